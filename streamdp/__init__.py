@@ -1,0 +1,1 @@
+"""A fast streaming speech decoder."""

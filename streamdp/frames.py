@@ -1,0 +1,79 @@
+"""What passes from a scorer to a search."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True)
+class Frames:
+    """Consecutive frames of input, one row each."""
+
+    scores: NDArray[np.float32]
+    """[frames, labels], C-contiguous. Natural-log scores, higher is better, unless the search
+    that reads them says otherwise."""
+    times: NDArray[np.float64]
+    """[frames, 2]: start and end, in seconds from the scorer's first input. Frames of padding lie
+    before 0 or past the input's end."""
+    speech: NDArray[np.bool_]
+    """[frames]: false in a pause."""
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def __getitem__(self, rows: slice) -> "Frames":
+        return Frames(self.scores[rows], self.times[rows], self.speech[rows])
+
+    def __add__(self, later: "Frames") -> "Frames":
+        if not len(later) or not len(self):
+            return self if len(self) else later
+        return Frames(
+            np.concatenate((self.scores, later.scores)),
+            np.concatenate((self.times, later.times)),
+            np.concatenate((self.speech, later.speech)),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """One step of a scorer. Its arrays are the receiver's to keep."""
+
+    frames: Frames
+    committed: int
+    """This many leading frames are final. The rest are provisional: the next block starts with
+    them, scored again with more look-ahead."""
+
+
+class Scorer(Protocol):
+    """Turns one stream's samples into frames.
+
+    The blocks depend only on the samples, never on how they were cut into calls.
+    """
+
+    def feed(self, samples: NDArray[np.float32]) -> Iterator[Block]:
+        """Take mono samples in [-1, 1] at the model's rate, and score every whole chunk."""
+
+    def finish(self) -> Iterator[Block]:
+        """Commit all that is left. The scorer is not used again."""
+
+
+class AcousticModel(Protocol):
+    """What the scorers of all streams share."""
+
+    @property
+    def rate(self) -> int:
+        """Samples per second."""
+
+    @property
+    def frame_seconds(self) -> float: ...
+
+    def scorer(self, latency: str) -> Scorer:
+        """A scorer for a new stream, at the preset `low`, `balanced` or `accurate`."""
+
+
+def regular_times(first: int, count: int, frame_seconds: float) -> NDArray[np.float64]:
+    """`Frames.times` for `count` evenly spaced frames, from frame number `first`."""
+    return (np.arange(first, first + count)[:, None] + np.arange(2)) * frame_seconds

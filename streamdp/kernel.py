@@ -1,0 +1,84 @@
+"""How hot loops are compiled, and the array types that they take."""
+
+import contextlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import is_jitted
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = Any
+"""A structured array, whose fields kernels read as attributes."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array = TypeVar("Array", bound=np.ndarray)
+
+# Every fast-math licence except "no infinities" and "no NaNs": scores of -inf are ordinary.
+_VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+
+
+def kernel(function: Function) -> Function:
+    """An entry point that allocates nothing, so tuples of arrays cost no reference counting."""
+    return _compile(function, _nrt=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A `kernel` whose arithmetic may be reordered to fill the vector units."""
+    return _compile(function, _nrt=False, fastmath=_VECTOR_MATH)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """An entry point that may create arrays, for work outside the per-frame loop."""
+    return _compile(function)
+
+
+def inline(function: Function) -> Function:
+    """A step of a kernel: it allocates nothing and is merged into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def frozen(array: Array) -> Array:
+    """A read-only contiguous view. Mapped and built arrays then share one compiled kernel."""
+    view = np.ascontiguousarray(array).view(np.ndarray)
+    view.flags.writeable = False
+    return cast(Array, view)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder can be written: compile in memory at each start.
+        return cast(Function, numba.njit(**options)(function))
+    if is_jitted(compiled):
+        _drop_stale_cache(function, Path(compiled.stats.cache_path))
+    return cast(Function, compiled)
+
+
+def _drop_stale_cache(function: Callable[..., Any], folder: Path) -> None:
+    """Numba notices a change to a kernel's own file, but not to the files of its steps."""
+    changed = _last_change(function.__module__, set())
+    stem = Path(function.__code__.co_filename).stem
+    with contextlib.suppress(OSError):
+        for index in folder.glob(f"{stem}.{function.__name__}-*.nbi"):
+            if index.stat().st_mtime < changed:
+                index.unlink()
+
+
+def _last_change(module_name: str, seen: set[str]) -> float:
+    seen.add(module_name)
+    module = sys.modules[module_name]
+    changed = Path(module.__file__ or "").stat().st_mtime
+    for value in list(vars(module).values()):
+        if is_jitted(value) and value.py_func.__module__ not in seen:
+            changed = max(changed, _last_change(value.py_func.__module__, seen))
+    return changed

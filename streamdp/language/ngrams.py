@@ -1,0 +1,127 @@
+"""Back-off n-grams as tables, and their compilation into an automaton."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernel import Floats, Ints, Longs, frozen
+from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel
+
+START, END, UNKNOWN = "<s>", "</s>", "<unk>"
+EMPTY_HISTORY = 0
+"""The state that every back-off chain of an n-gram ends in."""
+
+
+class Order(NamedTuple):
+    """All n-grams of one length, each once, in any order. Weights are natural logs."""
+
+    words: Ints
+    """[count, n], oldest word first."""
+    log_prob: Floats
+    backoff: Floats
+
+
+@dataclass(frozen=True)
+class NGrams:
+    words: list[str]
+    """Each has a unigram. `<s>`, `</s>` and `<unk>` are spelt so, where they are present."""
+    orders: list[Order]
+    """Unigrams first."""
+
+
+class _Histories:
+    """Numbers the word sequences that deserve a state: those that change what follows them."""
+
+    def __init__(self, ngrams: NGrams) -> None:
+        self._vocabulary = len(ngrams.words)
+        self._keys: list[Longs] = []
+        self._first = [1]
+        self.rows = self._needed(ngrams.orders)
+        for length, rows in enumerate(self.rows):
+            keys, unique = np.unique(self._key(self.find(rows[:, :-1]), rows), return_index=True)
+            self.rows[length] = rows[unique]
+            self._keys.append(keys)
+            self._first.append(self._first[-1] + len(keys))
+        self.count = self._first[-1]
+
+    @staticmethod
+    def _needed(orders: list[Order]) -> list[Ints]:
+        needed: list[Ints] = []
+        for shorter, longer in zip(orders[-2::-1], orders[:0:-1], strict=True):
+            parts = [shorter.words[shorter.backoff != 0], longer.words[:, :-1]]
+            parts += [rows[:, :-1] for rows in needed[:1]]
+            rows = np.concatenate(parts)
+            needed.insert(0, rows[np.diff(rows, axis=0, prepend=-1).any(axis=1)])
+        return needed
+
+    def _key(self, prefix_states: Ints, rows: Ints) -> Longs:
+        return prefix_states.astype(np.int64) * self._vocabulary + rows[:, -1]
+
+    def find(self, rows: Ints) -> Ints:
+        """The state of exactly each row, or NO_STATE."""
+        states = np.full(len(rows), EMPTY_HISTORY, np.int32)
+        for length in range(rows.shape[1]):
+            if length >= len(self._keys) or not len(self._keys[length]):
+                return np.full(len(rows), NO_STATE, np.int32)
+            keys, wanted = self._keys[length], self._key(states, rows[:, : length + 1])
+            at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+            states = np.where(keys[at] == wanted, at + self._first[length], NO_STATE).astype("i4")
+        return states
+
+    def longest_suffix(self, rows: Ints) -> Ints:
+        states = np.full(len(rows), NO_STATE, np.int32)
+        for skipped in range(max(0, rows.shape[1] - len(self._keys)), rows.shape[1] + 1):
+            missing = np.flatnonzero(states == NO_STATE)
+            states[missing] = self.find(rows[missing, skipped:])
+        return states
+
+
+def compile_ngrams(ngrams: NGrams) -> LanguageModel:
+    """The automaton that gives every sentence exactly the n-gram's probability."""
+    histories = _Histories(ngrams)
+    backoff_state = np.concatenate(
+        [[NO_STATE], *(histories.longest_suffix(rows[:, 1:]) for rows in histories.rows)]
+    ).astype(np.int32)
+    backoff_log_prob = np.zeros(histories.count, np.float32)
+    for order in ngrams.orders[:-1]:
+        states = histories.find(order.words)
+        backoff_log_prob[states[states != NO_STATE]] = order.backoff[states != NO_STATE]
+
+    # A history that the file extends but does not list needs an arc too, or nothing reaches it.
+    # Such arcs come last and are marked NaN, so a listed n-gram wins where there is one.
+    tables = [(order.words, order.log_prob) for order in ngrams.orders]
+    tables += [(rows, np.full(len(rows), np.nan, np.float32)) for rows in histories.rows]
+    source = np.concatenate([histories.find(rows[:, :-1]) for rows, _ in tables])
+    word = np.concatenate([rows[:, -1] for rows, _ in tables])
+    size = len(ngrams.words)
+    keys, kept = np.unique(source.astype(np.int64) * size + word, return_index=True)
+    source, word = source[kept], word[kept]
+    log_prob = np.concatenate([values for _, values in tables])[kept]
+    target = np.concatenate([histories.longest_suffix(rows) for rows, _ in tables])[kept]
+
+    def backed_off(states: Ints, words: Ints) -> Floats:
+        result = np.zeros(len(states), np.float32)
+        pending = np.arange(len(states))
+        while len(pending):
+            wanted = states.astype(np.int64) * size + words[pending]
+            at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+            found = (keys[at] == wanted) & ~np.isnan(log_prob[at])
+            result[pending] += np.where(found, log_prob[at], backoff_log_prob[states])
+            states, pending = backoff_state[states[~found]], pending[~found]
+            result[pending[states == NO_STATE]] = -np.inf
+            states, pending = states[states != NO_STATE], pending[states != NO_STATE]
+        return result
+
+    unlisted = np.isnan(log_prob)
+    log_prob[unlisted] = backed_off(source[unlisted], word[unlisted])
+    states = np.arange(histories.count, dtype=np.int32)
+    final = np.zeros(histories.count, np.float32)
+    if END in ngrams.words:
+        final = backed_off(states, np.full_like(states, ngrams.words.index(END)))
+    start = EMPTY_HISTORY
+    if START in ngrams.words:
+        start = int(histories.longest_suffix(np.array([[ngrams.words.index(START)]], "i4"))[0])
+    first_arc = np.searchsorted(source, np.arange(histories.count + 1)).astype(np.int32)
+    arrays = first_arc, word, log_prob, target, backoff_state, backoff_log_prob, final
+    return LanguageModel(ngrams.words, Automaton(*map(frozen, arrays)), start)

@@ -1,0 +1,1 @@
+"""The word graph, and what can be computed from it."""

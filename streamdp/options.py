@@ -1,0 +1,162 @@
+"""What a stream can be asked for. The library, the wire and the command line all use this."""
+
+import difflib
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from streamdp.errors import LimitError, RequestError
+
+Latency = Literal["low", "balanced", "accurate"]
+Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
+Scale = Literal["log_probs", "probs", "logits"]
+
+MIN_RATE = 4_000
+MAX_RATE = 384_000
+MAX_CHANNELS = 32
+MAX_NBEST = 100
+MAX_PHRASES = 20_000
+MAX_TOKENS = 65_536
+MAX_OFFSET_SECONDS = 1e10
+
+
+class _Strict(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            value = getattr(self, name)
+            if isinstance(value, float) and not math.isfinite(value):
+                raise ValueError(f"`{name}` must be a finite number")
+
+
+class AudioInput(_Strict, frozen=True, kw_only=True, tag="audio", tag_field="kind"):
+    encoding: Encoding = "s16le"
+    rate: Annotated[int, Meta(ge=MIN_RATE, le=MAX_RATE)] | None = None
+    """Samples per second. Needed for every encoding but `auto`."""
+    channels: Annotated[int, Meta(ge=1, le=MAX_CHANNELS)] = 1
+    channel: Annotated[int, Meta(ge=0, lt=MAX_CHANNELS)] | None = None
+    """The one channel to hear, from 0. Without it they are mixed."""
+
+    def __post_init__(self) -> None:
+        if self.encoding != "auto" and self.rate is None:
+            raise ValueError(f"{self.encoding} audio needs a `rate`, such as 16000")
+
+
+class ScoresInput(_Strict, frozen=True, kw_only=True, tag="scores", tag_field="kind"):
+    scale: Scale = "log_probs"
+    dtype: Literal["float32", "float16"] = "float32"
+    tokens: Annotated[list[str], Meta(min_length=2, max_length=MAX_TOKENS)] | None = None
+    blank: Annotated[int, Meta(ge=0)] | None = None
+    frame_seconds: Annotated[float, Meta(ge=0.001, le=1)] | None = None
+
+
+class PhonesInput(_Strict, frozen=True, kw_only=True, tag="phones", tag_field="kind"):
+    pass
+
+
+Input = AudioInput | ScoresInput | PhonesInput
+
+
+class PhoneSegment(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """What a phone recogniser heard in one stretch: (phone, cost in nats) pairs."""
+
+    candidates: list[tuple[str, float]]
+    start: float | None = None
+    end: float | None = None
+
+
+class Phrase(_Strict, frozen=True):
+    """A word or phrase to favour."""
+
+    text: str
+    boost: Annotated[float, Meta(ge=-20, le=20)] = 0.0
+    """Nats added to the favour that every phrase gets."""
+    sounds_like: str | list[str] | None = None
+    """Ordinary words that sound like `text`, or several such spellings."""
+
+
+Phrases = list[str | Phrase]
+Grammar = str | list[str]
+"""JSGF text, or the only sentences allowed."""
+
+
+class StreamOptions(_Strict, frozen=True, kw_only=True):
+    """The fields of a `start` message."""
+
+    input: Input
+    model: str | None = None
+    latency: Latency = "balanced"
+    partials: bool = True
+    lattice: bool = True
+    nbest: Annotated[int, Meta(ge=1, le=MAX_NBEST)] = 1
+    phrases: Phrases | None = None
+    grammar: Grammar | None = None
+    rejection: Annotated[float, Meta(ge=0, le=1)] = 0.5
+    endpoint: Annotated[float, Meta(ge=0.1, le=60)] | None = 0.6
+    offset: Annotated[float, Meta(ge=0, le=MAX_OFFSET_SECONDS)] = 0.0
+    beam: Annotated[float, Meta(gt=0)] | None = None
+    max_active: Annotated[int, Meta(ge=1, le=1_000_000)] | None = None
+    alignments: bool = False
+    """With phones as input, give each word's `alignment`."""
+    activity: bool = False
+    """Send `activity` events."""
+
+
+class Update(_Strict, frozen=True, kw_only=True):
+    """The fields of an `update` message. One that is left out stays; `null` clears it."""
+
+    phrases: Phrases | msgspec.UnsetType | None = msgspec.UNSET
+    grammar: Grammar | msgspec.UnsetType | None = msgspec.UNSET
+
+
+Parsed = TypeVar("Parsed", bound=Struct)
+_NESTED: dict[str, tuple[type[Struct], ...]] = {
+    "input": (AudioInput, ScoresInput),
+    "phrases": (Phrase,),
+    "segments": (PhoneSegment,),
+}
+
+
+def parse(fields: Mapping[str, Any], kind: type[Parsed]) -> Parsed:
+    """Check `fields` against a struct of this module, or raise an error that names the field."""
+    phrases = fields.get("phrases")
+    if isinstance(phrases, list | tuple) and len(phrases) > MAX_PHRASES:
+        raise LimitError(f"`phrases` has {len(phrases):,} entries; the limit is {MAX_PHRASES:,}")
+    try:
+        return msgspec.convert(msgspec.to_builtins(dict(fields), enc_hook=_plain), kind)
+    except msgspec.ValidationError as error:
+        raise RequestError(_explain(str(error), kind)) from None
+    except (RecursionError, UnicodeError):
+        raise RequestError("the options are nested too deeply or are not valid text") from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # A NumPy number or array.
+        return value.tolist()
+    raise RequestError(f"an option cannot be of type {type(value).__name__}")
+
+
+def _explain(problem: str, kind: type[Struct]) -> str:
+    """Reword a validation error so that it also says what would work."""
+    problem, _, path = problem.partition(" - at `$.")
+    path = path.rstrip("`")
+    problem = problem if len(problem) < 200 else problem[:200] + "…"
+    owners = _NESTED.get(re.split(r"\W", path)[0], (kind,))
+    fields = {f.name: f.type for owner in owners for f in msgspec.structs.fields(owner)}
+    if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
+        name = unknown[1]
+        problem = f"unknown field `{name}`"
+        if nearest := difflib.get_close_matches(name, fields.keys() - {name}, n=1, cutoff=0.5):
+            problem += f"; did you mean `{nearest[0]}`?"
+        else:
+            problem += f"; the fields are {', '.join(f for f in fields if f != name)}"
+    elif path == "input.kind" or "field `kind`" in problem:
+        problem += "; `kind` is audio, scores or phones"
+    elif problem.startswith("Invalid enum value"):
+        choices = getattr(fields.get(path.rpartition(".")[2]), "__args__", ())
+        problem += f"; use one of {', '.join(choices)}"
+    problem = problem[:1].lower() + problem[1:]
+    return f"`{path}`: {problem}" if path else problem

@@ -1,0 +1,1 @@
+"""Frames of scores to a word graph, one file per algorithm."""

@@ -1,0 +1,1 @@
+"""The daemon: websockets, protocols, workers, limits and metrics."""

@@ -1,0 +1,1 @@
+"""Offline work on transcribed speech: evaluation, estimation and tuning."""
