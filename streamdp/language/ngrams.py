@@ -30,6 +30,15 @@ class NGrams:
     """Unigrams first."""
 
 
+def standard_spellings(words: list[str]) -> list[str]:
+    """The same words, with `<S>`, `</S>` and `<UNK>` in lower case unless that is taken."""
+    words = list(words)
+    for standard in START, END, UNKNOWN:
+        if standard not in words and standard.upper() in words:
+            words[words.index(standard.upper())] = standard
+    return words
+
+
 class _Histories:
     """Numbers the word sequences that deserve a state: those that change what follows them."""
 
