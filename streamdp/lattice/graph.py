@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Records
+from streamdp.kernel import Doubles, Flags, Records
 
 NO_WORD = -1
 
@@ -38,3 +38,30 @@ class Lattice:
     arcs: Records
     words: Sequence[str]
     lm_weight: float
+
+    def spell(self, arcs: Records) -> list[str]:
+        """The words on some of the arcs."""
+        return [self.words[word] for word in arcs["word"].tolist() if word != NO_WORD]
+
+
+def subgraph(lattice: Lattice, kept: Flags) -> Lattice:
+    """Only these arcs, which must form whole paths, and the nodes that they touch."""
+    arcs = lattice.arcs.compress(kept)
+    used = np.zeros(len(lattice.times), np.bool_)
+    used[0] = used[arcs["target"]] = True
+    number = used.cumsum() - 1
+    arcs["source"], arcs["target"] = number[arcs["source"]], number[arcs["target"]]
+    return Lattice(lattice.times[used], arcs, lattice.words, lattice.lm_weight)
+
+
+def own_words(lattice: Lattice) -> Lattice:
+    """The same graph with a vocabulary of just its words, one number to each spelling."""
+    used, position = np.unique(lattice.arcs["word"], return_inverse=True)
+    numbers: dict[str, int] = {}
+    renumbered = [
+        NO_WORD if word == NO_WORD else numbers.setdefault(lattice.words[word], len(numbers))
+        for word in used.tolist()
+    ]
+    arcs = lattice.arcs.copy()
+    arcs["word"] = np.array(renumbered)[position]
+    return Lattice(lattice.times, arcs, list(numbers), lattice.lm_weight)

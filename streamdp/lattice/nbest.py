@@ -1,0 +1,84 @@
+"""The best distinct sentences of a word graph, exactly.
+
+A* search over word prefixes, each held as the set of nodes that it can reach, so the many paths
+that spell one sentence are one hypothesis. The backward Viterbi scores are a perfect heuristic.
+After Mohri and Riley (2002): the graph is determinised only as far as the search goes.
+"""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+from streamdp.events import Alternative
+from streamdp.lattice.graph import NO_WORD, Lattice, own_words
+from streamdp.lattice.paths import best_path, viterbi
+
+Reached = dict[int, float]
+"""For each node, the least that a path through it with this prefix loses against the best."""
+Leaving = list[list[tuple[int, int, float]]]
+"""For each node, its arcs' word, target and loss."""
+Prefix = tuple["Prefix", int] | None
+"""A linked list of words, so that long sentences share their beginnings."""
+
+
+def nbest(lattice: Lattice, count: int) -> list[Alternative]:
+    """Best first; the first is what `best_path` spells, even in a tie."""
+    path = lattice.arcs[best_path(lattice)]
+    top = float(path["score"].sum())
+    found = {" ".join(lattice.spell(path)): top}
+    sentences = _sentences(lattice)
+    while len(found) < count and (sentence := next(sentences, None)):
+        found.setdefault(sentence[0], top - sentence[1])
+    return [Alternative(text, score) for text, score in found.items()]
+
+
+def _sentences(lattice: Lattice) -> Iterator[tuple[str, float]]:
+    """Every word sequence, with how far it falls short of the best, in that order."""
+    lattice = own_words(lattice)
+    leaving, end = _losses(lattice), len(lattice.times) - 1
+    # The newest of equals goes first, or a graph full of ties would be searched breadth first.
+    age = itertools.count(0, -1)
+    queue: list[tuple[float, int, Prefix, Reached | None]] = [(0.0, next(age), None, {0: 0.0})]
+    while queue:
+        loss, _, prefix, reached = heapq.heappop(queue)
+        if reached is None:
+            yield " ".join(lattice.words[word] for word in _unlink(prefix)), loss
+            continue
+        for word, nodes in _advance(reached, leaving).items():
+            heapq.heappush(queue, (min(nodes.values()), next(age), (prefix, word), nodes))
+        if end in reached:
+            heapq.heappush(queue, (reached[end], next(age), prefix, None))
+
+
+def _losses(lattice: Lattice) -> Leaving:
+    """Losses in place of scores: the best way on from any node loses exactly 0, not about 0."""
+    arcs, after = lattice.arcs, viterbi(lattice).after
+    losses = after[arcs["source"]] - (arcs["score"] + after[arcs["target"]])
+    leaving: Leaving = [[] for _ in after]
+    rows = zip(arcs["word"].tolist(), arcs["target"].tolist(), losses.tolist(), strict=True)
+    for source, row in zip(arcs["source"].tolist(), rows, strict=True):
+        leaving[source].append(row)
+    return leaving
+
+
+def _advance(reached: Reached, leaving: Leaving) -> dict[int, Reached]:
+    """Where each next word leads. Arcs without a word extend `reached` itself."""
+    following: dict[int, Reached] = {}
+    pending = sorted(reached)
+    while pending:
+        node = heapq.heappop(pending)
+        for word, target, loss in leaving[node]:
+            nodes = reached if word == NO_WORD else following.setdefault(word, {})
+            if word == NO_WORD and target not in reached:
+                heapq.heappush(pending, target)
+            if target not in nodes or reached[node] + loss < nodes[target]:
+                nodes[target] = reached[node] + loss
+    return following
+
+
+def _unlink(prefix: Prefix) -> list[int]:
+    words = []
+    while prefix is not None:
+        prefix, word = prefix
+        words.append(word)
+    return words[::-1]

@@ -1,0 +1,188 @@
+"""Runs a word graph through an automaton: to score it with another LM, or to fix its first words.
+
+Each node is split into one copy for every state that paths reach it in, which is exact for an
+n-gram of any order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.errors import LimitError, RequestError
+from streamdp.kernel import Doubles, Flags, Ints, Records, allocating_kernel, frozen, inline
+from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow
+from streamdp.language.ngrams import EMPTY_HISTORY, UNKNOWN
+from streamdp.lattice.graph import NO_WORD, Lattice, own_words, subgraph
+from streamdp.lattice.paths import best_path
+from streamdp.lattice.prune import thin
+
+MAX_GROWTH = 32
+"""Splitting may multiply the arcs by this, or reach `_ALWAYS_ALLOWED`; then paths are dropped."""
+_ALWAYS_ALLOWED = 200_000
+_NEVER = -200.0
+"""ARPA files give -99 (in base 10) to tokens that are never predicted, such as `<s>`."""
+
+
+class _Reading(NamedTuple):
+    """A graph's words as an automaton's: word w is tokens[first[w] : first[w + 1]]."""
+
+    first: Ints
+    tokens: Ints
+    unknown_log_prob: float
+    """For a token that the automaton lacks. With -inf such paths are dropped."""
+
+
+def rescore(
+    lattice: Lattice,
+    lm: LanguageModel,
+    lm_weight: float | None = None,
+    start_state: int | None = None,
+) -> Lattice:
+    """The same paths with the n-gram `lm` in place of their LM; penalties and boosts stay.
+
+    A word is looked up as spelt, then in lower, upper and title case, and a phrase word by word.
+    One that is still missing is `<unk>`, or as likely as the rarest word if there is no `<unk>`.
+    """
+    lattice = own_words(lattice)
+    lm_weight = lattice.lm_weight if lm_weight is None else lm_weight
+    start = lm.start if start_state is None else start_state
+    result, log_probs = _bounded_product(lattice, lm.automaton, _read(lattice.words, lm), start)
+    arcs = result.arcs
+    arcs["score"] += lm_weight * log_probs - lattice.lm_weight * arcs["language"]
+    arcs["language"] = log_probs
+    return replace(result, lm_weight=lm_weight)
+
+
+def restrict(lattice: Lattice, prefix: Sequence[str]) -> Lattice:
+    """Only the paths whose first words are `prefix`."""
+    if not prefix:
+        return lattice
+    lattice = own_words(lattice)
+    numbers = {word: number for number, word in enumerate(lattice.words)}
+    automaton = _starting_with([numbers.get(word, -1) for word in prefix], len(numbers))
+    first = np.arange(len(numbers) + 1, dtype=np.int32)
+    result, _ = _bounded_product(lattice, automaton, _Reading(first, first[:-1], -np.inf), 0)
+    kept = _leads_to_end(result.arcs, len(result.times))
+    if not kept.any():
+        raise RequestError(f"no path of the word graph starts with {' '.join(prefix)!r}")
+    return subgraph(result, kept)
+
+
+def _starting_with(prefix: list[int], vocabulary: int) -> Automaton:
+    """A chain of states, the last of which accepts anything."""
+    last = len(prefix)
+    return Automaton(
+        frozen(np.array([*range(last + 1), last + vocabulary], np.int32)),
+        frozen(np.array([*prefix, *range(vocabulary)], np.int32)),
+        frozen(np.zeros(last + vocabulary, np.float32)),
+        frozen(np.arange(1, last + vocabulary + 1, dtype=np.int32).clip(max=last)),
+        frozen(np.full(last + 1, NO_STATE, np.int32)),
+        frozen(np.zeros(last + 1, np.float32)),
+        frozen(np.array([-np.inf] * last + [0], np.float32)),
+    )
+
+
+def _read(words: Sequence[str], lm: LanguageModel) -> _Reading:
+    spelt = [_tokens(word, lm.word_ids) for word in words]
+    unigrams = lm.automaton.arc_log_prob[: lm.automaton.first_arc[EMPTY_HISTORY + 1]]
+    return _Reading(
+        np.cumsum([0, *map(len, spelt)], dtype=np.int32),
+        np.array([token for tokens in spelt for token in tokens], np.int32),
+        float(unigrams[unigrams > _NEVER].min(initial=0)),
+    )
+
+
+def _tokens(word: str, ids: dict[str, int]) -> list[int]:
+    for spelling in (word, word.lower(), word.upper(), word.title()):
+        if spelling in ids:
+            return [ids[spelling]]
+    if len(parts := word.split()) > 1:
+        return [token for part in parts for token in _tokens(part, ids)]
+    return [ids.get(UNKNOWN, -1)]
+
+
+def _bounded_product(
+    lattice: Lattice, lm: Automaton, reading: _Reading, start: int
+) -> tuple[Lattice, Doubles]:
+    """The split graph, still with its old scores, and the automaton's score for each arc."""
+    limit = max(MAX_GROWTH * len(lattice.arcs), _ALWAYS_ALLOWED)
+    while True:
+        nodes, copies, log_probs = _product(lattice.arcs, lm, reading, int(start), limit)
+        if len(nodes):
+            break
+        smaller = thin(lattice, len(lattice.arcs) / 2 / len(best_path(lattice)))
+        if len(smaller.arcs) == len(lattice.arcs):
+            raise LimitError(f"rescoring this word graph needs more than {limit:,} arcs")
+        lattice = smaller
+    order = np.argsort(copies[:, 2], kind="stable")
+    copied, source, target = copies[order].T
+    arcs = lattice.arcs.take(copied)
+    arcs["source"], arcs["target"] = source, target
+    return Lattice(lattice.times[nodes], arcs, lattice.words, lattice.lm_weight), log_probs[order]
+
+
+@allocating_kernel
+def _product(
+    arcs: Records, lm: Automaton, reading: _Reading, start: int, limit: int
+) -> tuple[Ints, Ints, Doubles]:
+    """The original of each new node, and each new arc's (original, source, target) and score.
+
+    There are no nodes if it would take more than `limit` arcs.
+    """
+    end = arcs[-1].target
+    # Arcs come sorted by target, so the copies of a node are numbered together, after its sources.
+    first_copy = np.ones(end + 2, np.int32)
+    first_copy[0] = 0
+    original, states = np.empty(limit + 2, np.int32), np.empty(limit + 2, np.int32)
+    original[0], states[0] = 0, start
+    copies, log_probs = np.empty((limit, 3), np.int32), np.empty(limit)
+    numbers, count = {(0, start): 0}, 0
+    for index, arc in enumerate(arcs):
+        for source in range(first_copy[arc.source], first_copy[arc.source + 1]):
+            log_prob, state = _say(lm, reading, states[source], arc.word)
+            if arc.target == end and log_prob > -np.inf:
+                log_prob, state = log_prob + _ending(lm, reading, state), NO_STATE
+            if log_prob == -np.inf:
+                continue
+            if count == limit:
+                return original[:0], copies, log_probs
+            target = numbers.setdefault((np.int64(arc.target), state), len(numbers))
+            original[target], states[target] = arc.target, state
+            copies[count, 0], copies[count, 1], copies[count, 2] = index, source, target
+            log_probs[count] = log_prob
+            count += 1
+        first_copy[arc.target + 1] = len(numbers)
+    nodes = len(numbers)
+    if original[nodes - 1] != end:  # No path was accepted: leave the end unreachable.
+        original[nodes], nodes = end, nodes + 1
+    return original[:nodes], copies[:count], log_probs[:count]
+
+
+@inline
+def _say(lm: Automaton, reading: _Reading, state: int, word: int) -> tuple[float, int]:
+    total = 0.0
+    if word != NO_WORD:
+        for index in range(reading.first[word], reading.first[word + 1]):
+            log_prob, following = follow(lm, state, reading.tokens[index])
+            if log_prob == -np.inf:
+                log_prob, following = reading.unknown_log_prob, EMPTY_HISTORY
+            total, state = total + log_prob, following
+    return total, state
+
+
+@inline
+def _ending(lm: Automaton, reading: _Reading, state: int) -> float:
+    log_prob = lm.final_log_prob[state]
+    return log_prob if log_prob > -np.inf else reading.unknown_log_prob
+
+
+@allocating_kernel
+def _leads_to_end(arcs: Records, nodes: int) -> Flags:
+    alive, kept = np.zeros(nodes, np.bool_), np.zeros(len(arcs), np.bool_)
+    alive[-1] = True
+    for index in range(len(arcs) - 1, -1, -1):
+        if alive[arcs[index].target]:
+            kept[index] = alive[arcs[index].source] = True
+    return kept
