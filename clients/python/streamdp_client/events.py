@@ -1,0 +1,122 @@
+"""What the daemon sends. Times are in seconds.
+
+A newer daemon may add fields, reasons and message types. None of them is an error here.
+"""
+
+from msgspec import Struct, field
+
+
+class Edit(Struct, frozen=True):
+    """A phone of a pronunciation that was `matched`, `changed`, `added` or `dropped`."""
+
+    kind: str
+    expected: str | None
+    heard: str | None
+
+
+class Word(Struct, frozen=True, omit_defaults=True):
+    """In a final, `confidence` estimates the probability that the word is right."""
+
+    word: str
+    start: float
+    end: float
+    confidence: float | None = None
+    alignment: list[Edit] | None = None
+
+
+class Alternative(Struct, frozen=True):
+    """A sentence that the segment may have been. A higher score is better."""
+
+    text: str
+    score: float
+
+
+class Arc(Struct, frozen=True):
+    """A word, or nothing, between two nodes of a graph."""
+
+    source: int = field(name="from")
+    target: int = field(name="to")
+    word: str | None
+    acoustic: float
+    language: float
+    score: float
+    posterior: float
+
+
+class Graph(Struct, frozen=True):
+    """A word graph. `nodes` holds their times, in topological order."""
+
+    nodes: list[float]
+    arcs: list[Arc]
+    lm_weight: float
+
+
+class Parse(Struct, frozen=True):
+    """The words and rules that a grammar's rule matched."""
+
+    rule: str
+    children: list["Parse | str"]
+
+
+class Partial(Struct, frozen=True, tag="partial"):
+    """A guess at the segment under way. Its first `stable` words are settled."""
+
+    segment: int
+    text: str
+    words: list[Word]
+    stable: int
+    time: float
+
+
+class Final(Struct, frozen=True, tag="final", omit_defaults=True):
+    """A segment that has ended, for the `reason` given."""
+
+    segment: int
+    start: float
+    end: float
+    text: str
+    words: list[Word]
+    alternatives: list[Alternative]
+    reason: str
+    settled: float
+    lattice: Graph | None = None
+    tags: list[str] | None = None
+    parse: Parse | None = None
+
+
+class Checkpoint(Struct, frozen=True, tag="checkpoint"):
+    """Nothing more was said before `settled`."""
+
+    settled: float
+
+
+class Notice(Struct, frozen=True, tag="warning"):
+    """The daemon's warning, or the client's own: `reconnecting`, `resumed` or `overflow`."""
+
+    code: str
+    message: str
+
+
+class Activity(Struct, frozen=True, tag="activity"):
+    """The number of live hypotheses in each of the frames that end at `time`."""
+
+    time: float
+    active: list[int]
+
+
+Event = Partial | Final | Checkpoint | Notice | Activity
+
+
+class Transcript(Struct, frozen=True):
+    """All that a stream said."""
+
+    finals: list[Final]
+    warnings: list[Notice]
+
+    @property
+    def words(self) -> list[Word]:
+        return [word for final in self.finals for word in final.words]
+
+    @property
+    def text(self) -> str:
+        return " ".join(final.text for final in self.finals if final.text)

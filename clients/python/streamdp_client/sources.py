@@ -1,0 +1,110 @@
+"""Files, arrays, iterators and microphones, each as chunks and the options that describe them."""
+
+import os
+import wave
+from collections.abc import AsyncIterable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+
+from streamdp_client.errors import ClientError
+from streamdp_client.microphone import Microphone
+from streamdp_client.payload import Data, Fields, start_fields
+from streamdp_client.session import MESSAGE_BYTES
+
+Source = str | os.PathLike[str] | BinaryIO | Microphone | Data | Iterable[Data]
+AsyncSource = Source | AsyncIterable[Data]
+
+_ROWS = 4096
+"""A whole array goes in pieces of this many rows, so that the buffer's bound holds."""
+
+
+def open_source(source: Source, options: Mapping[str, Any]) -> tuple[Iterable[Data], Fields]:
+    """The chunks of `source`, and `options` with what it can tell about itself filled in."""
+    fields = start_fields(options)
+    if isinstance(source, Microphone):
+        return source, _with_input(fields, rate=source.rate, channels=source.channels)
+    if isinstance(source, str | os.PathLike):
+        return _open_file(Path(source), {"latency": "accurate", **fields})
+    if isinstance(source, np.ndarray):
+        return _slices(source, _ROWS), _describe_array(source, fields)
+    if isinstance(source, bytes | bytearray | memoryview):
+        return _slices(source, MESSAGE_BYTES), describe_bytes(fields)
+    if hasattr(source, "read"):
+        return _pieces(source), describe_bytes(fields)
+    if not isinstance(source, Iterable):
+        raise ClientError(f"cannot read input from a {type(source).__name__}", "bad_input")
+    return cast(Iterable[Data], source), describe_bytes(fields)
+
+
+def describe_bytes(fields: Fields) -> Fields:
+    """Audio of which nothing is said is left to the daemon to recognise."""
+    return _with_input(fields, encoding="auto") if _is_undescribed(fields) else fields
+
+
+def _is_undescribed(fields: Fields) -> bool:
+    return fields["input"]["kind"] == "audio" and not {"rate", "encoding"} & fields["input"].keys()
+
+
+def _with_input(fields: Fields, **defaults: Any) -> Fields:
+    return fields | {"input": defaults | fields["input"]}
+
+
+def _describe_array(array: np.ndarray, fields: Fields) -> Fields:
+    if fields["input"]["kind"] != "audio":
+        return fields
+    encoding = "f32le" if array.dtype.kind == "f" else "s16le"
+    return _with_input(fields, encoding=encoding, channels=array.shape[1] if array.ndim > 1 else 1)
+
+
+def _slices(whole: Any, length: int) -> Iterator[Data]:
+    return (whole[start : start + length] for start in range(0, len(whole), length))
+
+
+def _pieces(file: Any) -> Iterator[bytes]:
+    read = getattr(file, "read1", file.read)  # From a pipe, take what has come so far.
+    while piece := read(MESSAGE_BYTES):
+        yield piece
+
+
+def _open_file(path: Path, fields: Fields) -> tuple[Iterable[Data], Fields]:
+    try:
+        if path.is_fifo():
+            return _file_pieces(path), describe_bytes(fields)
+        with path.open("rb") as file:
+            if file.read(6) == b"\x93NUMPY":
+                scores = np.load(path, mmap_mode="r", allow_pickle=False)
+                return _slices(scores, _ROWS), fields | {
+                    "input": fields["input"] | {"kind": "scores"}
+                }
+        if _is_undescribed(fields) and (layout := _plain_wav(path)):
+            return _wav_samples(path), _with_input(fields, **layout)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ClientError(f"cannot read {path}: {cause}", "bad_input") from None
+    return _file_pieces(path), describe_bytes(fields)
+
+
+def _file_pieces(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from _pieces(file)
+
+
+def _plain_wav(path: Path) -> Fields | None:
+    """The layout of an intact 16-bit WAV file. Sent as raw samples, it can resume."""
+    try:
+        with wave.open(str(path)) as wav:
+            if wav.getsampwidth() != 2 or not wav.getnframes():
+                return None
+            wav.setpos(wav.getnframes() - 1)
+            layout = {"rate": wav.getframerate(), "channels": wav.getnchannels()}
+            return layout if len(wav.readframes(1)) == 2 * wav.getnchannels() else None
+    except (wave.Error, EOFError, RuntimeError):
+        return None
+
+
+def _wav_samples(path: Path) -> Iterator[bytes]:
+    with wave.open(str(path)) as wav:
+        while samples := wav.readframes(MESSAGE_BYTES // 2):
+            yield samples
