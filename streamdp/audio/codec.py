@@ -1,0 +1,66 @@
+"""Compressed packets to samples, by FFmpeg's decoders."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from streamdp.audio.pcm import Pcm, check_limits
+from streamdp.errors import LimitError
+from streamdp.events import Notice
+
+if TYPE_CHECKING:
+    import av
+
+MIN_BYTES_PER_SECOND = 16
+"""Under what a usual encoder needs for pure silence. It bounds the work that a byte can cause."""
+_SPARE_SECONDS = 60.0
+
+DAMAGED = Notice("damaged", "part of the audio is damaged and was left out; later times are early")
+
+
+class Codec:
+    def __init__(self, name: str, setup: bytes = b"", *, skip: int = 0) -> None:
+        """`setup` is the codec's own header; the first `skip` samples are the encoder's delay."""
+        import av  # Slow to load, and most streams are not compressed.
+
+        self._av = av
+        self._context = cast("av.AudioCodecContext", av.CodecContext.create(name, "r"))
+        self._context.thread_count = 1
+        self._context.extradata = setup or None
+        self._skip = skip
+        self._spare_seconds = _SPARE_SECONDS
+        self.frames = 0
+
+    def decode(self, data: bytes) -> Iterator[Pcm | Notice]:
+        if not data:  # FFmpeg would take it for the end.
+            return
+        try:
+            frames = self._context.decode(self._av.Packet(data))
+        except self._av.FFmpegError:
+            yield DAMAGED
+            return
+        earned = len(data) / MIN_BYTES_PER_SECOND
+        self._spare_seconds = min(self._spare_seconds + earned, _SPARE_SECONDS)
+        for samples, rate in map(frame_to_pcm, frames):
+            self._spare_seconds -= len(samples) / rate
+            if self._spare_seconds < 0:
+                raise LimitError(
+                    f"the audio takes under {MIN_BYTES_PER_SECOND} bytes a second, which is the "
+                    "limit on compression; encode it in shorter blocks"
+                )
+            skipped = min(self._skip, len(samples))
+            self._skip -= skipped
+            self.frames += len(samples) - skipped
+            yield Pcm(samples[skipped:], rate)
+
+
+def frame_to_pcm(frame: "av.AudioFrame") -> Pcm:
+    channels = frame.layout.nb_channels
+    check_limits(frame.sample_rate, channels)
+    samples: np.ndarray = frame.to_ndarray()
+    samples = samples.T if frame.format.is_planar else samples.reshape(-1, channels)
+    if samples.dtype.kind == "f" and frame.format.is_planar:
+        # Lossy codecs overshoot, wildly so where a packet is damaged.
+        samples = np.fmin(np.fmax(samples, -1), 1)
+    return Pcm(samples, frame.sample_rate)

@@ -1,0 +1,128 @@
+"""Decoded audio of any type, width and rate to mono floats at one rate."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+import numpy as np
+import soxr
+
+from streamdp.audio.mixer import Mixer
+from streamdp.audio.pcm import BLOCK_FRAMES, Pcm, Samples, check_limits, integers_to_floats
+from streamdp.errors import InputError
+from streamdp.events import Notice
+
+_LOUDEST_FLOAT = 4.0
+"""Floats may overshoot 1 a little. Past this, they are at the scale of int16."""
+_INT16_SCALE = 32768.0
+_QUALITY = "HQ"
+
+
+class Converter:
+    def __init__(self, target_rate: int | None, channel: int | None) -> None:
+        """Without `target_rate`, it is the rate that the input starts with."""
+        self.target_rate = target_rate or 0
+        self.rate = 0
+        """Of the input. It may change, as between the songs of a radio stream."""
+        self.notices: list[Notice] = []
+        self._noticed: set[str] = set()
+        self._channel = channel
+        self._float_scale = 1.0
+        self._mixer: Mixer | None = None
+        self._resampler: soxr.ResampleStream | None = None
+        self._earlier_seconds = Fraction(0)
+        self._frames_in = 0
+        self._samples_out = 0
+
+    @property
+    def seconds(self) -> float:
+        return float(self._earlier_seconds) + self._frames_in / (self.rate or 1)
+
+    def notice(self, notice: Notice) -> None:
+        """Each kind is reported once."""
+        if notice.code not in self._noticed:
+            self._noticed.add(notice.code)
+            self.notices.append(notice)
+
+    def convert_all(self, results: Iterable[Pcm | Notice]) -> Iterator[Samples]:
+        for result in results:
+            if isinstance(result, Notice):
+                self.notice(result)
+                continue
+            for start in range(0, len(result.samples), BLOCK_FRAMES):
+                yield from self.convert(result.samples[start : start + BLOCK_FRAMES], result.rate)
+
+    def convert(self, frames: np.ndarray, rate: int) -> Iterator[Samples]:
+        if frames.ndim == 2 or self._channel:
+            frames = self._chosen_channels(frames)
+        channels = 1 if frames.ndim == 1 else frames.shape[1]
+        if rate != self.rate or channels != (self._mixer.channels if self._mixer else 1):
+            yield from self._change_to(rate, channels)
+        is_float = frames.dtype.kind == "f"
+        samples = self._leading_good_floats(frames) if is_float else integers_to_floats(frames)
+        good = len(samples)
+        self._frames_in += good
+        if self._mixer:
+            samples = self._mixer.mix(samples)
+        if self._resampler:
+            samples = self._resampler.resample_chunk(samples)
+        if len(samples):
+            self._samples_out += len(samples)
+            yield samples
+        if good < len(frames):
+            raise InputError(
+                f"the sample at {self.seconds:.3f} s is {np.abs(frames[good]).max():.3g}, but "
+                "floats must lie in [-1, 1]; if these are 16-bit integers, declare them as s16le"
+            )
+
+    def drain(self) -> Iterator[Samples]:
+        """Give out what is held back, so that the output is as long as the input."""
+        samples = self._mixer.drain() if self._mixer else np.empty(0, np.float32)
+        if self._resampler:
+            samples = self._resampler.resample_chunk(samples, last=True)
+            self._resampler.clear()
+            # Each drain rounds to a whole sample, and those errors must not add up.
+            due = max(0, round(self.seconds * self.target_rate) - self._samples_out)
+            samples = np.pad(samples[:due], (0, max(0, due - len(samples))))
+        if len(samples):
+            self._samples_out += len(samples)
+            yield samples
+
+    def _change_to(self, rate: int, channels: int) -> Iterator[Samples]:
+        check_limits(rate, channels)
+        yield from self.drain()
+        self._earlier_seconds += Fraction(self._frames_in, self.rate or 1)
+        self.rate, self.target_rate, self._frames_in = rate, self.target_rate or rate, 0
+        self._mixer = Mixer(channels) if channels > 1 else None
+        self._resampler = None
+        if rate != self.target_rate:
+            self._resampler = soxr.ResampleStream(rate, self.target_rate, 1, quality=_QUALITY)
+
+    def _chosen_channels(self, frames: np.ndarray) -> np.ndarray:
+        channels = 1 if frames.ndim == 1 else frames.shape[1]
+        if self._channel is None:
+            return frames[:, 0] if channels == 1 else frames
+        if not 0 <= self._channel < channels:
+            raise InputError(
+                f"`channel` is {self._channel}, but the audio has {channels}, numbered from 0"
+            )
+        return frames[:, self._channel]
+
+    def _leading_good_floats(self, frames: np.ndarray) -> Samples:
+        """A scaled copy of the frames before the first that cannot be audio."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            samples = frames.astype(np.float32, order="C")
+            if self._float_scale == 1 and np.abs(samples).max() <= _LOUDEST_FLOAT:
+                return samples
+            peaks = np.abs(samples).reshape(len(samples), -1).max(axis=1)
+            good = _leading(peaks <= _LOUDEST_FLOAT * _INT16_SCALE)
+        unscaled = _leading(peaks[:good] <= _LOUDEST_FLOAT) if self._float_scale == 1 else 0
+        if unscaled < good:
+            self._float_scale = 1 / _INT16_SCALE
+            samples[unscaled:good] *= self._float_scale
+            message = "the floats go far past 1, so they are taken to be at the scale of int16"
+            self.notice(Notice("float_scale", message + " and divided by 32768"))
+        return samples[:good]
+
+
+def _leading(flags: np.ndarray) -> int:
+    return len(flags) if flags.all() else int(flags.argmin())

@@ -1,0 +1,65 @@
+"""Lets a parser read bytes that have not arrived yet.
+
+A parser is a generator. It reads with `yield from`, which yields None for as long as the bytes are
+missing, and it yields its results in between. So it reads like a parser of files, needs no thread,
+and cannot tell how the bytes were cut into messages.
+"""
+
+from collections.abc import Generator
+from typing import TypeVar
+
+from streamdp.audio.pcm import Pcm
+from streamdp.errors import LimitError
+from streamdp.events import Notice
+
+MAX_PACKET_BYTES = 16 << 20
+"""The most that a parser may hold at once. Cover art is the largest thing in real use."""
+
+Result = TypeVar("Result")
+Reading = Generator[None, None, Result]
+Parser = Generator[Pcm | Notice | None, None, None]
+
+
+class CutShort(Exception):
+    """The input ended in the middle of something."""
+
+
+class Incoming:
+    def __init__(self) -> None:
+        self.buffer = bytearray()
+        self.closed = False
+
+    def wait(self, count: int) -> Reading[bool]:
+        """Whether `count` bytes came, rather than the end."""
+        check_packet_size(count)
+        while len(self.buffer) < count and not self.closed:
+            yield None
+        return len(self.buffer) >= count
+
+    def peek(self, count: int) -> Reading[bytes]:
+        """The next bytes, which stay unread. They are fewer only at the end."""
+        yield from self.wait(count)
+        return bytes(self.buffer[:count])
+
+    def take(self, count: int) -> Reading[bytes]:
+        if not (yield from self.wait(count)):
+            raise CutShort
+        data = bytes(self.buffer[:count])
+        del self.buffer[:count]
+        return data
+
+    def skip(self, count: int) -> Reading[None]:
+        """Drop any number of bytes without holding them."""
+        while count > 0:
+            if not (yield from self.wait(1)):
+                raise CutShort
+            step = min(count, len(self.buffer))
+            del self.buffer[:step]
+            count -= step
+
+
+def check_packet_size(count: int) -> None:
+    if count > MAX_PACKET_BYTES:
+        raise LimitError(
+            f"the audio is damaged, or has a packet over the limit of {MAX_PACKET_BYTES >> 20} MiB"
+        )

@@ -1,0 +1,74 @@
+"""MP3 as it arrives: frames that each state their size, with tags before, between or after."""
+
+import re
+
+from streamdp.audio.codec import Codec
+from streamdp.audio.incoming import CutShort, Incoming, Parser, Reading
+
+ID3 = re.compile(rb"ID3[\x02-\x04]\x00")
+_KILOBITS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
+_KILOBITS_AT_LOW_RATES = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
+_RATES = (44_100, 48_000, 32_000, 0)
+_RATE_DIVISORS = (4, 0, 2, 1)  # By version: 2.5, none, 2, 1.
+SUMMARY = re.compile(rb".{4,6}\0{9,32}(?:Xing|Info)...(.)(....)", re.DOTALL)
+_DELAY = 576 + 529
+"""Samples that the usual encoder and the decoder put before the audio."""
+
+
+def read_mp3(source: Incoming) -> Parser:
+    codec, frames_left, in_step = None, 0, True
+    while len(header := (yield from source.peek(5))) == 5:
+        size = frame_bytes(header)
+        if size and not in_step:
+            # Among other bytes, a header is believed only if another follows its frame.
+            in_step = bool(frame_bytes((yield from source.peek(size + 4))[size:]))
+        if ID3.match(header):
+            yield from skip_tag(source)
+        elif size and in_step:
+            frame = yield from source.take(size)
+            if summary := SUMMARY.match(frame):  # An encoder's first frame, with no sound in it.
+                codec = Codec("mp3", skip=_DELAY)
+                frames_left = int.from_bytes(summary[2]) if summary[1][0] & 1 else 0
+            else:
+                codec, frames_left = codec or Codec("mp3"), frames_left - 1
+                yield from codec.decode(frame)
+        else:
+            in_step = False
+            candidate = re.compile(rb"\xff|I(?:D|\Z)|\Z").search(source.buffer, 1)
+            yield from source.skip(candidate.start() if candidate else 1)
+    if frames_left > 1:  # Some encoders count the summary too.
+        raise CutShort
+
+
+def frame_bytes(header: bytes) -> int:
+    """The size of the layer III frame that starts so, or 0 if none does."""
+    if len(header) < 4 or header[0] != 255 or header[1] & 0xE6 != 0xE2:
+        return 0
+    divisor, rate = _RATE_DIVISORS[header[1] >> 3 & 3], _RATES[header[2] >> 2 & 3]
+    kilobits = (_KILOBITS if divisor == 1 else _KILOBITS_AT_LOW_RATES)[header[2] >> 4]
+    if not (divisor and rate and kilobits):
+        return 0
+    samples = 1152 if divisor == 1 else 576
+    return samples * 125 * kilobits * divisor // rate + (header[2] >> 1 & 1)
+
+
+def starts_with_frames(data: bytes) -> bool:
+    """Four bytes of raw audio can pass for a header, but not three times in step."""
+    for _ in range(3):
+        size = frame_bytes(data)
+        if not size:
+            return False
+        data = data[size:]
+    return True
+
+
+def tag_bytes(header: bytes) -> int:
+    """The whole size of the ID3 tag that starts with these ten bytes."""
+    size = sum(
+        (byte & 127) << shift for byte, shift in zip(header[6:], (21, 14, 7, 0), strict=False)
+    )
+    return size + (20 if header[5:6] and header[5] & 16 else 10)
+
+
+def skip_tag(source: Incoming) -> Reading[None]:
+    yield from source.skip(tag_bytes((yield from source.peek(10))))
