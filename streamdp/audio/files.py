@@ -54,7 +54,7 @@ class AudioFile:
         with self._naming_the_file(), contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             if isinstance(source, str | Path):
-                source = self._resources.enter_context(open(source, "rb"))  # noqa: SIM115
+                source = self._resources.enter_context(open(source, "rb"))
             results, seconds = self._open(source, rate, encoding, channels)
             self._blocks = self._converter.convert_all(results)
             self._first = list(itertools.islice(self._blocks, 1))

@@ -1,0 +1,93 @@
+"""Writes words in a CTC model's letters or word pieces."""
+
+import math
+import unicodedata
+from collections.abc import Iterator, Mapping
+
+WORD_START = "▁"
+MAX_WORD_LENGTH = 100
+_LIKELIEST = 2
+"""Segmentations kept for each spelling, besides the one that byte-pair merging gives."""
+
+Labels = tuple[int, ...]
+
+
+class Speller:
+    """A token list does not say how its model cuts words, but the order of the list is a clue.
+
+    SentencePiece lists a unigram model's pieces from the likeliest down, and a byte-pair model's in
+    the order of merging. We try both readings.
+    """
+
+    def __init__(self, labels: Mapping[str, int], byte_labels: Mapping[int, int], start: str):
+        """`start` is what a word's first token begins with, if anything."""
+        folded = {name.lower(): label for name, label in labels.items()}
+        self._is_cased = len(folded) < len(labels)
+        self._labels = dict(labels) if self._is_cased else folded
+        self._byte_labels = byte_labels
+        self._start = start
+        self._prefixes = {name[:end] for name in self._labels for end in range(1, len(name) + 1)}
+        self._has_pieces = any(len(name) > 1 for name in self._labels)
+
+    def spell(self, word: str) -> list[Labels]:
+        if not 0 < len(word) <= MAX_WORD_LENGTH:
+            return []
+        for form in _plainer_forms(word):
+            cases = (form, form.lower(), form.capitalize()) if self._is_cased else (form.lower(),)
+            found = [way for case in dict.fromkeys(cases) for way in self._cut(self._start + case)]
+            if found:
+                return list(dict.fromkeys(found))
+        return []
+
+    def _cut(self, text: str) -> list[Labels]:
+        if not self._has_pieces:
+            return self._to_labels(list(text))
+        return self._likeliest(text) + self._to_labels(self._merged(text))
+
+    def _likeliest(self, text: str) -> list[Labels]:
+        """By Zipf's law, a piece's probability falls as its rank rises."""
+        ways: list[list[tuple[float, Labels]]] = [[(0.0, ())], *([] for _ in text)]
+        for start in range(len(text)):
+            best = sorted(ways[start])[:_LIKELIEST]
+            end = start + 1
+            while best and end <= len(text) and (piece := text[start:end]) in self._prefixes:
+                if (label := self._labels.get(piece)) is not None:
+                    cost = math.log(10 * label + 30)
+                    ways[end] += [(before + cost, (*labels, label)) for before, labels in best]
+                end += 1
+        return [labels for _, labels in sorted(ways[-1])[:_LIKELIEST]]
+
+    def _merged(self, text: str) -> list[str]:
+        pieces, rank = list(text), self._labels.get
+        ranks = [rank(text[i : i + 2], math.inf) for i in range(len(text) - 1)]
+        while ranks and (first := min(ranks)) < math.inf:
+            at = ranks.index(first)
+            pieces[at] += pieces.pop(at + 1)
+            del ranks[at]
+            for i in range(max(at - 1, 0), min(at + 1, len(ranks))):
+                ranks[i] = rank(pieces[i] + pieces[i + 1], math.inf)
+        return pieces
+
+    def _to_labels(self, pieces: list[str]) -> list[Labels]:
+        labels: list[int] = []
+        for piece in pieces:
+            if piece in self._labels:
+                labels.append(self._labels[piece])
+                continue
+            encoded = piece.encode(errors="surrogatepass")
+            if not all(byte in self._byte_labels for byte in encoded):
+                return []
+            labels += (self._byte_labels[byte] for byte in encoded)
+        return [tuple(labels)]
+
+
+def _plainer_forms(word: str) -> Iterator[str]:
+    """The word, and then what a model that lacks some of its characters would write for it."""
+    if word.isascii():
+        yield word
+        return
+    yield unicodedata.normalize("NFC", word)
+    word = word.replace("’", "'").replace("ʼ", "'")
+    yield unicodedata.normalize("NFKC", word)
+    yield (word := unicodedata.normalize("NFKD", word))
+    yield "".join(c for c in word.casefold() if not "\u0300" <= c <= "\u036f")
