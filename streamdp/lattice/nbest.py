@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from streamdp.events import Alternative
 from streamdp.lattice.graph import NO_WORD, Lattice, own_words
-from streamdp.lattice.paths import best_path, viterbi
+from streamdp.lattice.paths import best_path, losses
 
 Reached = dict[int, float]
 """For each node, the least that a path through it with this prefix loses against the best."""
@@ -35,7 +35,7 @@ def nbest(lattice: Lattice, count: int) -> list[Alternative]:
 def _sentences(lattice: Lattice) -> Iterator[tuple[str, float]]:
     """Every word sequence, with how far it falls short of the best, in that order."""
     lattice = own_words(lattice)
-    leaving, end = _losses(lattice), len(lattice.times) - 1
+    leaving, end = _leaving(lattice), len(lattice.times) - 1
     # The newest of equals goes first, or a graph full of ties would be searched breadth first.
     age = itertools.count(0, -1)
     queue: list[tuple[float, int, Prefix, Reached | None]] = [(0.0, next(age), None, {0: 0.0})]
@@ -50,14 +50,11 @@ def _sentences(lattice: Lattice) -> Iterator[tuple[str, float]]:
             heapq.heappush(queue, (reached[end], next(age), prefix, None))
 
 
-def _losses(lattice: Lattice) -> Leaving:
-    """Losses in place of scores: the best way on from any node loses exactly 0, not about 0."""
-    arcs, after = lattice.arcs, viterbi(lattice).after
-    losses = after[arcs["source"]] - (arcs["score"] + after[arcs["target"]])
-    leaving: Leaving = [[] for _ in after]
-    rows = zip(arcs["word"].tolist(), arcs["target"].tolist(), losses.tolist(), strict=True)
-    for source, row in zip(arcs["source"].tolist(), rows, strict=True):
-        leaving[source].append(row)
+def _leaving(lattice: Lattice) -> Leaving:
+    leaving: Leaving = [[] for _ in lattice.times]
+    rows = lattice.arcs[["source", "target", "word"]].tolist()
+    for (source, target, word), loss in zip(rows, losses(lattice).tolist(), strict=True):
+        leaving[source].append((word, target, loss))
     return leaving
 
 

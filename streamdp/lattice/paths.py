@@ -27,6 +27,15 @@ def best_path(lattice: Lattice) -> Ints:
     return trace_back(lattice.arcs, viterbi(lattice).arc_in)
 
 
+def losses(lattice: Lattice) -> Doubles:
+    """What each arc gives up against the best way on from its source: exactly 0 for that way.
+
+    A path's losses add up to how far it falls short of the best path.
+    """
+    arcs, after = lattice.arcs, viterbi(lattice).after
+    return after[arcs["source"]] - (arcs["score"] + after[arcs["target"]])
+
+
 def posteriors(lattice: Lattice, scale: float) -> Doubles:
     """For each arc, its share of all paths, when a path weighs exp(scale * score)."""
     return _posteriors(lattice.arcs, len(lattice.times), float(scale))

@@ -35,23 +35,28 @@ def summarise(
     density: float,
 ) -> Summary:
     """Prune the graph and describe it. Every alternative is a path of the graph returned."""
-    lattice = thin(lattice, density, beam)
+    return describe(thin(lattice, density, beam), nbest, graph, calibration, posterior_scale)
+
+
+def describe(
+    lattice: Lattice, nbest: int, graph: bool, calibration: Sequence[float], posterior_scale: float
+) -> Summary:
     path, shares = best_path(lattice), posteriors(lattice, posterior_scale)
     spoken = lattice.arcs.take(path[lattice.arcs["word"][path] != NO_WORD])
     return Summary(
-        timed_words(lattice, spoken, confidences(lattice, shares, spoken, calibration)),
+        _timed_words(lattice, spoken, confidences(lattice, shares, spoken, calibration)),
         [Alternative(a.text, round(a.score, DECIMALS)) for a in best_sentences(lattice, nbest)],
-        plain(lattice, path, shares) if graph else None,
+        _plain(lattice, path, shares) if graph else None,
         spoken,
     )
 
 
-def timed_words(lattice: Lattice, spoken: Records, confidence: Doubles) -> list[Word]:
+def _timed_words(lattice: Lattice, spoken: Records, confidence: Doubles) -> list[Word]:
     columns = np.array([spoken["start"], spoken["end"], confidence]).round(DECIMALS).tolist()
     return list(map(Word, lattice.spell(spoken), *columns))
 
 
-def plain(lattice: Lattice, path: Ints, shares: Doubles) -> Graph:
+def _plain(lattice: Lattice, path: Ints, shares: Doubles) -> Graph:
     """The graph as rounded data, in which `path` has the highest sum by a clear margin."""
     arcs, unit = lattice.arcs, 10**DECIMALS
     # Scores on the path round up and all others strictly down, which also breaks every tie.

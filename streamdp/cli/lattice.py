@@ -1,0 +1,170 @@
+"""`streamdp lattice`: work on saved word graphs."""
+
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from streamdp.cli import formats
+from streamdp.errors import InputError, RequestError, StreamdpError
+
+if TYPE_CHECKING:
+    from streamdp.language.automaton import LanguageModel
+    from streamdp.lattice.wordgraph import WordGraph
+
+app = typer.Typer(
+    help="Work on word graphs: HTK SLF files, or the output of `decode --format json`.",
+    no_args_is_help=True,
+)
+
+
+def _known_format(format: str) -> str:
+    if format not in formats.FORMATS:
+        raise typer.BadParameter(f"use one of {', '.join(formats.FORMATS)}")
+    return format
+
+
+Files = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="SLF or JSON lines; - is standard input.")
+]
+Format = Annotated[
+    str, typer.Option("--format", "-f", help=", ".join(formats.FORMATS), callback=_known_format)
+]
+Scale = Annotated[
+    float | None,
+    typer.Option(help="Multiplies scores for posteriors.", show_default="1 / max(1, LM weight)"),
+]
+Symbols = Annotated[
+    Path | None, typer.Option(help="With --format fst, save the symbol table as this file.")
+]
+
+
+@app.command()
+def convert(
+    files: Files, format: Format, symbols: Symbols = None, posterior_scale: Scale = None
+) -> None:
+    """Write the graphs, or their best words, in another format."""
+    _rewrite(files, lambda graph: graph, format, symbols, posterior_scale)
+
+
+@app.command()
+def prune(
+    files: Files,
+    beam: Annotated[
+        float | None, typer.Option(min=0, help="Keep paths that score within this of the best.")
+    ] = None,
+    density: Annotated[
+        float | None, typer.Option(min=1, help="Keep at most this many arcs a word.")
+    ] = None,
+    format: Format = "json",
+    symbols: Symbols = None,
+    posterior_scale: Scale = None,
+) -> None:
+    """Make the graphs smaller. The best path is always kept."""
+    if beam is None and density is None:
+        raise RequestError("give --beam, --density or both")
+    _rewrite(files, lambda g: g.prune(beam=beam, density=density), format, symbols, posterior_scale)
+
+
+@app.command()
+def rescore(
+    files: Files,
+    lm: Annotated[Path, typer.Option(help="An n-gram of any order: ARPA, or Sphinx .lm.bin.")],
+    lm_weight: Annotated[float | None, typer.Option(min=0, show_default="each graph's")] = None,
+    format: Format = "text",
+    symbols: Symbols = None,
+    posterior_scale: Scale = None,
+) -> None:
+    """Replace the graphs' language model with another."""
+    model = _read_lm(lm)
+    _rewrite(files, lambda graph: graph.rescore(model, lm_weight), format, symbols, posterior_scale)
+
+
+@app.command()
+def nbest(
+    files: Files,
+    count: Annotated[int, typer.Option("--count", "-n", min=1, help="How many sentences.")] = 10,
+) -> None:
+    """List the best distinct sentences: id, rank, score and words, with tabs between."""
+    for graph in _graphs(files):
+        for rank, best in enumerate(graph.nbest(count), 1):
+            text = " ".join(best.text.split())
+            print(formats.identifier(graph.name), rank, f"{best.score:.3f}", text, sep="\t")
+
+
+@app.command()
+def confusion(files: Files, posterior_scale: Scale = None) -> None:
+    """Print confusion networks: a JSON line for each slot, with its words and posteriors."""
+    for graph in _graphs(files, posterior_scale):
+        for slot in graph.confusion_network():
+            words = [{"word": w, "posterior": round(p, 6)} for w, p in slot.words.items()]
+            times = {"start": round(slot.start, 3), "end": round(slot.end, 3)}
+            line = {"id": formats.printable(graph.name), **times, "words": words}
+            print(msgspec.json.encode(line).decode())
+
+
+@app.command()
+def oracle(
+    files: Files,
+    text: Annotated[Path, typer.Option(help="The references, as `id word word ...` lines.")],
+) -> None:
+    """Find the sentences closest to the references: id, errors, length and words."""
+    from streamdp.textfile import read_text
+
+    lines = (line.split() for line in read_text(text).split("\n"))
+    references = {fields[0]: fields[1:] for fields in lines if fields}
+    errors = words = 0
+    for graph in _graphs(files):
+        if (name := formats.identifier(graph.name)) not in references:
+            raise InputError(f"{text} has no line that starts with {name!r}")
+        closest = graph.oracle(references[name])
+        print(name, closest.errors, len(references[name]), closest.text, sep="\t")
+        errors, words = errors + closest.errors, words + len(references[name])
+    print(f"{errors} errors in {words} words: {errors / max(1, words):.1%}", file=sys.stderr)
+
+
+def _read_lm(path: Path) -> "LanguageModel":
+    from streamdp.language.lmfile import read_lm
+    from streamdp.language.ngrams import compile_ngrams
+
+    return compile_ngrams(read_lm(path, lambda text: print(f"warning: {text}", file=sys.stderr)))
+
+
+def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator["WordGraph"]:
+    """A file that cannot be read is reported, and fails the command after the others are done."""
+    from streamdp.lattice.wordgraph import WordGraph
+
+    failed = False
+    for file in files:
+        try:
+            yield from WordGraph.read_all(file, posterior_scale=posterior_scale)
+        except StreamdpError as error:
+            print(f"error: {error}", file=sys.stderr)
+            failed = True
+    if failed:
+        raise typer.Exit(1)
+
+
+def _rewrite(
+    files: list[str],
+    change: Callable[["WordGraph"], "WordGraph"],
+    format: str,
+    symbols: Path | None,
+    posterior_scale: float | None,
+) -> None:
+    if symbols and format != "fst":
+        raise RequestError("--symbols goes with --format fst")
+    graphs = _graphs(files, posterior_scale)
+    if format in formats.DOCUMENT_FORMATS:
+        found = list(graphs)
+        if len(found) > 1:
+            raise RequestError(f"{format} holds one recording, but the input has {len(found)}")
+        graphs = iter(found)
+    for graph in map(change, graphs):
+        if format in formats.GRAPH_FORMATS:
+            sys.stdout.write(formats.render(format, graph, symbols))
+        else:
+            formats.write(format, graph.name, graph.finals, sys.stdout)

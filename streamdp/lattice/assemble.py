@@ -1,0 +1,139 @@
+"""Builds well-formed lattices from loose arcs, from finals and from one another."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamdp.errors import InputError
+from streamdp.events import Final, Word
+from streamdp.kernel import Doubles, Records
+from streamdp.lattice.graph import ARC, NO_WORD, Lattice, own_words
+from streamdp.lattice.result import simple
+
+MAX_MAGNITUDE = 1e15
+"""Of a score or a time: sums of many must stay finite."""
+
+
+def assemble(
+    times: Doubles, arcs: Records, words: Sequence[str], lm_weight: float, start: int, end: int
+) -> Lattice:
+    """Put the nodes in order, and drop what is on no path from `start` to `end`."""
+    numbers = (times, arcs["acoustic"], arcs["language"], arcs["score"], lm_weight)
+    if not all((np.abs(values) <= MAX_MAGNITUDE).all() for values in numbers):
+        raise InputError(f"the graph has a time or a score beyond ±{MAX_MAGNITUDE:g}")
+    sources, targets = arcs["source"].tolist(), arcs["target"].tolist()
+    useful = list(_reachable(start, sources, targets) & _reachable(end, targets, sources))
+    arcs = arcs[np.isin(arcs["source"], useful) & np.isin(arcs["target"], useful)]
+    if not len(arcs):
+        raise InputError("no path leads from the graph's start to its end")
+    order = _in_order(times.tolist(), arcs, start)
+    if len(order) < len(useful):
+        raise InputError("the graph has a cycle, as a grammar may but a word graph may not")
+    number = np.zeros(len(times), np.int32)
+    number[order] = np.arange(len(order))
+    arcs["source"], arcs["target"] = number[arcs["source"]], number[arcs["target"]]
+    arcs = arcs[np.argsort(arcs["target"], kind="stable")]
+    return own_words(Lattice(times[order], arcs, words, lm_weight))
+
+
+def _successors(sources: list[int], targets: list[int]) -> dict[int, list[int]]:
+    successors: dict[int, list[int]] = {}
+    for source, target in zip(sources, targets, strict=True):
+        successors.setdefault(source, []).append(target)
+    return successors
+
+
+def _reachable(origin: int, sources: list[int], targets: list[int]) -> set[int]:
+    successors, seen, pending = _successors(sources, targets), {origin}, [origin]
+    while pending:
+        new = set(successors.get(pending.pop(), ())) - seen
+        seen |= new
+        pending += new
+    return seen
+
+
+def _in_order(times: list[float], arcs: Records, start: int) -> list[int]:
+    """Topological order, by time where there is a choice. Nodes on a cycle are left out."""
+    successors = _successors(arcs["source"].tolist(), arcs["target"].tolist())
+    waiting = np.bincount(arcs["target"], minlength=len(times)).tolist()
+    order, ready = [], [] if waiting[start] else [(times[start], start)]
+    while ready:
+        order.append(heapq.heappop(ready)[1])
+        for target in successors.get(order[-1], ()):
+            waiting[target] -= 1
+            if not waiting[target]:
+                heapq.heappush(ready, (times[target], target))
+    return order
+
+
+def from_final(final: Final) -> Lattice:
+    """The final's word graph, or its best path alone if it was sent without one."""
+    graph = final.lattice
+    if graph is None:
+        lattice = simple(final.words)
+        return (
+            lattice if final.words else replace(lattice, times=np.array([final.start, final.end]))
+        )
+    times, rows = graph.nodes, []
+    for number, arc in enumerate(graph.arcs):
+        if not (0 <= arc.source < len(times) and 0 <= arc.target < len(times)):
+            raise InputError(f"arc {number} names a node that the graph does not have")
+        word = number if arc.word and arc.word.strip() else NO_WORD
+        scores = arc.acoustic, arc.language, arc.score
+        span = _sounding(arc.word, times[arc.source], times[arc.target], final.words)
+        rows.append((arc.source, arc.target, word, -1, *scores, *span))
+    words = [arc.word or "" for arc in graph.arcs]
+    arcs = np.array(rows, ARC)
+    return assemble(np.array(times, np.float64), arcs, words, graph.lm_weight, 0, len(times) - 1)
+
+
+def _sounding(word: str | None, start: float, end: float, best: list[Word]) -> tuple[float, float]:
+    """An arc may span silence too, and only the best words come with their own times."""
+    heard = [each for each in best if each.start < end and each.end > start]
+    for each in heard:
+        if each.word == word and start <= (each.start + each.end) / 2 <= end:
+            return each.start, each.end
+    return (max(start, heard[0].start), min(end, heard[-1].end)) if heard else (start, end)
+
+
+def join(lattices: Sequence[Lattice]) -> Lattice:
+    """One after another, with an arc that says nothing across each gap."""
+    parts: list[Records] = []
+    words: list[str] = []
+    nodes, time = 0, 0.0
+    for lattice in map(own_words, lattices):
+        if nodes:
+            gap = (nodes - 1, nodes, NO_WORD, -1, 0, 0, 0, time, lattice.times[0])
+            parts.append(np.array([gap], ARC))
+        arcs = lattice.arcs
+        arcs["source"] += nodes
+        arcs["target"] += nodes
+        arcs["word"][arcs["word"] != NO_WORD] += len(words)
+        parts.append(arcs)
+        words += lattice.words
+        nodes, time = nodes + len(lattice.times), lattice.times[-1]
+    times = np.concatenate([lattice.times for lattice in lattices])
+    scored = next((each for each in lattices if each.arcs["language"].any()), lattices[0])
+    return own_words(Lattice(times, np.concatenate(parts, dtype=ARC), words, scored.lm_weight))
+
+
+def split_phrases(lattice: Lattice) -> Lattice:
+    """A chain of arcs for each phrase, the first of which has its scores."""
+    lattice = own_words(lattice)
+    if all(word.split() == [word] for word in lattice.words):
+        return lattice
+    times, words, rows = lattice.times.tolist(), list(lattice.words), []
+    for source, target, word, pronunciation, *scores, start, end in lattice.arcs.tolist():
+        parts = [] if word == NO_WORD else lattice.words[word].split()
+        numbers = range(len(words), len(words) + len(parts)) or [NO_WORD]
+        cuts = np.linspace(start, end, len(numbers) + 1).tolist()
+        nodes = [source, *range(len(times), len(times) + len(numbers) - 1), target]
+        words += parts
+        times += cuts[1:-1]
+        for at, number in enumerate(numbers):
+            weights = (0, 0, 0) if at else scores
+            rows.append((*nodes[at : at + 2], number, pronunciation, *weights, *cuts[at : at + 2]))
+    last = len(lattice.times) - 1
+    return assemble(np.array(times), np.array(rows, ARC), words, lattice.lm_weight, 0, last)

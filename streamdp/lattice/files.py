@@ -1,0 +1,80 @@
+"""Reads word graphs from a file, SLF or JSON as its content shows."""
+
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from streamdp.errors import InputError
+from streamdp.events import Final
+from streamdp.lattice.assemble import from_final
+from streamdp.lattice.graph import Lattice
+from streamdp.lattice.slf import parse_slf
+from streamdp.textfile import read_text, to_utf8
+
+
+class Segment(NamedTuple):
+    lattice: Lattice
+    final: Final | None
+    """Where the graph came from, if it was not SLF."""
+
+
+Recording = tuple[str, list[Segment]]
+
+
+def read_recordings(path: str | Path) -> list[Recording]:
+    """The name and the segments of each. The path "-" is standard input."""
+    if path == "-":
+        where, stem = "standard input", "stdin"
+        text = to_utf8(sys.stdin.buffer.read(), where).decode()
+    else:
+        where, stem, text = str(path), Path(path).name.partition(".")[0], read_text(path)
+    try:
+        if not text.strip():
+            raise InputError("it is empty")
+        if text.lstrip()[0] in "{[":
+            recordings = _parse_json(text)
+        else:
+            recordings = [(name, [Segment(lattice, None)]) for name, lattice in parse_slf(text)]
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return [(name or stem, segments) for name, segments in recordings]
+
+
+def _parse_json(text: str) -> list[Recording]:
+    """Finals in a row with one `id` are one recording. Other messages are passed over."""
+    recordings: list[Recording] = []
+    for place, message in _messages(text):
+        if isinstance(message, dict) and message.get("type", "final") != "final":
+            continue
+        try:
+            final = msgspec.convert(message, Final)
+            segment = Segment(from_final(final), final)
+        except (msgspec.ValidationError, InputError) as error:
+            raise InputError(f"{place}: not a usable `final` message: {error}") from None
+        name = str(message.get("id") or "")
+        if not recordings or recordings[-1][0] != name:
+            recordings.append((name, []))
+        recordings[-1][1].append(segment)
+    if not recordings:
+        raise InputError("it has no `final` message")
+    return recordings
+
+
+def _messages(text: str) -> list[tuple[str, Any]]:
+    """One a line, or one value over many lines, which may be a list."""
+    try:
+        whole = _decode(text, "")
+    except InputError:
+        lines = [(f"line {at}", line) for at, line in enumerate(text.split("\n"), 1)]
+        return [(place, _decode(line, place)) for place, line in lines if line.strip()]
+    messages = whole if isinstance(whole, list) else [whole]
+    return [(f"message {at}", message) for at, message in enumerate(messages, 1)]
+
+
+def _decode(text: str, place: str) -> Any:
+    try:
+        return msgspec.json.decode(text)
+    except (msgspec.MsgspecError, RecursionError) as error:
+        raise InputError(f"{place}: expected one JSON message on each line ({error})") from None
