@@ -1,0 +1,215 @@
+"""Scores from a client's own CTC model, as frames for the search.
+
+Bytes do not show their shape, but a row of probabilities sums to one. That is how a wrong scale,
+width, type or orientation is caught, and often named.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+
+from streamdp.acoustic.columns import Columns
+from streamdp.errors import InputError
+from streamdp.events import Notice
+from streamdp.frames import Block, Frames, regular_times
+from streamdp.kernel import Flags, Floats
+from streamdp.language.tokens import Tokens
+from streamdp.options import Scale, ScoresInput
+
+_BLOCK_FRAMES = 128
+_LEAST_SUM, _MOST_SUM = 0.8, 1.1
+"""Of a frame's probabilities. There is room for half precision, and for pruned scores."""
+_EVIDENCE_FRAMES = 8
+"""A stream that is wrong from its start is refused after this many frames, which show why."""
+_BLANK_FRAMES = 100
+"""A CTC model's best label is the blank well within this many frames."""
+_DTYPES = {"float32": "<f4", "float16": "<f2"}
+_NPY = b"\x93NUMPY"
+
+
+class ScoreReader:
+    """The iterators work as they are consumed. An error comes after the good frames before it."""
+
+    def __init__(self, spec: ScoresInput, tokens: Tokens, frame_seconds: float) -> None:
+        self._spec, self._tokens = spec, tokens
+        self._frame_seconds = spec.frame_seconds or frame_seconds
+        self._columns = Columns(spec, tokens)
+        self._notices = self._columns.notices
+        self._width = len(self._columns.names)
+        self._dtype = np.dtype(_DTYPES[spec.dtype])
+        self._frames = 0
+        self._held = b""
+        self._opening = b""
+        self._early_fault: InputError | None = None
+        self._wins = np.zeros(self._width, np.int64)
+
+    @property
+    def seconds(self) -> float:
+        return self._frames * self._frame_seconds
+
+    def take_notices(self) -> list[Notice]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    def feed(self, data: bytes | np.ndarray) -> Iterator[Block]:
+        if isinstance(data, np.ndarray):
+            return self._blocks(self._as_rows(data))
+        return self._feed_bytes(bytes(data))
+
+    def finish(self) -> Iterator[Block]:
+        held, self._held = self._held, b""
+        if self._early_fault:
+            raise self._explain_early_fault()
+        if held:
+            raise InputError(
+                f"the scores end {len(held)} bytes into frame {self._frames}; a frame is "
+                f"{self._width} {self._spec.dtype} values, so check `tokens` and `dtype`"
+            )
+        yield from ()
+
+    def _as_rows(self, array: np.ndarray) -> np.ndarray:
+        if array.dtype.kind != "f":
+            raise InputError(f"scores must be floats, not {array.dtype}")
+        rows = array[None] if array.shape == (self._width,) else array
+        if rows.ndim == 3 and 1 in rows.shape[:2]:  # A batch of one, before or after time.
+            rows = rows.reshape(rows.shape[0] * rows.shape[1], rows.shape[2])
+        if rows.ndim == 2 and rows.shape[1] == self._width:
+            return rows
+        cure = "give the `tokens` of the model that made them"
+        if rows.ndim > 2:
+            cure = "send one utterance at a time"
+        elif rows.ndim == 2 and len(rows) == self._width:
+            cure = "they look transposed"
+        raise InputError(
+            f"the scores have shape {array.shape}, but (frames, {self._width}) is needed; {cure}"
+        )
+
+    def _feed_bytes(self, data: bytes) -> Iterator[Block]:
+        frame_bytes = self._width * self._dtype.itemsize
+        evidence_bytes = _EVIDENCE_FRAMES * frame_bytes
+        self._opening += data[: evidence_bytes - len(self._opening)]
+        if not self._early_fault:
+            data = self._held + data
+            count = len(data) // frame_bytes
+            self._held = data[count * frame_bytes :]
+            rows = np.frombuffer(data, self._dtype, count * self._width).reshape(-1, self._width)
+            try:
+                if self._opening.startswith(_NPY):
+                    raise InputError("these bytes are a .npy file; send only its array's values")
+                yield from self._blocks(rows)
+            except InputError as error:
+                self._held = b""
+                if self._frames >= _EVIDENCE_FRAMES:
+                    raise
+                self._early_fault = error
+        if self._early_fault and len(self._opening) == evidence_bytes:
+            raise self._explain_early_fault()
+
+    def _explain_early_fault(self) -> InputError:
+        """Look for another reading of the first bytes under which the frames sum to one."""
+        fault, self._early_fault = self._early_fault, None
+        assert fault
+        for name, dtype in _DTYPES.items():
+            values = np.frombuffer(self._opening[: len(self._opening) // 4 * 4], dtype)
+            width = _find_width(values, self._spec.scale, self._width)
+            if width and name != self._spec.dtype:
+                return InputError(f"the scores look like {name}; set `dtype` to that")
+            if width and width != self._width:
+                return InputError(
+                    f"the scores look like shape (frames, {width}), but (frames, {self._width}) "
+                    "is needed; give the `tokens` of the model that made them"
+                )
+        return fault
+
+    def _blocks(self, rows: np.ndarray) -> Iterator[Block]:
+        for start in range(0, len(rows), _BLOCK_FRAMES):
+            block = rows[start : start + _BLOCK_FRAMES]
+            log_probs, fits = _normalise(block, self._spec.scale)
+            good = len(fits) if fits.all() else int(fits.argmin())
+            if good:
+                yield Block(self._to_frames(log_probs[:good]), good)
+            if good < len(block):
+                raise InputError(f"frame {self._frames} of the scores {self._fault(block[good])}")
+
+    def _to_frames(self, log_probs: Floats) -> Frames:
+        self._watch_blank(log_probs[: max(0, _BLANK_FRAMES - self._frames)])
+        scores = self._columns.to_model(log_probs)
+        best = scores.argmax(axis=1)
+        # A frame that allows only tokens which the model lacks must not end every hypothesis.
+        hopeless = np.isneginf(scores[np.arange(len(best)), best])
+        scores[hopeless, self._tokens.blank] = 0
+        speech = (best != self._tokens.blank) & (best != self._tokens.boundary) & ~hopeless
+        times = regular_times(self._frames, len(scores), self._frame_seconds)
+        self._frames += len(scores)
+        return Frames(scores, times, speech)
+
+    def _watch_blank(self, log_probs: Floats) -> None:
+        if not len(log_probs):
+            return
+        self._wins += np.bincount(log_probs.argmax(axis=1), minlength=self._width)
+        blank, usual = self._columns.blank, int(self._wins.argmax())
+        is_due = self._frames + len(log_probs) == _BLANK_FRAMES
+        if is_due and self._wins[blank] * 10 < self._wins[usual] > _BLANK_FRAMES / 4:
+            message = f"the blank should be column {blank}, but column {usual} behaves like it"
+            if usual in (0, self._width - 1):
+                self._notices.append(Notice("blank", message + "; check `tokens` and `blank`"))
+
+    def _fault(self, row: np.ndarray) -> str:
+        if np.isnan(row).any() or np.isposinf(row).any():
+            return "has NaN" if np.isnan(row).any() else "has +inf"
+        if np.isneginf(row).all():
+            return "is all -inf"
+        scales: tuple[Scale, ...] = ("probs", "log_probs", "logits")
+        likely = next((scale for scale in scales if _normalise(row[None], scale)[1][0]), "logits")
+        message = f"does not fit `scale` {self._spec.scale}: it looks like {likely}"
+        if likely == "logits":
+            message += f", unless the scores are transposed or not (frames, {self._width})"
+        return message
+
+
+def _normalise(rows: np.ndarray, scale: Scale) -> tuple[Floats, Flags]:
+    """Log-probabilities that sum to one, and whether each row is what `scale` says."""
+    with np.errstate(all="ignore"):
+        values = rows.astype(np.float32, order="C")
+        logs = np.log(values) if scale == "probs" else values
+        peak = logs.max(axis=1, keepdims=True)
+        logs = logs - peak
+        rest = np.log(np.exp(logs).sum(axis=1, keepdims=True))
+        if scale == "logits":
+            are_probs = (values.min(axis=1) >= 0) & (np.abs(values.sum(axis=1) - 1) < 0.01)
+            return logs - rest, np.isfinite(peak[:, 0]) & ~are_probs
+        total = np.exp(peak + rest)[:, 0]
+        return logs - rest, (total > _LEAST_SUM) & (total < _MOST_SUM)
+
+
+def _find_width(values: np.ndarray, scale: Scale, expected: int) -> int | None:
+    """The width at which the rows come closest to summing to one, if they all do."""
+    if scale == "logits" or len(values) < 6:
+        return None
+    with np.errstate(all="ignore"):
+        values = values.astype(np.float64)
+        sums = np.cumsum(values if scale == "probs" else np.exp(values))
+        widths = np.flatnonzero(np.abs(sums[: len(sums) // 3] - 1) < 0.02) + 1
+        # The running sum reaches a whole number at the end of each row.
+        ends = (sums[width - 1 :: width][:_EVIDENCE_FRAMES] for width in widths)
+        errors = [float(np.abs(np.diff(end, prepend=0) - 1).max()) for end in ends]
+    ranked = sorted(
+        (e, abs(w - expected), w) for e, w in zip(errors, widths.tolist(), strict=True) if e < 0.02
+    )
+    return ranked[0][2] if ranked else None
+
+
+def read_scores(path: str | Path) -> np.ndarray:
+    """The array in a .npy file, mapped rather than read. Pickles are never loaded."""
+    try:
+        with open(path, "rb") as file:
+            if file.read(len(_NPY)) != _NPY:
+                raise InputError(f"{path} is not a .npy file; save the scores with numpy.save")
+        with contextlib.suppress(ValueError, TypeError, SyntaxError, OverflowError, TokenError):
+            return np.load(path, mmap_mode="r", allow_pickle=False)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {(error.strerror or 'failed').lower()}") from None
+    raise InputError(f"{path} is damaged or cut short, or holds Python objects rather than floats")
