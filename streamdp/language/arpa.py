@@ -69,6 +69,11 @@ class _Reader:
         """The header's counts by length, and where each section starts and ends."""
         text = self._text
         marks = [mark for mark in _MARK.finditer(text) if self._starts_line(mark.start())]
+        # The text above the header may describe the format, marks and all.
+        for at, mark in enumerate(marks):
+            if mark[1].lower() == b"data\\" and _COUNT.search(text, mark.end(), mark.end() + 200):
+                marks = marks[at:]
+                break
         first = next((i for i, mark in enumerate(marks) if mark[2]), None)
         if first is None:
             fault = "is cut short: it has" if marks else "is not an ARPA language model: it has"

@@ -14,19 +14,23 @@ from streamdp.textfile import read_text
 Pronunciation = tuple[tuple[str, ...], float]
 """Phones as written, and their log-probability."""
 
-_COMMENT_LINE = re.compile(r"^[ \t]*(?:;;|##|//[ \t]).*", re.MULTILINE)
+# "#sharp-sign" is a word of the CMU dictionary, and "#1" a marker that Kaldi puts after the phones.
+_COMMENT = re.compile(r"(?:^[ \t]*(?:;;|##|(?:#|//)(?!\S))|(?<=\S)[ \t]+#).*", re.MULTILINE)
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-_NUMBER_STARTS = frozenset("0123456789.+-")
 
 
 def read_dictionary(path: str | Path) -> dict[str, list[Pronunciation]]:
     """Each word as written, less a suffix like "(2)", with its distinct pronunciations."""
-    lines = _lines(read_text(path), path)
-    weighted = _has_probabilities(lines)
+    text = _without_comments(read_text(path))
+    if "\\1-grams:" in text:
+        raise InputError(f"{path} is a language model, not a pronunciation dictionary")
+    weighted = _has_probabilities(text)
     dictionary: dict[str, list[Pronunciation]] = {}
-    for number, (word, *phones) in lines:
-        log_prob = 0.0
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (phones := line.split()):
+            continue
+        word, log_prob = phones.pop(0), 0.0
         if weighted and phones and _NUMBER.fullmatch(phones[0]):
             log_prob = _log_prob(phones.pop(0), f"{path}, line {number}")
             if len(phones) > 3 and all(map(_NUMBER.fullmatch, phones[:3])):
@@ -47,25 +51,21 @@ def read_dictionary(path: str | Path) -> dict[str, list[Pronunciation]]:
     return dictionary
 
 
-def _lines(text: str, path: str | Path) -> list[tuple[int, tuple[str, ...]]]:
-    """The number and the fields of each line that holds more than a comment."""
-    if re.search(r"^\\data\\", text, re.MULTILINE):
-        raise InputError(f"{path} is a language model, not a pronunciation dictionary")
-    text = _COMMENT_LINE.sub("", text)
-    if "#" in text:
-        # "#sharp-sign" is a word of the CMU dictionary, and "#1" a marker that Kaldi appends.
-        text = re.sub(r"(?:^[ \t]*#(?!\S)|(?<=\S)[ \t]+#).*", "", text, flags=re.MULTILINE)
-    rows = map(tuple, map(str.split, text.split("\n")))
-    return [(number, fields) for number, fields in enumerate(rows, 1) if fields]
+def _without_comments(text: str) -> str:
+    if any(mark in text for mark in ("#", ";;", "//")):
+        return _COMMENT.sub("", text)
+    return text
 
 
-def _has_probabilities(lines: list[tuple[int, tuple[str, ...]]]) -> bool:
+def _has_probabilities(text: str) -> bool:
     """Phones may be digits too (X-SAMPA has 1, 2 and 9), so one bare integer proves nothing."""
-    seconds = [f[1] for _, f in lines if len(f) > 1 and f[1][0] in _NUMBER_STARTS]
+    if not re.search(r"[ \t][-+.]?[0-9]", text):
+        return False
+    seconds = [fields[1] for fields in map(str.split, text.split("\n")) if len(fields) > 1]
     numbers = list(filter(_NUMBER.fullmatch, seconds))
     if not all(map(str.isdigit, numbers)):
         return True
-    return len(numbers) == len(lines) and set(numbers) <= {"0", "1"}
+    return len(numbers) == len(seconds) and set(numbers) <= {"0", "1"}
 
 
 def _log_prob(field: str, place: str) -> float:
