@@ -143,7 +143,7 @@ class Session:
         self.ready = ready
         if self._input["kind"] == "audio":
             self._frame = payload.audio_frame(self._input)
-        elif "frame_bytes" in ready:
+        elif self._input["kind"] == "scores" and "frame_bytes" in ready:
             self._frame = ready["frame_bytes"], ready["frame_seconds"]
 
     def _track(self, event: Event) -> Event | None:

@@ -1,0 +1,136 @@
+// One final in detail: its word graph on a time axis, and the sentences it may have been.
+
+import { byId, html, oncePerFrame, percent, spaced, svg } from "./elements.js";
+import { arrange, timeAxis } from "./layout.js";
+
+const LANE = 38;
+const BOX = 27;
+const GAP = 9; // On each side of a box, for the links.
+const MARGIN = 12;
+const AXIS = 30;
+const ruler = document.createElement("canvas").getContext("2d");
+
+let shown = null;
+
+const redraw = oncePerFrame(() => {
+  const hasGraph = Boolean(shown?.lattice?.arcs.some((arc) => arc.word !== null));
+  byId("detail").classList.toggle("empty", !shown);
+  byId("graph-note").textContent = "";
+  byId("graph").replaceChildren(...(hasGraph ? [drawGraph(shown)] : []));
+  byId("alternatives").replaceChildren(...(shown?.alternatives.map(alternative) ?? []));
+});
+
+export function showFinal(final) {
+  shown = final;
+  redraw();
+}
+
+addEventListener("resize", redraw);
+
+function drawGraph({ lattice, text }) {
+  const { boxes, links, hidden } = arrange(lattice);
+  ruler.font = `600 13.5px ${getComputedStyle(document.body).fontFamily}`;
+  for (const box of boxes) box.room = ruler.measureText(box.word).width + 16 + 2 * GAP;
+  const along = timeAxis(boxes, (box) => box.room, byId("graph").clientWidth - 2 * MARGIN);
+  const lanes = boxes.map((box) => box.lane);
+  const [top, bottom] = [Math.min(-1, ...lanes), Math.max(1, ...lanes)];
+  const x = (time) => MARGIN + along(time);
+  const y = (box) => (box.lane - top + 0.5) * LANE;
+  const start = Math.min(...boxes.map((box) => box.start));
+  const end = Math.max(...boxes.map((box) => box.end));
+  const height = (bottom - top + 1) * LANE + AXIS;
+  const omitted = hidden ? `, ${hidden} unlikely ${hidden > 1 ? "words" : "word"} not drawn` : "";
+  byId("graph-note").textContent =
+    `${lattice.nodes.length} nodes, ${lattice.arcs.length} arcs${omitted}`;
+  return svg(
+    "svg",
+    {
+      width: Math.floor(x(end) + MARGIN),
+      height,
+      role: "img",
+      "aria-label": `Word graph of “${text}”`,
+    },
+    ...drawAxis(start, end, x, height),
+    ...links.sort((a, b) => a.best - b.best).map((link) => drawLink(link, x, y)),
+    ...boxes.map((box) => drawBox(box, x, y)),
+  );
+}
+
+function drawAxis(start, end, x, height) {
+  const perSecond = (x(end) - x(start)) / (end - start);
+  const step = [0.1, 0.2, 0.5].find((seconds) => seconds * perSecond > 100) ?? 1;
+  const marks = [];
+  for (let n = Math.ceil(start / step); n * step < end; n++) {
+    const at = x(n * step);
+    marks.push(svg("path", { class: "tick", d: `M${at} 0V${height - AXIS + 10}` }));
+    const anchor = at < 24 ? "start" : at > x(end) - 12 ? "end" : "middle";
+    const place = { class: "time", x: at, y: height - 6, "text-anchor": anchor };
+    marks.push(svg("text", place, `${(n * step).toFixed(1)} s`));
+  }
+  return marks;
+}
+
+function drawLink({ from, to, posterior, best }, x, y) {
+  const [left, right] = [x(from.end) - GAP, x(to.start) + GAP];
+  const bend = Math.max(GAP * 1.4, (right - left) / 2);
+  return svg("path", {
+    class: best ? "link best" : "link",
+    d: `M${left} ${y(from)}C${left + bend} ${y(from)} ${right - bend} ${y(to)} ${right} ${y(to)}`,
+    "stroke-width": 1 + 1.5 * Math.sqrt(posterior),
+  });
+}
+
+function drawBox(box, x, y) {
+  const [left, right] = [x(box.start) + GAP, x(box.end) - GAP];
+  const shape = {
+    x: left,
+    y: y(box) - BOX / 2,
+    width: Math.max(0, right - left),
+    height: BOX,
+    rx: 8,
+  };
+  const span = `${box.start.toFixed(2)}–${box.end.toFixed(2)} s`;
+  return svg(
+    "g",
+    { class: box.best ? "word best" : "word" },
+    svg("title", {}, `${box.word}: ${percent(box.posterior)}, ${span}`),
+    svg("rect", shape),
+    svg("rect", { ...shape, class: "weight", "fill-opacity": Math.sqrt(box.posterior) }),
+    svg("text", { x: (left + right) / 2, y: y(box) }, box.word),
+  );
+}
+
+function alternative({ text, score }, rank, [best]) {
+  const words = text.split(" ");
+  const shared = commonWords(words, best.text.split(" "));
+  const marked = words.map((word, index) => (shared.has(index) ? word : html("mark", {}, word)));
+  const behind = rank ? `−${(best.score - score).toFixed(1)}` : "best";
+  const title = "Log score, against the best sentence";
+  const sentence = text ? spaced(marked) : [html("em", {}, "nothing")];
+  return html(
+    "li",
+    {},
+    html("span", { class: "score", title }, behind),
+    html("span", {}, ...sentence),
+  );
+}
+
+/** The places in `words` of its longest subsequence in common with `others`. */
+function commonWords(words, others) {
+  const longest = [...words, null].map(() => new Uint16Array(others.length + 1));
+  for (let i = words.length - 1; i >= 0; i--) {
+    for (let j = others.length - 1; j >= 0; j--) {
+      const skipping = Math.max(longest[i + 1][j], longest[i][j + 1]);
+      longest[i][j] = words[i] === others[j] ? longest[i + 1][j + 1] + 1 : skipping;
+    }
+  }
+  const places = new Set();
+  for (let i = 0, j = 0; i < words.length && j < others.length;) {
+    if (words[i] === others[j]) {
+      places.add(i++);
+      j++;
+    } else if (longest[i + 1][j] >= longest[i][j + 1]) i++;
+    else j++;
+  }
+  return places;
+}
