@@ -1,117 +1,149 @@
-"""The conformer as a scorer of streams."""
+"""The conformer as a scorer of streams: chunks, look-ahead and padding."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.conformer.features import FRAME_SAMPLES, Filterbank, span
+from streamdp.acoustic.conformer.lanes import LANES, aligned_zeros
+from streamdp.acoustic.conformer.layers import WIDTH
+from streamdp.acoustic.conformer.network import BLOCKS, new_memory, run
+from streamdp.acoustic.conformer.packing import pack
+from streamdp.acoustic.conformer.silence import SilenceWatch
+from streamdp.errors import ModelError
 from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernel import Floats
 
-PRESETS = {"low": (8, 16), "balanced": (16, 32), "accurate": (200, 50)}
-LEFT = 250
+
+class Preset(NamedTuple):
+    step: int
+    """New frames in each block of scores."""
+    lags: tuple[int, ...]
+    """For each block of the network: panels of look-ahead that a panel gets before it settles."""
+    slots: int
+    """The latest frames that attention sees, look-ahead included. A multiple of 6."""
+
+
+PRESETS = {
+    "low": Preset(8, (1, 1, 1, 1), 288),
+    "balanced": Preset(16, (2, 2, 2, 2), 288),
+    "accurate": Preset(192, (3, 3, 3, 3), 480),
+}
+
 PADDING = 16
-HOP = 320
-_DITHER = (np.random.RandomState(0).standard_normal(65537) * 3e-4).astype(np.float32)
+"""Frames of silence added at each end of a stream: the model misses words that have none."""
+
+_FIRST_PHONE = 2
+"""The columns before it are the blank and the word boundary."""
 
 
 class Conformer:
+    """The packed weights, which all streams share."""
+
     rate = 16000
-    frame_seconds = 0.02
+    frame_seconds = FRAME_SAMPLES / rate
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.weights = {name: np.asarray(array, np.float32) for name, array in arrays.items()}
+        self.filterbank = Filterbank(arrays)
+        self.network = pack(arrays)
+        self.label_count = len(arrays["labels"])
 
     def scorer(self, latency: str, *, block: int | None = None) -> "ConformerScorer":
         """A scorer for a new stream. With `block` (0 to 3), its scores are that block's output."""
-        return ConformerScorer(self.weights, *PRESETS[latency], block)
+        if block is not None and block not in range(BLOCKS):
+            raise ModelError(f"the conformer has blocks 0 to {BLOCKS - 1}, and no block {block}")
+        return ConformerScorer(self, PRESETS[latency], block)
 
 
 def load(arrays: Mapping[str, np.ndarray], config: Mapping[str, Any], folder: Path) -> Conformer:
-    return Conformer(arrays)
+    try:
+        return Conformer(arrays)
+    except KeyError as missing:
+        raise ModelError(f"the model in {folder} lacks the acoustic array {missing}") from None
 
 
 class ConformerScorer:
-    def __init__(self, weights: dict[str, Floats], chunk: int, ahead: int, tap: int | None) -> None:
-        self.w, self.chunk, self.ahead, self.tap = weights, chunk, ahead, tap
-        self.samples = np.zeros(0, np.float32)
-        self.position = 0
-        self.first = -PADDING
-        self.pending = np.zeros((0, 144), np.float32)
-        self.memory = [np.zeros((0, 288), np.float32) for _ in range(4)]
-        self.history = [np.zeros((15, 144), np.float32) for _ in range(4)]
-        self._append(np.zeros(360 + PADDING * HOP, np.float32))
-        self._embed(PADDING - 1)
+    """Frame numbers here are the network's: they count padding and leave out skipped silence."""
+
+    def __init__(self, model: Conformer, preset: Preset, tap: int | None) -> None:
+        self._model, self._preset, self._tap = model, preset, tap
+        # The longest step is the last: look-ahead, a panel held back in silence, and all the rest.
+        panels = preset.lags[-1] + 1 + -(-(preset.step + PADDING) // LANES)
+        self._memory = new_memory(panels, preset.slots)
+        self._tapped = aligned_zeros((0 if tap is None else panels, WIDTH, LANES))
+        self._lags = np.array([0, *preset.lags], np.int64)
+        self._starts = np.zeros(BLOCKS + 1, np.int64)
+        self._samples = np.zeros(span(PADDING), np.float32)  # From the panel `_starts[0]` on.
+        self._end = PADDING
+        self._skipped = 0
+        self._silence = SilenceWatch()
+        self._pause = np.zeros(0, np.float32)  # The scores that stand in for skipped frames.
 
     def feed(self, samples: Floats) -> Iterator[Block]:
-        self._append(samples)
-        while len(self.samples) >= self.chunk * HOP + 400:
-            self._embed(self.chunk)
-            yield self._score(max(0, len(self.pending) - self.ahead))
+        self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
+        step = self._preset.step
+        while len(self._samples) >= span(self._end + step - self._first_new):
+            self._end += step
+            features = self._features()
+            if self._silence.holds(features):
+                yield self._skip()
+            else:
+                block = self._score(features)
+                self._silence.observe(features, step, bool(block.frames.speech.any()))
+                yield block
 
     def finish(self) -> Iterator[Block]:
         yield from self.feed(np.zeros(0, np.float32))
-        self._append(np.zeros(PADDING * HOP + 360, np.float32))
-        self._embed((len(self.samples) - 400) // HOP)
-        yield self._score(len(self.pending))
+        self._samples = np.pad(self._samples, (0, (PADDING + 1) * FRAME_SAMPLES - 1))
+        self._end = self._first_new + (len(self._samples) - span(0)) // FRAME_SAMPLES
+        frames = self._score(self._features()).frames
+        yield Block(frames, len(frames))
 
-    def _append(self, samples: Floats) -> None:
-        noise = _DITHER.take(np.arange(self.position, self.position + len(samples)), mode="wrap")
-        self.position = (self.position + len(samples)) % len(_DITHER)
-        self.samples = np.concatenate((self.samples, samples + noise), dtype=np.float32)
+    @property
+    def _first_new(self) -> int:
+        """The first frame whose features the network still needs."""
+        return int(self._starts[0]) * LANES
 
-    def _embed(self, count: int) -> None:
-        w = self.w
-        windows = np.lib.stride_tricks.sliding_window_view(self.samples[: count * HOP + 400], 400)
-        power = np.abs(np.fft.rfft(windows[::160] * w["window"])) ** 2
-        mel = np.log(np.maximum(power @ w["mel"], 1e-10))
-        x = np.hstack((mel[:-2:2], mel[1:-1:2], mel[2::2])) @ w["stem.weight"] + w["stem.bias"]
-        x = 0.5 * x * (1 + np.tanh(0.7978846 * (x + 0.044715 * x * x * x)))
-        self.pending = np.concatenate((self.pending, x))
-        self.samples = self.samples[count * HOP :]
+    @property
+    def _first_open(self) -> int:
+        """The first frame that is not committed."""
+        return int(self._starts[-1]) * LANES
 
-    def _score(self, commit: int) -> Block:
-        x, outputs = self.pending, []
-        for number in range(4):
-            x = self._block(x, number, commit)
-            outputs.append(x)
-        logits = x @ self.w["output.weight"] + self.w["output.bias"]
-        odds = np.exp(logits - logits.max(1, keepdims=True))
-        scores = np.log(odds @ self.w["labels"].T / odds.sum(1, keepdims=True) + 1e-30)
-        times = regular_times(self.first, len(x), Conformer.frame_seconds)
-        self.first += commit
-        self.pending = self.pending[commit:]
-        rows = scores if self.tap is None else outputs[self.tap]
-        return Block(Frames(rows, times, scores.argmax(1) > 1), commit)
+    def _features(self) -> Floats:
+        position = (self._first_new + self._skipped) * FRAME_SAMPLES
+        return self._model.filterbank.features(self._samples, position, self._end - self._first_new)
 
-    def _block(self, x: Floats, number: int, commit: int) -> Floats:
-        def linear(x: Any, name: str) -> Any:
-            return x @ self.w[f"{name}.weight"][number] + self.w[f"{name}.bias"][number]
+    def _times(self) -> np.ndarray:
+        first, count = self._first_open + self._skipped - PADDING, self._end - self._first_open
+        return regular_times(first, count, Conformer.frame_seconds)
 
-        def norm(x: Any, name: str) -> Any:
-            x = x - x.mean(1, keepdims=True)
-            x = x / np.sqrt((x * x).mean(1, keepdims=True) + 1e-5)
-            return x * self.w[f"{name}.weight"][number] + self.w[f"{name}.bias"][number]
+    def _score(self, features: Floats) -> Block:
+        first, times = self._first_open, self._times()
+        probabilities = np.zeros((len(times), self._model.label_count), np.float32)
+        tap = -1 if self._tap is None else self._tap
+        network, memory = self._model.network, self._memory
+        run(network, memory, features, self._starts, self._end, tap, self._tapped, probabilities)
+        if self._tap is None:
+            scores = np.log(probabilities)
+        else:
+            panels, lanes = np.divmod(np.arange(first, self._end), LANES)
+            scores = self._tapped[panels % len(self._tapped), :, lanes]
+        self._pause = scores[probabilities[:, 0].argmax()].copy()
+        self._samples = self._samples[
+            (self._end // LANES * LANES - self._first_new) * FRAME_SAMPLES :
+        ]
+        self._starts = np.maximum(self._end // LANES - self._lags, 0)
+        speech = probabilities.argmax(axis=1) >= _FIRST_PHONE
+        return Block(Frames(scores, times, speech), self._first_open - first)
 
-        def silu(x: Any) -> Any:
-            return x * (0.5 + 0.5 * np.tanh(0.5 * x))
-
-        x = x + 0.5 * linear(silu(linear(norm(x, "ffn1.norm"), "ffn1.in")), "ffn1.out")
-        qkv = linear(norm(x, "attention.norm"), "attention.in")
-        kv = np.concatenate((self.memory[number], qkv[:, 144:]))
-        self.memory[number] = kv[: len(kv) - len(x) + commit][-LEFT:]
-        q = qkv[:, :144].reshape(-1, 4, 36).transpose(1, 0, 2) / 6
-        s = q @ kv[:, :144].reshape(-1, 4, 36).transpose(1, 2, 0)
-        s = np.exp(np.maximum(s - s.max(2, keepdims=True), -60))
-        mixed = s @ kv[:, 144:].reshape(-1, 4, 36).transpose(1, 0, 2) / s.sum(2, keepdims=True)
-        x = x + linear(mixed.transpose(1, 0, 2).reshape(-1, 144), "attention.out")
-        g = linear(norm(x, "conv.norm"), "conv.in")
-        g = g[:, :144] * (0.5 + 0.5 * np.tanh(0.5 * g[:, 144:]))
-        g = np.concatenate((self.history[number], g, np.zeros((15, 144), np.float32)))
-        self.history[number] = g[commit : commit + 15]
-        taps = np.lib.stride_tricks.sliding_window_view(g, len(x), axis=0)
-        c = np.einsum("kct,kc->tc", taps, self.w["conv.depthwise.weight"][number])
-        x = x + linear(silu(c + self.w["conv.depthwise.bias"][number]), "conv.out")
-        x = x + 0.5 * linear(silu(linear(norm(x, "ffn2.norm"), "ffn2.in")), "ffn2.out")
-        return norm(x, "norm")
+    def _skip(self) -> Block:
+        """Drop silence unscored, but for its last panel, where a faint onset may already lie."""
+        times = self._times()
+        dropped = max(0, (self._end - self._first_new) // LANES - 1) * LANES
+        self._samples = self._samples[dropped * FRAME_SAMPLES :]
+        self._end -= dropped
+        self._skipped += dropped
+        scores = np.tile(self._pause, (len(times), 1))
+        return Block(Frames(scores, times, np.zeros(len(times), np.bool_)), dropped)
