@@ -1,0 +1,82 @@
+"""A stream's events in the terminal: live captions, or plain finals in a pipe."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from streamdp.cli.progress import complain
+from streamdp_client import Event, Final, Microphone, Notice, Partial
+
+METER_CELLS = 16
+METER_RANGE_DB = 60
+MUTED_SECONDS = 4.0
+"""Even a quiet room is never exactly zero for this long."""
+
+
+@contextmanager
+def captions(microphone: Microphone) -> Iterator[Callable[[Event], None]]:
+    """A function that shows an event."""
+    if not sys.stdout.isatty():
+        yield _print_plainly
+        return
+    caption = _Caption(microphone)
+    console = Console(highlight=False)
+    with Live(caption, console=console, transient=True, refresh_per_second=12) as live:
+
+        def show(event: Event) -> None:
+            if isinstance(event, Partial | Final):
+                caption.partial = event if isinstance(event, Partial) else None
+                live.refresh()
+            _print_plainly(event)
+
+        yield show
+
+
+def _print_plainly(event: Event) -> None:
+    if isinstance(event, Final) and event.text:
+        print(_line([event.text]), flush=True)
+    elif isinstance(event, Notice):
+        complain("warning", event.message)
+
+
+def _line(words: Iterable[str]) -> str:
+    """Words come from users' phrase lists, and must not be able to steer the terminal."""
+    return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in " ".join(words))
+
+
+class _Caption:
+    """The sentence under way, above a level meter."""
+
+    def __init__(self, microphone: Microphone) -> None:
+        self.partial: Partial | None = None
+        self._microphone = microphone
+        self._signal_at = time.monotonic()
+
+    def __rich__(self) -> Group:
+        return Group(self._words(self.partial), self._meter())
+
+    @staticmethod
+    def _words(partial: Partial | None) -> Text:
+        words = [word.word for word in partial.words] if partial else []
+        stable = partial.stable if partial else 0
+        parts = [(words[:stable], "bold"), (words[stable:], "italic cyan")]
+        return Text(" ").join(Text(_line(part), style) for part, style in parts if part)
+
+    def _meter(self) -> Text:
+        peak, now = self._microphone.level, time.monotonic()
+        lit = 0
+        if peak:
+            self._signal_at = now
+            lit = max(0, round(METER_CELLS * (1 + 20 * math.log10(peak) / METER_RANGE_DB)))
+        muted = now - self._signal_at > MUTED_SECONDS
+        return Text.assemble(
+            ("━" * lit, "red" if peak > 0.99 else "green"),
+            ("─" * (METER_CELLS - lit), "dim"),
+            (" no signal: is the microphone muted? See --list-devices." if muted else "", "yellow"),
+        )

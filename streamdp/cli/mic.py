@@ -1,0 +1,119 @@
+"""`streamdp mic`: live captions."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from streamdp.cli.arguments import (
+    GrammarOption,
+    LatencyOption,
+    ModelOption,
+    PhrasesOption,
+    RejectionOption,
+    TokenOption,
+    UrlOption,
+    stream_fields,
+)
+from streamdp.cli.progress import console
+from streamdp.errors import StreamdpError
+
+_SERVE_VARIABLES = ("MODEL", "TOKEN", "TOKEN_FILE", "TLS_CERT", "TLS_KEY", "LOG_TRANSCRIPTS")
+"""Set for some other daemon, these would get in the way of the private one."""
+
+
+def command(
+    url: UrlOption = None,
+    device: Annotated[
+        str | None, typer.Option(help="A microphone's number, or part of its name.")
+    ] = None,
+    list_devices: Annotated[
+        bool, typer.Option("--list-devices", help="List the microphones and exit.")
+    ] = False,
+    model: ModelOption = None,
+    latency: LatencyOption = "balanced",
+    phrases: PhrasesOption = None,
+    grammar: GrammarOption = None,
+    rejection: RejectionOption = None,
+    token: TokenOption = None,
+) -> None:
+    """Live captions from a microphone. Without --url it starts a daemon of its own."""
+    from streamdp.cli.captions import captions
+    from streamdp.cli.remote import client_errors
+    from streamdp_client import Client, Microphone
+
+    with client_errors(), ExitStack() as stack:
+        if list_devices:
+            if not (devices := Microphone.devices()):
+                raise StreamdpError("no microphone was found")
+            print(*devices, sep="\n")
+            return
+        # It records from here on, so nothing is lost while files are read and the model loads.
+        microphone = stack.enter_context(Microphone(device))
+        stack.enter_context(_on_first_interrupt(microphone.stop))
+        fields = stream_fields(
+            phrases=phrases, grammar=grammar, latency=latency, rejection=rejection
+        )
+        console.print(f"Listening to {microphone.name}. Ctrl-C stops.", style="dim", markup=False)
+        if url is None:
+            client = Client(stack.enter_context(_private_daemon(model)), retry_seconds=0)
+        else:
+            client, fields["model"] = Client(url, token=token), model
+        events = client.listen(microphone, partials=sys.stdout.isatty(), lattice=False, **fields)
+        with closing(events), captions(microphone) as show:
+            for event in events:
+                show(event)
+
+
+@contextmanager
+def _on_first_interrupt(finish: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM calls `finish`. The second is left to end the program."""
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def handle(_number: int, _frame: object) -> None:
+        restore()
+        finish()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        restore()
+
+
+@contextmanager
+def _private_daemon(model: str | None) -> Iterator[str]:
+    """The address of a daemon on loopback, which ends with this process however that ends."""
+    unwanted = {f"STREAMDP_{name}" for name in _SERVE_VARIABLES}
+    # Outside our process group it gets no Ctrl-C, and so lives to finish the sentence.
+    apart: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    with tempfile.TemporaryDirectory(prefix="streamdp-") as folder:
+        ready = Path(folder, "ready")
+        flags = ["--host=127.0.0.1", "--port=0", "--workers=1", "--drain-timeout=0"]
+        flags += ["--log-level=error", "--log-format=text", f"--ready-file={ready}"]
+        flags += [f"--model={model}"] if model else []
+        with subprocess.Popen(
+            [sys.executable, "-m", "streamdp", "serve", "--exit-with-stdin", *flags],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env={name: value for name, value in os.environ.items() if name not in unwanted},
+            **apart,
+        ) as daemon:
+            while not (ready.exists() and (url := ready.read_text().strip())):
+                if daemon.poll() is not None:
+                    raise StreamdpError("the daemon did not start")
+                time.sleep(0.05)
+            yield url
