@@ -1,0 +1,127 @@
+"""Who may connect: bearer tokens, the Origin check and TLS."""
+
+import base64
+import hashlib
+import hmac
+import ipaddress
+import socket
+import ssl
+from collections.abc import Iterator
+from urllib.parse import parse_qs, urlsplit
+
+from websockets.http11 import Request
+
+from streamdp.errors import RequestError
+from streamdp.server.faults import Fault
+from streamdp.server.settings import Settings
+
+_TOKEN_PROTOCOL = "bearer."
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+class Access:
+    def __init__(self, settings: Settings) -> None:
+        self._digests = [_digest(token.encode()) for token in settings.tokens]
+        self._any_origin = "*" in settings.origins
+        self._origins = {site_of(origin) for origin in settings.origins} - {None}
+        self._port = settings.port
+        self._trusts_locals = is_loopback(settings.host) and not settings.tokens
+
+    def token_fault(self, request: Request) -> Fault | None:
+        if not self._digests:
+            return None
+        # Digests have one length, so comparing them gives away neither a token's nor its text.
+        offered = [_digest(token) for token in _offered_tokens(request)]
+        if sum(hmac.compare_digest(a, b) for a in offered for b in self._digests):
+            return None
+        problem = "the token is wrong" if offered else "this server needs a token"
+        return Fault("unauthorized", f"{problem}; send `Authorization: Bearer TOKEN`")
+
+    def origin_fault(self, request: Request) -> Fault | None:
+        """Browsers let any page open a websocket to any server, and only name its origin."""
+        if self._any_origin or all(
+            self._allows(site_of(origin), request) for origin in request.headers.get_all("Origin")
+        ):
+            return None
+        return Fault("forbidden", "pages of that origin may not connect; see --allow-origin")
+
+    def _allows(self, site: tuple[str, str, int | None] | None, request: Request) -> bool:
+        if site is None:
+            return False
+        if site in self._origins:
+            return True
+        scheme, name, port = site
+        # Another site can point its own name at 127.0.0.1, and its page then seems to be ours.
+        if self._trusts_locals and (scheme, port) == ("http", self._port) and not _is_local(name):
+            return False
+        hosts = request.headers.get_all("Host") + request.headers.get_all("X-Forwarded-Host")
+        return any(site_of(f"{scheme}://{host.split(',')[0].strip()}") == site for host in hosts)
+
+
+def site_of(origin: str) -> tuple[str, str, int | None] | None:
+    """The scheme, host and port of an origin, or None if it is not one."""
+    try:
+        parts = urlsplit(origin)
+        port = parts.port or _DEFAULT_PORTS.get(parts.scheme)
+    except ValueError:
+        return None
+    return (parts.scheme, parts.hostname, port) if parts.scheme and parts.hostname else None
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+
+
+def offered_protocols(request: Request) -> list[str]:
+    headers = request.headers.get_all("Sec-WebSocket-Protocol")
+    return [name.strip() for header in headers for name in header.split(",")]
+
+
+def choose_protocol(offered: list[str]) -> str | None:
+    """Clients hang up unless one of theirs is echoed: ours offer `streamdp`, and Asterisk `ws`."""
+    names = [name for name in offered if not name.startswith(_TOKEN_PROTOCOL)]
+    return "streamdp" if "streamdp" in names else next(iter(names), None)
+
+
+def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    if settings.tls_cert is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        # With a password given, an encrypted key fails instead of prompting.
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except OSError as error:
+        files = " and ".join(filter(None, (settings.tls_cert, settings.tls_key)))
+        raise RequestError(
+            f"cannot use {files} for TLS ({error.strerror}); --tls-cert and --tls-key take a"
+            " PEM certificate chain and its unencrypted key"
+        ) from None
+    return context
+
+
+def _is_local(name: str) -> bool:
+    return is_loopback(name) or name == socket.gethostname().lower()
+
+
+def _offered_tokens(request: Request) -> Iterator[bytes]:
+    for header in request.headers.get_all("Authorization"):
+        scheme, _, token = header.partition(" ")
+        if scheme.lower() == "bearer":
+            yield token.strip().encode("latin-1", "replace")
+    for name in offered_protocols(request):
+        if name.startswith(_TOKEN_PROTOCOL):
+            try:
+                yield base64.urlsafe_b64decode(name.removeprefix(_TOKEN_PROTOCOL) + "==")
+            except ValueError:
+                yield b""
+    # Tokens are often Base64, whose plus signs people do not think to escape.
+    query = request.path.partition("?")[2].replace("+", "%2B")
+    for token in parse_qs(query).get("token", []):
+        yield token.encode()
+
+
+def _digest(token: bytes) -> bytes:
+    return hashlib.sha256(token).digest()

@@ -1,0 +1,155 @@
+"""One stream as the event loop sees it: messages in, replies out, and the time limits."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections.abc import Callable
+
+from streamdp.errors import StreamdpError
+from streamdp.server import metrics
+from streamdp.server.connection import Connection
+from streamdp.server.faults import CLOSE_CODES, Fault
+from streamdp.server.jobs import Dialect, Done, Failure
+from streamdp.server.logs import log
+from streamdp.server.session import Plant, Session
+from streamdp.server.settings import MAX_QUEUED_BYTES
+
+_LONG_FILE_SECONDS = 30.0
+_PINGS_PER_TIMEOUT = 3
+
+
+class Call:
+    def __init__(
+        self,
+        connection: Connection,
+        dialect: Dialect,
+        plant: Plant,
+        on_end: Callable[["Call"], None],
+    ) -> None:
+        self._connection, self._dialect, self._plant = connection, dialect, plant
+        self._on_end: Callable[[Call], None] | None = on_end
+        self._loop = asyncio.get_running_loop()
+        self._id = secrets.token_hex(8)
+        self._session = Session(self._id, dialect, self, plant)
+        self._began = self._last_active = self._last_ping = time.monotonic()
+        log("stream opened", stream=self._id, protocol=dialect.name, peer=connection.peer)
+
+    # For the worker.
+
+    @property
+    def is_live(self) -> bool:
+        return self._session.pace.is_live
+
+    @property
+    def is_long_file(self) -> bool:
+        """Whether this is far ahead of real time, and still coming."""
+        session = self._session
+        return not session.pace.is_live and (
+            session.queued_bytes > MAX_QUEUED_BYTES // 2
+            or (session.pace.ahead > _LONG_FILE_SECONDS and session.has_work)
+        )
+
+    def drain(self) -> None:
+        self._session.drain()
+
+    def interrupt(self, fault: Fault) -> None:
+        self._session.interrupt(fault)
+
+    def cut(self, error: StreamdpError) -> None:
+        """End without the decoder, which has not loaded or does not answer."""
+        failure = Failure(error.code, str(error))
+        self._deliver(self._dialect.write([failure]), failure)
+
+    def watch(self, now: float, unread_seconds: float) -> None:
+        """Enforce the time limits. Call this regularly."""
+        timeout = self._plant.settings.idle_timeout
+        if unread_seconds > timeout:
+            self._end(Failure("timeout", f"the client read nothing for {timeout:g} seconds"))
+            self._connection.abort()
+            return
+        if self._session.queued_bytes:
+            self._last_active = now
+        if now - self._last_active > timeout:
+            advice = "an empty binary message keeps a stream open"
+            self.on_fault(Fault("timeout", f"nothing came for {timeout:g} seconds; {advice}"))
+        # While we are not reading, only a write can show that the client has gone.
+        is_unread = self._session.queued_bytes > MAX_QUEUED_BYTES // 2
+        quiet_since = self._last_ping if is_unread else max(self._last_ping, self._last_active)
+        if now - quiet_since > timeout / _PINGS_PER_TIMEOUT:
+            self._last_ping = now
+            self._connection.ping()
+
+    # For the connection.
+
+    def on_message(self, message: bytes | str) -> None:
+        self._last_active = now = time.monotonic()
+        session = self._session
+        if session.is_ending:
+            return
+        try:
+            session.submit(self._dialect.read(message), len(message), now)
+        except StreamdpError as error:
+            self.on_fault(error)
+        if session.queued_bytes > MAX_QUEUED_BYTES:
+            self._connection.hold("queued")
+
+    def on_pong(self) -> None:
+        if not self._dialect.keeps_alive and self._session.meter.seconds:
+            self._last_active = time.monotonic()
+
+    def on_fault(self, error: StreamdpError) -> None:
+        if not self._session.is_ending:
+            self._session.submit([error.with_traceback(None)], 0, time.monotonic())
+
+    def on_writable(self) -> None:
+        self._plant.scheduler.wake(self._session)
+
+    def on_gone(self) -> None:
+        self._end(None)
+
+    # For the session, on its threads.
+
+    @property
+    def is_congested(self) -> bool:
+        return self._connection.is_congested
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._connection.is_stalled
+
+    def post(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
+        self._loop.call_soon_threadsafe(self._deliver, texts, outcome)
+
+    def want_input(self) -> None:
+        self._loop.call_soon_threadsafe(self._connection.release, "queued")
+
+    def _deliver(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
+        if outcome:  # First, so that a client who calls again at once finds its place free.
+            self._end(outcome)
+        self._connection.send(texts)
+        if isinstance(outcome, Failure):
+            self._connection.close(CLOSE_CODES[outcome.code], outcome.message)
+        elif outcome:
+            self._connection.close(1000)
+
+    def _end(self, outcome: Done | Failure | None) -> None:
+        on_end, self._on_end = self._on_end, None
+        if not on_end:
+            return
+        on_end(self)
+        self._session.drop()
+        failure = outcome if isinstance(outcome, Failure) else None
+        if failure:
+            self._plant.row.add(metrics.ERRORS, 1, failure.code)
+        self._plant.row.add(metrics.DROPPED, outcome is None)
+        log(
+            "stream closed",
+            logging.WARNING if failure and failure.code != "shutting_down" else logging.INFO,
+            stream=self._id,
+            outcome=failure.code if failure else "done" if outcome else "dropped",
+            detail=failure and failure.message,
+            seconds=round(time.monotonic() - self._began, 3),
+            input_seconds=round(self._session.meter.seconds, 3),
+            finals=self._session.meter.finals,
+        )

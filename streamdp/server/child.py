@@ -1,0 +1,74 @@
+"""A worker process's side of the channel to its supervisor."""
+
+import asyncio
+import contextlib
+import importlib
+import signal
+import socket
+import sys
+import threading
+
+import msgspec
+
+from streamdp.errors import StreamdpError
+from streamdp.server import metrics
+from streamdp.server.board import Board
+from streamdp.server.logs import start_logging
+from streamdp.server.supervisor import CLIENT, DRAIN, LOAD, LOADED, Assignment
+from streamdp.server.worker import Reporting, Worker
+
+
+def work(reporting: Reporting) -> None:
+    # Ctrl-C reaches the whole process group, and is the supervisor's to interpret.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    assignment = msgspec.json.decode(sys.stdin.buffer.read(), type=Assignment)
+    start_logging(assignment.settings, assignment.index)
+    asyncio.run(_Child(assignment, reporting if assignment.index == 0 else None).run())
+
+
+class _Child:
+    def __init__(self, assignment: Assignment, reporting: Reporting | None) -> None:
+        self._assignment = assignment
+        self._reporting = reporting or contextlib.nullcontext
+        self._channel = socket.socket(fileno=assignment.channel)
+        self._channel.set_inheritable(False)
+        self._may_load = asyncio.Event()
+
+    async def run(self) -> None:
+        settings, loop = self._assignment.settings, asyncio.get_running_loop()
+        board = Board(metrics.LAYOUT, settings.workers, self._assignment.board)
+        self._worker = Worker(settings, board, self._assignment.index)
+        loop.add_signal_handler(signal.SIGTERM, self._worker.stop)
+        loop.add_reader(self._channel, self._obey)
+        loading = asyncio.create_task(self._load())
+        await self._worker.run()
+        loading.cancel()
+
+    async def _load(self) -> None:
+        # Importing is half of the time, and need not wait for the first worker.
+        decoder = ("streamdp.recognizer",)
+        threading.Thread(target=importlib.import_module, args=decoder, daemon=True).start()
+        await self._may_load.wait()
+        answer = LOADED
+        try:
+            await self._worker.load(self._reporting)
+        except Exception as error:
+            answer = (str(error) if isinstance(error, StreamdpError) else repr(error)).encode()
+            self._worker.stop()
+        with contextlib.suppress(OSError):
+            self._channel.sendall(answer)
+
+    def _obey(self) -> None:
+        try:
+            order, descriptors, _, _ = socket.recv_fds(self._channel, 1, 1)
+        except ConnectionError:
+            order = b""
+        if order == CLIENT:
+            for descriptor in descriptors:  # There is none if we have run out of them.
+                self._worker.adopt(socket.socket(fileno=descriptor))
+        elif order == LOAD:
+            self._may_load.set()
+        else:
+            self._worker.stop(now=order != DRAIN)
+        if not order:  # The supervisor is dead.
+            asyncio.get_running_loop().remove_reader(self._channel)

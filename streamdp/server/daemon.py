@@ -1,0 +1,169 @@
+"""The daemon's own process: the port, the signals, and saying when it is ready."""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from streamdp.errors import RequestError
+from streamdp.server import metrics
+from streamdp.server.access import is_loopback, tls_context
+from streamdp.server.board import Board
+from streamdp.server.logs import log, start_logging
+from streamdp.server.settings import Settings
+from streamdp.server.supervisor import Supervisor
+from streamdp.server.worker import Reporting, Worker
+
+_BACKLOG = 2048
+_WANTED_DESCRIPTORS = 65_536
+
+
+def serve(settings: Settings, reporting: Reporting, worker_module: str) -> None:
+    """Run until a signal says to stop, and the open streams have ended.
+
+    With several workers, each is started by running `worker_module`, which calls `child.work`.
+    """
+    tls_context(settings)  # A bad certificate should fail here, and once.
+    with _listen(settings.host, settings.port) as listener:
+        settings = msgspec.structs.replace(settings, port=listener.getsockname()[1])
+        start_logging(settings)
+        if not (is_loopback(listener.getsockname()[0]) or settings.tokens):
+            advice = "anyone who can reach this port can use it; set --token"
+            log("listening beyond loopback without a token", logging.WARNING, detail=advice)
+        _allow_many_descriptors()
+        asyncio.run(_serve(settings, listener, reporting, worker_module))
+    log("stopped")
+
+
+async def _serve(
+    settings: Settings, listener: socket.socket, reporting: Reporting, worker_module: str
+) -> None:
+    server: Worker | Supervisor
+    if settings.workers == 1:
+        server = Worker(settings, Board(metrics.LAYOUT, 1))
+        loading = asyncio.create_task(server.load(reporting))
+    else:
+        server = Supervisor(settings, worker_module)
+        loading = asyncio.create_task(server.load())
+    _stop_on_request(settings, server)
+    accepting = asyncio.create_task(_accept(listener, server.adopt))
+    running = asyncio.create_task(server.run())
+    log("loading", address=_url("ws", settings), workers=settings.workers, pid=os.getpid())
+    try:
+        await asyncio.wait([loading, running], return_when=asyncio.FIRST_COMPLETED)
+        if not running.done():
+            await loading
+            _announce(settings)
+    except Exception:
+        server.stop(now=True)
+        raise
+    finally:
+        await running
+        accepting.cancel()
+        loading.cancel()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(
+            host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+        )
+        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        both = address[0] == "::" and socket.has_dualstack_ipv6()
+        listener = socket.create_server(
+            address, family=family, backlog=_BACKLOG, dualstack_ipv6=both
+        )
+    except (OSError, UnicodeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise RequestError(f"port {port} is in use; choose another with --port") from None
+        raise RequestError(f"cannot listen on {host}, port {port}: {error}") from None
+    listener.setblocking(False)
+    return listener
+
+
+async def _accept(listener: socket.socket, adopt: Callable[[socket.socket], None]) -> None:
+    while True:
+        try:
+            client, _ = await asyncio.get_running_loop().sock_accept(listener)
+        except ConnectionError:
+            continue
+        except OSError as error:  # Out of descriptors or memory, which waiting may mend.
+            log("cannot accept a connection", logging.ERROR, detail=str(error))
+            await asyncio.sleep(1)
+        else:
+            adopt(client)
+            await asyncio.sleep(0)  # With a backlog, accepting would never yield.
+
+
+def _stop_on_request(settings: Settings, server: Worker | Supervisor) -> None:
+    """The first signal drains the streams, and a second ends them at once."""
+    loop, is_stopping = asyncio.get_running_loop(), False
+
+    def stop(now: bool = False) -> None:
+        nonlocal is_stopping
+        if not is_stopping:
+            log("shutting down", deadline_seconds=0 if now else settings.drain_timeout)
+            _notify_systemd("STOPPING=1")
+        server.stop(now=now or is_stopping)
+        is_stopping = True
+
+    def stop_with_stdin() -> None:
+        with contextlib.suppress(OSError):
+            while os.read(0, 4096):
+                pass
+        with contextlib.suppress(RuntimeError):  # We have stopped already.
+            loop.call_soon_threadsafe(stop, True)
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        try:
+            loop.add_signal_handler(number, stop)
+        except NotImplementedError:  # Windows.
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
+    if settings.exit_with_stdin:
+        threading.Thread(target=stop_with_stdin, daemon=True).start()
+
+
+def _announce(settings: Settings) -> None:
+    address = _url("ws", settings)
+    log("ready", address=address, page=_url("http", settings) + "/")
+    _notify_systemd("READY=1")
+    if settings.ready_file:
+        draft = Path(f"{settings.ready_file}.{os.getpid()}")
+        try:
+            draft.write_text(address + "\n")
+            draft.replace(settings.ready_file)
+        except OSError as error:
+            raise RequestError(f"cannot write {settings.ready_file}: {error.strerror}") from None
+
+
+def _url(scheme: str, settings: Settings) -> str:
+    """An address that a client on this machine can use."""
+    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    host = f"[{host}]" if ":" in host else host
+    return f"{scheme}{'s' if settings.tls_cert else ''}://{host}:{settings.port}"
+
+
+def _notify_systemd(state: str) -> None:
+    if path := os.environ.get("NOTIFY_SOCKET"):
+        address = "\0" + path[1:] if path.startswith("@") else path
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+            link.sendto(state.encode(), address)
+
+
+def _allow_many_descriptors() -> None:
+    """The usual soft limit, 1,024 or even 256, is less than a worker may need."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        most = _WANTED_DESCRIPTORS if hard == resource.RLIM_INFINITY else hard
+        if 0 <= soft < _WANTED_DESCRIPTORS:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, _WANTED_DESCRIPTORS), hard))

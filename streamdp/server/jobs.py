@@ -1,0 +1,70 @@
+"""What passes between a protocol and a session: jobs going in, and reports coming out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from msgspec import Struct
+
+from streamdp.errors import StreamdpError
+from streamdp.events import Event
+from streamdp.options import PhoneSegment
+
+
+class Start(Struct):
+    fields: Mapping[str, Any]
+
+
+class Change(Struct):
+    fields: Mapping[str, Any]
+
+
+class Flush(Struct):
+    pass
+
+
+class End(Struct):
+    pass
+
+
+class Mark(Struct):
+    """Comes out again, as a report, once the jobs before it are done."""
+
+
+Job = bytes | list[PhoneSegment] | Start | Change | Flush | End | Mark | StreamdpError
+"""An error waits its turn like any other job, so that the words before it are not lost."""
+
+
+class Ready(Struct, tag="ready", omit_defaults=True):
+    id: str
+    model: str
+    frame_seconds: float | None = None
+    frame_bytes: int | None = None
+    """With scores as input, these two turn `settled` into a position in the data."""
+
+
+class Done(Struct, tag="done"):
+    pass
+
+
+class Failure(Struct, tag="error"):
+    code: str
+    message: str
+
+
+Report = Event | Ready | Done | Failure | Mark
+
+
+class Dialect(Protocol):
+    """A wire protocol, without I/O. One object serves one connection."""
+
+    name: str
+    resumable: bool
+    """Whether clients are told where to resume, so that unsure words can be left to them."""
+    keeps_alive: bool
+    """Whether clients send something during a pause. If not, answering pings has to do."""
+
+    def read(self, message: bytes | str) -> Sequence[Job]:
+        """The jobs that a client's message asks for. Runs on the event loop."""
+
+    def write(self, reports: list[Report]) -> list[bytes]:
+        """The text messages to send, in UTF-8. Runs on the decoding thread."""

@@ -1,0 +1,72 @@
+"""Puts one stream's work and results into the metrics and the log."""
+
+import logging
+from typing import TYPE_CHECKING
+
+from streamdp.events import Final, Notice, Partial
+from streamdp.server import metrics
+from streamdp.server.board import Row
+from streamdp.server.jobs import Report
+from streamdp.server.logs import log
+
+if TYPE_CHECKING:
+    from streamdp.stream import Stream
+
+
+class Meter:
+    def __init__(self, row: Row, stream_id: str, log_transcripts: bool) -> None:
+        self._row, self._id, self._log_transcripts = row, stream_id, log_transcripts
+        self._stage_seconds = dict.fromkeys(metrics.STREAM_STAGES, 0.0)
+        self._frames = self._states = 0
+        self._unattributed = 0.0
+        self._input = "audio"
+        self.seconds = 0.0
+        self.finals = 0
+
+    def started(self, protocol: str, input_kind: str, model: str, latency: str) -> None:
+        self._input = input_kind
+        self._row.add(metrics.STARTED, 1, protocol, input_kind)
+        log("stream started", logging.DEBUG, stream=self._id, model=model, latency=latency)
+
+    def decoded(self, stream: "Stream", seconds: float) -> None:
+        self.seconds += seconds
+        self._row.add(metrics.INPUT_SECONDS, seconds, self._input)
+        for stage, counted in self._stage_seconds.items():
+            self._stage_seconds[stage] = total = stream.effort.cpu[stage]
+            self._row.add(metrics.CPU_SECONDS, total - counted, stage)
+            self._unattributed -= total - counted
+
+    def sliced(self, cpu_seconds: float) -> None:
+        """The decoding thread spent this on the stream, its stages included."""
+        self._unattributed += cpu_seconds
+        if self._unattributed > 0:
+            self._row.add(metrics.CPU_SECONDS, self._unattributed, "other")
+            self._unattributed = 0.0
+
+    def reported(self, reports: list[Report], stream: "Stream", latency: float | None) -> None:
+        """`latency` is None for a file, whose waiting is no sign of trouble."""
+        for report in reports:
+            if isinstance(report, Partial) and latency is not None:
+                self._row.observe(metrics.PARTIAL_LATENCY, latency)
+            elif isinstance(report, Final):
+                self._final(report, stream)
+                if latency is not None and report.reason not in ("error", "shutdown"):
+                    self._row.observe(metrics.FINAL_LATENCY, latency)
+            elif isinstance(report, Notice):
+                self._row.add(metrics.WARNINGS, 1)
+                log("stream warned", stream=self._id, code=report.code)
+
+    def _final(self, final: Final, stream: "Stream") -> None:
+        self.finals += 1
+        self._row.add(metrics.FINALS, 1, final.reason)
+        frames, states = stream.effort.frames, stream.effort.states
+        if frames > self._frames:
+            self._row.observe(metrics.HYPOTHESES, (states - self._states) / (frames - self._frames))
+        self._frames, self._states = frames, states
+        if final.lattice and final.words:
+            self._row.observe(metrics.DENSITY, len(final.lattice.arcs) / len(final.words))
+        for word in final.words:
+            if word.confidence is not None:
+                self._row.observe(metrics.CONFIDENCE, word.confidence)
+        if self._log_transcripts:
+            log("final", stream=self._id, start=final.start, end=final.end, text=final.text)

@@ -1,0 +1,117 @@
+"""Everything that workers put on the board, and its form for Prometheus."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any, get_args
+
+from streamdp.events import Reason
+from streamdp.server.board import Board, Layout, Row, Series
+from streamdp.server.faults import CLOSE_CODES, REFUSAL_STATUSES
+
+STREAM_STAGES = ("input", "acoustic", "search", "graph")
+_INPUTS = ("audio", "scores", "phones")
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1, 2, 5, 10)
+_SILENT_SECONDS = 5.0
+"""A worker that has not written its heartbeat for this long counts as stuck."""
+
+LAYOUT = Layout()
+_add = LAYOUT.add
+
+STREAMS = _add("gauge", "streams", "Open streams.", pace=("live", "file"))
+WORKERS_READY = _add("gauge", "workers_ready", "Workers that have loaded the models.")
+WORKERS_WITH_ROOM = _add("gauge", "workers_with_room", "Workers that would take another stream.")
+BUSY_CORES = _add("gauge", "live_cores", "Cores that the live streams need.")
+MEMORY = _add("gauge", "private_memory_bytes", "Workers' resident memory, less mapped files.")
+RESTARTS = _add("counter", "worker_restarts", "Workers that were replaced.")
+STARTED = _add(
+    "counter", "streams_started", "Streams begun.", protocol=("native", "vosk"), input=_INPUTS
+)
+INPUT_SECONDS = _add("counter", "input_seconds", "Seconds of input decoded.", input=_INPUTS)
+CPU_SECONDS = _add(
+    "counter", "cpu_seconds", "CPU time.", stage=(*STREAM_STAGES, "prepare", "network", "other")
+)
+FINALS = _add("counter", "finals", "Segments finished.", reason=get_args(Reason))
+THINNED = _add("counter", "partials_thinned", "Chunks decoded with no partial, to catch up.")
+WARNINGS = _add("counter", "warnings", "Warnings about a stream's input or options.")
+REFUSALS = _add("counter", "refusals", "Streams turned away.", code=REFUSAL_STATUSES)
+ERRORS = _add("counter", "errors", "Streams that ended in an error.", code=CLOSE_CODES)
+DROPPED = _add("counter", "streams_dropped", "Streams whose client left before their end.")
+LAG = _add("histogram", "lag_seconds", "How long live input waited for the decoder.", _SECONDS)
+PARTIAL_LATENCY = _add(
+    "histogram", "partial_latency_seconds", "From live input's arrival to its partial.", _SECONDS
+)
+FINAL_LATENCY = _add(
+    "histogram", "final_latency_seconds", "From live input's arrival to its final.", _SECONDS
+)
+HYPOTHESES = _add(
+    "histogram",
+    "active_hypotheses",
+    "A segment's mean number of active hypotheses per frame.",
+    (5, 10, 25, 50, 100, 200, 400, 800, 1600, 5000),
+)
+DENSITY = _add(
+    "histogram",
+    "graph_density",
+    "A segment's word graph arcs per recognised word.",
+    (1, 2, 3, 5, 10, 15, 25, 50, 100),
+)
+CONFIDENCE = _add(
+    "histogram",
+    "word_confidence",
+    "The confidence of each recognised word.",
+    (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1),
+)
+_EXPORTED = list(LAYOUT.series)
+
+HEARTBEAT = _add("gauge", "heartbeat", "When the worker last showed life, by the monotonic clock.")
+DRAINING = _add("gauge", "draining", "Whether the worker is shutting down.")
+PLACES = _add("gauge", "places", "Held against the stream limit.", holder=("stream", "file"))
+CLOSED = _add("gauge", "closed", "Connections that this worker has finished with.")
+
+
+def is_responsive(row: Row) -> bool:
+    return time.monotonic() - row.get(HEARTBEAT) < _SILENT_SECONDS
+
+
+def exposition(board: Board, max_streams: int, ready: bool) -> bytes:
+    """The sum over all workers, in Prometheus's text format."""
+    # Imported at the first scrape, since it would add a tenth of a second to every launch.
+    from prometheus_client import generate_latest
+
+    return generate_latest(_Collector(board, max_streams, ready))
+
+
+class _Collector:
+    def __init__(self, board: Board, max_streams: int, ready: bool) -> None:
+        self._board, self._max_streams, self._ready = board, max_streams, ready
+
+    def collect(self) -> Iterator[Any]:
+        from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily
+
+        workers = len(self._board.rows)
+        load = self._board.total(BUSY_CORES) / workers
+        yield InfoMetricFamily("streamdp_build", "The release.", {"version": version("streamdp")})
+        yield GaugeMetricFamily("streamdp_ready", "Whether /readyz succeeds.", self._ready)
+        yield GaugeMetricFamily("streamdp_workers", "Workers that should be running.", workers)
+        yield GaugeMetricFamily("streamdp_max_streams", "The stream limit.", self._max_streams)
+        yield GaugeMetricFamily("streamdp_load", "The share of workers' CPU in live use.", load)
+        yield from map(self._family, _EXPORTED)
+
+    def _family(self, series: Series) -> Any:
+        from prometheus_client import core
+        from prometheus_client.utils import floatToGoString
+
+        name = f"streamdp_{series.name}"
+        cells = range(series.first, series.first + series.size)
+        totals = [sum(row.cells[cell] for row in self._board.rows) for cell in cells]
+        if series.kind == "histogram":
+            bounds = [*map(floatToGoString, series.bounds), "+Inf"]
+            buckets = list(zip(bounds, itertools.accumulate(totals[:-1]), strict=True))
+            return core.HistogramMetricFamily(name, series.meaning, buckets, totals[-1])
+        kind = core.CounterMetricFamily if series.kind == "counter" else core.GaugeMetricFamily
+        family = kind(name, series.meaning, labels=series.label_names)
+        for labels, total in zip(series.cells, totals, strict=True):
+            family.add_metric(labels, total)
+        return family

@@ -1,0 +1,111 @@
+"""A worker's connections and streams: who is let in, who has overstayed, and the count of them."""
+
+import time
+from collections.abc import Callable
+
+from streamdp.server import metrics
+from streamdp.server.board import Board
+from streamdp.server.call import Call
+from streamdp.server.connection import Connection
+from streamdp.server.faults import overloaded, shutting_down
+from streamdp.server.jobs import Dialect
+from streamdp.server.session import Plant
+from streamdp.server.settings import HANDSHAKE_SECONDS
+
+_MAX_SPARE_CONNECTIONS = 1000
+"""Past this many connections that are not streams, the oldest makes way."""
+
+
+class Roster:
+    def __init__(self, plant: Plant, board: Board, on_change: Callable[[], None]) -> None:
+        self._plant, self._board, self._on_change = plant, board, on_change
+        self._limit = plant.settings.max_streams
+        self._spare: dict[Connection, None] = {}
+        """Connections that are still opening, or already closing, oldest first."""
+        self.calls: dict[Call, Connection] = {}
+        self.is_loaded = self.is_draining = False
+
+    def opened(self, connection: Connection) -> None:
+        if len(self._spare) >= _MAX_SPARE_CONNECTIONS:
+            oldest = next(iter(self._spare))
+            del self._spare[oldest]
+            oldest.abort()
+        self._spare[connection] = None
+
+    def admit(self, connection: Connection, dialect: Dialect) -> Call:
+        """Begin a stream, or raise the `Fault` that refuses it."""
+        if self.is_draining:
+            raise shutting_down()
+        if not self._plant.admission.has_room:
+            raise overloaded("the live streams need all of this server's CPU")
+        # Take the place before looking, so that two workers cannot both take the last one.
+        self._plant.row.add(metrics.PLACES, 1, "stream")
+        if self._board.total(metrics.PLACES, "stream") > self._limit:
+            self._plant.row.add(metrics.PLACES, -1, "stream")
+            raise overloaded(f"this server is at its limit of {self._limit} streams")
+        call = Call(connection, dialect, self._plant, self._ended)
+        self.calls[call] = connection
+        self._spare.pop(connection, None)
+        self.publish()
+        return call
+
+    def _ended(self, call: Call) -> None:
+        self._spare[self.calls.pop(call)] = None
+        self.publish()
+
+    def lost(self, connection: Connection) -> None:
+        self._spare.pop(connection, None)
+        self._plant.row.add(metrics.CLOSED, 1)
+        self._on_change()
+
+    @property
+    def is_saying_goodbye(self) -> bool:
+        return any(connection.is_closing for connection in self._spare)
+
+    def enforce_time_limits(self) -> None:
+        now = time.monotonic()
+        for call, connection in list(self.calls.items()):
+            call.watch(now, connection.unread_seconds(now))
+        for connection in list(self._spare):
+            is_deaf = connection.unread_seconds(now) > self._plant.settings.idle_timeout
+            if is_deaf or now - connection.waiting_since > HANDSHAKE_SECONDS:
+                connection.abort()
+
+    def publish(self) -> None:
+        """Bring this worker's row of the board up to date."""
+        row, admission = self._plant.row, self._plant.admission
+        admission.count(sum(call.is_live for call in self.calls))
+        self._place_long_files()
+        is_serving = self.is_loaded and not self.is_draining
+        row.set(metrics.STREAMS, admission.live_streams, "live")
+        row.set(metrics.STREAMS, len(self.calls) - admission.live_streams, "file")
+        row.set(metrics.BUSY_CORES, admission.load)
+        row.set(metrics.WORKERS_READY, is_serving)
+        row.set(metrics.WORKERS_WITH_ROOM, is_serving and admission.has_room)
+        row.set(metrics.DRAINING, self.is_draining)
+        if not self._plant.scheduler.is_stuck:
+            row.set(metrics.HEARTBEAT, time.monotonic())
+        self._on_change()
+
+    def _place_long_files(self) -> None:
+        """They have as many places again of their own, so they cannot lock microphones out."""
+        row = self._plant.row
+        elsewhere = self._board.total(metrics.PLACES, "file") - row.get(metrics.PLACES, "file")
+        room = int(max(self._limit - elsewhere, 0))
+        files = [call for call in self.calls if call.is_long_file]
+        for call in files[room:]:
+            call.interrupt(overloaded(f"this server is at its limit of {self._limit} long files"))
+        row.set(metrics.PLACES, len(files[:room]), "file")
+        row.set(metrics.PLACES, len(self.calls) - len(files[:room]), "stream")
+
+    def unreadiness(self) -> str | None:
+        """Why the daemon as a whole wants no new streams."""
+        rows = [row for row in self._board.rows if metrics.is_responsive(row)]
+        if self.is_draining and all(row.get(metrics.DRAINING) for row in rows):
+            return "shutting down"
+        if not any(row.get(metrics.WORKERS_READY) for row in rows):
+            return "shutting down" if self.is_draining else "loading"
+        is_full = self._board.total(metrics.PLACES, "stream") >= self._limit
+        if is_full or not any(row.get(metrics.WORKERS_WITH_ROOM) for row in rows):
+            return "overloaded"
+        return None

@@ -1,0 +1,143 @@
+"""The life of one serving process: load the models, serve, drain and stop."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from streamdp.server import metrics
+from streamdp.server.access import tls_context
+from streamdp.server.admission import Admission
+from streamdp.server.board import Board
+from streamdp.server.catalogue import Catalogue
+from streamdp.server.connection import Connection
+from streamdp.server.faults import shutting_down
+from streamdp.server.logs import log
+from streamdp.server.roster import Roster
+from streamdp.server.routes import Routes
+from streamdp.server.scheduler import Scheduler
+from streamdp.server.session import Plant
+from streamdp.server.settings import HANDSHAKE_SECONDS, Settings
+
+Reporting = Callable[[], AbstractContextManager[Any]]
+"""Gives the `progress` callback for loading models."""
+
+_TICK_SECONDS = 0.25
+_FAREWELL_SECONDS = 2.0
+"""After the deadline, the time for the last finals to be made, and again for them to be read."""
+_SWITCH_SECONDS = 0.0005
+"""The decoder takes the GIL back after every kernel; by default each time could cost it 5 ms."""
+
+
+class Worker:
+    def __init__(self, settings: Settings, board: Board, index: int = 0) -> None:
+        row = board.rows[index]
+        self._plant = Plant(settings, Catalogue(settings), Scheduler(), Admission(), row)
+        self._changed = asyncio.Event()
+        self._roster = Roster(self._plant, board, self._changed.set)
+        self._routes = Routes(self._plant, board, self._roster)
+        self._tls = tls_context(settings)
+        self._openings: set[asyncio.Task[None]] = set()
+        self._is_hurried = False
+
+    async def load(self, reporting: Reporting) -> None:
+        """Load the models. Clients are accepted meanwhile, and their input waits."""
+        loaded: Future[float] = Future()
+        loaded.set_running_or_notify_cancel()
+        threading.Thread(target=self._load, args=(reporting, loaded), daemon=True).start()
+        self._plant.admission.stream_cost = await asyncio.wrap_future(loaded)
+        gc.freeze()  # Full collections would otherwise walk all of Numba, and stall every stream.
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        self._plant.scheduler.start()
+        self._roster.is_loaded = True
+        self._roster.publish()
+
+    def _load(self, reporting: Reporting, loaded: Future[float]) -> None:
+        try:
+            with reporting() as progress:
+                self._plant.catalogue.load(progress)
+            loaded.set_result(self._plant.catalogue.stream_cost())
+        except Exception as error:
+            loaded.set_exception(error)
+
+    def adopt(self, client: socket.socket) -> None:
+        """Serve a socket that has just been accepted."""
+        opening = asyncio.create_task(self._open(client))
+        self._openings.add(opening)
+        opening.add_done_callback(self._openings.discard)
+
+    def stop(self, *, now: bool = False) -> None:
+        """End each stream at its next pause, or `now`. Then `run` returns."""
+        self._roster.is_draining = True
+        self._is_hurried |= now
+        self._roster.publish()
+
+    async def run(self) -> None:
+        roster, calls = self._roster, self._roster.calls
+        watching = asyncio.create_task(self._watch())
+        await self._until(lambda: roster.is_draining)
+        if roster.is_loaded:
+            for call in calls:
+                call.drain()
+            timeout = self._plant.settings.drain_timeout
+            await self._until(lambda: self._is_hurried or not calls, timeout)
+            for call in calls:
+                call.interrupt(shutting_down())
+            await self._until(lambda: not calls, _FAREWELL_SECONDS)
+        for call in list(calls):
+            call.cut(shutting_down())
+        await self._until(lambda: not roster.is_saying_goodbye, _FAREWELL_SECONDS)
+        watching.cancel()
+
+    async def _until(self, condition: Callable[[], bool], timeout: float | None = None) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while not condition():
+                    self._changed.clear()
+                    await self._changed.wait()
+
+    async def _open(self, client: socket.socket) -> None:
+        connection = Connection(self._roster.opened, self._routes.answer, self._roster.lost)
+        timeout = HANDSHAKE_SECONDS if self._tls else None
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: connection,
+                client,
+                ssl=self._tls,
+                ssl_handshake_timeout=timeout,
+                ssl_shutdown_timeout=timeout,
+            )
+        except OSError as error:
+            client.close()
+            self._roster.lost(connection)
+            log("TLS handshake failed", logging.DEBUG, detail=str(error))
+
+    async def _watch(self) -> None:
+        plant = self._plant
+        while True:
+            self._roster.publish()
+            began, cpu_began = time.monotonic(), time.thread_time()
+            await asyncio.sleep(_TICK_SECONDS)
+            self._roster.enforce_time_limits()
+            network_seconds = time.thread_time() - cpu_began
+            plant.admission.update(time.monotonic() - began, network_seconds)
+            plant.row.add(metrics.CPU_SECONDS, network_seconds, "network")
+            plant.row.set(metrics.MEMORY, _private_bytes())
+
+
+def _private_bytes() -> int:
+    try:
+        _, resident, mapped, *_ = Path("/proc/self/statm").read_text().split()
+    except OSError:
+        return 0
+    return (int(resident) - int(mapped)) * os.sysconf("SC_PAGE_SIZE")
