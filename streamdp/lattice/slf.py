@@ -165,10 +165,45 @@ def _fields(line: str, number: int) -> _Fields:
 
 
 def _lattice(document: _Document, dialect: str) -> Lattice:
-    header, nodes, links = document.header, document.nodes, list(document.links.values())
     _check_size(document)
-    ends = [(link.whole("S"), link.whole("E")) for link in links]
-    names = list(nodes) or sorted({node for pair in ends for node in pair})
+    header, (nodes, links, start, end) = document.header, _network(document)
+    times = [node.number("t", 0) * header.number("tscale", 1) for node in nodes]
+    # A link says the word of the node that it enters, or with PocketSphinx the one it leaves.
+    leaves = dialect == _POCKETSPHINX
+    # A new start and end take in several of the file's, and a word that no link would say.
+    if len(start) > 1 or start == end or (not leaves and _word(nodes[start[0]])):
+        links += [(len(times), node, _Fields()) for node in start]
+        start = [len(times)]
+        times.append(min(times) if dialect else min(0.0, *times))
+    if len(end) > 1 or (leaves and _word(nodes[end[0]])):
+        links += [(node, len(times), _Fields()) for node in end]
+        end = [len(times)]
+        times.append(max(times))
+    nodes += [_Fields(), _Fields()]
+    written = times
+    if dialect == _SPHINX4:  # A word ends where the next starts.
+        ends = {source: max(times[source], times[target]) for source, target, _ in links}
+        times = [
+            time if [node] == start else ends.get(node, time) for node, time in enumerate(times)
+        ]
+
+    rows, words = [], []
+    for source, target, link in links:
+        fields = _Fields(nodes[source if leaves else target].values | link.values)
+        words.append(_word(fields))
+        word = len(rows) if words[-1] else NO_WORD
+        span = written[target] if dialect == _SPHINX4 else times[source], times[target]
+        rows.append((source, target, word, -1, *_scores(fields, header, word != NO_WORD), *span))
+    lm_weight = header.number("lmscale", 1)
+    return assemble(np.array(times), np.array(rows, ARC), words, lm_weight, start[0], end[0])
+
+
+def _network(
+    document: _Document,
+) -> tuple[list[_Fields], list[tuple[int, int, _Fields]], list[int], list[int]]:
+    """Nodes numbered from 0, the links between them, and the nodes to start and to end at."""
+    header, links = document.header, document.links.values()
+    names = list(document.nodes) or sorted({link.whole(end) for link in links for end in "SE"})
     number = {name: at for at, name in enumerate(names)}
 
     def node(fields: _Fields, name: str) -> int:
@@ -176,38 +211,13 @@ def _lattice(document: _Document, dialect: str) -> Lattice:
             raise fields.fault(name, "is not a node")
         return number[fields.whole(name)]
 
-    pairs = [(node(link, "S"), node(link, "E")) for link in links]
-    described = [nodes.get(name, _Fields()) for name in names]
-    times = [fields.number("t", 0) * header.number("tscale", 1) for fields in described]
-    sources, targets = {source for source, _ in pairs}, {target for _, target in pairs}
-    starts = [node(header, "start")] if "start" in header else sorted(sources - targets)
-    finishes = [node(header, "end")] if "end" in header else sorted(targets - sources)
-    # A new start and end take in several of the file's, and a word that no link would carry.
-    start, end = starts[0] if starts else 0, finishes[0] if finishes else 0
-    side = 0 if dialect == _POCKETSPHINX else 1
-    if not starts or not finishes:
+    numbered = [(node(link, "S"), node(link, "E"), link) for link in links]
+    sources, targets = {link[0] for link in numbered}, {link[1] for link in numbered}
+    start = [node(header, "start")] if "start" in header else sorted(sources - targets)
+    end = [node(header, "end")] if "end" in header else sorted(targets - sources)
+    if not start or not end:
         raise InputError("the graph has no start or no end: it has no links, or a cycle")
-    if len(starts) > 1 or start == end or (side == 1 and _word(described[start])):
-        start = len(times)
-        pairs += [(start, first) for first in starts]
-        times.append(times[starts[0]] if dialect else min(0.0, *times))
-    if len(finishes) > 1 or (side == 0 and _word(described[end])):
-        end = len(times)
-        pairs += [(last, end) for last in finishes]
-        times.append(max(times))
-    described += [_Fields()] * 2
-    if dialect == _SPHINX4:
-        times = _word_ends(times, pairs, start)
-
-    rows, words = [], []
-    for link, pair in zip(links + [_Fields()] * len(pairs), pairs, strict=False):
-        fields = _Fields(described[pair[side]].values | link.values)
-        words.append(_word(fields))
-        word = len(rows) if words[-1] else NO_WORD
-        scores = _scores(fields, header, bool(words[-1]))
-        rows.append((*pair, word, -1, *scores, times[pair[0]], times[pair[1]]))
-    lm_weight = header.number("lmscale", 1)
-    return assemble(np.array(times), np.array(rows, ARC), words, lm_weight, start, end)
+    return [document.nodes.get(name, _Fields()) for name in names], numbered, start, end
 
 
 def _check_size(document: _Document) -> None:
@@ -224,12 +234,6 @@ def _word(fields: _Fields) -> str:
     label = fields.text("W") if "W" in fields else ""
     word = "" if label in SILENT else _unquoted(label)
     return word if word.strip() else ""
-
-
-def _word_ends(starts: list[float], pairs: list[tuple[int, int]], start: int) -> list[float]:
-    """A word ends where those after it start."""
-    following = {source: starts[target] for source, target in pairs if source != start}
-    return [following.get(node, time) for node, time in enumerate(starts)]
 
 
 def _scores(link: _Fields, header: _Fields, spoken: bool) -> tuple[float, float, float]:

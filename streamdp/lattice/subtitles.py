@@ -85,7 +85,7 @@ def _grouped(words: Sequence[Word]) -> list[Sequence[Word]]:
             ):
                 break
             unused = 1 - sum(widths) / (2 * LINE_COLUMNS)
-            cost = 1 + unused**2 - 2 * min(pauses[last], 0.5)
+            cost = 1 + unused**2 - 3.5 * min(pauses[last], 0.5)
             best[last + 1] = min(best[last + 1], (best[first][0] + cost, first))
     groups, end = [], len(words)
     while end:

@@ -1,8 +1,13 @@
 """Small word graphs, and every path through them: the oracle for the graph algorithms."""
 
-import numpy as np
+import math
 
+import numpy as np
+import pytest
+
+from streamdp.events import Final
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
+from streamdp.lattice.result import summarise
 
 WORDS = ["a", "b", "c", "d"]
 
@@ -59,3 +64,22 @@ def assert_well_formed(lattice):
     assert set(arcs["source"].tolist()) == set(range(nodes - 1))
     assert set(arcs["target"].tolist()) == set(range(1, nodes))
     assert np.isfinite(arcs["score"]).all()
+
+
+def assert_same_paths(found, expected, within=1e-4):
+    found, expected = sorted(found), sorted(expected)
+    assert [text for text, _ in found] == [text for text, _ in expected]
+    assert [score for _, score in found] == pytest.approx([s for _, s in expected], abs=within)
+
+
+def summary(lattice, **changes):
+    settings = {"nbest": 5, "graph": True, "calibration": (), "posterior_scale": 1.0}
+    return summarise(lattice, **settings | {"beam": math.inf, "density": math.inf} | changes)
+
+
+def final_of(lattice, segment=0, **changes):
+    words, alternatives, graph, _ = summary(lattice, **changes)
+    start, end = lattice.times[[0, -1]].tolist()
+    return Final(
+        segment, start, end, alternatives[0].text, words, alternatives, "pause", end, graph
+    )

@@ -7,7 +7,15 @@ from streamdp.errors import RequestError
 from streamdp.language.ngrams import NGrams, Order, compile_ngrams
 from streamdp.lattice import rescore as module
 from streamdp.lattice.rescore import rescore, restrict
-from tests.lattice.samples import WORDS, assert_well_formed, build, paths, random_lattice, scored
+from tests.lattice.samples import (
+    WORDS,
+    assert_same_paths,
+    assert_well_formed,
+    build,
+    paths,
+    random_lattice,
+    scored,
+)
 
 
 def random_lm(order, words=WORDS, seed=0):
@@ -19,12 +27,6 @@ def random_lm(order, words=WORDS, seed=0):
         log_prob, backoff = -random.uniform(0.1, 4, (2, len(rows))).astype(np.float32)
         orders.append(Order(rows, log_prob, backoff * (length < order)))
     return compile_ngrams(NGrams(words, orders))
-
-
-def assert_same_paths(found, expected):
-    found, expected = sorted(found), sorted(expected)
-    assert [text for text, _ in found] == [text for text, _ in expected]
-    assert [score for _, score in found] == pytest.approx([s for _, s in expected], abs=1e-4)
 
 
 def language(words, lm, **options):

@@ -3,15 +3,8 @@ import math
 import pytest
 
 from streamdp.events import Word
-from streamdp.lattice.result import simple, summarise
-from tests.lattice.samples import build, random_lattice
-
-SETTINGS = {"nbest": 5, "graph": True, "calibration": (), "posterior_scale": 1.0}
-SETTINGS |= {"beam": math.inf, "density": math.inf}
-
-
-def summary(lattice, **changes):
-    return summarise(lattice, **SETTINGS | changes)
+from streamdp.lattice.result import simple
+from tests.lattice.samples import build, random_lattice, summary
 
 
 def graph_paths(graph, node=0):
