@@ -30,15 +30,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     host: str = "127.0.0.1"
     port: int = 2700
     workers: int = 1
-    models: list[tuple[str | None, str | None]] = [(None, None)]
+    models: tuple[tuple[str | None, str | None], ...] = ((None, None),)
     """Names and folders. Without a name a model keeps its own; no folder means the default."""
     max_streams: int = STREAMS_PER_WORKER
     max_beam: float = 200.0
     max_active: int = 10_000
     idle_timeout: float = 60.0
     drain_timeout: float = 20.0
-    tokens: list[str] = []
-    origins: list[str] = []
+    tokens: tuple[str, ...] = ()
+    origins: tuple[str, ...] = ()
     tls_cert: str | None = None
     tls_key: str | None = None
     vosk_rate: int = 8000
