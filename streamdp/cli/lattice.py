@@ -9,6 +9,7 @@ import msgspec
 import typer
 
 from streamdp.cli import formats
+from streamdp.cli.progress import complain
 from streamdp.errors import InputError, RequestError, StreamdpError
 
 if TYPE_CHECKING:
@@ -130,7 +131,7 @@ def _read_lm(path: Path) -> "LanguageModel":
     from streamdp.language.lmfile import read_lm
     from streamdp.language.ngrams import compile_ngrams
 
-    return compile_ngrams(read_lm(path, lambda text: print(f"warning: {text}", file=sys.stderr)))
+    return compile_ngrams(read_lm(path, lambda text: complain("warning", text)))
 
 
 def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator["WordGraph"]:
@@ -142,7 +143,7 @@ def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator[
         try:
             yield from WordGraph.read_all(file, posterior_scale=posterior_scale)
         except StreamdpError as error:
-            print(f"error: {error}", file=sys.stderr)
+            complain("error", str(error))
             failed = True
     if failed:
         raise typer.Exit(1)

@@ -4,24 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Records, allocating_kernel
-from streamdp.lattice.graph import Lattice
+from streamdp.kernel import Doubles, Ints, Records, allocating_kernel
+from streamdp.lattice.graph import NO_WORD, Lattice
 
 FEATURES = ("bias", "log odds")
 _CERTAIN = 1e-4
 
 
 def confidences(
-    lattice: Lattice, posteriors: Doubles, spoken: Records, calibration: Sequence[float]
+    lattice: Lattice, posteriors: Doubles, path: Ints, calibration: Sequence[float]
 ) -> Doubles:
     """A logistic function of the first `FEATURES`; with no coefficients, the pooled posterior."""
     if not len(calibration):
-        return _pooled(lattice.arcs, posteriors, spoken)
-    evidence = features(lattice, posteriors, spoken)[:, : len(calibration)] @ np.array(calibration)
+        return _pooled(lattice.arcs, posteriors, spoken_arcs(lattice, path))
+    return logistic(features(lattice, posteriors, path)[:, : len(calibration)] @ calibration)
+
+
+def spoken_arcs(lattice: Lattice, path: Ints) -> Records:
+    return lattice.arcs.take(path[lattice.arcs["word"][path] != NO_WORD])
+
+
+def logistic(evidence: Doubles) -> Doubles:
     return 0.5 + 0.5 * np.tanh(evidence / 2)
 
 
-def features(lattice: Lattice, posteriors: Doubles, spoken: Records) -> Doubles:
+def features(lattice: Lattice, posteriors: Doubles, path: Ints) -> Doubles:
+    spoken = spoken_arcs(lattice, path)
     pooled = _pooled(lattice.arcs, posteriors, spoken)
     odds = np.log((pooled + _CERTAIN) / (1 - pooled + _CERTAIN))
     return np.column_stack([np.ones(len(spoken)), odds])

@@ -138,7 +138,7 @@ def _product(
     original, states = np.empty(limit + 2, np.int32), np.empty(limit + 2, np.int32)
     original[0], states[0] = 0, start
     copies, log_probs = np.empty((limit, 3), np.int32), np.empty(limit)
-    numbers, count = {(0, start): 0}, 0
+    numbers, count = {(arcs[0].source, start): 0}, 0
     for index, arc in enumerate(arcs):
         for source in range(first_copy[arc.source], first_copy[arc.source + 1]):
             log_prob, state = _say(lm, reading, states[source], arc.word)
@@ -148,7 +148,7 @@ def _product(
                 continue
             if count == limit:
                 return original[:0], copies, log_probs
-            target = numbers.setdefault((np.int64(arc.target), state), len(numbers))
+            target = numbers.setdefault((arc.target, state), len(numbers))
             original[target], states[target] = arc.target, state
             copies[count, 0], copies[count, 1], copies[count, 2] = index, source, target
             log_probs[count] = log_prob

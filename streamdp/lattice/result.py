@@ -7,7 +7,7 @@ import numpy as np
 
 from streamdp.events import Alternative, Arc, Graph, Word
 from streamdp.kernel import Doubles, Ints, Records
-from streamdp.lattice.confidence import confidences
+from streamdp.lattice.confidence import confidences, spoken_arcs
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest as best_sentences
 from streamdp.lattice.paths import best_path, posteriors
@@ -42,9 +42,9 @@ def describe(
     lattice: Lattice, nbest: int, graph: bool, calibration: Sequence[float], posterior_scale: float
 ) -> Summary:
     path, shares = best_path(lattice), posteriors(lattice, posterior_scale)
-    spoken = lattice.arcs.take(path[lattice.arcs["word"][path] != NO_WORD])
+    spoken = spoken_arcs(lattice, path)
     return Summary(
-        _timed_words(lattice, spoken, confidences(lattice, shares, spoken, calibration)),
+        _timed_words(lattice, spoken, confidences(lattice, shares, path, calibration)),
         [Alternative(a.text, round(a.score, DECIMALS)) for a in best_sentences(lattice, nbest)],
         _plain(lattice, path, shares) if graph else None,
         spoken,

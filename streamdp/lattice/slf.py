@@ -187,7 +187,8 @@ def _lattice(document: _Document, dialect: str) -> Lattice:
             time if [node] == start else ends.get(node, time) for node, time in enumerate(times)
         ]
 
-    rows, words = [], []
+    rows: list[tuple] = []
+    words = []
     for source, target, link in links:
         fields = _Fields(nodes[source if leaves else target].values | link.values)
         words.append(_word(fields))

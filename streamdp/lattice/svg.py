@@ -5,6 +5,7 @@ best path runs along the middle, its likeliest rivals lie nearest to it, and lin
 words can follow one another.
 """
 
+import bisect
 import html
 import itertools
 import math
@@ -141,17 +142,17 @@ def _rows(boxes: list[_Box], seconds: float) -> Iterator[list[_Box]]:
     rest = sorted(boxes, key=lambda box: box.start)
     while rest:
         origin = rest[0].start
-        near = list(itertools.takewhile(lambda box, o=origin: box.start <= o + seconds, rest))
+        row = near = rest[: bisect.bisect(rest, origin + seconds, key=lambda box: box.start)]
         cuts = [box.start for box in near if box.best and box.start > origin + seconds * 2 / 3]
         if cuts and rest[-1].end > origin + seconds:
             crossing = {
                 cut: sum(b.posterior + 0.01 for b in near if b.start < cut < b.end) for cut in cuts
             }
             cut = min(reversed(cuts), key=crossing.__getitem__)
-            near = [box for box in near if box.start + box.end < 2 * cut] or near
-        yield near
-        taken = set(near)
-        rest = [box for box in rest if box not in taken]
+            row = [box for box in near if box.start + box.end < 2 * cut] or near
+        yield row
+        taken = set(row)
+        rest[: len(near)] = [box for box in near if box not in taken]
 
 
 def _place(row: list[_Box], origin: float, scale: float) -> list[_Box]:
