@@ -1,6 +1,6 @@
 """What passes from a scorer to a search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -30,10 +30,14 @@ class Frames:
     def __add__(self, later: "Frames") -> "Frames":
         if not len(later) or not len(self):
             return self if len(self) else later
+        return Frames.join((self, later))
+
+    @staticmethod
+    def join(parts: Sequence["Frames"]) -> "Frames":
         return Frames(
-            np.concatenate((self.scores, later.scores)),
-            np.concatenate((self.times, later.times)),
-            np.concatenate((self.speech, later.speech)),
+            np.concatenate([part.scores for part in parts]),
+            np.concatenate([part.times for part in parts]),
+            np.concatenate([part.speech for part in parts]),
         )
 
 

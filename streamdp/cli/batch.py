@@ -1,0 +1,107 @@
+"""Decodes files one after another or side by side, and writes their results in order."""
+
+import io
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TextIO
+
+from streamdp.cli import formats
+from streamdp.cli.arguments import naming
+from streamdp.cli.progress import complain
+from streamdp.errors import RequestError, StreamdpError
+from streamdp.events import Event, Final, Notice
+from streamdp.recording import Recording, open_recording
+
+Engine = Callable[[Recording], Iterable[Event]]
+"""Decodes here or on a daemon."""
+
+
+@dataclass
+class Batch:
+    files: Sequence[str]
+    fields: dict[str, Any]
+    format: str
+    output: Path | None
+    symbols: Path | None
+    failures: int = 0
+    _shares: dict[str, float] = field(default_factory=dict)
+    _stopped: threading.Event = field(default_factory=threading.Event)
+
+    def __post_init__(self) -> None:
+        if self.format not in formats.FORMATS:
+            raise RequestError(
+                f"there is no format {self.format!r}; use {', '.join(formats.FORMATS)}"
+            )
+        if self.output is None and len(self.files) > 1 and self.format in formats.DOCUMENT_FORMATS:
+            raise RequestError(f"a {self.format} file holds one recording: add --output FOLDER")
+        if self.output is not None:
+            if len({_name(file) for file in self.files}) < len(self.files):
+                raise RequestError("two files have the same name, so --output would lose a result")
+            self.output.mkdir(parents=True, exist_ok=True)
+
+    def run(self, engine: Engine, jobs: int, progress: Callable[[str, float | None], None]) -> None:
+        self._engine, self._progress, self._lock = engine, progress, threading.Lock()
+        if jobs == 1 or len(self.files) == 1:
+            for file in self.files:
+                self._decode(file, sys.stdout)
+            return
+        # The kernels release the interpreter's lock, so threads can fill the cores.
+        with ThreadPoolExecutor(jobs) as pool:
+            try:
+                for text in pool.map(self._decode_to_text, self.files):
+                    print(text, end="", flush=True)
+            finally:
+                self._stopped.set()
+                pool.shutdown(cancel_futures=True)
+
+    def _decode_to_text(self, file: str) -> str:
+        self._decode(file, out := io.StringIO())
+        return out.getvalue()
+
+    def _decode(self, file: str, out: TextIO) -> None:
+        try:
+            with open_recording(file, self.fields) as recording:
+                finals = self._finals(file, recording)
+                if self.output is None:
+                    formats.write(self.format, _name(file), finals, out, self.symbols)
+                else:
+                    self._save(file, finals, self.output)
+        except RequestError:
+            raise  # The options are at fault, so every file would fail.
+        except StreamdpError as error:
+            complain("error", naming(file, str(error)))
+            self.failures += 1
+        self._report(file, 1.0)
+
+    def _save(self, file: str, finals: Iterator[Final], folder: Path) -> None:
+        target = folder / (_name(file) + formats.SUFFIXES[self.format])
+        if target.exists() and Path(file).exists() and target.samefile(file):
+            raise RequestError(f"the result would overwrite {file}: choose another --output")
+        with open(target, "w", encoding="utf-8") as out:
+            symbols = self.symbols or folder / f"{_name(file)}.syms"
+            formats.write(self.format, _name(file), finals, out, symbols)
+
+    def _finals(self, file: str, recording: Recording) -> Iterator[Final]:
+        for event in self._engine(recording):
+            if self._stopped.is_set():
+                return
+            if isinstance(event, Notice):
+                complain("warning", naming(file, event.message))
+            elif isinstance(event, Final):
+                self._report(file, min(event.end / (recording.seconds or float("inf")), 1.0))
+                yield event
+        for notice in recording.notices:
+            complain("warning", naming(file, notice.message))
+
+    def _report(self, file: str, share: float) -> None:
+        with self._lock:
+            self._shares[file] = share
+            self._progress("Decoding", sum(self._shares.values()) / len(self.files))
+
+
+def _name(file: str) -> str:
+    return "stdin" if file == "-" else Path(file).stem

@@ -1,0 +1,113 @@
+"""`streamdp decode`"""
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamdp.cli import arguments
+from streamdp.cli.formats import FORMATS, GRAPH_FORMATS
+from streamdp.cli.progress import reporting
+from streamdp.options import Encoding, StreamOptions, parse
+
+if TYPE_CHECKING:
+    from streamdp.cli.batch import Engine
+
+_RAW, _SCORES = "Audio without a header", "Scores"
+
+
+def command(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Audio, .npy scores or phones; - is standard input."
+        ),
+    ],
+    model: arguments.ModelOption = None,
+    url: arguments.UrlOption = None,
+    token: arguments.TokenOption = None,
+    latency: arguments.LatencyOption = "accurate",
+    format: Annotated[str, typer.Option(help=", ".join(FORMATS))] = "text",
+    output: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write a file for each input here.")
+    ] = None,
+    symbols: Annotated[Path | None, typer.Option(help="Save the fst format's symbols.")] = None,
+    nbest: Annotated[int | None, typer.Option(help="Sentences in json's alternatives.")] = None,
+    alignments: Annotated[bool, typer.Option("--alignments", help="In json, for phones.")] = False,
+    phrases: arguments.PhrasesOption = None,
+    grammar: arguments.GrammarOption = None,
+    rejection: arguments.RejectionOption = None,
+    endpoint: Annotated[
+        float | None, typer.Option(help="Seconds of pause that end a segment.")
+    ] = None,
+    beam: arguments.BeamOption = None,
+    max_active: arguments.MaxActiveOption = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Files at once; one a core.")] = None,
+    channel: Annotated[int | None, typer.Option(min=0, help="Hear only this one, from 0.")] = None,
+    rate: Annotated[int | None, typer.Option(rich_help_panel=_RAW)] = None,
+    encoding: Annotated[Encoding | None, typer.Option(rich_help_panel=_RAW)] = None,
+    channels: Annotated[int | None, typer.Option(min=1, rich_help_panel=_RAW)] = None,
+    scale: arguments.ScaleOption = None,
+    tokens: Annotated[
+        Path | None, typer.Option(help="The columns, if not the model's.", rich_help_panel=_SCORES)
+    ] = None,
+    blank: Annotated[
+        int | None, typer.Option(help="The blank's column.", rich_help_panel=_SCORES)
+    ] = None,
+    frame_seconds: Annotated[float | None, typer.Option(rich_help_panel=_SCORES)] = None,
+) -> None:
+    """Turn files into words."""
+    from streamdp.cli.batch import Batch
+    from streamdp.language.tokens import read_tokens
+
+    fields = arguments.stream_fields(
+        model=model if url else None,
+        latency=latency,
+        partials=False,
+        lattice=format in ("json", *GRAPH_FORMATS),
+        nbest=nbest,
+        alignments=alignments,
+        phrases=phrases,
+        grammar=grammar,
+        rejection=rejection,
+        endpoint=endpoint,
+        beam=beam,
+        max_active=max_active,
+        channel=channel,
+        rate=rate,
+        encoding=encoding,
+        channels=channels,
+        scale=scale,
+        tokens=read_tokens(tokens) if tokens else None,
+        blank=blank,
+        frame_seconds=frame_seconds,
+    )
+    batch = Batch(files, fields, format, output, symbols)
+    engine = _remote(url, token) if url else _local(model)
+    # One file's words appear as they are decoded, which is progress enough on a terminal.
+    with reporting(
+        shown=len(files) > 1 or output is not None or not sys.stdout.isatty()
+    ) as progress:
+        batch.run(engine, jobs or (1 if url else _cores()), progress)
+    raise typer.Exit(int(batch.failures > 0))
+
+
+def _local(model: str | None) -> "Engine":
+    recognizer = arguments.load_recognizer(model)
+    from streamdp.recognizer import decode
+
+    return lambda recording: decode(recognizer.stream(**recording.fields), recording.chunks)
+
+
+def _remote(url: str, token: str | None) -> "Engine":
+    from streamdp.cli.remote import decode_remotely
+
+    return lambda recording: decode_remotely(
+        url, token, parse(recording.fields, StreamOptions), recording.chunks
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

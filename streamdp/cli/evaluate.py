@@ -1,0 +1,88 @@
+"""`streamdp eval`"""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from streamdp.cli import arguments
+from streamdp.cli.progress import complain, reporting
+from streamdp.errors import InputError
+
+_SUMMARY = """\
+Word errors    {word_error_rate:.1%}  ({errors:,} in {words:,} words: {substitutions:,} changed, \
+{deletions:,} dropped, {insertions:,} added)
+Word graphs    {graph_word_error_rate:.1%} errors on the closest path, \
+{graph_density:.1f} arcs per spoken word
+Active         {states_per_frame:.0f} states, {arcs_per_frame:.0f} arcs, \
+{trees_per_frame:.1f} trees per frame
+Speed          {real_time_factor:.4f} CPU seconds per second  \
+({input_seconds:,.0f} s in {utterances:,} recordings)"""
+
+
+def command(
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="Recordings, and a file `text` of `id words` lines."),
+    ],
+    model: arguments.ModelOption = None,
+    latency: arguments.LatencyOption = "accurate",
+    phrases: arguments.PhrasesOption = None,
+    grammar: arguments.GrammarOption = None,
+    rejection: arguments.RejectionOption = None,
+    beam: arguments.BeamOption = None,
+    max_active: arguments.MaxActiveOption = None,
+    scale: arguments.ScaleOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    details: Annotated[bool, typer.Option("--details", help="List each recording too.")] = False,
+) -> None:
+    """Measure word errors, speed and search effort on transcribed recordings."""
+    from streamdp.training.corpus import read_corpus
+
+    corpus = read_corpus(folder)
+    fields = arguments.stream_fields(
+        latency=latency,
+        phrases=phrases,
+        grammar=grammar,
+        rejection=rejection,
+        beam=beam,
+        max_active=max_active,
+        scale=scale,
+    )
+    recognizer = arguments.load_recognizer(model)
+    from streamdp.models.progress import tracked
+    from streamdp.training.evaluation import judge, report
+
+    outcomes = []
+    with reporting() as progress:
+        for utterance in tracked(corpus, "Decoding", progress):
+            try:
+                outcomes.append(judge(recognizer, utterance, fields))
+            except InputError as error:
+                complain("error", arguments.naming(utterance.path, str(error)))
+    for outcome in outcomes:
+        for notice in outcome.notices:
+            complain("warning", arguments.naming(outcome.utterance.path, notice.message))
+    if outcomes:
+        totals = report(outcomes)
+        each = [
+            {
+                "id": o.utterance.name,
+                "errors": o.errors.total,
+                "said": o.utterance.text,
+                "heard": o.heard,
+            }
+            for o in outcomes
+        ]
+        _print(totals | {"details": each} if details else totals, as_json)
+    raise typer.Exit(int(len(outcomes) < len(corpus)))
+
+
+def _print(totals: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(totals, ensure_ascii=False))
+        return
+    for one in totals.get("details", ()):
+        print("{id}: {errors} wrong\n  said   {said}\n  heard  {heard}\n".format(**one))
+    print(_SUMMARY.format(**totals))

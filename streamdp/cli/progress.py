@@ -1,0 +1,70 @@
+"""Progress, warnings and errors, on standard error."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+console = Console(stderr=True, highlight=False, soft_wrap=True)
+
+QUIET_SECONDS = 1.0
+"""Without a terminal, only a step that lasts this long is logged."""
+
+
+def complain(level: str, message: str) -> None:
+    """Print an `error` or a `warning`. Control characters in it cannot reach the terminal."""
+    message = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    console.print(Text.assemble((f"{level}: ", "red" if level == "error" else "yellow"), message))
+
+
+@contextmanager
+def reporting(shown: bool = True) -> Iterator[Callable[[str, float | None], None]]:
+    """A callback that takes the name of a step and the share of it that is done, or None."""
+    if not shown:
+        yield lambda step, share: None
+    else:
+        with _bar() if console.is_terminal else _lines() as report:
+            yield report
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[str, float | None], None]]:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    # Results printed meanwhile must go above the bar, but only if they go to the terminal at all.
+    on_screen = sys.stdout.isatty()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=on_screen) as bar:
+        current: str | None = None
+
+        def report(step: str, share: float | None) -> None:
+            nonlocal current
+            if step != current:
+                for task in bar.task_ids:
+                    bar.remove_task(task)
+                current = step
+                bar.add_task(step, total=None)
+            if share is not None:
+                bar.update(bar.task_ids[0], total=1.0, completed=share)
+
+        yield report
+
+
+@contextmanager
+def _lines() -> Iterator[Callable[[str, float | None], None]]:
+    timer = threading.Timer(0, lambda: None)
+
+    def report(step: str, share: float | None) -> None:
+        nonlocal timer
+        if timer.name != step:
+            timer.cancel()
+            timer = threading.Timer(QUIET_SECONDS, console.print, [Text(f"{step}...")])
+            timer.name, timer.daemon = step, True
+            timer.start()
+
+    try:
+        yield report
+    finally:
+        timer.cancel()

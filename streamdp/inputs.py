@@ -1,0 +1,141 @@
+"""Each kind of input as a source of frames."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from streamdp.acoustic.scores import ScoreReader
+from streamdp.audio.reader import AudioReader
+from streamdp.errors import InputError
+from streamdp.events import Notice
+from streamdp.frames import AcousticModel, Block, Frames, Scorer
+from streamdp.kernel import Floats
+from streamdp.models.model import Model
+from streamdp.options import AudioInput, ScoresInput, StreamOptions
+from streamdp.search.interface import Effort
+
+
+class Source(Protocol):
+    """Its frames' times count from the start of the stream."""
+
+    @property
+    def seconds(self) -> float:
+        """Of input taken so far."""
+
+    def feed(self, data: Any) -> Iterator[Block]: ...
+
+    def flush(self) -> Iterator[Block]:
+        """Commit all the input so far. More may follow."""
+
+    def finish(self) -> Iterator[Block]: ...
+
+    def take_notices(self) -> list[Notice]: ...
+
+    def resume_point(self, seconds: float) -> float:
+        """The last time, up to `seconds`, at which the input can be cut."""
+
+    def close(self) -> None: ...
+
+
+def open_source(model: Model, options: StreamOptions, effort: Effort) -> Source:
+    if isinstance(options.input, AudioInput):
+        assert model.acoustic is not None
+        return AudioSource(options.input, model.acoustic, options.latency, effort)
+    assert isinstance(options.input, ScoresInput)
+    return ScoreSource(options.input, model)
+
+
+class AudioSource:
+    def __init__(
+        self, spec: AudioInput, model: AcousticModel, latency: str, effort: Effort
+    ) -> None:
+        self._reader = AudioReader(spec, model.rate)
+        self._model, self._latency, self._effort = model, latency, effort
+        self._scorer: Scorer | None = None
+        self._origin = 0.0
+        """When the scorer's input began: a flush starts a new one."""
+
+    @property
+    def seconds(self) -> float:
+        return self._reader.seconds
+
+    def feed(self, data: Any) -> Iterator[Block]:
+        _check_binary(data, "audio")
+        return self._score(self._reader.feed(data))
+
+    def flush(self) -> Iterator[Block]:
+        return self._score_all(self._reader.drain())
+
+    def finish(self) -> Iterator[Block]:
+        return self._score_all(self._reader.finish())
+
+    def take_notices(self) -> list[Notice]:
+        return self._reader.take_notices()
+
+    def resume_point(self, seconds: float) -> float:
+        rate = self._reader.rate or self._model.rate
+        return int(seconds * rate + 1e-3) / rate
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _score_all(self, pieces: Iterator[Floats]) -> Iterator[Block]:
+        yield from self._score(pieces)
+        scorer, self._scorer = self._scorer, None
+        if scorer is not None:
+            yield from self._placed(scorer.finish())
+        self._origin = self.seconds
+
+    def _score(self, pieces: Iterator[Floats]) -> Iterator[Block]:
+        for samples in pieces:
+            if len(samples):
+                self._scorer = self._scorer or self._model.scorer(self._latency)
+                yield from self._placed(self._scorer.feed(samples))
+
+    def _placed(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        began = time.thread_time()
+        for block in blocks:
+            self._effort.cpu["acoustic"] += time.thread_time() - began
+            frames = block.frames
+            yield Block(
+                Frames(frames.scores, frames.times + self._origin, frames.speech), block.committed
+            )
+            began = time.thread_time()
+
+
+class ScoreSource:
+    def __init__(self, spec: ScoresInput, model: Model) -> None:
+        self._frame_seconds = spec.frame_seconds or model.frame_seconds
+        self._reader = ScoreReader(spec, model.tokens, self._frame_seconds)
+
+    @property
+    def seconds(self) -> float:
+        return self._reader.seconds
+
+    def feed(self, data: Any) -> Iterator[Block]:
+        _check_binary(data, "scores")
+        return self._reader.feed(data)
+
+    def flush(self) -> Iterator[Block]:
+        return iter(())
+
+    def finish(self) -> Iterator[Block]:
+        return self._reader.finish()
+
+    def take_notices(self) -> list[Notice]:
+        return self._reader.take_notices()
+
+    def resume_point(self, seconds: float) -> float:
+        return int(seconds / self._frame_seconds + 1e-3) * self._frame_seconds
+
+    def close(self) -> None:
+        pass
+
+
+def _check_binary(data: Any, kind: str) -> None:
+    if not isinstance(data, bytes | bytearray | memoryview | np.ndarray):
+        raise InputError(
+            f"this stream takes {kind} as bytes or an array, not {type(data).__name__}"
+        )

@@ -1,0 +1,82 @@
+"""Language-model look-ahead: the best probability of any word below a node of the tree.
+
+Ney and Ortmanns, "Progress in Dynamic Programming Search for LVCSR", equation 5. The words
+below a node are one range of leaves. So each state's arcs are listed again in the order of the
+leaves, and the look-ahead is the maximum over a range, for each state of the back-off chain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernel import Floats, Ints, Records, frozen, inline
+from streamdp.language.automaton import NO_STATE, Automaton, lower_bound
+from streamdp.language.tree import Tree
+
+_BLOCK = 32
+"""Entries that share one precomputed maximum, to shorten scans near the root."""
+
+
+class Lookahead(NamedTuple):
+    first_entry: Ints
+    """[states + 1]"""
+    leaf: Ints
+    log_prob: Floats
+    block_log_prob: Floats
+
+
+def build_lookahead(lm: Automaton, tree: Tree, first_leaf: int = 0) -> Lookahead:
+    by_word = np.argsort(tree.leaves["word"], kind="stable").astype(np.int32)
+    counts = np.bincount(tree.leaves["word"], minlength=lm.arc_word.max(initial=0) + 1)
+    repeats = counts[lm.arc_word]
+    starts = np.concatenate([[0], np.cumsum(repeats)])
+    first_entry = starts[lm.first_arc].astype(np.int32)
+    position = np.repeat((np.cumsum(counts) - counts)[lm.arc_word] - starts[:-1], repeats)
+    position += np.arange(len(position))
+    leaf = by_word[position]
+    key = np.repeat(np.arange(len(first_entry) - 1) * len(by_word), np.diff(first_entry))
+    key += leaf
+    order = np.argsort(key, kind="stable")
+    log_prob = np.repeat(lm.arc_log_prob, repeats)[order]
+    blocks = log_prob[: len(log_prob) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).max(axis=1)
+    return Lookahead(*map(frozen, (first_entry, leaf[order] + first_leaf, log_prob, blocks)))
+
+
+def best_below(table: Lookahead, tree: Tree, state: int) -> Floats:
+    """One state's own look-ahead at every node."""
+    entries = slice(table.first_entry[state], table.first_entry[state + 1])
+    by_leaf = np.full(len(tree.leaves) + 1, -np.inf, np.float32)
+    by_leaf[table.leaf[entries]] = table.log_prob[entries]
+    bounds = np.stack([tree.nodes["first_leaf"], tree.nodes["leaf_end"]], axis=1).ravel()
+    return frozen(np.maximum.reduceat(by_leaf, bounds)[::2])
+
+
+@inline
+def _best_in_range(table: Lookahead, state: int, node: Records) -> float:
+    end = table.first_entry[state + 1]
+    entry = lower_bound(table.leaf, table.first_entry[state], end, node.first_leaf)
+    best = -np.inf
+    while entry < end and table.leaf[entry] < node.leaf_end:
+        last = entry + _BLOCK - 1
+        if entry % _BLOCK == 0 and last < end and table.leaf[last] < node.leaf_end:
+            best = max(best, table.block_log_prob[entry // _BLOCK])
+            entry += _BLOCK
+        else:
+            best = max(best, table.log_prob[entry])
+            entry += 1
+    return best
+
+
+@inline
+def best_on_chain(
+    table: Lookahead, lm: Automaton, state: int, node: Records, base: int, base_best: float
+) -> float:
+    """The look-ahead along a back-off chain, given that of the state `base`, where it ends."""
+    best, backed_off = -np.inf, 0.0
+    while state != NO_STATE:
+        if state == base:
+            return max(best, backed_off + base_best)
+        best = max(best, backed_off + _best_in_range(table, state, node))
+        backed_off += lm.backoff_log_prob[state]
+        state = lm.backoff_state[state]
+    return best

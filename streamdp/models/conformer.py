@@ -1,0 +1,36 @@
+"""The default acoustic model: a small conformer that scores English phones with CTC."""
+
+import json
+from functools import partial
+
+from streamdp.acoustic import conformer
+from streamdp.language.phoneset import SPELLINGS
+from streamdp.language.tokens import Tokens
+from streamdp.models.folder import ModelFolder
+from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.packaged import CONFORMER, CONFORMER_TOKENS
+from streamdp.search.ctc import CtcSearch
+
+FRAME_SECONDS = 0.02
+BLANK, BOUNDARY = "<blank>", "<wb>"
+
+FOREIGN = ["a", "e", "o", "x", "β", "ɾ", "ĩ", "ɣ", "ʝ", "\u032a", "\u031e", "\u0361", "\u032f"]
+"""The network is multilingual, and spells some English words with these: "one" is `o N e`."""
+
+SMALL_VOCABULARY = {"blank_penalty": 2.0, "word_bonus": 2.0, "beam": 14.0, "word_beam": 12.0}
+
+
+def convert(source: None, tokens: None) -> Acoustics:
+    names = [*json.loads(CONFORMER_TOKENS.path().read_bytes())["decoder"], BOUNDARY, BLANK]
+    labels = {BLANK: [BLANK], BOUNDARY: [BOUNDARY]}
+    labels |= {phone: [name for name in ipa if name in names] for phone, ipa in SPELLINGS.items()}
+    labels |= {name: [name] for name in FOREIGN}
+    arrays = conformer.convert(CONFORMER.path(), names, list(labels.values()))
+    own = Tokens(list(labels), 0, 1, "phones")
+    return Acoustics("conformer", own, FRAME_SECONDS, arrays, small_vocabulary=SMALL_VOCABULARY)
+
+
+def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+    config = folder.manifest["acoustic"]["config"]
+    acoustic = conformer.load(folder.arrays("acoustic"), config, folder.path)
+    return Backend(acoustic, dict.fromkeys(("audio", "scores"), partial(CtcSearch, tokens)))

@@ -1,0 +1,65 @@
+"""The default English model, compiled into the user's cache on first use."""
+
+import hashlib
+import os
+import shutil
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock, Timeout
+
+from streamdp.errors import ModelError
+from streamdp.models.folder import FORMAT
+from streamdp.models.model import Model
+from streamdp.models.packaged import DATA
+from streamdp.models.progress import Progress, silent
+from streamdp.search.settings import Settings
+
+NAME = "en-us"
+REVISION = 1
+"""Raise it when the same data and settings would compile to a different model."""
+
+
+def default_model(progress: Progress = silent) -> Model:
+    path = _location()
+    try:
+        return Model(path)
+    except ModelError:
+        pass  # Missing or damaged: a cache can always be filled again.
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(path.with_name(f".{path.name}.lock"))
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            progress("Waiting for another process to compile the model", None)
+            lock.acquire()
+    except OSError as error:
+        raise ModelError(
+            f"cannot compile the default model into {path.parent}: {error.strerror}. "
+            "Set STREAMDP_CACHE to a folder that can be written"
+        ) from None
+    try:
+        return _compile(path, progress)
+    finally:
+        lock.release()
+
+
+def _compile(path: Path, progress: Progress) -> Model:
+    from streamdp.models.build import Recipe, build_model
+
+    try:
+        return Model(path)  # Another process may have done it meanwhile.
+    except ModelError:
+        shutil.rmtree(path, ignore_errors=True)
+    build_model(path, Recipe(name=NAME), lambda warning: None, progress)
+    return Model(path)
+
+
+def _location() -> Path:
+    """Named after all that goes into the model, so that releases never use each other's."""
+    digest = hashlib.sha256(repr((FORMAT, REVISION, Settings())).encode())
+    for file in sorted(DATA.glob("*.dict")):
+        digest.update(file.read_bytes())
+    cache = os.environ.get("STREAMDP_CACHE") or platformdirs.user_cache_dir("streamdp")
+    return Path(cache) / f"{NAME}-{digest.hexdigest()[:12]}"

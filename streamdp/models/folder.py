@@ -1,0 +1,141 @@
+"""A model on disk: a JSON manifest, and arrays that are memory-mapped."""
+
+import json
+import os
+import shutil
+import uuid
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamdp.errors import ModelError
+from streamdp.kernel import frozen
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+Arrays = Mapping[str, np.ndarray]
+
+
+class ModelFolder:
+    """Opens a folder, and refuses it unless every byte is as it was written: kernels trust it."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = _current(Path(path))
+        self.manifest = self._read_manifest()
+        self._arrays = {name: self._map(name, crc) for name, crc in self.manifest["arrays"].items()}
+
+    def arrays(self, group: str) -> dict[str, np.ndarray]:
+        prefix = group + "."
+        return {k.removeprefix(prefix): v for k, v in self._arrays.items() if k.startswith(prefix)}
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(array.nbytes for array in self._arrays.values())
+
+    def _read_manifest(self) -> dict[str, Any]:
+        if not self.path.is_dir():
+            raise ModelError(f"there is no model folder {self.path}")
+        try:
+            manifest = json.loads((self.path / MANIFEST).read_bytes())
+            version = manifest["format"]
+            if version > FORMAT:
+                raise ModelError(
+                    f"the model {self.path} has format {version}, and this release reads up to "
+                    f"format {FORMAT}: upgrade streamdp"
+                )
+            if manifest.pop("checksum") != _manifest_checksum(manifest):
+                raise self._damaged(MANIFEST, "has been changed")
+        except FileNotFoundError:
+            raise ModelError(
+                f"{self.path} is not a model: it has no {MANIFEST}. `streamdp model build` makes one"
+            ) from None
+        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+            raise self._damaged(MANIFEST, f"cannot be read ({error})") from None
+        return manifest
+
+    def _map(self, name: str, checksum: int) -> np.ndarray:
+        file = self.path / f"{name}.npy"
+        try:
+            if _checksum(file) != checksum:
+                raise self._damaged(file.name, "is cut short or has been changed")
+            return frozen(np.load(file, mmap_mode="r", allow_pickle=False))
+        except (OSError, ValueError) as error:
+            raise self._damaged(file.name, f"cannot be read ({error})") from None
+
+    def _damaged(self, name: str, problem: str) -> ModelError:
+        return ModelError(f"the model {self.path} is damaged: {name} {problem}. Build it again")
+
+
+def check_replaceable(path: Path) -> None:
+    """A model may take the place only of another model or an empty folder."""
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return
+    ours = (path / MANIFEST).is_file() and (path / "lm.words.npy").is_file()
+    if not ours or any(f.suffix != ".npy" and f.name != MANIFEST for f in path.glob("[!.]*")):
+        raise ModelError(f"{path} holds something other than a model: choose another folder")
+
+
+def write_folder(path: Path, manifest: Mapping[str, Any], groups: Mapping[str, Arrays]) -> None:
+    """Write a model so that, whenever this is interrupted, the old one or the new one is whole."""
+    path = path.resolve()
+    check_replaceable(path)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.draft")
+    try:
+        draft.mkdir(parents=True)
+        checksums = {}
+        for group, arrays in groups.items():
+            for name, array in arrays.items():
+                with open(draft / f"{group}.{name}.npy", "wb") as file:
+                    np.save(file, array, allow_pickle=False)
+                    _sync(file)
+                checksums[f"{group}.{name}"] = _checksum(Path(file.name))
+        contents = json.loads(json.dumps({"format": FORMAT, **manifest, "arrays": checksums}))
+        contents["checksum"] = _manifest_checksum(contents)
+        with open(draft / MANIFEST, "w", encoding="utf-8") as text:
+            json.dump(contents, text, indent=1, ensure_ascii=False)
+            _sync(text)
+        _swap(draft, path)
+    except OSError as error:
+        raise ModelError(f"cannot write the model {path}: {error.strerror or error}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _swap(draft: Path, path: Path) -> None:
+    if path.exists():
+        shutil.rmtree(_previous(path), ignore_errors=True)
+        path.rename(_previous(path))
+    draft.rename(path)
+    shutil.rmtree(_previous(path), ignore_errors=True)
+
+
+def _previous(path: Path) -> Path:
+    return path.parent / f".{path.name}.previous"
+
+
+def _current(path: Path) -> Path:
+    """A swap that was cut off between its two renames leaves the old model under another name."""
+    return _previous(path) if not path.exists() and _previous(path).is_dir() else path
+
+
+def _sync(file: Any) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _checksum(file: Path) -> int:
+    checksum = 0
+    with open(file, "rb") as source:
+        while block := source.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
+def _manifest_checksum(manifest: Mapping[str, Any]) -> int:
+    """Of all but what a user may edit."""
+    fixed = {key: value for key, value in manifest.items() if key not in ("name", "settings")}
+    return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())

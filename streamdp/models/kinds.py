@@ -1,0 +1,63 @@
+"""The kinds of acoustic model, and how one plugs in.
+
+Each kind is a module of this package with a function `attach(folder, tokens) -> Backend`, and,
+if `model build` makes it, `convert(source, tokens) -> Acoustics`.
+"""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from streamdp.errors import ModelError
+from streamdp.frames import AcousticModel
+from streamdp.language.tokens import Tokens
+from streamdp.models.folder import Arrays
+from streamdp.search.interface import SearchFactory
+
+KINDS = ("conformer", "scores", "onnx", "sphinx", "templates")
+
+
+@dataclass(frozen=True)
+class Acoustics:
+    """An acoustic model as it is stored."""
+
+    kind: str
+    tokens: Tokens
+    frame_seconds: float
+    arrays: Arrays = field(default_factory=dict)
+    config: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """Those that suit it better than the defaults, with a large vocabulary."""
+    small_vocabulary: Mapping[str, float] = field(default_factory=dict)
+    """What they become with a small one."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An acoustic model as it runs."""
+
+    acoustic: AcousticModel | None
+    searches: Mapping[str, SearchFactory]
+    """For each kind of input that it takes."""
+
+
+def kind_module(kind: str) -> ModuleType:
+    if kind not in KINDS:
+        raise ModelError(f"this release knows no acoustic model of kind {kind!r}: upgrade streamdp")
+    return importlib.import_module(f"{__package__}.{kind}")
+
+
+def kind_of(source: str | Path | None, tokens: Path | None) -> str:
+    """Which kind `--acoustic` and `--tokens` name."""
+    if source is None:
+        return "conformer" if tokens is None else "scores"
+    if Path(source).is_file():
+        return "onnx"
+    if Path(source).is_dir() or str(source) == "sphinx":
+        return "sphinx"
+    raise ModelError(
+        f"there is no acoustic model {source}: give an ONNX file, a Sphinx folder, or `sphinx`"
+    )

@@ -1,0 +1,54 @@
+"""A model folder, opened: everything that its streams share."""
+
+from pathlib import Path
+from typing import Any
+
+from streamdp.errors import ModelError
+from streamdp.language.lexicon import Lexicon, Pronouncer
+from streamdp.language.tokens import Tokens
+from streamdp.models.folder import MANIFEST, ModelFolder
+from streamdp.models.kinds import kind_module
+from streamdp.models.parts import read_lm_arrays, read_network
+from streamdp.models.weights import checked, for_vocabulary
+from streamdp.search.settings import Settings
+
+
+class Model:
+    def __init__(self, path: str | Path) -> None:
+        self.folder = folder = ModelFolder(path)
+        manifest = folder.manifest
+        try:
+            self.name = str(manifest["name"])
+            self.settings = checked(manifest["settings"])
+        except (ModelError, KeyError, AttributeError) as error:
+            raise ModelError(f"{folder.path / MANIFEST} is damaged: {error}") from None
+        self.kind: str = manifest["acoustic"]["kind"]
+        self.frame_seconds: float = manifest["acoustic"]["frame_seconds"]
+        self.tokens = Tokens(**manifest["tokens"])
+        self.lm = read_lm_arrays(folder.arrays("lm"))
+        self.network = read_network(folder, self.lm)
+        self.pronouncer = Pronouncer(Lexicon(**folder.arrays("lexicon")), self.tokens)
+        second_pass = folder.arrays("second_pass")
+        self.second_pass = read_lm_arrays(second_pass) if second_pass else None
+        backend = kind_module(self.kind).attach(folder, self.tokens)
+        self.acoustic = backend.acoustic
+        self.searches = dict(backend.searches)
+
+    def settings_for(self, words: int) -> Settings:
+        """For a stream whose grammar has this many words."""
+        small = self.folder.manifest["acoustic"]["small_vocabulary"]
+        return for_vocabulary(self.settings, small, words)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "inputs": list(self.searches),
+            "acoustic": self.kind,
+            "rate": self.acoustic.rate if self.acoustic else None,
+            "frame_seconds": self.frame_seconds,
+            "tokens": self.tokens.names,
+            "blank": self.tokens.blank,
+            "words": len(self.lm.words),
+            "beam": self.settings.beam,
+            "max_active": self.settings.max_active,
+        }

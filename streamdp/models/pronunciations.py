@@ -1,0 +1,97 @@
+"""Gathers the pronunciations of a new model: dictionaries, variants, spelling and G2P."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+
+from streamdp.errors import ModelError
+from streamdp.language.dictionary import read_dictionary
+from streamdp.language.lexicon import folded, from_ipa, guess
+from streamdp.language.phoneset import SPELLINGS, find_phone
+from streamdp.language.tokens import Tokens
+from streamdp.language.tree import Pronunciation
+from streamdp.models.kinds import Acoustics
+from streamdp.models.packaged import DATA, DICTIONARY
+from streamdp.models.progress import Progress, tracked
+
+Entries = dict[str, list[Pronunciation]]
+Warn = Callable[[str], None]
+
+VARIANTS_BY_G2P = 1000
+"""In a vocabulary up to this size every word gets its variant, not only the frequent ones."""
+
+
+def gather_dictionary(acoustics: Acoustics, own: Path | None, warn: Warn) -> Entries:
+    """The user's words, then the default dictionary's if the model has English phones."""
+    tokens = acoustics.tokens
+    entries: Entries = {}
+    english = all(find_phone(phone, tokens.names) is not None for phone in SPELLINGS)
+    if tokens.kind == "phones" and (english or own is None):
+        entries |= _read(DICTIONARY.path(), tokens, warn)
+    if own is not None:
+        entries |= _read(own, tokens, warn)
+    if acoustics.kind == "conformer":
+        for line in (DATA / "variants.dict").read_text(encoding="utf-8").splitlines():
+            word, *phones = line.split(" ")
+            _add(entries, word, from_ipa(phones, tokens))
+    return entries
+
+
+def pronounce_vocabulary(
+    words: Sequence[str], entries: Entries, acoustics: Acoustics, warn: Warn, progress: Progress
+) -> list[list[Pronunciation]]:
+    """The pronunciations of each of the language model's words. Guesses are added to `entries`."""
+    tokens = acoustics.tokens
+    spoken = [folded(word) for word in words if not _is_marker(word)]
+    missing = [word for word in spoken if word not in entries]
+    if tokens.kind != "phones":
+        entries = entries | {w: list(map(Pronunciation, tokens.spell(w))) for w in missing}
+    else:
+        everything = acoustics.kind == "conformer" and len(spoken) <= VARIANTS_BY_G2P
+        for word in tracked(spoken if everything else missing, "Pronouncing words", progress):
+            _add(entries, word, guess(word, tokens))
+        if guessed := [word for word in missing if word in entries]:
+            warn(f"pronounced by G2P, for lack of a dictionary entry: {_examples(guessed)}")
+    mute = [word for word in missing if not entries.get(word)]
+    if len(mute) == len(spoken):
+        raise ModelError("no word of the language model can be pronounced: give a --dict for it")
+    if mute:
+        warn(f"left out, because they cannot be pronounced: {_examples(mute)}")
+    return [[] if _is_marker(word) else entries.get(folded(word), []) for word in words]
+
+
+def _read(path: Path, tokens: Tokens, warn: Warn) -> Entries:
+    label = cache(lambda phone: find_phone(phone, tokens.names))
+    entries: Entries = {}
+    unknown: dict[str, str] = {}
+    for word, ways in read_dictionary(path).items():
+        for phones, log_prob in ways:
+            labels = tuple(map(label, phones))
+            if None not in labels:
+                _add(entries, folded(word), [Pronunciation(labels, log_prob)])
+            elif not _is_marker(word):
+                unknown.setdefault(phones[labels.index(None)], word)
+    if unknown:
+        named = ", ".join(f"{phone} (in {word!r})" for phone, word in list(unknown.items())[:5])
+        problem = f"{path} uses phones that the acoustic model lacks: {named}"
+        if len(unknown) > 5 or not entries:
+            raise ModelError(f"{problem}. It has {' '.join(tokens.names[:80])}")
+        warn(f"{problem}; those pronunciations are left out")
+    return entries
+
+
+def _add(entries: Entries, word: str, ways: list[Pronunciation]) -> None:
+    for way in ways:
+        known = entries.setdefault(word, [])
+        if all(way.labels != other.labels for other in known):
+            known.append(way)
+
+
+def _is_marker(word: str) -> bool:
+    """Such as <s>, [noise], ++breath++, !SIL and #0: listed as words, but never spoken."""
+    return word[:1] + word[-1:] in ("<>", "[]", "++") or word.lower() in ("!sil", "#0")
+
+
+def _examples(words: Sequence[str]) -> str:
+    count = f"{len(words):,} word{'s' * (len(words) != 1)}"
+    return f"{count} ({', '.join(words[:8])}{', …' * (len(words) > 8)})"

@@ -1,0 +1,31 @@
+"""The rule by which a model's weights follow from the size of its vocabulary."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from streamdp.errors import ModelError
+from streamdp.search.settings import Settings
+
+SMALL_WORDS, LARGE_WORDS = 150, 5000
+
+
+def for_vocabulary(large: Settings, small: Mapping[str, float], words: int) -> Settings:
+    """`small` holds up to SMALL_WORDS and `large` from LARGE_WORDS, with a logarithmic blend
+    between. Few words leave few wrong ones to insert, so the search can be bolder."""
+    share = math.log(LARGE_WORDS / max(words, 1)) / math.log(LARGE_WORDS / SMALL_WORDS)
+    share = min(max(share, 0.0), 1.0)
+    blend = {k: round(share * v + (1 - share) * getattr(large, k), 3) for k, v in small.items()}
+    return msgspec.structs.replace(large, **blend)
+
+
+def checked(fields: Mapping[str, Any]) -> Settings:
+    if unknown := fields.keys() - Settings.__struct_fields__:
+        known = ", ".join(Settings.__struct_fields__)
+        raise ModelError(f"there is no setting `{min(unknown)}`; the settings are {known}")
+    try:
+        return msgspec.convert(fields, Settings, strict=False)
+    except msgspec.ValidationError as error:
+        raise ModelError(f"a setting is wrong: {error}".replace("$.", "")) from None

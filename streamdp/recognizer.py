@@ -1,0 +1,112 @@
+"""A loaded model: opens streams and transcribes files."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamdp.audio.files import read_audio
+from streamdp.errors import RequestError
+from streamdp.events import Event, Final, Notice, Word
+from streamdp.frames import Frames
+from streamdp.kernel import Floats
+from streamdp.models.default import default_model
+from streamdp.models.model import Model
+from streamdp.models.progress import Progress, silent
+from streamdp.options import AudioInput, Latency, ScoresInput, StreamOptions, parse
+from streamdp.recording import open_recording
+from streamdp.stream import Stream
+from streamdp.warmup import compile_kernels
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """What a whole file says."""
+
+    finals: list[Final]
+    warnings: list[Notice]
+
+    @property
+    def text(self) -> str:
+        return " ".join(final.text for final in self.finals if final.text)
+
+    @property
+    def words(self) -> list[Word]:
+        return [word for final in self.finals for word in final.words]
+
+
+class Recognizer:
+    """The model in the folder `model`, or the default English one. Threads may share it.
+
+    The first use on a machine compiles the default model and the kernels, which takes a while:
+    `progress` is called with the name of each step and the share of it that is done, or None.
+    """
+
+    def __init__(
+        self, model: str | Path | None = None, *, progress: Progress | None = None
+    ) -> None:
+        progress = progress or silent
+        self._model = default_model(progress) if model is None else Model(model)
+        compile_kernels(self._model, progress)
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The kinds of input that the model takes."""
+        return tuple(self._model.searches)
+
+    def describe(self) -> dict[str, Any]:
+        """The model's entry in `/v1/models`."""
+        return self._model.describe()
+
+    def stream(self, options: StreamOptions | None = None, /, **fields: Any) -> Stream:
+        """Start a recognition, with the fields of a `start` message.
+
+        Those of its `input` may be given directly: `stream(rate=16000)`, `stream(kind="scores")`.
+        """
+        if options is not None and fields:
+            raise RequestError("give a stream either a StreamOptions or fields, not both")
+        return Stream(self._model, options or parse(_nested(fields), StreamOptions))
+
+    def transcribe(self, path: str | Path, **fields: Any) -> Transcript:
+        """Decode a file of audio, scores or phones. `fields` are as for `stream`."""
+        with open_recording(path, {"partials": False, **fields}) as recording:
+            events = list(decode(self.stream(**recording.fields), recording.chunks))
+            warnings = recording.notices + [e for e in events if isinstance(e, Notice)]
+        return Transcript([event for event in events if isinstance(event, Final)], warnings)
+
+    def scores(self, path: str | Path, latency: Latency = "accurate") -> Floats:
+        """The acoustic model's scores for an audio file, one row a frame.
+
+        The columns are `describe()["tokens"]`. Row 0 is at time 0; the last few are past the end.
+        """
+        acoustic = self._model.acoustic
+        if acoustic is None or "scores" not in self.inputs:
+            raise RequestError(f"the model {self.name!r} does not turn audio into CTC scores")
+        parse({"input": {"kind": "phones"}, "latency": latency}, StreamOptions)
+        scorer = acoustic.scorer(latency)
+        blocks = [*scorer.feed(read_audio(path, acoustic.rate)), *scorer.finish()]
+        if not blocks:
+            return np.zeros((0, len(self._model.tokens.names)), np.float32)
+        frames = Frames.join([block.frames[: block.committed] for block in blocks])
+        return frames.scores[frames.times[:, 1] > 1e-6]
+
+
+def decode(stream: Stream, chunks: Iterable[Any]) -> Iterator[Event]:
+    """All the events of a stream that is fed `chunks`."""
+    for chunk in chunks:
+        yield from stream.feed(chunk)
+    yield from stream.finish()
+
+
+def _nested(fields: dict[str, Any]) -> dict[str, Any]:
+    if "input" in fields:
+        return fields
+    names = {"kind", *AudioInput.__struct_fields__, *ScoresInput.__struct_fields__}
+    spec = {"kind": "audio"} | {name: value for name, value in fields.items() if name in names}
+    return {"input": spec} | {name: value for name, value in fields.items() if name not in names}

@@ -1,0 +1,55 @@
+"""A file as the input of a stream. What it holds is recognised by content."""
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from streamdp.acoustic.scores import read_scores
+from streamdp.audio.files import AudioFile
+from streamdp.errors import InputError
+from streamdp.events import Notice
+from streamdp.options import AudioInput, ScoresInput
+
+STANDARD_INPUT = "-"
+_AUDIO_FIELDS = AudioInput.__struct_fields__
+_SCORE_FIELDS = ScoresInput.__struct_fields__
+
+
+@dataclass(frozen=True)
+class Recording:
+    fields: dict[str, Any]
+    """The options of a stream that can take `chunks`."""
+    chunks: Iterable[Any]
+    seconds: float | None = None
+    audio: AudioFile | None = field(default=None, repr=False)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """Complete once the chunks have been read."""
+        return self.audio.notices if self.audio else []
+
+
+@contextmanager
+def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Recording]:
+    """`fields` are stream options, and those of an `input` that the file cannot give itself."""
+    audio = {name: fields[name] for name in _AUDIO_FIELDS if name in fields}
+    scores = {name: fields[name] for name in _SCORE_FIELDS if name in fields}
+    rest = {name: value for name, value in fields.items() if name not in audio | scores}
+    rest.setdefault("latency", "accurate")
+    piped = str(path) == STANDARD_INPUT
+    with ExitStack() as stack:
+        try:
+            file: Any = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
+            start = file.peek(64)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        source = path if Path(path).is_file() and not piped else file
+        if start.startswith(b"\x93NUMPY"):
+            yield Recording({"input": {"kind": "scores", **scores}, **rest}, [read_scores(source)])
+        else:
+            sound = stack.enter_context(AudioFile(source, **audio))
+            spec = {"kind": "audio", "encoding": "f32le", "rate": sound.rate}
+            yield Recording({"input": spec, **rest}, sound, sound.seconds, sound)

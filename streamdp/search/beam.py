@@ -1,0 +1,162 @@
+"""What the time-synchronous searches share: memory, partial results and the end of a segment."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from streamdp.frames import Frames
+from streamdp.kernel import Flags, Ints, Records
+from streamdp.language.network import Network
+from streamdp.language.tree import ROOT
+from streamdp.lattice.graph import NO_WORD, Lattice
+from streamdp.search.column import new_column
+from streamdp.search.interface import Effort, Guess
+from streamdp.search.settings import Settings
+from streamdp.search.trace import START, best_words, new_trace, shared_words, word_graph
+from streamdp.search.words import (
+    COMPLETE,
+    UNFINISHED_SENTENCE,
+    UNFINISHED_WORD,
+    end_sentence,
+    likeliest_word,
+)
+
+MAX_ARCS = 200_000
+"""A segment ends when it has recorded this many word ends. Speech stays far below it."""
+
+
+class BeamSearch(ABC):
+    """A `Search` over a lexical tree. A subclass supplies the recurrence."""
+
+    quiet_frames = 4
+    """A partial shows the word in progress once it has been complete for this many frames, ..."""
+    guess_margin = 3.0
+    """... unless a longer word is likelier by this many nats. Both trade delay against flicker."""
+
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self.network, self.settings, self.limits = network, settings, settings.limits()
+        self.column = new_column(1024)
+        self.trace = new_trace(4096, 1024)
+        self._begin_in(network.start)
+
+    @abstractmethod
+    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
+        """Advance one column per frame, note the survivors in `active`, and return the number of
+        frames done. Stop in a frame that overflows, or after one that passes `max_arcs`."""
+
+    def _seed(self, state: int) -> None:
+        """Set the hypotheses of an empty segment: by default one, at the root in phase 0."""
+        self.column.active[0] = (state, ROOT, 0, 0.0, 0.0, 0.0, START, 0, 0, 0)
+        self.column.tally["active"] = 1
+
+    def _may_end(self, tokens: Records) -> Flags:
+        """Which hypotheses have finished their node, so that a word or the sentence may end."""
+        return np.ones(len(tokens), np.bool_)
+
+    def begin(self) -> None:
+        self._begin_in(self.network.start)
+
+    def _begin_in(self, state: int) -> None:
+        self.column.tally[0] = (0, 0, 0, 0.0, 0)
+        self.trace.boundaries[START] = (state, ROOT, 0, 0.0, 0, 0, -1, 0, 0)
+        self.trace.extent[0] = (1, 0, 1, 0, -np.inf)
+        self._seed(state)
+
+    @property
+    def full(self) -> bool:
+        return bool(self.trace.extent["arcs"][0] > MAX_ARCS)
+
+    @property
+    def _tokens(self) -> Records:
+        return self.column.active[: self.column.tally["active"][0]]
+
+    def step(self, frames: Frames, effort: Effort) -> list[int]:
+        if effort.census:
+            self._take_census(frames, effort)
+        return self._run(frames, MAX_ARCS)
+
+    def _take_census(self, frames: Frames, effort: Effort) -> None:
+        """A rehearsal frame by frame, so that the real step is as fast as ever."""
+        began = time.thread_time()
+        with self._undone():
+            for index in range(len(frames)):
+                self._run(frames[index : index + 1], MAX_ARCS)
+                states, nodes = self._tokens["state"].tolist(), self._tokens["node"].tolist()
+                effort.trees += len(set(states))
+                effort.arcs += len(set(zip(states, nodes, strict=True)))
+                if self.full:
+                    break
+        effort.census_seconds += time.thread_time() - began
+
+    def _run(self, frames: Frames, max_arcs: int) -> list[int]:
+        active = np.empty(len(frames), np.int32)
+        done = self._advance(frames, active, max_arcs) if len(frames) else 0
+        while self._overflowed():
+            done += self._advance(frames[done:], active[done:], max_arcs)
+        return active[:done].tolist()
+
+    def _overflowed(self) -> bool:
+        """If the frame in progress did not fit, undo it and make room."""
+        tally, extent = self.column.tally[0], self.trace.extent[0]
+        if not tally["overflow"]:
+            return False
+        capacity, per_frame = len(self.trace.arcs), len(self.trace.slots) // 2
+        capacity *= 2 if extent["arcs"] == capacity else 1
+        per_frame *= 2 if extent["boundaries"] - extent["first_boundary"] == per_frame else 1
+        self.trace = new_trace(capacity, per_frame, self.trace)
+        if tally["proposed"] == len(self.column.proposed):
+            self.column = new_column(2 * len(self.column.proposed), self.column)
+        extent["boundaries"], extent["arcs"] = extent["first_boundary"], extent["first_arc"]
+        tally["overflow"] = 0
+        return True
+
+    @contextmanager
+    def _undone(self) -> Iterator[None]:
+        """Frames stepped inside this leave no trace, since the trace only ever grows at its end."""
+        tokens, tally, extent = (
+            self._tokens.copy(),
+            self.column.tally.copy(),
+            self.trace.extent.copy(),
+        )
+        yield
+        self.column.active[: len(tokens)] = tokens
+        self.column.tally[:], self.trace.extent[:] = tally, extent
+
+    def partial(self, tail: Frames) -> Guess:
+        stable = shared_words(self.trace, self.column)
+        with self._undone():
+            self._run(tail, 2 * MAX_ARCS)
+            best = self.column.active[0]
+            spans = best_words(self.trace, int(best["origin"]))[["word", "start", "end"]].tolist()
+            word = likeliest_word(self.network.language, self.limits, best, self.guess_margin)
+            if word != NO_WORD and self.column.tally["frame"][0] - best["end"] >= self.quiet_frames:
+                spans.append((word, best["start"], best["end"]))
+        names = self.network.words
+        return Guess([(names[word], int(start), int(end)) for word, start, end in spans], stable)
+
+    def finish(self) -> Lattice:
+        end, may_end = int(self.trace.extent["boundaries"][0]), self._may_end(self._tokens)
+        for laxity in (COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD):
+            while self.trace.extent["boundaries"][0] == end:
+                language = self.network.language
+                end_sentence(self.column, self.trace, language, self.limits, may_end, laxity)
+                if not self._overflowed():
+                    break
+        return self._graph(end)
+
+    def cut(self, earliest: int) -> Lattice | None:
+        stable = shared_words(self.trace, self.column)
+        path = best_words(self.trace, int(self.column.active[0]["origin"]))
+        for end in path["target"][max(stable - 1, 0) :].tolist():
+            if self.trace.boundaries["frame"][end] >= earliest:
+                graph = self._graph(end)
+                self._begin_in(int(self.trace.boundaries["state"][end]))
+                return graph
+        return None
+
+    def _graph(self, end: int) -> Lattice:
+        beam, weight = float(self.settings.graph_beam), self.limits.lm_weight
+        return word_graph(self.trace, end, beam, self.network.words, weight)

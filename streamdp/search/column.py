@@ -1,0 +1,167 @@
+"""One column of the trellis: its hypotheses, their recombination and their pruning.
+
+A hypothesis is keyed by (language state, tree node, phase). The phase is whatever else a search
+must tell apart at a node: a CTC blank, an HMM state, the context of an edit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernel import Ints, Records, inline, kernel
+from streamdp.search.settings import Limits
+
+TOKEN = np.dtype(
+    [
+        ("state", "i8"),
+        ("node", "i4"),
+        ("phase", "i4"),
+        ("score", "f8"),  # Of the path so far. Higher is better.
+        ("outlook", "f4"),  # Weighted look-ahead. It counts for pruning only.
+        ("acoustic", "f4"),  # Unweighted, since `origin`.
+        ("origin", "i4"),  # The word boundary that this word began at: the back-pointer.
+        ("start", "i4"),  # The word's first frame, and the one after the last that it sounded in.
+        ("end", "i4"),
+        ("slot", "i4"),
+    ]
+)
+TALLY = np.dtype(
+    [
+        ("frame", "i8"),
+        ("active", "i8"),
+        ("proposed", "i8"),
+        ("best", "f8"),  # Among the proposed, with look-ahead.
+        ("overflow", "i8"),  # Set when something did not fit. The frame must then be redone.
+    ]
+)
+_BINS = 64
+
+
+class Column(NamedTuple):
+    active: Records
+    """The survivors of the last frame, the best one first."""
+    proposed: Records
+    """The hypotheses of the frame in progress."""
+    slots: Ints
+    tally: Records
+    """One record."""
+    bins: Ints
+
+
+def new_column(capacity: int, old: Column | None = None) -> Column:
+    """With room for `capacity` hypotheses, a power of two, and holding those of `old`."""
+    active, proposed = np.zeros(capacity, TOKEN), np.zeros(capacity, TOKEN)
+    tally = np.zeros(1, TALLY)
+    if old is not None:
+        active[: len(old.active)], tally = old.active, old.tally
+    slots, bins = np.zeros(2 * capacity, np.int32), np.zeros(_BINS, np.int32)
+    return Column(active, proposed, slots, tally, bins)
+
+
+@inline
+def probe(
+    slots: Ints, entries: Records, low: int, high: int, state: int, node: int, phase: int
+) -> tuple[int, int]:
+    """Look a key up among entries [low, high): its index or -1, and its slot or a free one.
+
+    A slot counts only if its entry points back at it, so the table never needs clearing.
+    """
+    mixed = ((state ^ state >> 29) * 0x1E37_79B9_7F4A_7C15 + node) * 0x3F58_476D_1CE4_E5B9 + phase
+    slot = (mixed * 0x14D0_49BB_1331_11EB >> 36) & len(slots) - 1
+    while low <= slots[slot] < high and entries[slots[slot]].slot == slot:
+        entry = entries[slots[slot]]
+        if entry.node == node and entry.state == state and entry.phase == phase:
+            return slots[slot], slot
+        slot = (slot + 1) & len(slots) - 1
+    return -1, slot
+
+
+@inline
+def open_frame(column: Column) -> None:
+    tally = column.tally[0]
+    tally.proposed, tally.best, tally.overflow = 0, -np.inf, 0
+
+
+@inline
+def threshold(column: Column, limits: Limits) -> float:
+    """What a proposal must beat, given those made so far."""
+    return column.tally[0].best - limits.beam
+
+
+@inline
+def propose(column: Column, state: int, node: int, phase: int, score: float, outlook: float) -> int:
+    """Recombine a path with those that have its key.
+
+    If it wins, the index of its hypothesis, whose history the caller fills in; otherwise -1.
+    """
+    tally = column.tally[0]
+    index, slot = probe(column.slots, column.proposed, 0, tally.proposed, state, node, phase)
+    if index >= 0:
+        if column.proposed[index].score >= score:
+            return -1
+    elif tally.proposed == len(column.proposed):
+        tally.overflow = 1
+        return -1
+    else:
+        index = column.slots[slot] = tally.proposed
+        tally.proposed += 1
+    token = column.proposed[index]
+    token.state, token.node, token.phase, token.slot = state, node, phase, slot
+    token.score, token.outlook = score, outlook
+    tally.best = max(tally.best, score + token.outlook)
+    return index
+
+
+@inline
+def set_history(token: Records, origin: int, acoustic: float, start: int, end: int) -> None:
+    token.origin, token.acoustic, token.start, token.end = origin, acoustic, start, end
+
+
+@kernel
+def close_frame(column: Column, limits: Limits) -> None:
+    """Beam and histogram pruning: the proposals that survive become the active hypotheses.
+
+    If nothing could explain the frame, it is skipped and the active ones stay.
+    """
+    tally = column.tally[0]
+    tally.frame += 1
+    if tally.best == -np.inf:
+        return
+    floor = threshold(column, limits)
+    scale, last_bin, room = 0.0, 0, tally.proposed
+    if tally.proposed > limits.max_active:
+        scale, last_bin, room = _histogram(column, floor, limits.max_active)
+    kept, best_kept = 1, False
+    for index in range(tally.proposed):
+        token = column.proposed[index]
+        total = token.score + token.outlook
+        if total == tally.best and not best_kept:
+            column.active[0], best_kept = token, True
+        elif total >= floor and total > -np.inf:
+            rank = int((tally.best - total) * scale)
+            if rank < last_bin or (rank == last_bin and room > 0):
+                room -= rank == last_bin
+                column.active[kept] = token
+                kept += 1
+    tally.active = kept
+
+
+@inline
+def _histogram(column: Column, floor: float, most: int) -> tuple[float, int, int]:
+    """Bins per nat below the best, the bin in which `most` is reached, and the room left in it."""
+    tally = column.tally[0]
+    spread = min(tally.best - floor, 100.0 * _BINS)
+    scale = (_BINS - 1) / spread
+    for rank in range(_BINS):
+        column.bins[rank] = 0
+    for index in range(tally.proposed):
+        behind = tally.best - (column.proposed[index].score + column.proposed[index].outlook)
+        if behind <= spread:
+            column.bins[int(behind * scale)] += 1
+    column.bins[0] -= 1  # The best is kept apart.
+    room = most - 1
+    for rank in range(_BINS - 1):
+        if column.bins[rank] >= room:
+            return scale, rank, room
+        room -= column.bins[rank]
+    return scale, _BINS - 1, room

@@ -1,0 +1,57 @@
+"""The tuned numbers of a model."""
+
+from typing import Annotated, Literal, NamedTuple
+
+from msgspec import Meta, Struct
+
+from streamdp.language.network import LOOKAHEADS
+
+_Positive = Annotated[float, Meta(gt=0)]
+_Weight = Annotated[float, Meta(ge=-1000, le=1000)]
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    """Scores are in nats. The defaults suit the default model, on whose training set they were
+    chosen; a model folder stores its own."""
+
+    lm_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.6
+    word_bonus: _Weight = 0.0
+    blank_penalty: _Weight = 0.5
+    """On unfamiliar speech a CTC model says blank too often, and words go missing."""
+    boundary_penalty: _Weight = 4.0
+    """For starting a word without the word-boundary token before it."""
+    garbage_penalty: _Weight = 3.0
+    """For each sound that `[unk]` takes, below the best that any label scores there."""
+    beam: _Positive = 11.0
+    word_beam: _Positive = 8.0
+    """Around the best word that ends in the same frame."""
+    max_active: Annotated[int, Meta(ge=1)] = 400
+    lookahead: Literal["none", "unigram", "full"] = "full"
+    graph_beam: _Positive = 10.0
+    graph_density: _Positive = 14.0
+    """The most arcs in a word graph for each word of its best path."""
+    posterior_scale: _Positive = 1.0
+    calibration: tuple[float, ...] = ()
+    segment_seconds: Annotated[float, Meta(ge=5)] = 30.0
+    """The length at which a segment is cut."""
+
+    def limits(self) -> "Limits":
+        return Limits(
+            float(self.lm_weight),
+            float(self.word_bonus),
+            float(self.beam),
+            float(self.word_beam),
+            int(self.max_active),
+            LOOKAHEADS.index(self.lookahead),
+        )
+
+
+class Limits(NamedTuple):
+    """The settings that the kernels of every search read."""
+
+    lm_weight: float
+    word_bonus: float
+    beam: float
+    word_beam: float
+    max_active: int
+    lookahead: int

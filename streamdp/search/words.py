@@ -1,0 +1,126 @@
+"""Where a hypothesis meets the language model: look-ahead, word ends and the sentence's end."""
+
+import numpy as np
+
+from streamdp.kernel import Flags, Records, inline, kernel
+from streamdp.language.automaton import NO_STATE
+from streamdp.language.network import (
+    Language,
+    after_word,
+    at_end,
+    leaf_at,
+    lookahead,
+    node_at,
+    roots,
+)
+from streamdp.language.tree import ROOT
+from streamdp.lattice.graph import NO_WORD
+from streamdp.search.column import Column
+from streamdp.search.settings import Limits
+from streamdp.search.trace import START, Trace, add_arc, boundary_at, open_boundaries
+
+COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD = range(3)
+"""Ever laxer ways to end a segment. Each is tried only if the one before finds no path."""
+
+
+@inline
+def outlook_at(language: Language, limits: Limits, state: int, node: int) -> float:
+    """What the word in progress at `node` can add to the score, at best, when it ends."""
+    return limits.lm_weight * lookahead(language, state, node, limits.lookahead) + limits.word_bonus
+
+
+@kernel
+def outlook_between_words(language: Language, limits: Limits, state: int) -> float:
+    log_prob, forfeit = at_end(language, state)
+    best = limits.lm_weight * (log_prob + forfeit)
+    for root in roots(language):
+        best = max(best, outlook_at(language, limits, state, root))
+    return best
+
+
+@inline
+def word_end(
+    language: Language, limits: Limits, token: Records, leaf: int
+) -> tuple[int, float, float, int]:
+    """If `token` ends as `leaf`: the word, its log-probability, the path's score, the state."""
+    entry = leaf_at(language, leaf)
+    log_prob, gain, state = after_word(language, token.state, entry.word)
+    score = token.score + entry.log_prob + limits.lm_weight * (log_prob + gain) + limits.word_bonus
+    return entry.word, log_prob, score, state
+
+
+@kernel
+def end_words(
+    column: Column,
+    trace: Trace,
+    language: Language,
+    limits: Limits,
+    token: Records,
+    floor: float,
+    frame: int,
+    node: int,
+    phase: int,
+) -> None:
+    """Record the words that end at `token` and beat `floor`, at boundaries (`node`, `phase`)."""
+    here = node_at(language, token.node)
+    for leaf in range(here.first_leaf, here.own_leaf_end):
+        word, log_prob, score, state = word_end(language, limits, token, leaf)
+        if score > floor and score >= trace.extent[0].best - limits.word_beam:
+            target = boundary_at(trace, column, frame, state, node, phase)
+            if target >= 0:
+                add_arc(trace, token, target, word, leaf, log_prob, score)
+
+
+@kernel
+def end_sentence(
+    column: Column, trace: Trace, language: Language, limits: Limits, may_end: Flags, laxity: int
+) -> None:
+    """Lead the active hypotheses to one last boundary."""
+    open_boundaries(trace)
+    column.tally[0].overflow = 0
+    for index in range(column.tally[0].active):
+        token = column.active[index]
+        if laxity == UNFINISHED_WORD or (token.node == ROOT and may_end[index]):
+            _end_path(column, trace, language, limits, token, -1, laxity)
+        elif may_end[index]:
+            here = node_at(language, token.node)
+            for leaf in range(here.first_leaf, here.own_leaf_end):
+                _end_path(column, trace, language, limits, token, leaf, laxity)
+
+
+@inline
+def _end_path(
+    column: Column,
+    trace: Trace,
+    language: Language,
+    limits: Limits,
+    token: Records,
+    leaf: int,
+    laxity: int,
+) -> None:
+    word, log_prob, score, state = NO_WORD, 0.0, token.score, token.state
+    if leaf >= 0:
+        word, log_prob, score, state = word_end(language, limits, token, leaf)
+        if state == NO_STATE:
+            return
+    final, forfeit = at_end(language, state)
+    said_nothing = leaf < 0 and trace.boundaries[token.origin].depth == 0
+    if final == -np.inf and (laxity != COMPLETE or said_nothing):
+        final = 0.0
+    score += limits.lm_weight * (final + forfeit)
+    if score > -np.inf:
+        target = boundary_at(trace, column, column.tally[0].frame, NO_STATE, START, 0)
+        if target >= 0:
+            add_arc(trace, token, target, word, leaf, log_prob + final, score)
+
+
+@kernel
+def likeliest_word(language: Language, limits: Limits, token: Records, margin: float) -> int:
+    """The best word that ends at `token`, unless a longer one is likelier by `margin`."""
+    best_word, best = NO_WORD, token.score + token.outlook - margin
+    here = node_at(language, token.node)
+    for leaf in range(here.first_leaf, here.own_leaf_end):
+        word, _, score, _ = word_end(language, limits, token, leaf)
+        if score > best:
+            best_word, best = word, score
+    return best_word

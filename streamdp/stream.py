@@ -1,0 +1,180 @@
+"""One recognition, without I/O: data in, events out."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from streamdp.decoder import Decoder
+from streamdp.errors import RequestError, StreamdpError
+from streamdp.events import Event
+from streamdp.frames import Block
+from streamdp.inputs import open_source
+from streamdp.models.model import Model
+from streamdp.models.vocabulary import vocabulary_for
+from streamdp.options import PhoneSegment, ScoresInput, StreamOptions, Update, parse
+from streamdp.search.interface import Effort
+
+Data = bytes | bytearray | memoryview | np.ndarray | Sequence[PhoneSegment] | str
+
+
+class Stream:
+    """Made by `Recognizer.stream`, and used by one thread at a time.
+
+    If a call raises, the events from before the fault come out of the next call.
+    """
+
+    def __init__(self, model: Model, options: StreamOptions) -> None:
+        kind = str(options.input.__struct_config__.tag)
+        if kind not in model.searches:
+            takes = " or ".join(model.searches)
+            raise RequestError(f"the model {model.name!r} takes {takes} as input, not {kind}")
+        self._model, self._options = model, options
+        self.effort = Effort()
+        vocabulary = vocabulary_for(model, options)
+        self._source = open_source(model, options, self.effort)
+        self._decoder = Decoder(
+            model.searches[kind], vocabulary, options, self._source, self.effort
+        )
+        self._decoder.events += vocabulary.notices
+        self._queue: deque[Data] = deque()
+        self._blocks: Iterator[Block] = iter(())
+        self._open = True
+
+    @property
+    def time(self) -> float:
+        """Seconds of input taken so far, without the `offset`."""
+        return self._source.seconds
+
+    @property
+    def frame_seconds(self) -> float | None:
+        """With scores as input, the time that a row stands for."""
+        spec = self._options.input
+        if not isinstance(spec, ScoresInput):
+            return None
+        return spec.frame_seconds or self._model.frame_seconds
+
+    @property
+    def frame_bytes(self) -> int | None:
+        """With scores as input, the size of a row."""
+        spec = self._options.input
+        if not isinstance(spec, ScoresInput):
+            return None
+        return len(spec.tokens or self._model.tokens.names) * np.dtype(spec.dtype).itemsize
+
+    @property
+    def in_speech(self) -> bool:
+        """Whether speech has been heard that no final covers yet."""
+        return self._decoder.in_speech
+
+    def feed(self, data: Data, *, partials: bool = True) -> list[Event]:
+        """Decode more input, cut anywhere. Finals are the same with `partials` or without."""
+        self.push(data)
+        self._work_off(partials)
+        return self._take_events()
+
+    def flush(self) -> list[Event]:
+        """End the segment now. There is always a final, and the stream goes on."""
+        self._check_open()
+        self._work_off(False)
+        self._blocks = self._source.flush()
+        self._work_off(False)
+        self._decoder.end_segment("flush")
+        return self._take_events()
+
+    def finish(self) -> list[Event]:
+        """End the last segment, and the stream."""
+        self._check_open()
+        self._work_off(False)
+        self._blocks = self._source.finish()
+        self._work_off(False)
+        self._decoder.end_segment("end")
+        self.close()
+        return self._take_events()
+
+    def update(self, **fields: Any) -> list[Event]:
+        """Replace `phrases` or `grammar` from the next segment on; None removes one.
+
+        If they are refused, the stream goes on as it was.
+        """
+        self._check_open()
+        changes = msgspec.structs.asdict(parse(fields, Update))
+        changes = {name: value for name, value in changes.items() if value is not msgspec.UNSET}
+        options = msgspec.structs.replace(self._options, **changes)
+        vocabulary = vocabulary_for(self._model, options)
+        self._work_off(False)
+        self._options = options
+        self._decoder.update(vocabulary)
+        self._decoder.events += vocabulary.notices
+        return self._take_events()
+
+    def abort(self, reason: Literal["error", "shutdown"] = "error") -> list[Event]:
+        """End the stream early, without the input that is only queued.
+
+        After an `error` the final has all the words heard. At a `shutdown` it has only the stable
+        ones, and its `settled` says where another stream should take over.
+        """
+        if self._open:
+            self._queue.clear()
+            if reason == "shutdown":
+                self._decoder.settle_stable_words()
+            else:
+                self._salvage()
+            self.close()
+        return self._take_events()
+
+    def close(self) -> None:
+        """Free what the stream holds, without a result."""
+        self._open = False
+        self._queue.clear()
+        self._blocks = iter(())
+        self._source.close()
+
+    def push(self, data: Data) -> None:
+        """Queue input for `step`. With the two, a server can share its time between streams."""
+        self._check_open()
+        self._queue.append(data)
+
+    def step(self, partials: bool = True) -> list[Event] | None:
+        """Decode one chunk of the queued input. None if there is nothing to do or to report."""
+        if self._advance(partials) or self._decoder.events:
+            return self._take_events()
+        return None
+
+    def _advance(self, partials: bool) -> bool:
+        cpu = self.effort.cpu
+        began, scoring = time.thread_time(), cpu["acoustic"]
+        try:
+            while (block := next(self._blocks, None)) is None and self._queue:
+                self._blocks = self._source.feed(self._queue.popleft())
+        finally:
+            self._decoder.events += self._source.take_notices()
+            self.effort.seconds = self._source.seconds
+            cpu["input"] += max(0.0, time.thread_time() - began - (cpu["acoustic"] - scoring))
+        if block is not None:
+            self._decoder.advance(block, partials)
+        return block is not None
+
+    def _work_off(self, partials: bool) -> None:
+        while self._advance(partials):
+            pass
+
+    def _salvage(self) -> None:
+        try:
+            self._work_off(False)
+            self._blocks = self._source.flush()
+            self._work_off(False)
+        except StreamdpError:
+            pass  # The input is broken here too. What came before it still counts.
+        self._decoder.end_segment("error")
+
+    def _take_events(self) -> list[Event]:
+        events, self._decoder.events = self._decoder.events, []
+        return events
+
+    def _check_open(self) -> None:
+        if not self._open:
+            raise RequestError("this stream has finished: open another with `Recognizer.stream`")

@@ -1,0 +1,72 @@
+"""Word errors, speed and search effort on a corpus."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from streamdp.events import Final, Notice
+from streamdp.lattice.wordgraph import WordGraph
+from streamdp.models.progress import Progress, silent, tracked
+from streamdp.recognizer import Recognizer, decode
+from streamdp.recording import open_recording
+from streamdp.search.interface import Effort
+from streamdp.training.corpus import Utterance
+from streamdp.training.scoring import Errors, scored_words, summed, word_errors
+
+
+class Outcome(NamedTuple):
+    utterance: Utterance
+    heard: str
+    errors: Errors
+    graph_errors: int
+    effort: Effort
+    cpu_seconds: float
+    notices: list[Notice]
+
+
+def evaluate(
+    recognizer: Recognizer,
+    corpus: Sequence[Utterance],
+    fields: Mapping[str, Any],
+    progress: Progress = silent,
+) -> list[Outcome]:
+    return [judge(recognizer, one, fields) for one in tracked(corpus, "Decoding", progress)]
+
+
+def judge(recognizer: Recognizer, utterance: Utterance, fields: Mapping[str, Any]) -> Outcome:
+    with open_recording(utterance.path, {"partials": False, **fields}) as recording:
+        chunks = list(recording.chunks)
+        began = time.thread_time()
+        stream = recognizer.stream(**recording.fields)
+        stream.effort.census = True
+        events = list(decode(stream, chunks))
+        cpu_seconds = time.thread_time() - began - stream.effort.census_seconds
+        notices = recording.notices + [event for event in events if isinstance(event, Notice)]
+    finals = [event for event in events if isinstance(event, Final)]
+    heard = " ".join(final.text for final in finals if final.text)
+    errors = word_errors(utterance.text, heard)
+    oracle = WordGraph(finals).oracle(scored_words(utterance.text)).errors
+    return Outcome(utterance, heard, errors, oracle, stream.effort, cpu_seconds, notices)
+
+
+def report(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The totals. Rates are fractions, not percentages."""
+    errors = summed(outcome.errors for outcome in outcomes)
+    words, efforts = max(errors.words, 1), [outcome.effort for outcome in outcomes]
+    frames = max(sum(effort.frames for effort in efforts), 1)
+    seconds = sum(effort.seconds for effort in efforts)
+    cpu_seconds = sum(outcome.cpu_seconds for outcome in outcomes)
+    return {
+        "utterances": len(outcomes),
+        **errors._asdict(),
+        "errors": errors.total,
+        "word_error_rate": errors.total / words,
+        "graph_word_error_rate": sum(outcome.graph_errors for outcome in outcomes) / words,
+        "graph_density": sum(effort.graph_arcs for effort in efforts) / words,
+        "states_per_frame": sum(effort.states for effort in efforts) / frames,
+        "arcs_per_frame": sum(effort.arcs for effort in efforts) / frames,
+        "trees_per_frame": sum(effort.trees for effort in efforts) / frames,
+        "input_seconds": seconds,
+        "cpu_seconds": cpu_seconds,
+        "real_time_factor": cpu_seconds / seconds if seconds else 0.0,
+    }

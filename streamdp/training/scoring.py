@@ -1,0 +1,50 @@
+"""Counts word errors."""
+
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_PUNCTUATION = '.,;:!?"“”„()…¿¡'
+
+
+class Errors(NamedTuple):
+    words: int = 0
+    """In the reference."""
+    substitutions: int = 0
+    deletions: int = 0
+    insertions: int = 0
+
+    @property
+    def total(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.total / max(self.words, 1)
+
+
+def scored_words(text: str) -> list[str]:
+    """Letter case, the punctuation around a word and sentence markers are not errors."""
+    text = unicodedata.normalize("NFC", text).lower().replace("’", "'")
+    words = (word.strip(_PUNCTUATION) for word in text.split())
+    return [word for word in words if word not in ("", "<s>", "</s>")]
+
+
+def word_errors(reference: str, heard: str) -> Errors:
+    """By minimum edit distance."""
+    expected, got = scored_words(reference), scored_words(heard)
+    # Each cell is (errors, deletions); the other two counts follow from them and the lengths.
+    row = [(count, 0) for count in range(len(got) + 1)]
+    for done, word in enumerate(expected, 1):
+        above, row = row, [(done, done)]
+        for at, other in enumerate(got):
+            changed = above[at][0] + (word != other), above[at][1]
+            dropped = above[at + 1][0] + 1, above[at + 1][1] + 1
+            row.append(min(changed, dropped, (row[at][0] + 1, row[at][1])))
+    errors, deletions = row[-1]
+    insertions = deletions + len(got) - len(expected)
+    return Errors(len(expected), errors - deletions - insertions, deletions, insertions)
+
+
+def summed(counts: Iterable[Errors]) -> Errors:
+    return Errors(*map(sum, zip(*counts, strict=True)))

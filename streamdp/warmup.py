@@ -1,0 +1,45 @@
+"""Runs every kernel that a model's streams can reach, so that none compiles under a client."""
+
+import numpy as np
+
+from streamdp.lattice.rescore import rescore, restrict
+from streamdp.lattice.result import simple, summarise
+from streamdp.events import Word
+from streamdp.models.model import Model
+from streamdp.models.progress import Progress
+from streamdp.options import AudioInput, ScoresInput, StreamOptions
+from streamdp.segment import NO_FRAMES
+from streamdp.stream import Stream
+
+
+def compile_kernels(model: Model, progress: Progress) -> None:
+    progress("Compiling the search", None)
+    for new_search in model.searches.values():
+        search = new_search(model.network, model.settings)
+        search.partial(NO_FRAMES)
+        search.finish()
+    if "scores" in model.searches:
+        width = len(model.tokens.names)
+        stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))
+        stream.feed(np.log(0.99 * np.eye(1, width, model.tokens.blank) + 0.01 / width))
+        stream.finish()
+    progress("Compiling the word graph", None)
+    lattice = simple([Word("word", 0.0, 1.0)])
+    if model.second_pass is not None:
+        lattice = rescore(restrict(lattice, ["word"]), model.second_pass)
+    calibration = model.settings.calibration
+    summarise(
+        lattice,
+        nbest=2,
+        graph=True,
+        calibration=calibration,
+        posterior_scale=1.0,
+        beam=1.0,
+        density=1.0,
+    )
+    if model.acoustic is not None:
+        progress("Compiling the acoustic model", None)
+        rate = model.acoustic.rate
+        stream = Stream(model, StreamOptions(input=AudioInput(rate=rate)))
+        stream.feed(np.random.default_rng(0).normal(0, 0.05, rate).astype(np.float32))
+        stream.finish()
