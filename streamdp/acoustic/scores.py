@@ -194,7 +194,7 @@ def _find_width(values: np.ndarray, scale: Scale, expected: int) -> int | None:
         sums = np.cumsum(values if scale == "probs" else np.exp(values))
         widths = np.flatnonzero(np.abs(sums[: len(sums) // 3] - 1) < 0.02) + 1
         # The running sum reaches a whole number at the end of each row.
-        ends = (sums[width - 1 :: width][:_EVIDENCE_FRAMES] for width in widths)
+        ends = (sums[width - 1 :: width] for width in widths)
         errors = [float(np.abs(np.diff(end, prepend=0) - 1).max()) for end in ends]
     ranked = sorted(
         (e, abs(w - expected), w) for e, w in zip(errors, widths.tolist(), strict=True) if e < 0.02

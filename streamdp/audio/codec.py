@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from streamdp.audio.incoming import DAMAGED
 from streamdp.audio.pcm import Pcm, check_limits
 from streamdp.errors import LimitError
 from streamdp.events import Notice
@@ -16,8 +17,6 @@ MIN_BYTES_PER_SECOND = 16
 """Under what a usual encoder needs for pure silence. It bounds the work that a byte can cause."""
 _SPARE_SECONDS = 60.0
 
-DAMAGED = Notice("damaged", "part of the audio is damaged and was left out; later times are early")
-
 
 class Codec:
     def __init__(self, name: str, setup: bytes = b"", *, skip: int = 0) -> None:
@@ -27,6 +26,7 @@ class Codec:
         self._av = av
         self._context = cast("av.AudioCodecContext", av.CodecContext.create(name, "r"))
         self._context.thread_count = 1
+        self._context.options = {"err_detect": "crccheck+explode"} if name == "flac" else {}
         self._context.extradata = setup or None
         self._skip = skip
         self._spare_seconds = _SPARE_SECONDS

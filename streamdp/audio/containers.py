@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from streamdp.audio import mp3
 from streamdp.audio.flac import read_flac
-from streamdp.audio.incoming import CutShort, Incoming, Parser
+from streamdp.audio.incoming import TRUNCATED, CutShort, Incoming, Parser
 from streamdp.audio.ogg import read_ogg
 from streamdp.audio.pcm import Layout, Pcm
 from streamdp.audio.wav import read_wav
@@ -14,7 +14,6 @@ from streamdp.errors import InputError
 from streamdp.events import Notice
 
 SIGNATURE_BYTES = 12
-TRUNCATED = Notice("truncated", "the audio is cut short; all that came before the cut was read")
 _SIGNATURES = {
     "WAV": re.compile(rb"(RIFF|RF64)....WAVE", re.DOTALL),
     "FLAC": re.compile(rb"fLaC[\x00\x80]"),

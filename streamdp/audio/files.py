@@ -1,6 +1,7 @@
 """Audio files and pipes of any usual format, recognised by content and read in flat memory."""
 
 import contextlib
+import io
 import itertools
 import shutil
 import tempfile
@@ -23,6 +24,7 @@ from streamdp.options import Encoding
 
 _READ_BYTES = 1 << 16
 _HEAD_BYTES = 1 << 13
+_LIVE_HEAD_BYTES = 256
 _USUAL_RAW = Layout("s16le", 16_000, 1)
 _RAW_SUFFIXES = {
     ".raw": _USUAL_RAW,
@@ -98,11 +100,15 @@ class AudioFile:
         size = file.seek(0, 2) if seekable else None
         if seekable:
             file.seek(0)
-        head = file.read(_HEAD_BYTES)
-        if not isinstance(head, bytes):
+        if isinstance(file, io.TextIOBase):
             raise InputError("open it in binary mode")
         # A pipe gives what it has, so that live audio is not kept waiting.
         read = getattr(file, "read1", file.read)
+        head = b""
+        while len(head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
+            head += more
+            if not seekable and container_of(head) and len(head) > _LIVE_HEAD_BYTES:
+                break
         pieces = itertools.chain([head], iter(lambda: read(_READ_BYTES), b""))
         container = container_of(head) or ("MP3" if mp3.starts_with_frames(head) else None)
         layout = None if container else self._raw_layout(rate, encoding, channels)
@@ -110,7 +116,7 @@ class AudioFile:
             seconds = size and size / layout.frame_bytes / layout.rate
             return _decode(pieces, RawStream(layout)), seconds
         if not head:
-            return iter([Notice("empty", "the file is empty")]), 0.0
+            raise InputError("it is empty")
         with contextlib.suppress(CompressedWav):
             if container == "WAV":
                 return _decode(pieces, ContainerStream()), wav_seconds(head, size)

@@ -5,13 +5,19 @@ own splitter waits for ten such headers, which is seconds of speech.)
 """
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from streamdp.audio.codec import DAMAGED, Codec
-from streamdp.audio.incoming import CutShort, Incoming, Parser, Reading
+from streamdp.audio.codec import Codec
+from streamdp.audio.incoming import DAMAGED, TRUNCATED, Incoming, Parser, Reading
+from streamdp.audio.pcm import Pcm
 from streamdp.errors import InputError
+from streamdp.events import Notice
 
 _SYNC = re.compile(rb"\xff[\xf8\xf9]")
+_SYNC_OR_FILE = re.compile(_SYNC.pattern + rb"|fLaC[\0\x80]\0\0\x22")
+_MAX_FALSE_HEADERS = 3
+"""Coded audio passes for a header about once in 8 MB."""
 _MAX_HEADER_BYTES = 16
 _MAX_BLOCK = 65_536
 _MAX_LOST_FRAMES = 8
@@ -28,17 +34,32 @@ class _Header(NamedTuple):
         return self.form == earlier.form and 0 < self.number - earlier.number <= reach
 
 
+class FlacCodec(Codec):
+    def __init__(self, info: bytes) -> None:
+        super().__init__("flac", info)
+
+    def decode(self, data: bytes) -> Iterator[Pcm | Notice]:
+        """FFmpeg would decode all the frames in a packet at once, and they may last for hours."""
+        headers = sum(bool(_header(data, sync.start())) for sync in _SYNC.finditer(data))
+        return super().decode(data) if 0 < headers <= _MAX_FALSE_HEADERS + 1 else iter([DAMAGED])
+
+
 def read_flac(source: Incoming) -> Parser:
-    info = yield from _read_metadata(source)
-    codec = Codec("flac", info)
+    """Several files in a row are one stream."""
     while (yield from source.wait(1)):
-        size = yield from _frame_size(source)
-        for result in codec.decode((yield from source.take(size))):
-            if result is DAMAGED and source.closed and not source.buffer:
-                raise CutShort
-            yield result
-    if codec.frames < int.from_bytes(info[13:18]) & (1 << 36) - 1:
-        raise CutShort
+        info = yield from _read_metadata(source)
+        codec, damaged, whole = FlacCodec(info), False, True
+        while size := (yield from _frame_size(source)):
+            if damaged:
+                whole = False
+                yield DAMAGED
+            results = list(codec.decode((yield from source.take(size))))
+            # A bad last frame is a cut, and gets that warning instead.
+            if not (damaged := any(result is DAMAGED for result in results)):
+                yield from results
+        stated = int.from_bytes(info[13:18]) & (1 << 36) - 1
+        if damaged or (whole and codec.frames < stated):
+            yield TRUNCATED
 
 
 def _read_metadata(source: Incoming) -> Reading[bytes]:
@@ -54,23 +75,28 @@ def _read_metadata(source: Incoming) -> Reading[bytes]:
 
 
 def _frame_size(source: Incoming) -> Reading[int]:
-    this = _header((yield from source.peek(_MAX_HEADER_BYTES)))
-    searched = 2
+    """It is 0 at the end of the file."""
+    this = _header((yield from source.peek(_MAX_HEADER_BYTES)), 0)
+    searched, passed = 0, 0
     while True:
-        if sync := _SYNC.search(source.buffer, searched):
+        if sync := _SYNC_OR_FILE.search(source.buffer, searched):
             at = sync.start()
-            yield from source.wait(at + _MAX_HEADER_BYTES)
-            other = _header(bytes(source.buffer[at : at + _MAX_HEADER_BYTES]))
-            if other and (this is None or other.follows(this)):
+            if source.buffer[at] != 255:
                 return at
+            yield from source.wait(at + _MAX_HEADER_BYTES)
+            if at and (other := _header(source.buffer, at)):
+                if this is None or other.follows(this) or passed == _MAX_FALSE_HEADERS:
+                    return at
+                passed += 1
             searched = at + 2
         else:
-            searched = max(searched, len(source.buffer) - 1)
+            searched = max(searched, len(source.buffer) - 7)
             if not (yield from source.wait(len(source.buffer) + 1)):
                 return len(source.buffer)
 
 
-def _header(data: bytes) -> _Header | None:
+def _header(buffer: bytes | bytearray, at: int) -> _Header | None:
+    data = bytes(buffer[at : at + _MAX_HEADER_BYTES])
     if len(data) < 6 or not _SYNC.match(data):
         return None
     # The number is coded as UTF-8 codes a character.

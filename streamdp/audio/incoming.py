@@ -15,6 +15,9 @@ from streamdp.events import Notice
 MAX_PACKET_BYTES = 16 << 20
 """The most that a parser may hold at once. Cover art is the largest thing in real use."""
 
+DAMAGED = Notice("damaged", "part of the audio is damaged and was left out; later times are early")
+TRUNCATED = Notice("truncated", "the audio is cut short; all that came before the cut was read")
+
 Result = TypeVar("Result")
 Reading = Generator[None, None, Result]
 Parser = Generator[Pcm | Notice | None, None, None]

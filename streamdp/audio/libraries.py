@@ -1,6 +1,7 @@
 """Whole files through libsndfile, which is quick, or else FFmpeg, which knows more formats."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO, NoReturn
 
@@ -8,8 +9,9 @@ import numpy as np
 import soundfile
 
 from streamdp.audio import mp3, ogg
-from streamdp.audio.codec import DAMAGED, frame_to_pcm
-from streamdp.audio.containers import TRUNCATED, container_of
+from streamdp.audio.codec import frame_to_pcm
+from streamdp.audio.containers import container_of
+from streamdp.audio.incoming import DAMAGED, TRUNCATED
 from streamdp.audio.pcm import BLOCK_FRAMES, Pcm, check_limits
 from streamdp.errors import InputError
 from streamdp.events import Notice
@@ -42,7 +44,9 @@ def open_with_library(file: BinaryIO, resources: contextlib.ExitStack) -> Opened
             sound = resources.enter_context(soundfile.SoundFile(_Unnamed(file)))
             check_limits(sound.samplerate, sound.channels)
             if 0 < sound.frames < 1 << 40:  # Else the writer did not know.
-                return _read_sound(sound), sound.frames / sound.samplerate
+                sphere = re.search(rb"\nsample_count -i (\d{1,12})", head[:1024])
+                frames = int(sphere[1]) if sphere else sound.frames
+                return _read_sound(sound, frames), sound.frames / sound.samplerate
     return _open_with_ffmpeg(file, head, resources, cut_short=whole is False)
 
 
@@ -65,8 +69,7 @@ def _read_at(file: BinaryIO, start: int, count: int) -> bytes:
     return file.read(count)
 
 
-def _read_sound(sound: soundfile.SoundFile) -> Iterator[Pcm | Notice]:
-    left = sound.frames
+def _read_sound(sound: soundfile.SoundFile, left: int) -> Iterator[Pcm | Notice]:
     while left > 0:
         block = np.full((min(left, BLOCK_FRAMES), sound.channels), np.nan, np.float32)
         try:

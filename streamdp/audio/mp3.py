@@ -3,7 +3,7 @@
 import re
 
 from streamdp.audio.codec import Codec
-from streamdp.audio.incoming import CutShort, Incoming, Parser, Reading
+from streamdp.audio.incoming import DAMAGED, CutShort, Incoming, Parser, Reading
 
 ID3 = re.compile(rb"ID3[\x02-\x04]\x00")
 _KILOBITS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
@@ -11,33 +11,44 @@ _KILOBITS_AT_LOW_RATES = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 14
 _RATES = (44_100, 48_000, 32_000, 0)
 _RATE_DIVISORS = (4, 0, 2, 1)  # By version: 2.5, none, 2, 1.
 SUMMARY = re.compile(rb".{4,6}\0{9,32}(?:Xing|Info)...(.)(....)", re.DOTALL)
+_CANDIDATE = re.compile(rb"[\xffI]")
 _DELAY = 576 + 529
 """Samples that the usual encoder and the decoder put before the audio."""
 
 
 def read_mp3(source: Incoming) -> Parser:
-    codec, frames_left, in_step = None, 0, True
-    while len(header := (yield from source.peek(5))) == 5:
-        size = frame_bytes(header)
-        if size and not in_step:
-            # Among other bytes, a header is believed only if another follows its frame.
-            in_step = bool(frame_bytes((yield from source.peek(size + 4))[size:]))
-        if ID3.match(header):
-            yield from skip_tag(source)
-        elif size and in_step:
-            frame = yield from source.take(size)
-            if summary := SUMMARY.match(frame):  # An encoder's first frame, with no sound in it.
-                codec = Codec("mp3", skip=_DELAY)
-                frames_left = int.from_bytes(summary[2]) if summary[1][0] & 1 else 0
-            else:
-                codec, frames_left = codec or Codec("mp3"), frames_left - 1
-                yield from codec.decode(frame)
-        else:
-            in_step = False
-            candidate = re.compile(rb"\xff|I(?:D|\Z)|\Z").search(source.buffer, 1)
-            yield from source.skip(candidate.start() if candidate else 1)
+    codec, frames_left = None, 0
+    while (skipped := (yield from _find_frame(source))) is not None:
+        frame = yield from source.take(frame_bytes(bytes(source.buffer[:4])))
+        if summary := SUMMARY.match(frame):  # An encoder's first frame, with no sound in it.
+            codec = Codec("mp3", skip=_DELAY)
+            frames_left = int.from_bytes(summary[2]) if summary[1][0] & 1 else 0
+            continue
+        if skipped and codec:
+            frames_left = 0
+            yield DAMAGED
+        codec, frames_left = codec or Codec("mp3"), frames_left - 1
+        yield from codec.decode(frame)
     if frames_left > 1:  # Some encoders count the summary too.
         raise CutShort
+
+
+def _find_frame(source: Incoming) -> Reading[bool | None]:
+    """Whether anything but tags lay before the next frame; None if there is no more."""
+    skipped = False
+    while len(header := (yield from source.peek(5))) == 5:
+        size = frame_bytes(header)
+        # Among other bytes, a header is believed only if another follows its frame.
+        if size and (not skipped or frame_bytes((yield from source.peek(size + 4))[size:])):
+            return skipped
+        if ID3.match(header):
+            yield from skip_tag(source)
+            skipped = False
+        else:
+            candidate = _CANDIDATE.search(source.buffer, 1)
+            yield from source.skip(candidate.start() if candidate else len(source.buffer))
+            skipped = True
+    return None
 
 
 def frame_bytes(header: bytes) -> int:

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator
 
 from streamdp.audio.codec import Codec
+from streamdp.audio.flac import FlacCodec
 from streamdp.audio.incoming import Incoming, Parser, check_packet_size
 from streamdp.audio.pcm import Pcm
 from streamdp.errors import InputError
@@ -67,7 +68,8 @@ class _Track:
         if self._codec is None:
             self._headers.append(packet)
             if len(self._headers) == {"opus": 2, "vorbis": 3, "flac": 1}[self._name]:
-                self._codec = Codec(self._name, self._setup())
+                setup = self._setup()
+                self._codec = FlacCodec(setup) if self._name == "flac" else Codec(self._name, setup)
                 self._headers = []
         elif self._name != "flac" or packet.startswith(b"\xff"):  # The rest is metadata.
             yield from self._codec.decode(packet)

@@ -59,7 +59,7 @@ def _could_be_floats(window: bytes) -> bool:
     """Floats of audio have few exponents. Any other sound, read as floats, has them all."""
     words = np.frombuffer(window, "<u4")
     exponents = (words >> 23 & 255)[words << 1 != 0]
-    return len(set(words.tolist())) > 2 and bool(((exponents > 80) & (exponents < 144)).all())
+    return len(set(words.tolist())) > 8 and bool(((exponents > 80) & (exponents < 144)).all())
 
 
 def _smoothness(samples: np.ndarray, channels: int) -> float:

@@ -31,7 +31,7 @@ class CompressedWav(InputError):
 
 def read_wav(source: Incoming, declared: Layout | None = None) -> Parser:
     """Several files in a row are one stream: some recorders send each piece as a whole file."""
-    layout, heard = None, False
+    layout, heard, long_size = None, False, 0
     while header := (yield from source.peek(8)):
         if heard and layout and not _CHUNK_HEADER.match(header):
             if header.strip(b"\0") or len(header) == 8:
@@ -43,7 +43,9 @@ def read_wav(source: Incoming, declared: Layout | None = None) -> Parser:
         name, size = struct.unpack("<4sI", (yield from source.take(8)))
         if name in (b"RIFF", b"RF64"):
             yield from source.take(4)
-            heard = False
+            heard, long_size = False, 0
+        elif name == b"ds64":  # RF64 states the length here, in 64 bits.
+            long_size = int.from_bytes((yield from source.take(size))[8:16], "little")
         elif name == b"fmt ":
             layout = _layout((yield from source.take(size)))
             if declared and declared != layout:
@@ -55,7 +57,8 @@ def read_wav(source: Incoming, declared: Layout | None = None) -> Parser:
         elif layout is None:
             raise InputError("the WAV header has no format chunk before its data")
         else:
-            yield from _read_samples(source, layout, size if 0 < size < _UNKNOWN_LENGTH else None)
+            size = long_size or (size if size < _UNKNOWN_LENGTH else 0)
+            yield from _read_samples(source, layout, size or None)
             heard = True
         # A chunk of odd size should be padded, but not every writer knows.
         if size % 2 and (yield from source.peek(1)) == b"\0":

@@ -17,7 +17,7 @@ _SEGMENT, _CLUSTER, _BLOCK_GROUP = 0x18538067, 0x1F43B675, 0xA0
 _TRACKS, _TRACK, _AUDIO = 0x1654AE6B, 0xAE, 0xE1
 _BLOCK, _SIMPLE_BLOCK = 0xA1, 0xA3
 _NUMBER, _CODEC, _SETUP, _RATE, _CHANNELS, _BITS = 0xD7, 0x86, 0x63A2, 0xB5, 0x9F, 0x6264
-_CODECS = {b"A_OPUS": "opus", b"A_VORBIS": "vorbis", b"A_FLAC": "flac", b"A_MPEG/L3": "mp3"}
+_CODECS = {b"A_OPUS": "opus", b"A_VORBIS": "vorbis"}
 _RAW = {(b"A_PCM/FLOAT/IEEE", 32): "f32le", (b"A_PCM/INT/LIT", 16): "s16le"}
 _DAMAGED = "the WebM stream is damaged: bytes are missing or out of order"
 

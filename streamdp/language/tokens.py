@@ -139,7 +139,9 @@ def _from_lines(lines: list[str], path: str | Path) -> list[str]:
         if None in matches:
             number = filled[matches.index(None)][0]
             raise InputError(f"{path}, line {number}: expected a token and its id")
-        pairs = [(match[1].strip(" \t") or " ", int(match[2])) for match in matches if match]
+        pairs = [
+            (match[1].strip(" \t") or match[1][:1], int(match[2])) for match in matches if match
+        ]
         return _in_order(pairs, path)
     for number, line in filled:
         if re.search(r"[ \t]", line.strip(" \t")):
