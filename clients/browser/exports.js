@@ -11,7 +11,7 @@ export const FORMATS = {
     cues(finals)
       .map(
         (cue, index) =>
-          `${index + 1}\n${span(cue, ",")}\n${cue.text.replace(/<|\{|--(?=>)/g, "$&\u2060")}\n\n`,
+          `${index + 1}\n${span(cue, ",")}\n${cue.text.replace(/[<{\\]|--(?=>)|&(?=#?\w+;)/g, "$&\u2060")}\n\n`,
       )
       .join(""),
   vtt: (finals) =>

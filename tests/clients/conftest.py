@@ -1,6 +1,12 @@
+import subprocess
+
+import numpy as np
 import pytest
+import soundfile
 
 from tests.clients.browser import chromium, static_site
+from tests.daemon import Daemon
+from tests.support import DATA, program
 
 
 @pytest.fixture(scope="module")
@@ -10,3 +16,32 @@ def module_page():
         page = browser.new_page()
         page.goto(f"{url}/blank")
         yield page
+
+
+@pytest.fixture(scope="package")
+def daemon():
+    with Daemon() as daemon:
+        yield daemon
+
+
+@pytest.fixture(scope="package")
+def two_sentences(tmp_path_factory):
+    """A WAV file of the clips `weather` and `meeting`, with a pause before each."""
+    pause = np.zeros(16000)
+    weather, meeting = (soundfile.read(DATA / f"{name}.flac")[0] for name in ("weather", "meeting"))
+    path = tmp_path_factory.mktemp("speech") / "talk.wav"
+    soundfile.write(path, np.concatenate([pause[:8000], weather, pause, meeting]), 16000)
+    return path
+
+
+@pytest.fixture(scope="package")
+def certificate(tmp_path_factory):
+    """A PEM file with a self-signed certificate for 127.0.0.1, and its key."""
+    path = tmp_path_factory.mktemp("tls") / "both.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", "-"]
+    made = subprocess.run(
+        [program("openssl"), *request.split(), *names], capture_output=True, check=True
+    )
+    path.write_bytes(made.stdout)
+    return path
