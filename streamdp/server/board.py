@@ -18,7 +18,7 @@ _CELL_BYTES = 8
 
 
 class Series:
-    """A run of cells: one for each combination of labels, or a histogram's buckets and sum."""
+    """For each combination of labels one cell, or `width` for a histogram's buckets and sum."""
 
     def __init__(
         self,
@@ -29,12 +29,12 @@ class Series:
         labels: dict[str, Iterable[str]],
         bounds: Sequence[float],
     ) -> None:
-        self.name, self.kind, self.meaning, self.first = name, kind, meaning, first
+        self.name, self.kind, self.meaning = name, kind, meaning
         self.label_names = list(labels)
         self.bounds = bounds
-        combinations = itertools.product(*labels.values())
-        self.cells = {values: first + index for index, values in enumerate(combinations)}
-        self.size = len(bounds) + 2 if kind == "histogram" else len(self.cells)
+        self.width = len(bounds) + 2 if kind == "histogram" else 1
+        combinations = enumerate(itertools.product(*labels.values()))
+        self.cells = {values: first + index * self.width for index, values in combinations}
 
 
 class Layout:
@@ -54,7 +54,7 @@ class Layout:
     ) -> Series:
         series = Series(name, kind, meaning, self.size, labels, bounds)
         self.series.append(series)
-        self.size += series.size
+        self.size += len(series.cells) * series.width
         return series
 
 
@@ -73,9 +73,10 @@ class Row:
     def add(self, series: Series, amount: float, *labels: str) -> None:
         self.cells[series.cells[labels]] += amount
 
-    def observe(self, series: Series, value: float) -> None:
-        self.cells[series.first + bisect.bisect_left(series.bounds, value)] += 1
-        self.cells[series.first + series.size - 1] += value
+    def observe(self, series: Series, value: float, *labels: str) -> None:
+        first = series.cells[labels]
+        self.cells[first + bisect.bisect_left(series.bounds, value)] += 1
+        self.cells[first + series.width - 1] += value
 
 
 class Board:

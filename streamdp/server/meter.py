@@ -43,15 +43,14 @@ class Meter:
             self._row.add(metrics.CPU_SECONDS, self._unattributed, "other")
             self._unattributed = 0.0
 
-    def reported(self, reports: list[Report], stream: "Stream", latency: float | None) -> None:
-        """`latency` is None for a file, whose waiting is no sign of trouble."""
+    def reported(self, reports: list[Report], stream: "Stream", latency: float, pace: str) -> None:
         for report in reports:
-            if isinstance(report, Partial) and latency is not None:
-                self._row.observe(metrics.PARTIAL_LATENCY, latency)
+            if isinstance(report, Partial):
+                self._row.observe(metrics.PARTIAL_LATENCY, latency, pace)
             elif isinstance(report, Final):
                 self._final(report, stream)
-                if latency is not None and report.reason not in ("error", "shutdown"):
-                    self._row.observe(metrics.FINAL_LATENCY, latency)
+                if report.reason not in ("error", "shutdown"):
+                    self._row.observe(metrics.FINAL_LATENCY, latency, pace)
             elif isinstance(report, Notice):
                 self._row.add(metrics.WARNINGS, 1)
                 log("stream warned", stream=self._id, code=report.code)

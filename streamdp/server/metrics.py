@@ -1,9 +1,10 @@
 """Everything that workers put on the board, and its form for Prometheus."""
 
+import functools
 import itertools
 import time
 from collections.abc import Iterator
-from importlib.metadata import version
+from importlib import metadata
 from typing import Any, get_args
 
 from streamdp.events import Reason
@@ -12,6 +13,7 @@ from streamdp.server.faults import CLOSE_CODES, REFUSAL_STATUSES
 
 STREAM_STAGES = ("input", "acoustic", "search", "graph")
 _INPUTS = ("audio", "scores", "phones")
+_PACES = ("live", "file")
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1, 2, 5, 10)
 _SILENT_SECONDS = 5.0
 """A worker that has not written its heartbeat for this long counts as stuck."""
@@ -19,7 +21,7 @@ _SILENT_SECONDS = 5.0
 LAYOUT = Layout()
 _add = LAYOUT.add
 
-STREAMS = _add("gauge", "streams", "Open streams.", pace=("live", "file"))
+STREAMS = _add("gauge", "streams", "Open streams.", pace=_PACES)
 WORKERS_READY = _add("gauge", "workers_ready", "Workers that have loaded the models.")
 WORKERS_WITH_ROOM = _add("gauge", "workers_with_room", "Workers that would take another stream.")
 BUSY_CORES = _add("gauge", "live_cores", "Cores that the live streams need.")
@@ -40,10 +42,18 @@ ERRORS = _add("counter", "errors", "Streams that ended in an error.", code=CLOSE
 DROPPED = _add("counter", "streams_dropped", "Streams whose client left before their end.")
 LAG = _add("histogram", "lag_seconds", "How long live input waited for the decoder.", _SECONDS)
 PARTIAL_LATENCY = _add(
-    "histogram", "partial_latency_seconds", "From live input's arrival to its partial.", _SECONDS
+    "histogram",
+    "partial_latency_seconds",
+    "From input's arrival to its partial.",
+    _SECONDS,
+    pace=_PACES,
 )
 FINAL_LATENCY = _add(
-    "histogram", "final_latency_seconds", "From live input's arrival to its final.", _SECONDS
+    "histogram",
+    "final_latency_seconds",
+    "From input's arrival to its final.",
+    _SECONDS,
+    pace=_PACES,
 )
 HYPOTHESES = _add(
     "histogram",
@@ -83,6 +93,14 @@ def exposition(board: Board, max_streams: int, ready: bool) -> bytes:
     return generate_latest(_Collector(board, max_streams, ready))
 
 
+@functools.cache
+def _version() -> str:
+    try:
+        return metadata.version("streamdp")
+    except metadata.PackageNotFoundError:  # Run from a checkout that is not installed.
+        return "unknown"
+
+
 class _Collector:
     def __init__(self, board: Board, max_streams: int, ready: bool) -> None:
         self._board, self._max_streams, self._ready = board, max_streams, ready
@@ -92,7 +110,7 @@ class _Collector:
 
         workers = len(self._board.rows)
         load = self._board.total(BUSY_CORES) / workers
-        yield InfoMetricFamily("streamdp_build", "The release.", {"version": version("streamdp")})
+        yield InfoMetricFamily("streamdp_build", "The release.", {"version": _version()})
         yield GaugeMetricFamily("streamdp_ready", "Whether /readyz succeeds.", self._ready)
         yield GaugeMetricFamily("streamdp_workers", "Workers that should be running.", workers)
         yield GaugeMetricFamily("streamdp_max_streams", "The stream limit.", self._max_streams)
@@ -103,15 +121,19 @@ class _Collector:
         from prometheus_client import core
         from prometheus_client.utils import floatToGoString
 
-        name = f"streamdp_{series.name}"
-        cells = range(series.first, series.first + series.size)
-        totals = [sum(row.cells[cell] for row in self._board.rows) for cell in cells]
-        if series.kind == "histogram":
-            bounds = [*map(floatToGoString, series.bounds), "+Inf"]
-            buckets = list(zip(bounds, itertools.accumulate(totals[:-1]), strict=True))
-            return core.HistogramMetricFamily(name, series.meaning, buckets, totals[-1])
-        kind = core.CounterMetricFamily if series.kind == "counter" else core.GaugeMetricFamily
-        family = kind(name, series.meaning, labels=series.label_names)
-        for labels, total in zip(series.cells, totals, strict=True):
-            family.add_metric(labels, total)
+        kind = {
+            "counter": core.CounterMetricFamily,
+            "gauge": core.GaugeMetricFamily,
+            "histogram": core.HistogramMetricFamily,
+        }[series.kind]
+        family = kind(f"streamdp_{series.name}", series.meaning, labels=series.label_names)
+        bounds = [*map(floatToGoString, series.bounds), "+Inf"]
+        for labels, first in series.cells.items():
+            cells = range(first, first + series.width)
+            *counts, total = (sum(row.cells[cell] for row in self._board.rows) for cell in cells)
+            if counts:
+                buckets = list(zip(bounds, itertools.accumulate(counts), strict=True))
+                family.add_metric(labels, buckets, total)
+            else:
+                family.add_metric(labels, total)
         return family

@@ -252,8 +252,8 @@ class Session:
         if partials:
             self._partial_time = self._time
         # A stream whose end has already come is left to finish: it is nearly done.
-        if self._is_draining and not self.is_ending and any(type(e) is Final for e in events):
-            raise shutting_down()
+        if self._is_draining and not self.is_ending and any(map(_is_pause, events)):
+            self._fail(shutting_down(), is_settled=self._dialect.resumable)
 
     def _affords_partial(self, lag: float) -> bool:
         if self._outlet.is_congested:
@@ -285,8 +285,8 @@ class Session:
         if not reports:
             return
         if self._stream:
-            latency = time.monotonic() - self._arrival if self.pace.is_live else None
-            self.meter.reported(reports, self._stream, latency)
+            pace = "live" if self.pace.is_live else "file"
+            self.meter.reported(reports, self._stream, time.monotonic() - self._arrival, pace)
         outcome = reports[-1] if isinstance(reports[-1], Done | Failure) else None
         texts = self._dialect.write(reports)
         if texts or outcome:
@@ -294,10 +294,11 @@ class Session:
         if outcome:
             self._close()
 
-    def _fail(self, error: StreamdpError) -> None:
+    def _fail(self, error: StreamdpError, *, is_settled: bool = False) -> None:
         failure = Failure(error.code, str(error))
         try:
-            self._report([*self._last_words(error.code in _INTERRUPTIONS), failure])
+            words = [] if is_settled else self._last_words(error.code in _INTERRUPTIONS)
+            self._report([*words, failure])
         except Exception:
             log("stream failed to end", logging.ERROR, trace=True, stream=self._id)
             self._is_over = True
@@ -323,3 +324,7 @@ class Session:
         stream, self._stream = self._stream, None
         if stream:
             stream.close()
+
+
+def _is_pause(event: Event) -> bool:
+    return isinstance(event, Final) and event.reason == "pause"

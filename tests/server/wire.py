@@ -1,0 +1,94 @@
+"""A bare client, so that tests see exactly what is on the wire."""
+
+import functools
+import json
+
+import soundfile
+import soxr
+from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.sync.client import connect
+
+from tests.support import DATA
+
+AUDIO = {"kind": "audio", "encoding": "s16le", "rate": 16000}
+PATIENCE_SECONDS = 120
+
+
+@functools.cache
+def speech(name, rate=16000):
+    samples, _ = soundfile.read(DATA / f"{name}.flac", dtype="int16")
+    return (samples if rate == 16000 else soxr.resample(samples, 16000, rate)).tobytes()
+
+
+def silence(seconds, rate=16000):
+    return bytes(2 * round(seconds * rate))
+
+
+def pieces(data, size):
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def of_type(kind, messages):
+    return [message for message in messages if message["type"] == kind]
+
+
+def heard(messages):
+    return " ".join(final["text"] for final in of_type("final", messages) if final["text"])
+
+
+class Line:
+    def __init__(self, daemon, path="/v1/stream", **options):
+        defaults = {"open_timeout": PATIENCE_SECONDS, "close_timeout": 1, "max_queue": None}
+        self.socket = connect(
+            daemon.url + path, ssl=daemon.tls, proxy=None, max_size=None, **defaults | options
+        ).__enter__()
+
+    def send(self, *messages):
+        for message in messages:
+            self.socket.send(json.dumps(message) if isinstance(message, dict) else message)
+        return self
+
+    def start(self, **fields):
+        return self.send({"type": "start", "input": AUDIO} | fields)
+
+    def receive(self):
+        return json.loads(self.socket.recv(PATIENCE_SECONDS))
+
+    def until(self, kind):
+        """The messages up to the first of this type."""
+        messages = [self.receive()]
+        while messages[-1]["type"] != kind:
+            messages.append(self.receive())
+        return messages
+
+    def rest(self):
+        """The messages up to the server's close."""
+        messages = []
+        try:
+            while True:
+                messages.append(self.receive())
+        except ConnectionClosed as closed:
+            self.close_code = closed.rcvd and closed.rcvd.code
+        return messages
+
+    def finish(self, *messages):
+        return self.send(*messages, {"type": "end"}).rest()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.socket.close()
+
+
+def transcribe(daemon, name="forward", path="/v1/stream", **options):
+    return heard(Line(daemon, path, **options).start().finish(speech(name)))
+
+
+def refusal(daemon, path="/v1/stream", **options):
+    """The HTTP response that turns a connection away, or None if it is upgraded."""
+    try:
+        with Line(daemon, path, **options):
+            return None
+    except InvalidStatus as error:
+        return error.response
