@@ -5,9 +5,11 @@ width, type or orientation is caught, and often named.
 """
 
 import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from tokenize import TokenError
+from typing import BinaryIO
 
 import numpy as np
 
@@ -20,14 +22,15 @@ from streamdp.language.tokens import Tokens
 from streamdp.options import Scale, ScoresInput
 
 _BLOCK_FRAMES = 128
-_LEAST_SUM, _MOST_SUM = 0.8, 1.1
-"""Of a frame's probabilities. There is room for half precision, and for pruned scores."""
-_EVIDENCE_FRAMES = 8
-"""A stream that is wrong from its start is refused after this many frames, which show why."""
+_LEAST_SUM, _MOST_SUM = 0.5, 1.8
+"""Of a frame's probabilities. There is room for scores that were pruned, or rounded to nats."""
+_LEAST_EVIDENCE, _MOST_EVIDENCE = 8, 32
+"""A stream's first frames show why it is wrong, so an error waits for a few of them."""
 _BLANK_FRAMES = 100
 """A CTC model's best label is the blank well within this many frames."""
 _DTYPES = {"float32": "<f4", "float16": "<f2"}
 _NPY = b"\x93NUMPY"
+_NUMPY_COMPLAINTS = ValueError, TypeError, SyntaxError, OverflowError, MemoryError, TokenError
 
 
 class ScoreReader:
@@ -43,7 +46,7 @@ class ScoreReader:
         self._frames = 0
         self._held = b""
         self._opening = b""
-        self._early_fault: InputError | None = None
+        self._fault: InputError | None = None
         self._wins = np.zeros(self._width, np.int64)
 
     @property
@@ -61,8 +64,8 @@ class ScoreReader:
 
     def finish(self) -> Iterator[Block]:
         held, self._held = self._held, b""
-        if self._early_fault:
-            raise self._explain_early_fault()
+        if self._fault:
+            raise self._explained_fault()
         if held:
             raise InputError(
                 f"the scores end {len(held)} bytes into frame {self._frames}; a frame is "
@@ -89,9 +92,8 @@ class ScoreReader:
 
     def _feed_bytes(self, data: bytes) -> Iterator[Block]:
         frame_bytes = self._width * self._dtype.itemsize
-        evidence_bytes = _EVIDENCE_FRAMES * frame_bytes
-        self._opening += data[: evidence_bytes - len(self._opening)]
-        if not self._early_fault:
+        self._opening += data[: _MOST_EVIDENCE * frame_bytes - len(self._opening)]
+        if not self._fault:
             data = self._held + data
             count = len(data) // frame_bytes
             self._held = data[count * frame_bytes :]
@@ -101,19 +103,18 @@ class ScoreReader:
                     raise InputError("these bytes are a .npy file; send only its array's values")
                 yield from self._blocks(rows)
             except InputError as error:
-                self._held = b""
-                if self._frames >= _EVIDENCE_FRAMES:
-                    raise
-                self._early_fault = error
-        if self._early_fault and len(self._opening) == evidence_bytes:
-            raise self._explain_early_fault()
+                self._held, self._fault = b"", error
+        if self._fault and len(self._opening) >= _LEAST_EVIDENCE * frame_bytes:
+            raise self._explained_fault()
 
-    def _explain_early_fault(self) -> InputError:
+    def _explained_fault(self) -> InputError:
         """Look for another reading of the first bytes under which the frames sum to one."""
-        fault, self._early_fault = self._early_fault, None
+        fault, self._fault = self._fault, None
         assert fault
+        frames = max(_LEAST_EVIDENCE, self._frames + 1)
+        evidence = self._opening[: frames * self._width * self._dtype.itemsize]
         for name, dtype in _DTYPES.items():
-            values = np.frombuffer(self._opening[: len(self._opening) // 4 * 4], dtype)
+            values = np.frombuffer(evidence[: len(evidence) // 4 * 4], dtype)
             width = _find_width(values, self._spec.scale, self._width)
             if width and name != self._spec.dtype:
                 return InputError(f"the scores look like {name}; set `dtype` to that")
@@ -132,7 +133,7 @@ class ScoreReader:
             if good:
                 yield Block(self._to_frames(log_probs[:good]), good)
             if good < len(block):
-                raise InputError(f"frame {self._frames} of the scores {self._fault(block[good])}")
+                raise InputError(f"frame {self._frames} of the scores {self._misfit(block[good])}")
 
     def _to_frames(self, log_probs: Floats) -> Frames:
         self._watch_blank(log_probs[: max(0, _BLANK_FRAMES - self._frames)])
@@ -157,7 +158,7 @@ class ScoreReader:
             if usual in (0, self._width - 1):
                 self._notices.append(Notice("blank", message + "; check `tokens` and `blank`"))
 
-    def _fault(self, row: np.ndarray) -> str:
+    def _misfit(self, row: np.ndarray) -> str:
         if np.isnan(row).any() or np.isposinf(row).any():
             return "has NaN" if np.isnan(row).any() else "has +inf"
         if np.isneginf(row).all():
@@ -195,21 +196,25 @@ def _find_width(values: np.ndarray, scale: Scale, expected: int) -> int | None:
         widths = np.flatnonzero(np.abs(sums[: len(sums) // 3] - 1) < 0.02) + 1
         # The running sum reaches a whole number at the end of each row.
         ends = (sums[width - 1 :: width] for width in widths)
-        errors = [float(np.abs(np.diff(end, prepend=0) - 1).max()) for end in ends]
-    ranked = sorted(
-        (e, abs(w - expected), w) for e, w in zip(errors, widths.tolist(), strict=True) if e < 0.02
-    )
-    return ranked[0][2] if ranked else None
+        errors = [np.abs(np.diff(end, prepend=0) - 1).max().round(5) for end in ends]
+    fits = [(e, abs(w - expected), int(w)) for e, w in zip(errors, widths, strict=True) if e < 0.02]
+    return min(fits)[2] if fits else None
 
 
-def read_scores(path: str | Path) -> np.ndarray:
-    """The array in a .npy file, mapped rather than read. Pickles are never loaded."""
+def read_scores(source: str | Path | BinaryIO) -> np.ndarray:
+    """The array in a .npy file, which is mapped, or in a pipe. Pickles are never loaded."""
+    is_path = isinstance(source, str | Path)
+    name = source if is_path else getattr(source, "name", "the input")
     try:
-        with open(path, "rb") as file:
-            if file.read(len(_NPY)) != _NPY:
-                raise InputError(f"{path} is not a .npy file; save the scores with numpy.save")
-        with contextlib.suppress(ValueError, TypeError, SyntaxError, OverflowError, TokenError):
-            return np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(source, str | Path):
+            with open(source, "rb") as file:
+                start = file.read(len(_NPY))
+        else:
+            source = io.BytesIO(start := source.read())
+        if not start.startswith(_NPY):
+            raise InputError(f"{name} is not a .npy file; save the scores with numpy.save")
+        with contextlib.suppress(*_NUMPY_COMPLAINTS):
+            return np.load(source, mmap_mode="r" if is_path else None, allow_pickle=False)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {(error.strerror or 'failed').lower()}") from None
-    raise InputError(f"{path} is damaged or cut short, or holds Python objects rather than floats")
+        raise InputError(f"cannot read {name}: {(error.strerror or 'failed').lower()}") from None
+    raise InputError(f"{name} is damaged or cut short, or holds Python objects rather than floats")

@@ -23,6 +23,9 @@ class Codec:
         """`setup` is the codec's own header; the first `skip` samples are the encoder's delay."""
         import av  # Slow to load, and most streams are not compressed.
 
+        # On a damaged packet, FFmpeg's own Opus decoder gives other samples on every run.
+        if name == "opus" and "libopus" in av.codecs_available:
+            name = "libopus"
         self._av = av
         self._context = cast("av.AudioCodecContext", av.CodecContext.create(name, "r"))
         self._context.thread_count = 1

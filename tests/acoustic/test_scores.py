@@ -168,6 +168,7 @@ def test_tokens_that_cannot_be_matched_are_refused_at_the_start(spec, cause):
 def test_npy_files_are_read_but_never_unpickled(tmp_path):
     np.save(path := tmp_path / "scores.npy", LOG_PROBS)
     np.testing.assert_array_equal(read_scores(path), LOG_PROBS)
+    np.testing.assert_array_equal(read_scores(io.BytesIO(path.read_bytes())), LOG_PROBS)
     (tmp_path / "cut.npy").write_bytes(path.read_bytes()[:999])
     (tmp_path / "text.npy").write_text("0.5 0.5")
     np.save(tmp_path / "pickle.npy", np.array([{}]), allow_pickle=True)

@@ -153,9 +153,7 @@ def test_other_toolkits_files_score_as_in_kenlm_wherever_it_loads_them(name, tmp
             theirs = kenlm.Model(str(path))
             break
     else:
-        assert re.search("missing|unused|hellongram", name), (
-            "KenLM refuses only what lacks contexts"
-        )
+        assert re.search("kaldi|hellongram", name), "KenLM refuses only what lacks contexts"
         return
     ours = compile_ngrams(ngrams)
     random, rows = Random(0), list(entries_of(ngrams))
