@@ -1,6 +1,8 @@
 """How hot loops are compiled, and the array types that they take."""
 
 import contextlib
+import functools
+import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -54,14 +56,52 @@ def frozen(array: Array) -> Array:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder can be written: compile in memory at each start.
-        return cast(Function, numba.njit(**options)(function))
-    if is_jitted(compiled):
-        _drop_stale_cache(function, Path(compiled.stats.cache_path))
-    return cast(Function, compiled)
+    return cast(Function, _Compiled(function, **options))
+
+
+class _Compiled:
+    """A function that is compiled on first use, in one form for Python and one for other kernels.
+
+    The second has no code to unpack Python objects, and is compiled once however its `int`
+    arguments are typed. With large tuples of arrays that takes two thirds off the compile time.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self._options = options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.for_python(*arguments, **named)
+
+    @functools.cached_property
+    def for_python(self) -> Any:
+        try:
+            compiled = numba.njit(cache=True, **self._options)(self.py_func)
+        except RuntimeError:  # No folder can be written: compile in memory at each start.
+            return numba.njit(**self._options)(self.py_func)
+        if is_jitted(compiled):
+            _drop_stale_cache(self.py_func, Path(compiled.stats.cache_path))
+        return compiled
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        self._inner = inner = numba.njit(no_cpython_wrapper=True, **self._options)(self.py_func)
+        parameters = inspect.signature(self.py_func).parameters.values()
+        wide = [parameter.annotation is int for parameter in parameters]
+        template = inner.get_call_template
+
+        def widened(arguments: Any, named: Any) -> Any:
+            kinds = [
+                numba.int64
+                if widen and isinstance(kind, numba.types.Integer) and kind.signed
+                else kind
+                for kind, widen in zip(arguments, wide, strict=False)
+            ]
+            return template(tuple(kinds), named)
+
+        inner.get_call_template = widened
+        return numba.typeof(inner)
 
 
 def _drop_stale_cache(function: Callable[..., Any], folder: Path) -> None:
@@ -79,6 +119,6 @@ def _last_change(module_name: str, seen: set[str]) -> float:
     module = sys.modules[module_name]
     changed = Path(module.__file__ or "").stat().st_mtime
     for value in list(vars(module).values()):
-        if is_jitted(value) and value.py_func.__module__ not in seen:
+        if isinstance(value, _Compiled) and value.py_func.__module__ not in seen:
             changed = max(changed, _last_change(value.py_func.__module__, seen))
     return changed
