@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamdp.kernel import Floats, Longs, kernel
 
@@ -56,7 +55,7 @@ def _cut_windows(
 
 
 @kernel
-def _sum_bands(spectra: NDArray[np.complex64], mel: Floats, spans: Longs, out: Floats) -> None:
+def _sum_bands(spectra: np.ndarray, mel: Floats, spans: Longs, out: Floats) -> None:
     for row in range(len(out)):
         for band in range(len(mel)):
             energy = np.float32(0)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
 from streamdp.kernel import inline
@@ -25,6 +25,8 @@ ROUNDER = 1.5 * 2**23
 """Adding this to a float32 rounds it to an integer, which is left in the lowest bits."""
 
 Lanes = Any
+# Callers leave out an intrinsic's first parameter, which Numba's type hints do not know.
+intrinsic: Callable[..., Any] = extending.intrinsic
 
 _I16, _I32 = ir.IntType(16), ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -245,7 +247,7 @@ def _multiply_pairs(context: Any, builder: Any, a: Any, b: Any) -> Any:
     a, b = builder.bitcast(a, _SHORTS), builder.bitcast(b, _SHORTS)
     if "+avx2" in context.codegen().magic_tuple()[2]:
         half = ir.VectorType(_I32, LANES // 2)
-        halves = (
+        low, high = (
             _call(
                 builder,
                 "llvm.x86.avx2.pmadd.wd",
@@ -254,7 +256,7 @@ def _multiply_pairs(context: Any, builder: Any, a: Any, b: Any) -> Any:
             )
             for part in (range(LANES), range(LANES, 2 * LANES))
         )
-        return _shuffle(builder, *halves, range(LANES))
+        return _shuffle(builder, low, high, range(LANES))
     lows, highs = (
         builder.mul(*(builder.sext(_shuffle(builder, x, x, part), _INTS) for x in (a, b)))
         for part in (range(0, 2 * LANES, 2), range(1, 2 * LANES, 2))

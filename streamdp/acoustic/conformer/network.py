@@ -6,7 +6,7 @@ unsettled panel to the newest frame, and overwrites what earlier steps left ther
 panel costs nothing: it is simply not run again.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ STACKED = 240
 
 # Places in `Network.linears`: each block's layers, then the stem and the output.
 FFN1, ATTENTION_IN, ATTENTION_OUT, CONV_IN, CONV_OUT, FFN2, PER_BLOCK = 0, 2, 3, 4, 5, 6, 8
-STEM = np.int64(BLOCKS * PER_BLOCK)  # Numba would compile `linear` again for a plain constant.
+STEM: Any = np.int64(BLOCKS * PER_BLOCK)  # Numba would compile `linear` again for a plain int.
 OUTPUT = STEM + 1
 
 

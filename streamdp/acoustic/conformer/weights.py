@@ -7,6 +7,7 @@ blocks are stacked along a first axis. Packing for the processor happens when a 
 import io
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -85,14 +86,15 @@ def _read_tensors(path: Path) -> Arrays:
         raise ModelError(f"{path} is not a hama weight file")
     file = io.BytesIO(data)
 
-    def read(layout: str) -> tuple[int, ...]:
+    def read(layout: str) -> tuple[Any, ...]:
         return struct.unpack(layout, file.read(struct.calcsize(layout)))
 
     entries = []
     for _ in range(*read("<8xI")):
         name = file.read(*read("<H")).decode()
         kind, rank = read("<BB")
-        entries.append((name, ("<f4", "<f2", "<i8")[kind], read(f"<{rank}I"), *read("<QQ")))
+        shape, (offset, size) = read(f"<{rank}I"), read("<QQ")
+        entries.append((name, ("<f4", "<f2", "<i8")[kind], shape, offset, size))
     blob = memoryview(data)[-(-file.tell() // 16) * 16 :]
     return {
         name: np.frombuffer(blob[offset : offset + size], kind).reshape(shape)
