@@ -96,7 +96,7 @@ def _open_with_ffmpeg(
     file.seek(0)
     try:
         container = av.open(
-            _Unnamed(file),  # type: ignore[call-overload]
+            _Unnamed(file),
             "r",
             container_options={"format_whitelist": _FOR_FFMPEG, "protocol_whitelist": "none"},
             metadata_errors="ignore",

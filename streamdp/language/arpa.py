@@ -81,8 +81,7 @@ class _Reader:
         header = text[marks[first - 1].end() if first else 0 : marks[first].start()]
         counts = {int(length): int(count) for length, count in _COUNT.findall(header)}
         sections: list[tuple[int, int]] = []
-        for mark, following in itertools.pairwise([*marks[first:], None]):
-            assert mark
+        for mark, following in zip(marks[first:], [*marks[first + 1 :], None], strict=True):
             if mark[1].lower() == b"end\\":
                 return counts, sections
             if int(mark[2] or 0) != len(sections) + 1:

@@ -132,5 +132,5 @@ def compile_ngrams(ngrams: NGrams) -> LanguageModel:
     if START in ngrams.words:
         start = int(histories.longest_suffix(np.array([[ngrams.words.index(START)]], "i4"))[0])
     first_arc = np.searchsorted(source, np.arange(histories.count + 1)).astype(np.int32)
-    arrays = first_arc, word, log_prob, target, backoff_state, backoff_log_prob, final
-    return LanguageModel(ngrams.words, Automaton(*map(frozen, arrays)), start)
+    automaton = Automaton(first_arc, word, log_prob, target, backoff_state, backoff_log_prob, final)
+    return LanguageModel(ngrams.words, Automaton._make(map(frozen, automaton)), start)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 
 def random_entries(random, order, *, closed):
     """{words: (log10 probability, back-off)}. If `closed`, no n-gram lacks its prefix or suffix."""
@@ -59,3 +61,20 @@ def random_sentence(random, rows):
     """Made of listed n-grams, so that the long ones are met."""
     words = [word for row in random.choices(rows, k=random.randint(0, 4)) for word in row]
     return [word for word in words if word not in ("<s>", "</s>")]
+
+
+def write_arpa(ngrams, path):
+    """Quick enough for millions of n-grams."""
+    words = np.array(ngrams.words, object)
+    with open(path, "w", encoding="utf-8") as file:
+        file.write("\\data\\\n")
+        file.writelines(f"ngram {n}={len(o.words)}\n" for n, o in enumerate(ngrams.orders, 1))
+        for length, order in enumerate(ngrams.orders, 1):
+            file.write(f"\n\\{length}-grams:\n")
+            columns = [(order.log_prob / math.log(10)).tolist(), *words[order.words.T]]
+            form = "%.5f\t" + " ".join(["%s"] * length)
+            if length < len(ngrams.orders):
+                columns.append((order.backoff / math.log(10)).tolist())
+                form += "\t%.5f"
+            file.writelines(map(f"{form}\n".__mod__, zip(*columns, strict=True)))
+        file.write("\n\\end\\\n")
