@@ -126,7 +126,11 @@ def parse(fields: Mapping[str, Any], kind: type[Parsed]) -> Parsed:
     if isinstance(phrases, list | tuple) and len(phrases) > MAX_PHRASES:
         raise LimitError(f"`phrases` has {len(phrases):,} entries; the limit is {MAX_PHRASES:,}")
     try:
-        return msgspec.convert(msgspec.to_builtins(dict(fields), enc_hook=_plain), kind)
+        plain = msgspec.to_builtins(dict(fields), enc_hook=_plain)
+        spec = plain.get("input")
+        if isinstance(spec, dict) and isinstance(rate := spec.get("rate"), float):
+            spec["rate"] = int(rate) if rate.is_integer() else rate  # Sound cards say 44100.0.
+        return msgspec.convert(plain, kind)
     except msgspec.ValidationError as error:
         raise RequestError(_explain(str(error), kind)) from None
     except (RecursionError, UnicodeError):

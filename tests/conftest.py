@@ -1,10 +1,9 @@
 import pytest
 
+import streamdp
 
 
 @pytest.fixture(scope="session")
 def recognizer():
     """The default English model."""
-    from streamdp import Recognizer
-
-    return Recognizer()
+    return streamdp.Recognizer()
