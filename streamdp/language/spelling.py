@@ -1,6 +1,7 @@
 """Writes words in a CTC model's letters or word pieces."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
@@ -8,6 +9,11 @@ WORD_START = "▁"
 MAX_WORD_LENGTH = 100
 _LIKELIEST = 2
 """Segmentations kept for each spelling, besides the one that byte-pair merging gives."""
+
+_BYTE_RANGES = (256, 288), (32, 127), (288, 306), (308, 319), (321, 329), (330, 383), (384, 423)
+_BYTE_LETTERS = "".join(chr(code) for span in _BYTE_RANGES for code in range(*span))
+"""How icefall's byte-level pieces write each byte of a word's UTF-8."""
+_IDEOGRAPH = re.compile("([\u3400-\u9fff\uf900-\ufaff\U00020000-\U0002ffff])")
 
 Labels = tuple[int, ...]
 
@@ -22,7 +28,8 @@ class Speller:
     def __init__(self, labels: Mapping[str, int], byte_labels: Mapping[int, int], start: str):
         """`start` is what a word's first token begins with, if anything."""
         folded = {name.lower(): label for name, label in labels.items()}
-        self._is_cased = len(folded) < len(labels)
+        self._is_byte_level = _are_byte_level(set("".join(labels)) - {WORD_START})
+        self._is_cased = self._is_byte_level or len(folded) < len(labels)
         self._labels = dict(labels) if self._is_cased else folded
         self._byte_labels = byte_labels
         self._start = start
@@ -33,11 +40,22 @@ class Speller:
         if not 0 < len(word) <= MAX_WORD_LENGTH:
             return []
         for form in _plainer_forms(word):
-            cases = (form, form.lower(), form.capitalize()) if self._is_cased else (form.lower(),)
-            found = [way for case in dict.fromkeys(cases) for way in self._cut(self._start + case)]
+            found = [way for text in dict.fromkeys(self._texts(form)) for way in self._cut(text)]
             if found:
                 return list(dict.fromkeys(found))
         return []
+
+    def _texts(self, word: str) -> Iterator[str]:
+        """What the word may have been in the model's training text."""
+        texts = [word.lower()]
+        if self._is_cased:
+            texts += [word, word.upper() if self._is_byte_level else word.capitalize()]
+        if self._start and _IDEOGRAPH.search(word):  # Some recipes make a word of each.
+            texts += [" ".join(filter(None, _IDEOGRAPH.split(text))) for text in texts]
+        for text in texts:
+            if self._is_byte_level:
+                text = "".join(_BYTE_LETTERS[byte] for byte in text.encode(errors="replace"))
+            yield self._start + text.replace(" ", self._start or " ")
 
     def _cut(self, text: str) -> list[Labels]:
         if not self._has_pieces:
@@ -79,6 +97,11 @@ class Speller:
                 return []
             labels += (self._byte_labels[byte] for byte in encoded)
         return [tuple(labels)]
+
+
+def _are_byte_level(characters: set[str]) -> bool:
+    """A language uses a few of the letters that stand for the highest bytes, at most."""
+    return len(characters.intersection(_BYTE_LETTERS[-39:])) > 12 and max(characters) <= "\u01bf"
 
 
 def _plainer_forms(word: str) -> Iterator[str]:

@@ -81,7 +81,7 @@ def ours(model, utterances):
     decode(StreamOptions(input=ScoresInput()), utterances[0][0])  # Loads the kernels.
     for beam, max_active in OUR_PRUNING:
         options = StreamOptions(
-            input=ScoresInput(), partials=False, beam=beam, max_active=max_active
+            input=ScoresInput(scale="logits"), partials=False, beam=beam, max_active=max_active
         )
         setting = f"beam {beam}, {max_active} active" if beam else "default"
         spent.clear()

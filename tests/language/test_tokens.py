@@ -116,3 +116,10 @@ def test_pieces_give_the_few_likeliest_segmentations():
     assert all(way.replace(" ", "") == "▁therethere" for way in spelt(PIECES, "therethere"))
     assert spelt(PIECES, "café") == ["▁ c a f e"]
     assert spelt([*PIECES, "<0xC3>", "<0xA9>"], "café") == ["▁ c a f <0xC3> <0xA9>"]
+
+
+def test_byte_level_pieces_spell_any_script():
+    high_bytes = map(chr, [*range(321, 329), *range(330, 383), *range(384, 423)])
+    names = ["<blk>", "▁", "▁ƋţŅ", "▁OK", *high_bytes, *string.ascii_uppercase]
+    assert spelt(names, "ok")[0] == "▁OK"
+    assert "▁ƋţŅ ▁ƋţŅ" in spelt(names, "你你")
