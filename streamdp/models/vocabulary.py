@@ -26,8 +26,12 @@ class Vocabulary:
         """The words of a partial, as the user spelt them."""
         return words
 
-    def review(self, lattice: Lattice) -> Lattice:
-        """The last say on a segment's graph."""
+    def promised(self, shared: list[str]) -> int:
+        """How many of the words that all hypotheses share will never change, even in spelling."""
+        return len(shared) if self.stable else 0
+
+    def review(self, lattice: Lattice, whole: bool = True) -> Lattice:
+        """The last say on a segment's graph, which is `whole` unless a cut began or ended it."""
         return lattice
 
     def explain(self, words: Sequence[str]) -> tuple[list[str] | None, Parse | None]:
