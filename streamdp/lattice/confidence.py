@@ -1,4 +1,8 @@
-"""How likely each word of the best path is to be right."""
+"""How likely each word of the best path is to be right.
+
+The evidence is the word's posterior, pooled over all arcs that put it in the same place, as in
+Wessel et al. (2001), and what a posterior cannot show: that nothing in the graph fits well.
+"""
 
 from collections.abc import Sequence
 
@@ -7,8 +11,10 @@ import numpy as np
 from streamdp.kernel import Doubles, Ints, Records, allocating_kernel
 from streamdp.lattice.graph import NO_WORD, Lattice
 
-FEATURES = ("bias", "log odds")
-_CERTAIN = 1e-4
+FEATURES = ("bias", "log odds", "acoustic misfit", "neighbours' log odds")
+"""Models store coefficients in this order, so new features go last."""
+_DOUBT = 1e-4
+"""A word without rivals is only as certain as the beam is wide."""
 
 
 def confidences(
@@ -20,6 +26,16 @@ def confidences(
     return logistic(features(lattice, posteriors, path)[:, : len(calibration)] @ calibration)
 
 
+def features(lattice: Lattice, posteriors: Doubles, path: Ints) -> Doubles:
+    """A row of `FEATURES` for each word on the path."""
+    spoken = spoken_arcs(lattice, path)
+    pooled = _pooled(lattice.arcs, posteriors, spoken)
+    odds = np.log((pooled + _DOUBT) / (1 - pooled + _DOUBT))
+    misfit = np.log1p(np.maximum(-spoken["acoustic"], 0))
+    padded = np.concatenate((odds[:1], odds, odds[-1:]))
+    return np.array((np.ones(len(odds)), odds, misfit, (padded[:-2] + padded[2:]) / 2)).T
+
+
 def spoken_arcs(lattice: Lattice, path: Ints) -> Records:
     return lattice.arcs.take(path[lattice.arcs["word"][path] != NO_WORD])
 
@@ -28,15 +44,9 @@ def logistic(evidence: Doubles) -> Doubles:
     return 0.5 + 0.5 * np.tanh(evidence / 2)
 
 
-def features(lattice: Lattice, posteriors: Doubles, path: Ints) -> Doubles:
-    spoken = spoken_arcs(lattice, path)
-    pooled = _pooled(lattice.arcs, posteriors, spoken)
-    odds = np.log((pooled + _CERTAIN) / (1 - pooled + _CERTAIN))
-    return np.column_stack([np.ones(len(spoken)), odds])
-
-
 @allocating_kernel
 def _pooled(arcs: Records, posteriors: Doubles, spoken: Records) -> Doubles:
+    """For each of `spoken`, the same word wherever it overlaps half of the shorter of the two."""
     pooled = np.zeros(len(spoken))
     for index, word in enumerate(spoken):
         for other, arc in enumerate(arcs):

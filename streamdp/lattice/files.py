@@ -49,7 +49,7 @@ def _parse_json(text: str) -> list[Recording]:
         if isinstance(message, dict) and message.get("type", "final") != "final":
             continue
         try:
-            final = msgspec.convert(message, Final)
+            final = msgspec.convert(message, Final, strict=False)
             segment = Segment(from_final(final), final)
         except (msgspec.ValidationError, InputError) as error:
             raise InputError(f"{place}: not a usable `final` message: {error}") from None

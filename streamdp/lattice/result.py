@@ -35,18 +35,29 @@ def summarise(
     density: float,
 ) -> Summary:
     """Prune the graph and describe it. Every alternative is a path of the graph returned."""
-    return describe(thin(lattice, density, beam), nbest, graph, calibration, posterior_scale)
+    # Confidence comes from the whole graph: pruning can take all of a doubtful word's rivals.
+    kept = thin(lattice, density, beam) if graph or nbest > 1 else lattice
+    return describe(lattice, kept, nbest, graph, calibration, posterior_scale)
 
 
 def describe(
-    lattice: Lattice, nbest: int, graph: bool, calibration: Sequence[float], posterior_scale: float
+    whole: Lattice,
+    kept: Lattice,
+    nbest: int,
+    graph: bool,
+    calibration: Sequence[float],
+    posterior_scale: float,
 ) -> Summary:
-    path, shares = best_path(lattice), posteriors(lattice, posterior_scale)
-    spoken = spoken_arcs(lattice, path)
+    """Words from `whole`; alternatives and graph from `kept`, a part with the same best path."""
+    path = best_path(whole)
+    spoken = spoken_arcs(whole, path)
+    confidence = confidences(whole, posteriors(whole, posterior_scale), path, calibration)
+    best = Alternative(" ".join(whole.spell(spoken)), float(whole.arcs["score"][path].sum()))
+    alternatives = best_sentences(kept, nbest) if nbest > 1 else [best]
     return Summary(
-        _timed_words(lattice, spoken, confidences(lattice, shares, path, calibration)),
-        [Alternative(a.text, round(a.score, DECIMALS)) for a in best_sentences(lattice, nbest)],
-        _plain(lattice, path, shares) if graph else None,
+        _timed_words(whole, spoken, confidence),
+        [Alternative(a.text, round(a.score, DECIMALS)) for a in alternatives],
+        _plain(kept, best_path(kept), posteriors(kept, posterior_scale)) if graph else None,
         spoken,
     )
 

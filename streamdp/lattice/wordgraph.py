@@ -174,7 +174,7 @@ class WordGraph:
 
     def _describe(self, lattice: Lattice, old: Final | None) -> Summary:
         count = len(old.alternatives) if old else 1
-        return describe(lattice, count, True, (), self._scale(lattice))
+        return describe(lattice, lattice, count, True, (), self._scale(lattice))
 
     def _final(self, lattice: Lattice, old: Final | None) -> Final:
         words, alternatives, graph, _ = self._describe(lattice, old)

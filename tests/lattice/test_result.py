@@ -65,3 +65,19 @@ def test_no_words_make_a_graph_of_one_silent_arc(calibration):
     assert result.words == []
     assert [a.text for a in result.alternatives] == [""]
     assert [arc.word for arc in result.graph.arcs] == [None]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_words_do_not_depend_on_what_else_is_asked_for(seed):
+    lattice, calibration = random_lattice(seed), (0.1, 0.5, -0.7, 0.1)
+    lean = summary(lattice, nbest=1, graph=False, calibration=calibration)
+    full = summary(lattice, density=1.5, calibration=calibration)
+    assert (lean.words, lean.alternatives) == (full.words, full.alternatives[:1])
+
+
+def test_a_poor_fit_or_a_doubtful_neighbour_lowers_confidence():
+    def confidence(acoustic, rival):
+        rows = [(0, 1, "go", acoustic), (1, 2, "home", 0.0), (1, 2, "Rome", rival)]
+        return summary(build(rows), calibration=(0, 0.3, -0.7, 0.1)).words[0].confidence
+
+    assert confidence(-9.0, -9.0) < confidence(-0.1, -9.0) > confidence(-0.1, -0.1)
