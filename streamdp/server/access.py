@@ -90,6 +90,9 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
     if settings.tls_cert is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    # Only the worker that made a ticket could use it, and one that arrives while a threaded client
+    # is writing its request can make that client's OpenSSL lose the request.
+    context.num_tickets = 0
     try:
         # With a password given, an encrypted key fails instead of prompting.
         context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")

@@ -14,6 +14,7 @@ from streamdp.errors import StreamdpError
 from streamdp.server import metrics
 from streamdp.server.board import Board
 from streamdp.server.logs import start_logging
+from streamdp.server.polling import new_loop
 from streamdp.server.supervisor import CLIENT, DRAIN, LOAD, LOADED, Assignment
 from streamdp.server.worker import Reporting, Worker
 
@@ -23,7 +24,8 @@ def work(reporting: Reporting) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     assignment = msgspec.json.decode(sys.stdin.buffer.read(), type=Assignment)
     start_logging(assignment.settings, assignment.index)
-    asyncio.run(_Child(assignment, reporting if assignment.index == 0 else None).run())
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        runner.run(_Child(assignment, reporting if assignment.index == 0 else None).run())
 
 
 class _Child:

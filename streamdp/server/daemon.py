@@ -18,6 +18,7 @@ from streamdp.server import metrics
 from streamdp.server.access import is_loopback, tls_context
 from streamdp.server.board import Board
 from streamdp.server.logs import log, start_logging
+from streamdp.server.polling import new_loop
 from streamdp.server.settings import Settings
 from streamdp.server.supervisor import Supervisor
 from streamdp.server.worker import Reporting, Worker
@@ -39,7 +40,8 @@ def serve(settings: Settings, reporting: Reporting, worker_module: str) -> None:
             advice = "anyone who can reach this port can use it; set --token"
             log("listening beyond loopback without a token", logging.WARNING, detail=advice)
         _allow_many_descriptors()
-        asyncio.run(_serve(settings, listener, reporting, worker_module))
+        with asyncio.Runner(loop_factory=new_loop) as runner:
+            runner.run(_serve(settings, listener, reporting, worker_module))
     log("stopped")
 
 

@@ -1,0 +1,76 @@
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+import typer
+
+from streamdp.cli import build_app
+from tests.support import ROOT
+
+
+def serve(*flags, **variables):
+    command = [sys.executable, "-m", "streamdp", "serve", "--port", "0", "--workers", "1"]
+    return subprocess.run(
+        [*command, "--exit-with-stdin", *map(str, flags)],
+        stdin=variables.pop("stdin", subprocess.DEVNULL),
+        env=os.environ | variables,
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+
+
+def assert_refused(result, cause):
+    assert result.returncode == 1
+    assert cause in result.stderr.splitlines()[-1]
+    assert "Traceback" not in result.stderr
+
+
+def test_every_option_is_also_a_variable_and_in_the_manual():
+    manual = (ROOT / "docs" / "server.md").read_text()
+    for option in typer.main.get_command(build_app("serve")).commands["serve"].params:
+        assert option.envvar == f"STREAMDP_{option.name.upper()}"
+        assert f"`{option.opts[0]}" in manual
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--token", ""], "a token must be"),
+        (["--token-file", os.devnull], "no tokens"),
+        (["--allow-origin", "example.com"], "https://example.com"),
+        (["--tls-key", "key.pem"], "--tls-cert"),
+        (["--tls-cert", "README.md"], "PEM"),
+        (["--idle-timeout", "nan"], "number"),
+    ],
+)
+def test_a_bad_option_is_named(flags, cause):
+    assert_refused(serve(*flags), cause)
+
+
+def test_an_empty_token_variable_does_not_leave_the_door_open():
+    assert_refused(serve(STREAMDP_TOKEN=""), "STREAMDP_TOKEN is empty")
+
+
+def test_a_port_in_use_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert_refused(serve("--port", port), f"port {port} is in use")
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_missing_model_is_named_once(tmp_path, workers):
+    stdin, held_open = os.pipe()
+    result = serve("--workers", workers, "--model", f"mine={tmp_path / 'nowhere'}", stdin=stdin)
+    os.close(stdin), os.close(held_open)
+    assert_refused(result, "nowhere")
+    assert result.stderr.count("error") == 1
+
+
+def test_stopping_while_the_model_loads_is_clean():
+    result = serve()
+    assert result.returncode == 0
+    assert "Traceback" not in result.stderr and "without a token" not in result.stderr

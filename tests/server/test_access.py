@@ -1,0 +1,114 @@
+import base64
+import json
+import subprocess
+
+import pytest
+
+from tests.daemon import Daemon, wait_for
+from tests.server.wire import Line, refusal, speech, transcribe
+from tests.support import CLIPS, program
+
+TOKEN, OTHER = "s3cret+/=?", "an-older-one"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    """A daemon with TLS, two tokens and one friendly site."""
+    folder = tmp_path_factory.mktemp("secrets")
+    cert, key, tokens = folder / "cert.pem", folder / "key.pem", folder / "tokens"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
+    subprocess.run([program("openssl"), *request.split(), *files], check=True, capture_output=True)
+    tokens.write_text(f"\ufeff{OTHER}\r\n\r\n", encoding="utf-8")
+    flags = ["--tls-cert", cert, "--tls-key", key, "--token-file", tokens, "--log-level", "debug"]
+    variables = {"STREAMDP_TOKEN": TOKEN, "STREAMDP_ALLOW_ORIGIN": "https://Friend.example/"}
+    with Daemon(*flags, "--workers", 2, env=variables, trust=cert) as daemon:
+        yield daemon
+
+
+def browser_protocols(token):
+    return ["streamdp", "bearer." + base64.urlsafe_b64encode(token.encode()).decode().rstrip("=")]
+
+
+def test_a_token_may_come_in_a_header_a_subprotocol_or_the_address(guarded):
+    assert guarded.url.startswith("wss://")
+    assert transcribe(guarded, additional_headers=BEARER) == CLIPS["forward"]
+    assert not refusal(guarded, additional_headers={"Authorization": f"bearer  {OTHER}"})
+    assert not refusal(guarded, f"/?token={TOKEN}")
+    with Line(guarded, subprotocols=browser_protocols(TOKEN)[::-1]) as line:
+        assert line.socket.subprotocol == "streamdp"
+
+
+@pytest.mark.parametrize("path", ["/v1/stream", "/"])
+@pytest.mark.parametrize(
+    "offer",
+    [
+        {},
+        {"additional_headers": {"Authorization": f"Bearer {TOKEN[:-1]}"}},
+        {"additional_headers": {"Authorization": "Bearer"}},
+        {"additional_headers": {"Authorization": f"Basic {TOKEN}"}},
+        {"subprotocols": browser_protocols("wrong")},
+        {"subprotocols": ["bearer.a"]},
+    ],
+)
+def test_without_the_right_token_there_is_no_upgrade(guarded, path, offer):
+    response = refusal(guarded, path, **offer)
+    assert (response.status_code, response.headers["WWW-Authenticate"]) == (401, "Bearer")
+    assert json.loads(response.body)["code"] == "unauthorized"
+
+
+def test_a_browser_is_told_in_a_message_since_it_cannot_see_a_status(guarded):
+    line = Line(guarded, origin=guarded.http, subprotocols=browser_protocols("wrong"))
+    assert [(m["code"], line.close_code) for m in line.rest()] == [("unauthorized", 1008)]
+
+
+def test_the_models_need_the_token_but_probes_and_the_page_do_not(guarded):
+    assert [guarded.get("/v1/models", headers)[0] for headers in (None, BEARER)] == [401, 200]
+    assert {guarded.get(path)[0] for path in ("/", "/healthz", "/readyz", "/metrics")} == {200}
+
+
+def test_the_log_has_a_streams_id_but_no_token_or_transcript(guarded):
+    line = Line(guarded, f"/v1/stream?token={OTHER}", additional_headers=BEARER)
+    ready, *_ = line.start().finish(speech("meeting"))
+    (entry,) = wait_for(
+        lambda: [e for e in guarded.records("stream closed") if e["stream"] == ready["id"]]
+    )
+    assert entry["outcome"] == "done"
+    for secret in (TOKEN, OTHER, browser_protocols(TOKEN)[1], "morning"):
+        assert secret not in guarded.log
+
+
+def test_a_listed_site_is_let_in_and_its_lookalikes_are_not(guarded):
+    assert not refusal(guarded, origin="https://friend.example", additional_headers=BEARER)
+    for origin in (
+        "http://friend.example",
+        "https://friend.example.com",
+        "https://friend.example:1",
+    ):
+        assert refusal(guarded, origin=origin, additional_headers=BEARER).status_code == 403
+
+
+@pytest.mark.parametrize("path", ["/v1/stream", "/"])
+@pytest.mark.parametrize(
+    "origin", ["https://other.example", "http://127.0.0.1:1", "null", "http://["]
+)
+def test_by_default_no_other_sites_page_is_let_in(daemon, path, origin):
+    response = refusal(daemon, path, origin=origin)
+    assert response.status_code == 403 and b"--allow-origin" in response.body
+
+
+def test_our_own_page_is_let_in_directly_and_through_a_tls_proxy(daemon):
+    assert transcribe(daemon, origin=daemon.http) == CLIPS["forward"]
+    proxied = {"X-Forwarded-Host": "asr.example:443, inner"}
+    assert not refusal(daemon, origin="https://asr.example", additional_headers=proxied)
+
+
+def test_a_name_that_was_pointed_at_loopback_is_not_our_own(daemon):
+    def refused(name):
+        host = f"{name}:{daemon.port}"
+        return refusal(
+            daemon, origin=f"http://{host}", additional_headers={"X-Forwarded-Host": host}
+        )
+
+    assert refused("rebound.example") and not refused("localhost")

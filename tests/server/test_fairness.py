@@ -1,0 +1,129 @@
+"""Pace, admission and the order of service, on a clock of our own."""
+
+import queue
+import threading
+
+import pytest
+
+from streamdp.server.admission import Admission
+from streamdp.server.pace import Pace
+from streamdp.server.scheduler import Scheduler
+
+
+def play(pace, start, seconds, *, speed, message=0.1, wait=0.0):
+    """Messages arrive at `speed` times real time, and each is done `wait` after the last one."""
+    for index in range(1, round(seconds / message) + 1):
+        arrival = start + index * message / speed
+        pace.took(arrival, idle_since=arrival - message / speed + wait)
+        pace.decoded(message)
+    return arrival
+
+
+@pytest.mark.parametrize("message", [0.02, 0.1, 1.0, 4.0])
+def test_a_microphone_is_live_whatever_its_message_size(message):
+    pace = Pace(0)
+    play(pace, 0, 60, speed=1, message=message)
+    assert pace.is_live
+
+
+def test_a_microphone_stays_live_when_the_server_or_the_network_falls_behind():
+    pace = Pace(0)
+    now = play(pace, 0, 30, speed=1, wait=5)
+    play(pace, now + 3, 3, speed=1000)
+    assert pace.is_live
+
+
+@pytest.mark.parametrize("speed", [2, 1000])
+def test_a_fast_client_is_a_file_even_when_we_slow_it_down(speed):
+    pace = Pace(0)
+    now = play(pace, 0, 5, speed=speed)
+    assert not pace.is_live
+    play(pace, now, 60, speed=0.5, wait=10)
+    assert not pace.is_live
+
+
+def test_a_resumed_stream_goes_before_old_files_and_is_soon_live_again():
+    file, resumed = Pace(0), Pace(0)
+    play(file, 0, 600, speed=1000)
+    now = play(resumed, 0, 20, speed=1000)
+    assert Pace(0).rank(1e6) < resumed.rank(now) < file.rank(0)
+    play(resumed, now, 5, speed=1)
+    assert resumed.is_live
+
+
+def filled(admission):
+    while admission.has_room:
+        admission.count(admission.live_streams + 1)
+    return admission.live_streams
+
+
+def run(admission, seconds, *, live=0.0, files=0.0, wait=0.0):
+    for _ in range(seconds):
+        admission.spent(live, is_live=True)
+        admission.spent(files, is_live=False)
+        admission.waited(wait)
+        admission.update(1, network_seconds=0)
+
+
+@pytest.fixture
+def admission():
+    admission = Admission()
+    admission.stream_cost = 1 / 64
+    return admission
+
+
+def test_a_burst_is_cut_off_before_anything_lags(admission):
+    assert filled(admission) == 57
+
+
+def test_measurement_overrules_the_estimate_in_both_directions(admission):
+    admission.count(57)
+    run(admission, 30, live=0.5)
+    assert filled(admission) == 57 + 25
+    admission.count(10)
+    run(admission, 30, live=0.95)
+    assert not admission.has_room
+
+
+def test_files_do_not_count_as_load(admission):
+    admission.count(10)
+    run(admission, 30, live=0.1, files=0.9)
+    assert admission.has_room
+
+
+def test_lag_closes_the_door_until_it_passes(admission):
+    admission.count(10)
+    run(admission, 3, live=0.1, wait=0.5)
+    assert not admission.has_room
+    run(admission, 3, live=0.1)
+    assert admission.has_room
+
+
+class Task:
+    def __init__(self, name, rank, slices, served, long_job=None):
+        self.name, self.order, self.slices = name, rank, slices
+        self.served, self.long_job = served, long_job
+
+    @property
+    def has_work(self):
+        return self.slices > 0
+
+    def rank(self):
+        return self.order
+
+    def work(self):
+        self.slices -= 1
+        self.served.put(self.name)
+        long_job, self.long_job = self.long_job, None
+        return long_job
+
+
+def test_the_urgent_go_first_equals_take_turns_and_a_long_job_holds_up_only_its_own():
+    scheduler, served, compiled = Scheduler(), queue.SimpleQueue(), threading.Event()
+    tasks = [Task("x", 2, 2, served), Task("y", 2, 2, served), Task("m", 1, 2, served)]
+    for task in [*tasks, *tasks, Task("g", 0, 2, served, compiled.wait)]:
+        scheduler.wake(task)
+    scheduler.start()
+    assert "".join(served.get(timeout=60) for _ in range(7)) == "gmmxyxy"
+    compiled.set()
+    assert served.get(timeout=60) == "g"

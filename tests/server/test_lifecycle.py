@@ -1,0 +1,116 @@
+import os
+import signal
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from tests.daemon import Daemon, wait_for
+from tests.server.wire import Line, heard, of_type, refusal, silence, speech, transcribe
+from tests.support import CLIPS
+
+TALK = speech("meeting") * 2
+MIDDLE = 128_000
+"""A byte in the middle of the second sentence."""
+
+
+def is_running(pid):
+    try:
+        os.kill(pid, 0)
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except ProcessLookupError:
+        return False
+    except FileNotFoundError:  # There is no /proc, or the process has just gone.
+        return True
+
+
+def mid_sentence(daemon):
+    line = Line(daemon).start().send(TALK[:MIDDLE])
+    while line.until("partial")[-1]["time"] < 3.8:
+        pass
+    return line
+
+
+def worker_pids(daemon, count):
+    wait_for(lambda: len(daemon.records("worker ready")) == count, 600)
+    return {entry["worker"]: entry["pid"] for entry in daemon.records("worker ready")}
+
+
+def test_audio_sent_while_the_model_loads_is_kept_and_transcripts_are_logged_on_request():
+    with Daemon("--log-transcripts", wait=False) as daemon:
+        line = Line(daemon).start().send(speech("forward"), {"type": "end"})
+        daemon.wait_until_ready()
+        assert heard(line.rest()) == CLIPS["forward"]
+        assert wait_for(lambda: daemon.records("final"))[0]["text"] == CLIPS["forward"]
+        assert daemon.log.index('"stream opened"') < daemon.log.index('"ready"')
+        (ready,) = daemon.records("ready")
+        assert (ready["address"], ready["page"]) == (daemon.url, daemon.http + "/")
+        daemon.process.stdin.close()
+        assert daemon.wait() == 0
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_sigterm_lets_each_stream_reach_its_next_pause(workers):
+    with Daemon("--workers", workers, "--drain-timeout", 600) as daemon:
+        speaking, quiet = mid_sentence(daemon), Line(daemon).start()
+        vosk = Line(daemon, "/").send({"config": {"sample_rate": 16000}}, TALK[:MIDDLE])
+        vosk.receive()
+        daemon.terminate()
+        assert (quiet.rest()[-1]["code"], quiet.close_code) == ("shutting_down", 1012)
+        wait_for(lambda: daemon.get("/readyz")[::2] == (503, "shutting down\n"))
+        assert daemon.get("/healthz")[0] == 200
+        assert b"shutting_down" in refusal(daemon).body
+        rest = TALK[MIDDLE:] + silence(2)
+        *_, final, error = speaking.send(rest).rest()
+        assert (final["reason"], error["code"]) == ("pause", "shutting_down")
+        assert (
+            vosk.send(rest).rest()[-1]["text"] == final["text"] == " ".join([CLIPS["meeting"]] * 2)
+        )
+        assert daemon.wait() == 0
+        assert '"level": "error"' not in daemon.log
+
+
+def test_at_the_deadline_the_stable_words_are_settled_and_another_daemon_goes_on(daemon):
+    with Daemon("--drain-timeout", 0.2) as leaving:
+        line = mid_sentence(leaving)
+        leaving.terminate()
+        (final,) = of_type("final", line.rest())
+        assert (final["reason"], line.close_code, leaving.wait()) == ("shutdown", 1012, 0)
+    assert final["text"] and 0 < final["settled"] < MIDDLE / 32000
+    rest = TALK[2 * round(final["settled"] * 16000) :]
+    resumed = Line(daemon).start(offset=final["settled"]).finish(rest)
+    assert heard([final, *resumed]) == " ".join([CLIPS["meeting"]] * 2)
+
+
+def test_workers_share_the_streams_and_the_limit_are_replaced_and_die_with_their_parent():
+    with Daemon("--workers", 2, "--max-streams", 6, "--log-level", "debug") as daemon:
+        lines = [Line(daemon).start() for _ in range(6)]
+        assert refusal(daemon).status_code == 503
+        wait_for(lambda: len(daemon.records("stream opened")) == 6)
+        placed = {entry["stream"]: entry["worker"] for entry in daemon.records("stream opened")}
+        assert Counter(placed.values()) == {0: 3, 1: 3}
+        survivor = next(line for line in lines if placed[line.receive()["id"]] == 1)
+
+        os.kill(worker_pids(daemon, 2)[0], signal.SIGKILL)
+        wait_for(lambda: daemon.records("worker ended"))
+        assert daemon.get("/readyz")[0] == 200
+        assert transcribe(daemon) == CLIPS["forward"]
+        pids = worker_pids(daemon, 3)
+        assert (daemon.metric("workers_ready"), daemon.metric("streams")) == (2, 3)
+        assert daemon.metric("worker_restarts_total") == 1
+        assert daemon.metric("streams_started_total") == 7
+
+        daemon.process.kill()
+        assert survivor.rest()[-1]["code"] == "shutting_down"
+        wait_for(lambda: not any(map(is_running, pids.values())))
+
+
+def test_a_second_interrupt_ends_the_streams_at_once():
+    with Daemon("--workers", 2, "--drain-timeout", 600) as daemon:
+        line = mid_sentence(daemon)
+        os.killpg(daemon.process.pid, signal.SIGINT)
+        wait_for(lambda: daemon.records("shutting down"))
+        os.killpg(daemon.process.pid, signal.SIGINT)
+        assert of_type("final", line.rest())[0]["reason"] == "shutdown"
+        assert daemon.wait() == 0
+        assert "Traceback" not in daemon.log

@@ -1,0 +1,68 @@
+import socket
+
+import pytest
+
+from tests.server.wire import Line, refusal, speech, transcribe
+
+
+def raw(daemon, request):
+    with socket.create_connection(("127.0.0.1", daemon.port), timeout=60) as client:
+        client.sendall(request)
+        return client.makefile("rb").read()
+
+
+def test_the_page_and_its_files_are_served_under_a_strict_policy(daemon):
+    status, headers, body = daemon.get("/")
+    assert (status, headers.get_content_type()) == (200, "text/html")
+    assert "default-src 'none'" in headers["Content-Security-Policy"]
+    assert "unsafe" not in headers["Content-Security-Policy"]
+    script = body.partition('<script type="module" src="')[2].partition('"')[0]
+    assert daemon.get(f"/{script}")[1].get_content_type() == "text/javascript"
+
+
+@pytest.mark.parametrize("path", ["/__init__.py", "/../README.md", "/%2e%2e/README.md", "/v2"])
+def test_nothing_else_is_served(daemon, path):
+    assert daemon.get(path)[0] == 404
+
+
+def test_a_websocket_at_a_wrong_path_is_told_the_right_one(daemon):
+    response = refusal(daemon, "/stream")
+    assert response.status_code == 404 and b"/v1/stream" in response.body
+    assert daemon.get("/v1/stream")[0] == 426
+
+
+def test_health_checks_may_use_head_or_an_old_http(daemon):
+    assert raw(daemon, b"GET /readyz HTTP/1.0\r\n\r\n").endswith(b"\r\n\r\nok\n")
+    answer = raw(daemon, b"HEAD /healthz HTTP/1.1\r\nHost: x\r\n\r\n")
+    assert answer.startswith(b"HTTP/1.1 200") and answer.endswith(b"\r\n\r\n")
+    assert daemon.get("/healthz", method="DELETE")[0] == 405
+
+
+def test_what_is_not_http_is_hung_up_on(daemon):
+    assert raw(daemon, b"\x16\x03\x01 hello\r\n\r\n") == b""
+    assert daemon.get("/healthz")[0] == 200
+
+
+def test_a_stream_shows_in_the_metrics(daemon):
+    moved = [
+        ("streams_started_total", {"protocol": "native", "input": "audio"}),
+        ("finals_total", {"reason": "end"}),
+        *(("cpu_seconds_total", {"stage": stage}) for stage in ("acoustic", "search", "graph")),
+        *((f"{name}_seconds_count", {}) for name in ("lag", "partial_latency", "final_latency")),
+        ("active_hypotheses_sum", {}),
+        ("graph_density_sum", {}),
+    ]
+    exact = [("input_seconds_total", {}), ("word_confidence_bucket", {"le": "+Inf"})]
+    before = [daemon.metric(name, **labels) for name, labels in moved + exact]
+    transcribe(daemon)
+    after = [daemon.metric(name, **labels) for name, labels in moved + exact]
+    *changes, seconds, words = (new - old for new, old in zip(after, before, strict=True))
+    assert all(change > 0 for change in changes)
+    assert (seconds, words) == (pytest.approx(len(speech("forward")) / 32000), 4)
+
+
+def test_errors_are_counted_by_code_and_add_no_labels(daemon):
+    before = daemon.metric("errors_total", code="unknown_model")
+    Line(daemon).start(model='x"} 1\nevil').rest()
+    assert daemon.metric("errors_total", code="unknown_model") == before + 1
+    assert "evil" not in daemon.get("/metrics")[2]
