@@ -44,7 +44,7 @@ class Decoder:
 
     @property
     def in_speech(self) -> bool:
-        return self._segment.last_speech is not None or bool(self._tail.speech.any())
+        return self._segment.has_speech or bool(self._tail.speech.any())
 
     def update(self, vocabulary: Vocabulary) -> None:
         """Use `vocabulary` for the segments whose speech begins after the input so far."""
@@ -58,15 +58,7 @@ class Decoder:
         self._used_early, committed = max(0, -committed), max(0, committed)
         while True:
             self._apply_updates(frames)
-            segment, longest = self._segment, self._segment.vocabulary.settings.segment_seconds
-            found = next_break(
-                frames,
-                committed,
-                segment.start,
-                segment.last_speech,
-                self._options.endpoint,
-                longest,
-            )
+            segment, found = self._segment, self._next_break(frames, committed)
             taken = self._commit(frames[: found.frames if found else committed])
             if segment.search.full:
                 found = Break(taken, "length")
@@ -88,7 +80,7 @@ class Decoder:
     def settle_stable_words(self) -> None:
         segment = self._segment
         _, stable = segment.guess(NO_FRAMES, self._source.seconds)
-        cut = segment.cut(-float("inf")) if stable else None
+        cut = segment.cut(None) if stable else None
         self._emit(cut[0] if cut else segment.nothing(), "shutdown")
 
     def _with_new_search(self, vocabulary: Vocabulary, start: float) -> Segment:
@@ -103,7 +95,7 @@ class Decoder:
         return Segment(self._new_search(vocabulary.network, settings), vocabulary, options, start)
 
     def _apply_updates(self, frames: Frames) -> None:
-        if not self._updates or self._segment.last_speech is not None or not len(frames):
+        if not self._updates or self._segment.has_speech or not len(frames):
             return
         onset = frames.times[frames.speech.argmax() if frames.speech.any() else -1, 1]
         while self._updates and self._updates[0][0] < onset:
@@ -111,6 +103,12 @@ class Decoder:
             self._segment = self._with_new_search(self._updates.popleft()[1], self._segment.start)
             if len(silence):
                 self._segment.commit(silence, Effort())
+
+    def _next_break(self, frames: Frames, committed: int) -> Break | None:
+        # The padding after the end of the input is no pause.
+        real = frames[: int(frames.times[:, 0].searchsorted(self._source.seconds, "right"))]
+        longest = self._segment.vocabulary.settings.segment_seconds
+        return next_break(real, committed, self._segment.so_far, self._options.endpoint, longest)
 
     def _commit(self, frames: Frames) -> int:
         if not len(frames):
@@ -127,7 +125,7 @@ class Decoder:
     def _break(self, found: Break) -> Frames:
         """End the segment, and return its last frames if they belong to the next one."""
         segment = self._segment
-        if found.cause == "length" and (cut := segment.cut(segment.end - CUT_SECONDS)):
+        if found.cause == "length" and (cut := segment.cut(CUT_SECONDS)):
             result, again = cut
             self._emit(result, "length")
             self._segment = Segment(segment.search, segment.vocabulary, self._options, result.end)

@@ -5,10 +5,23 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamdp.frames import Frames
+from streamdp.kernel import Doubles
 
 IDLE_SECONDS = 5.0
 """A segment without speech is dropped after this long."""
+MIN_FRAME_RATE = 10
+"""A limit of so many seconds also allows this many frames a second: an untimed phone is one
+frame and counts as a whole second."""
 _SLACK = 1e-6
+
+
+class SoFar(NamedTuple):
+    """What a segment holds already."""
+
+    start: float
+    frames: int
+    last_speech: float
+    """When its last frame of speech ended, or -inf."""
 
 
 class Break(NamedTuple):
@@ -18,44 +31,38 @@ class Break(NamedTuple):
 
 
 def next_break(
-    frames: Frames,
-    committed: int,
-    start: float,
-    last_speech: float | None,
-    endpoint: float | None,
-    longest: float,
+    frames: Frames, committed: int, segment: SoFar, endpoint: float | None, longest: float
 ) -> Break | None:
-    """The first break in `frames`, for a segment that began at `start`."""
+    """The first break in `frames`, of which the first `committed` are final."""
     if not len(frames):
         return None
-    ends = frames.times[:, 1]
-    heard = np.maximum.accumulate(np.where(frames.speech, ends, -np.inf))
-    if last_speech is not None:
-        heard = np.maximum(heard, last_speech)
+    committed, ends = min(committed, len(frames)), frames.times[:, 1]
+    # heard[i]: when speech last ended before frame i.
+    heard = np.concatenate(([segment.last_speech], np.where(frames.speech, ends, -np.inf)))
+    heard = np.maximum.accumulate(heard)
     breaks = []
-    if endpoint is not None and (pause := _pause(frames, committed, heard, last_speech, endpoint)):
+    if endpoint is not None and (pause := _pause(frames, committed, heard[:-1], endpoint)):
         breaks.append(pause)
-    idle = int(ends.searchsorted(start + IDLE_SECONDS - _SLACK))
-    if idle < committed and heard[idle] == -np.inf:
+    idle = int(ends.searchsorted(segment.start + IDLE_SECONDS - _SLACK))
+    if idle < committed and heard[idle + 1] == -np.inf:
         breaks.append(Break(idle + 1, "idle"))
-    if (full := int(ends.searchsorted(start + longest - _SLACK))) < committed:
+    full = int(ends.searchsorted(segment.start + longest - _SLACK))
+    full = max(full, int(longest * MIN_FRAME_RATE) - segment.frames - 1)
+    if full < committed:
         breaks.append(Break(full + 1, "length"))
     return min(breaks, key=lambda found: found.frames, default=None)
 
 
-def _pause(
-    frames: Frames, committed: int, heard: np.ndarray, last_speech: float | None, endpoint: float
-) -> Break | None:
-    before = np.concatenate(([-np.inf if last_speech is None else last_speech], heard[:-1]))
+def _pause(frames: Frames, committed: int, heard: Doubles, endpoint: float) -> Break | None:
     # Timed phones can have a gap between them instead of frames of silence.
     quiet_until = np.where(frames.speech, frames.times[:, 0], frames.times[:, 1])
-    paused = (quiet_until - before >= endpoint - _SLACK) & (before > -np.inf)
+    paused = (quiet_until - heard >= endpoint - _SLACK) & (heard > -np.inf)
     at = int(paused.argmax())
     if not paused[at]:
         return None
     count = at if frames.speech[at] else at + 1
     if count > committed:
         # The last provisional frames may yet turn out to be speech, so cut well before them.
-        middle = int(frames.times[:, 0].searchsorted(before[at] + endpoint / 2))
+        middle = int(frames.times[:, 0].searchsorted(heard[at] + endpoint / 2))
         count = min(count, max(committed, middle))
     return Break(count, "pause")

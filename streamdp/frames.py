@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 class Frames:
     """Consecutive frames of input, one row each."""
 
-    scores: NDArray[np.float32]
-    """[frames, labels], C-contiguous. Natural-log scores, higher is better, unless the search
-    that reads them says otherwise."""
+    scores: NDArray[Any]
+    """[frames, labels], C-contiguous. Natural-log scores in float32, higher is better, unless
+    the search that reads them says otherwise."""
     times: NDArray[np.float64]
     """[frames, 2]: start and end, in seconds from the scorer's first input. Frames of padding lie
     before 0 or past the input's end."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from streamdp.endpoint import MIN_FRAME_RATE, SoFar
 from streamdp.events import Parse, Word
 from streamdp.frames import Frames
 from streamdp.kernel import Doubles
@@ -39,14 +40,22 @@ class Segment:
     ) -> None:
         self.search, self.vocabulary, self._options = search, vocabulary, options
         self.start = start
-        self.last_speech: float | None = None
-        """When the last committed frame of speech ended."""
+        self._last_speech = -np.inf
         self._times: Doubles = np.zeros((0, 2))
         self._kept: list[Frames] = []
+        self._first_kept = 0
 
     @property
     def end(self) -> float:
         return max(float(self._times[-1, 1]), self.start) if len(self._times) else self.start
+
+    @property
+    def has_speech(self) -> bool:
+        return self._last_speech > -np.inf
+
+    @property
+    def so_far(self) -> SoFar:
+        return SoFar(self.start, len(self._times), self._last_speech)
 
     @property
     def kept(self) -> Frames:
@@ -58,10 +67,11 @@ class Segment:
         frames = frames[: len(active)]
         self._times = np.concatenate((self._times, frames.times))
         if len(speech := frames.speech.nonzero()[0]):
-            self.last_speech = float(frames.times[speech[-1], 1])
+            self._last_speech = float(frames.times[speech[-1], 1])
         self._kept.append(frames)
-        while not self._options.alignments and self._kept[0].times[-1, 1] < self.end - KEPT_SECONDS:
-            del self._kept[0]
+        needed = 0 if self._options.alignments else self._frame_before_end(KEPT_SECONDS)
+        while self._first_kept + len(self._kept[0]) < needed:
+            self._first_kept += len(self._kept.pop(0))
         return active
 
     def guess(self, tail: Frames, heard: float) -> tuple[list[Word], int]:
@@ -80,15 +90,15 @@ class Segment:
         stable = self._stable_words()
         return self._result(self.search.finish(), stable, end)
 
-    def cut(self, earliest: float) -> tuple[Result, Frames] | None:
-        """As `Search.cut`; it also gives back those frames after the cut that are still kept."""
+    def cut(self, within: float | None) -> tuple[Result, Frames] | None:
+        """As `Search.cut`, `within` seconds of the end. It gives back the kept frames after it."""
         stable = self._stable_words()
-        lattice = self.search.cut(int(np.searchsorted(self._times[:, 0], earliest)))
+        lattice = self.search.cut(0 if within is None else self._frame_before_end(within))
         if lattice is None:
             return None
-        used, kept = int(lattice.times[-1]), self.kept
+        used = int(lattice.times[-1])
         end = float(self._times[used, 0]) if used < len(self._times) else self.end
-        rest = kept[max(0, len(kept) - len(self._times) + used) :]
+        rest = self.kept[max(0, used - self._first_kept) :]
         return self._result(lattice, stable, max(end, self.start)), rest
 
     def nothing(self) -> Result:
@@ -97,6 +107,10 @@ class Segment:
             simple([]), times=np.full(2, self.start + self._options.offset)
         )
         return Result(self._summarise(lattice), None, None, self.start)
+
+    def _frame_before_end(self, seconds: float) -> int:
+        by_time = int(self._times[:, 0].searchsorted(self.end - seconds))
+        return min(by_time, len(self._times) - int(seconds * MIN_FRAME_RATE))
 
     def _stable_words(self) -> list[str]:
         if self.vocabulary.second_pass is None or not self.vocabulary.stable:

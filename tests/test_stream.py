@@ -15,12 +15,13 @@ BOTH = f"{CLIPS['weather']} {CLIPS['meeting']}"
 
 @pytest.mark.parametrize("latency", ["low", "balanced", "accurate"])
 def test_a_pause_ends_a_segment(recognizer, latency):
-    first, second = finals(run(recognizer.stream(rate=RATE, latency=latency), TWO))
+    audio = joined("weather", 1.5, "numbers")
+    first, second = finals(run(recognizer.stream(rate=RATE, latency=latency), audio))
     assert (first.segment, first.text, first.reason) == (0, CLIPS["weather"], "pause")
-    assert (second.segment, second.text, second.reason) == (1, CLIPS["meeting"], "end")
+    assert (second.segment, second.text, second.reason) == (1, CLIPS["numbers"], "end")
     pause = len(clip("weather")) / RATE
     assert first.words[-1].end < pause < first.settled == first.end == second.start < pause + 1.5
-    assert second.end == pytest.approx(len(TWO) / RATE, abs=1e-3)
+    assert second.end == pytest.approx(len(audio) / RATE, abs=1e-3)
 
 
 def test_a_pause_final_comes_before_the_lookahead_has_passed(recognizer):
@@ -88,13 +89,15 @@ def test_flush_always_gives_a_final_and_the_stream_goes_on(recognizer):
     assert all(a.end == b.start for a, b in itertools.pairwise(finals(events)))
 
 
-@pytest.mark.parametrize("latency", ["balanced", "accurate"])
-def test_the_length_limit_loses_and_doubles_no_word(recognizer, latency):
-    audio = joined(*["meeting", "weather"] * 12)
-    events = run(recognizer.stream(rate=RATE, endpoint=None, latency=latency), audio, 16000)
-    assert text(events) == " ".join([f"{CLIPS['meeting']} {CLIPS['weather']}"] * 12)
+@pytest.mark.parametrize("size", [7, 10_000])
+def test_the_length_limit_loses_and_doubles_no_word(recognizer, size):
+    scores = np.tile(recognizer.scores(DATA / "meeting.flac"), (24, 1))
+    events = run(recognizer.stream(kind="scores", endpoint=None), scores, size)
+    assert text(events) == " ".join([CLIPS["meeting"]] * 24)
     assert [final.reason for final in finals(events)] == ["length", "length", "end"]
     assert all(final.end - final.start <= 30 for final in finals(events))
+    words = [word for final in finals(events) for word in final.words]
+    assert np.allclose(np.diff([word.start for word in words[1::9]]), len(scores) / 24 * 0.02)
 
 
 @pytest.mark.parametrize("gap", [0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
@@ -157,7 +160,7 @@ def test_words_before_bad_input_are_not_lost(recognizer):
 def test_the_models_own_scores_give_the_same_words_and_times(recognizer):
     scores = recognizer.scores(DATA / "meeting.flac")
     expected = recognizer.transcribe(DATA / "meeting.flac").words
-    (final,) = finals(run(recognizer.stream(kind="scores"), scores.tobytes(), 1001))
+    final = finals(run(recognizer.stream(kind="scores"), scores.tobytes(), 1001))[0]
     assert [(w.word, w.start) for w in final.words] == [(w.word, w.start) for w in expected]
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Ints, Records
+from streamdp.kernel import Flags, Ints, Longs, Records
 from streamdp.language.network import Network
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import NO_WORD, Lattice
@@ -136,6 +136,13 @@ class BeamSearch(ABC):
                 spans.append((word, best["start"], best["end"]))
         names = self.network.words
         return Guess([(names[word], int(start), int(end)) for word, start, end in spans], stable)
+
+    def reached(self, frames: Frames) -> Longs:
+        """The language states that words would end in if these frames came next."""
+        with self._undone():
+            first = self.trace.extent["boundaries"][0]
+            self._run(frames, 2 * MAX_ARCS)
+            return self.trace.boundaries["state"][first : self.trace.extent["boundaries"][0]].copy()
 
     def finish(self) -> Lattice:
         end, may_end = int(self.trace.extent["boundaries"][0]), self._may_end(self._tokens)

@@ -22,6 +22,16 @@ class Settings(Struct, frozen=True, kw_only=True):
     """For starting a word without the word-boundary token before it."""
     garbage_penalty: _Weight = 3.0
     """For each sound that `[unk]` takes, below the best that any label scores there."""
+    edit_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.6
+    """With phones as input, on the log-probabilities of changed, added and dropped phones."""
+    silence_penalty: _Weight = 5.0
+    """For each pause that the HMM search puts between words, ..."""
+    filler_penalty: _Weight = 20.0
+    """... and for each noise."""
+    conditioning: Literal["word", "time"] = "word"
+    """What a copy of the tree stands for in the HMM search: a history, or a start time."""
+    dominance_margin: Annotated[float, Meta(ge=0)] = 0.0
+    """By which a hypothesis must lose in subtree dominance. From `beam` up, that is off."""
     beam: _Positive = 11.0
     word_beam: _Positive = 8.0
     """Around the best word that ends in the same frame."""
