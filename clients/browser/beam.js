@@ -2,7 +2,7 @@
 
 import { byId, oncePerFrame, svg } from "./elements.js";
 
-const PIXELS_PER_SECOND = 105;
+const PIXELS_PER_SECOND = 130;
 const KEPT_FRAMES = 2000;
 const TOP = 8;
 const WORDS_HEIGHT = 24;
@@ -45,9 +45,10 @@ const redraw = oncePerFrame(() => {
   const ceiling = roundUp(Math.max(100, ...counts));
   const floor = height - WORDS_HEIGHT;
   const x = (time) => (LABELS_WIDTH + (time - from) * PIXELS_PER_SECOND).toFixed(1);
-  const y = (count) => (floor - ((floor - TOP) * count) / ceiling).toFixed(1);
+  // On a square-root scale, so that a burst does not flatten all else.
+  const y = (count) => (floor - (floor - TOP) * Math.sqrt(count / ceiling)).toFixed(1);
   const line = visible.map(([time, count]) => `${x(time)} ${y(count)}`).join("L");
-  const grid = [0, ceiling / 2, ceiling].flatMap((count) => [
+  const grid = [0, ceiling / 4, ceiling].flatMap((count) => [
     svg("path", { class: "tick", d: `M${LABELS_WIDTH} ${y(count)}H${width}` }),
     svg(
       "text",
@@ -73,7 +74,7 @@ function captions(from, x, y, width) {
     const half = 3.1 * word.length + 2;
     const ideal = Number(x((start + end) / 2));
     const middle = Math.max(ideal, free + half);
-    if (start < from || middle - ideal > 24 || middle + half > width) return [];
+    if (start < from || middle - ideal > 60 || middle + half > width) return [];
     free = middle + half;
     return [svg("text", { class: "caption", x: middle, y }, word)];
   });

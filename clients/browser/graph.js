@@ -27,8 +27,8 @@ export function showFinal(final) {
 
 addEventListener("resize", redraw);
 
-function drawGraph({ lattice, text }) {
-  const { boxes, links, hidden } = arrange(lattice);
+function drawGraph({ lattice, words, text }) {
+  const { boxes, links, hidden } = arrange({ lattice, words });
   ruler.font = `600 13.5px ${getComputedStyle(document.body).fontFamily}`;
   for (const box of boxes) box.room = ruler.measureText(box.word).width + 16 + 2 * GAP;
   const along = timeAxis(boxes, (box) => box.room, byId("graph").clientWidth - 2 * MARGIN);

@@ -5,9 +5,11 @@
 
 const LANES = [0, -1, 1, -2, 2]; // The best sentence runs through the middle.
 const MIN_PIXELS_PER_SECOND = 70;
+const SAME_TIME_SECONDS = 0.09;
+const SHORTEST_WORD_SECONDS = 0.04;
 
 /** Boxes {word, start, end, posterior, best, lane} and links {from, to, posterior, best}. */
-export function arrange({ nodes, arcs }) {
+export function arrange({ lattice: { nodes, arcs }, words }) {
   const path = bestPath(nodes, arcs);
   const spoken = arcs.filter((arc) => arc.word !== null);
   spoken.sort((a, b) => path.has(b) - path.has(a) || b.posterior - a.posterior);
@@ -21,6 +23,7 @@ export function arrange({ nodes, arcs }) {
     else boxes.push(Object.assign(box, { posterior: arc.posterior }));
     boxOf.set(arc, twin || box);
   }
+  trimLeadingSilence(boxes, words[0].start);
   const placed = place(boxes);
   const links = link(nodes, arcs, boxOf).filter(
     ({ from, to }) => from.lane !== undefined && to.lane !== undefined && from.start < to.start,
@@ -39,8 +42,18 @@ function bestPath(nodes, arcs) {
   return path;
 }
 
+/** A first word's arc reaches back over the pause before it, which may be long. */
+function trimLeadingSilence(boxes, speechStart) {
+  const origin = Math.min(...boxes.map((box) => box.start));
+  const leading = boxes.filter((box) => box.start === origin);
+  const start = Math.min(speechStart, ...leading.map((box) => box.end - SHORTEST_WORD_SECONDS));
+  for (const box of leading) box.start = Math.max(origin, start);
+}
+
 const overlap = (a, b) => Math.min(a.end, b.end) - Math.max(a.start, b.start);
-const coincide = (a, b) => 2 * overlap(a, b) >= Math.min(a.end - a.start, b.end - b.start);
+const coincide = (a, b) =>
+  Math.max(Math.abs(a.start - b.start), Math.abs(a.end - b.end)) < SAME_TIME_SECONDS &&
+  overlap(a, b) > 0;
 
 /** Give each box, the likeliest first, the free lane nearest to the middle. */
 function place(boxes) {

@@ -62,8 +62,9 @@ async function transcribe(file) {
   running = { stream, stop: () => stream.close() };
   stream.send(data);
   stream.end();
-  let replaced = false;
-  await follow(stream, ({ type, time, settled }) => {
+  let [replaced, complete] = [false, false];
+  await follow(stream, ({ type, time, settled, reason }) => {
+    complete ||= reason === "end";
     // Only now, so that a file that is not audio does not cost the words already there.
     if (!replaced && ["activity", "partial", "final"].includes(type) && (time ?? settled) > 0) {
       clear();
@@ -71,7 +72,7 @@ async function transcribe(file) {
     }
     if (replaced) showTime(Math.max(heardSeconds, time ?? settled ?? 0));
   });
-  if (!replaced || !transcript.finals.length)
+  if (complete && !(replaced && transcript.finals.length))
     notify(`No speech was found in ${file.name}.`, "warning");
 }
 
@@ -124,8 +125,8 @@ async function run(job) {
     await job();
   } catch (error) {
     notify(explain(error), "error");
-    checkDaemon();
   } finally {
+    checkDaemon();
     running = null;
     transcript.dropPartial();
     showLevel(0);

@@ -159,7 +159,8 @@ export class Stream {
       const fields = kind === "phones" ? { segments: [shifted(body, this.#shift)] } : body;
       this.#socket.send(kind === "data" ? body : JSON.stringify({ ...fields, type: kind }));
     }
-    if (this.#hasHeader || this.#overrun) backlog.shrink(this.#overrun ? this.#bufferBytes : 0);
+    if (this.#hasHeader) backlog.shrink(1); // It can never be replayed.
+    if (this.#overrun) backlog.shrink(this.#bufferBytes);
     this.#notify();
   }
 

@@ -78,5 +78,5 @@ class _Caption:
         return Text.assemble(
             ("━" * lit, "red" if peak > 0.99 else "green"),
             ("─" * (METER_CELLS - lit), "dim"),
-            (" no signal: is the microphone muted? See --list-devices." if muted else "", "yellow"),
+            (" no signal: muted, or the wrong --device?" if muted else "", "yellow"),
         )

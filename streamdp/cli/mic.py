@@ -62,7 +62,8 @@ def command(
         fields = stream_fields(
             phrases=phrases, grammar=grammar, latency=latency, rejection=rejection
         )
-        console.print(f"Listening to {microphone.name}. Ctrl-C stops.", style="dim", markup=False)
+        greeting = f"Listening to “{microphone.name}”. Ctrl-C finishes; twice quits."
+        console.print(greeting, style="dim", markup=False)
         if url is None:
             client = Client(stack.enter_context(_private_daemon(model)), retry_seconds=0)
         else:

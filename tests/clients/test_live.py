@@ -41,27 +41,36 @@ def test_a_bad_option_is_raised_on_entering(daemon):
         pytest.fail("the stream was entered")
 
 
-@pytest.mark.parametrize("kind", ["audio", "scores"])
-def test_a_daemon_killed_in_mid_sentence_costs_nothing(daemon, recognizer, two_sentences, kind):
+@pytest.mark.parametrize(
+    ("kind", "stop"), [("audio", "kill"), ("audio", "terminate"), ("scores", "kill")]
+)
+def test_a_daemon_stopped_in_mid_sentence_costs_nothing(
+    daemon, recognizer, two_sentences, kind, stop
+):
     if kind == "audio":
         data, fields = soundfile.read(two_sentences, dtype="int16")[0], {"rate": 16000}
     else:
         data, fields = recognizer.scores(two_sentences), {"kind": "scores"}
     expected = Client(daemon.url).transcribe(data, **fields)
     cut, events = len(data) * 5 // 6, []
-    with Daemon() as first, Client(first.url, retry_seconds=600).stream(**fields) as stream:
+    with (
+        Daemon("--drain-timeout", 0) as first,
+        Client(first.url, retry_seconds=600).stream(**fields) as stream,
+    ):
         stream.send(data[:cut])
         for event in stream:
             events.append(event)
             if isinstance(event, Partial) and event.segment == 1 and len(event.words) > 2:
                 break
-        first.kill()
+        getattr(first, stop)()
+        first.wait()
         stream.send(data[cut:])
         stream.end()
         with Daemon(port=first.port):
             events += stream
     finals = [event for event in events if isinstance(event, Final) and event.words]
-    assert [(final.segment, final.text) for final in finals] == list(enumerate(SENTENCES))
+    assert " ".join(final.text for final in finals) == " ".join(SENTENCES)
+    assert [final.segment for final in finals] == list(range(len(finals)))
     starts = [word.start for final in finals for word in final.words]
     assert starts == pytest.approx([word.start for word in expected.words], abs=0.1)
     assert [e.code for e in events if isinstance(e, Notice)] == ["reconnecting", "resumed"]

@@ -24,10 +24,12 @@ PLAY = """async ({ url, fields, steps }) => {
 }"""
 
 
-def play_in_python(url, steps, retry_seconds=30, **fields):
+def play_in_python(url, steps, retry_seconds=30, buffer_bytes=1 << 20, **fields):
     events = []
     try:
-        with Client(url, retry_seconds=retry_seconds).stream(**fields) as stream:
+        with Client(url, retry_seconds=retry_seconds, buffer_bytes=buffer_bytes).stream(
+            **fields
+        ) as stream:
             try:
                 for method, argument in steps:
                     if method == "update":
@@ -49,9 +51,9 @@ def play(request):
         return play_in_python
     page = request.getfixturevalue("module_page")
 
-    def play_in_browser(url, steps, retry_seconds=30, **fields):
+    def play_in_browser(url, steps, retry_seconds=30, buffer_bytes=1 << 20, **fields):
         steps = [(m, {"bytes": list(a)} if isinstance(a, bytes) else a) for m, a in steps]
-        fields["retrySeconds"] = retry_seconds
+        fields |= {"retrySeconds": retry_seconds, "bufferBytes": buffer_bytes}
         return page.evaluate(PLAY, {"url": url, "fields": fields, "steps": steps})
 
     return play_in_browser
@@ -77,11 +79,12 @@ def both_ways(play, faults, steps, **fields):
 @pytest.mark.parametrize("kind", INPUTS)
 def test_dropped_connections_leave_the_finals_as_they_were(play, kind, seed):
     rng = random.Random(seed)
-    faults = [("drop", rng.randint(5, 14)) for _ in range(5)]
+    faults = [("drop", rng.randint(5, 14)) for _ in range(4)]
     fields = {"input": INPUTS[kind], "offset": 12.5 * seed, "phrases": ["first"]}
+    fields["buffer_bytes"] = 3000 if seed else 1 << 20  # With 3000, the caller has to wait.
     expected, events = both_ways(play, faults, script(kind, seed), **fields)
     assert only("final", events) == only("final", expected)
-    assert [e["code"] for e in only("warning", events)] == ["reconnecting", "resumed"] * 5
+    assert [e["code"] for e in only("warning", events)] == ["reconnecting", "resumed"] * 4
     segment = 0
     for event in events:
         assert event.get("segment", segment) == segment

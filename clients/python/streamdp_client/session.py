@@ -105,9 +105,9 @@ class Session:
         entry = self._backlog.take()
         if self._overrun:
             self._backlog.shrink(self._buffer_bytes)
-        if self._compressed:
-            self._backlog.shrink(0)
         if entry.kind == "data":
+            if self._compressed:
+                self._backlog.shrink(0)  # It can never be replayed.
             return entry.body
         if entry.kind == "phones":
             return _json("phones", {"segments": [self._shifted(entry.body)]})
