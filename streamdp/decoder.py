@@ -128,7 +128,7 @@ class Decoder:
         if found.cause == "length" and (cut := segment.cut(CUT_SECONDS)):
             result, again = cut
             self._emit(result, "length")
-            self._segment = Segment(segment.search, segment.vocabulary, self._options, result.end)
+            self._segment = Segment(segment.search, segment.vocabulary, self._options, result.end, continued=True)
             return again
         end = max(min(segment.end, self._source.seconds), segment.start)
         self._finish(end, "length" if found.cause == "length" else "pause")

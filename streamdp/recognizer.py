@@ -94,7 +94,8 @@ class Recognizer:
         if not blocks:
             return np.zeros((0, len(self._model.tokens.names)), np.float32)
         frames = Frames.join([block.frames[: block.committed] for block in blocks])
-        return frames.scores[frames.times[:, 1] > 1e-6]
+        scores = frames.scores[frames.times[:, 1] > 1e-6]
+        return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
 
 
 def decode(stream: Stream, chunks: Iterable[Any]) -> Iterator[Event]:

@@ -36,10 +36,12 @@ class Segment:
     """Holds a search that has just begun. Times given out have the stream's `offset` added."""
 
     def __init__(
-        self, search: Search, vocabulary: Vocabulary, options: StreamOptions, start: float
+        self, search: Search, vocabulary: Vocabulary, options: StreamOptions, start: float, continued: bool = False
     ) -> None:
         self.search, self.vocabulary, self._options = search, vocabulary, options
         self.start = start
+        self._continued = continued
+        """Whether it began at a cut, in the middle of a sentence."""
         self._last_speech = -np.inf
         self._times: Doubles = np.zeros((0, 2))
         self._kept: list[Frames] = []
@@ -84,11 +86,11 @@ class Segment:
         starts, ends = self._seconds(times, *map(np.array, spans), heard)
         spelt = self.vocabulary.respell(list(names))
         words = list(map(Word, spelt, starts.round(3).tolist(), ends.round(3).tolist()))
-        return words, guess.stable if self.vocabulary.stable else 0
+        return words, self.vocabulary.promised(list(names[: guess.stable]))
 
     def finish(self, end: float) -> Result:
         stable = self._stable_words()
-        return self._result(self.search.finish(), stable, end)
+        return self._result(self.search.finish(), stable, end, whole=not self._continued)
 
     def cut(self, within: float | None) -> tuple[Result, Frames] | None:
         """As `Search.cut`, `within` seconds of the end. It gives back the kept frames after it."""
@@ -99,7 +101,7 @@ class Segment:
         used = int(lattice.times[-1])
         end = float(self._times[used, 0]) if used < len(self._times) else self.end
         rest = self.kept[max(0, used - self._first_kept) :]
-        return self._result(lattice, stable, max(end, self.start)), rest
+        return self._result(lattice, stable, max(end, self.start), whole=False), rest
 
     def nothing(self) -> Result:
         """A result that settles none of the segment."""
@@ -118,12 +120,12 @@ class Segment:
         guess = self.search.partial(NO_FRAMES)
         return [word for word, _, _ in guess.words[: guess.stable]]
 
-    def _result(self, found: Lattice, stable: list[str], end: float) -> Result:
+    def _result(self, found: Lattice, stable: list[str], end: float, whole: bool) -> Result:
         lattice = self._in_seconds(found, end)
         if self.vocabulary.second_pass is not None:
             lattice = thin(restrict(lattice, stable), SECOND_PASS_DENSITY)
             lattice = rescore(lattice, self.vocabulary.second_pass)
-        summary = self._summarise(self.vocabulary.review(lattice))
+        summary = self._summarise(self.vocabulary.review(lattice, whole))
         if self._options.alignments and isinstance(self.search, Aligner):
             numbers = summary.best_arcs["pronunciation"]
             edits = iter(self.search.align(self.kept, found, found.arcs[numbers[numbers >= 0]]))

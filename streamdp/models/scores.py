@@ -10,7 +10,7 @@ from streamdp.search.ctc import CtcSearch
 FRAME_SECONDS = 0.02
 """Unless the build or the client says otherwise."""
 
-SPELT_SETTINGS = {"blank_penalty": 0.0, "boundary_penalty": 20.0, "word_bonus": 1.0, "beam": 14.0}
+SPELT_SETTINGS = {"boundary_penalty": 20.0, "word_bonus": 1.0}
 """For letters and word pieces, where a missing boundary is nearly always another word."""
 
 

@@ -139,7 +139,8 @@ def _expand_within_words(
             # Garbage also spans silence, which must not stretch its word.
             end = now + 1 if frame.speech or held < len(frame.scores) - 1 else token.end
             _stay(column, limits, token, LABEL, frame.scores[held], frame.scores[held], end)
-        if total + frame.best_label > threshold(column, limits):
+        # A phrase that counts as one word has the separator inside it.
+        if total + max(frame.best_label, frame.separator) > threshold(column, limits):
             path = Path(token.state, token.score, total, token.origin, token.acoustic, start)
             _descend(column, language, limits, frame, path, token.node, held)
 

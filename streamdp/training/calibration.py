@@ -65,7 +65,7 @@ def degrade(samples: Floats, rate: int, seed: int) -> Floats:
 class _Recorder(Vocabulary):
     seen: list[Lattice] = field(default_factory=list)
 
-    def review(self, lattice: Lattice) -> Lattice:
+    def review(self, lattice: Lattice, whole: bool = True) -> Lattice:
         self.seen.append(lattice)
         return lattice
 
