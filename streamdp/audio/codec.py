@@ -7,15 +7,10 @@ import numpy as np
 
 from streamdp.audio.incoming import DAMAGED
 from streamdp.audio.pcm import Pcm, check_limits
-from streamdp.errors import LimitError
 from streamdp.events import Notice
 
 if TYPE_CHECKING:
     import av
-
-MIN_BYTES_PER_SECOND = 16
-"""Under what a usual encoder needs for pure silence. It bounds the work that a byte can cause."""
-_SPARE_SECONDS = 60.0
 
 
 class Codec:
@@ -32,7 +27,6 @@ class Codec:
         self._context.options = {"err_detect": "crccheck+explode"} if name == "flac" else {}
         self._context.extradata = setup or None
         self._skip = skip
-        self._spare_seconds = _SPARE_SECONDS
         self.frames = 0
 
     def decode(self, data: bytes) -> Iterator[Pcm | Notice]:
@@ -43,15 +37,7 @@ class Codec:
         except self._av.FFmpegError:
             yield DAMAGED
             return
-        earned = len(data) / MIN_BYTES_PER_SECOND
-        self._spare_seconds = min(self._spare_seconds + earned, _SPARE_SECONDS)
         for samples, rate in map(frame_to_pcm, frames):
-            self._spare_seconds -= len(samples) / rate
-            if self._spare_seconds < 0:
-                raise LimitError(
-                    f"the audio takes under {MIN_BYTES_PER_SECOND} bytes a second, which is the "
-                    "limit on compression; encode it in shorter blocks"
-                )
             skipped = min(self._skip, len(samples))
             self._skip -= skipped
             self.frames += len(samples) - skipped

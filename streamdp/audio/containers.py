@@ -10,10 +10,14 @@ from streamdp.audio.ogg import read_ogg
 from streamdp.audio.pcm import Layout, Pcm
 from streamdp.audio.wav import read_wav
 from streamdp.audio.webm import read_webm
-from streamdp.errors import InputError
+from streamdp.errors import InputError, LimitError, StreamdpError
 from streamdp.events import Notice
 
 SIGNATURE_BYTES = 12
+STREAMED = ("WAV", "FLAC", "Ogg", "WebM", "MP3")
+MIN_BYTES_PER_SECOND = 16
+"""Under what a usual encoder needs for pure silence. It bounds the work that a byte can cause."""
+_SPARE_SECONDS = 60.0
 _SIGNATURES = {
     "WAV": re.compile(rb"(RIFF|RF64)....WAVE", re.DOTALL),
     "FLAC": re.compile(rb"fLaC[\x00\x80]"),
@@ -21,6 +25,12 @@ _SIGNATURES = {
     "WebM": re.compile(rb"\x1a\x45\xdf\xa3"),
     "MP3": mp3.ID3,
     "MP4": re.compile(rb"\0\0..ftyp", re.DOTALL),
+    "AIFF": re.compile(rb"FORM....AIF", re.DOTALL),
+    "AU": re.compile(rb"\.snd\0"),
+    "CAF": re.compile(rb"caff\x00\x01"),
+    "SPHERE": re.compile(rb"NIST_1A"),
+    "AMR": re.compile(rb"#!AMR"),
+    "WMA": re.compile(rb"\x30\x26\xb2\x75\x8e\x66"),
 }
 
 
@@ -35,21 +45,43 @@ class ContainerStream:
     def __init__(self, declared: Layout | None = None) -> None:
         self._source = Incoming()
         self._parser = _read_any(self._source, declared)
+        self._fault: StreamdpError | None = None
+        self._unspent_bytes = 0
+        self._spare_seconds = _SPARE_SECONDS
 
     def feed(self, data: bytes) -> Iterator[Pcm | Notice]:
+        if self._fault:  # The place in the stream is lost for good.
+            raise self._fault
         self._source.buffer += data
-        for result in self._parser:
-            if result is None:
-                return
-            yield result
+        self._unspent_bytes += len(data)
+        try:
+            for result in self._parser:
+                if result is None:
+                    return
+                if isinstance(result, Pcm):
+                    self._pay_for(len(result.samples) / result.rate)
+                yield result
+        except StreamdpError as error:
+            self._fault = error
+            raise
         self._source.buffer.clear()  # What follows the audio's end is tags.
 
     def finish(self) -> Iterator[Pcm | Notice]:
         self._source.closed = True
         try:
-            yield from self.feed(b"")
+            yield from () if self._fault else self.feed(b"")
         except CutShort:
             yield TRUNCATED
+
+    def _pay_for(self, seconds: float) -> None:
+        unread = len(self._source.buffer)
+        earned, self._unspent_bytes = (self._unspent_bytes - unread) / MIN_BYTES_PER_SECOND, unread
+        self._spare_seconds = min(self._spare_seconds + earned, _SPARE_SECONDS) - seconds
+        if self._spare_seconds < 0:
+            raise LimitError(
+                f"the audio takes under {MIN_BYTES_PER_SECOND} bytes a second, which is the limit "
+                "on compression; encode it in shorter blocks"
+            )
 
 
 def _read_any(source: Incoming, declared: Layout | None) -> Parser:
@@ -66,8 +98,10 @@ def _read_any(source: Incoming, declared: Layout | None) -> Parser:
         yield from read_ogg(source)
     elif name == "WebM":
         yield from read_webm(source)
-    elif name == "MP4":
-        raise InputError("MP4 cannot be streamed; send WAV, FLAC, Ogg, WebM, MP3 or raw samples")
+    elif name:
+        raise InputError(
+            f"{name} cannot be streamed; send WAV, FLAC, Ogg, WebM, MP3 or raw samples"
+        )
     elif mp3.frame_bytes(start) or (tagged and start.startswith(b"\0")):
         yield from mp3.read_mp3(source)
     elif start:

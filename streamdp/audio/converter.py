@@ -14,7 +14,7 @@ from streamdp.events import Notice
 _LOUDEST_FLOAT = 4.0
 """Floats may overshoot 1 a little. Past this, they are at the scale of int16."""
 _INT16_SCALE = 32768.0
-_QUALITY = "HQ"
+_S16LE = np.dtype("<i2")
 
 
 class Converter:
@@ -49,9 +49,18 @@ class Converter:
                 self.notice(result)
                 continue
             for start in range(0, len(result.samples), BLOCK_FRAMES):
-                yield from self.convert(result.samples[start : start + BLOCK_FRAMES], result.rate)
+                yield from self._convert(result.samples[start : start + BLOCK_FRAMES], result.rate)
 
-    def convert(self, frames: np.ndarray, rate: int) -> Iterator[Samples]:
+    def convert_plain(self, data: bytes, rate: int) -> Iterator[Samples]:
+        """A short way for one block of mono s16le."""
+        frames = np.frombuffer(data, _S16LE)
+        if rate != self.rate or self._resampler or self._mixer:
+            return self._convert(frames, rate)
+        self._frames_in += len(frames)
+        self._samples_out += len(frames)
+        return iter((integers_to_floats(frames),))
+
+    def _convert(self, frames: np.ndarray, rate: int) -> Iterator[Samples]:
         if frames.ndim == 2 or self._channel:
             frames = self._chosen_channels(frames)
         channels = 1 if frames.ndim == 1 else frames.shape[1]
@@ -95,7 +104,7 @@ class Converter:
         self._mixer = Mixer(channels) if channels > 1 else None
         self._resampler = None
         if rate != self.target_rate:
-            self._resampler = soxr.ResampleStream(rate, self.target_rate, 1, quality=_QUALITY)
+            self._resampler = soxr.ResampleStream(rate, self.target_rate, 1)
 
     def _chosen_channels(self, frames: np.ndarray) -> np.ndarray:
         channels = 1 if frames.ndim == 1 else frames.shape[1]

@@ -15,12 +15,12 @@ from streamdp.audio import mp3
 from streamdp.audio.containers import ContainerStream, container_of
 from streamdp.audio.converter import Converter
 from streamdp.audio.libraries import Opened, open_with_library
-from streamdp.audio.pcm import Layout, Pcm, Samples, check_limits
+from streamdp.audio.pcm import Layout, Pcm, Samples
 from streamdp.audio.raw import RawStream
 from streamdp.audio.wav import CompressedWav, wav_seconds
 from streamdp.errors import InputError, StreamdpError
 from streamdp.events import Notice
-from streamdp.options import Encoding
+from streamdp.options import AudioInput, Encoding, parse
 
 _READ_BYTES = 1 << 16
 _HEAD_BYTES = 1 << 13
@@ -120,13 +120,19 @@ class AudioFile:
         with contextlib.suppress(CompressedWav):
             if container == "WAV":
                 return _decode(pieces, ContainerStream()), wav_seconds(head, size)
-        if container in ("FLAC", "Ogg", "WebM", "MP3") and not seekable:
+        # Matroska has WebM's signature, but may hold any codec.
+        is_webm = container == "WebM" and b"webm" in head[:64]
+        if not seekable and (is_webm or container in ("FLAC", "Ogg", "MP3")):
             return _decode(pieces, ContainerStream()), None
         if not seekable:  # MP4, for one, may have its index at the end.
             pipe, file = file, self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             file.write(head)
             shutil.copyfileobj(pipe, file)
-        return open_with_library(file, self._resources)
+        results, seconds = open_with_library(file, self._resources)
+        if is_webm and seconds is None:  # A live recording, in which FFmpeg would not see a cut.
+            file.seek(len(head))
+            results = _decode(pieces, ContainerStream())
+        return results, seconds
 
     def _raw_layout(self, rate: int | None, encoding: str | None, channels: int) -> Layout | None:
         usual = _RAW_SUFFIXES.get(Path(self.name).suffix.lower())
@@ -134,7 +140,7 @@ class AudioFile:
             return None
         usual = usual or _USUAL_RAW
         layout = Layout(encoding or usual.encoding, rate or usual.rate, channels)
-        check_limits(layout.rate, layout.channels)
+        parse(layout._asdict(), AudioInput)
         if rate is None:
             message = f"the audio has no header, so it is taken to be {layout}"
             self._converter.notice(Notice("no_header", message))

@@ -130,6 +130,8 @@ def _stated_seconds(
 ) -> float | None:
     if track.duration and track.time_base:
         return max(0.0, float(track.duration * track.time_base))
+    if clock := re.fullmatch(r"(\d\d):(\d\d):(\d\d\.\d+)", track.metadata.get("DURATION", "")):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
     if container.duration and len(container.streams) == 1:
         return max(0.0, container.duration / 1e6)
     return None
@@ -140,9 +142,10 @@ def _read_track(
 ) -> Iterator[Pcm | Notice]:
     import av
 
-    seconds, failed = 0.0, False
+    seconds, failed, last = 0.0, False, None
     try:
         for packet in container.demux(track):
+            last = packet if packet.size else last
             try:
                 frames = packet.decode()
             except av.FFmpegError:
@@ -155,5 +158,7 @@ def _read_track(
                 yield pcm
     except (av.FFmpegError, IndexError):  # The latter if a track appears that the header lacked.
         failed = True
+    if last is not None and container.format.name == "mp3":
+        failed |= last.size < mp3.frame_bytes(bytes(last))
     if failed or seconds < due_seconds - _SLACK_SECONDS:
         yield TRUNCATED

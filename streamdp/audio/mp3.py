@@ -12,13 +12,19 @@ _RATES = (44_100, 48_000, 32_000, 0)
 _RATE_DIVISORS = (4, 0, 2, 1)  # By version: 2.5, none, 2, 1.
 SUMMARY = re.compile(rb".{4,6}\0{9,32}(?:Xing|Info)...(.)(....)", re.DOTALL)
 _CANDIDATE = re.compile(rb"[\xffI]")
+_LOOK_BYTES = 5
+_MAX_TRAILER_BYTES = 4096
+"""Older kinds of tag follow the last frame."""
 _DELAY = 576 + 529
 """Samples that the usual encoder and the decoder put before the audio."""
 
 
 def read_mp3(source: Incoming) -> Parser:
     codec, frames_left = None, 0
-    while (skipped := (yield from _find_frame(source))) is not None:
+    while True:
+        skipped = yield from _skip_to_frame(source)
+        if len(source.buffer) < _LOOK_BYTES:
+            break
         frame = yield from source.take(frame_bytes(bytes(source.buffer[:4])))
         if summary := SUMMARY.match(frame):  # An encoder's first frame, with no sound in it.
             codec = Codec("mp3", skip=_DELAY)
@@ -29,26 +35,29 @@ def read_mp3(source: Incoming) -> Parser:
             yield DAMAGED
         codec, frames_left = codec or Codec("mp3"), frames_left - 1
         yield from codec.decode(frame)
-    if frames_left > 1:  # Some encoders count the summary too.
+    if skipped > _MAX_TRAILER_BYTES:
+        yield DAMAGED
+    elif frames_left > 1 or codec is None:  # Some encoders count the summary too.
         raise CutShort
 
 
-def _find_frame(source: Incoming) -> Reading[bool | None]:
-    """Whether anything but tags lay before the next frame; None if there is no more."""
-    skipped = False
-    while len(header := (yield from source.peek(5))) == 5:
+def _skip_to_frame(source: Incoming) -> Reading[int]:
+    """Or to the end. Returns how many bytes on the way were not tags."""
+    skipped = 0
+    while len(header := (yield from source.peek(_LOOK_BYTES))) == _LOOK_BYTES:
         size = frame_bytes(header)
         # Among other bytes, a header is believed only if another follows its frame.
         if size and (not skipped or frame_bytes((yield from source.peek(size + 4))[size:])):
-            return skipped
+            break
         if ID3.match(header):
             yield from skip_tag(source)
-            skipped = False
+            skipped = 0
         else:
             candidate = _CANDIDATE.search(source.buffer, 1)
-            yield from source.skip(candidate.start() if candidate else len(source.buffer))
-            skipped = True
-    return None
+            count = candidate.start() if candidate else len(source.buffer)
+            yield from source.skip(count)
+            skipped += count
+    return skipped
 
 
 def frame_bytes(header: bytes) -> int:

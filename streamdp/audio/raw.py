@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamdp.audio import mp3
-from streamdp.audio.pcm import Layout, Pcm
+from streamdp.audio.pcm import BLOCK_FRAMES, Layout, Pcm
 from streamdp.events import Notice
 
 _WINDOW_BYTES = 6144
@@ -14,26 +14,30 @@ _WINDOW_BYTES = 6144
 
 class RawStream:
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+        self.layout = layout
         self._frame_bytes = layout.frame_bytes
+        self._is_mono_s16 = (layout.encoding, layout.channels) == ("s16le", 1)
         self._held = b""
         # Floats need no examining: other bytes soon make an impossible one.
         self._window = None if layout.encoding == "f32le" else b""
+
+    def is_plain(self, data: bytes) -> bool:
+        """Whether `data` is a block of mono s16le samples, with nothing to join or to examine."""
+        fits = 0 < len(data) <= 2 * BLOCK_FRAMES and not len(data) % 2 and not self._held
+        return fits and self._is_mono_s16 and self._window is None
 
     def feed(self, data: bytes) -> list[Pcm | Notice]:
         notices = [] if self._window is None else self._examine(self._window + data)
         data = self._held + data
         whole = len(data) - len(data) % self._frame_bytes
         self._held = data[whole:]
-        return [*notices, self._layout.decode(data[:whole])]
+        return [*notices, self.layout.decode(data[:whole])]
 
     def finish(self) -> Iterator[Notice]:
         window, self._window = self._window or b"", None
         window = window[: len(window) // 4 * 4]
-        if len(window) >= _WINDOW_BYTES // 8 and (cure := _diagnose(window, self._layout)):
-            yield Notice(
-                "encoding", f"the audio is declared as {self._layout.encoding}, but {cure}"
-            )
+        if len(window) >= _WINDOW_BYTES // 8 and (cure := _diagnose(window, self.layout)):
+            yield Notice("encoding", f"the audio is declared as {self.layout.encoding}, but {cure}")
 
     def _examine(self, window: bytes) -> list[Notice]:
         silence = (len(window) - len(window.lstrip(b"\0"))) // 4 * 4

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamdp.audio.containers import SIGNATURE_BYTES, ContainerStream, container_of
+from streamdp.audio.containers import SIGNATURE_BYTES, STREAMED, ContainerStream, container_of
 from streamdp.audio.converter import Converter
 from streamdp.audio.pcm import Layout, Pcm, Samples, as_frames
 from streamdp.audio.raw import RawStream
@@ -43,7 +43,11 @@ class AudioReader:
         return notices
 
     def feed(self, data: bytes | np.ndarray) -> Iterator[Samples]:
-        if type(data) is not bytes:
+        if type(data) is bytes:
+            # The usual message needs none of the general steps, which cost twice as much.
+            if type(self._decoder) is RawStream and self._decoder.is_plain(data):
+                return self._converter.convert_plain(data, self._decoder.layout.rate)
+        else:
             if isinstance(data, np.ndarray) and not self._holds_bytes(data):
                 return self._feed_array(data)
             if not isinstance(data, bytes | bytearray | memoryview | np.ndarray):
@@ -91,7 +95,7 @@ class AudioReader:
         if container is None:
             return RawStream(declared)
         # People send whole files as "raw" audio.
-        if container not in ("WAV", "MP4"):
+        if container in STREAMED and container != "WAV":
             message = f"the audio is declared as {declared.encoding}, but is read as {container}"
             self._converter.notice(Notice("encoding", message + "; declare it as auto"))
         return ContainerStream(declared)

@@ -151,7 +151,7 @@ def _from_lines(lines: list[str], path: str | Path) -> list[str]:
 
 def _one_a_line(lines: list[str]) -> list[str]:
     """An empty line is a token only if the list needs one: as its blank, or as a trimmed space."""
-    names = [line.strip(" \t") or line[:1].replace("\t", "") for line in lines]
+    names = [line if line == " " else line.strip(" \t") for line in lines]
     if names.count(" ") > 1:
         names = [name.strip(" ") for name in names]
     filled = [name for name in names if name]

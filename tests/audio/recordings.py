@@ -21,9 +21,13 @@ _BY_FFMPEG = {  # Container, codec, rate.
     "webm": ("webm", "libopus", 48_000),
     "webm-vorbis": ("webm", "vorbis", 44_100),
     "mp3": ("mp3", "libmp3lame", 22_050),
+    "webm-live": ("webm", "libopus", 48_000),
+    "mp3-bare": ("mp3", "libmp3lame", 44_100),
+    "mkv": ("matroska", "aac", 48_000),
     "m4a": ("ipod", "aac", 44_100),
     "aac": ("adts", "aac", 16_000),
 }
+_OPTIONS = {"webm-live": {"live": "1"}, "mp3-bare": {"write_xing": "0", "id3v2_version": "0"}}
 _BY_LIBSNDFILE = {
     "wav": ("WAV", "PCM_16"),
     "flac": ("FLAC", "PCM_16"),
@@ -69,7 +73,7 @@ def encoded(kind):
     container, codec, rate = _BY_FFMPEG[kind]
     layout, planes = ("stereo", 2) if codec == "vorbis" else ("mono", 1)
     file = io.BytesIO()
-    with av.open(file, "w", container) as output:
+    with av.open(file, "w", container, _OPTIONS.get(kind)) as output:
         track = output.add_stream(codec, rate, {"strict": "experimental"}, layout=layout)
         frame = av.AudioFrame.from_ndarray(np.tile(speech(rate), (planes, 1)), "fltp", layout)
         frame.sample_rate, frame.pts = rate, 0

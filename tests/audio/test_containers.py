@@ -148,6 +148,24 @@ def test_other_data_is_refused_with_the_cause(data, cause):
         auto(data)
 
 
+def test_a_broken_stream_stays_refused_rather_than_silent():
+    reader = AudioReader(AudioInput(encoding="auto"), RATE)
+    for data in encoded("ogg-opus")[:47] + PCM, encoded("ogg-opus"):
+        with pytest.raises(InputError, match="Ogg stream is damaged"):
+            list(reader.feed(data))
+    assert not list(reader.finish())
+
+
+def test_bytes_that_only_start_like_mp3_get_a_warning():
+    assert "damaged" in auto(b"\xff\xfb\x90\0" + bytes(9999))[1]
+
+
+@pytest.mark.parametrize("channels", [2, 8, 9])
+def test_many_channels_are_mixed(channels):
+    data = written(np.tile(speech()[:9000, None], channels), RATE, "OGG", "VORBIS")
+    assert likeness(auto(data)[0]) > 0.95
+
+
 def test_limits_are_named():
     with pytest.raises(LimitError, match="limit is 32"):
         auto(wav(PCM, channels=33))

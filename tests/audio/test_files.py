@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from streamdp.audio.files import AudioFile, read_audio
-from streamdp.errors import InputError
+from streamdp.errors import InputError, RequestError
 from tests.audio.recordings import FILES, RATE, encoded, joined, likeness, s16, speech, wav, written
 from tests.support import shared
 
 SECONDS = len(speech()) / RATE
+DELAYS = {"aac": 1024, "mp3-bare": 1105}
+"""With no header, nothing states the encoder's delay."""
 
 
 class Pipe(io.BytesIO):
@@ -41,13 +43,12 @@ def read(source, *args, **fields):
 def test_a_format_is_recognised_by_content(kind, name, saved, capfd):
     source = Pipe(encoded(kind)) if name == "pipe" else saved(encoded(kind), name)
     samples, rate, notices = read(source)
-    delay = 1024 if kind == "aac" else 0  # Bare AAC cannot state its encoder's delay.
-    assert likeness(samples[delay:], speech(rate)) > 0.9 and not notices
+    assert likeness(samples[DELAYS.get(kind, 0) :], speech(rate)) > 0.9 and not notices
     assert len(samples) / rate == pytest.approx(SECONDS, abs=0.13)
     assert capfd.readouterr().err == ""
 
 
-@pytest.mark.parametrize("kind", FILES)
+@pytest.mark.parametrize("kind", sorted(set(FILES) - {"webm-live"}))
 def test_the_length_is_known_before_reading(kind, saved):
     with AudioFile(saved(encoded(kind))) as file:
         assert file.seconds == pytest.approx(SECONDS, rel=0.15)
@@ -57,7 +58,8 @@ def test_the_length_is_known_before_reading(kind, saved):
 def test_a_truncated_file_gives_the_audio_before_the_cut_and_a_warning(kind, saved):
     data = encoded(kind)
     samples, rate, notices = read(saved(data[: len(data) * 3 // 4 | 1]))
-    assert len(samples) / rate > SECONDS / 2 and likeness(samples, speech(rate)) > 0.9
+    assert len(samples) / rate > SECONDS / 2
+    assert likeness(samples[DELAYS.get(kind, 0) :], speech(rate)) > 0.9
     assert notices == ["truncated"]
 
 
@@ -73,7 +75,10 @@ def test_a_headerless_file_is_read_as_described_or_with_a_notice(saved):
     assert (samples == speech()).all() and (rate, notices) == (RATE, ["no_header"])
     samples, rate, notices = read(Pipe(speech().tobytes()), rate=8_000, encoding="f32le")
     assert (samples == speech()).all() and (rate, notices) == (8_000, [])
-    assert read(saved(written(speech(), 22_050), "talk.raw"))[1:] == (22_050, [])
+    for container in "WAV", "AIFF", "AU", "CAF", "NIST":
+        assert read(saved(written(speech(), 22_050, container)), rate=8_000)[1:] == (22_050, [])
+    with pytest.raises(RequestError, match="use one of s16le"):
+        read(saved(data), encoding="pcm16")
 
 
 def test_a_live_pipe_is_not_kept_waiting():

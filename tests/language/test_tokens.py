@@ -41,7 +41,7 @@ def test_an_empty_blank_survives_every_form(read, form):
 
 
 def test_empty_lines_are_tokens_only_where_one_is_missing(read):
-    assert read("\n<blk>\n\n|\na\n\n\n") == ["<blk>", "|", "a"]
+    assert read("\n<blk>\n\n|\na\n  \n\n") == ["<blk>", "|", "a"]
     assert Tokens.of(read("_\na\n\nb\n")).boundary == 2
 
 
