@@ -1,31 +1,51 @@
-"""Guesses English pronunciations from spelling, with the network in the `hama` package."""
+"""Guesses English pronunciations from spelling."""
 
-import threading
+import re
 import unicodedata
-from functools import cache, lru_cache
-from typing import Any
+from collections.abc import Iterable
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from streamdp.errors import ModelError
+from streamdp.language.g2p_network import G2pNetwork
 
 MAX_LETTERS = 40
-_lock = threading.Lock()
+_BATCH = 128
+_SAYABLE = re.compile(r"'*[a-z][a-z']*")
+_UNMARKED = str.maketrans(
+    {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i"}
+)
+
+
+def unaccented(word: str) -> str:
+    """In lower case, and in a to z as far as its letters are Latin."""
+    if word.isascii():
+        return word.lower()
+    letters = unicodedata.normalize("NFKD", word.casefold().translate(_UNMARKED))
+    return "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
+
+
+def guess_all(words: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """Each word's IPA phones, or none if it is not in Latin letters. Other threads run meanwhile."""
+    plain = {word: unaccented(word).replace("-", "").replace(".", "") for word in words}
+    sayable = {word for word in plain.values() if len(word) <= MAX_LETTERS}
+    queue = sorted(filter(_SAYABLE.fullmatch, sayable), key=lambda word: (len(word), word))
+    phones: dict[str, tuple[str, ...]] = {}
+    for first in range(0, len(queue), _BATCH):
+        batch = queue[first : first + _BATCH]
+        phones.update(zip(batch, _network().phones(batch), strict=True))
+    return {word: phones.get(letters, ()) for word, letters in plain.items()}
+
+
+def guess_phones(word: str) -> tuple[str, ...]:
+    return guess_all([word])[word]
 
 
 @cache
-def _network() -> Any:
-    import hama
-
-    return hama.G2PModel()
-
-
-@lru_cache(maxsize=50_000)
-def guess_phones(word: str) -> tuple[str, ...]:
-    """IPA phones, or none for a word that is not in Latin letters. It takes tens of milliseconds,
-    during which other threads run."""
-    plain = unicodedata.normalize("NFKD", word.lower())
-    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
-    letters = plain.replace("'", "").replace("-", "").replace(".", "")
-    if not (letters.isascii() and letters.isalpha()) or len(plain) > MAX_LETTERS:
-        return ()
-    with _lock:
-        alignments = _network().predict(plain).alignments
-    # On some short words the network repeats itself until it is stopped.
-    return tuple(step.phoneme for step in alignments if step.phoneme.strip())[: 2 * len(plain) + 3]
+def _network() -> G2pNetwork:
+    try:
+        return G2pNetwork(Path(str(metadata.distribution("hama").locate_file("hama/assets"))))
+    except (metadata.PackageNotFoundError, OSError, KeyError, ValueError):
+        remedy = "run `pip install --force-reinstall hama==1.7.0`"
+        raise ModelError(f"the pronunciation network is missing or damaged: {remedy}") from None

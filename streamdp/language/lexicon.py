@@ -2,8 +2,9 @@
 
 import unicodedata
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdp.kernel import Floats, Ints
-from streamdp.language.g2p import guess_phones
+from streamdp.language.g2p import guess_all
 from streamdp.language.phoneset import find_phone
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
@@ -54,20 +55,19 @@ class Lexicon(NamedTuple):
 
     def lookup(self, word: str) -> list[Pronunciation]:
         key = folded(word).encode(errors="replace")
-        index = bisect_left(range(self.size), key, key=self._word)
-        if index == self.size or self._word(index) != key:
-            return []
-        bounds = self.first_label
-        return [
-            Pronunciation(
-                tuple(self.labels[bounds[way] : bounds[way + 1]].tolist()),
-                float(self.log_prob[way]),
-            )
-            for way in range(*self.first_pronunciation[index : index + 2])
-        ]
+        # Memory views give single items several times faster than arrays do.
+        text, first_byte, first_way, first_label, labels, log_prob = (part.data for part in self)
 
-    def _word(self, index: int) -> bytes:
-        return self.text.data[self.first_byte[index] : self.first_byte[index + 1]].tobytes()
+        def spelling(index: int) -> bytes:
+            return text[first_byte[index] : first_byte[index + 1]].tobytes()
+
+        index = bisect_left(range(self.size), key, key=spelling)
+        if index == self.size or spelling(index) != key:
+            return []
+        return [
+            Pronunciation(tuple(labels[first_label[way] : first_label[way + 1]]), log_prob[way])
+            for way in range(first_way[index], first_way[index + 1])
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +76,29 @@ class Pronouncer:
     tokens: Tokens
 
     def known(self, word: str) -> list[Pronunciation]:
-        """From the dictionary, or spelt in the model's letters or word pieces. This is quick."""
+        """From the dictionary, or spelt in the model's letters or word pieces."""
         ways = self.lexicon.lookup(word)
-        if ways or self.tokens.kind == "phones":
+        if ways or self.tokens.kind not in ("letters", "pieces"):
             return ways
         return [Pronunciation(labels) for labels in self.tokens.spell(word)]
 
-    def guessed(self, word: str) -> list[Pronunciation]:
-        """By G2P, which is slow. Nothing if the model's phones cannot say the guess."""
-        return guess(word, self.tokens)
 
-
-def guess(word: str, tokens: Tokens) -> list[Pronunciation]:
-    return from_ipa(guess_phones(word), tokens) if tokens.kind == "phones" else []
+def guesses(words: Iterable[str], tokens: Tokens) -> dict[str, list[Pronunciation]]:
+    """By G2P. A word gets nothing if the model's labels cannot say the guess."""
+    if tokens.kind != "phones":
+        return {word: [] for word in words}
+    return {word: from_ipa(phones, tokens) for word, phones in guess_all(words).items()}
 
 
 def from_ipa(phones: Sequence[str], tokens: Tokens) -> list[Pronunciation]:
     """Marks that the model has no label for are left out, if most of the phones remain."""
-    labels = [label for p in phones if (label := find_phone(p, tokens.names)) is not None]
+    names = tuple(tokens.names)
+    labels = [label for phone in phones if (label := _label(phone, names)) is not None]
     return [Pronunciation(tuple(labels))] if 2 * len(labels) > len(phones) else []
+
+
+_label = lru_cache(maxsize=2048)(find_phone)
+
+
+def guess(word: str, tokens: Tokens) -> list[Pronunciation]:
+    return guesses([word], tokens)[word]

@@ -8,7 +8,7 @@ import string
 
 import numpy as np
 
-from streamdp.language.g2p import guess_phones
+from streamdp.language.g2p import guess_all
 from streamdp.language.sphinx_lm import read_sphinx_lm
 from streamdp.models.packaged import DATA, TRIGRAM
 
@@ -20,9 +20,8 @@ def main() -> None:
     unigrams = ngrams.orders[0]
     likeliest = unigrams.words[np.argsort(-unigrams.log_prob, kind="stable")[:LIKELIEST_WORDS], 0]
     words = {ngrams.words[word] for word in likeliest} | set(string.ascii_lowercase)
-    lines = [
-        f"{word} {' '.join(guess_phones(word))}\n" for word in sorted(words) if guess_phones(word)
-    ]
+    guesses = guess_all(sorted(word for word in words if "." not in word))
+    lines = [f"{word} {' '.join(phones)}\n" for word, phones in guesses.items() if phones]
     (DATA / "variants.dict").write_text("".join(lines), encoding="utf-8")
 
 
