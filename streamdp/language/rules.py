@@ -8,9 +8,10 @@ that states no weights all sentences are equally likely.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from streamdp.language.spoken import SIGNS
+
 UNKNOWN = "[unk]"
 """The word that stands for any speech."""
-_SPOKEN_SIGNS = frozenset("&+@%#=°")
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,10 @@ class Rules:
     public: tuple[str, ...]
     """A sentence matches any one of these."""
 
+    @property
+    def has_tags(self) -> bool:
+        return any(isinstance(part, Tagged) for body in self.bodies.values() for part in walk(body))
+
 
 def optional(item: Expansion) -> Choice:
     return Choice((item, NULL), (0.0, 0.0))
@@ -79,7 +84,7 @@ def split_words(text: str) -> list[str]:
     return [
         word
         for word in text.split()
-        if word.isalnum() or any(sign.isalnum() or sign in _SPOKEN_SIGNS for sign in word)
+        if word.isalnum() or any(sign.isalnum() or sign in SIGNS for sign in word)
     ]
 
 

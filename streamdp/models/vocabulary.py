@@ -1,45 +1,136 @@
 """What one stream may say: the model's words, favoured phrases, or a grammar."""
 
+import hashlib
+import threading
+from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
 
-from streamdp.errors import RequestError
+import msgspec
+
 from streamdp.events import Notice, Parse
 from streamdp.language.automaton import LanguageModel
+from streamdp.language.earley import Parser
+from streamdp.language.grammar import compile_rules
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
+from streamdp.models.grammars import Rejection, garbage_penalty, read_rules, restrict_to
 from streamdp.models.model import Model
-from streamdp.options import StreamOptions
+from streamdp.models.phrases import favour, index_words
+from streamdp.models.respelling import Respelling
+from streamdp.models.wording import checked_phrases
+from streamdp.options import PhonesInput, StreamOptions
 from streamdp.search.settings import Settings
+
+CACHED_LISTS = 64
+CACHED_SIZE = 2_000_000
+"""For each model. A size counts arcs, tree nodes and characters: some tens of bytes each."""
 
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
+    """It never changes, so streams share it."""
+
     network: Network
     settings: Settings
     second_pass: LanguageModel | None = None
     notices: list[Notice] = field(default_factory=list)
-    stable: bool = True
-    """False if `review` may replace words, so that partials can promise none."""
+    respelling: Respelling = field(default_factory=lambda: Respelling({}))
+    rejection: Rejection | None = None
+    parser: Parser | None = None
+
+    @property
+    def stable(self) -> bool:
+        """False if `review` may replace words, so that partials can promise none."""
+        return self.rejection is None
 
     def respell(self, words: list[str]) -> list[str]:
         """The words of a partial, as the user spelt them."""
-        return words
+        return self.respelling.of_words(words)
 
     def promised(self, shared: list[str]) -> int:
         """How many of the words that all hypotheses share will never change, even in spelling."""
-        return len(shared) if self.stable else 0
+        return self.respelling.settled(shared) if self.stable else 0
 
     def review(self, lattice: Lattice, whole: bool = True) -> Lattice:
         """The last say on a segment's graph, which is `whole` unless a cut began or ended it."""
-        return lattice
+        if self.rejection is not None:
+            return self.rejection.review(lattice, whole)
+        return self.respelling.of_graph(lattice)
 
     def explain(self, words: Sequence[str]) -> tuple[list[str] | None, Parse | None]:
         """A final's tags and parse."""
-        return None, None
+        explained = self.parser.explain(words) if self.parser and words else None
+        return explained or (None, None)
+
+
+class _Shelf:
+    """What is kept for one model: its word index, and the vocabularies that were used last."""
+
+    def __init__(self, model: Model) -> None:
+        self.index = index_words(model)
+        self._kept: OrderedDict[bytes, tuple[Vocabulary, int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: bytes) -> Vocabulary | None:
+        with self._lock:
+            if key not in self._kept:
+                return None
+            self._kept.move_to_end(key)
+            return self._kept[key][0]
+
+    def put(self, key: bytes, vocabulary: Vocabulary, size: int) -> None:
+        with self._lock:
+            kept = self._kept
+            kept[key] = vocabulary, size
+            while len(kept) > CACHED_LISTS or sum(size for _, size in kept.values()) > CACHED_SIZE:
+                kept.popitem(last=False)
+
+
+_shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
+
+
+def prepare(model: Model) -> None:
+    """Do now what would otherwise delay the first stream that has phrases."""
+    favour(model, _shelf(model).index, checked_phrases(model.lm.words[-1:]))
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
-    if options.phrases or options.grammar is not None:
-        raise RequestError("phrases and grammars have not landed yet")
-    return Vocabulary(model.network, model.settings, model.second_pass)
+    if not options.phrases and options.grammar is None:
+        return Vocabulary(model.network, model.settings, model.second_pass)
+    kind = options.input.__struct_config__.tag
+    request = msgspec.json.encode((options.phrases, options.grammar, options.rejection > 0, kind))
+    shelf, key = _shelf(model), hashlib.sha256(request).digest()
+    if (vocabulary := shelf.get(key)) is None:
+        vocabulary = _compile(model, options)
+        shelf.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
+    if options.grammar is None:
+        return vocabulary
+    penalty = garbage_penalty(vocabulary.settings.garbage_penalty, options.rejection)
+    settings = msgspec.structs.replace(vocabulary.settings, garbage_penalty=penalty)
+    return replace(vocabulary, settings=settings)
+
+
+def _shelf(model: Model) -> _Shelf:
+    return _shelves.get(model) or _shelves.setdefault(model, _Shelf(model))
+
+
+def _compile(model: Model, options: StreamOptions) -> Vocabulary:
+    phrases = checked_phrases(options.phrases or [])
+    if options.grammar is None:
+        network, respelling, notices = favour(model, _shelf(model).index, phrases)
+        return Vocabulary(network, model.settings, model.second_pass, notices, respelling)
+    rules = read_rules(options.grammar)
+    sentences = compile_rules(rules)
+    network, rejection, notices = restrict_to(model, sentences, phrases, options.rejection > 0)
+    settings = model.settings_for(len(network.words))
+    parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
+    return Vocabulary(network, settings, notices=notices, rejection=rejection, parser=parser)
+
+
+def _size(network: Network, model: Model) -> int:
+    language = network.language
+    if language.lm is model.network.language.lm:
+        return len(language.boost_table.leaf) + len(language.boost_tree.nodes)
+    return len(language.table.leaf) + len(language.tree.nodes)
