@@ -9,7 +9,7 @@ x-daemon: &daemon
   environment:
     STREAMDP_TOKEN: ${STREAMDP_TOKEN:?choose a token for clients}
   # There is one worker for each of these. Daemons that share cores misjudge their room.
-  cpus: ${STREAMDP_CORES:-1}
+  cpus: ${DAEMON_CORES:-1}
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]

@@ -4,7 +4,7 @@
 set -eu
 if [ ! -w "$NUMBA_CACHE_DIR" ]; then
     copy="${TMPDIR:-/tmp}/streamdp-kernels"
-    if mkdir -p "$copy" && cp -Rp "$NUMBA_CACHE_DIR/." "$copy"; then
+    if mkdir -p "$copy" && cp -Rp "$NUMBA_CACHE_DIR/." "$copy" && chmod -R u+w "$copy"; then
         export NUMBA_CACHE_DIR="$copy"
     fi
 fi

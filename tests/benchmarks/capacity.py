@@ -1,0 +1,166 @@
+"""How many live `balanced` streams one core carries through the daemon, and what happens beyond.
+
+The daemon is pinned to one core and the callers to the others, so this needs Linux and two cores.
+pocketsphinx's figure is what its CPU time would allow with no server around it.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import math
+import os
+import threading
+import time
+from pathlib import Path
+
+import pocketsphinx
+
+from streamdp import Final, Recognizer
+from streamdp.cli.load import read_clips, summary
+from streamdp.server.traffic import RATE, Plan, largest, play
+from streamdp_client import Client, ClientError
+from tests.daemon import Daemon, wait_for
+from tests.support import SHARED, program
+
+TARGET_SECONDS = 0.5
+PLANNED_SHARE = 0.75
+"""Of the measured capacity, leaving room for bursts and for a daemon that fails."""
+STAGES = ("input", "acoustic", "search", "graph", "network", "other")
+FILES = 4
+
+
+def peer_cost(clips):
+    """pocketsphinx's CPU seconds per second, live, with one decoder kept throughout."""
+    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
+    began = time.process_time()
+    for clip in clips:
+        decoder.start_utt()
+        for start in range(0, len(clip.audio), 3200):
+            decoder.process_raw(clip.audio[start : start + 3200])
+            decoder.hyp()
+        decoder.end_utt()
+    return (time.process_time() - began) * 2 * RATE / sum(len(clip.audio) for clip in clips)
+
+
+def decoded_alone(clips):
+    recognizer, texts = Recognizer(), {}
+    for clip in clips:
+        stream = recognizer.stream(rate=RATE, partials=False)
+        events = stream.feed(clip.audio) + stream.finish()
+        texts[clip] = " ".join(e.text for e in events if isinstance(e, Final) and e.text)
+    return texts
+
+
+@contextlib.contextmanager
+def files_at_full_speed(daemon, clips):
+    over = threading.Event()
+
+    def audio():
+        while not over.is_set():
+            yield from (clip.audio for clip in clips if not over.is_set())
+
+    def send():
+        with contextlib.suppress(ClientError):  # The daemon is stopped under it.
+            Client(daemon.url, retry_seconds=0).transcribe(audio(), rate=RATE, latency="accurate")
+
+    for _ in range(FILES):
+        threading.Thread(target=send, daemon=True).start()
+    wait_for(lambda: daemon.metric("streams", pace="file") == FILES)
+    yield
+    over.set()
+
+
+class Bench:
+    def __init__(self, daemon, plan, alone):
+        self.daemon, self.plan, self.alone = daemon, plan, alone
+        self.runs = {}
+
+    def run(self, name, streams, **changes):
+        before = self._counters()
+        tally = play(dataclasses.replace(self.plan, **changes), streams)
+        spent = {key: value - before[key] for key, value in self._counters().items()}
+        self.runs[name, streams] = tally, spent
+        figures = summary(tally, TARGET_SECONDS)
+        final, partial = figures["final_ms"], figures["partial_ms"]
+        changed = sum(heard != self.alone[clip] for clip, heard in tally.heard)
+        print(
+            f"| {name} | {streams} | {figures['mean_playing']} | {tally.refusals}"
+            f" | {tally.errors.total()} | {final['p50']} / {final['p95']}"
+            f" | {partial['p50']} / {partial['p95']}"
+            f" | {100 * spent['thinned'] / max(spent['chunks'], 1):.0f} %"
+            f" | {changed} of {len(tally.heard)} |",
+            flush=True,
+        )
+        return figures["holds"] and not changed
+
+    def _counters(self):
+        metric = self.daemon.metric
+        counters = {stage: metric("cpu_seconds_total", stage=stage) for stage in STAGES}
+        return counters | {
+            "thinned": metric("partials_thinned_total"),
+            "chunks": metric("lag_seconds_count"),
+        }
+
+
+def memory(daemon, field):
+    """In MB."""
+    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+    return int(status.partition(f"{field}:")[2].split()[0]) / 1000
+
+
+def print_sizing(capacity, tally, private_mb, shared_mb, stream_mb):
+    down = 8 * tally.bytes_received / tally.audio_seconds
+    print(
+        f"\nA worker holds {private_mb:.0f} MB of its own, {shared_mb:.0f} MB that all workers of a"
+        f" machine share, and {stream_mb:.1f} MB a stream. At {PLANNED_SHARE:.0%} of capacity:\n"
+        "\n| Live streams | Cores | Memory, besides the shared | In, 16 kHz | Out, with graphs |"
+        "\n|---|---|---|---|---|"
+    )
+    for streams in 100, 10_000:
+        cores = math.ceil(streams / (PLANNED_SHARE * capacity))
+        print(
+            f"| {streams:,} | {cores} | {(cores * private_mb + streams * stream_mb) / 1000:.1f} GB"
+            f" | {streams * 16 * RATE / 1e6:,.0f} Mbit/s | {streams * down / 1e6:,.1f} Mbit/s |"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=18, help="the length of each run")
+    parser.add_argument("--first", type=int, default=50, help="where the search begins")
+    options = parser.parse_args()
+    *others, core = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, others)
+    clips = read_clips(SHARED / "speech" / "clean")
+    peer, alone = peer_cost(clips[::10]), decoded_alone(clips)
+    with Daemon(prefix=[program("taskset"), "-c", str(core)]) as daemon:
+        bench = Bench(daemon, Plan(daemon.url + "/v1/stream", clips, options.seconds), alone)
+        private_mb = memory(daemon, "RssAnon")
+        print(
+            "| Run | Offered | Mean playing | Refusals | Errors | Final ms, 50 / 95 %"
+            " | Partial ms, 50 / 95 % | Partials thinned | Texts changed |\n" + "|---" * 9 + "|"
+        )
+        capacity = largest(lambda streams: bench.run("100 ms messages", streams), options.first)
+        if not capacity:
+            raise SystemExit("not even one stream held")
+        shared_mb = memory(daemon, "VmRSS") - memory(daemon, "RssAnon")
+        stream_mb = (memory(daemon, "VmHWM") - shared_mb - private_mb) / capacity
+        bench.run("20 ms messages", capacity, message_seconds=0.02)
+        bench.run("Twice the capacity", 2 * capacity)
+        with files_at_full_speed(daemon, clips):
+            bench.run(f"Beside {FILES} files at full speed", round(PLANNED_SHARE * capacity))
+    print(
+        f"\nCapacity: {capacity} streams a core, {capacity * peer:.1f} times the {1 / peer:.1f}"
+        f" that pocketsphinx's {peer:.3f} CPU seconds per second allow.\n"
+        f"\n| CPU ms per second of audio | {' | '.join(STAGES)} | all |\n" + "|---" * 8 + "|"
+    )
+    for name in "100 ms messages", "20 ms messages":
+        tally, spent = bench.runs[name, capacity]
+        costs = [1000 * spent[stage] / tally.audio_seconds for stage in STAGES]
+        print(f"| {name} | {' | '.join(f'{cost:.1f}' for cost in [*costs, sum(costs)])} |")
+    tally, _ = bench.runs["100 ms messages", capacity]
+    print_sizing(capacity, tally, private_mb, shared_mb, stream_mb)
+
+
+if __name__ == "__main__":
+    main()
