@@ -134,7 +134,7 @@ class Reader:
                 self.run(line, [argument for command in commands for argument in command[1:]])
 
     def can_run(self, line, commands):
-        addresses = re.findall(r"(?:ws|http)s?://([^/\s]+)", line)
+        addresses = re.findall(r"(?:--url[ =](?:\w+://)?|\w+://)([^/\s]+)", line)
         return all(address == f"127.0.0.1:{self.daemon.port}" for address in addresses) and all(
             arguments[0] not in ENDLESS_COMMANDS
             if name == "streamdp"

@@ -1,12 +1,14 @@
 import subprocess
 
+import av
 import numpy as np
 import pytest
 import soundfile
 
 from tests.clients.browser import chromium, static_site
 from tests.daemon import Daemon
-from tests.support import DATA, program
+from tests.speech import RATE, clip, joined
+from tests.support import program
 
 
 @pytest.fixture(scope="module")
@@ -27,11 +29,20 @@ def daemon():
 @pytest.fixture(scope="package")
 def two_sentences(tmp_path_factory):
     """A WAV file of the clips `weather` and `meeting`, with a pause before each."""
-    pause = np.zeros(16000)
-    weather, meeting = (soundfile.read(DATA / f"{name}.flac")[0] for name in ("weather", "meeting"))
     path = tmp_path_factory.mktemp("speech") / "talk.wav"
-    soundfile.write(path, np.concatenate([pause[:8000], weather, pause, meeting]), 16000)
+    soundfile.write(path, joined(0.5, "weather", 1.0, "meeting"), RATE)
     return path
+
+
+@pytest.fixture
+def voice_memo(tmp_path):
+    """The clip `weather` as a stereo M4A file."""
+    with av.open(str(tmp_path / "memo.m4a"), "w") as file:
+        stream = file.add_stream("aac", rate=RATE, layout="stereo")
+        frame = av.AudioFrame.from_ndarray(np.repeat(clip("weather"), 2)[None], layout="stereo")
+        frame.rate = RATE
+        file.mux(stream.encode(frame) + stream.encode())
+    return tmp_path / "memo.m4a"
 
 
 @pytest.fixture(scope="package")

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 
 import av
 import pytest
-import soundfile
 
 from tests.clients.browser import chromium
 from tests.daemon import Daemon
@@ -103,15 +102,9 @@ def test_a_dropped_file_can_be_copied_and_saved(visit, daemon, expect, recognize
         assert starts == pytest.approx([final.words[0].start for final in finals], abs=1e-3)
 
 
-def test_an_m4a_file_is_read_and_a_bad_file_costs_no_words(visit, daemon, expect, tmp_path):
-    samples = soundfile.read(DATA / "weather.flac", dtype="float32")[0]
-    with av.open(str(tmp_path / "memo.m4a"), "w") as file:
-        stream = file.add_stream("aac", rate=16000, layout="mono")
-        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
-        frame.rate = 16000
-        file.mux(stream.encode(frame) + stream.encode())
+def test_an_m4a_file_is_read_and_a_bad_file_costs_no_words(visit, daemon, expect, voice_memo):
     page = visit(daemon.http)
-    page.set_input_files("#file", tmp_path / "memo.m4a")
+    page.set_input_files("#file", voice_memo)
     expect(page.locator(FINALS)).to_have_text([CLIPS["weather"]])
     expect(page.locator("#choose")).to_be_enabled()
     page.set_input_files("#file", DATA / "text")

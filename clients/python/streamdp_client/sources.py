@@ -3,6 +3,7 @@
 import os
 import wave
 from collections.abc import AsyncIterable, Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -70,20 +71,27 @@ def _pieces(file: Any) -> Iterator[bytes]:
 
 def _open_file(path: Path, fields: Fields) -> tuple[Iterable[Data], Fields]:
     try:
-        if path.is_fifo():
-            return _file_pieces(path), describe_bytes(fields)
-        with path.open("rb") as file:
-            if file.read(6) == b"\x93NUMPY":
-                scores = np.load(path, mmap_mode="r", allow_pickle=False)
-                return _slices(scores, _ROWS), fields | {
-                    "input": fields["input"] | {"kind": "scores"}
-                }
-        if _is_undescribed(fields) and (layout := _plain_wav(path)):
+        head = b"" if path.is_fifo() else _head(path)  # A pipe can be read only once.
+        if head.startswith(b"\x93NUMPY"):
+            scores = np.load(path, mmap_mode="r", allow_pickle=False)
+            return _slices(scores, _ROWS), fields | {"input": fields["input"] | {"kind": "scores"}}
+        if head[4:] == b"ftyp":
+            return _open_mp4(path, fields)
+        if head.startswith(b"RIFF") and _is_undescribed(fields) and (layout := _plain_wav(path)):
             return _wav_samples(path), _with_input(fields, **layout)
     except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise ClientError(f"cannot read {path}: {cause}", "bad_input") from None
+        raise _unreadable(path, error) from None
     return _file_pieces(path), describe_bytes(fields)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(8)
+
+
+def _unreadable(path: Path, error: Exception) -> ClientError:
+    cause = getattr(error, "strerror", None) or error
+    return ClientError(f"cannot read {path}: {cause}", "bad_input")
 
 
 def _file_pieces(path: Path) -> Iterator[bytes]:
@@ -108,3 +116,24 @@ def _wav_samples(path: Path) -> Iterator[bytes]:
     with wave.open(str(path)) as wav:
         while samples := wav.readframes(MESSAGE_BYTES // 2):
             yield samples
+
+
+def _open_mp4(path: Path, fields: Fields) -> tuple[Iterable[Data], Fields]:
+    """MP4 may keep its index at the end, so it cannot be streamed and is decoded here."""
+    import av
+
+    def frames() -> Iterator[av.AudioFrame]:
+        try:
+            with path.open("rb") as file, av.open(file, "r", format="mp4") as container:
+                resampler = av.AudioResampler("flt")
+                for track in container.streams.audio[:1]:
+                    for frame in container.decode(track):
+                        yield from resampler.resample(frame)
+        except av.FFmpegError as error:
+            raise _unreadable(path, error) from None
+
+    if (first := next(rest := frames(), None)) is None:
+        raise ClientError(f"{path} has no sound in it", "bad_input")
+    layout = {"encoding": "f32le", "rate": first.rate, "channels": first.layout.nb_channels}
+    samples = (frame.to_ndarray().ravel() for frame in chain([first], rest))
+    return samples, fields | {"input": fields["input"] | layout}
