@@ -23,7 +23,16 @@ def build(
     ] = None,
     dictionary: Annotated[Path | None, typer.Option("--dict", help="CMU or Kaldi form.")] = None,
     lm: Annotated[Path | None, typer.Option(help="ARPA, or Sphinx binary.")] = None,
+    text: Annotated[
+        list[Path] | None, typer.Option(help="Prose to mix into the LM. May be given again.")
+    ] = None,
+    text_weight: Annotated[
+        float | None, typer.Option(help="The text's share, up to 1. By default it is estimated.")
+    ] = None,
     second_pass: Annotated[Path | None, typer.Option(help="An LM to rescore finals with.")] = None,
+    costs: Annotated[
+        Path | None, typer.Option(help="Edit costs from `streamdp learn`, for phones as input.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="The folder's name by default.")] = None,
     blank: Annotated[int | None, typer.Option(help="The blank's index among the tokens.")] = None,
     frame_seconds: Annotated[
@@ -50,7 +59,10 @@ def build(
             frame_seconds=frame_seconds,
             dictionary=dictionary,
             lm=lm,
+            texts=text or (),
+            text_weight=text_weight,
             second_pass=second_pass,
+            costs=costs,
             settings=settings,
         )
         build_model(out, recipe, lambda message: complain("warning", message), progress)

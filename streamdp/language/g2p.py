@@ -27,7 +27,7 @@ def unaccented(word: str) -> str:
 
 
 def guess_all(words: Iterable[str]) -> dict[str, tuple[str, ...]]:
-    """Each word's IPA phones, or none if it is not in Latin letters. Other threads run meanwhile."""
+    """The IPA phones of each word, or none if it is not in Latin letters."""
     plain = {word: unaccented(word).replace("-", "").replace(".", "") for word in words}
     sayable = {word for word in plain.values() if len(word) <= MAX_LETTERS}
     queue = sorted(filter(_SAYABLE.fullmatch, sayable), key=lambda word: (len(word), word))

@@ -22,13 +22,13 @@ SIGNS: dict[str, tuple[str, ...]] = {
     "=": ("equals",),
     "°": ("degrees",),
 }
-_CURRENCIES = {"$": "dollar", "€": "euro", "£": "pound", "₹": "rupee"}
+CURRENCIES = {"$": "dollar", "€": "euro", "£": "pound", "₹": "rupee"}
 _APOSTROPHES = str.maketrans(dict.fromkeys("’‘ʼ´`", "'"))
 _FRACTIONS = str.maketrans({"½": " half", "¼": " quarter", "¾": " three quarters"})
 _NUMBER = r"(?:[0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+|(?<!\w)(?=\.[0-9]))(?:\.[0-9]+)*"
 _PIECE = re.compile(
     rf"""(?P<hours>[012]?[0-9]):(?P<minutes>[0-5][0-9])(?![0-9])
-    | (?P<currency>[{"".join(_CURRENCIES)}])?(?P<number>{_NUMBER})
+    | (?P<currency>[{"".join(CURRENCIES)}])?(?P<number>{_NUMBER})
       (?:(?P<suffix>(?i:st|nd|rd|th)|'?s)(?![^\W\d_]))?
     | (?P<letters>[^\W0-9_]+(?:'[^\W0-9_]+)*)
     | (?P<sign>[{"".join(SIGNS)}])
@@ -87,7 +87,7 @@ def readings(word: str, is_word: Callable[[str], bool], spell_out: bool = True) 
 
 
 def likeliest(choices: Sequence[Sequence[Part]]) -> Iterator[tuple[Part, ...]]:
-    """One of each: all the first choices, then those that differ in one place, in two, and so on."""
+    """One of each: all the first choices, then those that differ in one place, then in two...."""
     if not all(choices):
         return
     level = [(tuple(options[0] for options in choices), 0)]
@@ -102,7 +102,7 @@ def likeliest(choices: Sequence[Sequence[Part]]) -> Iterator[tuple[Part, ...]]:
 
 
 def _is_spoken(sign: str) -> bool:
-    return sign in SIGNS or sign in _CURRENCIES or unicodedata.category(sign)[0] in "LMN"
+    return sign in SIGNS or sign in CURRENCIES or unicodedata.category(sign)[0] in "LMN"
 
 
 def _piece(match: re.Match[str], is_word: Callable[[str], bool], spell_out: bool) -> list[Words]:
@@ -114,7 +114,7 @@ def _piece(match: re.Match[str], is_word: Callable[[str], bool], spell_out: bool
     if match["hours"]:
         return numerals.clock_readings(int(match["hours"]), int(match["minutes"]))
     if match["currency"]:
-        return _amount(match["number"], _CURRENCIES[match["currency"]])
+        return _amount(match["number"], CURRENCIES[match["currency"]])
     if match["number"]:
         ways = numerals.decimal_readings(match["number"])
         if not match["suffix"]:

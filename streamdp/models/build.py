@@ -1,7 +1,7 @@
 """Compiles a model folder from its sources. Whatever is left out comes from the default model."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,10 @@ from streamdp.language.lexicon import Lexicon
 from streamdp.language.lmfile import read_lm
 from streamdp.language.network import Network
 from streamdp.language.ngrams import NGrams, compile_ngrams
+from streamdp.language.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
+from streamdp.models import texts
+from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
 from streamdp.models.packaged import TRIGRAM
@@ -33,25 +36,33 @@ class Recipe:
     frame_seconds: float | None = None
     dictionary: Path | None = None
     lm: Path | None = None
+    texts: Sequence[Path] = ()
+    text_weight: float | None = None
     second_pass: Path | None = None
+    costs: Path | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = silent) -> None:
     check_replaceable(out)
     checked(recipe.settings)
+    texts.check_weight(recipe.text_weight, recipe.texts)
+    if recipe.texts:
+        progress("Reading the text", None)
+    prose = texts.read_prose(recipe.texts)
     progress("Converting the acoustic model", None)
     acoustics = _acoustics(recipe)
+    extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)
     entries = gather_dictionary(acoustics, recipe.dictionary, warn)
+    texts.add_initialisms(entries, prose, acoustics.tokens)
     progress("Compiling the language model", None)
-    ngrams = _ngrams(recipe, warn)
+    ngrams = _ngrams(recipe, prose, warn)
     lm, counts = compile_ngrams(ngrams), [len(order.words) for order in ngrams.orders]
     del ngrams
     lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress)
     progress("Building the lexical tree", None)
     network = Network.build(lm, lexicon)
-    extra = {}
     if recipe.second_pass:
         progress("Compiling the second pass", None)
         extra["second_pass"] = lm_arrays(compile_ngrams(read_lm(recipe.second_pass, warn)))
@@ -101,5 +112,8 @@ def _acoustics(recipe: Recipe) -> Acoustics:
     return acoustics
 
 
-def _ngrams(recipe: Recipe, warn: Warn) -> NGrams:
-    return read_lm(recipe.lm or TRIGRAM.path(), warn)
+def _ngrams(recipe: Recipe, prose: Prose, warn: Warn) -> NGrams:
+    if recipe.text_weight == 1:
+        return texts.alone(prose)
+    general = read_lm(recipe.lm or TRIGRAM.path(), warn)
+    return texts.mixed_in(general, prose, recipe.text_weight) if recipe.texts else general

@@ -1,0 +1,77 @@
+"""Adapts a language model to the user's own prose."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from streamdp.errors import InputError, ModelError
+from streamdp.language.lexicon import Lexicon, Pronouncer, folded
+from streamdp.language.ngrams import END, START, NGrams
+from streamdp.language.prose import Prose
+from streamdp.language.smoothing import best_weight, estimate, mix
+from streamdp.language.sounds import Sounds
+from streamdp.language.tokens import Tokens
+from streamdp.models.pronunciations import Entries
+from streamdp.textfile import read_text
+
+ORDER = 3
+LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
+"""Of a weight that is estimated. Speech strays from a text more than the text does from itself."""
+_HELD_OUT = 5
+"""One part in this many is held out to estimate it."""
+
+
+def check_weight(weight: float | None, texts: Sequence[Path]) -> None:
+    if weight is not None and not texts:
+        raise ModelError("--text-weight needs a --text")
+    if weight is not None and not 0 < weight <= 1:
+        raise ModelError(f"--text-weight must be above 0 and at most 1, not {weight}")
+
+
+def read_prose(paths: Sequence[Path]) -> Prose:
+    prose = Prose()
+    for path in paths:
+        before = len(prose.sentences)
+        prose.add(read_text(path))
+        if len(prose.sentences) == before:
+            raise InputError(f"{path} holds no words")
+    return prose
+
+
+def alone(prose: Prose) -> NGrams:
+    return estimate(prose.sentences, _vocabulary([], prose.sentences), ORDER)
+
+
+def mixed_in(general: NGrams, prose: Prose, weight: float | None) -> NGrams:
+    """`weight` is the share of the prose. Without one, the prose itself decides."""
+    sentences = _spelt_like(general.words, prose.sentences)
+    words = _vocabulary(general.words, sentences)
+    if weight is None:
+        weight = LEAST_WEIGHT
+        if held_out := len(sentences) // _HELD_OUT:
+            rest = estimate(sentences[:-held_out], words, ORDER)
+            best = best_weight(general, rest, sentences[-held_out:])
+            weight = min(max(best, LEAST_WEIGHT), MOST_WEIGHT)
+    return mix(general, estimate(sentences, words, ORDER), weight)
+
+
+def add_initialisms(entries: Entries, prose: Prose, tokens: Tokens) -> None:
+    """The model's words are in one case, so "SQL" must get its letters' sounds beforehand."""
+    new = sorted(word for word in prose.initialisms if folded(word) not in entries)
+    if new:
+        sounds = Sounds(Pronouncer(Lexicon.build(entries), tokens), new, variants=False)
+        entries |= {folded(word): ways for word in new if (ways := sounds.of(word))}
+
+
+def _spelt_like(words: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[list[str]]:
+    """In the letter case of a model with these words."""
+    spellings = {folded(word): word for word in words} | {w: w for w in words if w == folded(w)}
+    shouts = 2 * sum(map(str.isupper, words)) > len(words)
+    return [
+        [spellings.get(word) or (word.upper() if shouts else word) for word in sentence]
+        for sentence in sentences
+    ]
+
+
+def _vocabulary(known: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[str]:
+    used = {START, END}.union(*sentences)
+    return [*known, *sorted(used.difference(known))]
