@@ -14,6 +14,8 @@ from streamdp.lattice.result import simple
 
 MAX_MAGNITUDE = 1e15
 """Of a score or a time: sums of many must stay finite."""
+GAP = -2
+"""The `pronunciation` of an arc that `join` put between two segments."""
 
 
 def assemble(
@@ -105,7 +107,7 @@ def join(lattices: Sequence[Lattice]) -> Lattice:
     nodes, time = 0, 0.0
     for lattice in map(own_words, lattices):
         if nodes:
-            gap = (nodes - 1, nodes, NO_WORD, -1, 0, 0, 0, time, lattice.times[0])
+            gap = (nodes - 1, nodes, NO_WORD, GAP, 0, 0, 0, time, lattice.times[0])
             parts.append(np.array([gap], ARC))
         arcs = lattice.arcs
         arcs["source"] += nodes
@@ -117,6 +119,26 @@ def join(lattices: Sequence[Lattice]) -> Lattice:
     times = np.concatenate([lattice.times for lattice in lattices])
     scored = next((each for each in lattices if each.arcs["language"].any()), lattices[0])
     return own_words(Lattice(times, np.concatenate(parts, dtype=ARC), words, scored.lm_weight))
+
+
+def segments(lattice: Lattice) -> list[Lattice]:
+    """Undo `join`. A gap that a path avoids, or that has a word or a score, is an ordinary arc."""
+    arcs, parts, first = lattice.arcs, [], 0
+    later_source = np.minimum.accumulate(arcs["source"][::-1])[::-1]
+    gaps = (arcs["pronunciation"] == GAP) & (arcs["word"] == NO_WORD) & (arcs["score"] == 0)
+    for last in [*np.flatnonzero(gaps[:-1]).tolist(), len(arcs)]:
+        if last == len(arcs) or (
+            last > first
+            and arcs["target"][last - 1] == arcs["source"][last]
+            and later_source[last + 1] == arcs["target"][last]
+        ):
+            part, node = arcs[first:last].copy(), arcs["source"][first]
+            times = lattice.times[node : part["target"][-1] + 1]
+            part["source"] -= node
+            part["target"] -= node
+            parts.append(Lattice(times, part, lattice.words, lattice.lm_weight))
+            first = last + 1
+    return parts
 
 
 def split_phrases(lattice: Lattice) -> Lattice:

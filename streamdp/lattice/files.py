@@ -8,7 +8,7 @@ import msgspec
 
 from streamdp.errors import InputError
 from streamdp.events import Final
-from streamdp.lattice.assemble import from_final
+from streamdp.lattice.assemble import from_final, segments
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.slf import parse_slf
 from streamdp.textfile import read_text, to_utf8
@@ -36,10 +36,13 @@ def read_recordings(path: str | Path) -> list[Recording]:
         if text.lstrip()[0] in "{[":
             recordings = _parse_json(text)
         else:
-            recordings = [(name, [Segment(lattice, None)]) for name, lattice in parse_slf(text)]
+            recordings = [
+                (name, [Segment(part, None) for part in segments(lattice)])
+                for name, lattice in parse_slf(text)
+            ]
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    return [(name or stem, segments) for name, segments in recordings]
+    return [(name or stem, parts) for name, parts in recordings]
 
 
 def _parse_json(text: str) -> list[Recording]:

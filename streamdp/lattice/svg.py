@@ -66,6 +66,7 @@ def to_svg(lattice: Lattice, posteriors: Doubles, name: str) -> str:
     needed = [(box.label_width + _GAP) / (box.end - box.start + 1e-3) for box in best]
     scale = float(np.clip(np.percentile(needed or [0], 80), *_SCALES))
     parts: list[str] = []
+    next_best = dict(itertools.pairwise(best))
     top, width, drawn = _HEADING, 640.0, 0
     for row in _rows(boxes, _ROW_WIDTH / scale):
         origin = min(box.start for box in row)
@@ -75,7 +76,7 @@ def to_svg(lattice: Lattice, posteriors: Doubles, name: str) -> str:
         right = max(box.right for box in row) + _GAP / 2
         if timed:
             parts += _axis(origin, scale, right, top, bottom)
-        parts += _links(row, dict(itertools.pairwise(best)), middle)
+        parts += _links(row, next_best, middle)
         parts += (_draw(box, middle, timed) for box in row)
         top, width, drawn = bottom + _AXIS, max(width, right + _MARGIN), drawn + len(row)
     note = f"{len(lattice.arcs):,} arcs. The best path is blue; deeper amber is a likelier rival."
@@ -105,7 +106,7 @@ def _boxes(lattice: Lattice, posteriors: Doubles, times: Doubles) -> tuple[list[
     arcs = lattice.arcs[["source", "target", "word", "start", "end"]].tolist()
     path = dict.fromkeys(best_path(lattice).tolist())
     others = (arc for arc in np.argsort(-posteriors, kind="stable").tolist() if arc not in path)
-    by_word: dict[int, list[_Box]] = defaultdict(list)
+    by_word_and_second: dict[tuple[int, int], list[_Box]] = defaultdict(list)
     box_of: dict[int, _Box] = {}
     for arc in itertools.chain(path, others):
         source, target, word, sounds_from, sounds_until = arcs[arc]
@@ -115,21 +116,28 @@ def _boxes(lattice: Lattice, posteriors: Doubles, times: Doubles) -> tuple[list[
         if sounds_until > sounds_from:  # Leave out a long silence that the arc also spans.
             start, end = max(start, sounds_from - 0.2), min(end, sounds_until + 0.2)
         end = max(start, end)
-        alike = () if arc in path else (box for box in by_word[word] if _overlaps(box, start, end))
-        if not (box := next(iter(alike), None)):
-            by_word[word].append(box := _Box(lattice.words[word], start, end, arc in path))
+        second = round((start + end) / 2)
+        near = (box for step in (0, -1, 1) for box in by_word_and_second[word, second + step])
+        box = None if arc in path else next((b for b in near if _overlaps(b, start, end)), None)
+        if box is None:
+            box = _Box(lattice.words[word], start, end, arc in path)
+            by_word_and_second[word, second].append(box)
         box.posterior = min(1.0, box.posterior + posteriors[arc])
         box_of[arc] = box
-    # The boxes that lead to each node, looking through arcs that say nothing.
-    arriving: list[dict[_Box, float]] = [{} for _ in times]
-    for arc, (source, target, *_) in enumerate(arcs):
+    _connect(lattice, posteriors, box_of)
+    return list(dict.fromkeys(box_of.values())), [box_of[arc] for arc in path if arc in box_of]
+
+
+def _connect(lattice: Lattice, posteriors: Doubles, box_of: dict[int, _Box]) -> None:
+    """Find each box's followers, looking through arcs that say nothing."""
+    arriving: list[dict[_Box, float]] = [{} for _ in lattice.times]
+    for arc, (source, target) in enumerate(lattice.arcs[["source", "target"]].tolist()):
         box = box_of.get(arc)
         for before, share in arriving[source].items():
             shares, key = (before.followers, box) if box else (arriving[target], before)
             shares[key] = max(shares.get(key, 0.0), min(share, posteriors[arc]))
         if box:
             arriving[target][box] = arriving[target].get(box, 0.0) + posteriors[arc]
-    return list(dict.fromkeys(box_of.values())), [box_of[arc] for arc in path if arc in box_of]
 
 
 def _overlaps(box: _Box, start: float, end: float) -> bool:

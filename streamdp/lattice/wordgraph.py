@@ -76,7 +76,10 @@ class WordGraph:
     @property
     def finals(self) -> list[Final]:
         """The segments as plain data: nodes, arcs and posteriors are in each one's `lattice`."""
-        return [final or self._final(lattice, None) for lattice, final in self._segments]
+        return [
+            final or replace(self._final(lattice, None), segment=number)
+            for number, (lattice, final) in enumerate(self._segments)
+        ]
 
     @property
     def words(self) -> list[Word]:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from streamdp.lattice import oracle as oracle_module
-from streamdp.lattice.assemble import join, split_phrases
+from streamdp.lattice.assemble import GAP, join, segments, split_phrases
 from streamdp.lattice.confusion import confusion_network
 from streamdp.lattice.nbest import nbest
 from streamdp.lattice.oracle import oracle
@@ -149,6 +149,15 @@ def test_rival_words_share_a_slot():
         pytest.approx({None: 0.7, "for": 0.2, "four": 0.1}),
         pytest.approx({"forward": 0.7, "word": 0.3}),
     ]
+
+
+def test_only_a_gap_that_every_path_crosses_divides_a_graph(lattice):
+    lattice.arcs["pronunciation"] = GAP
+    parts = segments(join([lattice, lattice]))
+    assert len(parts) >= 2
+    for part in parts:
+        assert_well_formed(part)
+    assert math.prod(len(paths(part)) for part in parts) == len(paths(lattice)) ** 2
 
 
 def test_joining_pairs_every_path_with_every_other(seed):

@@ -11,7 +11,7 @@ from streamdp.errors import InputError, RequestError
 from streamdp.events import Word
 from streamdp.lattice.result import simple
 from streamdp.lattice.wordgraph import WordGraph
-from tests.lattice.samples import build, final_of, random_lattice
+from tests.lattice.samples import assert_same_paths, build, final_of, random_lattice
 from tests.support import CLIPS, DATA, package, program
 
 ARPA = """\\data\\
@@ -76,6 +76,20 @@ def test_rescoring_agrees_with_kenlm(tmp_path):
     assert {a.text: a.score for a in graph.nbest(5)} == pytest.approx(expected, abs=0.01)
     assert graph.finals[0].text == "i scream"
     assert [(word.start, word.end) for word in graph.words] == [(0, 0.25), (0.25, 1)]
+
+
+def test_segments_survive_slf_and_are_rescored_as_sentences(tmp_path):
+    (tmp_path / "lm.arpa").write_text(ARPA)
+    graph = WordGraph([ice_cream(), final_of(simple([])), ice_cream(2.0, 2)])
+    (tmp_path / "a.slf").write_text(graph.to_slf())
+    read = WordGraph.read(tmp_path / "a.slf")
+    assert [(f.segment, f.text) for f in read.finals] == [
+        (0, "ice cream"),
+        (1, ""),
+        (2, "ice cream"),
+    ]
+    found, expected = (each.rescore(tmp_path / "lm.arpa").nbest(9) for each in (read, graph))
+    assert_same_paths(*([(a.text, a.score) for a in each] for each in (found, expected)))
 
 
 def test_finals_without_graphs_or_words_still_work():
