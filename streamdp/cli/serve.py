@@ -1,6 +1,5 @@
 """`streamdp serve`: the daemon."""
 
-import math
 import os
 import re
 from pathlib import Path
@@ -127,8 +126,6 @@ def command(
     from streamdp.server.daemon import serve
 
     workers = _worker_count(workers)
-    if any(map(math.isnan, (max_beam, idle_timeout, drain_timeout))):
-        raise RequestError("--max-beam, --idle-timeout and --drain-timeout must be numbers")
     if tls_key and not tls_cert:
         raise RequestError("--tls-key needs --tls-cert")
     settings = Settings(

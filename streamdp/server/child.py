@@ -20,8 +20,6 @@ from streamdp.server.worker import Reporting, Worker
 
 
 def work(reporting: Reporting) -> None:
-    # Ctrl-C reaches the whole process group, and is the supervisor's to interpret.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     assignment = msgspec.json.decode(sys.stdin.buffer.read(), type=Assignment)
     start_logging(assignment.settings, assignment.index)
     with asyncio.Runner(loop_factory=new_loop) as runner:

@@ -105,6 +105,8 @@ class Connection(asyncio.BufferedProtocol):
     def upgrade(self, handshake: Response, receiver: Receiver | None) -> None:
         self._wire.send_response(handshake)
         self._receiver = receiver
+        if receiver is None:  # A client that is only to be told why not may not fill our memory.
+            self._wire.max_message_size = len(_READ_BUFFER)
         self._flush()
 
     def send(self, texts: list[bytes]) -> None:
@@ -136,7 +138,7 @@ class Connection(asyncio.BufferedProtocol):
 
     def hold(self, reason: str) -> None:
         """Stop reading until every reason is released."""
-        if not self._holds:
+        if not (self._holds or self._transport.is_closing()):
             self._transport.pause_reading()
         self._holds.add(reason)
 
@@ -175,9 +177,11 @@ class Connection(asyncio.BufferedProtocol):
         for event in events:
             if isinstance(event, Frame):
                 self._take(event)
-            elif isinstance(event, Request):
+            elif isinstance(event, Request) and not wire.eof_sent:
                 self._on_request(self, event)
-        if wire.overflowed:
+        if wire.overflowed and self._receiver is None:
+            self._hang_up()
+        elif wire.overflowed:
             self._too_large("a message", MAX_BINARY_BYTES)
         if wire.writes:
             self._flush()

@@ -35,6 +35,8 @@ def serve(settings: Settings, reporting: Reporting, worker_module: str) -> None:
     tls_context(settings)  # A bad certificate should fail here, and once.
     with _listen(settings.host, settings.port) as listener:
         settings = msgspec.structs.replace(settings, port=listener.getsockname()[1])
+        if settings.ready_file and Path(settings.ready_file).is_file():
+            _write_ready_file(settings, "")  # An earlier daemon's.
         start_logging(settings)
         if not (is_loopback(listener.getsockname()[0]) or settings.tokens):
             advice = "anyone who can reach this port can use it; set --token"
@@ -137,11 +139,13 @@ def _announce(settings: Settings) -> None:
     address = _url("ws", settings)
     log("ready", address=address, page=_url("http", settings) + "/")
     _notify_systemd("READY=1")
+    _write_ready_file(settings, address + "\n")
+
+
+def _write_ready_file(settings: Settings, text: str) -> None:
     if settings.ready_file:
-        draft = Path(f"{settings.ready_file}.{os.getpid()}")
         try:
-            draft.write_text(address + "\n")
-            draft.replace(settings.ready_file)
+            Path(settings.ready_file).write_text(text)
         except OSError as error:
             raise RequestError(f"cannot write {settings.ready_file}: {error.strerror}") from None
 

@@ -10,9 +10,11 @@ import contextlib
 import functools
 import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Iterator
 
 import msgspec
 
@@ -42,6 +44,16 @@ class Assignment(msgspec.Struct):
     channel: int
 
 
+@contextlib.contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. Workers inherit this mask, and leave it to us."""
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 class _Child:
     def __init__(self, module: str, settings: Settings, board: Board, index: int) -> None:
         self.row = board.rows[index]
@@ -49,7 +61,7 @@ class _Child:
         self.handed = self.silent_checks = 0
         self.channel, theirs = socket.socketpair()
         self.channel.setblocking(False)
-        with theirs:
+        with theirs, _interrupts_blocked():
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module],
                 stdin=subprocess.PIPE,

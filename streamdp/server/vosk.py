@@ -144,7 +144,10 @@ def _grammar(phrases: list[str] | None) -> str | None:
         return None
     from streamdp.language.jsgf import any_sequence
 
-    return any_sequence(phrases)
+    # To Vosk the list is a vocabulary: its words may come in any order. As one choice instead of
+    # several, a whole phrase is still the likelier.
+    words = (word for phrase in phrases for word in phrase.split())
+    return any_sequence(dict.fromkeys([*phrases, *words]))
 
 
 def _words(final: Final, text: str) -> list[Word]:

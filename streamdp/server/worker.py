@@ -54,18 +54,19 @@ class Worker:
         """Load the models. Clients are accepted meanwhile, and their input waits."""
         loaded: Future[float] = Future()
         loaded.set_running_or_notify_cancel()
-        threading.Thread(target=self._load, args=(reporting, loaded), daemon=True).start()
-        self._plant.admission.stream_cost = await asyncio.wrap_future(loaded)
+        with reporting() as progress:
+            # Not an executor's thread, which would keep a stopped daemon waiting for the compiler.
+            threading.Thread(target=self._load, args=(progress, loaded), daemon=True).start()
+            self._plant.admission.stream_cost = await asyncio.wrap_future(loaded)
         gc.freeze()  # Full collections would otherwise walk all of Numba, and stall every stream.
         sys.setswitchinterval(_SWITCH_SECONDS)
         self._plant.scheduler.start()
         self._roster.is_loaded = True
         self._roster.publish()
 
-    def _load(self, reporting: Reporting, loaded: Future[float]) -> None:
+    def _load(self, progress: Callable[..., None] | None, loaded: Future[float]) -> None:
         try:
-            with reporting() as progress:
-                self._plant.catalogue.load(progress)
+            self._plant.catalogue.load(progress)
             loaded.set_result(self._plant.catalogue.stream_cost())
         except Exception as error:
             loaded.set_exception(error)
@@ -83,9 +84,14 @@ class Worker:
         self._roster.publish()
 
     async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            watching = tasks.create_task(self._watch())
+            await self._until(lambda: self._roster.is_draining)
+            await self._drain()
+            watching.cancel()
+
+    async def _drain(self) -> None:
         roster, calls = self._roster, self._roster.calls
-        watching = asyncio.create_task(self._watch())
-        await self._until(lambda: roster.is_draining)
         if roster.is_loaded:
             for call in calls:
                 call.drain()
@@ -97,7 +103,6 @@ class Worker:
         for call in list(calls):
             call.cut(shutting_down())
         await self._until(lambda: not roster.is_saying_goodbye, _FAREWELL_SECONDS)
-        watching.cancel()
 
     async def _until(self, condition: Callable[[], bool], timeout: float | None = None) -> None:
         with contextlib.suppress(TimeoutError):

@@ -63,8 +63,9 @@ def churn(daemon, numbers):
     async def everyone():
         await asyncio.gather(*(caller(numbers[first::CALLERS]) for first in range(CALLERS)))
 
+    others = daemon.metric("streams")
     asyncio.run(everyone())
-    wait_for(lambda: daemon.metric("streams") == 0)
+    wait_for(lambda: daemon.metric("streams") <= others)
     return daemon.metric("private_memory_bytes") / 1e6, descriptors(daemon)
 
 

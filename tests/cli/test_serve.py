@@ -44,7 +44,6 @@ def test_every_option_is_also_a_variable_and_in_the_manual():
         (["--allow-origin", "example.com"], "https://example.com"),
         (["--tls-key", "key.pem"], "--tls-cert"),
         (["--tls-cert", "README.md"], "PEM"),
-        (["--idle-timeout", "nan"], "number"),
     ],
 )
 def test_a_bad_option_is_named(flags, cause):

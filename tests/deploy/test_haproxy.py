@@ -23,8 +23,8 @@ def test_streams_go_where_there_is_room_and_are_refused_once_there_is_none():
         small.wait_until_ready()
         with Balancer(small, large) as balancer:
             assert fetch(balancer.http + "/metrics")[0] == 403
-            lines = [Line(balancer).start() for _ in range(3)]
-            lines.append(Line(balancer, origin=balancer.http).start())
+            lines = [Line(balancer, origin=balancer.http).start()]
+            lines += [Line(balancer).start() for _ in range(3)]
             assert (small.metric("streams"), large.metric("streams")) == (1, 3)
             by_a_daemon = refusal(balancer)
             wait_for(lambda: b"no daemon has room" in fetch(balancer.http + "/readyz")[1])

@@ -34,6 +34,7 @@ def test_freeswitch_skips_the_replies_with_an_empty_string_and_no_others(daemon)
     for block in pieces(silence(1, 8000) + speech("numbers", 8000) + silence(2, 8000), 3200):
         reply = line.send(block).socket.recv()
         (skipped if '""' in reply else kept).append(reply)
+    line.socket.close()
     assert set(skipped) == {'{"partial" : ""}'}
     *partials, result = kept
     assert partials and all('"partial"' in reply for reply in partials)
