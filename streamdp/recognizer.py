@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from streamdp.audio.files import read_audio
-from streamdp.errors import RequestError
+from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.frames import Frames
 from streamdp.kernel import Floats
+from streamdp.language.vocabulary_files import with_files_read
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent
@@ -71,7 +72,7 @@ class Recognizer:
         """
         if options is not None and fields:
             raise RequestError("give a stream either a StreamOptions or fields, not both")
-        return Stream(self._model, options or parse(_nested(fields), StreamOptions))
+        return Stream(self._model, options or parse(_nested(with_files_read(fields)), StreamOptions))
 
     def transcribe(self, path: str | Path, **fields: Any) -> Transcript:
         """Decode a file of audio, scores or phones. `fields` are as for `stream`."""
@@ -99,10 +100,14 @@ class Recognizer:
 
 
 def decode(stream: Stream, chunks: Iterable[Any]) -> Iterator[Event]:
-    """All the events of a stream that is fed `chunks`."""
-    for chunk in chunks:
-        yield from stream.feed(chunk)
-    yield from stream.finish()
+    """All the events of a stream that is fed `chunks`. The words before a fault come out too."""
+    try:
+        for chunk in chunks:
+            yield from stream.feed(chunk)
+        yield from stream.finish()
+    except StreamdpError:
+        yield from stream.abort()
+        raise
 
 
 def _nested(fields: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event
 from streamdp.frames import Block
 from streamdp.inputs import open_source
+from streamdp.language.vocabulary_files import with_files_read
 from streamdp.models.model import Model
 from streamdp.models.vocabulary import vocabulary_for
 from streamdp.options import PhoneSegment, ScoresInput, StreamOptions, Update, parse
@@ -101,7 +102,7 @@ class Stream:
         If they are refused, the stream goes on as it was.
         """
         self._check_open()
-        changes = msgspec.structs.asdict(parse(fields, Update))
+        changes = msgspec.structs.asdict(parse(with_files_read(fields), Update))
         changes = {name: value for name, value in changes.items() if value is not msgspec.UNSET}
         options = msgspec.structs.replace(self._options, **changes)
         vocabulary = vocabulary_for(self._model, options)

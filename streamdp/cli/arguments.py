@@ -41,17 +41,11 @@ MaxActiveOption = Annotated[
 ]
 
 
-def stream_fields(
-    *, phrases: Path | None = None, grammar: Path | None = None, **others: Any
-) -> dict[str, Any]:
+def stream_fields(**options: Any) -> dict[str, Any]:
     """The stream options that were given, with their files read."""
-    fields = {name: value for name, value in others.items() if value is not None}
-    if phrases is not None or grammar is not None:
-        from streamdp.language.vocabulary_files import read_grammar, read_phrases
+    from streamdp.language.vocabulary_files import with_files_read
 
-        fields |= {"phrases": read_phrases(phrases)} if phrases else {}
-        fields |= {"grammar": read_grammar(grammar)} if grammar else {}
-    return fields
+    return with_files_read({name: value for name, value in options.items() if value is not None})
 
 
 def load_recognizer(model: str | Path | None) -> "Recognizer":
