@@ -80,8 +80,17 @@ def rescore(
     posterior_scale: Scale = None,
 ) -> None:
     """Replace the graphs' language model with another."""
-    model = _read_lm(lm)
-    _rewrite(files, lambda graph: graph.rescore(model, lm_weight), format, symbols, posterior_scale)
+    model, heard = _read_lm(lm), set[str]()
+
+    def change(graph: "WordGraph") -> "WordGraph":
+        heard.update(graph.text.split())
+        return graph.rescore(model, lm_weight)
+
+    _rewrite(files, change, format, symbols, posterior_scale)
+    known = {word.lower() for word in model.words}
+    if missing := sorted(word for word in heard if word.lower() not in known):
+        count, examples = f"{len(missing):,} of the {len(heard):,}", ", ".join(missing[:5])
+        complain("warning", f"{lm} lacks {count} words on the old best paths, such as {examples}")
 
 
 @app.command()

@@ -64,7 +64,8 @@ def to_svg(lattice: Lattice, posteriors: Doubles, name: str) -> str:
     timed = lattice.times[-1] > lattice.times[0]
     boxes, best = _boxes(lattice, posteriors, lattice.times if timed else _depths(lattice))
     needed = [(box.label_width + _GAP) / (box.end - box.start + 1e-3) for box in best]
-    scale = float(np.clip(np.percentile(needed or [0], 80), *_SCALES))
+    roomy = 0.7 * _ROW_WIDTH / max(best[-1].end - best[0].start, 1e-3) if best else 0
+    scale = float(np.clip(max(np.percentile(needed or [0], 80), roomy), *_SCALES))
     parts: list[str] = []
     next_best = dict(itertools.pairwise(best))
     top, width, drawn = _HEADING, 640.0, 0

@@ -38,6 +38,12 @@ def test_rescoring_changes_the_best_sentence(run):
     assert run("rescore a.json --lm lm.arpa --lm-weight 0")[:2] == (0, "ice cream\n")
 
 
+def test_rescoring_warns_of_words_that_the_model_lacks(run, tmp_path):
+    assert "lacks" not in run("rescore a.json --lm lm.arpa")[2]
+    (tmp_path / "lm.arpa").write_text(ARPA.replace("\tcream", "\tmilk"))
+    assert "lacks 1 of the 2 words" in run("rescore a.json --lm lm.arpa")[2]
+
+
 def test_one_command_reads_what_another_wrote(run, tmp_path, monkeypatch):
     (tmp_path / "pruned").write_text(run("prune a.json b.slf --beam 1.5 -f slf")[1])
     with open("pruned") as pipe:

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import msgspec
 import pytest
 
+import streamdp_client
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Word
 from streamdp.lattice.result import simple
@@ -99,6 +100,12 @@ def test_finals_without_graphs_or_words_still_work():
         assert (empty.text, empty.confusion_network(), empty.oracle("a b").errors) == ("", [], 2)
         assert "No words" in empty.to_svg()
         assert "!NULL" in empty.to_slf()
+
+
+def test_the_clients_finals_will_do():
+    final = msgspec.json.decode(msgspec.json.encode(ice_cream()), type=streamdp_client.Final)
+    assert WordGraph(final).prune(density=1).finals[0].text == "ice cream"
+    assert WordGraph([final]).nbest(3) == WordGraph(ice_cream()).nbest(3)
 
 
 def test_json_is_read_as_a_log_of_messages_or_as_one_indented_value(tmp_path):
