@@ -1,11 +1,13 @@
 """Each kind of input as a source of frames."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
 
+from streamdp.acoustic.phones import PhoneReader
 from streamdp.acoustic.scores import ScoreReader
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError
@@ -43,8 +45,9 @@ def open_source(model: Model, options: StreamOptions, effort: Effort) -> Source:
     if isinstance(options.input, AudioInput):
         assert model.acoustic is not None
         return AudioSource(options.input, model.acoustic, options.latency, effort)
-    assert isinstance(options.input, ScoresInput)
-    return ScoreSource(options.input, model)
+    if isinstance(options.input, ScoresInput):
+        return ScoreSource(options.input, model)
+    return PhoneSource(model)
 
 
 class AudioSource:
@@ -129,6 +132,39 @@ class ScoreSource:
 
     def resume_point(self, seconds: float) -> float:
         return int(seconds / self._frame_seconds + 1e-3) * self._frame_seconds
+
+    def close(self) -> None:
+        pass
+
+
+class PhoneSource:
+    def __init__(self, model: Model) -> None:
+        self._reader = PhoneReader(model.tokens)
+        self._spans: deque[list[float]] = deque()
+        """Of the phone segments that are not settled."""
+
+    @property
+    def seconds(self) -> float:
+        return self._reader.seconds
+
+    def feed(self, data: Any) -> Iterator[Block]:
+        for block in self._reader.feed(data):
+            self._spans += block.frames.times.tolist()
+            yield block
+
+    def flush(self) -> Iterator[Block]:
+        return iter(())
+
+    def finish(self) -> Iterator[Block]:
+        return iter(())
+
+    def take_notices(self) -> list[Notice]:
+        return []
+
+    def resume_point(self, seconds: float) -> float:
+        while self._spans and self._spans[0][1] <= seconds:
+            self._spans.popleft()
+        return min(self._spans[0][0], seconds) if self._spans else seconds
 
     def close(self) -> None:
         pass

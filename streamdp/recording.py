@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from streamdp.acoustic.phone_files import holds_phones, read_phones
 from streamdp.acoustic.scores import read_scores
 from streamdp.audio.files import AudioFile
 from streamdp.errors import InputError
@@ -38,6 +39,7 @@ def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Reco
     audio = {name: fields[name] for name in _AUDIO_FIELDS if name in fields}
     scores = {name: fields[name] for name in _SCORE_FIELDS if name in fields}
     rest = {name: value for name, value in fields.items() if name not in audio | scores}
+    kind = rest.pop("kind", None)
     rest.setdefault("latency", "accurate")
     piped = str(path) == STANDARD_INPUT
     with ExitStack() as stack:
@@ -49,6 +51,8 @@ def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Reco
         source = path if Path(path).is_file() and not piped else file
         if start.startswith(b"\x93NUMPY"):
             yield Recording({"input": {"kind": "scores", **scores}, **rest}, [read_scores(source)])
+        elif kind == "phones" or (not audio and holds_phones(start, path)):
+            yield Recording({"input": {"kind": "phones"}, **rest}, read_phones(source, path))
         else:
             sound = stack.enter_context(AudioFile(source, **audio))
             spec = {"kind": "audio", "encoding": "f32le", "rate": sound.rate}

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from streamdp.events import Word
+from streamdp.language.confusions import unit_table
 from streamdp.lattice.rescore import rescore, restrict
 from streamdp.lattice.result import simple, summarise
-from streamdp.events import Word
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress
+from streamdp.models.vocabulary import prepare
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
+from streamdp.search.alignment import Channel, align
 from streamdp.segment import NO_FRAMES
 from streamdp.stream import Stream
 
@@ -23,6 +26,7 @@ def compile_kernels(model: Model, progress: Progress) -> None:
         stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))
         stream.feed(np.log(0.99 * np.eye(1, width, model.tokens.blank) + 0.01 / width))
         stream.finish()
+    prepare(model)
     progress("Compiling the word graph", None)
     lattice = simple([Word("word", 0.0, 1.0)])
     if model.second_pass is not None:
@@ -37,9 +41,17 @@ def compile_kernels(model: Model, progress: Progress) -> None:
         beam=1.0,
         density=1.0,
     )
+    if "phones" in model.searches:
+        _align_a_word(model)
     if model.acoustic is not None:
         progress("Compiling the acoustic model", None)
         rate = model.acoustic.rate
         stream = Stream(model, StreamOptions(input=AudioInput(rate=rate)))
         stream.feed(np.random.default_rng(0).normal(0, 0.05, rate).astype(np.float32))
         stream.finish()
+
+
+def _align_a_word(model: Model) -> None:
+    tokens = model.tokens
+    channel = Channel.of(tokens, unit_table(len(tokens.names), tokens.blank))
+    align(channel, [], np.zeros((1, len(tokens.names)), np.float32))

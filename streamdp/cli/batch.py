@@ -9,15 +9,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
+from streamdp.acoustic.phone_files import phone_line
 from streamdp.cli import formats
 from streamdp.cli.arguments import naming
 from streamdp.cli.progress import complain
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice
+from streamdp.options import PhoneSegment
 from streamdp.recording import Recording, open_recording
 
-Engine = Callable[[Recording], Iterable[Event]]
-"""Decodes here or on a daemon."""
+Engine = Callable[[Recording], Iterable[Event | PhoneSegment]]
+"""Decodes here or on a daemon, or for the format `phones` only recognises phones."""
+
+_SUFFIXES = formats.SUFFIXES | {"phones": ".jsonl"}
+_DOCUMENT_FORMATS = (*formats.DOCUMENT_FORMATS, "phones")
 
 
 @dataclass
@@ -32,11 +37,9 @@ class Batch:
     _stopped: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
-        if self.format not in formats.FORMATS:
-            raise RequestError(
-                f"there is no format {self.format!r}; use {', '.join(formats.FORMATS)}"
-            )
-        if self.output is None and len(self.files) > 1 and self.format in formats.DOCUMENT_FORMATS:
+        if self.format not in _SUFFIXES:
+            raise RequestError(f"there is no format {self.format!r}; use {', '.join(_SUFFIXES)}")
+        if self.output is None and len(self.files) > 1 and self.format in _DOCUMENT_FORMATS:
             raise RequestError(f"a {self.format} file holds one recording: add --output FOLDER")
         if self.output is not None:
             if len({_name(file) for file in self.files}) < len(self.files):
@@ -65,11 +68,11 @@ class Batch:
     def _decode(self, file: str, out: TextIO) -> None:
         try:
             with open_recording(file, self.fields) as recording:
-                finals = self._finals(file, recording)
+                results = self._results(file, recording)
                 if self.output is None:
-                    formats.write(self.format, _name(file), finals, out, self.symbols)
+                    self._write(file, results, out, self.symbols)
                 else:
-                    self._save(file, finals, self.output)
+                    self._save(file, results, self.output)
         except RequestError:
             raise  # The options are at fault, so every file would fail.
         except StreamdpError as error:
@@ -77,22 +80,28 @@ class Batch:
             self.failures += 1
         self._report(file, 1.0)
 
-    def _save(self, file: str, finals: Iterator[Final], folder: Path) -> None:
-        target = folder / (_name(file) + formats.SUFFIXES[self.format])
+    def _save(self, file: str, results: Iterator[Any], folder: Path) -> None:
+        target = folder / (_name(file) + _SUFFIXES[self.format])
         if target.exists() and Path(file).exists() and target.samefile(file):
             raise RequestError(f"the result would overwrite {file}: choose another --output")
         with open(target, "w", encoding="utf-8") as out:
-            symbols = self.symbols or folder / f"{_name(file)}.syms"
-            formats.write(self.format, _name(file), finals, out, symbols)
+            self._write(file, results, out, self.symbols or folder / f"{_name(file)}.syms")
 
-    def _finals(self, file: str, recording: Recording) -> Iterator[Final]:
+    def _write(self, file: str, results: Iterator[Any], out: TextIO, symbols: Path | None) -> None:
+        if self.format != "phones":
+            formats.write(self.format, _name(file), results, out, symbols)
+            return
+        for segment in results:
+            print(phone_line(segment), end="", file=out, flush=True)
+
+    def _results(self, file: str, recording: Recording) -> Iterator[Final | PhoneSegment]:
         for event in self._engine(recording):
             if self._stopped.is_set():
                 return
             if isinstance(event, Notice):
                 complain("warning", naming(file, event.message))
-            elif isinstance(event, Final):
-                self._report(file, min(event.end / (recording.seconds or float("inf")), 1.0))
+            elif isinstance(event, Final | PhoneSegment):
+                self._report(file, min((event.end or 0) / (recording.seconds or float("inf")), 1))
                 yield event
         for notice in recording.notices:
             complain("warning", naming(file, notice.message))

@@ -10,6 +10,7 @@ import typer
 from streamdp.cli import arguments
 from streamdp.cli.formats import FORMATS, GRAPH_FORMATS
 from streamdp.cli.progress import reporting
+from streamdp.errors import RequestError
 from streamdp.options import Encoding, StreamOptions, parse
 
 if TYPE_CHECKING:
@@ -29,13 +30,16 @@ def command(
     url: arguments.UrlOption = None,
     token: arguments.TokenOption = None,
     latency: arguments.LatencyOption = "accurate",
-    format: Annotated[str, typer.Option(help=", ".join(FORMATS))] = "text",
+    format: Annotated[str, typer.Option(help=", ".join((*FORMATS, "phones")))] = "text",
     output: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write a file for each input here.")
     ] = None,
     symbols: Annotated[Path | None, typer.Option(help="Save the fst format's symbols.")] = None,
     nbest: Annotated[int | None, typer.Option(help="Sentences in json's alternatives.")] = None,
     alignments: Annotated[bool, typer.Option("--alignments", help="In json, for phones.")] = False,
+    candidates: Annotated[
+        int, typer.Option(min=1, help="The most in each segment of the format phones.")
+    ] = 5,
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
@@ -85,7 +89,12 @@ def command(
         frame_seconds=frame_seconds,
     )
     batch = Batch(files, fields, format, output, symbols)
-    engine = _remote(url, token) if url else _local(model)
+    if format == "phones" and url:
+        raise RequestError("a daemon returns words: leave out --url to write phones")
+    if format == "phones":
+        engine = _phones(model, candidates)
+    else:
+        engine = _remote(url, token) if url else _local(model)
     # One file's words appear as they are decoded, which is progress enough on a terminal.
     with reporting(
         shown=len(files) > 1 or output is not None or not sys.stdout.isatty()
@@ -99,6 +108,16 @@ def _local(model: str | None) -> "Engine":
     from streamdp.recognizer import decode
 
     return lambda recording: decode(recognizer.stream(**recording.fields), recording.chunks)
+
+
+def _phones(folder: str | None, candidates: int) -> "Engine":
+    with reporting() as progress:
+        from streamdp.models.default import default_model
+        from streamdp.models.model import Model
+        from streamdp.training.examples import recognise_phones
+
+        model = Model(folder) if folder else default_model(progress)
+    return lambda recording: recognise_phones(model, recording, candidates)
 
 
 def _remote(url: str, token: str | None) -> "Engine":

@@ -105,7 +105,9 @@ class Parser:
         if not scanned:
             return None
         best = max(map(self._forward, scanned))
-        return best, self._complete(item._replace(log_prob=item.log_prob - best) for item in scanned)
+        return best, self._complete(
+            item._replace(log_prob=item.log_prob - best) for item in scanned
+        )
 
     def explain(self, words: Sequence[str]) -> tuple[list[str], Parse] | None:
         """The tags, in the order of the text, and the best parse. None if it is no sentence."""

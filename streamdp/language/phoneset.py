@@ -13,20 +13,52 @@ SPELLINGS = {row.split()[0]: row.split()[1:] for row in _TABLE.split(",")}
 """Each ARPAbet phone's other names."""
 _ARPABET = {name: phone for phone, names in SPELLINGS.items() for name in [phone, *names]}
 
-# What an English phone set has for sounds that it lacks.
+# What an English phone set has for sounds that it lacks, and for TIMIT's and eSpeak's allophones.
 _NEAREST = {"a": "AA", "e": "EH", "o": "OW", "x": "K", "β": "V", "ɾ": "T", "ĩ": "IY", "ɣ": "G"}
-_STRESS_AND_LENGTH = re.compile(r"[ˈˌː]|(?<=\D)[012]$")
+_NEAREST |= {"dx": "T", "el": "L", "em": "M", "en": "N", "eng": "NG", "nx": "N", "hv": "HH"}
+_NEAREST |= {"ux": "UW", "ax-h": "AH", "ᵻ": "IH", "ʔ": "T", "ʍ": "W"}
+# Stress, length, aspiration, syllabicity, and Kaldi's place in the word.
+_DETAIL = re.compile(r"[ˈˌːʰ\u0329]|(?<=\D)[012](?:_[BEIS])?$|(?<=.)_[BEIS]$")
+
+BOUNDARY = "|"
+BOUNDARIES = frozenset((BOUNDARY, "<wb>", "<space>", "#", "_", "▁", " "))
+SILENCES = frozenset(
+    ("-", "", "<eps>", "<blank>", "<blk>", "sil", "<sil>", "sp", "spn", "+spn+", "nsn", "+nsn+")
+) | {"pau", "epi", "h#", "bcl", "dcl", "gcl", "kcl", "pcl", "tcl", "ˈ", "ˌ"}
+"""In lower case. They all stand for no phone."""
+
+_IPA = sorted((n for n in [*_ARPABET, *_NEAREST] if not n.isascii() or len(n) == 1), key=len)
+_IPA_PHONE = re.compile("|".join(name for name in _IPA[::-1] if not name.isupper()))
+_NOT_SOUNDS = re.compile(r"[ˈˌːʰ\u0329/\[\].,!?]")
 
 
 def find_phone(name: str, names: Sequence[str]) -> int | None:
     """The index in `names` of the phone `name`, however either is spelt."""
-    bare = _STRESS_AND_LENGTH.sub("", name)
+    bare = _DETAIL.sub("", name)
     for spelling in (name, bare):
         if spelling in names:
             return names.index(spelling)
-    phone = _ARPABET.get(bare) or _ARPABET.get(bare.upper()) or _NEAREST.get(bare)
+    phone = _ARPABET.get(bare) or _ARPABET.get(bare.upper()) or _NEAREST.get(bare.lower())
     others = [phone, *SPELLINGS[phone], phone.lower()] if phone else []
     for spelling in [*others, name.upper(), name.lower(), bare.upper(), bare.lower()]:
         if spelling in names:
             return names.index(spelling)
     return None
+
+
+def split_phones(line: str) -> list[str]:
+    """Phones with spaces between them, or English IPA with spaces only between its words."""
+    if not line.isascii():
+        words = _NOT_SOUNDS.sub("", line).split()
+        phones = [_IPA_PHONE.findall(word) for word in words]
+        if max(map(len, phones), default=0) > 2 and list(map("".join, phones)) == words:
+            return [phone for word in phones for phone in (BOUNDARY, *word)][1:]
+    return re.findall(r"[^\s|]+|\|", line)
+
+
+def is_english(name: str) -> bool:
+    """Whether it names a phone of English, a word boundary or a silence."""
+    return name in BOUNDARIES or name.lower() in SILENCES or find_phone(name, _NAMES) is not None
+
+
+_NAMES = list(SPELLINGS)

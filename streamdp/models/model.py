@@ -1,15 +1,18 @@
 """A model folder, opened: everything that its streams share."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from streamdp.errors import ModelError
 from streamdp.language.lexicon import Lexicon, Pronouncer
 from streamdp.language.tokens import Tokens
+from streamdp.models.costs import edit_table, takes_phones
 from streamdp.models.folder import MANIFEST, ModelFolder
 from streamdp.models.kinds import kind_module
 from streamdp.models.parts import read_lm_arrays, read_network
 from streamdp.models.weights import checked, for_vocabulary
+from streamdp.search.levels import LevelSearch
 from streamdp.search.settings import Settings
 
 
@@ -33,6 +36,10 @@ class Model:
         backend = kind_module(self.kind).attach(folder, self.tokens)
         self.acoustic = backend.acoustic
         self.searches = dict(backend.searches)
+        # Where scores are decoded, the tree is spelt in the tokens themselves.
+        if "scores" in self.searches and takes_phones(self.tokens):
+            table = edit_table(folder, self.tokens)
+            self.searches["phones"] = partial(LevelSearch, self.tokens, table)
 
     def settings_for(self, words: int) -> Settings:
         """For a stream whose grammar has this many words."""

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from streamdp.errors import ModelError
 from streamdp.language.dictionary import read_dictionary
-from streamdp.language.lexicon import folded, from_ipa, guess
+from streamdp.language.lexicon import folded, from_ipa, guesses
 from streamdp.language.phoneset import SPELLINGS, find_phone
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
 from streamdp.models.kinds import Acoustics
 from streamdp.models.packaged import DATA, DICTIONARY
-from streamdp.models.progress import Progress, tracked
+from streamdp.models.progress import Progress
 
 Entries = dict[str, list[Pronunciation]]
 Warn = Callable[[str], None]
@@ -48,8 +48,9 @@ def pronounce_vocabulary(
         entries = entries | {w: list(map(Pronunciation, tokens.spell(w))) for w in missing}
     else:
         everything = acoustics.kind == "conformer" and len(spoken) <= VARIANTS_BY_G2P
-        for word in tracked(spoken if everything else missing, "Pronouncing words", progress):
-            _add(entries, word, guess(word, tokens))
+        progress("Pronouncing words", None)
+        for word, ways in guesses(spoken if everything else missing, tokens).items():
+            _add(entries, word, ways)
         if guessed := [word for word in missing if word in entries]:
             warn(f"pronounced by G2P, for lack of a dictionary entry: {_examples(guessed)}")
     mute = [word for word in missing if not entries.get(word)]

@@ -1,0 +1,115 @@
+"""Files of phones: JSON Lines of segments, or plain text with a sentence on each line."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+
+from streamdp.acoustic.phones import UNTIMED_SECONDS, as_segment, text_segments
+from streamdp.errors import InputError, StreamdpError
+from streamdp.language.phoneset import is_english, split_phones
+from streamdp.options import PhoneSegment
+from streamdp.textfile import read_text, to_utf8
+
+SUFFIXES = (".phones", ".phn", ".jsonl", ".txt")
+_COMPRESSED = (".gz", ".bz2", ".xz")
+_CHUNK_SEGMENTS = 500
+_JSON = re.compile(r'\s*(\{|\[\s*[{\]]|\[\s*$|\[\s*"[^"]*"\s*[,\]])')
+
+
+def holds_phones(start: bytes, path: str | Path) -> bool:
+    """From a file's first bytes. Text needs English phones or a telling name to count."""
+    suffixes = [suffix.lower() for suffix in Path(path).suffixes]
+    if suffixes and suffixes[-1] in _COMPRESSED:
+        return not set(SUFFIXES).isdisjoint(suffixes)
+    text = _leading_text(start)
+    if text is None:
+        return False
+    if (suffixes and suffixes[-1] in SUFFIXES) or '"candidates"' in text:
+        return True
+    names = [name for line in text.splitlines()[:20] for name in split_phones(line)][:200]
+    return 2 * sum(map(is_english, names)) > len(names)
+
+
+def read_phones(source: str | Path | IO[bytes], name: str | Path) -> Iterator[list[PhoneSegment]]:
+    """A pipe's segments come out line by line, as they arrive."""
+    if isinstance(source, str | Path):
+        lines = read_text(source).strip().splitlines(keepends=True)
+        return _chunks(chain.from_iterable(_segments(lines, name)))
+    return _segments(_piped_lines(source, name), name)
+
+
+def phone_line(segment: PhoneSegment) -> str:
+    fields = {"start": segment.start, "end": segment.end, "candidates": segment.candidates}
+    return msgspec.json.encode(fields).decode() + "\n"
+
+
+def _leading_text(start: bytes) -> str | None:
+    for cut in range(4):  # The last character may be incomplete.
+        try:
+            text = to_utf8(start[: len(start) - cut], "").decode()
+        except StreamdpError:
+            continue
+        return text if "".join(text.split()).isprintable() else None
+    return None
+
+
+def _piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
+    for line in pipe:
+        if b"\0" in line:  # In UTF-16 a line does not end at this byte.
+            line += pipe.read()
+        yield from to_utf8(line, name).decode().splitlines(keepends=True)
+
+
+def _segments(lines: Iterable[str], name: str | Path) -> Iterator[list[PhoneSegment]]:
+    numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    first = next(numbered, None)
+    if first is None:
+        return
+    if _JSON.match(first[1]):
+        yield from _from_json(chain([first], numbered), name)
+        return
+    seconds = 0.0
+    for _, line in chain([first], numbered):
+        yield (segments := list(text_segments(line, seconds)))
+        seconds += len(segments) * UNTIMED_SECONDS
+
+
+def _from_json(lines: Iterator[tuple[int, str]], name: str | Path) -> Iterator[list[PhoneSegment]]:
+    for count, (number, line) in enumerate(lines):
+        try:
+            if count == 0 and line.strip()[-1] in "[{,":  # One value, spread over the whole file.
+                line += "".join(rest for _, rest in lines)
+            yield [as_segment(each) for each in _listed(json.loads(line))]
+        except json.JSONDecodeError as error:
+            place = f"{name}, line {number + min(error.lineno, len(line.splitlines())) - 1}"
+            raise InputError(f"{place}: not valid JSON: {error.msg}") from None
+        except (RecursionError, ValueError):
+            raise InputError(f"{name}, line {number}: too deeply nested, or too long") from None
+        except InputError as error:
+            raise InputError(f"{name}, line {number}: {error}") from None
+
+
+def _listed(value: Any) -> list[Any]:
+    """A line holds a segment, a list of them, or a `phones` message."""
+    if isinstance(value, dict) and "segments" in value:
+        value = value["segments"]
+    return value if isinstance(value, list) else [value]
+
+
+def _chunks(segments: Iterator[PhoneSegment]) -> Iterator[list[PhoneSegment]]:
+    chunk: list[PhoneSegment] = []
+    try:
+        for segment in segments:
+            chunk.append(segment)
+            if len(chunk) == _CHUNK_SEGMENTS:
+                yield chunk
+                chunk = []
+    except InputError:
+        yield chunk  # The words before a bad line are not lost.
+        raise
+    yield chunk

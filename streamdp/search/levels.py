@@ -1,0 +1,323 @@
+"""Dynamic level building over a lattice of phones, one column for each segment.
+
+Nowell, "A Dynamic Level Building Algorithm for Large Vocabulary Lexical Access", on a lexical tree.
+A hypothesis is keyed by language state h and tree node n. With the candidates' scores x and the
+edits' d, where "-" is no phone:
+
+    D(s, h, n) = max of  D(s-1, h, parent) + x_s[i] + d(n, i)     i was heard for n's phone
+                         D(s-1, h, n)      + x_s[i] + d(-, i)     i was added
+                         D(s,   h, parent)          + d(n, -)     n's phone was dropped
+
+The last line stays in its column, and so does a word's end. So a word can begin and end in one
+column, and change what may follow. Each round of such words is a level, and levels are added until
+one improves on no state. A word's end goes into the trace, under its level, before the next level
+can replace the hypothesis: a word that comes twice keeps both of its back-pointers.
+
+An edit's left context is in the tree. Its right context is known one step later, so the edit is
+first scored without it, and kept in the hypothesis's phase until the difference can be settled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.events import Edit
+from streamdp.frames import Frames
+from streamdp.kernel import Flags, Floats, Ints, Records, frozen, inline, kernel
+from streamdp.language.confusions import GARBAGE_ROW, EditTable
+from streamdp.language.network import Language, Network, node_at, roots
+from streamdp.language.tokens import Tokens
+from streamdp.language.tree import ROOT, Pronunciation
+from streamdp.lattice.graph import Lattice
+from streamdp.search.alignment import Channel, align, edits_of
+from streamdp.search.beam import MAX_ARCS, BeamSearch
+from streamdp.search.column import Column, close_frame, open_frame, propose, set_history, threshold
+from streamdp.search.settings import Limits, Settings
+from streamdp.search.trace import Trace, add_arc, boundary_at, open_boundaries
+from streamdp.search.words import outlook_at, outlook_between_words, word_end
+
+SETTLED, MARK_DUE, _PROMISED = 0, 1, 2
+"""Phases. MARK_DUE: a word has ended and its boundary symbol has not come. `_PROMISED + label`: a
+phone was added on the promise that `label` comes next. Negative ones hold an unsettled edit."""
+
+LEAST_COST = 0.01
+"""Of a word that is dropped whole, however it is favoured. So no cycle of them can gain."""
+MAX_LEVELS = 100
+"""Only a grammar with endless states, searched with no beam, gets this far."""
+BEAM_SLACK = 1.0
+"""When `max_active` has cut into the beam, the next frame's is only this much wider."""
+
+
+class Band(NamedTuple):
+    """Keeps each word's path near the diagonal of its own trellis."""
+
+    width: int
+    """How many more sounds than phones a word may have at any point, or fewer."""
+    depths: Ints
+    """Of each node; empty for no band."""
+
+
+NO_BAND = Band(0, frozen(np.zeros(0, np.int32)))
+
+
+class Front(NamedTuple):
+    """The column in progress."""
+
+    column: Column
+    limits: Limits
+    band: Band
+    waiting: Flags
+    """The proposals that have changed since their deletions were tried."""
+    unmarked: float
+    """The score for a missing word-boundary symbol."""
+
+
+class LevelSearch(BeamSearch):
+    """A frame scores the candidates of one segment, and has -inf for all other labels. The blank's
+    column is for "nothing was there". Word-boundary symbols are optional: from the first frame that
+    one wins, to the end of the segment, it costs something to leave one out."""
+
+    quiet_frames = 0
+
+    def __init__(
+        self,
+        tokens: Tokens,
+        table: EditTable,
+        network: Network,
+        settings: Settings,
+        band: Band = NO_BAND,
+    ) -> None:
+        self._names, self._band = tokens.names, band
+        self._channel = Channel.of(tokens, table, settings.edit_weight, settings.garbage_penalty)
+        self._waiting = np.zeros(0, np.bool_)
+        self._nothing = Frames(
+            np.where(np.eye(1, len(tokens.names), tokens.blank), 0, -np.inf).astype(np.float32),
+            np.zeros((1, 2)),
+            np.zeros(1, np.bool_),
+        )
+        super().__init__(network, settings)
+
+    def _seed(self, state: int) -> None:
+        """The column before the first segment has deletions too."""
+        super()._seed(state)
+        self._first_mark = 0
+        self.column.tally["frame"] = -1
+        self._run(self._nothing, MAX_ARCS)
+
+    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
+        if len(self._waiting) != len(self.column.proposed):
+            self._waiting = np.zeros(len(self.column.proposed), np.bool_)
+        now = int(self.column.tally["frame"][0])
+        if self._first_mark >= now:  # Otherwise it lies in frames that are committed.
+            marks = np.flatnonzero(frames.scores.argmax(axis=1) == self._channel.separator)
+            self._first_mark = now + int(marks[0] if len(marks) else len(frames))
+        unmarked = self._channel.weight * self._channel.table.unmarked_log_prob
+        front = Front(self.column, self.limits, self._band, self._waiting, unmarked)
+        search = front, self.trace, self.network.language, self._channel
+        return _advance(*search, frozen(frames.scores), self._first_mark, active, max_arcs)
+
+    def _may_end(self, tokens: Records) -> Flags:
+        """Words have ended in their own column, unless the beam has left none."""
+        free = np.isin(tokens["phase"], (SETTLED, MARK_DUE, _PROMISED + self._channel.null))
+        between_words = (tokens["node"] == ROOT) & free
+        return between_words if between_words.any() else tokens["node"] != ROOT
+
+    def align(self, frames: Frames, lattice: Lattice, arcs: Records) -> list[list[Edit]]:
+        aligned = []
+        for arc in arcs:
+            word = [Pronunciation(tuple(self.network.labels(arc["pronunciation"])))]
+            scores = frames.scores[int(arc["start"]) : int(arc["end"])]
+            aligned.append(edits_of(align(self._channel, [word], scores), self._names))
+        return aligned
+
+
+@kernel
+def _advance(
+    given: Front,
+    trace: Trace,
+    language: Language,
+    channel: Channel,
+    scores: Floats,
+    first_mark: int,
+    active: Ints,
+    max_arcs: int,
+) -> int:
+    column = given.column
+    for index in range(len(scores)):
+        unmarked = given.unmarked if column.tally[0].frame >= first_mark else 0.0
+        front = Front(column, _narrowed(column, given.limits), given.band, given.waiting, unmarked)
+        open_frame(column)
+        open_boundaries(trace)
+        _hear_segment(front, language, channel, scores[index])
+        for level in range(MAX_LEVELS):
+            first = trace.extent[0].boundaries
+            _drop_phones(front, trace, language, channel, level)
+            if not _enter_words(front, trace, language, first):
+                break
+        if column.tally[0].overflow:
+            return index
+        close_frame(column, front.limits)
+        active[index] = column.tally[0].active
+        if trace.extent[0].arcs > max_arcs:
+            return index + 1
+    return len(scores)
+
+
+@inline
+def _narrowed(column: Column, limits: Limits) -> Limits:
+    """Any phone can be heard as any other, so proposals would far outnumber the survivors."""
+    beam, best = limits.beam, column.active[0].score + column.active[0].outlook
+    if column.tally[0].active >= limits.max_active:
+        worst = best
+        for index in range(column.tally[0].active):
+            worst = min(worst, column.active[index].score + column.active[index].outlook)
+        beam = min(beam, best - worst + BEAM_SLACK)
+    weight, bonus, _, word_beam, max_active, lookahead = limits
+    return Limits(weight, bonus, beam, word_beam, max_active, lookahead)
+
+
+@inline
+def _hear_segment(front: Front, language: Language, channel: Channel, scores: Floats) -> None:
+    """The best candidate goes first, so that the beam narrows early."""
+    column, best = front.column, 0
+    for label in range(len(scores)):
+        best = label if scores[label] > scores[best] else best
+    for offset in range(len(scores)):
+        heard = (best + offset) % len(scores)
+        score = np.float64(scores[heard])
+        for index in range(column.tally[0].active if score > -np.inf else 0):
+            token = column.active[index]
+            if heard == channel.null or (heard == channel.separator and token.node == ROOT):
+                marks = heard != channel.null and token.phase == MARK_DUE
+                phase = SETTLED if marks else token.phase
+                _extend(front, token, token.node, phase, score, token.outlook, False)
+            elif token.score + token.outlook + score > threshold(column, front.limits):
+                _edit_word(front, language, channel, token, heard, score)
+
+
+@inline
+def _drop_phones(
+    front: Front, trace: Trace, language: Language, channel: Channel, level: int
+) -> None:
+    """Follow every run of deletions, and record the words that end."""
+    column, limits, again = front.column, front.limits, True
+    while again:
+        again, index = False, 0
+        while index < column.tally[0].proposed:
+            token = column.proposed[index]
+            if front.waiting[index] and token.score + token.outlook > threshold(column, limits):
+                front.waiting[index], again = False, True
+                _edit_word(front, language, channel, token, channel.null, 0.0)
+                owed = _settle(channel, token.phase, channel.null, 0.0)
+                _end_words(column, trace, language, limits, token, owed, level)
+            index += 1
+
+
+@inline
+def _end_words(
+    column: Column,
+    trace: Trace,
+    language: Language,
+    limits: Limits,
+    token: Records,
+    owed: float,
+    level: int,
+) -> None:
+    here, bonus = node_at(language, token.node), max(limits.word_bonus, 0.0)
+    for leaf in range(here.first_leaf, here.own_leaf_end):
+        word, log_prob, score, state = word_end(language, limits, token, leaf)
+        score += owed
+        if token.end == token.start:  # Nothing of it was heard, so it earns nothing.
+            score = min(score - bonus, trace.boundaries[token.origin].score - LEAST_COST)
+        floor = max(threshold(column, limits) - bonus, trace.extent[0].best - limits.word_beam)
+        if score > floor:
+            target = boundary_at(trace, column, column.tally[0].frame + 1, state, level, 0)
+            if target >= 0:
+                add_arc(trace, token, target, word, leaf, log_prob, score)
+
+
+@inline
+def _enter_words(front: Front, trace: Trace, language: Language, first: int) -> bool:
+    """Open the trees after a level's boundaries. Whether any of them improves on earlier levels."""
+    column, limits, extent, improved = front.column, front.limits, trace.extent[0], False
+    for origin in range(first, extent.boundaries):
+        boundary = trace.boundaries[origin]
+        if boundary.score < extent.best - limits.word_beam:
+            continue
+        outlook = outlook_between_words(language, limits, boundary.state)
+        if boundary.score + outlook > threshold(column, limits):
+            index = propose(column, boundary.state, ROOT, MARK_DUE, boundary.score, outlook)
+            if index >= 0:
+                set_history(column.proposed[index], origin, 0.0, boundary.frame, boundary.frame)
+                front.waiting[index] = improved = True
+    return improved
+
+
+@kernel
+def _edit_word(
+    front: Front, language: Language, channel: Channel, token: Records, heard: int, score: float
+) -> None:
+    """Take `heard` for each phone that may come next, or as added. Null drops the phone."""
+    table, null, here = channel.table, channel.null, node_at(language, token.node)
+    left, looks_right = null if token.node == ROOT else here.label, len(table.wider_row) > 0
+    sounds, gap = heard != null and heard != channel.separator, table.row[left, null]
+    for tree in range(2 if token.node == ROOT else 1):
+        parent = node_at(language, roots(language)[tree]) if token.node == ROOT else here
+        for child in range(parent.first_child, parent.child_end):
+            label = node_at(language, child).label
+            row = table.row[left, label]
+            owed = score + _settle(channel, token.phase, label, front.unmarked)
+            taken, added = owed + _edit(channel, row, heard), -np.inf
+            if looks_right and heard != null:
+                added = owed + _edit(channel, table.wider_row[gap, label], heard)
+            total = token.score + token.outlook + max(taken, added)
+            if total > threshold(front.column, front.limits):
+                outlook = outlook_at(language, front.limits, token.state, child)
+                phase = -1 - row * len(table.row) - heard if looks_right else SETTLED
+                _extend(front, token, child, phase, taken, outlook, sounds)
+                _extend(front, token, token.node, _PROMISED + label, added, outlook, sounds)
+    may_end = token.node == ROOT or here.own_leaf_end > here.first_leaf
+    if heard != null and (may_end or not looks_right):
+        added = _edit(channel, table.wider_row[gap, null] if looks_right else gap, heard)
+        added += score + _settle(channel, token.phase, null, front.unmarked)
+        phase = _PROMISED + null if looks_right else SETTLED
+        _extend(front, token, token.node, phase, added, token.outlook, sounds)
+
+
+@inline
+def _extend(
+    front: Front, token: Records, node: int, phase: int, gain: float, outlook: float, sounds: bool
+) -> None:
+    column, band, start, end = front.column, front.band, token.start, token.end
+    if token.score + gain + outlook <= threshold(column, front.limits):
+        return
+    if sounds:
+        start, end = start if end > start else column.tally[0].frame, column.tally[0].frame + 1
+    if len(band.depths) and abs(band.depths[node] - (end - start)) > band.width:
+        return
+    index = propose(column, token.state, node, phase, token.score + gain, outlook)
+    if index >= 0:
+        set_history(column.proposed[index], token.origin, token.acoustic + gain, start, end)
+        front.waiting[index] = True
+
+
+@inline
+def _edit(channel: Channel, row: int, heard: int) -> float:
+    if row != GARBAGE_ROW:
+        return channel.weight * channel.table.log_prob[row, heard]
+    if heard == channel.null:
+        return -np.inf
+    return 0.0 if heard == channel.separator else -channel.garbage_penalty
+
+
+@inline
+def _settle(channel: Channel, phase: int, right: int, unmarked: float) -> float:
+    """What is still owed for a hypothesis's last step, now that `right` comes next."""
+    if phase >= _PROMISED:
+        return 0.0 if phase == _PROMISED + right else -np.inf
+    if phase >= SETTLED:
+        return unmarked if phase == MARK_DUE else 0.0
+    table = channel.table
+    row, heard = (-1 - phase) // len(table.row), (-1 - phase) % len(table.row)
+    exact = np.float64(table.log_prob[table.wider_row[row, right], heard])
+    return channel.weight * (exact - table.log_prob[row, heard])
