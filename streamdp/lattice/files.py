@@ -1,15 +1,18 @@
-"""Reads word graphs from a file, SLF or JSON as its content shows."""
+"""Reads word graphs back: from finals, and from files of SLF or JSON."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from streamdp.errors import InputError
-from streamdp.events import Final
-from streamdp.lattice.assemble import from_final, segments
-from streamdp.lattice.graph import Lattice
+from streamdp.events import Final, Word
+from streamdp.lattice.assemble import assemble, segments
+from streamdp.lattice.graph import ARC, NO_WORD, Lattice
+from streamdp.lattice.result import simple
 from streamdp.lattice.slf import parse_slf
 from streamdp.textfile import read_text, to_utf8
 
@@ -43,6 +46,36 @@ def read_recordings(path: str | Path) -> list[Recording]:
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     return [(name or stem, parts) for name, parts in recordings]
+
+
+def from_final(final: Final) -> Lattice:
+    """The final's word graph, or its best path alone if it was sent without one."""
+    graph = final.lattice
+    if graph is None:
+        lattice = simple(final.words)
+        return (
+            lattice if final.words else replace(lattice, times=np.array([final.start, final.end]))
+        )
+    times, rows = graph.nodes, []
+    for number, arc in enumerate(graph.arcs):
+        if not (0 <= arc.source < len(times) and 0 <= arc.target < len(times)):
+            raise InputError(f"arc {number} names a node that the graph does not have")
+        word = number if arc.word and arc.word.strip() else NO_WORD
+        scores = arc.acoustic, arc.language, arc.score
+        span = _sounding(arc.word, times[arc.source], times[arc.target], final.words)
+        rows.append((arc.source, arc.target, word, -1, *scores, *span))
+    words = [arc.word or "" for arc in graph.arcs]
+    arcs = np.array(rows, ARC)
+    return assemble(np.array(times, np.float64), arcs, words, graph.lm_weight, 0, len(times) - 1)
+
+
+def _sounding(word: str | None, start: float, end: float, best: list[Word]) -> tuple[float, float]:
+    """An arc may span silence too, and only the best words come with their own times."""
+    heard = [each for each in best if each.start < end and each.end > start]
+    for each in heard:
+        if each.word == word and start <= (each.start + each.end) / 2 <= end:
+            return each.start, each.end
+    return (max(start, heard[0].start), min(end, heard[-1].end)) if heard else (start, end)
 
 
 def _parse_json(text: str) -> list[Recording]:

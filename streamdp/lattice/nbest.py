@@ -10,7 +10,8 @@ import itertools
 from collections.abc import Iterator
 
 from streamdp.events import Alternative
-from streamdp.lattice.graph import NO_WORD, Lattice, own_words
+from streamdp.lattice.assemble import split_phrases
+from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import best_path, losses
 
 Reached = dict[int, float]
@@ -25,16 +26,18 @@ def nbest(lattice: Lattice, count: int) -> list[Alternative]:
     """Best first; the first is what `best_path` spells, even in a tie."""
     path = lattice.arcs[best_path(lattice)]
     top = float(path["score"].sum())
-    found = {" ".join(lattice.spell(path)): top}
-    sentences = _sentences(lattice)
-    while len(found) < count and (sentence := next(sentences, None)):
-        found.setdefault(sentence[0], top - sentence[1])
-    return [Alternative(text, score) for text, score in found.items()]
+    best = " ".join(lattice.spell(path))
+    others = (
+        Alternative(text, top - loss)
+        for text, loss in _sentences(lattice)
+        if text.split() != best.split()
+    )
+    return [Alternative(best, top), *itertools.islice(others, count - 1)]
 
 
 def _sentences(lattice: Lattice) -> Iterator[tuple[str, float]]:
     """Every word sequence, with how far it falls short of the best, in that order."""
-    lattice = own_words(lattice)
+    lattice = split_phrases(lattice)  # A phrase and its words one by one are the same sentence.
     leaving, end = _leaving(lattice), len(lattice.times) - 1
     # The newest of equals goes first, or a graph full of ties would be searched breadth first.
     age = itertools.count(0, -1)

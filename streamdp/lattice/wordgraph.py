@@ -16,9 +16,9 @@ from streamdp.kernel import Doubles
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.ngrams import compile_ngrams
 from streamdp.lattice import fst, slf, svg
-from streamdp.lattice.assemble import from_final, join
+from streamdp.lattice.assemble import join
 from streamdp.lattice.confusion import Slot, confusion_network
-from streamdp.lattice.files import Segment, read_recordings
+from streamdp.lattice.files import Segment, from_final, read_recordings
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.nbest import nbest
 from streamdp.lattice.oracle import Oracle, oracle
@@ -98,7 +98,7 @@ class WordGraph:
     def nbest(self, count: int) -> list[Alternative]:
         """The `count` best distinct sentences, or all if there are fewer."""
         _check("count", count, 1, MAX_SENTENCES)
-        return nbest(self._joined(), count)
+        return nbest(self._joined(), int(count))
 
     def confusion_network(self) -> list[Slot]:
         """A row of choices between words, with their posteriors."""
@@ -176,7 +176,7 @@ class WordGraph:
         return lattice, posteriors(lattice, self._scale(lattice))
 
     def _describe(self, lattice: Lattice, old: Final | None) -> Summary:
-        count = len(old.alternatives) if old else 1
+        count = max(1, len(old.alternatives)) if old else 1
         return describe(lattice, lattice, count, True, (), self._scale(lattice))
 
     def _final(self, lattice: Lattice, old: Final | None) -> Final:

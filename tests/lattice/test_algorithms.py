@@ -72,6 +72,12 @@ def test_nbest_gets_through_a_long_graph_in_which_everything_ties():
     assert len({a.text for a in nbest(lattice, 20)}) == 20
 
 
+def test_nbest_is_not_slowed_by_phrases_that_repeat_their_words():
+    spans = [(0, 2, "new york"), (0, 1, "new"), (1, 2, "york")]
+    lattice = build([(at + a, at + b, w, -1.0) for at in range(0, 120, 2) for a, b, w in spans])
+    assert [a.text for a in nbest(lattice, 2)] == [" ".join(["new york"] * 60)]
+
+
 @pytest.mark.parametrize("beam", [0, 1.5, 4])
 def test_a_beam_keeps_exactly_the_arcs_of_paths_within_it(lattice, beam):
     lattice.arcs["pronunciation"] = np.arange(len(lattice.arcs))
