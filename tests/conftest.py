@@ -1,9 +1,11 @@
 import pytest
 
-import streamdp
+from streamdp import Recognizer
+
+pytest_plugins = ["tests.command"]
 
 
 @pytest.fixture(scope="session")
 def recognizer():
     """The default English model."""
-    return streamdp.Recognizer()
+    return Recognizer()

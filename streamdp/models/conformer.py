@@ -17,7 +17,28 @@ BLANK, BOUNDARY = "<blank>", "<wb>"
 FOREIGN = ["a", "e", "o", "x", "β", "ɾ", "ĩ", "ɣ", "ʝ", "\u032a", "\u031e", "\u0361", "\u032f"]
 """The network is multilingual, and spells some English words with these: "one" is `o N e`."""
 
-SMALL_VOCABULARY = {"blank_penalty": 2.0, "word_bonus": 2.0, "beam": 14.0, "word_beam": 12.0}
+SETTINGS = {
+    "lm_weight": 0.7,
+    "word_bonus": -1.5,
+    "blank_penalty": 1.0,
+    "boundary_penalty": 6.0,
+    "beam": 10.0,
+    "word_beam": 7.0,
+    "max_active": 200,
+    "calibration": (0.057, 0.461, -0.696, 0.136),
+}
+"""Chosen on LibriSpeech training speech with noise, rooms and telephone bands added. After a
+change, fit the calibration again with `python -m streamdp.training.calibration`."""
+
+SMALL_VOCABULARY = {
+    "lm_weight": 0.6,
+    "word_bonus": 2.0,
+    "blank_penalty": 2.0,
+    "boundary_penalty": 4.0,
+    "beam": 14.0,
+    "word_beam": 12.0,
+    "max_active": 400,
+}
 
 
 def convert(source: None, tokens: None) -> Acoustics:
@@ -27,7 +48,14 @@ def convert(source: None, tokens: None) -> Acoustics:
     labels |= {name: [name] for name in FOREIGN}
     arrays = conformer.convert(CONFORMER.path(), names, list(labels.values()))
     own = Tokens(list(labels), 0, 1, "phones")
-    return Acoustics("conformer", own, FRAME_SECONDS, arrays, small_vocabulary=SMALL_VOCABULARY)
+    return Acoustics(
+        "conformer",
+        own,
+        FRAME_SECONDS,
+        arrays,
+        settings=SETTINGS,
+        small_vocabulary=SMALL_VOCABULARY,
+    )
 
 
 def attach(folder: ModelFolder, tokens: Tokens) -> Backend:

@@ -9,6 +9,7 @@ import platformdirs
 from filelock import FileLock, Timeout
 
 from streamdp.errors import ModelError
+from streamdp.models.conformer import SETTINGS, SMALL_VOCABULARY
 from streamdp.models.folder import FORMAT
 from streamdp.models.model import Model
 from streamdp.models.packaged import DATA
@@ -58,8 +59,10 @@ def _compile(path: Path, progress: Progress) -> Model:
 
 def _location() -> Path:
     """Named after all that goes into the model, so that releases never use each other's."""
-    digest = hashlib.sha256(repr((FORMAT, REVISION, Settings())).encode())
-    for file in sorted(DATA.glob("*.dict")):
+    digest = hashlib.sha256(
+        repr((FORMAT, REVISION, Settings(), SETTINGS, SMALL_VOCABULARY)).encode()
+    )
+    for file in sorted(DATA.iterdir()):
         digest.update(file.read_bytes())
     cache = os.environ.get("STREAMDP_CACHE") or platformdirs.user_cache_dir("streamdp")
     return Path(cache) / f"{NAME}-{digest.hexdigest()[:12]}"

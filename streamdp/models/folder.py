@@ -16,6 +16,7 @@ from streamdp.kernel import frozen
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+_OWN_FILES = (MANIFEST, ".DS_Store")
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -75,7 +76,7 @@ def check_replaceable(path: Path) -> None:
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
     ours = (path / MANIFEST).is_file() and (path / "lm.words.npy").is_file()
-    if not ours or any(f.suffix != ".npy" and f.name != MANIFEST for f in path.glob("[!.]*")):
+    if not ours or any(f.suffix != ".npy" and f.name not in _OWN_FILES for f in path.iterdir()):
         raise ModelError(f"{path} holds something other than a model: choose another folder")
 
 

@@ -17,7 +17,10 @@ def for_vocabulary(large: Settings, small: Mapping[str, float], words: int) -> S
     between. Few words leave few wrong ones to insert, so the search can be bolder."""
     share = math.log(LARGE_WORDS / max(words, 1)) / math.log(LARGE_WORDS / SMALL_WORDS)
     share = min(max(share, 0.0), 1.0)
-    blend = {k: round(share * v + (1 - share) * getattr(large, k), 3) for k, v in small.items()}
+    blend = {}
+    for name, value in small.items():
+        blended = share * value + (1 - share) * getattr(large, name)
+        blend[name] = round(blended, None if name == "max_active" else 3)
     return msgspec.structs.replace(large, **blend)
 
 

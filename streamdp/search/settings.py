@@ -11,8 +11,8 @@ _Weight = Annotated[float, Meta(ge=-1000, le=1000)]
 
 
 class Settings(Struct, frozen=True, kw_only=True):
-    """Scores are in nats. The defaults suit the default model, on whose training set they were
-    chosen; a model folder stores its own."""
+    """Scores are in nats. The defaults suit a CTC model with a large vocabulary. Each kind of
+    acoustic model adjusts them, and a model folder stores its own."""
 
     lm_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.6
     word_bonus: _Weight = 0.0

@@ -1,0 +1,78 @@
+"""The headline: word errors and CPU time beside pocketsphinx, on one core, in one run.
+
+Both get 100 ms of audio at a time. pocketsphinx has its better settings: one decoder is kept for
+all clips, and it is not asked for partial results. We give partials and word graphs.
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pocketsphinx
+
+from streamdp import Recognizer
+from streamdp.training.scoring import summed, word_errors
+from tests.benchmarks.harness import RATE, clips_of, header, row, save
+from tests.speech import run, text
+
+PIECE = RATE // 10
+
+
+def ours(recognizer, latency, **options):
+    return lambda x: text(run(recognizer.stream(rate=RATE, latency=latency, **options), x, PIECE))
+
+
+def peer(whole):
+    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
+
+    def hear(samples):
+        size = len(samples) if whole else PIECE
+        decoder.start_utt()
+        for at in range(0, len(samples), size):
+            decoder.process_raw(samples[at : at + size].tobytes(), full_utt=whole)
+        decoder.end_utt()
+        return decoder.hyp().hypstr if decoder.hyp() else ""
+
+    return hear
+
+
+def measure(hear, clips):
+    """Percent of word errors, and CPU seconds per second."""
+    began = time.process_time()
+    heard = [hear(samples) for samples, _ in clips]
+    cpu = (time.process_time() - began) * RATE / sum(len(samples) for samples, _ in clips)
+    return summed(map(word_errors, (said for _, said in clips), heard)).percent, cpu
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", nargs="+", default=["clean", "other", "calls"])
+    parser.add_argument("--no-peer", action="store_true")
+    options, recognizer = parser.parse_args(), Recognizer()
+    sets = {name: clips_of(name) for name in options.sets}
+    systems = {
+        "streamdp, `low`": lambda: ours(recognizer, "low"),
+        "streamdp, `balanced`": lambda: ours(recognizer, "balanced"),
+        "streamdp, `accurate`, no partials": lambda: ours(recognizer, "accurate", partials=False),
+    }
+    if not options.no_peer:
+        systems["pocketsphinx, live"] = lambda: peer(whole=False)
+    results = {
+        system: [measure(new(), clips) for clips in sets.values()]
+        for system, new in systems.items()
+    }
+    first = options.sets[0]
+    columns = [f"Errors, `{name}`" for name in sets] + [f"CPU s per s, `{first}`", "Times as fast"]
+    header("", *columns)
+    slowest = max(figures[0][1] for figures in results.values())
+    for system, figures in results.items():
+        errors, cpu = [f"{errors:.1f} %" for errors, _ in figures], figures[0][1]
+        row(system, *errors, f"{cpu:.4f}", f"{slowest / cpu:.1f}")
+    save("live", {system: figures[0] for system, figures in results.items()})
+    samples, said = zip(*sets[first], strict=True)
+    errors, _ = measure(ours(recognizer, "balanced"), [(np.concatenate(samples), " ".join(said))])
+    print(f"\n`{first}` joined into one `balanced` stream: {errors:.1f} % errors.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""What each kind of pruning and look-ahead saves: the search alone, on `clean`'s scores."""
+
+import dataclasses
+import time
+
+import msgspec
+import numpy as np
+
+from streamdp.frames import Frames
+from streamdp.lattice.paths import best_path
+from streamdp.models.default import default_model
+from streamdp.search.interface import Effort
+from streamdp.training.scoring import summed, word_errors
+from tests.benchmarks.harness import clips_of, header, row, save
+
+OFF = {"word_beam": 1e9, "max_active": 10**6}
+BEAMS = (4, 6, 8, 10, 12)
+
+
+def scored(model, clips):
+    frames = []
+    for samples, _ in clips:
+        scorer = model.acoustic.scorer("balanced")
+        blocks = [*scorer.feed(samples / np.float32(32768)), *scorer.finish()]
+        frames.append(Frames.join([block.frames[: block.committed] for block in blocks]))
+    return frames
+
+
+def measure(model, clips, frames, **changes):
+    """Percent of errors, hypotheses per frame, and CPU seconds per second, from a cold cache."""
+    language = model.network.language
+    cold = language._replace(cache=np.zeros_like(language.cache))
+    network = dataclasses.replace(model.network, language=cold)
+    search = model.searches["audio"](network, msgspec.structs.replace(model.settings, **changes))
+    began, active, graphs = time.process_time(), [], []
+    for one in frames:
+        search.begin()
+        active += search.step(one, Effort())
+        graphs.append(search.finish())
+    cpu = (time.process_time() - began) / (len(active) * model.frame_seconds)
+    paths = (graph.arcs["word"][best_path(graph)] for graph in graphs)
+    heard = (" ".join(network.words[word] for word in path[path >= 0]) for path in paths)
+    return (
+        summed(map(word_errors, (said for _, said in clips), heard)).percent,
+        np.mean(active),
+        cpu,
+    )
+
+
+def main():
+    model, clips = default_model(), clips_of("clean")
+    frames, settings = scored(model, clips), model.settings
+    measure(model, clips[:1], frames[:1])
+    kinds = {
+        "Beam only, no look-ahead": OFF | {"lookahead": "none"},
+        "Unigram look-ahead": OFF | {"lookahead": "unigram"},
+        "Trigram look-ahead": OFF,
+        "and word-end pruning": OFF | {"word_beam": settings.word_beam},
+        "and histogram pruning (the default)": {},
+    }
+    header(f"At beam {settings.beam:g}", "Errors", "Hypotheses per frame", "CPU s per s")
+    curves = {}
+    for name, changes in kinds.items():
+        beams = sorted({*BEAMS, settings.beam})
+        curves[name] = [measure(model, clips, frames, beam=beam, **changes) for beam in beams]
+        errors, active, cpu = curves[name][beams.index(settings.beam)]
+        row(name, f"{errors:.1f} %", f"{active:.0f}", f"{cpu:.5f}")
+    save("pruning", curves)
+
+
+if __name__ == "__main__":
+    main()

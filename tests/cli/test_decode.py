@@ -1,0 +1,89 @@
+import io
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.daemon import Daemon
+from tests.speech import RATE, clip, joined
+from tests.support import CLIPS, DATA
+
+FILES = [DATA / f"{name}.flac" for name in CLIPS]
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_results_come_in_the_order_of_the_files(streamdp, jobs):
+    status, out, _ = streamdp("decode", *FILES, "--format", "kaldi", "--jobs", jobs)
+    assert (status, out) == (0, (DATA / "text").read_text())
+
+
+def test_a_bad_file_is_reported_and_the_rest_are_decoded(streamdp, tmp_path):
+    (tmp_path / "bad.wav").write_bytes(bytes(range(256)) * 9)
+    files = tmp_path / "bad.wav", FILES[0], tmp_path / "gone.wav", tmp_path, FILES[1]
+    status, out, err = streamdp("decode", *files)
+    assert (status, out.splitlines()) == (1, [CLIPS["weather"], CLIPS["meeting"]])
+    assert err.count("error: ") == 3 and "bad.wav" in err and "gone.wav" in err
+
+
+def test_json_is_a_final_a_line_with_the_id(streamdp, tmp_path):
+    soundfile.write(tmp_path / "two.wav", joined("forward", 1.5, "numbers"), RATE)
+    out = streamdp("decode", tmp_path / "two.wav", "--format", "json", "--nbest", 2).out
+    lines = [json.loads(line) for line in out.splitlines()]
+    assert [(line["id"], line["type"], line["text"]) for line in lines] == [
+        ("two", "final", CLIPS["forward"]),
+        ("two", "final", CLIPS["numbers"]),
+    ]
+    assert all(len(line["alternatives"]) == 2 and line["lattice"]["arcs"] for line in lines)
+
+
+@pytest.mark.parametrize("form", ["flac", "raw", "npy"])
+def test_standard_input_is_read(streamdp, monkeypatch, recognizer, form):
+    np.save(scores := io.BytesIO(), recognizer.scores(DATA / "forward.flac"))
+    data, flags = {
+        "flac": ((DATA / "forward.flac").read_bytes(), []),
+        "raw": (clip("forward").tobytes(), ["--rate", RATE]),
+        "npy": (scores.getvalue(), []),
+    }[form]
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(data))))
+    assert streamdp("decode", "-", *flags)[:2] == (0, CLIPS["forward"] + "\n")
+
+
+def test_the_words_before_a_fault_are_printed(streamdp, tmp_path, recognizer):
+    scores = recognizer.scores(DATA / "forward.flac")
+    scores[-3] = np.nan
+    np.save(tmp_path / "scores.npy", scores)
+    status, out, err = streamdp("decode", tmp_path / "scores.npy")
+    assert (status, out) == (1, CLIPS["forward"] + "\n")
+    assert f"frame {len(scores) - 3}" in err
+
+
+def test_documents_go_to_a_folder(streamdp, tmp_path):
+    assert "--output" in streamdp("decode", *FILES, "--format", "srt").err
+    assert streamdp("decode", *FILES, "--format", "srt", "--output", tmp_path / "out").status == 0
+    assert CLIPS["forward"] in (tmp_path / "out" / "forward.srt").read_text()
+
+
+def test_a_wrong_option_is_reported_once(streamdp):
+    status, out, err = streamdp("decode", *FILES, "--nbest", 1000)
+    assert (status, out, err.count("`nbest`")) == (1, "", 1)
+
+
+def test_a_daemon_gives_the_same_results(streamdp, recognizer, tmp_path):
+    np.save(tmp_path / "scores.npy", recognizer.scores(FILES[0]))
+    arguments = "decode", *FILES, tmp_path / "scores.npy", "--format", "json"
+    with Daemon() as daemon:
+        assert streamdp(*arguments, "--url", daemon.url)[:2] == streamdp(*arguments)[:2]
+
+
+def test_eval_counts_errors_and_effort(streamdp, tmp_path):
+    shutil.copytree(DATA, tmp_path / "set")
+    (tmp_path / "set" / "text").write_text("forward GO BACK TEN METERS NOW\nnumbers one two three")
+    figures = json.loads(streamdp("eval", tmp_path / "set", "--json").out)
+    counts = [figures[name] for name in ("words", "substitutions", "deletions", "insertions")]
+    assert (counts, figures["word_error_rate"]) == ([8, 1, 1, 2], 0.5)
+    assert figures["graph_word_error_rate"] <= 0.5 and figures["graph_density"] > 1
+    assert figures["states_per_frame"] > figures["arcs_per_frame"] > figures["trees_per_frame"] > 1
+    assert "50.0%" in streamdp("eval", tmp_path / "set").out
