@@ -12,6 +12,7 @@ from streamdp.models.folder import MANIFEST, ModelFolder
 from streamdp.models.kinds import kind_module
 from streamdp.models.parts import read_lm_arrays, read_network
 from streamdp.models.weights import checked, for_vocabulary
+from streamdp.search.chart import open_search
 from streamdp.search.levels import LevelSearch
 from streamdp.search.settings import Settings
 
@@ -40,6 +41,7 @@ class Model:
         if "scores" in self.searches and takes_phones(self.tokens):
             table = edit_table(folder, self.tokens)
             self.searches["phones"] = partial(LevelSearch, self.tokens, table)
+        self.searches = {kind: partial(open_search, new) for kind, new in self.searches.items()}
 
     def settings_for(self, words: int) -> Settings:
         """For a stream whose grammar has this many words."""

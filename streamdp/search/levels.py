@@ -33,7 +33,7 @@ from streamdp.search.alignment import Channel, align, edits_of
 from streamdp.search.beam import MAX_ARCS, BeamSearch
 from streamdp.search.column import Column, close_frame, open_frame, propose, set_history, threshold
 from streamdp.search.settings import Limits, Settings
-from streamdp.search.trace import Trace, add_arc, boundary_at, open_boundaries
+from streamdp.search.trace import START, Trace, add_arc, boundary_at, open_boundaries
 from streamdp.search.words import outlook_at, outlook_between_words, word_end
 
 SETTLED, MARK_DUE, _PROMISED = 0, 1, 2
@@ -120,6 +120,11 @@ class LevelSearch(BeamSearch):
         """Words have ended in their own column, unless the beam has left none."""
         free = np.isin(tokens["phase"], (SETTLED, MARK_DUE, _PROMISED + self._channel.null))
         between_words = (tokens["node"] == ROOT) & free
+        state = int(self.trace.boundaries["state"][START]) & 0xFFFF_FFFF
+        if self.network.language.lm.final_log_prob[state] == -np.inf:
+            # Silence may stay wordless under any grammar, but sounds may not.
+            wordless = self.trace.boundaries["depth"][tokens["origin"]] == 0
+            between_words &= ~(wordless & (tokens["end"] > tokens["start"]))
         return between_words if between_words.any() else tokens["node"] != ROOT
 
     def align(self, frames: Frames, lattice: Lattice, arcs: Records) -> list[list[Edit]]:
