@@ -67,15 +67,22 @@ class _Histories:
     def _key(self, prefix_states: Ints, rows: Ints) -> Longs:
         return prefix_states.astype(np.int64) * self._vocabulary + rows[:, -1]
 
+    def extend(self, prefix_states: Ints, rows: Ints) -> Ints:
+        """The state of exactly each row, or NO_STATE, given that of all but its last word."""
+        level = rows.shape[1] - 1
+        if level >= len(self._keys):
+            return np.full(len(rows), NO_STATE, np.int32)
+        at = _positions(self._keys[level], self._key(prefix_states, rows))
+        return np.where(at < 0, NO_STATE, at + self._first[level]).astype(np.int32)
+
     def find(self, rows: Ints) -> Ints:
         """The state of exactly each row, or NO_STATE."""
-        states = np.full(len(rows), EMPTY_HISTORY, np.int32)
-        for length in range(rows.shape[1]):
-            if length >= len(self._keys) or not len(self._keys[length]):
-                return np.full(len(rows), NO_STATE, np.int32)
-            keys, wanted = self._keys[length], self._key(states, rows[:, : length + 1])
-            at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-            states = np.where(keys[at] == wanted, at + self._first[length], NO_STATE).astype("i4")
+        if not rows.shape[1]:
+            return np.full(len(rows), EMPTY_HISTORY, np.int32)
+        words = np.arange(self._vocabulary, dtype=np.int32)
+        states = self.extend(np.full_like(words, EMPTY_HISTORY), words[:, None])[rows[:, 0]]
+        for length in range(2, rows.shape[1] + 1):
+            states = self.extend(states, rows[:, :length])
         return states
 
     def longest_suffix(self, rows: Ints) -> Ints:
@@ -86,36 +93,57 @@ class _Histories:
         return states
 
 
+def _positions(keys: Longs, wanted: Longs) -> Longs:
+    """Of each wanted key, or -1. Looking them up in order is far kinder to the cache."""
+    positions = np.full(len(wanted), -1)
+    if len(keys):
+        order = wanted.argsort()
+        wanted = wanted[order]
+        at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        positions[order] = np.where(keys[at] == wanted, at, -1)
+    return positions
+
+
+def _arcs(ngrams: NGrams, histories: _Histories) -> tuple[list[np.ndarray], Floats]:
+    """Columns of source, word, log-probability and target, and each state's back-off weight."""
+    backoff_log_prob = np.zeros(histories.count, np.float32)
+    is_listed = np.zeros(histories.count, np.bool_)
+    tables = []
+    for rows, log_prob, backoff in ngrams.orders:
+        source = histories.find(rows[:, :-1])
+        target = histories.extend(source, rows)
+        is_state = target != NO_STATE
+        backoff_log_prob[target[is_state]], is_listed[target[is_state]] = backoff[is_state], True
+        target[~is_state] = histories.longest_suffix(rows[~is_state, 1:])
+        tables.append((source, rows[:, -1], log_prob, target))
+    # A history that the file extends but does not list needs an arc too, or nothing reaches it.
+    # Its log-probability is NaN until it has been found by backing off.
+    first = EMPTY_HISTORY + 1
+    for rows in histories.rows:
+        unlisted = np.flatnonzero(~is_listed[first : first + len(rows)]).astype(np.int32)
+        unknown = np.full(len(unlisted), np.nan, np.float32)
+        source = histories.find(rows[unlisted, :-1])
+        tables.append((source, rows[unlisted, -1], unknown, first + unlisted))
+        first += len(rows)
+    return [np.concatenate(column) for column in zip(*tables, strict=True)], backoff_log_prob
+
+
 def compile_ngrams(ngrams: NGrams) -> LanguageModel:
     """The automaton that gives every sentence exactly the n-gram's probability."""
-    histories = _Histories(ngrams)
+    histories, size = _Histories(ngrams), len(ngrams.words)
     backoff_state = np.concatenate(
         [[NO_STATE], *(histories.longest_suffix(rows[:, 1:]) for rows in histories.rows)]
     ).astype(np.int32)
-    backoff_log_prob = np.zeros(histories.count, np.float32)
-    for order in ngrams.orders[:-1]:
-        states = histories.find(order.words)
-        backoff_log_prob[states[states != NO_STATE]] = order.backoff[states != NO_STATE]
-
-    # A history that the file extends but does not list needs an arc too, or nothing reaches it.
-    # Such arcs come last and are marked NaN, so a listed n-gram wins where there is one.
-    tables = [(order.words, order.log_prob) for order in ngrams.orders]
-    tables += [(rows, np.full(len(rows), np.nan, np.float32)) for rows in histories.rows]
-    source = np.concatenate([histories.find(rows[:, :-1]) for rows, _ in tables])
-    word = np.concatenate([rows[:, -1] for rows, _ in tables])
-    size = len(ngrams.words)
-    keys, kept = np.unique(source.astype(np.int64) * size + word, return_index=True)
-    source, word = source[kept], word[kept]
-    log_prob = np.concatenate([values for _, values in tables])[kept]
-    target = np.concatenate([histories.longest_suffix(rows) for rows, _ in tables])[kept]
+    arcs, backoff_log_prob = _arcs(ngrams, histories)
+    keys, kept = np.unique(arcs[0].astype(np.int64) * size + arcs[1], return_index=True)
+    source, word, log_prob, target = (column[kept] for column in arcs)
 
     def backed_off(states: Ints, words: Ints) -> Floats:
         result = np.zeros(len(states), np.float32)
         pending = np.arange(len(states))
         while len(pending):
-            wanted = states.astype(np.int64) * size + words[pending]
-            at = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-            found = (keys[at] == wanted) & ~np.isnan(log_prob[at])
+            at = _positions(keys, states.astype(np.int64) * size + words[pending])
+            found = (at >= 0) & ~np.isnan(log_prob[at])
             result[pending] += np.where(found, log_prob[at], backoff_log_prob[states])
             states, pending = backoff_state[states[~found]], pending[~found]
             result[pending[states == NO_STATE]] = -np.inf

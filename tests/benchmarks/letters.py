@@ -2,7 +2,7 @@
 
 `letters` is another model's letter scores; `phones` is the default model's scores of read speech.
 Each peer's weights are tuned on the very data that it is judged on, and then its pruning is swept.
-We run with the model's own weights, sweep only the pruning, and build a word graph as well.
+We run with the model's own weights and again with flashlight-text's, and build a word graph too.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+import msgspec
 import numpy as np
 from flashlight.lib.text import decoder as flashlight
 from flashlight.lib.text.decoder.kenlm import KenLM
@@ -36,6 +37,7 @@ from streamdp.training.scoring import summed, word_errors
 from tests.language.arpa_files import write_arpa
 from tests.support import SHARED
 
+OURS = "streamdp", "streamdp, peer's weights"
 OUR_PRUNING = [(4, 10), (5, 20), (6, 30), (7, 50), (8, 80), (9, 150), (None, None), (16, 1500)]
 """Beam and most hypotheses; None is the model's own."""
 FLASHLIGHT_PRUNING = [
@@ -44,7 +46,7 @@ FLASHLIGHT_PRUNING = [
         for size, beam in [(10, 6), (30, 8), (100, 10)]
         for tokens in (3, 6, 12)
     ),
-    *((300, 6, 12), (300, 12, 12), (1000, 12, 14), (1000, 28, 14)),
+    *((300, 6, 12), (300, 12, 12)),
 ]
 """Most hypotheses, tokens tried in a frame, and beam."""
 PYCTCDECODE_PRUNING = [(10, -5, -3), (30, -8, -5), (100, -10, -5), (300, -14, -7)]
@@ -68,8 +70,8 @@ def measure(name, setting, decode, utterances):
     return Point(name, setting, errors.percent, cpu)
 
 
-def ours(model, utterances):
-    """Two rows for each setting: the search with its graph, and all that a stream does."""
+def ours(model, utterances, name):
+    """The search with its graph and confidences. The setting notes the whole stream's time."""
 
     def decode(options, scores):
         stream = Stream(model, options)
@@ -81,14 +83,13 @@ def ours(model, utterances):
     decode(StreamOptions(input=ScoresInput()), utterances[0][0])  # Loads the kernels.
     for beam, max_active in OUR_PRUNING:
         options = StreamOptions(
-            input=ScoresInput(scale="logits"), partials=False, beam=beam, max_active=max_active
+            input=ScoresInput(), partials=False, beam=beam, max_active=max_active
         )
         setting = f"beam {beam}, {max_active} active" if beam else "default"
         spent.clear()
         model.network.language.cache[:] = 0  # No run may gain from the one before.
-        point = measure("streamdp, whole stream", setting, partial(decode, options), utterances)
-        yield dataclasses.replace(point, decoder="streamdp", cpu=sum(spent))
-        yield point
+        point = measure(name, setting, partial(decode, options), utterances)
+        yield Point(name, f"{setting}; whole stream {point.cpu:.3f} s", point.errors, sum(spent))
 
 
 def tuned(start, steps, errors_of):
@@ -153,7 +154,15 @@ class Flashlight:
             return self.measure(weights, (50, 6, 9), utterances).errors
 
         weights = tuned((0.6, 0, 0.5, 0), (0.15, 1, 0.5, 1), errors_of)
-        return [self.measure(weights, pruning, utterances) for pruning in FLASHLIGHT_PRUNING]
+        return weights, [self.measure(weights, limits, utterances) for limits in FLASHLIGHT_PRUNING]
+
+
+def against_flashlight(model, arpa, utterances):
+    points = list(ours(model, utterances, OURS[0]))
+    weights, theirs = Flashlight(model, arpa).sweep(utterances)
+    same = dict(zip(("lm_weight", "word_bonus", "blank_penalty"), weights, strict=False))
+    model.settings = msgspec.structs.replace(model.settings, **same)
+    return [*points, *ours(model, utterances, OURS[1]), *theirs]
 
 
 def pyctcdecode_sweep(model, arpa, utterances):
@@ -186,7 +195,7 @@ def letters(work, arpa):
     model = Model(work / "letters")
     utterances = [(np.load(path), text) for _, path, text in read_corpus(folder)]
     points = [measure("greedy", "", partial(greedy, model.tokens), utterances)]
-    points += [*ours(model, utterances), *Flashlight(model, arpa).sweep(utterances)]
+    points += against_flashlight(model, arpa, utterances)
     return points + pyctcdecode_sweep(model, arpa, utterances), None
 
 
@@ -195,21 +204,21 @@ def phones(_, arpa):
     corpus = read_corpus(SHARED / "speech/clean")
     utterances = [(recognizer.scores(path), text) for _, path, text in corpus]
     seconds = sum(len(scores) for scores, _ in utterances) * model.frame_seconds
-    return [*ours(model, utterances), *Flashlight(model, arpa).sweep(utterances)], seconds
+    return against_flashlight(model, arpa, utterances), seconds
 
 
 def report(title, points):
     """Each peer's useful settings, beside our quickest one that makes no more errors."""
     print(f"\n{title}\n")
-    print("| Decoder | Setting | Word errors | CPU, s | Our search is | Our whole stream is |")
+    print("| Decoder | Setting | Word errors | CPU, s | We are | With the peer's weights |")
     print("|---|---|---|---|---|---|")
     for point in points:
         own = [other for other in points if other.decoder == point.decoder]
         is_beaten = any(o.errors <= point.errors and o.cpu < point.cpu for o in own)
-        if is_beaten and point.setting != "default":
+        if is_beaten and not point.setting.startswith("default"):
             continue
         cells = [point.decoder, point.setting, f"{point.errors:.1f} %", f"{point.cpu:.3f}"]
-        for name in "streamdp", "streamdp, whole stream":
+        for name in OURS:
             rivals = [o.cpu for o in points if o.decoder == name and o.errors <= point.errors]
             ratio = f"{point.cpu / min(rivals):.1f} × as fast" if rivals else "less accurate"
             cells.append("" if point.decoder.startswith(("streamdp", "greedy")) else ratio)
