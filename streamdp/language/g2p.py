@@ -38,10 +38,6 @@ def guess_all(words: Iterable[str]) -> dict[str, tuple[str, ...]]:
     return {word: phones.get(letters, ()) for word, letters in plain.items()}
 
 
-def guess_phones(word: str) -> tuple[str, ...]:
-    return guess_all([word])[word]
-
-
 @cache
 def _network() -> G2pNetwork:
     try:

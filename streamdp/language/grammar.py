@@ -25,12 +25,13 @@ from streamdp.language.rules import (
     Token,
 )
 
-MAX_STATES = 150_000
+MAX_STATES = 110_000
 """Of the expanded network: about one for each word of each use of each rule."""
-MAX_STEPS = 1_000_000
-_STEPS_FOR_A_STATE = 6
-_LOWEST_WEIGHT = -25.0
-"""Weights that wait in a state are rounded and held above this, so that loops always close."""
+MAX_STEPS = 600_000
+_STEPS_FOR_A_STATE = 4
+_WEIGHTINGS = 16
+"""Rival paths through a weighted loop may drift apart for ever. So once the same states have come
+with this many sets of weights, the nearest of those serves for any other."""
 _END = 0
 
 Subset = tuple[tuple[int, float], ...]
@@ -121,7 +122,7 @@ class _Network:
     def _expand(self, part: Expansion, after: int) -> int:
         """The state from which `part` is matched on the way to `after`."""
         self._parts += 1
-        if self._parts > 2 * MAX_STATES or len(self.word) > MAX_STATES:
+        if self._parts > 1.5 * MAX_STATES or len(self.word) > MAX_STATES:
             raise _too_large(self._current, f"{MAX_STATES:,} states")
         match part:
             case Token():
@@ -159,6 +160,7 @@ class _Subsets:
         self._network = network
         self._subsets: list[Subset] = [((network.start, 0.0),)]
         self._numbers = {self._subsets[0]: 0}
+        self._weightings: dict[tuple[int, ...], list[Subset]] = {}
         self._steps = 0
 
     def sentences(self) -> Sentences:
@@ -187,23 +189,36 @@ class _Subsets:
             cost, state = heapq.heappop(queue)
             if state not in reached:
                 reached[state] = -cost
-                self._steps += 1 + len(moves[state])
+                self._steps += 2 + len(moves[state])
                 for target, weight in moves[state]:
                     heapq.heappush(queue, (cost - weight, target))
         return reached
 
     def _arc(self, targets: dict[int, float]) -> tuple[float, int]:
         best = max(targets.values())
-        subset = tuple(
-            (state, 0.0 if weight == best else max(round(weight - best, 3), _LOWEST_WEIGHT))
-            for state, weight in sorted(targets.items())
-        )
+        if best == min(targets.values()):
+            subset = tuple([(state, 0.0) for state in sorted(targets)])
+        else:
+            subset = self._weighted(targets, best)
         number = self._numbers.setdefault(subset, len(self._subsets))
         self._steps += 1
         if number == len(self._subsets):
             self._subsets.append(subset)
             self._steps += _STEPS_FOR_A_STATE
         return best, number
+
+    def _weighted(self, targets: dict[int, float], best: float) -> Subset:
+        states = tuple(sorted(targets))
+        subset = tuple((state, round(targets[state] - best, 3)) for state in states)
+        self._steps += len(states)
+        if subset in self._numbers:
+            return subset
+        known = self._weightings.setdefault(states, [])
+        if len(known) < _WEIGHTINGS:
+            known.append(subset)
+            return subset
+        self._steps += _WEIGHTINGS * len(states) // 4
+        return min(known, key=lambda other: sum(abs(targets[s] - best - w) for s, w in other))
 
 
 def _too_large(rule: str, limit: str) -> LimitError:

@@ -25,8 +25,8 @@ from streamdp.language.rules import (
     split_words,
 )
 
-MAX_CHARACTERS = 2_000_000
-MAX_SYMBOLS = 200_000
+MAX_CHARACTERS = 1_500_000
+MAX_SYMBOLS = 120_000
 MAX_NESTING = 50
 
 _SYMBOL = re.compile(
@@ -71,7 +71,20 @@ def read_units(source: Source) -> list[Unit]:
     """At least one."""
     if len(source.text) > MAX_CHARACTERS:
         raise LimitError(f"{source.origin} is longer than the limit, {MAX_CHARACTERS:,} characters")
+    if len(source.text) > MAX_SYMBOLS and _has_too_many_symbols(source.text):
+        problem = f"has more words and signs than the limit, {MAX_SYMBOLS:,}"
+        raise LimitError(f"{source.origin} {problem}")
     return _Parser(source).units()
+
+
+def _has_too_many_symbols(text: str) -> bool:
+    count = 0
+    for match in _SYMBOL.finditer(text):
+        kind = match.lastgroup
+        count += len(match[kind].split()) + 1 if kind == "quoted" else 1
+        if count > MAX_SYMBOLS or kind == "stray":  # The parser will stop at a stray sign.
+            break
+    return count > MAX_SYMBOLS
 
 
 def shortened(text: str) -> str:
@@ -84,9 +97,10 @@ class _Parser:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._symbols = enumerate(_SYMBOL.finditer(source.text.replace("\ufeff", " ")))
+        self._symbols = _SYMBOL.finditer(source.text.replace("\ufeff", " "))
         self._unit = Unit()
         self._kind, self._text, self._position = "", "", 0
+        self._deepest = 0
         self._take()
 
     def units(self) -> list[Unit]:
@@ -146,17 +160,21 @@ class _Parser:
         return in_series(items)
 
     def _item(self, depth: int) -> Expansion:
+        before, self._deepest = self._deepest, depth
         item = self._atom(depth)
         while self._kind in ("*", "+", "tag"):
-            depth = self._deeper(depth)
+            self._deepest = self._deeper(self._deepest)  # It wraps all that the item holds.
             if self._kind == "tag":
                 item = Tagged(item, _unescaped(self._take()).strip())
             else:
                 item = Repeat(item) if self._take() == "+" else optional(Repeat(item))
+        self._deepest = max(self._deepest, before)
         return item
 
     def _atom(self, depth: int) -> Expansion:
         kind, position = self._kind, self._position
+        if kind == "word" and self._text.isalnum():
+            return Token(self._take())
         if kind == "word":
             return in_series(map(Token, split_words(self._take())))
         if kind == "quoted":
@@ -189,10 +207,7 @@ class _Parser:
     def _take(self) -> str:
         """The current symbol's text. The next one becomes current."""
         taken = self._text
-        count, match = next(self._symbols)
-        if count > MAX_SYMBOLS:
-            origin = self._source.origin
-            raise LimitError(f"{origin} has more words and signs than the limit, {MAX_SYMBOLS:,}")
+        match = next(self._symbols)
         kind = match.lastgroup or ""
         self._text, self._position = match[kind], match.start(kind)
         self._kind = self._text if kind == "sign" else kind

@@ -98,7 +98,3 @@ def from_ipa(phones: Sequence[str], tokens: Tokens) -> list[Pronunciation]:
 
 
 _label = lru_cache(maxsize=2048)(find_phone)
-
-
-def guess(word: str, tokens: Tokens) -> list[Pronunciation]:
-    return guesses([word], tokens)[word]

@@ -36,7 +36,7 @@ _PIECE = re.compile(
     | (?P<minus>^[-−])(?=[0-9$€£.])""",
     re.VERBOSE,
 )
-_HUMPS = re.compile(r"[A-Z]{2,}s$|[A-Z]+(?![a-z])|[A-Z]?[a-z']+")
+_HUMPS = re.compile(r"[A-Z]{2,}s$|[A-Z]+(?![a-z])|[A-Z]?[a-z][a-z']*")
 
 Part = TypeVar("Part")
 

@@ -5,13 +5,16 @@ a price for each sound. A sentence of the grammar must explain the speech better
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import msgspec
 import numpy as np
 
 from streamdp.errors import RequestError
 from streamdp.events import Notice
+from streamdp.kernel import Doubles, Flags, Records
 from streamdp.language.automaton import LanguageModel, follow, pack
 from streamdp.language.grammar import Sentences
 from streamdp.language.jsgf import parse_jsgf
@@ -23,26 +26,38 @@ from streamdp.lattice.paths import best_path, viterbi
 from streamdp.models.model import Model
 from streamdp.models.wording import check_list, listed, pronounce, spellings_alike
 from streamdp.options import Grammar, Phrase
+from streamdp.search.settings import Settings
 
-WORD_LOG_PROB = -3.0
+WORD_LOG_PROB = -5.0
 """Of every word, besides the grammar's own weights. Without it noise would become words."""
-UNKNOWN_LOG_PROB = -6.0
+UNKNOWN_LOG_PROB = -13.0
 """Of an `[unk]` that the grammar itself holds."""
-WAY_OUT_LOG_PROB = -8.0
-PRICE_RANGE = 3.0
+WAY_OUT_LOG_PROB = -15.0
+"""This and the price of a sound were fitted on commands cut from degraded training speech."""
+PRICE_RANGE = 4.0
 """The price of a sound is this many times the model's at `rejection` 0, and its inverse at 1."""
+_BEAM_MARGIN = 1.3
+"""The beam must hold a hypothesis that has just paid for the way out."""
 
 
 def read_rules(grammar: Grammar) -> Rules:
     if isinstance(grammar, str):
+        if re.fullmatch(r"[^;\n]{1,300}\.(gram|jsgf|txt)", grammar):
+            raise RequestError(
+                f"`grammar` is JSGF text, not a file's name: send what {grammar!r} holds, or in "
+                "the library give a pathlib.Path"
+            )
         return parse_jsgf(grammar)
     check_list(grammar, "grammar")
     return one_of(grammar)
 
 
-def garbage_penalty(usual: float, rejection: float) -> float:
-    """With no rejection, it serves only an `[unk]` that the grammar itself holds."""
-    return usual * PRICE_RANGE ** (1 - 2 * rejection) if rejection else usual
+def with_rejection(settings: Settings, rejection: float) -> Settings:
+    """With none, the price of a sound serves only an `[unk]` that the grammar itself holds."""
+    factor = PRICE_RANGE ** (1 - 2 * rejection) if rejection else 1.0
+    beam = max(settings.beam, -_BEAM_MARGIN * WAY_OUT_LOG_PROB * settings.lm_weight)
+    penalty = factor * settings.garbage_penalty
+    return msgspec.structs.replace(settings, garbage_penalty=penalty, beam=beam)
 
 
 def restrict_to(
@@ -119,20 +134,20 @@ class Rejection:
         return not said or self.lm.automaton.final_log_prob[state] > -math.inf
 
 
-def _through(lattice: Lattice) -> np.ndarray:
+def _through(lattice: Lattice) -> Doubles:
     """The score of the best path through each arc."""
     arcs, best = lattice.arcs, viterbi(lattice)
     return best.before[arcs["source"]] + arcs["score"] + best.after[arcs["target"]]
 
 
-def _without(lattice: Lattice, banned: np.ndarray) -> Lattice | None:
+def _without(lattice: Lattice, banned: Flags) -> Lattice | None:
     arcs = lattice.arcs.copy()
     arcs["score"][banned] = -np.inf
     kept = _through(replace(lattice, arcs=arcs)) > -np.inf
     return subgraph(lattice, kept) if kept.any() else None
 
 
-def _best_through(lattice: Lattice, wanted: np.ndarray) -> np.ndarray:
+def _best_through(lattice: Lattice, wanted: Flags) -> Records:
     """The arcs of the best path that takes one of those `wanted`."""
     arcs = lattice.arcs.copy()
     arcs["score"][np.where(wanted, _through(lattice), -np.inf).argmax()] += 1e6

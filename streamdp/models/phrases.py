@@ -20,15 +20,16 @@ from streamdp.models.respelling import Respelling, Words
 from streamdp.models.wording import pronounce, unpronounceable
 from streamdp.options import Phrase
 
-FLOOR = -5.0
-"""A phrase's first word is raised to this log-probability, in a list of `_USUAL_SIZE`."""
-FLOOR_SLOPE = 0.5
+FLOOR = -3.5
+"""A phrase's first word is raised to this log-probability, in a list of `_USUAL_SIZE`. These
+numbers were fitted on degraded training speech, with lists of 100 to 10,000 entries."""
+FLOOR_SLOPE = 0.9
 """The floor falls by this much as a list grows e-fold, since each entry can be a false alarm."""
-LATER_FLOOR = -4.0
+LATER_FLOOR = -2.0
 """For the words after the first, which have few rivals in the list."""
 LEAST_GAIN = 1.0
 """Even for a word that is above its floor."""
-_USUAL_SIZE, _SMALLEST_SIZE = 100, 10
+_USUAL_SIZE, _SMALLEST_SIZE = 100, 50
 _EVERYDAY_LOG_PROB = -8.5
 """Some 400 English words are likelier than this."""
 _PUNCTUATION = ',;:!?"“”()'
@@ -48,7 +49,7 @@ def index_words(model: Model) -> dict[str, int]:
 def favour(model: Model, index: Mapping[str, int], phrases: Sequence[Phrase]) -> Favoured:
     spelt = [(tuple(split_words(phrase.text)), phrase) for phrase in phrases]
     different = list(dict.fromkeys(chain.from_iterable(words for words, _ in spelt)))
-    ways, notices = pronounce(model, different, phrases, variants=VARIANTS)
+    ways, notices = pronounce(model, different, phrases, variants=False)
     wordless = [p.text for words, p in spelt if p.text.strip() and (not words or UNKNOWN in words)]
     ways[UNKNOWN] = []
     numbering = _Numbering(model, index, ways)
@@ -61,9 +62,6 @@ def favour(model: Model, index: Mapping[str, int], phrases: Sequence[Phrase]) ->
             spellings.setdefault(tuple(numbering.names[number] for number in numbers), words)
     network = model.network.boosted(*compile_boost(steps), numbering.lexicon, numbering.names)
     return Favoured(network, Respelling(spellings), notices + unpronounceable(wordless))
-
-
-VARIANTS = True
 
 
 class _Names(Sequence[str]):

@@ -8,7 +8,7 @@ from streamdp.language.lexicon import Lexicon, Pronouncer, folded
 from streamdp.language.ngrams import END, START, NGrams
 from streamdp.language.prose import Prose
 from streamdp.language.smoothing import best_weight, estimate, mix
-from streamdp.language.sounds import Sounds
+from streamdp.language.sounds import MAX_WORDS, Sounds
 from streamdp.language.tokens import Tokens
 from streamdp.models.pronunciations import Entries
 from streamdp.textfile import read_text
@@ -56,9 +56,12 @@ def mixed_in(general: NGrams, prose: Prose, weight: float | None) -> NGrams:
 
 def add_initialisms(entries: Entries, prose: Prose, tokens: Tokens) -> None:
     """The model's words are in one case, so "SQL" must get its letters' sounds beforehand."""
-    new = sorted(word for word in prose.initialisms if folded(word) not in entries)
+    new = sorted(word for word in prose.initialisms if folded(word) not in entries)[
+        : MAX_WORDS // 2
+    ]
     if new:
-        sounds = Sounds(Pronouncer(Lexicon.build(entries), tokens), new, variants=False)
+        letters = Lexicon.build({word: ways for word, ways in entries.items() if len(word) <= 3})
+        sounds = Sounds(Pronouncer(letters, tokens), new, variants=False)
         entries |= {folded(word): ways for word in new if (ways := sounds.of(word))}
 
 

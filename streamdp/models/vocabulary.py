@@ -12,12 +12,13 @@ import msgspec
 from streamdp.events import Notice, Parse
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.earley import Parser
-from streamdp.language.grammar import compile_rules
+from streamdp.language.grammar import NotFinite, compile_rules
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
-from streamdp.models.grammars import Rejection, garbage_penalty, read_rules, restrict_to
+from streamdp.models.grammars import Rejection, read_rules, restrict_to, with_rejection
 from streamdp.models.model import Model
 from streamdp.models.phrases import favour, index_words
+from streamdp.models.recursion import restrict_to_chart
 from streamdp.models.respelling import Respelling
 from streamdp.models.wording import checked_phrases
 from streamdp.options import PhonesInput, StreamOptions
@@ -107,9 +108,7 @@ def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
         shelf.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
     if options.grammar is None:
         return vocabulary
-    penalty = garbage_penalty(vocabulary.settings.garbage_penalty, options.rejection)
-    settings = msgspec.structs.replace(vocabulary.settings, garbage_penalty=penalty)
-    return replace(vocabulary, settings=settings)
+    return replace(vocabulary, settings=with_rejection(vocabulary.settings, options.rejection))
 
 
 def _shelf(model: Model) -> _Shelf:
@@ -122,10 +121,16 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
         network, respelling, notices = favour(model, _shelf(model).index, phrases)
         return Vocabulary(network, model.settings, model.second_pass, notices, respelling)
     rules = read_rules(options.grammar)
-    sentences = compile_rules(rules)
-    network, rejection, notices = restrict_to(model, sentences, phrases, options.rejection > 0)
-    settings = model.settings_for(len(network.words))
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
+    rejecting = options.rejection > 0
+    try:
+        network, rejection, notices = restrict_to(model, compile_rules(rules), phrases, rejecting)
+    except NotFinite:
+        if "scores" not in model.searches:  # The other searches need the whole automaton.
+            raise
+        parser = parser or Parser(rules)
+        network, rejection, notices = restrict_to_chart(model, parser, phrases, rejecting)
+    settings = model.settings_for(len(network.words))
     return Vocabulary(network, settings, notices=notices, rejection=rejection, parser=parser)
 
 
