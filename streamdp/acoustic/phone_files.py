@@ -40,7 +40,7 @@ def read_phones(source: str | Path | IO[bytes], name: str | Path) -> Iterator[li
     if isinstance(source, str | Path):
         lines = read_text(source).strip().splitlines(keepends=True)
         return _chunks(chain.from_iterable(_segments(lines, name)))
-    return _segments(_piped_lines(source, name), name)
+    return _segments(piped_lines(source, name), name)
 
 
 def phone_line(segment: PhoneSegment) -> str:
@@ -58,7 +58,7 @@ def _leading_text(start: bytes) -> str | None:
     return None
 
 
-def _piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
+def piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
     for line in pipe:
         if b"\0" in line:  # In UTF-16 a line does not end at this byte.
             line += pipe.read()

@@ -1,8 +1,12 @@
 """A model folder, opened: everything that its streams share."""
 
+import json
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.language.lexicon import Lexicon, Pronouncer
@@ -47,6 +51,14 @@ class Model:
         """For a stream whose grammar has this many words."""
         small = self.folder.manifest["acoustic"]["small_vocabulary"]
         return for_vocabulary(self.settings, small, words)
+
+    def save_settings(self, settings: Settings) -> None:
+        """For whoever opens the folder next. The manifest is replaced whole or not at all."""
+        path = self.folder.path / MANIFEST
+        manifest = json.loads(path.read_bytes()) | {"settings": msgspec.to_builtins(settings)}
+        draft = path.with_name(f".{MANIFEST}.{os.getpid()}")
+        draft.write_text(json.dumps(manifest, indent=1, ensure_ascii=False), encoding="utf-8")
+        draft.replace(path)
 
     def describe(self) -> dict[str, Any]:
         return {

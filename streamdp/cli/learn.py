@@ -1,0 +1,93 @@
+"""`streamdp learn`"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from streamdp.cli.progress import complain, reporting
+from streamdp.errors import RequestError
+
+if TYPE_CHECKING:
+    from streamdp.training.learning import Learned
+
+_COLUMNS = ("1", "2", "3", "4-6", "7-10", "11-20", "21-50", "51-100", "-1000", ">1000")
+
+
+def command(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR",
+            help="Audio or phones with a file `text`; or a file of `expected -> heard` lines.",
+        ),
+    ],
+    model: Annotated[Path | None, typer.Option(metavar="DIR", help="A model folder.")] = None,
+    output: Annotated[Path, typer.Option(metavar="FOLDER", help="For results.")] = Path("learned"),
+    context: Annotated[
+        Literal["0-0", "1-0", "1-1"],
+        typer.Option(help="Of the costs that are saved: phones to the left and to the right."),
+    ] = "1-0",
+    confidence: Annotated[
+        float | None, typer.Option(min=1e-6, max=1e6, help="Chosen on a held-out part by default.")
+    ] = None,
+    floor: Annotated[
+        float, typer.Option(min=1e-30, max=0.1, help="The least probability of an edit.")
+    ] = 0.001,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Learn how phones are misheard: edit costs, pronunciation rules and variants."""
+    if floor != floor or confidence != confidence:
+        raise RequestError("--floor and --confidence must be numbers")
+    if not source.exists():
+        raise RequestError(f"there is no folder or file {source}")
+    with reporting() as progress:
+        from streamdp.language.confusions import CONTEXTS
+        from streamdp.models.default import default_model
+        from streamdp.models.model import Model
+        from streamdp.training.examples import read_examples
+        from streamdp.training.learning import learn
+        from streamdp.training.lessons import lesson_files
+
+        loaded = Model(model) if model else default_model(progress)
+        examples = read_examples(source, loaded, lambda text: complain("warning", text), progress)
+        output.mkdir(parents=True, exist_ok=True)
+        runs = {c: learn(examples, loaded.tokens, c, confidence, floor, progress) for c in CONTEXTS}
+        progress("Deriving pronunciations", None)
+        files = lesson_files(loaded, examples, runs[context])
+    for name, text in files.items():
+        (output / name).write_text(text, encoding="utf-8")
+    paths = [str(output / name) for name in files]
+    if as_json:
+        contexts = {name: _figures(run) for name, run in runs.items()}
+        print(json.dumps({"sentences": len(examples), "contexts": contexts, "files": paths}))
+        return
+    for name, run in runs.items():
+        print(_table(name, run), end="\n\n")
+    print(f"Saved, with context {context}: {', '.join(paths)}")
+
+
+def _figures(run: "Learned") -> dict[str, Any]:
+    iterations = [{"unique": each.sentences[0], **each._asdict()} for each in run.iterations]
+    return {"confidence": run.confidence, "ending": run.ending, "iterations": iterations}
+
+
+def _table(context: str, run: "Learned") -> str:
+    def line(first: object, sentences: Any, edits: Any) -> str:
+        return (
+            f"{first:>9}"
+            + "".join(f"{c:>7}" for c in sentences)
+            + "".join(f"{c:>9}" for c in edits)
+        )
+
+    count = len(run.iterations)
+    return "\n".join(
+        [
+            f"Context {context}, confidence constant {run.confidence:g}: "
+            f"{run.ending} after {count} iterations",
+            f"{'':15}sentences by their number of best alignments{'':23}phones",
+            line("iteration", _COLUMNS, ("changed", "added", "dropped")),
+            *(line(n, each.sentences, each[1:]) for n, each in enumerate(run.iterations, 1)),
+        ]
+    )

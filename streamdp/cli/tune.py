@@ -1,0 +1,87 @@
+"""`streamdp tune`"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamdp.cli import arguments
+from streamdp.cli.progress import complain, reporting
+from streamdp.errors import RequestError
+
+if TYPE_CHECKING:
+    from streamdp.training.tuning import Sweep, Trial
+
+
+def command(
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="Recordings, and a file `text` of `id words` lines."),
+    ],
+    model: Annotated[Path | None, typer.Option(metavar="DIR", help="A model folder.")] = None,
+    latency: arguments.LatencyOption = "accurate",
+    phrases: arguments.PhrasesOption = None,
+    scale: arguments.ScaleOption = None,
+    tolerance: Annotated[
+        float, typer.Option(min=0, help="The share of extra errors that a quicker beam may cost.")
+    ] = 0.01,
+    plot: Annotated[Path, typer.Option(help="For errors against time.")] = Path("tune.svg"),
+    save: Annotated[bool, typer.Option("--save", help="Store the choice in --model.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Choose a model's weights and beams by a sweep over transcribed recordings."""
+    from streamdp.training.corpus import read_corpus
+
+    if save and model is None:
+        raise RequestError("--save needs a --model: `streamdp model build DIR` makes a default one")
+    if not plot.parent.is_dir():
+        raise RequestError(f"there is no folder {plot.parent} for the plot")
+    corpus = read_corpus(folder)
+    fields = arguments.stream_fields(latency=latency, phrases=phrases, scale=scale)
+    with reporting() as progress:
+        from streamdp.models.default import default_model
+        from streamdp.models.model import Model
+        from streamdp.training.tuning import score_corpus, tune
+        from streamdp.training.tuning_svg import tuning_svg
+
+        loaded = Model(model) if model else default_model(progress)
+        scored = score_corpus(loaded, corpus, fields, lambda m: complain("warning", m), progress)
+        sweep = tune(loaded, scored, tolerance, progress)
+    print(json.dumps(_report(sweep)) if as_json else _table(sweep))
+    plot.write_text(tuning_svg(sweep), encoding="utf-8")
+    if save:
+        loaded.save_settings(sweep.chosen.settings)
+
+
+def _report(sweep: "Sweep") -> dict[str, Any]:
+    from streamdp.training.tuning import differences
+
+    def figures(trial: "Trial") -> dict[str, Any]:
+        return {
+            "settings": differences(trial.settings, sweep.before.settings),
+            "word_error_rate": trial.errors.percent / 100,
+            "real_time_factor": trial.real_time_factor,
+            "states_per_frame": trial.states_per_frame,
+        }
+
+    trials = [figures(trial) for trial in dict.fromkeys([*sweep.weights, *sweep.beams])]
+    return {"before": figures(sweep.before), "chosen": figures(sweep.chosen), "trials": trials}
+
+
+def _table(sweep: "Sweep") -> str:
+    def line(trial: "Trial", note: str) -> str:
+        return (
+            f"{trial.settings.beam:8g}{trial.settings.max_active:12,}{trial.errors.percent:11.1f} %"
+            f"{trial.real_time_factor:12.5f}{trial.states_per_frame:9.0f}  {note}".rstrip()
+        )
+
+    flags = " ".join(f"--set {name}={value:g}" for name, value in sweep.changes.items())
+    return "\n".join(
+        [
+            "    beam  max_active  word errors  CPU s per s   states",
+            line(sweep.before, "before"),
+            *(line(trial, "chosen" if trial is sweep.chosen else "") for trial in sweep.beams),
+            f"\nFor `model build`: {flags}" if flags else "\nThe model's settings are the best.",
+        ]
+    )
