@@ -1,0 +1,1 @@
+"""Tree search over hidden Markov models of triphones, word- or time-conditioned."""

@@ -1,0 +1,65 @@
+"""Subtree dominance: Alleva, Huang and Hwang, "Improvements on the Pronunciation Prefix Tree Search
+Organization" (1996), as Ney and Ortmanns cite it.
+
+Hypotheses at one state of different copies of the tree will hear the same sounds, and differ only in
+what the language model gives the word that they end as. One whose best word loses to the worst word
+of another cannot win. With a bigram that is exact. With a longer history the word after might still
+have turned the scales, and the loser might have been wanted in the word graph: hence a margin.
+"""
+
+import numpy as np
+
+from streamdp.kernel import Records, inline, kernel
+from streamdp.language.network import Language, node_at
+from streamdp.language.tree import ROOT
+from streamdp.search.column import Column, open_frame, probe, propose
+from streamdp.search.hmm.outlook import extremes
+from streamdp.search.settings import Limits
+
+MOST_WORDS = 8
+"""Below a node. Among more, the worst is dear to find and seldom beats anything."""
+
+
+@kernel
+def drop_dominated(column: Column, language: Language, limits: Limits, states: Records, margin: float) -> None:
+    """Among the active hypotheses, whose outlook must be the full look-ahead.
+
+    The table of proposals is free between frames, and holds the leader at each state: its total,
+    its index as `origin` and, once that is needed, its worst word's score as `outlook`.
+    """
+    tally = column.tally[0]
+    open_frame(column)
+    for index in range(tally.active):
+        token = column.active[index]
+        if token.node != ROOT:
+            entry = propose(column, 0, token.node, token.phase, token.score + token.outlook, 0.0)
+            if entry >= 0:
+                column.proposed[entry].origin, column.proposed[entry].start = index, False
+    for index in range(1, tally.active):
+        token = column.active[index]
+        entry, _ = probe(column.slots, column.proposed, 0, tally.proposed, 0, token.node, token.phase)
+        best = token.score + token.outlook + margin
+        token.slot = 0
+        if entry >= 0 and best < column.proposed[entry].score:
+            note = column.proposed[entry]
+            leader = column.active[note.origin]
+            if not note.start:
+                note.outlook, note.start = _worst_word(language, limits, states, leader), True
+            token.slot = -1 if best < leader.score + note.outlook else 0
+    kept = 1
+    for index in range(1, tally.active):
+        if column.active[index].slot == 0:
+            column.active[kept] = column.active[index]
+            kept += 1
+    tally.active = kept
+
+
+@inline
+def _worst_word(language: Language, limits: Limits, states: Records, token: Records) -> float:
+    here = node_at(language, token.node)
+    low, high = here.own_leaf_end, here.leaf_end
+    if states[token.phase].ends_word:
+        low, high = here.first_leaf, here.own_leaf_end
+    if high - low > MOST_WORDS:
+        return -np.inf
+    return extremes(language, limits, token.state, low, high)[1]
