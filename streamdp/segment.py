@@ -12,7 +12,7 @@ from streamdp.frames import Frames
 from streamdp.kernel import Doubles
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
-from streamdp.lattice.rescore import rescore, restrict
+from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import Summary, simple, summarise
 from streamdp.models.vocabulary import Vocabulary
 from streamdp.options import StreamOptions
@@ -36,7 +36,12 @@ class Segment:
     """Holds a search that has just begun. Times given out have the stream's `offset` added."""
 
     def __init__(
-        self, search: Search, vocabulary: Vocabulary, options: StreamOptions, start: float, continued: bool = False
+        self,
+        search: Search,
+        vocabulary: Vocabulary,
+        options: StreamOptions,
+        start: float,
+        continued: bool = False,
     ) -> None:
         self.search, self.vocabulary, self._options = search, vocabulary, options
         self.start = start
@@ -86,22 +91,22 @@ class Segment:
         starts, ends = self._seconds(times, *map(np.array, spans), heard)
         spelt = self.vocabulary.respell(list(names))
         words = list(map(Word, spelt, starts.round(3).tolist(), ends.round(3).tolist()))
+        if self.vocabulary.second_pass is not None:
+            return words, 0  # It may change any word.
         return words, self.vocabulary.promised(list(names[: guess.stable]))
 
     def finish(self, end: float) -> Result:
-        stable = self._stable_words()
-        return self._result(self.search.finish(), stable, end, whole=not self._continued)
+        return self._result(self.search.finish(), end, whole=not self._continued)
 
     def cut(self, within: float | None) -> tuple[Result, Frames] | None:
         """As `Search.cut`, `within` seconds of the end. It gives back the kept frames after it."""
-        stable = self._stable_words()
         lattice = self.search.cut(0 if within is None else self._frame_before_end(within))
         if lattice is None:
             return None
         used = int(lattice.times[-1])
         end = float(self._times[used, 0]) if used < len(self._times) else self.end
         rest = self.kept[max(0, used - self._first_kept) :]
-        return self._result(lattice, stable, max(end, self.start), whole=False), rest
+        return self._result(lattice, max(end, self.start), whole=False), rest
 
     def nothing(self) -> Result:
         """A result that settles none of the segment."""
@@ -114,16 +119,10 @@ class Segment:
         by_time = int(self._times[:, 0].searchsorted(self.end - seconds))
         return min(by_time, len(self._times) - int(seconds * MIN_FRAME_RATE))
 
-    def _stable_words(self) -> list[str]:
-        if self.vocabulary.second_pass is None or not self.vocabulary.stable:
-            return []
-        guess = self.search.partial(NO_FRAMES)
-        return [word for word, _, _ in guess.words[: guess.stable]]
-
-    def _result(self, found: Lattice, stable: list[str], end: float, whole: bool) -> Result:
+    def _result(self, found: Lattice, end: float, whole: bool) -> Result:
         lattice = self._in_seconds(found, end)
         if self.vocabulary.second_pass is not None:
-            lattice = thin(restrict(lattice, stable), SECOND_PASS_DENSITY)
+            lattice = thin(lattice, SECOND_PASS_DENSITY)
             lattice = rescore(lattice, self.vocabulary.second_pass)
         summary = self._summarise(self.vocabulary.review(lattice, whole))
         if self._options.alignments and isinstance(self.search, Aligner):

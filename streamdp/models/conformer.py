@@ -25,7 +25,7 @@ SETTINGS = {
     "beam": 10.0,
     "word_beam": 7.0,
     "max_active": 200,
-    "calibration": (0.057, 0.461, -0.696, 0.136),
+    "calibration": (0.425, 0.398, -0.896, 0.114),
 }
 """Chosen on LibriSpeech training speech with noise, rooms and telephone bands added. After a
 change, fit the calibration again with `python -m streamdp.training.calibration`."""

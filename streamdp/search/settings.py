@@ -20,7 +20,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """On unfamiliar speech a CTC model says blank too often, and words go missing."""
     boundary_penalty: _Weight = 4.0
     """For starting a word without the word-boundary token before it."""
-    garbage_penalty: _Weight = 3.0
+    garbage_penalty: _Weight = 1.5
     """For each sound that `[unk]` takes, below the best that any label scores there."""
     edit_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.6
     """With phones as input, on the log-probabilities of changed, added and dropped phones."""

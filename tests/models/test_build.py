@@ -56,7 +56,7 @@ def test_a_model_of_letters_needs_no_dictionary(streamdp, tmp_path, letters):
         recognizer.stream(rate=16000)
 
 
-def test_a_second_pass_changes_only_words_that_were_not_stable(streamdp, tmp_path, letters):
+def test_a_second_pass_has_the_last_word_so_none_is_stable(streamdp, tmp_path, letters):
     tokens, build = letters
     first = arpa(tmp_path / "first", cat=-1, cut=-1.3, dog=-1)
     second = arpa(tmp_path / "second", cat=-3, cut=-0.5, dog=-1)
@@ -65,8 +65,8 @@ def test_a_second_pass_changes_only_words_that_were_not_stable(streamdp, tmp_pat
         2
     )
     events = run(Recognizer(tmp_path / "m").stream(kind="scores"), either, 1)
-    assert events[-2].stable >= 1 and events[-2].text.startswith("cat")
-    assert finals(events)[0].text == "cat dog dog cut"
+    assert events[-2].stable == 0 and events[-2].text.startswith("cat")
+    assert finals(events)[0].text == "cut dog dog cut"
 
 
 @pytest.mark.parametrize(
