@@ -6,6 +6,8 @@ const PLAIN = { echoCancellation: false, noiseSuppression: false, autoGainContro
 const EXPLANATIONS = {
   NotAllowedError:
     "The microphone is blocked. Allow it in the site settings beside the address bar, then try again.",
+  // The worklet is fetched for each recording, from a server that may have gone since.
+  AbortError: "The recorder could not start. Check that this page's server is still running.",
   NotFoundError: "No microphone was found. Plug one in, or use a file.",
   NotReadableError: "The microphone cannot be opened. Another program may be using it.",
 };

@@ -1,6 +1,6 @@
 """Takes the README's picture: `python -m tests.clients.screenshot SPEECH.wav OUT.png`.
 
-The page hears the file as its microphone, and is caught some way into the third sentence.
+The page hears the file as its microphone, and is caught some way into the fourth sentence.
 """
 
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 from tests.clients.browser import chromium
 from tests.daemon import Daemon
 
-MOMENT = """() => document.querySelectorAll("#finals p").length === 2
+MOMENT = """() => document.querySelectorAll("#finals p").length === 3
   && document.querySelectorAll("#partial .settled").length >= 3
   && document.querySelectorAll("#partial .tentative").length >= 2
   && document.querySelector("#meter").ariaValueNow > 50

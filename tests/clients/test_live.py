@@ -14,6 +14,19 @@ from tests.daemon import Daemon
 from tests.support import CLIPS, DATA
 
 SENTENCES = [CLIPS["weather"], CLIPS["meeting"]]
+PHONES = [
+    "DH AH W EH DH ER IH Z V EH R IY N AY S T AH D EY",
+    "P L IY Z K AO L M IY IH N DH AH M AO R N IH NG B IH F AO R DH AH M IY T IH NG",
+]
+
+
+def timed_phones():
+    return [
+        {"candidates": [(phone, 0.0)], "start": start, "end": start + 0.08}
+        for number, sentence in enumerate(PHONES)
+        for index, phone in enumerate(sentence.split())
+        for start in [4 * number + 0.08 * index]
+    ]
 
 
 def test_a_file_gives_the_finals_of_the_library(daemon, recognizer):
@@ -49,13 +62,16 @@ def test_a_bad_option_is_raised_on_entering(daemon):
 
 
 @pytest.mark.parametrize(
-    ("kind", "stop"), [("audio", "kill"), ("audio", "terminate"), ("scores", "kill")]
+    ("kind", "stop"),
+    [("audio", "kill"), ("audio", "terminate"), ("scores", "kill"), ("phones", "kill")],
 )
 def test_a_daemon_stopped_in_mid_sentence_costs_nothing(
     daemon, recognizer, two_sentences, kind, stop
 ):
     if kind == "audio":
         data, fields = soundfile.read(two_sentences, dtype="int16")[0], {"rate": 16000}
+    elif kind == "phones":
+        data, fields = timed_phones(), {"kind": "phones"}
     else:
         data, fields = recognizer.scores(two_sentences), {"kind": "scores"}
     expected = Client(daemon.url).transcribe(data, **fields)

@@ -114,11 +114,11 @@ def test_an_m4a_file_is_read_and_a_bad_file_costs_no_words(visit, daemon, expect
 
 def test_phrases_and_grammars_apply_and_stay_text(visit, daemon, expect):
     page = visit(daemon.http)
-    page.get_by_label("Phrases").fill(" <b>Weather</b> \n\n")
+    page.get_by_label("Phrases").fill(" <Weather> \n\n")
     page.set_input_files("#file", DATA / "weather.flac")
-    expect(page.locator(FINALS)).to_contain_text(["<b>Weather</b>"])
+    expect(page.locator(FINALS)).to_contain_text(["the <Weather> is"])
     expect(page.locator("#choose")).to_be_enabled()
-    assert page.locator("b").count() == 0
+    assert page.locator("weather").count() == 0
     page.get_by_label("Phrases").fill("")
     for grammar, text in [
         ("go back\nGo forward ten metres", "Go forward ten metres"),
@@ -162,7 +162,10 @@ def test_a_daemon_killed_in_mid_sentence_is_explained_and_costs_nothing(visit, e
             page.click("#record")
             expect(page.locator("#headline")).to_have_text("Press to speak")
     page.click("#record")
+    expect(page.get_by_role("alert")).to_contain_text("server is still running")
+    page.set_input_files("#file", DATA / "weather.flac")
     expect(page.get_by_role("alert")).to_contain_text("Cannot reach the daemon")
+    expect(page.locator("#daemon")).to_have_text("Daemon offline")
 
 
 @contextmanager
