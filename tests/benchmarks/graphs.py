@@ -24,6 +24,7 @@ from streamdp.models.packaged import TRIGRAM
 from streamdp.training.calibration import area_under_curve, calibration_error, correct
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import scored_words, summed, word_errors
+from tests.benchmarks.harness import header, row
 from tests.language.arpa_files import write_arpa
 from tests.support import SHARED
 
@@ -80,9 +81,9 @@ def changed(results, change):
 
 
 def table(heading, rows):
-    print(f"\n| {' | '.join(heading)} |\n|{'---|' * len(heading)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
+    header(*heading)
+    for cells in rows:
+        row(*cells)
 
 
 def bigram_models(work):

@@ -3,12 +3,12 @@ import sys
 
 import pytest
 
-from streamdp.cli import formats, main
+from streamdp.cli import formats
 from tests.lattice.test_wordgraph import ARPA, ice_cream
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(streamdp, tmp_path, monkeypatch):
     """Runs `streamdp lattice ...` in a folder with a.json, b.slf and lm.arpa."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "lm.arpa").write_text(ARPA)
@@ -16,13 +16,7 @@ def run(tmp_path, monkeypatch, capsys):
         with open(f"{name}.{format}", "w") as out:
             formats.write(format, name, [ice_cream()], out)
 
-    def run(arguments):
-        monkeypatch.setattr(sys, "argv", ["streamdp", "lattice", *arguments.split()])
-        with pytest.raises(SystemExit) as exit:
-            main()
-        return exit.value.code or 0, *capsys.readouterr()
-
-    return run
+    return lambda arguments: streamdp("lattice", *arguments.split())
 
 
 def test_nbest_ranks_the_sentences_of_each_recording(run):
