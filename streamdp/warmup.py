@@ -4,7 +4,7 @@ import numpy as np
 
 from streamdp.events import Word
 from streamdp.language.confusions import unit_table
-from streamdp.lattice.rescore import rescore, restrict
+from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple, summarise
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress
@@ -30,7 +30,7 @@ def compile_kernels(model: Model, progress: Progress) -> None:
     progress("Compiling the word graph", None)
     lattice = simple([Word("word", 0.0, 1.0)])
     if model.second_pass is not None:
-        lattice = rescore(restrict(lattice, ["word"]), model.second_pass)
+        lattice = rescore(lattice, model.second_pass)
     calibration = model.settings.calibration
     summarise(
         lattice,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.errors import LimitError, RequestError
-from streamdp.kernel import Doubles, Flags, Ints, Records, allocating_kernel, frozen, inline
+from streamdp.errors import LimitError
+from streamdp.kernel import Doubles, Ints, Records, allocating_kernel, inline
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow
 from streamdp.language.ngrams import EMPTY_HISTORY, UNKNOWN
-from streamdp.lattice.graph import NO_WORD, Lattice, own_words, subgraph
+from streamdp.lattice.graph import NO_WORD, Lattice, own_words
 from streamdp.lattice.paths import best_path
 from streamdp.lattice.prune import thin
 
@@ -53,35 +53,6 @@ def rescore(
     arcs["score"] += lm_weight * log_probs - lattice.lm_weight * arcs["language"]
     arcs["language"] = log_probs
     return replace(result, lm_weight=lm_weight)
-
-
-def restrict(lattice: Lattice, prefix: Sequence[str]) -> Lattice:
-    """Only the paths whose first words are `prefix`."""
-    if not prefix:
-        return lattice
-    lattice = own_words(lattice)
-    numbers = {word: number for number, word in enumerate(lattice.words)}
-    automaton = _starting_with([numbers.get(word, -1) for word in prefix], len(numbers))
-    first = np.arange(len(numbers) + 1, dtype=np.int32)
-    result, _ = _bounded_product(lattice, automaton, _Reading(first, first[:-1], -np.inf), 0)
-    kept = _leads_to_end(result.arcs, len(result.times))
-    if not kept.any():
-        raise RequestError(f"no path of the word graph starts with {' '.join(prefix)!r}")
-    return subgraph(result, kept)
-
-
-def _starting_with(prefix: list[int], vocabulary: int) -> Automaton:
-    """A chain of states, the last of which accepts anything."""
-    last = len(prefix)
-    return Automaton(
-        frozen(np.array([*range(last + 1), last + vocabulary], np.int32)),
-        frozen(np.array([*prefix, *range(vocabulary)], np.int32)),
-        frozen(np.zeros(last + vocabulary, np.float32)),
-        frozen(np.arange(1, last + vocabulary + 1, dtype=np.int32).clip(max=last)),
-        frozen(np.full(last + 1, NO_STATE, np.int32)),
-        frozen(np.zeros(last + 1, np.float32)),
-        frozen(np.array([-np.inf] * last + [0], np.float32)),
-    )
 
 
 def _read(words: Sequence[str], lm: LanguageModel) -> _Reading:
@@ -176,13 +147,3 @@ def _say(lm: Automaton, reading: _Reading, state: int, word: int) -> tuple[float
 def _ending(lm: Automaton, reading: _Reading, state: int) -> float:
     log_prob = lm.final_log_prob[state]
     return log_prob if log_prob > -np.inf else reading.unknown_log_prob
-
-
-@allocating_kernel
-def _leads_to_end(arcs: Records, nodes: int) -> Flags:
-    alive, kept = np.zeros(nodes, np.bool_), np.zeros(len(arcs), np.bool_)
-    alive[-1] = True
-    for index in range(len(arcs) - 1, -1, -1):
-        if alive[arcs[index].target]:
-            kept[index] = alive[arcs[index].source] = True
-    return kept

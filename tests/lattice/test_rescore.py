@@ -3,10 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from streamdp.errors import RequestError
 from streamdp.language.ngrams import NGrams, Order, compile_ngrams
 from streamdp.lattice import rescore as module
-from streamdp.lattice.rescore import rescore, restrict
+from streamdp.lattice.rescore import rescore
 from tests.lattice.samples import (
     WORDS,
     assert_same_paths,
@@ -77,16 +76,3 @@ def test_a_graph_that_would_grow_too_large_loses_its_worst_paths(monkeypatch):
     assert_well_formed(result)
     assert len(result.arcs) <= 2 * len(lattice.arcs)
     assert "a a a a a a" in dict(scored(result))
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_restricting_keeps_exactly_the_paths_with_the_prefix(seed):
-    lattice = random_lattice(seed)
-    for prefix in [[], ["z"], *map(list, itertools.product("ab", repeat=2)), ["c"]]:
-        expected = [pair for pair in scored(lattice) if pair[0].split()[: len(prefix)] == prefix]
-        if expected:
-            assert_well_formed(restrict(lattice, prefix))
-            assert_same_paths(scored(restrict(lattice, prefix)), expected)
-        else:
-            with pytest.raises(RequestError, match="no path"):
-                restrict(lattice, prefix)
