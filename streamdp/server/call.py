@@ -94,6 +94,9 @@ class Call:
         if session.queued_bytes > MAX_QUEUED_BYTES:
             self._connection.hold("queued")
 
+    def on_part(self) -> None:
+        self._last_active = time.monotonic()
+
     def on_pong(self) -> None:
         if not self._dialect.keeps_alive and self._session.meter.seconds:
             self._last_active = time.monotonic()

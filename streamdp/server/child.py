@@ -31,6 +31,7 @@ class _Child:
         self._assignment = assignment
         self._reporting = reporting or contextlib.nullcontext
         self._channel = socket.socket(fileno=assignment.channel)
+        self._channel.setblocking(False)
         self._channel.set_inheritable(False)
         self._may_load = asyncio.Event()
 
@@ -39,7 +40,7 @@ class _Child:
         board = Board(metrics.LAYOUT, settings.workers, self._assignment.board)
         self._worker = Worker(settings, board, self._assignment.index)
         loop.add_signal_handler(signal.SIGTERM, self._worker.stop)
-        loop.add_reader(self._channel, self._obey)
+        loop.add_reader(self._channel, self._read_orders)
         loading = asyncio.create_task(self._load())
         await self._worker.run()
         loading.cancel()
@@ -58,17 +59,23 @@ class _Child:
         with contextlib.suppress(OSError):
             self._channel.sendall(answer)
 
-    def _obey(self) -> None:
-        try:
-            order, descriptors, _, _ = socket.recv_fds(self._channel, 1, 1)
-        except ConnectionError:
-            order = b""
+    def _read_orders(self) -> None:
+        order = CLIENT
+        while order:
+            try:
+                order, descriptors, _, _ = socket.recv_fds(self._channel, 1, 1)
+            except BlockingIOError:
+                return
+            except ConnectionError:
+                order, descriptors = b"", []
+            self._obey(order, descriptors)
+        asyncio.get_running_loop().remove_reader(self._channel)
+
+    def _obey(self, order: bytes, descriptors: list[int]) -> None:
         if order == CLIENT:
             for descriptor in descriptors:  # There is none if we have run out of them.
                 self._worker.adopt(socket.socket(fileno=descriptor))
         elif order == LOAD:
             self._may_load.set()
-        else:
+        else:  # No order at all means that the supervisor is dead.
             self._worker.stop(now=order != DRAIN)
-        if not order:  # The supervisor is dead.
-            asyncio.get_running_loop().remove_reader(self._channel)

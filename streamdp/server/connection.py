@@ -34,6 +34,9 @@ class Receiver(Protocol):
 
     def on_message(self, message: bytes | str) -> None: ...
 
+    def on_part(self) -> None:
+        """More of a long message has come."""
+
     def on_pong(self) -> None: ...
 
     def on_fault(self, error: StreamdpError) -> None:
@@ -179,6 +182,8 @@ class Connection(asyncio.BufferedProtocol):
                 self._take(event)
             elif isinstance(event, Request) and not wire.eof_sent:
                 self._on_request(self, event)
+        if self._receiver and (self._parts or not events):
+            self._receiver.on_part()
         if wire.overflowed and self._receiver is None:
             self._hang_up()
         elif wire.overflowed:

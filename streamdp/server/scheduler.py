@@ -26,7 +26,8 @@ class Task(Protocol):
 
 class Scheduler:
     def __init__(self) -> None:
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
         self._waiting: list[tuple[Any, int, Task]] = []
         self._held: set[Task] = set()
         """Tasks that are waiting or being served. No task is ever on two threads."""
@@ -41,7 +42,9 @@ class Scheduler:
 
     def wake(self, task: Task) -> None:
         """Call this after giving a task work."""
-        with self._changed:
+        if task in self._held:  # Its release will find the work.
+            return
+        with self._lock:
             if task not in self._held and task.has_work:
                 self._held.add(task)
                 heapq.heappush(self._waiting, (task.rank(), next(self._turn), task))
@@ -61,7 +64,7 @@ class Scheduler:
             self._serve(self._most_urgent())
 
     def _most_urgent(self) -> Task:
-        with self._changed:
+        with self._lock:
             while not self._waiting:
                 self._changed.wait()
             return heapq.heappop(self._waiting)[2]
@@ -84,6 +87,6 @@ class Scheduler:
         self._release(task)
 
     def _release(self, task: Task) -> None:
-        with self._changed:
+        with self._lock:
             self._held.discard(task)
             self.wake(task)

@@ -50,6 +50,7 @@ _THINNED_PARTIAL_SECONDS = 1.0
 _JOINED_BYTES = 64 * 1024
 _JOB_BYTES = 200
 """What any job costs to keep, so that a flood of tiny ones also fills the queue."""
+_LAST_JOBS = (End, StreamdpError)
 _INTERRUPTIONS = ("shutting_down", "overloaded")
 
 LongJob = Callable[[], None]
@@ -107,7 +108,7 @@ class Session:
         for job in jobs:
             self._bytes_in += size + _JOB_BYTES
             self._jobs.append((job, arrival, size + _JOB_BYTES))
-            self.is_ending |= isinstance(job, End | StreamdpError)
+            self.is_ending |= isinstance(job, _LAST_JOBS)
             size = 0
         self._plant.scheduler.wake(self)
 

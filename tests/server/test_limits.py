@@ -111,17 +111,23 @@ def test_oversized_data_is_refused_by_its_header_after_the_words_so_far(daemon):
 
 def test_silent_clients_time_out_but_those_that_keep_alive_do_not(impatient):
     mute, stalled = Line(impatient), Line(impatient).start().send(speech("forward"))
+    slow = Line(impatient).start()
+    slow.socket.socket.sendall(struct.pack("!BBHI", 0x82, 0xFE, 60_000, 0))
+    unsent = [b"\0"] * 60_000
     alive, muted_vosk = Line(impatient).start(), Line(impatient, "/").send(silence(1, 8000))
-    for timeouts in (2, 3):
-        wait_for(
-            lambda n=timeouts: (
-                alive.send(b"") and impatient.metric("errors_total", code="timeout") == n
-            )
-        )
-        Line(impatient).start()
+
+    def keep_alive_until(timeouts):
+        alive.send(b"")
+        slow.socket.socket.sendall(unsent.pop())
+        return impatient.metric("errors_total", code="timeout") == timeouts
+
+    wait_for(lambda: keep_alive_until(2))
+    Line(impatient).start()
+    wait_for(lambda: keep_alive_until(3))
+    slow.socket.socket.sendall(b"".join(unsent))
     assert [(message["code"], mute.close_code) for message in mute.rest()] == [("timeout", 1008)]
     assert heard(stalled.rest()) == CLIPS["forward"]
-    assert alive.finish()[-1] == {"type": "done"}
+    assert alive.finish()[-1] == slow.finish()[-1] == {"type": "done"}
     assert muted_vosk.send('{"eof": 1}').rest()[-1] == {"text": ""}
 
 
