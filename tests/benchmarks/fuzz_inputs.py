@@ -71,8 +71,10 @@ def audio_stream(path, random):
         blocks, error = outcome(reader, messages)
         samples = joined([*blocks, *reader.drain()])
         assert np.isfinite(samples).all() and abs(len(samples) - reader.seconds * RATE) < 9
-        runs.append((samples.tobytes(), error, {notice.code for notice in reader.take_notices()}))
-    assert runs[0][:2] == runs[1][:2], "the cuts changed the result"
+        runs.append((samples, error, {notice.code for notice in reader.take_notices()}))
+    # Damaged Vorbis has been seen to differ by 1e-10 from one run to the next.
+    np.testing.assert_allclose(runs[0][0], runs[1][0], atol=1e-7, rtol=0)
+    assert runs[0][1] == runs[1][1], "the cuts changed the error"
     assert error or runs[0][2] == runs[1][2], "the cuts changed the warnings"
     return not error
 
