@@ -7,9 +7,9 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from streamdp.errors import InputError, LimitError
 
@@ -42,6 +42,14 @@ _NOT_TEXT = {
 def read_text(path: str | Path) -> str:
     """The file's text, with newlines as "\\n" and no byte-order mark."""
     return to_utf8(read_bytes(path), path).decode()
+
+
+def piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
+    """Lines as they arrive, with their endings."""
+    for line in pipe:
+        if b"\0" in line:  # In UTF-16 a line does not end at this byte.
+            line += pipe.read()
+        yield from to_utf8(line, name).decode().splitlines(keepends=True)
 
 
 def read_bytes(path: str | Path) -> bytes:

@@ -13,7 +13,7 @@ from streamdp.acoustic.phones import UNTIMED_SECONDS, as_segment, text_segments
 from streamdp.errors import InputError, StreamdpError
 from streamdp.language.phoneset import is_english, split_phones
 from streamdp.options import PhoneSegment
-from streamdp.textfile import read_text, to_utf8
+from streamdp.textfile import piped_lines, read_text, to_utf8
 
 SUFFIXES = (".phones", ".phn", ".jsonl", ".txt")
 _COMPRESSED = (".gz", ".bz2", ".xz")
@@ -56,13 +56,6 @@ def _leading_text(start: bytes) -> str | None:
             continue
         return text if "".join(text.split()).isprintable() else None
     return None
-
-
-def piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
-    for line in pipe:
-        if b"\0" in line:  # In UTF-16 a line does not end at this byte.
-            line += pipe.read()
-        yield from to_utf8(line, name).decode().splitlines(keepends=True)
 
 
 def _segments(lines: Iterable[str], name: str | Path) -> Iterator[list[PhoneSegment]]:

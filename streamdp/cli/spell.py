@@ -29,10 +29,10 @@ def command(
     if beam != beam:
         raise RequestError("--beam must be a number")
     with reporting() as progress:
-        from streamdp.acoustic.phone_files import piped_lines
         from streamdp.models.default import default_model
         from streamdp.models.model import Model
         from streamdp.search.speller import Speller
+        from streamdp.textfile import piped_lines
 
         loaded = Model(model) if model else default_model(progress)
         progress("Building the tree of letters", None)
