@@ -15,17 +15,25 @@ _ALWAYS_ROOM = 4
 """So few streams say more about themselves than about the worker."""
 _LOAD_MEMORY_SECONDS = 3.0
 _LAG_MEMORY_SECONDS = 1.0
+_COST_MEMORY_SECONDS = 200.0
+"""Of input, from all live streams together."""
+_MAX_COST_RATIO = 2.0
+"""To the trial's, so that a few odd streams cannot get the next burst refused."""
 
 
 class Admission:
     def __init__(self) -> None:
-        self.stream_cost = 0.0
+        self._trial_cost = self.stream_cost = 0.0
         """The share of a core that a live stream is expected to need."""
         self.load = 0.0
         self.lag = 0.0
         self.live_streams = 0
-        self._live_seconds = self._all_seconds = 0.0
+        self._live_seconds = self._all_seconds = self._input_seconds = 0.0
         self._waits: list[float] = []
+
+    def expect(self, stream_cost: float) -> None:
+        """Start from the cost of a trial."""
+        self._trial_cost = self.stream_cost = stream_cost
 
     @property
     def has_room(self) -> bool:
@@ -46,15 +54,20 @@ class Admission:
         self._all_seconds += cpu_seconds
         self._live_seconds += cpu_seconds * is_live
 
-    def waited(self, seconds: float) -> None:
-        """Live input waited this long for the decoder."""
-        self._waits.append(seconds)
+    def served(self, input_seconds: float, wait: float) -> None:
+        """A chunk of live input was decoded, after waiting this long."""
+        self._input_seconds += input_seconds
+        self._waits.append(wait)
 
     def update(self, elapsed: float, network_seconds: float) -> None:
         """Take in what was measured over `elapsed` seconds."""
         # The event loop's time is shared out between live streams and files like the decoder's.
         cpu_seconds = self._live_seconds * (1 + network_seconds / (self._all_seconds or math.inf))
-        self._live_seconds = self._all_seconds = 0.0
+        if self._input_seconds and self.live_streams >= _ALWAYS_ROOM:
+            cost = min(cpu_seconds / self._input_seconds, _MAX_COST_RATIO * self._trial_cost)
+            memories = self._input_seconds / _COST_MEMORY_SECONDS
+            self.stream_cost = _toward(self.stream_cost, cost, memories)
+        self._live_seconds = self._all_seconds = self._input_seconds = 0.0
         waits, self._waits = self._waits, []
         usual_wait = sum(waits) / len(waits) if waits else 0.0
         self.load = _toward(self.load, cpu_seconds / elapsed, elapsed / _LOAD_MEMORY_SECONDS)

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from streamdp.stream import Stream
 
 _RATE = 16_000
-_TRIAL_SECONDS = 2
-_COST_OF_SERVING = 1.3
-"""What a stream costs through the daemon, over what the trial costs in the decoder alone."""
+_TRIAL_SECONDS = 3
+_COST_OF_SERVING = 1.75
+"""Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
 _COST_WITHOUT_AUDIO = 0.004
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from streamdp.errors import RequestError
-from streamdp.options import PhoneSegment, parse
+from streamdp.options import PhoneSegment, Update, parse
 from streamdp.server.jobs import Change, End, Flush, Job, Report, Start
 
 _TYPES = ("start", "phones", "flush", "update", "end")
@@ -49,6 +49,7 @@ class Native:
         if not self._started:
             raise RequestError(f"`{kind}` came before `start`; first send {_EXAMPLE}")
         if kind == "update":
+            parse(dict.fromkeys(fields), Update)  # Only the names: the values may take a while.
             return Change(fields)
         if kind == "phones":
             if not self._takes_phones:

@@ -246,7 +246,7 @@ class Session:
             self._complete([])
             return
         if self.pace.is_live:
-            self._plant.admission.waited(lag)
+            self._plant.admission.served(stream.time - self._time, lag)
             self._plant.row.observe(metrics.LAG, lag)
             self._plant.row.add(metrics.THINNED, not partials)
         self._report(self._decoded(stream, events))

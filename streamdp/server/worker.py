@@ -57,7 +57,9 @@ class Worker:
         with reporting() as progress:
             # Not an executor's thread, which would keep a stopped daemon waiting for the compiler.
             threading.Thread(target=self._load, args=(progress, loaded), daemon=True).start()
-            self._plant.admission.stream_cost = await asyncio.wrap_future(loaded)
+            stream_cost = await asyncio.wrap_future(loaded)
+        self._plant.admission.expect(stream_cost)
+        log("models loaded", logging.DEBUG, stream_cost=round(stream_cost, 4))
         gc.freeze()  # Full collections would otherwise walk all of Numba, and stall every stream.
         sys.setswitchinterval(_SWITCH_SECONDS)
         self._plant.scheduler.start()

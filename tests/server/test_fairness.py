@@ -61,14 +61,14 @@ def run(admission, seconds, *, live=0.0, files=0.0, wait=0.0):
     for _ in range(seconds):
         admission.spent(live, is_live=True)
         admission.spent(files, is_live=False)
-        admission.waited(wait)
+        admission.served(admission.live_streams, wait)
         admission.update(1, network_seconds=0)
 
 
 @pytest.fixture
 def admission():
     admission = Admission()
-    admission.stream_cost = 1 / 64
+    admission.expect(1 / 64)
     return admission
 
 
@@ -79,10 +79,17 @@ def test_a_burst_is_cut_off_before_anything_lags(admission):
 def test_measurement_overrules_the_estimate_in_both_directions(admission):
     admission.count(57)
     run(admission, 30, live=0.5)
-    assert filled(admission) == 57 + 25
+    assert filled(admission) == pytest.approx(0.9 / (0.5 / 57), abs=1)
     admission.count(10)
     run(admission, 30, live=0.95)
     assert not admission.has_room
+
+
+def test_a_few_costly_streams_do_not_get_the_next_burst_refused(admission):
+    admission.count(4)
+    run(admission, 600, live=0.8)
+    admission.count(0)
+    assert filled(admission) == 28
 
 
 def test_files_do_not_count_as_load(admission):
