@@ -83,7 +83,7 @@ def info(
     with reporting() as progress:
         model = Model(folder) if folder else default_model(progress)
     manifest = model.folder.manifest
-    facts = model.describe() | {
+    facts: dict[str, Any] = model.describe() | {
         "path": str(model.folder.path),
         "format": manifest["format"],
         "megabytes": round(model.folder.size_bytes / 1e6, 1),

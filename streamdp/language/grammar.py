@@ -185,13 +185,20 @@ class _Subsets:
             return dict(subset)
         reached: dict[int, float] = {}
         queue = sorted((-weight, state) for state, weight in subset)
-        while queue:
-            cost, state = heapq.heappop(queue)
+        level: list[int] = []  # Most moves cost nothing, and need no place in the queue.
+        while queue or level:
+            if level:
+                state = level.pop()
+            else:
+                cost, state = heapq.heappop(queue)
             if state not in reached:
                 reached[state] = -cost
                 self._steps += 2 + len(moves[state])
                 for target, weight in moves[state]:
-                    heapq.heappush(queue, (cost - weight, target))
+                    if weight:
+                        heapq.heappush(queue, (cost - weight, target))
+                    else:
+                        level.append(target)
         return reached
 
     def _arc(self, targets: dict[int, float]) -> tuple[float, int]:
@@ -201,7 +208,7 @@ class _Subsets:
         else:
             subset = self._weighted(targets, best)
         number = self._numbers.setdefault(subset, len(self._subsets))
-        self._steps += 1
+        self._steps += len(subset)
         if number == len(self._subsets):
             self._subsets.append(subset)
             self._steps += _STEPS_FOR_A_STATE

@@ -42,7 +42,7 @@ _SYMBOL = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _UNCLOSED = {"/*": "comment", '"': "quotation", "{": "tag", "<": "rule name", "/": "weight"}
-_SPECIAL_RULES = {"NULL": NULL, "VOID": VOID}
+_SPECIAL_RULES: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
 
 
 class Source(NamedTuple):

@@ -55,6 +55,8 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)
     entries = gather_dictionary(acoustics, recipe.dictionary, warn)
+    if acoustics.kind == "conformer":
+        texts.add_variants(entries, prose, acoustics.tokens)
     texts.add_initialisms(entries, prose, acoustics.tokens)
     progress("Compiling the language model", None)
     ngrams = _ngrams(recipe, prose, warn)

@@ -28,8 +28,7 @@ from streamdp.models.wording import check_list, listed, pronounce, spellings_ali
 from streamdp.options import Grammar, Phrase
 from streamdp.search.settings import Settings
 
-WORD_LOG_PROB = -5.0
-"""Of every word, besides the grammar's own weights. Without it noise would become words."""
+_MOST_RIVALS = 400
 UNKNOWN_LOG_PROB = -13.0
 """Of an `[unk]` that the grammar itself holds."""
 WAY_OUT_LOG_PROB = -15.0
@@ -50,6 +49,12 @@ def read_rules(grammar: Grammar) -> Rules:
         return parse_jsgf(grammar)
     check_list(grammar, "grammar")
     return one_of(grammar)
+
+
+def word_log_prob(word: str, vocabulary: int) -> float:
+    """Besides the grammar's own weights. The more words there are, the likelier that some noise
+    sounds like one; but the way out must stay much dearer than a word."""
+    return UNKNOWN_LOG_PROB if word == UNKNOWN else -math.log(min(vocabulary + 1, _MOST_RIVALS))
 
 
 def with_rejection(settings: Settings, rejection: float) -> Settings:
@@ -88,7 +93,7 @@ def _language_model(sentences: Sentences, rejecting: bool) -> LanguageModel:
     numbers = {word: number for number, word in enumerate(words)}
     arcs = [
         {
-            numbers[word]: (weight + (UNKNOWN_LOG_PROB if word == UNKNOWN else WORD_LOG_PROB), to)
+            numbers[word]: (weight + word_log_prob(word, len(words)), to)
             for word, (weight, to) in row.items()
         }
         for row in sentences.arcs

@@ -37,7 +37,7 @@ def restrict_to_chart(
     ways, notices = pronounce(model, [word for word in words if word != UNKNOWN], phrases)
     ways[UNKNOWN] = [Pronunciation((len(model.tokens.names),))]
     log_probs = {
-        number: grammars.UNKNOWN_LOG_PROB if word == UNKNOWN else grammars.WORD_LOG_PROB
+        number: grammars.word_log_prob(word, len(words))
         for number, word in enumerate(words)
         if ways[word]
     }

@@ -1,14 +1,15 @@
 """Adapts a language model to the user's own prose."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from streamdp.errors import InputError, ModelError
-from streamdp.language.lexicon import Lexicon, Pronouncer, folded
+from streamdp.language.lexicon import Lexicon, Pronouncer, folded, guesses
 from streamdp.language.ngrams import END, START, NGrams
 from streamdp.language.prose import Prose
 from streamdp.language.smoothing import best_weight, estimate, mix
-from streamdp.language.sounds import MAX_WORDS, Sounds
+from streamdp.language.sounds import MAX_WORDS, Sounds, distinct
 from streamdp.language.tokens import Tokens
 from streamdp.models.pronunciations import Entries
 from streamdp.textfile import read_text
@@ -16,6 +17,7 @@ from streamdp.textfile import read_text
 ORDER = 3
 LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
 """Of a weight that is estimated. Speech strays from a text more than the text does from itself."""
+_VARIANTS = 4000
 _HELD_OUT = 5
 """One part in this many is held out to estimate it."""
 
@@ -63,6 +65,13 @@ def add_initialisms(entries: Entries, prose: Prose, tokens: Tokens) -> None:
         letters = Lexicon.build({word: ways for word, ways in entries.items() if len(word) <= 3})
         sounds = Sounds(Pronouncer(letters, tokens), new, variants=False)
         entries |= {folded(word): ways for word in new if (ways := sounds.of(word))}
+
+
+def add_variants(entries: Entries, prose: Prose, tokens: Tokens) -> None:
+    """The conformer emits G2P's odd spellings, so the text's likeliest words get them too."""
+    counts = Counter(word for sentence in prose.sentences for word in sentence if word in entries)
+    for word, ways in guesses(dict(counts.most_common(_VARIANTS)), tokens).items():
+        entries[word] = distinct(entries[word] + ways)
 
 
 def _spelt_like(words: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[list[str]]:

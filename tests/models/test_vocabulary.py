@@ -22,10 +22,7 @@ public <move> = go (forward {ahead} | backward {back}) (two {2} | ten {10}) [met
 public <stop> = (stop | halt) {stop};
 """
 LETTERS = ["_", "|", *string.ascii_lowercase]
-PIECES = [
-    "<blk>",
-    *["▁call", "▁the", "▁b", "▁tw", "el", "ve", "▁zo", "e", "▁", "a", "c", "h", "l", "o", "t"],
-]
+PIECES = ["<blk>", "▁call", "▁the", "▁b", "▁tw", "el", "ve", "▁zo", *"▁acehlot"]
 
 
 def hear(recognizer, *parts, **fields):
