@@ -1,4 +1,4 @@
-"""Runs a word graph through an automaton: to score it with another LM, or to fix its first words.
+"""Scores a word graph with another language model.
 
 Each node is split into one copy for every state that paths reach it in, which is exact for an
 n-gram of any order.
