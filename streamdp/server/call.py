@@ -13,7 +13,6 @@ from streamdp.server.faults import CLOSE_CODES, Fault
 from streamdp.server.jobs import Dialect, Done, Failure
 from streamdp.server.logs import log
 from streamdp.server.session import Plant, Session
-from streamdp.server.settings import MAX_QUEUED_BYTES
 
 _LONG_FILE_SECONDS = 30.0
 _PINGS_PER_TIMEOUT = 3
@@ -46,7 +45,7 @@ class Call:
         """Whether this is far ahead of real time, and still coming."""
         session = self._session
         return not session.pace.is_live and (
-            session.queued_bytes > MAX_QUEUED_BYTES // 2
+            session.inbox.is_half_full
             or (session.pace.ahead > _LONG_FILE_SECONDS and session.has_work)
         )
 
@@ -68,13 +67,13 @@ class Call:
             self._end(Failure("timeout", f"the client read nothing for {timeout:g} seconds"))
             self._connection.abort()
             return
-        if self._session.queued_bytes:
+        if self._session.inbox.size:
             self._last_active = now
         if now - self._last_active > timeout:
             advice = "an empty binary message keeps a stream open"
             self.on_fault(Fault("timeout", f"nothing came for {timeout:g} seconds; {advice}"))
         # While we are not reading, only a write can show that the client has gone.
-        is_unread = self._session.queued_bytes > MAX_QUEUED_BYTES // 2
+        is_unread = self._session.inbox.is_half_full
         quiet_since = self._last_ping if is_unread else max(self._last_ping, self._last_active)
         if now - quiet_since > timeout / _PINGS_PER_TIMEOUT:
             self._last_ping = now
@@ -91,7 +90,7 @@ class Call:
             session.submit(self._dialect.read(message), len(message), now)
         except StreamdpError as error:
             self.on_fault(error)
-        if session.queued_bytes > MAX_QUEUED_BYTES:
+        if session.inbox.is_full:
             self._connection.hold("queued")
 
     def on_part(self) -> None:

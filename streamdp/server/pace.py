@@ -1,7 +1,9 @@
-"""Tells a live stream from a file, by comparing the input's own time with its arrival."""
+"""Tells a live stream from a file, by comparing what it asks for with the time that passes."""
 
 _TOLERANCE = 1.25
 """Up to this many times real time is live. It also lets a stream live down a burst."""
+_CORE_SHARE = 0.5
+"""A stream that needs more, by a huge beam or a flood of flushes, also gets only spare CPU."""
 _BURST_SECONDS = 1.0
 """How far a live stream may run ahead, as when its messages are long."""
 _CREDIT_SECONDS = 5.0
@@ -14,7 +16,7 @@ class Pace:
     def __init__(self, now: float) -> None:
         self.ahead = 0.0
         """Seconds of input decoded since the stream was last live; 0 while it is."""
-        self._lead = 0.0
+        self._input_lead = self._cpu_lead = 0.0
         self._arrival = now
 
     @property
@@ -26,18 +28,24 @@ class Pace:
         # Only time spent waiting for the client makes a file live again: its input also arrives
         # slowly when we have stopped reading it.
         since = self._arrival if self.is_live else max(self._arrival, idle_since)
-        self._lead = max(self._lead - _TOLERANCE * max(arrival - since, 0), -_CREDIT_SECONDS)
-        self._arrival = arrival
-        if self._lead <= _BURST_SECONDS:
+        passed, self._arrival = max(arrival - since, 0), arrival
+        self._input_lead = max(self._input_lead - _TOLERANCE * passed, -_CREDIT_SECONDS)
+        self._cpu_lead = max(self._cpu_lead - passed, 0)
+        if max(self._input_lead, self._cpu_lead) <= _BURST_SECONDS:
             self.ahead = 0.0
 
     def decoded(self, seconds: float) -> None:
-        self._lead = min(self._lead + seconds, 2 * _BURST_SECONDS)
-        if self._lead > _BURST_SECONDS:
+        self._input_lead = min(self._input_lead + seconds, 2 * _BURST_SECONDS)
+        if self._input_lead > _BURST_SECONDS:
             self.ahead += seconds
+
+    def spent(self, cpu_seconds: float) -> None:
+        self._cpu_lead = min(self._cpu_lead + cpu_seconds / _CORE_SHARE, 2 * _BURST_SECONDS)
+        if self._cpu_lead > _BURST_SECONDS:
+            self.ahead += cpu_seconds / _CORE_SHARE
 
     def rank(self, arrival: float) -> tuple[bool, float]:
         """The order of service: live input by when it is due, and then files."""
         if self.is_live:
-            return False, arrival + max(self._lead, 0)
+            return False, arrival + max(self._input_lead, self._cpu_lead)
         return True, min(self.ahead, _SENIOR_SECONDS)

@@ -1,4 +1,4 @@
-"""One stream's queue of jobs, and the doing of them in short slices.
+"""Does one stream's jobs, in short slices.
 
 The event loop adds jobs and raises flags. Everything else runs on the scheduler's threads, one at
 a time, and speaks to the loop only through the `Outlet`.
@@ -7,7 +7,6 @@ a time, and speaks to the loop only through the `Outlet`.
 import functools
 import logging
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -22,6 +21,7 @@ from streamdp.server.admission import Admission
 from streamdp.server.board import Row
 from streamdp.server.catalogue import Catalogue
 from streamdp.server.faults import Fault, shutting_down
+from streamdp.server.inbox import Inbox
 from streamdp.server.jobs import (
     Change,
     Dialect,
@@ -39,7 +39,7 @@ from streamdp.server.logs import log
 from streamdp.server.meter import Meter
 from streamdp.server.pace import Pace
 from streamdp.server.scheduler import Scheduler
-from streamdp.server.settings import MAX_QUEUED_BYTES, Settings
+from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:
     from streamdp.stream import Stream
@@ -47,9 +47,6 @@ if TYPE_CHECKING:
 _THINNING_LAG_SECONDS = 0.15
 _THINNED_PARTIAL_SECONDS = 1.0
 """However busy we are, captions still move this often."""
-_JOINED_BYTES = 64 * 1024
-_JOB_BYTES = 200
-"""What any job costs to keep, so that a flood of tiny ones also fills the queue."""
 _LAST_JOBS = (End, StreamdpError)
 _INTERRUPTIONS = ("shutting_down", "overloaded")
 
@@ -85,11 +82,10 @@ class Outlet(Protocol):
 class Session:
     def __init__(self, stream_id: str, dialect: Dialect, outlet: Outlet, plant: Plant) -> None:
         self._id, self._dialect, self._outlet, self._plant = stream_id, dialect, outlet, plant
-        self._jobs: deque[tuple[Job, float, int]] = deque()
+        self.inbox = Inbox()
         self._stream: Stream | None = None
         self._arrival = self._idle_since = time.monotonic()
         self._time = self._partial_time = 0.0
-        self._bytes_in = self._bytes_taken = self._bytes_done = 0
         self._is_stepping = self._is_over = self._is_poked = False
         self._is_draining = self._is_dropped = False
         self._interruption: Fault | None = None
@@ -100,17 +96,11 @@ class Session:
 
     # On the event loop.
 
-    @property
-    def queued_bytes(self) -> int:
-        return self._bytes_in - self._bytes_done
-
     def submit(self, jobs: Sequence[Job], size: int, arrival: float) -> None:
-        for job in jobs:
-            self._bytes_in += size + _JOB_BYTES
-            self._jobs.append((job, arrival, size + _JOB_BYTES))
-            self.is_ending |= isinstance(job, _LAST_JOBS)
-            size = 0
-        self._plant.scheduler.wake(self)
+        if jobs:
+            self.is_ending = isinstance(jobs[-1], _LAST_JOBS)
+            self.inbox.put(jobs, size, arrival)
+            self._plant.scheduler.wake(self)
 
     def drain(self) -> None:
         """Stop at the next pause."""
@@ -136,18 +126,19 @@ class Session:
     def has_work(self) -> bool:
         if self._is_over:
             return False
-        pending = self._is_stepping or bool(self._jobs)
+        pending = self._is_stepping or bool(self.inbox)
         return self._is_poked or (pending and not self._outlet.is_stalled)
 
     def rank(self) -> tuple[bool, float]:
-        waiting = self._jobs and not self._is_stepping
-        return self.pace.rank(self._jobs[0][1] if waiting else self._arrival)
+        waiting = self.inbox and not self._is_stepping
+        return self.pace.rank(self.inbox.next_arrival if waiting else self._arrival)
 
     def work(self) -> LongJob | None:
         began, was_live = time.thread_time(), self.pace.is_live
         long_job = self._guarded(self._slice)
         spent = time.thread_time() - began
         self._plant.admission.spent(spent, is_live=was_live)
+        self.pace.spent(spent)
         self.meter.sliced(spent)
         return functools.partial(self._run_long, long_job) if long_job else None
 
@@ -171,7 +162,7 @@ class Session:
         return None
 
     def _is_at_rest(self) -> bool:
-        return not (self._is_stepping or self._jobs or (self._stream and self._stream.in_speech))
+        return not (self._is_stepping or self.inbox or (self._stream and self._stream.in_speech))
 
     # The jobs.
 
@@ -183,24 +174,11 @@ class Session:
             raise self._interruption
         elif self._stream and self._is_stepping:
             self._step(self._stream)
-        elif self._jobs:
-            return self._do(self._take())
+        elif self.inbox:
+            job, self._arrival = self.inbox.take()
+            self.pace.took(self._arrival, self._idle_since)
+            return self._do(job)
         return None
-
-    def _take(self) -> Job:
-        """The next job. Data that has piled up is joined, to be converted in one go."""
-        job, first_arrival, size = self._jobs.popleft()
-        self._arrival = first_arrival
-        if isinstance(job, bytes) and self._jobs:
-            pieces = [job]
-            while self._jobs and size < _JOINED_BYTES and isinstance(self._jobs[0][0], bytes):
-                piece, self._arrival, piece_size = self._jobs.popleft()
-                pieces.append(piece)  # type: ignore[arg-type]
-                size += piece_size
-            job = b"".join(pieces)
-        self._bytes_taken += size
-        self.pace.took(self._arrival, self._idle_since)
-        return job
 
     def _do(self, job: Job) -> LongJob | None:
         stream = self._stream
@@ -259,11 +237,9 @@ class Session:
     def _affords_partial(self, lag: float) -> bool:
         if self._outlet.is_congested:
             return False
-        if not self.pace.is_live:
-            behind = self._plant.scheduler.is_contended
-        else:
-            behind = lag > _THINNING_LAG_SECONDS and self._plant.scheduler.is_contended
-        return not behind or self._time - self._partial_time >= _THINNED_PARTIAL_SECONDS
+        can_wait = not self.pace.is_live or lag > _THINNING_LAG_SECONDS
+        is_thinned = can_wait and self._plant.scheduler.is_contended
+        return not is_thinned or self._time - self._partial_time >= _THINNED_PARTIAL_SECONDS
 
     def _decoded(self, stream: "Stream", events: Sequence[Report]) -> list[Report]:
         seconds, self._time = stream.time - self._time, stream.time
@@ -274,10 +250,10 @@ class Session:
     def _complete(self, reports: Sequence[Report]) -> None:
         """All that was taken from the queue is done."""
         self._report(list(reports))
-        was_full = self.queued_bytes >= MAX_QUEUED_BYTES // 2
-        self._bytes_done = self._bytes_taken
+        was_half_full = self.inbox.is_half_full
+        self.inbox.done()
         self._idle_since = time.monotonic()
-        if was_full and self.queued_bytes < MAX_QUEUED_BYTES // 2:
+        if was_half_full and not self.inbox.is_half_full:
             self._outlet.want_input()
 
     # The results.
@@ -321,7 +297,7 @@ class Session:
 
     def _close(self) -> None:
         self._is_over = True
-        self._jobs.clear()
+        self.inbox.clear()
         stream, self._stream = self._stream, None
         if stream:
             stream.close()

@@ -42,6 +42,15 @@ def test_a_fast_client_is_a_file_even_when_we_slow_it_down(speed):
     assert not pace.is_live
 
 
+@pytest.mark.parametrize(("cpu_seconds", "is_live"), [(0.04, True), (0.06, False)])
+def test_a_stream_that_needs_over_half_a_core_gets_only_what_is_spare(cpu_seconds, is_live):
+    pace = Pace(0)
+    for tenth in range(1, 300):
+        pace.took(tenth / 10, idle_since=tenth / 10)
+        pace.spent(cpu_seconds)
+    assert pace.is_live == is_live
+
+
 def test_a_resumed_stream_goes_before_old_files_and_is_soon_live_again():
     file, resumed = Pace(0), Pace(0)
     play(file, 0, 600, speed=1000)
