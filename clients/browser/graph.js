@@ -33,7 +33,7 @@ function drawGraph({ lattice, words, text }) {
   for (const box of boxes) box.room = ruler.measureText(box.word).width + 16 + 2 * GAP;
   const along = timeAxis(boxes, (box) => box.room, byId("graph").clientWidth - 2 * MARGIN);
   const lanes = boxes.map((box) => box.lane);
-  const [top, bottom] = [Math.min(-1, ...lanes), Math.max(1, ...lanes)];
+  const [top, bottom] = [Math.min(...lanes), Math.max(...lanes)];
   const x = (time) => MARGIN + along(time);
   const y = (box) => (box.lane - top + 0.5) * LANE;
   const start = Math.min(...boxes.map((box) => box.start));

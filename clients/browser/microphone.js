@@ -29,13 +29,21 @@ export class Microphone {
         "Browsers give the microphone only to secure pages. Open this one over HTTPS or as localhost, or use a file.",
       );
     }
-    let media;
+    let context, media;
     try {
+      // All is made ready first, so that recording starts as soon as the device opens.
+      await loadWorklet((context = new AudioContext({ sampleRate: PREFERRED_RATE })));
       media = await navigator.mediaDevices.getUserMedia({ audio: PLAIN });
-      const source = sourceOf(media);
-      await source.context.audioWorklet.addModule(new URL("capture.js", import.meta.url));
-      return new Microphone(source);
+      try {
+        return new Microphone(context.createMediaStreamSource(media));
+      } catch {
+        // Not every browser resamples a microphone. The daemon takes any rate.
+        context.close();
+        await loadWorklet((context = new AudioContext()));
+        return new Microphone(context.createMediaStreamSource(media));
+      }
     } catch (cause) {
+      context?.close();
       media?.getTracks().forEach((track) => track.stop());
       throw new Error(EXPLANATIONS[cause.name] ?? `The microphone failed: ${cause.message}`, {
         cause,
@@ -81,13 +89,6 @@ export class Microphone {
   }
 }
 
-function sourceOf(media) {
-  const context = new AudioContext({ sampleRate: PREFERRED_RATE });
-  try {
-    return context.createMediaStreamSource(media);
-  } catch {
-    // Firefox does not resample a microphone. The daemon takes any rate.
-    context.close();
-    return new AudioContext().createMediaStreamSource(media);
-  }
+function loadWorklet(context) {
+  return context.audioWorklet.addModule(new URL("capture.js", import.meta.url));
 }

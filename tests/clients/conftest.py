@@ -30,7 +30,7 @@ def daemon():
 def two_sentences(tmp_path_factory):
     """A WAV file of the clips `weather` and `meeting`, with a pause before each."""
     path = tmp_path_factory.mktemp("speech") / "talk.wav"
-    soundfile.write(path, joined(0.5, "weather", 1.0, "meeting"), RATE)
+    soundfile.write(path, joined(0.8, "weather", 1.0, "meeting"), RATE)
     return path
 
 

@@ -148,6 +148,19 @@ def test_it_says_why_there_is_no_microphone(visit, daemon, expect, host, why):
     expect(page.locator("#headline")).to_have_text("Press to speak")
 
 
+def test_a_microphone_that_cannot_be_resampled_is_used_at_its_own_rate(visit, daemon, expect):
+    page = visit(daemon.http)
+    page.evaluate("""() => {
+      const create = AudioContext.prototype.createMediaStreamSource;
+      AudioContext.prototype.createMediaStreamSource = function (media) {
+        if (this.sampleRate === 16000) throw new DOMException("", "NotSupportedError");
+        return create.call(this, media);
+      };
+    }""")
+    page.click("#record")
+    expect(page.locator(FINALS).first).to_have_text(LIVE_SENTENCES[0])
+
+
 def test_a_daemon_killed_in_mid_sentence_is_explained_and_costs_nothing(visit, expect):
     with Daemon() as first:
         page = visit(first.http)
