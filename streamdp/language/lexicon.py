@@ -17,6 +17,9 @@ from streamdp.language.phoneset import find_phone
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
 
+_ENGLISH_FOR = dict(zip("ẽũãõʁʀɻɲɦχçʎʏyøœ", "euaoɹɹɹnhkhlɪuɝɝ", strict=True))
+"""G2P takes some words for foreign ones. An English speaker says the nearest sound instead."""
+
 
 def folded(word: str) -> str:
     """The form in which words from different files are matched."""
@@ -87,7 +90,10 @@ def guesses(words: Iterable[str], tokens: Tokens) -> dict[str, list[Pronunciatio
     """By G2P. A word gets nothing if the model's labels cannot say the guess."""
     if tokens.kind != "phones":
         return {word: [] for word in words}
-    return {word: from_ipa(phones, tokens) for word, phones in guess_all(words).items()}
+    return {
+        word: from_ipa([_ENGLISH_FOR.get(phone, phone) for phone in phones], tokens)
+        for word, phones in guess_all(words).items()
+    }
 
 
 def from_ipa(phones: Sequence[str], tokens: Tokens) -> list[Pronunciation]:

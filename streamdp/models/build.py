@@ -68,7 +68,8 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     if recipe.second_pass:
         progress("Compiling the second pass", None)
         extra["second_pass"] = lm_arrays(compile_ngrams(read_lm(recipe.second_pass, warn)))
-    large = checked(acoustics.settings)
+    adapted = recipe.texts and acoustics.kind == "conformer"
+    large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
     settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
     settings = checked(msgspec.structs.asdict(settings) | dict(recipe.settings))
     progress("Writing the model", None)

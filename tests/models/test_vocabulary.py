@@ -10,6 +10,7 @@ import pytest
 
 from streamdp import LimitError, Partial, Recognizer, RequestError
 from streamdp.events import Notice
+from streamdp.language.lexicon import guesses
 from streamdp.models import vocabulary
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.default import default_model
@@ -129,6 +130,12 @@ def test_a_word_that_cannot_be_pronounced_is_named_and_the_rest_work(recognizer)
     assert re.findall("'(.*?)'", " ".join(w.message for w in warnings(events))) == ["東京", "?!"]
     events = hear(recognizer, "forward", grammar=["go forward ten meters", "go to 東京"])
     assert text(events) == CLIPS["forward"] and "東京" in warnings(events)[0].message
+
+
+def test_a_word_that_looks_foreign_gets_english_sounds():
+    model = default_model()
+    (way,) = guesses(["ir"], model.tokens)["ir"]
+    assert len(way.labels) == 2
 
 
 def test_one_streams_phrases_do_not_reach_another(recognizer):
