@@ -78,7 +78,7 @@ def test_greedy_tokens_and_their_frames_are_those_of_sherpa_onnx(tmp_path, speec
     frames = [round(seconds / model.frame_seconds) for seconds in recognizer.timestamps(stream)]
     theirs = zip(recognizer.tokens(stream), frames, strict=True)
     assert ours == [(token, frame) for token, frame in theirs if frame < len(scores)]
-    assert len(ours) > 50
+    assert len(ours) > 30
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -39,6 +39,7 @@ HEADS = 4
 HEAD = WIDTH // HEADS
 TAPS = 31
 MOST_KEYS = 768
+"""The room that attention has on the stack."""
 LOG2_E = math.log2(math.e)
 
 _DOUBLE, _TRIPLE, _HALF = 2 * WIDTH, 3 * WIDTH, WIDTH // 2

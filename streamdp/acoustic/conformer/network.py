@@ -1,12 +1,12 @@
 """One step of a stream through the network.
 
 Frames are numbered from the start of the stream and grouped in panels of sixteen. Each block keeps
-its state in rings, indexed by panel or frame number. A step runs each block from its first
-unsettled panel to the newest frame, and overwrites what earlier steps left there. So settling a
-panel costs nothing: it is simply not run again.
+its state in rings, indexed by panel or frame number. A step runs from the first uncommitted panel
+to the newest frame, and overwrites what earlier steps left there. So committing a panel costs
+nothing: it is simply not run again.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from streamdp.acoustic.conformer.layers import (
     HEAD,
     HEADS,
     LOG2_E,
+    MOST_KEYS,
     WIDTH,
     add_linear,
     attend,
@@ -36,7 +37,7 @@ from streamdp.acoustic.conformer.layers import (
     project,
 )
 from streamdp.acoustic.conformer.linear import Linears, Shorts, linear, standardise
-from streamdp.kernel import Floats, Ints, Longs, inline, kernel
+from streamdp.kernel import Floats, Ints, inline, kernel
 
 BLOCKS = 4
 TOKENS = 192
@@ -46,7 +47,7 @@ STACKED = 240
 
 # Places in `Network.linears`: each block's layers, then the stem and the output.
 FFN1, ATTENTION_IN, ATTENTION_OUT, CONV_IN, CONV_OUT, FFN2, PER_BLOCK = 0, 2, 3, 4, 5, 6, 8
-STEM: Any = np.int64(BLOCKS * PER_BLOCK)  # Numba would compile `linear` again for a plain int.
+STEM = BLOCKS * PER_BLOCK
 OUTPUT = STEM + 1
 
 
@@ -80,6 +81,7 @@ class Memory(NamedTuple):
 
 def new_memory(panels: int, slots: int) -> Memory:
     """For steps of up to `panels` panels, which attend to the last `slots` frames."""
+    assert panels * LANES <= slots <= MOST_KEYS and slots % TILE == 0
     return Memory(
         aligned_zeros((panels, WIDTH, LANES)),
         aligned_zeros((BLOCKS, panels, WIDTH, LANES)),
@@ -95,30 +97,32 @@ def run(
     network: Network,
     memory: Memory,
     features: Floats,
-    starts: Longs,
+    new: int,
+    start: int,
     end: int,
+    probabilities: Floats,
     tap: int,
     tapped: Floats,
-    probabilities: Floats,
 ) -> None:
-    """Score the frames from panel `starts[-1]` up to frame `end`.
+    """Score the frames from panel `start` up to frame `end`.
 
-    `starts` has the first unsettled panel of the features, then of each block, and never rises.
-    `features` has a row for each frame from its own start, and `probabilities`, all zeros, for
-    each frame scored. The output of block `tap` is kept in the ring `tapped`.
+    `features` has a row for each frame from panel `new` on: earlier panels were whole last time.
+    Each frame scored gets a row of `probabilities`, which come as zeros, and a row of `tapped`
+    with the output of block `tap`, if there is such a block.
     """
     x = memory.residual
-    for panel in _panels(starts[0], end):
-        _stem(network, features[(panel - starts[0]) * LANES :], at(x, panel))
+    for panel in _panels(new, end):
+        _stem(network, features[(panel - new) * LANES :], at(x, panel))
     for block in range(BLOCKS):
-        _enter_block(network, memory, block, starts[block], end)
-        _attention(network, memory, block, starts[block + 1], end)
-        _leave_block(network, memory, block, starts[block + 1], end)
+        # Until the first attention no frame looks at another, so that work is never repeated.
+        _enter_block(network, memory, block, start if block else new, end)
+        _attention(network, memory, block, start, end)
+        _leave_block(network, memory, block, start, end)
         if block == tap:
-            for panel in _panels(starts[block + 1], end):
-                _copy(at(x, panel), at(tapped, panel))
-    for panel in _panels(starts[-1], end):
-        _classify(network, at(x, panel), probabilities[(panel - starts[-1]) * LANES :])
+            for panel in _panels(start, end):
+                _to_rows(at(x, panel), tapped[(panel - start) * LANES :])
+    for panel in _panels(start, end):
+        _classify(network, at(x, panel), probabilities[(panel - start) * LANES :])
 
 
 @inline
@@ -130,6 +134,13 @@ def _panels(start: int, end: int) -> range:
 def _copy(panel: Floats, out: Floats) -> None:
     for channel in range(WIDTH):
         put(out, channel, get(panel, channel))
+
+
+@inline
+def _to_rows(panel: Floats, rows: Floats) -> None:
+    for lane in range(min(LANES, len(rows))):
+        for channel in range(WIDTH):
+            rows[lane, channel] = panel[channel, lane]
 
 
 @inline
@@ -146,7 +157,7 @@ def _stem(network: Network, features: Floats, x: Floats) -> None:
 
 @inline
 def _enter_block(network: Network, memory: Memory, block: int, start: int, end: int) -> None:
-    """The layers before attention. They look at no other frame, so they settle with their input."""
+    """The layers before attention."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
     for panel in _panels(start, end):
         feed_forward(linears, layer + FFN1, at(x, panel))

@@ -4,14 +4,12 @@ The stored arrays are portable: every matrix is used as `x @ weight + bias`, and
 blocks are stacked along a first axis. Packing for the processor happens when a model is loaded.
 """
 
-import io
-import struct
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from streamdp.errors import ModelError
+from streamdp.hamafile import read_tensors
 
 Arrays = dict[str, np.ndarray]
 
@@ -46,7 +44,7 @@ def convert(weights: Path, tokens: list[str], labels: list[list[str]]) -> Arrays
 
     Column 0 must be the blank and column 1 the word boundary.
     """
-    tensors = _read_tensors(weights)
+    tensors = read_tensors(weights)
     missing = sorted({token for label in labels for token in label} - set(tokens))
     if missing:
         raise ModelError(f"the acoustic model has no token {', '.join(missing)}")
@@ -76,27 +74,4 @@ def _block(tensors: Arrays, number: int) -> Arrays:
         "conv.out.weight": tensors[f"{prefix}conv.pointwise2.weight"][:, :, 0].T,
         "conv.depthwise.weight": tensors[f"onnx::Conv_{804 + 3 * number}"][:, 0].T,
         "conv.depthwise.bias": tensors[f"onnx::Conv_{805 + 3 * number}"],
-    }
-
-
-def _read_tensors(path: Path) -> Arrays:
-    """A directory of names, types, shapes and offsets, then the data at a multiple of 16."""
-    data = path.read_bytes()
-    if not data.startswith(b"HAMAPK"):
-        raise ModelError(f"{path} is not a hama weight file")
-    file = io.BytesIO(data)
-
-    def read(layout: str) -> tuple[Any, ...]:
-        return struct.unpack(layout, file.read(struct.calcsize(layout)))
-
-    entries = []
-    for _ in range(*read("<8xI")):
-        name = file.read(*read("<H")).decode()
-        kind, rank = read("<BB")
-        shape, (offset, size) = read(f"<{rank}I"), read("<QQ")
-        entries.append((name, ("<f4", "<f2", "<i8")[kind], shape, offset, size))
-    blob = memoryview(data)[-(-file.tell() // 16) * 16 :]
-    return {
-        name: np.frombuffer(blob[offset : offset + size], kind).reshape(shape)
-        for name, kind, shape, offset, size in entries
     }

@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 
 from streamdp.acoustic import conformer
-from streamdp.acoustic.conformer.features import NOISE, NOISE_PERIOD, span
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
 from streamdp.acoustic.conformer.silence import SilenceWatch
 from streamdp.errors import ModelError
 from streamdp.models.packaged import CONFORMER
-from tests.acoustic.conformer.twin import Twin
+from tests.acoustic.conformer.twin import Twin, twin_steps
 
 SECOND = 16000
 
@@ -27,19 +26,6 @@ def committed(blocks, field="scores"):
     return np.concatenate([getattr(block.frames, field)[: block.committed] for block in blocks])
 
 
-def twin_steps(arrays, samples, preset):
-    """The twin after each step of a stream, with its first frame and its probabilities."""
-    frames = 2 * PADDING + -(-len(samples) // 320)
-    padded = np.pad(samples, (span(PADDING), span(PADDING)))[: span(frames)]
-    twin = Twin(arrays, frames)
-    twin.embed(twin.spectra(padded + np.resize(NOISE[:NOISE_PERIOD], len(padded))))
-    ends = range(PADDING + preset.step, PADDING + len(samples) // 320 + 1, preset.step)
-    starts = [0] * 5
-    for end in [*ends, frames]:
-        yield twin, starts[-1], twin.step(starts, end, preset.slots)
-        starts = [16 * max(0, end // 16 - lag) for lag in (0, *preset.lags)]
-
-
 def test_the_twin_agrees_with_the_original_engine(arrays, speech):
     samples = speech[: 2 * SECOND]
     inputs = {"waveform": samples[None], "waveform_lengths": np.array([len(samples)])}
@@ -47,7 +33,7 @@ def test_the_twin_agrees_with_the_original_engine(arrays, speech):
     twin = Twin(arrays, frames)
     spectra = twin.spectra(np.pad(samples, 200, "reflect")).astype(np.float16)
     twin.embed(np.pad(spectra, ((1, 1), (0, 0))))
-    found = twin.step([0] * 5, frames, frames)
+    found = twin.step(0, frames)
     np.testing.assert_allclose(found, np.exp(expected) @ arrays["labels"].T, atol=1e-2)
 
 

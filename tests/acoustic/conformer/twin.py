@@ -5,6 +5,9 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from streamdp.acoustic.conformer.features import NOISE, NOISE_PERIOD, span
+from streamdp.acoustic.conformer.scorer import CONTEXT, PADDING
+
 
 def sigmoid(x):
     return 0.5 + 0.5 * np.tanh(0.5 * x)
@@ -25,7 +28,6 @@ class Twin:
     def __init__(self, arrays, frames):
         self.arrays = {name: array.astype(np.float32) for name, array in arrays.items()}
         self.outputs = np.zeros((5, frames, 144), np.float32)  # The stem's, then each block's.
-        self.residual = np.zeros((4, frames, 144), np.float32)
         self.qkv = np.zeros((4, frames, 3, 4, 36), np.float32)
         self.gated = np.zeros((4, frames + 30, 144), np.float32)
 
@@ -37,15 +39,13 @@ class Twin:
         x = self.linear(np.hstack((spectra[:-2:2], spectra[1:-1:2], spectra[2::2])), "stem", ...)
         self.outputs[0] = 0.5 * x * (1 + np.vectorize(math.erf)(x / math.sqrt(2)))
 
-    def step(self, starts, end, slots):
-        """Probabilities from `starts[-1]` to `end`. `starts` is as the kernel's, but in frames."""
+    def step(self, start, end):
+        """Probabilities of the frames from `start` to `end`. Earlier frames stay as they were."""
+        rows = slice(start, end)
         for block in range(4):
-            rows = slice(starts[block], end)
             x = self.feed_forward(self.outputs[block, rows], "ffn1", block)
-            self.residual[block, rows] = x
             self.qkv[block, rows] = self.enter(x, "attention", block).reshape(-1, 3, 4, 36)
-            rows = slice(starts[block + 1], end)
-            x = self.residual[block, rows] + self.attention(block, rows, slots)
+            x = x + self.attention(block, rows)
             x = x + self.convolution(x, block, rows)
             x = self.feed_forward(x, "ffn2", block)
             self.outputs[block + 1, rows] = self.norm(x, "norm", block)
@@ -64,11 +64,9 @@ class Twin:
     def feed_forward(self, x, name, block):
         return x + 0.5 * self.linear(silu(self.enter(x, name, block)), f"{name}.out", block)
 
-    def attention(self, block, rows, slots):
+    def attention(self, block, rows):
         queries = self.qkv[block, rows, 0].transpose(1, 0, 2)
-        _, keys, values = self.qkv[block, max(0, rows.stop - slots) : rows.stop].transpose(
-            1, 2, 0, 3
-        )
+        _, keys, values = self.qkv[block, : rows.stop][-CONTEXT:].transpose(1, 2, 0, 3)
         mixed = softmax(queries @ keys.transpose(0, 2, 1) / 6) @ values
         return self.linear(np.hstack(mixed), "attention.out", block)
 
@@ -80,3 +78,16 @@ class Twin:
         return self.linear(
             silu(mixed + self.arrays["conv.depthwise.bias"][block]), "conv.out", block
         )
+
+
+def twin_steps(arrays, samples, preset):
+    """The twin after each step of a stream, with its first frame and its probabilities."""
+    frames = 2 * PADDING + -(-len(samples) // 320)
+    padded = np.pad(samples, (span(PADDING), span(PADDING)))[: span(frames)]
+    twin = Twin(arrays, frames)
+    twin.embed(twin.spectra(padded + np.resize(NOISE[:NOISE_PERIOD], len(padded))))
+    ends = range(PADDING + preset.step, PADDING + len(samples) // 320 + 1, preset.step)
+    start = 0
+    for end in [*ends, frames]:
+        yield twin, start, twin.step(start, end)
+        start = max(0, end // 16 * 16 - preset.lookahead)
