@@ -14,7 +14,8 @@ from streamdp.language.spelling import WORD_START, Labels, Speller
 from streamdp.options import MAX_TOKENS
 from streamdp.textfile import read_text
 
-Kind = Literal["phones", "letters", "pieces"]
+Kind = Literal["phones", "letters", "pieces", "words"]
+"""With `words`, each token is a whole enrolled label."""
 
 # Both in order of preference.
 _BLANKS = ("<blk>", "<blank>", "<ctc_blank>", "[blank]", "<pad>", "[pad]", "<eps>", "<epsilon>")

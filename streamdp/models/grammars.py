@@ -18,6 +18,7 @@ from streamdp.kernel import Doubles, Flags, Records
 from streamdp.language.automaton import LanguageModel, follow, pack
 from streamdp.language.grammar import Sentences
 from streamdp.language.jsgf import parse_jsgf
+from streamdp.language.labels import with_labels
 from streamdp.language.network import Network
 from streamdp.language.rules import UNKNOWN, Rules, one_of
 from streamdp.language.tree import Pronunciation
@@ -68,6 +69,8 @@ def with_rejection(settings: Settings, rejection: float) -> Settings:
 def restrict_to(
     model: Model, sentences: Sentences, phrases: Sequence[Phrase], rejecting: bool
 ) -> tuple[Network, "Rejection | None", list[Notice]]:
+    if model.tokens.kind == "words":
+        sentences = with_labels(sentences, model.tokens.names)
     ways, notices = pronounce(model, sentences.words, phrases)
     mute = [word for word in ways if not ways[word]]
     sentences = sentences.without(set(mute))

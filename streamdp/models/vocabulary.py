@@ -1,6 +1,7 @@
 """What one stream may say: the model's words, favoured phrases, or a grammar."""
 
 import hashlib
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.earley import Parser
 from streamdp.language.grammar import NotFinite, compile_rules
 from streamdp.language.network import Network
+from streamdp.language.rules import UNKNOWN
 from streamdp.lattice.graph import Lattice
 from streamdp.models.grammars import Rejection, read_rules, restrict_to, with_rejection
 from streamdp.models.model import Model
@@ -62,7 +64,7 @@ class Vocabulary:
 
     def explain(self, words: Sequence[str]) -> tuple[list[str] | None, Parse | None]:
         """A final's tags and parse."""
-        explained = self.parser.explain(words) if self.parser and words else None
+        explained = self.parser.explain(" ".join(words).split()) if self.parser and words else None
         return explained or (None, None)
 
 
@@ -99,7 +101,7 @@ def prepare(model: Model) -> None:
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
     if not options.phrases and options.grammar is None:
-        return Vocabulary(model.network, model.settings, model.second_pass)
+        return Vocabulary(model.network, _free_settings(model, options), model.second_pass)
     kind = options.input.__struct_config__.tag
     request = msgspec.json.encode((options.phrases, options.grammar, options.rejection > 0, kind))
     shelf, key = _shelf(model), hashlib.sha256(request).digest()
@@ -107,8 +109,17 @@ def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
         vocabulary = _compile(model, options)
         shelf.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
     if options.grammar is None:
-        return vocabulary
+        return replace(vocabulary, settings=_free_settings(model, options))
     return replace(vocabulary, settings=with_rejection(vocabulary.settings, options.rejection))
+
+
+def _free_settings(model: Model, options: StreamOptions) -> Settings:
+    """Without a grammar, `rejection` matters only to a model whose last word is `[unk]`."""
+    if model.lm.words[-1] != UNKNOWN:
+        return model.settings
+    if options.rejection == 0:
+        return msgspec.structs.replace(model.settings, garbage_penalty=math.inf)
+    return with_rejection(model.settings, options.rejection)
 
 
 def _shelf(model: Model) -> _Shelf:

@@ -1,0 +1,34 @@
+"""Lets a grammar use enrolled labels that have spaces in them."""
+
+from collections.abc import Iterable
+
+from streamdp.language.grammar import Sentences
+from streamdp.language.lexicon import folded
+from streamdp.language.rules import split_words
+from streamdp.language.spoken import bare
+
+
+def with_labels(sentences: Sentences, labels: Iterable[str]) -> Sentences:
+    """One arc for each run of words that spells a label.
+
+    A word that only occurs in such runs, and is no label itself, is taken out.
+    """
+    spellings = {tuple(map(_plain, split_words(label))): label for label in labels}
+    beginnings = {words[:end] for words in spellings for end in range(1, len(words))}
+    arcs, parts = [dict(row) for row in sentences.arcs], set[str]()
+    for start, row in enumerate(arcs):
+        runs: list[tuple[tuple[str, ...], float, int]] = [((), 0.0, start)]
+        for said, weight, state in runs:
+            for word, (more, target) in sentences.arcs[state].items():
+                words = (*said, _plain(word))
+                if said and words in spellings:
+                    row[spellings[words]] = weight + more, target
+                    parts.update(words)
+                if words in beginnings:
+                    runs.append((words, weight + more, target))
+    unsaid = {w for w in sentences.words if _plain(w) in parts and (_plain(w),) not in spellings}
+    return Sentences(arcs, sentences.finals).without(unsaid)
+
+
+def _plain(word: str) -> str:
+    return folded(bare(word))
