@@ -38,7 +38,7 @@ def holds_phones(start: bytes, path: str | Path) -> bool:
 def read_phones(source: str | Path | IO[bytes], name: str | Path) -> Iterator[list[PhoneSegment]]:
     """A pipe's segments come out line by line, as they arrive."""
     if isinstance(source, str | Path):
-        lines = read_text(source).strip().splitlines(keepends=True)
+        lines = read_text(source).rstrip().splitlines(keepends=True)
         return _chunks(chain.from_iterable(_segments(lines, name)))
     return _segments(piped_lines(source, name), name)
 

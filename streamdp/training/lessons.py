@@ -19,7 +19,7 @@ from streamdp.training.pronunciations import (
 
 
 def lesson_files(model: Model, examples: Sequence[Example], learned: Learned) -> dict[str, str]:
-    """The text of each, by name. There is no dictionary if no pronunciation was learned."""
+    """The text of each, by name. The dictionary is whole, so that it can replace the model's."""
     tokens, thresholds = model.tokens, Thresholds()
     rules = derive_rules(examples, learned.alignments, tokens, thresholds)
     known = {word: model.pronouncer.known(word) for word in map(folded, model.lm.words)}
@@ -27,9 +27,9 @@ def lesson_files(model: Model, examples: Sequence[Example], learned: Learned) ->
         known |= zip(example.words, example.ways, strict=False)
     forms = heard_forms(examples, learned.alignments, tokens)
     variants = derive_variants(known.items(), forms, rules, tokens.blank, thresholds)
-    files = {
+    return {
         "costs.json": costs_text(learned.confusions, learned.confidence, learned.floor, tokens),
         "confusions.svg": confusion_svg(learned.confusions, tokens),
         "rules.tsv": rules_text(rules, tokens),
+        "learned.dict": dictionary_text(known | variants, tokens),
     }
-    return files | ({"learned.dict": dictionary_text(variants, tokens)} if variants else {})

@@ -25,7 +25,7 @@ class Thresholds(NamedTuple):
     """A rule needs this many different words, ..."""
     rule_probability: float = 0.15
     """... and this probability."""
-    variant_count: int = 2
+    variant_count: int = 3
     """A word must have been heard in a new way this often, ..."""
     variant_share: float = 0.1
     """... and any new variant must be this likely, beside the word's likeliest."""
@@ -124,7 +124,7 @@ def derive_variants(
 def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:
     """In the form of Kaldi's lexiconp.txt."""
     return "".join(
-        f"{word} {math.exp(log_prob):.2f} {' '.join(tokens.names[label] for label in labels)}\n"
+        f"{word} {max(math.exp(log_prob), 0.01):.2f} {' '.join(tokens.names[label] for label in labels)}\n"
         for word in sorted(entries)
         for labels, log_prob in entries[word]
     )
