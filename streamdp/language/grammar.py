@@ -27,8 +27,10 @@ from streamdp.language.rules import (
 
 MAX_STATES = 110_000
 """Of the expanded network: about one for each word of each use of each rule."""
+_MAX_PARTS = 150_000
 MAX_STEPS = 600_000
-_STEPS_FOR_A_STATE = 4
+_PARTS_FOR_A_CALL, _STEPS_FOR_A_STATE = 3, 4
+"""Work is counted in proportion to its time, so that any refusal comes within a second."""
 _WEIGHTINGS = 16
 """Rival paths through a weighted loop may drift apart for ever. So once the same states have come
 with this many sets of weights, the nearest of those serves for any other."""
@@ -122,7 +124,7 @@ class _Network:
     def _expand(self, part: Expansion, after: int) -> int:
         """The state from which `part` is matched on the way to `after`."""
         self._parts += 1
-        if self._parts > 1.5 * MAX_STATES or len(self.word) > MAX_STATES:
+        if self._parts > _MAX_PARTS or len(self.word) > MAX_STATES:
             raise _too_large(self._current, f"{MAX_STATES:,} states")
         match part:
             case Token():
@@ -146,6 +148,7 @@ class _Network:
                 if (part.rule, after) not in self._entries:
                     entry = self._entries[part.rule, after] = self._new_state()
                     self._calls.append(_Call(part.rule, entry, after))
+                    self._parts += _PARTS_FOR_A_CALL
                 return self._entries[part.rule, after]
 
     def _new_state(self, word: tuple[str, int] | None = None) -> int:

@@ -6,6 +6,7 @@ A word that is read as several stays one word, whose pronunciation joins theirs.
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain, islice
+from typing import TypeVar
 
 from streamdp.errors import LimitError
 from streamdp.language.g2p import unaccented
@@ -17,12 +18,15 @@ from streamdp.language.tree import Pronunciation
 
 MAX_WORDS = 30_000
 """Different ones in one request."""
-MAX_LABELS = 3_000_000
-"""In all the pronunciations of one request."""
+MAX_LETTERS = 400_000
+"""In those. The two limits bound the work of G2P."""
 _WAYS_OF_READING = (8, 4, 2, 2, 2, 2)
 """How many mixtures of its words' pronunciations are kept for the first reading, the second..."""
+_FEWER_WAYS, _FEWER_FROM_LETTERS = (1, 1, 1, 1), 20_000
+"""For a long list, whose tree would otherwise be too large."""
 
 Ways = list[Pronunciation]
+Item = TypeVar("Item")
 
 
 class Sounds:
@@ -34,10 +38,11 @@ class Sounds:
     def __init__(self, pronouncer: Pronouncer, words: Iterable[str], variants: bool) -> None:
         self._pronouncer, self._tokens = pronouncer, pronouncer.tokens
         self._known = cache(self._look_up)
-        self._labels = 0
-        words = _within_limit(words)
-        self._readings = {word: self._read(word) for word in words}
-        parts = _within_limit(chain.from_iterable(chain.from_iterable(self._readings.values())))
+        words = list(words)
+        is_long = sum(map(len, words)) > _FEWER_FROM_LETTERS
+        self._most = _FEWER_WAYS if is_long else _WAYS_OF_READING
+        self._readings = {word: self._read(word) for word in _within_limits(words)}
+        parts = set(chain.from_iterable(chain.from_iterable(self._readings.values())))
         wanted = [p for p in parts if not self._known(p) or (variants and len(p) > 1)]
         self._guesses = guesses(wanted, self._tokens)
 
@@ -46,8 +51,7 @@ class Sounds:
         if word == UNKNOWN:
             return [Pronunciation((len(self._tokens.names),))]
         ways = (
-            self._of_reading(*pair)
-            for pair in zip(self._readings[word], _WAYS_OF_READING, strict=False)
+            self._of_reading(*pair) for pair in zip(self._readings[word], self._most, strict=False)
         )
         return distinct(chain.from_iterable(ways))
 
@@ -55,19 +59,16 @@ class Sounds:
         choices = [distinct(self._known(part) + self._guesses.get(part, [])) for part in parts]
         return self.joined(choices, most)
 
-    def joined(self, choices: Sequence[Ways], most: int = _WAYS_OF_READING[0]) -> Ways:
+    def joined(self, choices: Sequence[Ways], most: int | None = None) -> Ways:
         """Words said as one, with the word-boundary token between them and without."""
         if len(choices) == 1:
             return choices[0]
         boundary = self._tokens.boundary
         ways = []
-        for chosen in islice(likeliest(choices), most):
+        for chosen in islice(likeliest(choices), most or self._most[0]):
             for gap in ((),) if boundary is None else ((boundary,), ()):
                 labels = tuple(chain.from_iterable(gap + way.labels for way in chosen))
                 ways.append(Pronunciation(labels[len(gap) :], sum(w.log_prob for w in chosen)))
-                self._labels += len(labels)
-        if self._labels > MAX_LABELS:
-            raise LimitError(f"the words have more sounds than the limit, {MAX_LABELS:,}")
         return ways
 
     def _read(self, word: str) -> list[Words]:
@@ -113,14 +114,16 @@ def borrowed(words: Sequence[str], alike: Sequence[str], sounds: Sounds) -> Mapp
     return {word: ways for word, ways in zip(words, shares, strict=True) if ways[0].labels}
 
 
-def _evenly(items: list, count: int) -> list[list]:
+def _evenly(items: list[Item], count: int) -> list[list[Item]]:
     return [items[at * len(items) // count : (at + 1) * len(items) // count] for at in range(count)]
 
 
-def _within_limit(words: Iterable[str]) -> list[str]:
+def _within_limits(words: Iterable[str]) -> list[str]:
     different = list(dict.fromkeys(words))
     if len(different) > MAX_WORDS:
         raise LimitError(
             f"there are {len(different):,} different words; the limit is {MAX_WORDS:,}"
         )
+    if sum(map(len, different)) > MAX_LETTERS:
+        raise LimitError(f"the different words have more letters than the limit, {MAX_LETTERS:,}")
     return different

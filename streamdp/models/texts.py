@@ -61,9 +61,7 @@ def mixed_in(general: NGrams, prose: Prose, weight: float | None) -> NGrams:
 
 def add_initialisms(entries: Entries, prose: Prose, tokens: Tokens) -> None:
     """The model's words are in one case, so "SQL" must get its letters' sounds beforehand."""
-    new = sorted(word for word in prose.initialisms if folded(word) not in entries)[
-        : MAX_WORDS // 2
-    ]
+    new = sorted(word for word in prose.initialisms if folded(word) not in entries)[:MAX_WORDS]
     if new:
         letters = Lexicon.build({word: ways for word, ways in entries.items() if len(word) <= 3})
         sounds = Sounds(Pronouncer(letters, tokens), new, variants=False)

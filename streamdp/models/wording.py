@@ -14,6 +14,7 @@ from streamdp.options import MAX_PHRASES, Phrase
 
 MAX_PHRASE_CHARACTERS = 500
 MAX_LIST_WORDS = 100_000
+MAX_LIST_CHARACTERS = 1_000_000
 MAX_SOUNDS_LIKE = 10
 VARIANTS_UP_TO = 2000
 """The conformer emits G2P's odd spellings, so this many words get them beside the dictionary's."""
@@ -27,6 +28,8 @@ def check_list(texts: Sequence[str], field: str) -> None:
             f"`{field}`: {shortened(longest)!r} is longer than the limit, "
             f"{MAX_PHRASE_CHARACTERS} characters"
         )
+    if sum(map(len, texts)) > MAX_LIST_CHARACTERS:
+        raise LimitError(f"`{field}` has more characters than the limit, {MAX_LIST_CHARACTERS:,}")
     if (words := sum(len(text.split()) for text in texts)) > MAX_LIST_WORDS:
         raise LimitError(f"`{field}` has {words:,} words; the limit is {MAX_LIST_WORDS:,}")
 

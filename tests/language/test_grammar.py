@@ -9,8 +9,9 @@ import pytest
 from streamdp.errors import LimitError
 from streamdp.language.grammar import NotFinite, compile_rules
 from streamdp.language.jsgf import parse_jsgf
-from streamdp.language.rules import Choice, Reference, Repeat, Series, Tagged, Token, one_of
+from streamdp.language.rules import one_of
 from streamdp.language.vocabulary_files import read_grammar
+from tests.language.random_grammars import short_sentences
 from tests.support import shared
 
 
@@ -26,43 +27,6 @@ def weight_of(sentences, words):
         weight, state = sentences.arcs[state][word]
         total += weight
     return total + sentences.finals[state]
-
-
-def short_sentences(rules, longest):
-    """Each with its best weight, by substituting rules into rules until nothing changes."""
-
-    def best(pairs):
-        return dict(sorted((pair for pair in pairs if len(pair[0]) <= longest), key=lambda p: p[1]))
-
-    def then(first, second):
-        return best((a + b, x + y) for a, x in first.items() for b, y in second.items())
-
-    def of(part):
-        match part:
-            case Token(word):
-                return {(word,): 0.0}
-            case Reference(rule):
-                return known[rule]
-            case Tagged(item, _):
-                return of(item)
-            case Choice(items, weights):
-                pairs = zip(map(of, items), weights, strict=True)
-                return best((s, w + more) for found, more in pairs for s, w in found.items())
-            case Series(items):
-                found = {(): 0.0}
-                for item in items:
-                    found = then(found, of(item))
-                return found
-            case Repeat(item):
-                found = once = of(item)
-                for _ in range(longest):
-                    found = best([*found.items(), *then(found, once).items()])
-                return found
-
-    known, before = {rule: {} for rule in rules.bodies}, None
-    while known != before:
-        before, known = known, {rule: of(body) for rule, body in rules.bodies.items()}
-    return best(pair for rule in rules.public for pair in known[rule].items())
 
 
 def random_expansion(rng, depth):

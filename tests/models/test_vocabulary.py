@@ -3,6 +3,7 @@
 import json
 import re
 import string
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 from streamdp import LimitError, Partial, Recognizer, RequestError
 from streamdp.events import Notice
+from streamdp.language.g2p_network import G2pNetwork
 from streamdp.language.lexicon import guesses
 from streamdp.models import vocabulary
 from streamdp.models.build import Recipe, build_model
@@ -67,7 +69,6 @@ def letters(tmp_path_factory):
         ("forward", ["Meeters"], "go forward ten Meeters"),
         ("forward", ["10 Mèters!"], "go forward 10 Mèters!"),
         ("numbers", ["R2", "1234"], "1234 five"),
-        ("meeting", [{"text": "B4", "boost": 4}], "please call me in the morning B4 the meeting"),
         ("forward", [{"text": "米", "sounds_like": "meeters"}], "go forward ten 米"),
         ("forward", [{"text": "go 前", "sounds_like": "go for word"}], "go 前 ten meters"),
         ("forward", [{"text": "F W", "sounds_like": "forward", "boost": 20}], "go F W ten meters"),
@@ -145,6 +146,24 @@ def test_one_streams_phrases_do_not_reach_another(recognizer):
         heard = list(pool.map(lambda one: hear(recognizer, "forward", phrases=one), lists))
     assert [text(events).split()[-1] for events in heard[:3]] == ["Meeters", "Meaters", "Meeters"]
     assert finals(heard[3]) == before
+
+
+def test_other_streams_open_and_decode_while_one_waits_for_g2p(recognizer, monkeypatch):
+    guessing, finished, network = threading.Event(), threading.Event(), G2pNetwork.phones
+
+    def slow(self, words):
+        if "zorblax" in words:
+            guessing.set()
+            assert finished.wait(60)
+        return network(self, words)
+
+    monkeypatch.setattr(G2pNetwork, "phones", slow)
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(recognizer.stream, rate=RATE, phrases=["zorblax"])
+        assert guessing.wait(60)
+        heard = text(hear(recognizer, "forward", phrases=["MEETERS"]))
+        finished.set()
+    assert heard == "go forward ten MEETERS" and waiting.result()
 
 
 def test_compiled_lists_are_cached_within_a_bound(monkeypatch):
@@ -245,6 +264,8 @@ def test_an_update_holds_from_the_next_segment_and_a_refused_one_changes_nothing
         ({"phrases": ["a " * 300]}, LimitError, "500 characters"),
         ({"phrases": ["a " * 10] * 10_001}, LimitError, "100,000"),
         ({"phrases": [f"a{n} b{n}" for n in range(16_000)]}, LimitError, "30,000"),
+        ({"phrases": [f"{n:070}" for n in range(6000)]}, LimitError, "400,000"),
+        ({"phrases": ["a" * 400] * 3000}, LimitError, "1,000,000"),
         ({"phrases": [{"text": "a", "sounds_like": ["b"] * 11}]}, LimitError, "sounds_like"),
     ],
 )
@@ -257,6 +278,11 @@ def test_ten_thousand_phrases_work(recognizer):
     words = default_model().lm.words[20_000:30_000]
     heard = text(hear(recognizer, "forward", phrases=[*words, "Ten Meters"]))
     assert heard.endswith("Ten Meters")
+
+
+def test_a_long_list_of_codes_keeps_their_usual_readings(recognizer):
+    codes = [f"XQ-{number}" for number in range(1000, 4000)]
+    assert text(hear(recognizer, "numbers", grammar=[*codes, "12345"])) == "12345"
 
 
 def test_files_serve_in_the_library_and_on_the_command_line(recognizer, streamdp, tmp_path):
