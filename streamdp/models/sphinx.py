@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -14,22 +15,28 @@ from streamdp.acoustic.sphinx.params import Params
 from streamdp.acoustic.sphinx.scorer import Sphinx
 from streamdp.errors import ModelError
 from streamdp.language.tokens import Tokens
-from streamdp.models.folder import ModelFolder
+from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.kinds import Acoustics, Backend
 from streamdp.models.packaged import SPHINX_ENGLISH
 from streamdp.search.hmm.fans import Fans, Inventory, build_fans
 from streamdp.search.hmm.search import hmm_search
 
 SETTINGS = {
-    "lm_weight": 9.0,
-    "beam": 100.0,
-    "word_beam": 50.0,
-    "max_active": 4000,
-    "graph_beam": 60.0,
+    "lm_weight": 9.5,
+    "word_bonus": -7.0,
+    "silence_penalty": 2.0,
+    "garbage_penalty": 6.0,
+    "beam": 95.0,
+    "word_beam": 55.0,
+    "max_active": 8000,
+    "dominance_margin": 10.0,
+    "graph_beam": 80.0,
     "posterior_scale": 0.1,
 }
-"""Gaussians count each sound many times over, so all weights are about ten times a CTC model's."""
-SMALL_VOCABULARY = {}
+"""Fitted for the English model on training speech. Gaussians count each sound many times over, so
+weights and beams are about ten times a CTC model's."""
+SMALL_VOCABULARY = {"beam": 140.0, "word_beam": 90.0}
+"""Few words leave room for wider beams."""
 
 
 def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
@@ -69,15 +76,19 @@ def _arrays(files: SphinxFiles) -> dict[str, np.ndarray]:
     }
 
 
-def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
-    arrays: Mapping[str, np.ndarray] = folder.arrays("acoustic")
-    fans = Fans(*(arrays[name] for name in Fans._fields))
-    acoustic = Sphinx(
-        msgspec.convert(folder.manifest["acoustic"]["config"], Params),
+def load(arrays: Arrays, config: Mapping[str, Any]) -> Sphinx:
+    return Sphinx(
+        msgspec.convert(config, Params),
         arrays["projection"],
         Mixtures(*(arrays[name] for name in Mixtures._fields)),
         Sketch(*(arrays[name] for name in Sketch._fields)),
         arrays["phone_senones"],
-        fans.fillers,
+        arrays["fillers"],
     )
+
+
+def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+    arrays = folder.arrays("acoustic")
+    fans = Fans(*(arrays[name] for name in Fans._fields))
+    acoustic = load(arrays, folder.manifest["acoustic"]["config"])
     return Backend(acoustic, {"audio": partial(hmm_search, fans, NATS_PER_COST)})

@@ -108,7 +108,7 @@ def _from_text(file: Cursor) -> Definition:
                 contexts.append([_POSITIONS[row[3]], *(labels[name] for name in row[:3])])
         except (ValueError, KeyError, OverflowError):
             raise ModelError(
-                f"{file.path}, line {number}: expected a known phone and its context, an attribute, "
+                f"{file.path}, line {number}: expected a known phone, its context, an attribute, "
                 "a matrix, as many senones as the other phones have, and N"
             ) from None
     fillers = [label for label, (_, row) in enumerate(rows[:bases]) if row[4] == "filler"]

@@ -15,8 +15,9 @@ from streamdp.kernel import Doubles, Floats, Ints, Longs, inline, vector_kernel
 
 NATS_PER_COST = 0.25
 """A cost is one byte: how far a senone lies below the frame's best, in these steps."""
-SHORTLIST_NATS = 4.0
-"""A Gaussian counts if it is this near to the best of its codebook."""
+SHORTLIST_NATS = 5.0
+"""A Gaussian counts if it is this near to the best of its codebook. The reach shrinks for codebooks
+that fit worse, to nothing at the floor."""
 FLOOR_NATS = 50.0
 """No senone lies further below the best Gaussians. One odd frame then cannot rule a word out."""
 
@@ -25,6 +26,8 @@ _BATCH = 8
 _LN2 = np.float32(np.log(2))
 
 Costs = NDArray[np.uint8]
+Halves = NDArray[np.uint16]
+"""The upper halves of float32 values."""
 
 
 class Mixtures(NamedTuple):
@@ -38,8 +41,8 @@ class Mixtures(NamedTuple):
     """[streams + 1]"""
     first_senone: Ints
     """[codebooks + 1]"""
-    weights: Floats
-    """[streams, Gaussians in a codebook, senones]"""
+    weights: Halves
+    """[streams, Gaussians in a codebook, senones]. Fetching these is most of the work."""
 
 
 def pack_mixtures(
@@ -57,13 +60,14 @@ def pack_mixtures(
     scales = [1 / np.sqrt(2 * part) for part in variances]
     peaks = np.array([-0.5 * np.log(2 * np.pi * part).sum(axis=2).ravel() for part in variances])
     peaks = np.pad(peaks, ((0, 0), (0, -count % LANES)))
+    bits = weights.transpose(1, 2, 0).astype(np.float32, "C").view(np.uint32)
     return Mixtures(
         tiled(scales),
         tiled([mean * scale for mean, scale in zip(means, scales, strict=True)]),
         peaks.reshape(len(means), -1, LANES).astype(np.float32),
         np.cumsum([0, *(part.shape[2] for part in means)], dtype=np.int32),
         np.searchsorted(codebooks, np.arange(len(means[0]) + 1)).astype(np.int32),
-        weights.transpose(1, 2, 0).astype(np.float32, "C"),
+        ((bits + 0x8000) >> 16).astype(np.uint16),
     )
 
 
@@ -134,7 +138,7 @@ def _mix_stream(
     for senone in range(len(work.sums)):
         work.sums[senone] = floor
     for codebook in range(len(tops)):
-        least = np.float32(max(tops[codebook] - reach, best - depth))
+        least = np.float32(tops[codebook] - reach * (1 - (best - tops[codebook]) / depth))
         if tops[codebook] >= least:
             count = _shortlist(
                 densities[codebook * size : (codebook + 1) * size], least, best, work
@@ -148,7 +152,7 @@ def _mix_stream(
 
 @inline
 def _shortlist(densities: Floats, least: np.float32, best: np.float32, work: _Work) -> int:
-    """List the Gaussians from `least` up with their shares of `best`, and then three of no share."""
+    """List the Gaussians from `least` up with their shares of `best`, then three of no share."""
     count = 0
     for gaussian in range(len(densities)):
         work.picks[np.uint64(count)] = gaussian  # A branch here would be mispredicted.
@@ -161,13 +165,19 @@ def _shortlist(densities: Floats, least: np.float32, best: np.float32, work: _Wo
 
 
 @inline
-def _add_four(weights: Floats, picks: Ints, shares: Floats, low: int, sums: Floats) -> None:
+def _add_four(weights: Halves, picks: Ints, shares: Floats, low: int, sums: Floats) -> None:
     """Rows of weights come from far memory, and four can be on their way at once."""
     a, b = weights[picks[0], low:], weights[picks[1], low:]
     c, d = weights[picks[2], low:], weights[picks[3], low:]
     p, q, r, s = shares[0], shares[1], shares[2], shares[3]
     for senone in range(len(sums)):
-        sums[senone] += p * a[senone] + q * b[senone] + r * c[senone] + s * d[senone]
+        pair = p * _whole(a[senone]) + q * _whole(b[senone])
+        sums[senone] += pair + (r * _whole(c[senone]) + s * _whole(d[senone]))
+
+
+@inline
+def _whole(half: np.uint16) -> np.float32:
+    return np.uint32(half << 16).view(np.float32)
 
 
 @inline

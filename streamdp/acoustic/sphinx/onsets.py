@@ -1,8 +1,7 @@
 """Phone look-ahead: how well each phone would fit if it began in this frame.
 
-Ortmanns, Eiden, Ney and Coenen, "Look-Ahead Techniques for Fast Beam Search" (1997), as Ney and
-Ortmanns cite it. The phones' context-free HMMs are matched against the next few frames, and the
-search does not enter a phone that fits badly.
+Each phone's HMM without context is matched against the next few frames, and the search does not
+enter a phone that fits badly.
 """
 
 import numpy as np
@@ -14,7 +13,7 @@ AHEAD = 5
 
 
 def onset_costs(states: Costs) -> Costs:
-    """From [frames + AHEAD, phones, states], the costs of the phones' states, to [frames, phones]."""
+    """[frames, phones], from the costs of [frames + AHEAD, phones, states]."""
     count, costs = len(states) - AHEAD, states.astype(np.int16)
     # A phone that has ended goes on as whichever fits each frame best.
     ended = np.broadcast_to(costs.min(axis=(1, 2), keepdims=True), (*costs.shape[:2], 1))

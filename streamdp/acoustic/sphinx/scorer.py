@@ -1,7 +1,7 @@
 """A Sphinx model as a scorer of streams.
 
-A row of its frames holds one-byte costs: of each senone, and then of each phone's onset. No frame is
-provisional, since searching one twice would cost more than the little look-ahead delays.
+A row of its frames holds one-byte costs: of each senone, and then of each phone's onset. No frame
+is provisional: the look-ahead is short, and searching a frame twice is dear.
 """
 
 from collections.abc import Iterator

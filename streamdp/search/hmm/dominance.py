@@ -1,9 +1,8 @@
-"""Subtree dominance: Alleva, Huang and Hwang, "Improvements on the Pronunciation Prefix Tree Search
-Organization" (1996), as Ney and Ortmanns cite it.
+"""Subtree dominance pruning, which Ney and Ortmanns mention in section 4.
 
-Hypotheses at one state of different copies of the tree will hear the same sounds, and differ only in
-what the language model gives the word that they end as. One whose best word loses to the worst word
-of another cannot win. With a bigram that is exact. With a longer history the word after might still
+Hypotheses at one state of different copies of the tree will hear the same sounds, and differ only
+in what the language model gives the word that they end as. One whose best word loses to the worst
+word of another cannot win. With a bigram that is exact. With a longer history the next word might
 have turned the scales, and the loser might have been wanted in the word graph: hence a margin.
 """
 
@@ -21,11 +20,14 @@ MOST_WORDS = 8
 
 
 @kernel
-def drop_dominated(column: Column, language: Language, limits: Limits, states: Records, margin: float) -> None:
+def drop_dominated(
+    column: Column, language: Language, limits: Limits, states: Records, margin: float
+) -> None:
     """Among the active hypotheses, whose outlook must be the full look-ahead.
 
     The table of proposals is free between frames, and holds the leader at each state: its total,
-    its index as `origin` and, once that is needed, its worst word's score as `outlook`.
+    its index as `origin` and, once that is needed, its worst word's score as `outlook`, with
+    `start` set to say so. A hypothesis that loses is marked in its `slot`.
     """
     tally = column.tally[0]
     open_frame(column)
@@ -37,7 +39,9 @@ def drop_dominated(column: Column, language: Language, limits: Limits, states: R
                 column.proposed[entry].origin, column.proposed[entry].start = index, False
     for index in range(1, tally.active):
         token = column.active[index]
-        entry, _ = probe(column.slots, column.proposed, 0, tally.proposed, 0, token.node, token.phase)
+        entry, _ = probe(
+            column.slots, column.proposed, 0, tally.proposed, 0, token.node, token.phase
+        )
         best = token.score + token.outlook + margin
         token.slot = 0
         if entry >= 0 and best < column.proposed[entry].score:

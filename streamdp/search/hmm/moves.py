@@ -1,0 +1,113 @@
+"""What a frame of the HMM search reads, and how a hypothesis moves from state to state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernel import Floats, Records, inline
+from streamdp.language.network import Language, node_at
+from streamdp.search.column import Column, propose, set_history
+from streamdp.search.hmm.copies import (
+    Copies,
+    copy_of,
+)
+from streamdp.search.hmm.fans import Fans
+
+
+class Topology(NamedTuple):
+    fans: Fans
+    copies: Copies
+    scales: Floats
+    """From each column's cost to its score."""
+    silence_penalty: float
+    filler_penalty: float
+    dominance_margin: float
+
+
+class Frame(NamedTuple):
+    scores: Floats
+    """Of each senone. None is above 0."""
+    onsets: Floats
+    """For each phone, how much worse than the best it would fit the next few frames."""
+    beam: float
+
+
+class Path(NamedTuple):
+    """A hypothesis on its way to another state."""
+
+    copy: int
+    score: float
+    outlook: float
+    """The last that it had, which no later one exceeds."""
+    origin: int
+    acoustic: float
+    start: int
+
+
+@inline
+def floor_of(column: Column, frame: Frame) -> float:
+    return column.tally[0].best - frame.beam
+
+
+@inline
+def path_of(copies: Copies, token: Records, log_prob: float) -> Path:
+    """`token` after a transition."""
+    copy, acoustic = copy_of(copies, token.state, token.origin), token.acoustic + log_prob
+    origin, start = np.int64(token.origin), np.int64(token.start)
+    return Path(copy, token.score + log_prob, np.float64(token.outlook), origin, acoustic, start)
+
+
+@inline
+def is_open(
+    column: Column,
+    language: Language,
+    fans: Fans,
+    frame: Frame,
+    path: Path,
+    node: int,
+    here: Records,
+    step: Records,
+) -> bool:
+    """Whether a step from the state `here` stays in the beam, and on the way to some word."""
+    gain = np.float64(step.log_prob) + frame.scores[step.senone]
+    if path.score + path.outlook + gain <= floor_of(column, frame):
+        return False
+    if here.ends_word or step.rights == here.rights:
+        return True
+    parent = node_at(language, node)
+    for child in range(parent.first_child, parent.child_end):
+        if fans.rights[step.rights, node_at(language, child).label]:
+            return True
+    return False
+
+
+@inline
+def take_steps(
+    column: Column,
+    language: Language,
+    fans: Fans,
+    frame: Frame,
+    path: Path,
+    node: int,
+    here: Records,
+    first: int,
+) -> None:
+    """Propose the open steps of the state `here`, from the step `first` on."""
+    for number in range(first, here.step_end):
+        step = fans.steps[number]
+        if is_open(column, language, fans, frame, path, node, here, step):
+            offer(
+                column,
+                path,
+                node,
+                step.target,
+                np.float64(step.log_prob) + frame.scores[step.senone],
+            )
+
+
+@inline
+def offer(column: Column, path: Path, node: int, phase: int, gain: float) -> None:
+    index = propose(column, path.copy, node, phase, path.score + gain, path.outlook)
+    if index >= 0:
+        end = column.tally[0].frame + 1
+        set_history(column.proposed[index], path.origin, path.acoustic + gain, path.start, end)
