@@ -1,6 +1,7 @@
 """Phrases, grammars and models from text, as a user meets them."""
 
 import json
+import random
 import re
 import string
 import threading
@@ -272,6 +273,35 @@ def test_an_update_holds_from_the_next_segment_and_a_refused_one_changes_nothing
 def test_what_cannot_be_used_is_refused_with_the_reason(recognizer, fields, error, message):
     with pytest.raises(error, match=message):
         recognizer.stream(rate=RATE, **fields)
+
+
+def test_any_text_serves_as_a_phrase_or_a_sentence_or_is_refused_in_words(recognizer):
+    signs = [
+        *"  aZß東٣²½é\u0301\u200b\0\n019.,:$%-'’+#\"|",
+        "[unk]",
+        "<s>",
+        "</s>",
+        "ten",
+        "US",
+        "go ",
+    ]
+    rng, scores, used = random.Random(6), recognizer.scores(DATA / "forward.flac"), 0
+
+    def words():
+        return "".join(rng.choices(signs, k=rng.randint(0, 6)))
+
+    for _ in range(60):
+        phrases = [{"text": words(), "sounds_like": words(), "boost": 20}, words(), words()]
+        grammar = rng.choice([None, [words(), words()]])
+        try:
+            stream = recognizer.stream(kind="scores", phrases=phrases, grammar=grammar, nbest=3)
+        except RequestError as error:
+            assert "allows no sentence" in str(error)
+            continue
+        for final in finals(run(stream, scores)):
+            assert final.text.split() == [word.word for word in final.words]
+        used += 1
+    assert used > 40
 
 
 def test_ten_thousand_phrases_work(recognizer):
