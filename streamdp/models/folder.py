@@ -25,7 +25,7 @@ class ModelFolder:
     """Opens a folder, and refuses it unless every byte is as it was written: kernels trust it."""
 
     def __init__(self, path: str | Path) -> None:
-        self.path = _current(Path(path))
+        self.path = current_path(Path(path))
         self.manifest = self._read_manifest()
         self._arrays = {name: self._map(name, crc) for name, crc in self.manifest["arrays"].items()}
 
@@ -118,7 +118,7 @@ def _previous(path: Path) -> Path:
     return path.parent / f".{path.name}.previous"
 
 
-def _current(path: Path) -> Path:
+def current_path(path: Path) -> Path:
     """A swap that was cut off between its two renames leaves the old model under another name."""
     return _previous(path) if not path.exists() and _previous(path).is_dir() else path
 

@@ -1,5 +1,6 @@
 """A folder of recordings with a `text` file of `id word word …` lines."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ class Utterance(NamedTuple):
     text: str
 
 
-def read_corpus(folder: str | Path) -> list[Utterance]:
+def read_corpus(folder: str | Path, missing: Callable[[str], None] | None = None) -> list[Utterance]:
+    """With `missing`, a line without its recording is reported there instead of refused."""
     folder = Path(folder)
     index = next((f for f in (folder / "text", folder / "text.txt") if f.is_file()), None)
     if index is None:
@@ -32,7 +34,11 @@ def read_corpus(folder: str | Path) -> list[Utterance]:
         if name.startswith("#") and name not in files:
             continue
         if name not in files:
-            raise InputError(f"{index}, line {number}: no recording in {folder} is named {name!r}")
+            problem = f"{index}, line {number}: no recording in {folder} is named {name!r}"
+            if missing is None:
+                raise InputError(problem)
+            missing(problem)
+            continue
         if name in utterances:
             raise InputError(f"{index}, line {number}: {name!r} is listed twice")
         utterances[name] = Utterance(name, files[name], " ".join(words))

@@ -1,0 +1,161 @@
+"""One-pass DP over templates, which gives the best string after every frame.
+
+A hypothesis is keyed by language state, tree node and template frame. Within a template it warps as
+in level 1, and from a template's last frame it goes on to the first of any that may follow. The
+root is silence. Unlike in two-level DP, a match has no greatest length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.frames import Frames
+from streamdp.kernel import Floats, Ints, Longs, inline, kernel
+from streamdp.language.network import Language, Network, node_at, roots
+from streamdp.language.tree import ROOT
+from streamdp.search.beam import BeamSearch
+from streamdp.search.column import Column, close_frame, open_frame, propose, set_history, threshold
+from streamdp.search.settings import Limits, Settings
+from streamdp.search.templates.bank import NATS, WARP, Bank
+from streamdp.search.templates.two_level import background_scores
+from streamdp.search.trace import Trace, open_boundaries
+from streamdp.search.words import end_words, outlook_at, outlook_between_words
+
+
+class Shapes(NamedTuple):
+    """A hypothesis's phase is a row of the bank. Two more rows stand for garbage and silence."""
+
+    last_row: Ints
+    """Of each row's template."""
+    heads: Ints
+    """The templates' first rows, by label."""
+    first_head: Ints
+
+
+class Front(NamedTuple):
+    column: Column
+    limits: Limits
+    shapes: Shapes
+    scores: Floats
+    """Of each row, in this frame."""
+
+
+class OnePass(BeamSearch):
+    def __init__(
+        self, bank: Bank, garbage_label: int, garbage: float, network: Network, settings: Settings
+    ) -> None:
+        self._bank, self._garbage = bank, garbage
+        bounds = np.append(self._bank.first_row, len(self._bank.rows) + 1)
+        labels = np.append(self._bank.labels, garbage_label)
+        order = np.argsort(labels, kind="stable")
+        self._shapes = Shapes(
+            np.repeat(bounds[1:] - 1, np.diff(bounds)).astype(np.int32),
+            bounds[order].astype(np.int32),
+            labels[order].searchsorted(np.arange(labels[-1] + 2)).astype(np.int32),
+        )
+        super().__init__(network, settings)
+
+    def states(self, last: Frames) -> Longs:
+        """The language states that words have ended in, and those they may end in at `last`."""
+        ended = self.trace.boundaries["state"][: self.trace.extent["boundaries"][0]].copy()
+        return np.union1d(ended, self.reached(last))
+
+    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
+        scores = np.zeros((len(frames), len(self._bank.rows) + 2), np.float32)
+        np.matmul(NATS * frames.scores[:, :-1], self._bank.rows.T, out=scores[:, :-2])
+        scores -= NATS
+        scores[:, -1], scores[:, -2] = background_scores(frames, self._garbage)
+        search = self.column, self.trace, self.network.language, self.limits, self._shapes
+        return _advance(*search, scores, active, max_arcs)
+
+
+@kernel
+def _advance(
+    column: Column,
+    trace: Trace,
+    language: Language,
+    limits: Limits,
+    shapes: Shapes,
+    scores: Floats,
+    active: Ints,
+    max_arcs: int,
+) -> int:
+    for index in range(len(scores)):
+        front = Front(column, limits, shapes, scores[index])
+        open_frame(column)
+        open_boundaries(trace)
+        _warp_and_leave(front, trace, language)
+        _enter_words(front, trace, language)
+        if column.tally[0].overflow:
+            return index
+        close_frame(column, limits)
+        active[index] = column.tally[0].active
+        if trace.extent[0].arcs > max_arcs:
+            return index + 1
+    return len(scores)
+
+
+class Path(NamedTuple):
+    state: int
+    score: float
+    origin: int
+    start: int
+
+
+@inline
+def _warp_and_leave(front: Front, trace: Trace, language: Language) -> None:
+    column, now, garbage = front.column, front.column.tally[0].frame, len(front.scores) - 2
+    for index in range(column.tally[0].active):
+        token = column.active[index]
+        if token.node == ROOT:
+            _between_words(
+                front, language, Path(token.state, token.score, np.int64(token.origin), now)
+            )
+            continue
+        path = Path(token.state, token.score, np.int64(token.origin), np.int64(token.start))
+        last = front.shapes.last_row[token.phase]
+        for row in range(token.phase, min(token.phase + 2, last) + 1):
+            warp = 0.0 if row == token.phase + 1 or row == garbage else NATS * WARP
+            _extend(front, path, token.node, row, front.scores[row] + warp, token.outlook)
+        if token.phase == last:
+            _descend(front, language, path, token.node)
+            end_words(column, trace, language, front.limits, token, -np.inf, now, ROOT, 0)
+
+
+@inline
+def _enter_words(front: Front, trace: Trace, language: Language) -> None:
+    extent, now = trace.extent[0], front.column.tally[0].frame
+    for origin in range(extent.first_boundary, extent.boundaries):
+        boundary = trace.boundaries[origin]
+        if boundary.score >= extent.best - front.limits.word_beam:
+            _between_words(front, language, Path(boundary.state, boundary.score, origin, now))
+
+
+@kernel
+def _between_words(front: Front, language: Language, path: Path) -> None:
+    outlook = outlook_between_words(language, front.limits, path.state)
+    _extend(front, path, ROOT, 0, front.scores[-1], outlook)
+    for root in roots(language):
+        _descend(front, language, path, root)
+
+
+@kernel
+def _descend(front: Front, language: Language, path: Path, node: int) -> None:
+    """Begin each template of each label that may come next."""
+    parent, shapes = node_at(language, node), front.shapes
+    for child in range(parent.first_child, parent.child_end):
+        label = node_at(language, child).label
+        outlook = outlook_at(language, front.limits, path.state, child)
+        for head in range(shapes.first_head[label], shapes.first_head[label + 1]):
+            row = shapes.heads[head]
+            _extend(front, path, child, row, front.scores[row], outlook)
+
+
+@inline
+def _extend(front: Front, path: Path, node: int, row: int, gain: float, outlook: float) -> None:
+    column, score = front.column, path.score + gain
+    if score + outlook > threshold(column, front.limits):
+        index = propose(column, path.state, node, row, score, outlook)
+        if index >= 0:
+            end = column.tally[0].frame + 1
+            set_history(column.proposed[index], path.origin, 0.0, path.start, end)
