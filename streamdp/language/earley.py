@@ -180,7 +180,8 @@ class Parser:
 
     def _unfold(self, sentence: Matched) -> tuple[list[str], Parse]:
         """Without recursion, and from the last word back. Rules that match no word are left out."""
-        grammar, tags, top = self._grammar, [], Parse("", [])
+        grammar, top = self._grammar, Parse("", [])
+        tags: list[str] = []
         stack: list[tuple[Matched, Parse, int]] = [(sentence, top, 0)]
         while stack:
             matched, parent, depth = stack.pop()

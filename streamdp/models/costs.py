@@ -4,7 +4,7 @@ The file holds counts, from which the probabilities follow. It is JSON, with one
 """
 
 import json
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +24,8 @@ from streamdp.language.phoneset import find_phone
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.packaged import DATA
+from streamdp.search.interface import SearchFactory
+from streamdp.search.levels import LevelSearch
 from streamdp.textfile import read_text
 
 FORMAT = 1
@@ -98,9 +100,19 @@ def edit_table(folder: ModelFolder, tokens: Tokens) -> EditTable:
     if arrays := folder.arrays("edits"):
         unmarked = float(arrays.pop("unmarked_log_prob")[0])
         return EditTable(**arrays, unmarked_log_prob=unmarked)
-    if folder.manifest["acoustic"]["kind"] == "conformer" and DEFAULT_COSTS.exists():
+    if _has_default_costs(folder):
         return read_costs(DEFAULT_COSTS, tokens)
     return unit_table(len(tokens.names), tokens.blank, UNIT_PROBABILITY)
+
+
+def phone_search(folder: ModelFolder, tokens: Tokens) -> SearchFactory:
+    """The conformer's habits ("to" is T OW) must not count against other recognisers' phones."""
+    weigh_variants = not _has_default_costs(folder)
+    return partial(LevelSearch, tokens, edit_table(folder, tokens), weigh_variants=weigh_variants)
+
+
+def _has_default_costs(folder: ModelFolder) -> bool:
+    return folder.manifest["acoustic"]["kind"] == "conformer" and not folder.arrays("edits")
 
 
 def _parse(path: Path) -> _File:

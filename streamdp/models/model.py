@@ -11,13 +11,12 @@ import msgspec
 from streamdp.errors import ModelError
 from streamdp.language.lexicon import Lexicon, Pronouncer
 from streamdp.language.tokens import Tokens
-from streamdp.models.costs import edit_table, takes_phones
+from streamdp.models.costs import phone_search, takes_phones
 from streamdp.models.folder import MANIFEST, ModelFolder
 from streamdp.models.kinds import kind_module
 from streamdp.models.parts import read_lm_arrays, read_network
 from streamdp.models.weights import checked, for_vocabulary
 from streamdp.search.chart import open_search
-from streamdp.search.levels import LevelSearch
 from streamdp.search.settings import Settings
 
 
@@ -43,8 +42,7 @@ class Model:
         self.searches = dict(backend.searches)
         # Where scores are decoded, the tree is spelt in the tokens themselves.
         if "scores" in self.searches and takes_phones(self.tokens):
-            table = edit_table(folder, self.tokens)
-            self.searches["phones"] = partial(LevelSearch, self.tokens, table)
+            self.searches["phones"] = phone_search(folder, self.tokens)
         self.searches = {kind: partial(open_search, new) for kind, new in self.searches.items()}
 
     def settings_for(self, words: int) -> Settings:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
+from typing import cast
 
 from streamdp.errors import ModelError
 from streamdp.language.dictionary import read_dictionary
@@ -17,17 +18,23 @@ from streamdp.models.progress import Progress
 Entries = dict[str, list[Pronunciation]]
 Warn = Callable[[str], None]
 
+LEARNED = DATA / "learned.dict"
+"""How likely the conformer is to say each of a word's pronunciations."""
 VARIANTS_BY_G2P = 1000
 """In a vocabulary up to this size every word gets its variant, not only the frequent ones."""
 
 
-def gather_dictionary(acoustics: Acoustics, own: Path | None, warn: Warn) -> Entries:
+def gather_dictionary(
+    acoustics: Acoustics, own: Path | None, warn: Warn, learned: bool = True
+) -> Entries:
     """The user's words, then the default dictionary's if the model has English phones."""
     tokens = acoustics.tokens
     entries: Entries = {}
     english = all(find_phone(phone, tokens.names) is not None for phone in SPELLINGS)
     if tokens.kind == "phones" and (english or own is None):
         entries |= _read(DICTIONARY.path(), tokens, warn)
+    if acoustics.kind == "conformer" and learned and LEARNED.exists():
+        entries |= _read(LEARNED, tokens, warn)
     if own is not None:
         entries |= _read(own, tokens, warn)
     if acoustics.kind == "conformer":
@@ -69,7 +76,9 @@ def _read(path: Path, tokens: Tokens, warn: Warn) -> Entries:
         for phones, log_prob in ways:
             labels = tuple(map(label, phones))
             if None not in labels:
-                _add(entries, folded(word), [Pronunciation(labels, log_prob)])
+                _add(
+                    entries, folded(word), [Pronunciation(cast(tuple[int, ...], labels), log_prob)]
+                )
             elif not _is_marker(word):
                 unknown.setdefault(phones[labels.index(None)], word)
     if unknown:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamdp.events import Edit
-from streamdp.kernel import Doubles, Floats, Longs, kernel
+from streamdp.kernel import Doubles, Floats, Ints, Longs, kernel
 from streamdp.language.confusions import GARBAGE_ROW, EditTable
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import NO_LABEL, Pronunciation
@@ -116,8 +116,8 @@ def edits_of(alignment: Alignment, names: Sequence[str]) -> list[Edit]:
         elif heard == alignment.null:
             edits.append(Edit("dropped", names[expected], None))
         else:
-            kind = "matched" if heard == expected else "changed"
-            edits.append(Edit(kind, names[expected], names[heard]))  # type: ignore[arg-type]
+            same = heard == expected
+            edits.append(Edit("matched" if same else "changed", names[expected], names[heard]))
     return edits
 
 
@@ -143,7 +143,7 @@ def _lay_out(words: Sequence[Sequence[Pronunciation]], null: int, unmarked: floa
     return _Model(table[:, :3], table[:, 3], table[:, 4], np.array(free), first_source, flat)
 
 
-def _gains(channel: Channel, rows: Longs) -> Doubles:
+def _gains(channel: Channel, rows: Ints) -> Doubles:
     """[rows, heard]"""
     gains = channel.weight * channel.table.log_prob[rows].astype(np.float64)
     gains[rows == GARBAGE_ROW] = -channel.garbage_penalty
@@ -151,7 +151,7 @@ def _gains(channel: Channel, rows: Longs) -> Doubles:
     return gains
 
 
-def _best_candidates(gains: Doubles, scores: Floats) -> tuple[Doubles, Longs]:
+def _best_candidates(gains: Doubles, scores: Floats) -> tuple[Doubles, Ints]:
     """For each row and segment, the best candidate's score with its edit's, and its label."""
     best = np.full((len(gains), len(scores)), -np.inf)
     labels = np.zeros(best.shape, np.int32)
@@ -172,7 +172,7 @@ def _fill(
     stay: Doubles,
     best: Doubles,
     paths: Doubles,
-    back: Longs,
+    back: Ints,
 ) -> None:
     """The best score of each cell, the number of paths that have it, and the cell before on one."""
     for row in range(len(best)):

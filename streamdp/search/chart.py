@@ -25,7 +25,7 @@ from streamdp.search.settings import Settings
 
 MAX_SIZE = 2_000_000
 """Arcs, plus ITEM_SIZE for each of the parser's items. A segment that needs more is ended."""
-ITEM_SIZE = 5
+ITEM_SIZE = 10
 START, OUTSIDE = 0, 1
 """The first states. The way out of the grammar leads to the second."""
 _REHEARSED_FRAMES = 4

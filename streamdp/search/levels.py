@@ -25,7 +25,7 @@ from streamdp.events import Edit
 from streamdp.frames import Frames
 from streamdp.kernel import Flags, Floats, Ints, Records, frozen, inline, kernel
 from streamdp.language.confusions import GARBAGE_ROW, EditTable
-from streamdp.language.network import Language, Network, node_at, roots
+from streamdp.language.network import Language, Network, leaf_at, node_at, roots
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import ROOT, Pronunciation
 from streamdp.lattice.graph import Lattice
@@ -44,6 +44,8 @@ LEAST_COST = 0.01
 """Of a word that is dropped whole, however it is favoured. So no cycle of them can gain."""
 MAX_LEVELS = 100
 """Only a grammar with endless states, searched with no beam, gets this far."""
+FRAMES_PER_PHONE = 1.5
+"""The setting `garbage_penalty` is for each frame in which a CTC model sounds a phone."""
 BEAM_SLACK = 1.0
 """When `max_active` has cut into the beam, the next frame's is only this much wider."""
 
@@ -70,6 +72,7 @@ class Front(NamedTuple):
     """The proposals that have changed since their deletions were tried."""
     unmarked: float
     """The score for a missing word-boundary symbol."""
+    weigh_variants: bool
 
 
 class LevelSearch(BeamSearch):
@@ -86,9 +89,12 @@ class LevelSearch(BeamSearch):
         network: Network,
         settings: Settings,
         band: Band = NO_BAND,
+        weigh_variants: bool = True,
     ) -> None:
-        self._names, self._band = tokens.names, band
-        self._channel = Channel.of(tokens, table, settings.edit_weight, settings.garbage_penalty)
+        """Without `weigh_variants`, all the pronunciations of a word are equally likely."""
+        self._names, self._band, self._weigh_variants = tokens.names, band, weigh_variants
+        garbage_penalty = FRAMES_PER_PHONE * settings.garbage_penalty
+        self._channel = Channel.of(tokens, table, settings.edit_weight, garbage_penalty)
         self._waiting = np.zeros(0, np.bool_)
         self._nothing = Frames(
             np.where(np.eye(1, len(tokens.names), tokens.blank), 0, -np.inf).astype(np.float32),
@@ -112,7 +118,9 @@ class LevelSearch(BeamSearch):
             marks = np.flatnonzero(frames.scores.argmax(axis=1) == self._channel.separator)
             self._first_mark = now + int(marks[0] if len(marks) else len(frames))
         unmarked = self._channel.weight * self._channel.table.unmarked_log_prob
-        front = Front(self.column, self.limits, self._band, self._waiting, unmarked)
+        front = Front(
+            self.column, self.limits, self._band, self._waiting, unmarked, self._weigh_variants
+        )
         search = front, self.trace, self.network.language, self._channel
         return _advance(*search, frozen(frames.scores), self._first_mark, active, max_arcs)
 
@@ -150,7 +158,8 @@ def _advance(
     column = given.column
     for index in range(len(scores)):
         unmarked = given.unmarked if column.tally[0].frame >= first_mark else 0.0
-        front = Front(column, _narrowed(column, given.limits), given.band, given.waiting, unmarked)
+        limits = _narrowed(column, given.limits)
+        front = Front(column, limits, given.band, given.waiting, unmarked, given.weigh_variants)
         open_frame(column)
         open_boundaries(trace)
         _hear_segment(front, language, channel, scores[index])
@@ -161,7 +170,7 @@ def _advance(
                 break
         if column.tally[0].overflow:
             return index
-        close_frame(column, front.limits)
+        close_frame(column, limits)
         active[index] = column.tally[0].active
         if trace.extent[0].arcs > max_arcs:
             return index + 1
@@ -214,24 +223,19 @@ def _drop_phones(
                 front.waiting[index], again = False, True
                 _edit_word(front, language, channel, token, channel.null, 0.0)
                 owed = _settle(channel, token.phase, channel.null, 0.0)
-                _end_words(column, trace, language, limits, token, owed, level)
+                _end_words(front, trace, language, token, owed, level)
             index += 1
 
 
 @inline
 def _end_words(
-    column: Column,
-    trace: Trace,
-    language: Language,
-    limits: Limits,
-    token: Records,
-    owed: float,
-    level: int,
+    front: Front, trace: Trace, language: Language, token: Records, owed: float, level: int
 ) -> None:
+    column, limits = front.column, front.limits
     here, bonus = node_at(language, token.node), max(limits.word_bonus, 0.0)
     for leaf in range(here.first_leaf, here.own_leaf_end):
         word, log_prob, score, state = word_end(language, limits, token, leaf)
-        score += owed
+        score += owed if front.weigh_variants else owed - leaf_at(language, leaf).log_prob
         if token.end == token.start:  # Nothing of it was heard, so it earns nothing.
             score = min(score - bonus, trace.boundaries[token.origin].score - LEAST_COST)
         floor = max(threshold(column, limits) - bonus, trace.extent[0].best - limits.word_beam)

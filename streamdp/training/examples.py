@@ -1,9 +1,8 @@
 """What `learn` learns from: the phones that were expected, and those that were heard."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.frames import Frames
 from streamdp.inputs import Source, open_source
 from streamdp.kernel import Floats
+from streamdp.language.lexicon import guesses
 from streamdp.language.phoneset import split_phones
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
@@ -25,7 +25,7 @@ from streamdp.options import PhoneSegment, PhonesInput, StreamOptions, parse
 from streamdp.recording import Recording, open_recording
 from streamdp.search.interface import Effort
 from streamdp.textfile import read_text
-from streamdp.training.corpus import read_corpus
+from streamdp.training.corpus import Utterance, read_corpus
 from streamdp.training.scoring import scored_words
 
 MAX_PHONES = 2000
@@ -49,21 +49,34 @@ def read_examples(
     check_phones(model)
     if not path.is_dir():
         return read_pairs(path, model.tokens)
-    pronounce = cache(lambda word: model.pronouncer.known(word) or model.pronouncer.guessed(word))
-    examples = []
-    for utterance in tracked(read_corpus(path), "Listening", progress):
-        words = scored_words(utterance.text)
+    corpus, examples = read_corpus(path), []
+    ways = pronouncing(model, corpus)
+    for utterance in tracked(corpus, "Listening", progress):
         try:
-            if mute := [word for word in words if not pronounce(word)]:
-                raise InputError(f"{mute[0][:40]!r} cannot be pronounced")
             with open_recording(utterance.path, {}) as recording:
-                scores = _scores(_heard(model, recording), model.tokens)
-            examples.append(_checked(Example(words, list(map(pronounce, words)), scores)))
+                examples.append(example_of(model, utterance.text, ways, recording))
         except (InputError, LimitError) as error:
             warn(f"{utterance.name} is left out: {error}")
     if not examples:
         raise InputError(f"{path} has no recording that can be learned from")
     return examples
+
+
+def pronouncing(model: Model, corpus: Sequence[Utterance]) -> dict[str, list[Pronunciation]]:
+    """Each word of the transcripts, by the dictionary or else by G2P."""
+    words = sorted({word for utterance in corpus for word in scored_words(utterance.text)})
+    known = {word: model.pronouncer.known(word) for word in words}
+    return known | guesses([word for word in words if not known[word]], model.tokens)
+
+
+def example_of(
+    model: Model, text: str, ways: Mapping[str, list[Pronunciation]], recording: Recording
+) -> Example:
+    words = scored_words(text)
+    if mute := [word for word in words if not ways[word]]:
+        raise InputError(f"{mute[0][:40]!r} cannot be pronounced")
+    scores = _scores(_heard(model, recording), model.tokens)
+    return _checked(Example(words, [ways[word] for word in words], scores))
 
 
 def read_pairs(path: Path, tokens: Tokens) -> list[Example]:

@@ -34,6 +34,8 @@ HELD_OUT_EVERY = 5
 PATH_BINS = (1, 2, 3, 6, 10, 20, 50, 100, 1000, math.inf)
 """The most best alignments in each column of the paper's figure 2."""
 
+Ending = Literal["settled", "cycled", "stopped"]
+
 
 class Iteration(NamedTuple):
     sentences: list[int]
@@ -48,7 +50,7 @@ class Learned(NamedTuple):
     confidence: float
     floor: float
     iterations: list[Iteration]
-    ending: Literal["settled", "cycled", "stopped"]
+    ending: Ending
     alignments: list[Alignment]
 
     @property
@@ -66,7 +68,9 @@ def learn(
 ) -> Learned:
     """Without a `confidence`, it is chosen on a held-out part of the examples."""
     table = unit_table(len(tokens.names), tokens.blank)
-    iterations, states = [], []
+    iterations: list[Iteration] = []
+    states: list[object] = []
+    ending: Ending = "stopped"
     for number in range(1, MAX_ITERATIONS + 1):
         channel, step = Channel.of(tokens, table), f"Aligning, context {context}, round {number}"
         alignments = [align(channel, e.ways, e.scores) for e in tracked(examples, step, progress)]
@@ -77,10 +81,10 @@ def learn(
         state = confusions.edits.tobytes(), confusions.counts.tobytes(), confusions.marked
         if state in states:
             ending = "settled" if state == states[-1] else "cycled"
-            return Learned(confusions, confidence, floor, iterations, ending, alignments)  # type: ignore[arg-type]
+            break
         states.append(state)
         table = confusions.table(confidence, floor)
-    return Learned(confusions, confidence or 0.0, floor, iterations, "stopped", alignments)
+    return Learned(confusions, confidence or 0.0, floor, iterations, ending, alignments)
 
 
 def count_edits(alignments: Sequence[Alignment], tokens: Tokens, context: Context) -> Confusions:

@@ -27,11 +27,11 @@ class Thresholds(NamedTuple):
     """... and this probability."""
     variant_count: int = 3
     """A word must have been heard in a new way this often, ..."""
-    variant_share: float = 0.1
+    variant_share: float = 0.03
     """... and any new variant must be this likely, beside the word's likeliest."""
     smoothing: float = 3.0
     """What the rules expect counts as much as hearing the word this often."""
-    least_share: float = 0.05
+    least_share: float = 0.02
     """A pronunciation that the model had is kept, and is no less likely than this."""
 
 
@@ -124,7 +124,8 @@ def derive_variants(
 def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:
     """In the form of Kaldi's lexiconp.txt."""
     return "".join(
-        f"{word} {max(math.exp(log_prob), 0.01):.2f} {' '.join(tokens.names[label] for label in labels)}\n"
+        " ".join([word, f"{math.exp(log_prob):#.2g}", *map(tokens.names.__getitem__, labels)])
+        + "\n"
         for word in sorted(entries)
         for labels, log_prob in entries[word]
     )

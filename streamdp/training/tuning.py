@@ -5,7 +5,7 @@ Recognition Systems", we try a wide range and take a point on the curve of error
 """
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -100,10 +100,10 @@ def tune(
     def attempt(settings: Settings, step: str) -> Trial:
         if settings not in trials:
             changed = replace(vocabulary, settings=settings)
-            trials[settings] = _trial(model, changed, tracked(scored, step, progress))
+            trials[settings] = run_trial(model, changed, tracked(scored, step, progress))
         return trials[settings]
 
-    _trial(model, vocabulary, iter(scored[:1]))  # Compiling must not count as a trial's time.
+    run_trial(model, vocabulary, scored[:1])  # Compiling must not count as a trial's time.
     best = before = attempt(vocabulary.settings, "Decoding as the model is")
     for _ in range(ROUNDS):
         for name, step in _weights(model, scored, before.settings).items():
@@ -127,7 +127,7 @@ def _score(model: Model, utterance: Utterance, fields: Mapping[str, Any]) -> Sco
             return Scored(utterance.text, options, source, [*blocks, *source.finish()])
 
 
-def _trial(model: Model, vocabulary: Vocabulary, scored: Iterator[Scored]) -> Trial:
+def run_trial(model: Model, vocabulary: Vocabulary, scored: Iterable[Scored]) -> Trial:
     errors, effort, cpu_seconds = [], Effort(), 0.0
     for text, options, source, blocks in scored:
         began = time.thread_time()

@@ -91,7 +91,7 @@ def test_audio_can_follow_a_left_recursive_grammar_too(recognizer):
 
 
 def test_a_segment_that_outgrows_its_states_ends_and_the_stream_goes_on(recognizer, monkeypatch):
-    monkeypatch.setattr(chart, "MAX_SIZE", 3000)
+    monkeypatch.setattr(chart, "MAX_SIZE", 6000)
     grammar = "public <a> = <a> <a> | two;"
     events = run(recognizer.stream(kind="phones", grammar=grammar), (TWO * 60).split())
     assert len(finals(events)) > 1

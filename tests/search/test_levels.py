@@ -13,7 +13,7 @@ from streamdp.language.tree import Pronunciation
 from streamdp.lattice.paths import best_path
 from streamdp.search.alignment import Channel, align
 from streamdp.search.interface import Effort
-from streamdp.search.levels import LevelSearch
+from streamdp.search.levels import FRAMES_PER_PHONE, LevelSearch
 from streamdp.search.settings import Settings
 from tests.search.edits import (
     GARBAGE,
@@ -159,7 +159,7 @@ def test_garbage_takes_any_sounds_at_a_price_for_each():
     network = chain(["a", "[unk]"], {"a": (A,), "[unk]": (GARBAGE,)})
     scores = string(A, MARK, B, C, MARK, B)
     _, lattice = decode(UNIT, network, unpruned(garbage_penalty=1.0), scores)
-    assert best_of(lattice) == (("a", "[unk]"), pytest.approx(-3))
+    assert best_of(lattice) == (("a", "[unk]"), pytest.approx(-3 * FRAMES_PER_PHONE))
 
 
 def test_the_result_does_not_depend_on_how_the_input_is_cut_or_on_partials():

@@ -171,7 +171,7 @@ def test_a_model_built_with_what_was_learned_hears_the_accent(streamdp, tmp_path
     streamdp(*build)
     report = json.loads(streamdp("learn", corpus, "--model", model, "--output", out, "--json").out)
     assert [run["iterations"][-1]["changed"] for run in report["contexts"].values()] == [18] * 3
-    assert "thumb 1.00 F AH M\nthumb 0.50 TH AH M\n" in (out / "learned.dict").read_text()
+    assert "thumb 1.0 F AH M\nthumb 0.50 TH AH M\n" in (out / "learned.dict").read_text()
     titles = ElementTree.parse(out / "confusions.svg").iterfind(".//{*}title")
     assert "TH heard as F: 18 (100.0%)" in [title.text for title in titles]
 
