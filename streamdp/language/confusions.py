@@ -26,6 +26,8 @@ CONTEXTS: tuple[Context, ...] = get_args(Context)
 
 STARTING_PROBABILITY = 0.1
 FLOOR = 0.001
+_PRIOR_MARKS = 20
+"""Before any is counted, one word boundary in this many is taken to lack its symbol."""
 MAX_PHONES = 1000
 GARBAGE_ROW = 0
 """It counts sounds instead of holding log-probabilities: `[unk]` pays the same for each."""
@@ -82,7 +84,7 @@ class Confusions:
             wider_row.flat[seen] = known + np.arange(len(seen))
             levels.append(wider)
         log_prob = np.log(np.concatenate(levels).clip(min=floor))
-        unmarked = max((self.unmarked + 0.5) / (self.marked + self.unmarked + 1), floor)
+        unmarked = max((self.unmarked + 1) / (self.marked + self.unmarked + _PRIOR_MARKS), floor)
         return _with_garbage(row, wider_row, log_prob, math.log(unmarked), self.null)
 
     def _estimate(

@@ -33,7 +33,7 @@ def gather_dictionary(
     english = all(find_phone(phone, tokens.names) is not None for phone in SPELLINGS)
     if tokens.kind == "phones" and (english or own is None):
         entries |= _read(DICTIONARY.path(), tokens, warn)
-    if acoustics.kind == "conformer" and learned and LEARNED.exists():
+    if acoustics.kind == "conformer" and learned:
         entries |= _read(LEARNED, tokens, warn)
     if own is not None:
         entries |= _read(own, tokens, warn)

@@ -22,7 +22,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """For starting a word without the word-boundary token before it."""
     garbage_penalty: _Weight = 1.5
     """For each sound that `[unk]` takes, below the best that any label scores there."""
-    edit_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.6
+    edit_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.8
     """With phones as input, on the log-probabilities of changed, added and dropped phones."""
     silence_penalty: _Weight = 5.0
     """For each pause that the HMM search puts between words, ..."""
