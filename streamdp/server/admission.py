@@ -17,7 +17,7 @@ _LOAD_MEMORY_SECONDS = 3.0
 _LAG_MEMORY_SECONDS = 1.0
 _COST_MEMORY_SECONDS = 200.0
 """Of input, from all live streams together."""
-_MAX_COST_RATIO = 2.0
+_MAX_COST_RATIO = 3.0
 """To the trial's, so that a few odd streams cannot get the next burst refused."""
 
 
@@ -28,7 +28,7 @@ class Admission:
         self.load = 0.0
         self.lag = 0.0
         self.live_streams = 0
-        self._live_seconds = self._all_seconds = self._input_seconds = 0.0
+        self._live_seconds = self._all_seconds = self._busy_seconds = self._input_seconds = 0.0
         self._waits: list[float] = []
 
     def expect(self, stream_cost: float) -> None:
@@ -49,10 +49,12 @@ class Admission:
             self.load *= live_streams / self.live_streams
         self.live_streams = live_streams
 
-    def spent(self, cpu_seconds: float, *, is_live: bool) -> None:
-        """The decoder used this much CPU time on a stream."""
+    def spent(self, cpu_seconds: float, wall_seconds: float, *, is_live: bool) -> None:
+        """The decoder used this much time on a stream."""
         self._all_seconds += cpu_seconds
-        self._live_seconds += cpu_seconds * is_live
+        if is_live:
+            self._live_seconds += cpu_seconds
+            self._busy_seconds += wall_seconds
 
     def served(self, input_seconds: float, wait: float) -> None:
         """A chunk of live input was decoded, after waiting this long."""
@@ -63,11 +65,13 @@ class Admission:
         """Take in what was measured over `elapsed` seconds."""
         # The event loop's time is shared out between live streams and files like the decoder's.
         cpu_seconds = self._live_seconds * (1 + network_seconds / (self._all_seconds or math.inf))
+        # On a core that is shared or throttled, the decoder is busy for longer than it computes.
+        cpu_seconds = max(cpu_seconds, self._busy_seconds)
         if self._input_seconds and self.live_streams >= _ALWAYS_ROOM:
             cost = min(cpu_seconds / self._input_seconds, _MAX_COST_RATIO * self._trial_cost)
             memories = self._input_seconds / _COST_MEMORY_SECONDS
             self.stream_cost = _toward(self.stream_cost, cost, memories)
-        self._live_seconds = self._all_seconds = self._input_seconds = 0.0
+        self._live_seconds = self._all_seconds = self._busy_seconds = self._input_seconds = 0.0
         waits, self._waits = self._waits, []
         usual_wait = sum(waits) / len(waits) if waits else 0.0
         self.load = _toward(self.load, cpu_seconds / elapsed, elapsed / _LOAD_MEMORY_SECONDS)

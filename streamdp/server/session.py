@@ -134,10 +134,10 @@ class Session:
         return self.pace.rank(self.inbox.next_arrival if waiting else self._arrival)
 
     def work(self) -> LongJob | None:
-        began, was_live = time.thread_time(), self.pace.is_live
+        began, cpu_began, was_live = time.monotonic(), time.thread_time(), self.pace.is_live
         long_job = self._guarded(self._slice)
-        spent = time.thread_time() - began
-        self._plant.admission.spent(spent, is_live=was_live)
+        spent = time.thread_time() - cpu_began
+        self._plant.admission.spent(spent, time.monotonic() - began, is_live=was_live)
         self.pace.spent(spent)
         self.meter.sliced(spent)
         return functools.partial(self._run_long, long_job) if long_job else None

@@ -144,7 +144,8 @@ def main():
         if not capacity:
             raise SystemExit("not even one stream held")
         shared_mb = memory(daemon, "VmRSS") - memory(daemon, "RssAnon")
-        stream_mb = (memory(daemon, "VmHWM") - shared_mb - private_mb) / capacity
+        most = max(tally.audio_seconds / tally.seconds for tally, _ in bench.runs.values())
+        stream_mb = (memory(daemon, "VmHWM") - shared_mb - private_mb) / most
         bench.run("20 ms messages", capacity, message_seconds=0.02)
         bench.run("Twice the capacity", 2 * capacity)
         with files_at_full_speed(daemon, clips):

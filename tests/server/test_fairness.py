@@ -66,10 +66,10 @@ def filled(admission):
     return admission.live_streams
 
 
-def run(admission, seconds, *, live=0.0, files=0.0, wait=0.0):
+def run(admission, seconds, *, live=0.0, files=0.0, wait=0.0, core=1.0):
     for _ in range(seconds):
-        admission.spent(live, is_live=True)
-        admission.spent(files, is_live=False)
+        admission.spent(live, live / core, is_live=True)
+        admission.spent(files, files / core, is_live=False)
         admission.served(admission.live_streams, wait)
         admission.update(1, network_seconds=0)
 
@@ -98,7 +98,13 @@ def test_a_few_costly_streams_do_not_get_the_next_burst_refused(admission):
     admission.count(4)
     run(admission, 600, live=0.8)
     admission.count(0)
-    assert filled(admission) == 28
+    assert filled(admission) == 19
+
+
+def test_half_a_core_has_room_for_half_as_much(admission):
+    admission.count(30)
+    run(admission, 30, live=0.45, core=0.5)
+    assert not admission.has_room
 
 
 def test_files_do_not_count_as_load(admission):
