@@ -12,11 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.acoustic.conformer import Conformer
-from streamdp.acoustic.conformer.features import FRAME_SAMPLES, span
-from streamdp.acoustic.conformer.scorer import PADDING
 from streamdp.acoustic.sphinx.activity import Activity
 from streamdp.frames import Block, Frames
-from streamdp.kernel import Flags, Floats
+from streamdp.kernel import Doubles, Flags, Floats
 
 PROJECTION = Path(__file__).parent / "data" / "projection.npz"
 BLOCK = 2
@@ -32,7 +30,10 @@ SOUND_PENALTY = 0.1
 """A frame with sound is so much less similar to it."""
 
 _BANDS, _ORDERS = 80, np.arange(1, 17)
-_CEPSTRUM = np.cos(np.pi / _BANDS * np.outer(np.arange(_BANDS) + 0.5, _ORDERS)) * _ORDERS**0.7
+_COSINES = np.cos(np.pi / _BANDS * np.outer(np.arange(_BANDS) + 0.5, _ORDERS))
+_CEPSTRUM = np.tile(_COSINES * _ORDERS**0.7, (2, 1)).astype(np.float32)
+"""Liftered, of the sum of two log spectra."""
+_SLACK = 1e-6
 
 
 class Projection(NamedTuple):
@@ -80,48 +81,44 @@ class Features:
 class FeatureScorer:
     def __init__(self, model: Features, latency: str) -> None:
         self._network = model.conformer.scorer(latency, block=BLOCK)
-        self._filterbank, self._projection = model.conformer.filterbank, model.projection
-        self._activity = Activity()
-        self._samples = np.zeros(span(PADDING), np.float32)  # From the frame `_analysed` on.
-        self._analysed = self._heard = 0
+        self._projection, self._activity = model.projection, Activity()
+        self._heard = 0
         self._cepstra = np.zeros((0, len(_ORDERS)), np.float32)  # Of the uncommitted frames.
         self._last_spectra = np.zeros((1, 2 * _BANDS), np.float32)
 
+    @property
+    def _seconds(self) -> float:
+        return self._heard / Features.rate
+
     def feed(self, samples: Floats) -> Iterator[Block]:
-        self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
         self._heard += len(samples)
         return map(self._describe, self._network.feed(samples))
 
     def finish(self) -> Iterator[Block]:
-        self._samples = np.pad(self._samples, (0, span(PADDING + 1)))
         return map(self._describe, self._network.finish())
 
     def _describe(self, block: Block) -> Block:
-        self._analyse(len(block.frames) - len(self._cepstra))
         times = block.frames.times
-        real = (times[:, 0] > -1e-6) & (times[:, 0] < self._heard / Features.rate)
+        self._analyse(times[len(self._cepstra) :])
+        real = (times[:, 0] > -_SLACK) & (times[:, 0] < self._seconds - _SLACK)
         loud, near = (flags[::2] & real for flags in self._activity.judge())
         frames = _combine(self._projection, block.frames, self._cepstra, loud, near)
         self._activity.pass_frames(2 * block.committed)
         self._cepstra = self._cepstra[block.committed :]
         return Block(frames, block.committed)
 
-    def _analyse(self, count: int) -> None:
-        position = self._analysed * FRAME_SAMPLES
-        spectra = self._filterbank.features(self._samples, position, count)[:, _BANDS:]
-        cepstra = unit(spectra.reshape(count, 2, _BANDS).sum(axis=1) @ _CEPSTRUM)
-        self._cepstra = np.concatenate((self._cepstra, cepstra), dtype=np.float32)
+    def _analyse(self, times: Doubles) -> None:
+        """Take in the spectra of the new frames, two to a frame."""
+        spectra = self._network.spectra[-len(times) :, _BANDS:]
+        self._cepstra = np.concatenate((self._cepstra, unit(spectra @ _CEPSTRUM)))
         # Any hiss would be loud against the padding, so that repeats the nearest real frame.
-        numbers = self._analysed - PADDING + np.arange(count)
-        real = np.flatnonzero((numbers > 0) & (numbers < self._heard // FRAME_SAMPLES))
-        if len(real):
-            spectra = spectra[np.arange(count).clip(real[0], real[-1])]
-            self._last_spectra = spectra[-1:]
-        else:
-            spectra = self._last_spectra.repeat(count, axis=0)
+        real = np.flatnonzero((times[:, 0] > _SLACK) & (times[:, 1] < self._seconds + _SLACK))
+        if not len(real):
+            spectra = self._last_spectra.repeat(len(times), axis=0)
+        elif len(real) < len(times):
+            spectra = spectra[np.arange(len(times)).clip(real[0], real[-1])]
+        self._last_spectra = spectra[-1:]
         self._activity.add(np.exp(spectra.reshape(-1, _BANDS), dtype=np.float64))
-        self._samples = self._samples[count * FRAME_SAMPLES :]
-        self._analysed += count
 
 
 def _combine(

@@ -20,12 +20,14 @@ def with_labels(sentences: Sentences, labels: Iterable[str]) -> Sentences:
         runs: list[tuple[tuple[str, ...], float, int]] = [((), 0.0, start)]
         for said, weight, state in runs:
             for word, (more, target) in sentences.arcs[state].items():
-                words = (*said, _plain(word))
-                if said and words in spellings:
-                    row[spellings[words]] = weight + more, target
+                run = (*said, word)
+                words = tuple(map(_plain, run))
+                if said and (label := spellings.get(words)):
+                    spelt = " ".join(run)
+                    row[spelt if folded(spelt) == folded(label) else label] = weight + more, target
                     parts.update(words)
                 if words in beginnings:
-                    runs.append((words, weight + more, target))
+                    runs.append((run, weight + more, target))
     unsaid = {w for w in sentences.words if _plain(w) in parts and (_plain(w),) not in spellings}
     return Sentences(arcs, sentences.finals).without(unsaid)
 

@@ -27,9 +27,9 @@ VERSION = 1
 SETTINGS = {
     "lm_weight": 0.5,
     "garbage_penalty": 1.0,
-    "beam": 25.0,
-    "word_beam": 12.0,
-    "max_active": 500,
+    "beam": 20.0,
+    "word_beam": 8.0,
+    "max_active": 150,
     "graph_beam": 20.0,
     "posterior_scale": 0.25,
     "calibration": (0.82, 1.35),

@@ -17,7 +17,7 @@ from streamdp.search.alignment import Channel, align
 from streamdp.training.scoring import scored_words
 
 LEAD_SECONDS, TRAIL_SECONDS = 0.06, 0.12
-"""A CTC model marks a sound with a spike. The word begins and ends about this far from its spikes."""
+"""A CTC model marks a sound with a spike. A word begins and ends about so far from its spikes."""
 PHONE_REACH_SECONDS = 0.06
 
 Span = tuple[str, float, float]

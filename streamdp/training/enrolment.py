@@ -22,7 +22,7 @@ from streamdp.models import conformer, templates
 from streamdp.models.build import save_model
 from streamdp.models.costs import DEFAULT_COSTS, cost_arrays
 from streamdp.models.default import default_model
-from streamdp.models.folder import ModelFolder, current_path, check_replaceable
+from streamdp.models.folder import ModelFolder, check_replaceable, current_path
 from streamdp.models.grammars import word_log_prob
 from streamdp.models.kinds import Acoustics
 from streamdp.models.model import Model
@@ -168,7 +168,7 @@ def _any_order(labels: Sequence[str]) -> tuple[LanguageModel, Network, Lexicon, 
     ways = [[Pronunciation((number,))] for number in range(1, len(words) + 1)]
     log_prob, unknown = word_log_prob(labels[0], len(labels)), len(labels)
     start, unknown_alone, going_on = range(3)
-    after = {number: (log_prob, going_on) for number in range(unknown)}
+    after = dict.fromkeys(range(unknown), (log_prob, going_on))
     after[unknown] = UNKNOWN_ALONE_LOG_PROB + COMPANY_LOG_PROB, going_on
     arcs = {
         start: after | {unknown: (UNKNOWN_ALONE_LOG_PROB, unknown_alone)},

@@ -79,7 +79,7 @@ def clusters(takes: Sequence[Floats]) -> list[tuple[Floats, list[int]]]:
 
 
 def _split(takes: Sequence[Floats], outlier: Floats) -> np.ndarray:
-    """Two-means, starting from the takes that are nearer to `outlier` and those that are further."""
+    """Two-means, starting from the half of the takes that is nearer to `outlier`, and the rest."""
     side = np.zeros(len(takes), np.bool_)
     side[_distances(outlier, takes).argsort()[: len(takes) // 2]] = True
     for _ in range(_ROUNDS):

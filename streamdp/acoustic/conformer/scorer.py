@@ -76,6 +76,8 @@ class ConformerScorer:
         self._skipped = 0
         self._silence = SilenceWatch()
         self._pause = np.zeros(0, np.float32)  # The scores that stand in for skipped frames.
+        self.spectra = np.zeros((0, 0), np.float32)
+        """The network's input for the last frames of the latest block, at least its new ones."""
 
     def feed(self, samples: Floats) -> Iterator[Block]:
         self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
@@ -99,7 +101,9 @@ class ConformerScorer:
 
     def _features(self) -> Floats:
         position = (self._new + self._skipped) * FRAME_SAMPLES
-        return self._model.filterbank.features(self._samples, position, self._end - self._new)
+        count = self._end - self._new
+        self.spectra = self._model.filterbank.features(self._samples, position, count)
+        return self.spectra
 
     def _times(self) -> np.ndarray:
         first, count = self._open + self._skipped - PADDING, self._end - self._open

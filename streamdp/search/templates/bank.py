@@ -9,7 +9,7 @@ import numpy as np
 from streamdp.kernel import Floats, Ints, frozen
 
 NATS = 4.0
-"""For each frame and unit of cosine distance. It puts templates on the scale of grammars' weights."""
+"""For each frame and unit of cosine distance: templates then score on the scale of grammars."""
 WARP = -0.03
 """Added to the similarity of a frame that repeats a template's frame, or that skips one."""
 

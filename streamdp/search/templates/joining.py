@@ -17,7 +17,9 @@ from streamdp.search.templates.matching import Matches
 from streamdp.search.templates.moves import Moves
 
 SLOPE_MARGIN = 2
-"""So many levels in a row must do worse than the best before the rest are left out."""
+"""So many levels in a row must improve on no state before the rest are left out."""
+END_BEAM = 3.0
+"""In a graph, a match ends only where some match does within this many nats of the best."""
 _ROUNDING = 1e-6
 
 
@@ -60,17 +62,12 @@ def _build(
     jump: bool,
     slope: bool,
 ) -> int:
-    best, worse, complete = -np.inf, 0, False
+    idle = 0
     for level in range(1, most + 1):
         before, after = pair[1 - level % 2], pair[level % 2]
         _add_template(moves.moves, matches, background, before, after, jump)
-        _add_silence(background.silence, after, levels)
-        total = -np.inf
-        for state in range(len(after)):
-            total = max(total, after[state, -1])
-            complete |= after[state, -1] + moves.final_score[state] > -np.inf
-        best, worse = max(best, total), worse + 1 if total < best else 0
-        if slope and complete and worse >= SLOPE_MARGIN:
+        idle = 0 if _add_silence(background.silence, after, levels) else idle + 1
+        if slope and idle == SLOPE_MARGIN:
             return level
     return most
 
@@ -125,14 +122,18 @@ def _add_garbage(
 
 
 @inline
-def _add_silence(silence: Doubles, level: Doubles, levels: Levels) -> None:
+def _add_silence(silence: Doubles, level: Doubles, levels: Levels) -> bool:
+    """Whether the level gives any state a better score for the whole input."""
+    improved = False
     for state in range(len(level)):
-        best = -np.inf
+        best, before = -np.inf, levels.ready[state, -1]
         for end in range(len(silence)):
             levels.ended[state, end] = max(levels.ended[state, end], level[state, end])
             best = max(best, level[state, end] - silence[end])
             level[state, end] = best + silence[end]
             levels.ready[state, end] = max(levels.ready[state, end], level[state, end])
+        improved |= level[state, -1] > before
+    return improved
 
 
 def near_best(
@@ -211,6 +212,7 @@ def _best_span(
     """The best path that takes `move` and is ready at `frame`: its score, and the match's span."""
     best, best_begin, best_end = -np.inf, 0, 0
     ready, lengths, garbage = levels.ready[move.source], matches.lengths, background.garbage
+    needed = max(needed, levels.ready[move.target, frame] - END_BEAM)
     for end in range(frame, 0, -1):
         quiet = background.silence[frame] - background.silence[end]
         if levels.ready[move.target, end] + quiet < needed:

@@ -36,8 +36,8 @@ class Front(NamedTuple):
     column: Column
     limits: Limits
     shapes: Shapes
-    scores: Floats
-    """Of each row, in this frame."""
+    similarity: Floats
+    """Of this frame to each row."""
 
 
 class OnePass(BeamSearch):
@@ -61,10 +61,10 @@ class OnePass(BeamSearch):
         return np.union1d(ended, self.reached(last))
 
     def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
-        scores = np.zeros((len(frames), len(self._bank.rows) + 2), np.float32)
-        np.matmul(NATS * frames.scores[:, :-1], self._bank.rows.T, out=scores[:, :-2])
-        scores -= NATS
-        scores[:, -1], scores[:, -2] = background_scores(frames, self._garbage)
+        scores = np.empty((len(frames), len(self._bank.rows) + 2), np.float32)
+        np.matmul(frames.scores[:, :-1], self._bank.rows.T, out=scores[:, :-2])
+        silence, garbage = background_scores(frames, self._garbage)
+        scores[:, -2], scores[:, -1] = 1 + garbage / NATS, 1 + silence / NATS
         search = self.column, self.trace, self.network.language, self.limits, self._shapes
         return _advance(*search, scores, active, max_arcs)
 
@@ -104,21 +104,20 @@ class Path(NamedTuple):
 
 @inline
 def _warp_and_leave(front: Front, trace: Trace, language: Language) -> None:
-    column, now, garbage = front.column, front.column.tally[0].frame, len(front.scores) - 2
+    column, now, garbage = front.column, front.column.tally[0].frame, len(front.similarity) - 2
     for index in range(column.tally[0].active):
         token = column.active[index]
+        start = now if token.node == ROOT else np.int64(token.start)
+        path = Path(token.state, token.score, np.int64(token.origin), start)
         if token.node == ROOT:
-            _between_words(
-                front, language, Path(token.state, token.score, np.int64(token.origin), now)
-            )
+            _between_words(front, language, path)
             continue
-        path = Path(token.state, token.score, np.int64(token.origin), np.int64(token.start))
         last = front.shapes.last_row[token.phase]
         for row in range(token.phase, min(token.phase + 2, last) + 1):
             warp = 0.0 if row == token.phase + 1 or row == garbage else NATS * WARP
-            _extend(front, path, token.node, row, front.scores[row] + warp, token.outlook)
+            _extend(front, path, token.node, row, _gain(front, row) + warp, token.outlook)
         if token.phase == last:
-            _descend(front, language, path, token.node)
+            _descend(front, language, path, token.node, np.float64(token.outlook))
             end_words(column, trace, language, front.limits, token, -np.inf, now, ROOT, 0)
 
 
@@ -131,24 +130,30 @@ def _enter_words(front: Front, trace: Trace, language: Language) -> None:
             _between_words(front, language, Path(boundary.state, boundary.score, origin, now))
 
 
-@kernel
+@inline
 def _between_words(front: Front, language: Language, path: Path) -> None:
     outlook = outlook_between_words(language, front.limits, path.state)
-    _extend(front, path, ROOT, 0, front.scores[-1], outlook)
+    _extend(front, path, ROOT, 0, _gain(front, len(front.similarity) - 1), outlook)
     for root in roots(language):
-        _descend(front, language, path, root)
+        _descend(front, language, path, root, outlook)
 
 
 @kernel
-def _descend(front: Front, language: Language, path: Path, node: int) -> None:
-    """Begin each template of each label that may come next."""
+def _descend(front: Front, language: Language, path: Path, node: int, most: float) -> None:
+    """Begin each template of each label that may come next. No look-ahead exceeds `most`."""
     parent, shapes = node_at(language, node), front.shapes
     for child in range(parent.first_child, parent.child_end):
         label = node_at(language, child).label
-        outlook = outlook_at(language, front.limits, path.state, child)
         for head in range(shapes.first_head[label], shapes.first_head[label + 1]):
             row = shapes.heads[head]
-            _extend(front, path, child, row, front.scores[row], outlook)
+            if path.score + _gain(front, row) + most > threshold(front.column, front.limits):
+                outlook = outlook_at(language, front.limits, path.state, child)
+                _extend(front, path, child, row, _gain(front, row), outlook)
+
+
+@inline
+def _gain(front: Front, row: int) -> float:
+    return NATS * (front.similarity[row] - 1.0)
 
 
 @inline

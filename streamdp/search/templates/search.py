@@ -14,7 +14,7 @@ from streamdp.search.templates.moves import NEAR_STATES, Unfolder
 from streamdp.search.templates.one_pass import OnePass
 from streamdp.search.templates.two_level import Speedups, TwoLevel
 
-TOLERANCE = 0.45
+TOLERANCE = 0.43
 """The cosine distance of every sound from `[unk]`, at a `garbage_penalty` of 1."""
 TOLERANCE_SLOPE = 0.17
 """It grows by this much as the penalty grows e-fold."""
