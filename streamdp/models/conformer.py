@@ -20,10 +20,10 @@ FOREIGN = ["a", "e", "o", "x", "β", "ɾ", "ĩ", "ɣ", "ʝ", "\u032a", "\u031e",
 SETTINGS = {
     "lm_weight": 0.7,
     "word_bonus": -1.5,
-    "blank_penalty": 1.0,
+    "blank_penalty": 0.7,
     "boundary_penalty": 6.0,
-    "beam": 10.0,
-    "word_beam": 7.0,
+    "beam": 11.0,
+    "word_beam": 8.0,
     "max_active": 200,
     "calibration": (0.425, 0.398, -0.896, 0.114),
 }
