@@ -6,6 +6,7 @@ The conformer makes few errors on its own kind of speech, so each recording is h
 with noise, a room or a telephone band.
 """
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -57,10 +58,12 @@ def main(
     learned, tokens = learn(examples, model.tokens, "1-0"), model.tokens
     costs = costs_text(learned.confusions, learned.confidence, learned.floor, tokens)
     DEFAULT_COSTS.write_text(costs, encoding="utf-8")
-    # No rules: they would add nine thousand pronunciations, and they correct no more words.
+    # Probabilities only: new variants, by rule or as heard, correct no more words of audio.
     forms = heard_forms(examples, learned.alignments, tokens)
     known = [(word, ways[word]) for word in forms if word in model.lm.word_ids]
-    variants = derive_variants(known, forms, [], tokens.blank, Thresholds())
+    variants = derive_variants(
+        known, forms, [], tokens.blank, Thresholds(variant_count=sys.maxsize)
+    )
     LEARNED.write_text(dictionary_text(variants, tokens), encoding="utf-8")
 
 

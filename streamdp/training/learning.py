@@ -30,7 +30,7 @@ from streamdp.training.examples import Example
 
 MAX_ITERATIONS = 10
 CONFIDENCES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
-HELD_OUT_EVERY = 5
+HELD_OUT_SHARE = 0.2
 PATH_BINS = (1, 2, 3, 6, 10, 20, 50, 100, 1000, math.inf)
 """The most best alignments in each column of the paper's figure 2."""
 
@@ -106,12 +106,15 @@ def count_edits(alignments: Sequence[Alignment], tokens: Tokens, context: Contex
 def choose_confidence(
     alignments: Sequence[Alignment], tokens: Tokens, context: Context, floor: float
 ) -> float:
-    """The constant under which the rest best predicts the edits of every fifth sentence."""
-    rest = [each for number, each in enumerate(alignments) if number % HELD_OUT_EVERY]
-    if not rest:
+    """The constant under which the rest best predicts the edits of the last sentences.
+
+    Those are held out together, since neighbours often share a speaker and a subject.
+    """
+    first = len(alignments) - int(HELD_OUT_SHARE * len(alignments))
+    if first == len(alignments):
         return CONFIDENCES[len(CONFIDENCES) // 2]
-    known = count_edits(rest, tokens, context)
-    held_out = count_edits(alignments[::HELD_OUT_EVERY], tokens, context)
+    known = count_edits(alignments[:first], tokens, context)
+    held_out = count_edits(alignments[first:], tokens, context)
     left, expected, right, heard = held_out.edits.T
 
     def log_likelihood(confidence: float) -> float:
