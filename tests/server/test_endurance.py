@@ -1,12 +1,20 @@
 """Small versions of the soak and fuzzing benchmarks."""
 
+import json
 import sys
 
 import pytest
 
-from tests.benchmarks.fuzz_messages import fuzz
+from tests.benchmarks.fuzz_messages import conversations, fuzz
 from tests.benchmarks.soak import churn, descriptors
 from tests.daemon import wait_for
+from tests.server.wire import Line
+
+
+def test_the_conversations_are_good_before_they_are_damaged(daemon):
+    *native, vosk = conversations(json.loads(daemon.get("/v1/models")[2])["models"][0])
+    assert [Line(daemon).finish(*good)[-1] for good in native] == [{"type": "done"}] * len(native)
+    assert "error" not in Line(daemon, "/").send(*vosk, {"eof": 1}).rest()[-1]
 
 
 def test_damaged_conversations_end_in_a_result_or_one_of_our_errors(daemon):
