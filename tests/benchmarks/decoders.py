@@ -2,13 +2,12 @@
 
 `letters` is another model's letter scores; `phones` is the default model's scores of read speech.
 Each peer's weights are tuned on the very data that it is judged on, and then its pruning is swept.
-We run with the model's own weights and again with flashlight-text's, and build a word graph too.
+We run twice, with the model's own weights and tuned in that same way, and build a word graph too.
 """
 
 import argparse
 import dataclasses
 import itertools
-import json
 import logging
 import math
 import tempfile
@@ -23,21 +22,23 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
 from streamdp import Recognizer
-from streamdp.events import Final
 from streamdp.language.sphinx_lm import read_sphinx_lm
+from streamdp.lattice.paths import best_path
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.packaged import TRIGRAM
 from streamdp.models.progress import silent
-from streamdp.options import ScoresInput, StreamOptions
-from streamdp.stream import Stream
+from streamdp.search.interface import Effort
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
+from tests.benchmarks.harness import save
 from tests.language.arpa_files import write_arpa
+from tests.search.problems import as_frames
 from tests.support import SHARED
 
-OURS = "streamdp", "streamdp, peer's weights"
+OURS = "streamdp", "streamdp, tuned"
+WEIGHTS = "lm_weight", "word_bonus", "blank_penalty", "boundary_penalty"
 OUR_PRUNING = [(4, 10), (5, 20), (6, 30), (7, 50), (8, 80), (9, 150), (None, None), (16, 1500)]
 """Beam and most hypotheses; None is the model's own."""
 FLASHLIGHT_PRUNING = [
@@ -70,26 +71,26 @@ def measure(name, setting, decode, utterances):
     return Point(name, setting, errors.percent, cpu)
 
 
-def ours(model, utterances, name):
-    """The search with its graph and confidences. The setting notes the whole stream's time."""
+def ours(model, name, weights, pruning, utterances):
+    """The search, its word graph and the graph's best path."""
+    beam, max_active = pruning
+    settings = msgspec.structs.replace(model.settings, **dict(zip(WEIGHTS, weights, strict=True)))
+    if beam:
+        limits = {"beam": beam, "word_beam": 0.7 * beam, "max_active": max_active}
+        settings = msgspec.structs.replace(settings, **limits)
+    search = model.searches["scores"](model.network, settings)
 
-    def decode(options, scores):
-        stream = Stream(model, options)
-        events = stream.feed(scores) + stream.finish()
-        spent.append(stream.effort.cpu["search"] + stream.effort.cpu["graph"])
-        return " ".join(event.text for event in events if isinstance(event, Final))
+    def decode(scores):
+        search.begin()
+        search.step(as_frames(scores), Effort())
+        graph = search.finish()
+        path = graph.arcs["word"][best_path(graph)]
+        return " ".join(graph.words[word] for word in path[path >= 0].tolist())
 
-    spent = []
-    decode(StreamOptions(input=ScoresInput()), utterances[0][0])  # Loads the kernels.
-    for beam, max_active in OUR_PRUNING:
-        options = StreamOptions(
-            input=ScoresInput(), partials=False, beam=beam, max_active=max_active
-        )
-        setting = f"beam {beam}, {max_active} active" if beam else "default"
-        spent.clear()
-        model.network.language.cache[:] = 0  # No run may gain from the one before.
-        point = measure(name, setting, partial(decode, options), utterances)
-        yield Point(name, f"{setting}; whole stream {point.cpu:.3f} s", point.errors, sum(spent))
+    decode(utterances[0][0][:50])  # Loads the kernels.
+    model.network.language.cache[:] = 0  # No run may gain from the one before.
+    setting = f"beam {beam}, {max_active} active" if beam else "default"
+    return measure(name, f"{setting}; weights {weights}", decode, utterances)
 
 
 def tuned(start, steps, errors_of):
@@ -154,15 +155,18 @@ class Flashlight:
             return self.measure(weights, (50, 6, 9), utterances).errors
 
         weights = tuned((0.6, 0, 0.5, 0), (0.15, 1, 0.5, 1), errors_of)
-        return weights, [self.measure(weights, limits, utterances) for limits in FLASHLIGHT_PRUNING]
+        return [self.measure(weights, limits, utterances) for limits in FLASHLIGHT_PRUNING]
 
 
 def against_flashlight(model, arpa, utterances):
-    points = list(ours(model, utterances, OURS[0]))
-    weights, theirs = Flashlight(model, arpa).sweep(utterances)
-    same = dict(zip(("lm_weight", "word_bonus", "blank_penalty"), weights, strict=False))
-    model.settings = msgspec.structs.replace(model.settings, **same)
-    return [*points, *ours(model, utterances, OURS[1]), *theirs]
+    own = tuple(getattr(model.settings, name) for name in WEIGHTS)
+    best = tuned(own, (0.15, 1, 0.5, 2), lambda w: ours(model, "", w, (9, 150), utterances).errors)
+    points = [
+        ours(model, name, weights, pruning, utterances)
+        for name, weights in zip(OURS, (own, best), strict=True)
+        for pruning in OUR_PRUNING
+    ]
+    return points + Flashlight(model, arpa).sweep(utterances)
 
 
 def pyctcdecode_sweep(model, arpa, utterances):
@@ -210,7 +214,7 @@ def phones(_, arpa):
 def report(title, points):
     """Each peer's useful settings, beside our quickest one that makes no more errors."""
     print(f"\n{title}\n")
-    print("| Decoder | Setting | Word errors | CPU, s | We are | With the peer's weights |")
+    print("| Decoder | Setting | Word errors | CPU, s | We are | Tuned, we are |")
     print("|---|---|---|---|---|---|")
     for point in points:
         own = [other for other in points if other.decoder == point.decoder]
@@ -228,7 +232,6 @@ def report(title, points):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["letters", "phones"])
-    parser.add_argument("--json", type=Path, help="save every point here")
     parser.add_argument("--work", type=Path, help="keep the peers' ARPA file here between runs")
     args, results = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as scratch:
@@ -241,8 +244,7 @@ def main():
                 report(task.__name__ + (f", {seconds:.0f} s of speech" if seconds else ""), points)
                 rows = list(map(dataclasses.asdict, points))
                 results[task.__name__] = {"seconds": seconds, "points": rows}
-    if args.json:
-        args.json.write_text(json.dumps(results, indent=1))
+    save("decoders", results)
 
 
 if __name__ == "__main__":
