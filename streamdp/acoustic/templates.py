@@ -1,13 +1,13 @@
 """The features in which templates are compared.
 
-Most of a frame is the conformer's third block, projected so that the same word by other speakers,
+Most of a frame is a block of the conformer, projected so that the same sound by other speakers,
 in other rooms and among other words looks alike. The rest is the shape of the spectrum, which
 counts for more in a sound that the network does not take for speech, such as a hum or a whistle.
 """
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from streamdp.acoustic.sphinx.activity import Activity
 from streamdp.frames import Block, Frames
 from streamdp.kernel import Doubles, Flags, Floats
 
-PROJECTION = Path(__file__).parent / "data" / "projection.npz"
-BLOCK = 2
+PROJECTIONS = Path(__file__).parent / "data"
 
 SPECTRUM_SHARE = 0.1
 ODD_SOUND_SHARE = 0.6
@@ -37,14 +36,16 @@ _SLACK = 1e-6
 
 
 class Projection(NamedTuple):
+    block: np.ndarray
+    """One number: the block of the conformer whose output is projected."""
     mean: Floats
     matrix: Floats
     silences: Floats
     """Typical frames of a pause, projected."""
 
     @classmethod
-    def packaged(cls) -> "Projection":
-        with np.load(PROJECTION, allow_pickle=False) as arrays:
+    def packaged(cls, kind: Literal["words", "phones"]) -> "Projection":
+        with np.load(PROJECTIONS / f"{kind}.npz", allow_pickle=False) as arrays:
             return cls(*(arrays[name].astype(np.float32) for name in cls._fields))
 
     def apply(self, hidden: Floats) -> Floats:
@@ -80,7 +81,7 @@ class Features:
 
 class FeatureScorer:
     def __init__(self, model: Features, latency: str) -> None:
-        self._network = model.conformer.scorer(latency, block=BLOCK)
+        self._network = model.conformer.scorer(latency, block=int(model.projection.block[0]))
         self._projection, self._activity = model.projection, Activity()
         self._heard = 0
         self._cepstra = np.zeros((0, len(_ORDERS)), np.float32)  # Of the uncommitted frames.

@@ -22,10 +22,10 @@ from streamdp.search.templates.moves import Unfolder
 from streamdp.search.templates.one_pass import OnePass
 from streamdp.search.templates.two_level import Speedups, TwoLevel
 
-LOOP = Settings(lm_weight=1.0, word_bonus=-1.0, beam=8.0, word_beam=2.0, max_active=300)
+LOOP = Settings(lm_weight=1.0, beam=8.0, word_beam=2.0, max_active=300)
 """For the loop in which any phone may follow any other."""
 CANDIDATES = 6
-SHARPNESS = 2.0
+SHARPNESS = 3.0
 """From the scores of a segment's matches to its candidates' log-probabilities."""
 PAUSE_FRAMES = 10
 HELD_FRAMES, CONFIRMING_FRAMES = 100, 20

@@ -36,6 +36,8 @@ SETTINGS = {
     "segment_seconds": 20.0,
 }
 """For labels. Chosen on words cut from LibriSpeech training speech."""
+PHONE_SETTINGS = {"word_bonus": 0.0}
+"""Where they differ from the default model's."""
 
 
 class Take(NamedTuple):

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
 from filelock import FileLock
 
 from streamdp.acoustic.templates import Features, Projection
@@ -66,7 +67,8 @@ class Enrolment:
         if phones and not self.phones:
             raise RequestError(f"{out} has templates of whole labels: leave out --phones")
         if old is None:
-            self.features = Features(conformer.convert(None, None).arrays, Projection.packaged())
+            projection = Projection.packaged("phones" if phones else "words")
+            self.features = Features(conformer.convert(None, None).arrays, projection)
         else:
             self.features = templates.read_features(old.folder)
 
@@ -142,6 +144,8 @@ class Enrolment:
         if self.phones:
             base = old or self._english
             tokens, settings, counts = base.tokens, base.settings, base.folder.manifest["ngrams"]
+            if old is None:
+                settings = msgspec.structs.replace(settings, **templates.PHONE_SETTINGS)
             small = base.folder.manifest["acoustic"]["small_vocabulary"]
             language = base.lm, base.network, base.pronouncer.lexicon, counts
             arrays["edits"] = base.folder.arrays("edits") or cost_arrays(DEFAULT_COSTS, tokens)

@@ -1,14 +1,16 @@
-"""Fits the projection of template features: python -m streamdp.training.projection DIR
+"""Fits a projection of template features: python -m streamdp.training.projection DIR [--phones]
 
 DIR holds sentences by many speakers, and their `text`. Words are cut out and degraded, and scored
 both alone and in strings. Linear discriminant analysis then finds the directions in which speech
-varies much, and the warped frames of one word vary little.
+varies much, and the warped frames of one word vary little. For phones, it compares those
+of one phone.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import soxr
@@ -17,7 +19,7 @@ import typer
 from streamdp.acoustic.conformer import Conformer
 from streamdp.acoustic.conformer.features import FRAME_SAMPLES
 from streamdp.acoustic.conformer.scorer import PADDING
-from streamdp.acoustic.templates import BLOCK, PROJECTION, Projection, unit
+from streamdp.acoustic.templates import PROJECTIONS, Projection, unit
 from streamdp.audio.files import read_audio
 from streamdp.errors import StreamdpError
 from streamdp.kernel import Floats
@@ -28,10 +30,13 @@ from streamdp.training.cutting import Cutter
 from streamdp.training.warping import warp
 
 RATE = Conformer.rate
+WORD_BLOCK, PHONE_BLOCK = 2, 3
+"""The last block tells phones apart best, but has dropped what else makes up a word."""
 WIDTH, SILENCES = 64, 8
 _RIDGE = 0.03
 _SAYINGS, _STRING = 6, 6
 """The most that are used of one word, and the words in a string."""
+_PHONE_SAYINGS = 150
 
 
 def cut_words(cutter: Cutter, corpus: Sequence[Utterance]) -> dict[str, list[Floats]]:
@@ -45,11 +50,11 @@ def cut_words(cutter: Cutter, corpus: Sequence[Utterance]) -> dict[str, list[Flo
     return words
 
 
-def fit(conformer: Conformer, words: Sequence[Sequence[Floats]]) -> Projection:
+def fit_words(conformer: Conformer, words: Sequence[Sequence[Floats]]) -> Projection:
     """`words` has two or more sayings of each."""
     random = np.random.default_rng(0)
     sayings = [saying for word in words for saying in word]
-    padded = [_hidden(conformer, _degraded(saying, random)) for saying in sayings]
+    padded = [_hidden(conformer, _degraded(saying, random), WORD_BLOCK) for saying in sayings]
     alone = [frames[PADDING:-PADDING] for frames in padded]
     joined = dict(_in_strings(conformer, sayings, random))
     pairs, first = [], 0
@@ -61,7 +66,24 @@ def fit(conformer: Conformer, words: Sequence[Sequence[Floats]]) -> Projection:
     mean, matrix = discriminants(np.concatenate([*alone, *joined.values()]), pairs)
     edges = [*range(PADDING - 2), *range(2 - PADDING, 0)]
     quiet = np.concatenate([frames[random.choice(edges, 2)] for frames in padded])
-    return Projection(mean, matrix, _typical(unit((quiet - mean) @ matrix)))
+    return Projection(np.array([WORD_BLOCK]), mean, matrix, _typical(unit((quiet - mean) @ matrix)))
+
+
+def fit_phones(conformer: Conformer, cutter: Cutter, corpus: Sequence[Utterance]) -> Projection:
+    random, phones, edges = np.random.default_rng(0), defaultdict(list), []
+    for utterance in corpus:
+        samples = read_audio(utterance.path, RATE)
+        frames = _hidden(conformer, samples, PHONE_BLOCK)
+        edges.append(frames[[2, PADDING // 2, -3, -1 - PADDING // 2]])
+        for phone, *span in cutter.phones(samples, utterance.text):
+            first, end = (round(time / conformer.frame_seconds) + PADDING for time in span)
+            if end > first:
+                phones[phone].append(frames[first:end])
+    chosen = [_some(sayings, _PHONE_SAYINGS, random) for sayings in phones.values()]
+    pairs = [pair for sayings in chosen for pair in pairwise(sayings)]
+    mean, matrix = discriminants(np.concatenate(list(chain.from_iterable(chosen))), pairs)
+    silences = _typical(unit((np.concatenate(edges) - mean) @ matrix))
+    return Projection(np.array([PHONE_BLOCK]), mean, matrix, silences)
 
 
 def discriminants(frames: Floats, pairs: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
@@ -78,6 +100,10 @@ def discriminants(frames: Floats, pairs: Sequence[tuple[Floats, Floats]]) -> tup
     return mean, (whitening @ axes[:, ::-1][:, :WIDTH]).astype(np.float32)
 
 
+def _some(sayings: Sequence[Floats], most: int, random: np.random.Generator) -> list[Floats]:
+    return [sayings[at] for at in random.permutation(len(sayings))[:most]]
+
+
 def _in_strings(
     conformer: Conformer, sayings: Sequence[Floats], random: np.random.Generator
 ) -> Iterator[tuple[int, Floats]]:
@@ -85,7 +111,7 @@ def _in_strings(
     for first in range(0, len(order), _STRING):
         numbers = order[first : first + _STRING]
         sound = _degraded(np.concatenate([sayings[number] for number in numbers]), random)
-        frames = _hidden(conformer, sound)[PADDING:]
+        frames = _hidden(conformer, sound, WORD_BLOCK)[PADDING:]
         edges = np.cumsum([0, *(len(sayings[number]) for number in numbers)])
         edges = (edges / edges[-1] * len(sound) / FRAME_SAMPLES).round().astype(int)
         for number, start, end in zip(numbers, edges, edges[1:], strict=False):
@@ -100,8 +126,8 @@ def _degraded(samples: Floats, random: np.random.Generator) -> Floats:
     return (sound * 10 ** random.uniform(-0.8, 0.3)).astype(np.float32)
 
 
-def _hidden(conformer: Conformer, samples: Floats) -> Floats:
-    scorer = conformer.scorer("accurate", block=BLOCK)
+def _hidden(conformer: Conformer, samples: Floats, tap: int) -> Floats:
+    scorer = conformer.scorer("accurate", block=tap)
     blocks = [*scorer.feed(samples), *scorer.finish()]
     return np.concatenate([block.frames.scores[: block.committed] for block in blocks])
 
@@ -117,16 +143,20 @@ def _typical(rows: Floats) -> Floats:
 
 def main(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Recordings and their `text`.")],
-    every: Annotated[int, typer.Option(min=1, help="Use one recording in this many.")] = 4,
-    out: Annotated[Path, typer.Option(help="The packaged file by default.")] = PROJECTION,
+    every: Annotated[int, typer.Option(min=1, help="Use one recording in this many.")] = 1,
+    phones: Annotated[bool, typer.Option("--phones", help="For templates of phones.")] = False,
 ) -> None:
-    """Write the projection that new template models get."""
-    model, random = default_model(), np.random.default_rng(0)
+    """Write the projection that new template models get, in place of the packaged one."""
+    model, corpus, random = default_model(), read_corpus(folder)[::every], np.random.default_rng(0)
     assert isinstance(model.acoustic, Conformer)
-    found = cut_words(Cutter(model), read_corpus(folder)[::every]).values()
-    words = [[w[at] for at in random.permutation(len(w))[:_SAYINGS]] for w in found if len(w) > 1]
-    arrays = fit(model.acoustic, words)._asdict()
-    np.savez(out, **{name: array.astype(np.float16) for name, array in arrays.items()})
+    if phones:
+        projection = fit_phones(model.acoustic, Cutter(model), corpus)
+    else:
+        found = cut_words(Cutter(model), corpus).values()
+        words = [_some(sayings, _SAYINGS, random) for sayings in found if len(sayings) > 1]
+        projection = fit_words(model.acoustic, words)
+    arrays: Any = {name: array.astype(np.float16) for name, array in projection._asdict().items()}
+    np.savez(PROJECTIONS / f"{'phones' if phones else 'words'}.npz", **arrays)
 
 
 if __name__ == "__main__":

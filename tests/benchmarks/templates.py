@@ -118,9 +118,10 @@ def rejection(digits):
                     search = searcher(model, Speedups(), value)
                     for name in tested:
                         heard = set(solve(search, frames[name])[0]) - {"[unk]"}
-                        (missed if name[0] in half else accepted)[at] += (
-                            digits.clips[name][0] not in heard if name[0] in half else bool(heard)
-                        )
+                        if name[0] in half:
+                            missed[at] += digits.clips[name][0] not in heard
+                        else:
+                            accepted[at] += bool(heard)
         trials = len(tested) * len(digits.speakers)
         curves[kind] = 100 * missed / trials, 100 * accepted / trials
     header("`rejection`", *(f"{k}: {c}" for k in KINDS for c in ("misses", "false accepts")))
@@ -180,8 +181,9 @@ def live(digits):
     gap = np.zeros(RATE, np.float32)
     strings = [samples for seed in range(2) for _, samples in digits.strings(tested, seed, seed)]
     audio = np.concatenate([part for samples in strings for part in (samples, gap)])
-    header("100 templates, live", "`low`", "`balanced`")
-    for name, model in (("10 labels", digits.enrol(names)), ("100 labels", labels)):
+    header("Live, with 100 templates", "`low`", "`balanced`")
+    models = {"10 labels": digits.enrol(names), "100 labels": labels, "The default model": None}
+    for name, model in models.items():
         recognizer, speeds = Recognizer(model), []
         for latency in ("low", "balanced"):
             began = time.thread_time()
