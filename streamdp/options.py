@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -112,6 +112,8 @@ class Update(_Strict, frozen=True, kw_only=True):
     grammar: Grammar | msgspec.UnsetType | None = msgspec.UNSET
 
 
+INPUT_FIELDS = ("kind", *AudioInput.__struct_fields__, *ScoresInput.__struct_fields__)
+
 Parsed = TypeVar("Parsed", bound=Struct)
 _NESTED: dict[str, tuple[type[Struct], ...]] = {
     "input": (AudioInput, ScoresInput),
@@ -137,6 +139,26 @@ def parse(fields: Mapping[str, Any], kind: type[Parsed]) -> Parsed:
         raise RequestError("the options are nested too deeply or are not valid text") from None
 
 
+def flattened(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The library takes the fields of an `input` in it or beside it. This puts all beside."""
+    flat = dict(fields)
+    inner = msgspec.to_builtins(flat.pop("input", {}), enc_hook=_plain)
+    if not isinstance(inner, dict):
+        raise RequestError('`input` must be a dict, such as {"kind": "scores"}')
+    known = (*INPUT_FIELDS, *StreamOptions.__struct_fields__)
+    for name in (*inner, *flat):
+        if name not in known:
+            raise RequestError(_unknown_field(name, known))
+    return inner | flat
+
+
+def nested(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The library's fields as those of a `start` message."""
+    flat = flattened(fields)
+    spec = {name: flat.pop(name) for name in INPUT_FIELDS if name in flat}
+    return {"input": {"kind": "audio"} | spec} | flat
+
+
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):  # A NumPy number or array.
         return value.tolist()
@@ -151,12 +173,7 @@ def _explain(problem: str, kind: type[Struct]) -> str:
     owners = _NESTED.get(re.split(r"\W", path)[0], (kind,))
     fields = {f.name: f.type for owner in owners for f in msgspec.structs.fields(owner)}
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
-        name = unknown[1]
-        problem = f"unknown field `{name}`"
-        if nearest := difflib.get_close_matches(name, fields.keys() - {name}, n=1, cutoff=0.5):
-            problem += f"; did you mean `{nearest[0]}`?"
-        else:
-            problem += f"; the fields are {', '.join(f for f in fields if f != name)}"
+        problem = _unknown_field(unknown[1], fields)
     elif path == "input.kind" or "field `kind`" in problem:
         problem += "; `kind` is audio, scores or phones"
     elif problem.startswith("Invalid enum value"):
@@ -164,3 +181,10 @@ def _explain(problem: str, kind: type[Struct]) -> str:
         problem += f"; use one of {', '.join(choices)}"
     problem = problem[:1].lower() + problem[1:]
     return f"`{path}`: {problem}" if path else problem
+
+
+def _unknown_field(name: str, fields: Iterable[str]) -> str:
+    others = [field for field in fields if field != name]
+    if nearest := difflib.get_close_matches(name, others, n=1, cutoff=0.5):
+        return f"unknown field `{name}`; did you mean `{nearest[0]}`?"
+    return f"unknown field `{name}`; the fields are {', '.join(others)}"

@@ -16,7 +16,7 @@ from streamdp.language.vocabulary_files import with_files_read
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent
-from streamdp.options import AudioInput, Latency, ScoresInput, StreamOptions, parse
+from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recording import open_recording
 from streamdp.stream import Stream
 from streamdp.warmup import compile_kernels
@@ -72,7 +72,13 @@ class Recognizer:
         """
         if options is not None and fields:
             raise RequestError("give a stream either a StreamOptions or fields, not both")
-        return Stream(self._model, options or parse(_nested(with_files_read(fields)), StreamOptions))
+        options = options or parse(nested(with_files_read(fields)), StreamOptions)
+        if options.model not in (None, self.name):
+            raise RequestError(
+                f"`model` is {options.model!r}, but this recognizer holds {self.name!r}: "
+                "load another with Recognizer(folder)"
+            )
+        return Stream(self._model, options)
 
     def transcribe(self, path: str | Path, **fields: Any) -> Transcript:
         """Decode a file of audio, scores or phones. `fields` are as for `stream`."""
@@ -108,11 +114,3 @@ def decode(stream: Stream, chunks: Iterable[Any]) -> Iterator[Event]:
     except StreamdpError:
         yield from stream.abort()
         raise
-
-
-def _nested(fields: dict[str, Any]) -> dict[str, Any]:
-    if "input" in fields:
-        return fields
-    names = {"kind", *AudioInput.__struct_fields__, *ScoresInput.__struct_fields__}
-    spec = {"kind": "audio"} | {name: value for name, value in fields.items() if name in names}
-    return {"input": spec} | {name: value for name, value in fields.items() if name not in names}

@@ -1,5 +1,6 @@
 """A file as the input of a stream. What it holds is recognised by content."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -12,7 +13,7 @@ from streamdp.acoustic.scores import read_scores
 from streamdp.audio.files import AudioFile
 from streamdp.errors import InputError
 from streamdp.events import Notice
-from streamdp.options import AudioInput, ScoresInput
+from streamdp.options import AudioInput, ScoresInput, flattened
 
 STANDARD_INPUT = "-"
 _AUDIO_FIELDS = AudioInput.__struct_fields__
@@ -36,6 +37,12 @@ class Recording:
 @contextmanager
 def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Recording]:
     """`fields` are stream options, and those of an `input` that the file cannot give itself."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"a file's path is needed, not {type(path).__name__}: "
+            "feed data that is in memory to `Recognizer.stream`"
+        )
+    fields = flattened(fields)
     audio = {name: fields[name] for name in _AUDIO_FIELDS if name in fields}
     scores = {name: fields[name] for name in _SCORE_FIELDS if name in fields}
     rest = {name: value for name, value in fields.items() if name not in audio | scores}
@@ -49,6 +56,8 @@ def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Reco
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         source = path if Path(path).is_file() and not piped else file
+        if start.startswith(b"PK") and b".npy" in start[:256]:
+            raise InputError(f"{path} is an .npz archive: save each matrix with numpy.save")
         if start.startswith(b"\x93NUMPY"):
             yield Recording({"input": {"kind": "scores", **scores}, **rest}, [read_scores(source)])
         elif kind == "phones" or (not audio and holds_phones(start, path)):
