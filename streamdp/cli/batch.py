@@ -61,6 +61,11 @@ class Batch:
                 self._stopped.set()
                 pool.shutdown(cancel_futures=True)
 
+    @property
+    def _alike(self) -> bool:
+        """Among files of several kinds, the model and the options may suit only some."""
+        return len({Path(file).suffix.lower() for file in self.files}) == 1
+
     def _decode_to_text(self, file: str) -> str:
         self._decode(file, out := io.StringIO())
         return out.getvalue()
@@ -73,9 +78,9 @@ class Batch:
                     self._write(file, results, out, self.symbols)
                 else:
                     self._save(file, results, self.output)
-        except RequestError:
-            raise  # The options are at fault, so every file would fail.
         except StreamdpError as error:
+            if isinstance(error, RequestError) and self._alike:
+                raise  # The options are at fault, so every file would fail.
             complain("error", naming(file, str(error)))
             self.failures += 1
         self._report(file, 1.0)

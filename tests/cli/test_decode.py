@@ -87,3 +87,11 @@ def test_eval_counts_errors_and_effort(streamdp, tmp_path):
     assert figures["graph_word_error_rate"] <= 0.5 and figures["graph_density"] > 1
     assert figures["states_per_frame"] > figures["arcs_per_frame"] > figures["trees_per_frame"] > 1
     assert "50.0%" in streamdp("eval", tmp_path / "set").out
+
+
+def test_a_file_that_the_options_do_not_suit_does_not_stop_the_others(streamdp, tmp_path):
+    (tmp_path / "letters.json").write_text(json.dumps(["_", "|", *"abcdefghijklmnopqrstuvwxyz"]))
+    np.save(tmp_path / "letters.npy", np.full((5, 28), -np.log(28)))
+    files = tmp_path / "letters.npy", FILES[0]
+    status, out, err = streamdp("decode", *files, "--tokens", tmp_path / "letters.json")
+    assert (status, out) == (1, CLIPS["weather"] + "\n") and "letters.npy" in err
