@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from streamdp.errors import ModelError
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon import Lexicon
 from streamdp.language.lmfile import read_lm
@@ -107,10 +108,14 @@ def save_model(
 
 
 def _acoustics(recipe: Recipe) -> Acoustics:
+    if recipe.blank is not None and not recipe.tokens:
+        raise ModelError("--blank is an index into --tokens: give both, or neither")
+    if recipe.frame_seconds and (recipe.acoustic or not recipe.tokens):
+        raise ModelError("an acoustic model has its own frame length: leave out --frame-seconds")
     kind = kind_module(kind_of(recipe.acoustic, recipe.tokens))
     tokens = Tokens.of(read_tokens(recipe.tokens), recipe.blank) if recipe.tokens else None
     acoustics: Acoustics = kind.convert(recipe.acoustic, tokens)
-    if recipe.frame_seconds and acoustics.kind == "scores":
+    if recipe.frame_seconds:
         return dataclasses.replace(acoustics, frame_seconds=recipe.frame_seconds)
     return acoustics
 

@@ -52,7 +52,7 @@ def test_a_model_of_letters_needs_no_dictionary(streamdp, tmp_path, letters):
     recognizer = Recognizer(tmp_path / "m")
     scores = letter_scores(tokens, "bal_l|labb|ball")
     assert text(run(recognizer.stream(kind="scores"), scores)) == "Ball lab bal"
-    with pytest.raises(RequestError, match="takes scores .*not audio"):
+    with pytest.raises(RequestError, match=r"takes scores .*not audio"):
         recognizer.stream(rate=16000)
 
 
@@ -115,3 +115,9 @@ def test_a_cache_that_cannot_be_written_names_the_way_out(monkeypatch, tmp_path)
     monkeypatch.setenv("STREAMDP_CACHE", str(tmp_path / "file" / "cache"))
     with pytest.raises(ModelError, match="STREAMDP_CACHE"):
         default_model()
+
+
+@pytest.mark.parametrize(("flag", "value"), [("--blank", 0), ("--frame-seconds", 0.04)])
+def test_a_flag_that_would_have_no_effect_is_refused(streamdp, tmp_path, flag, value):
+    status, _, err = streamdp("model", "build", tmp_path / "m", flag, value)
+    assert status == 1 and flag in err
