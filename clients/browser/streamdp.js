@@ -264,6 +264,7 @@ export class Stream {
     const isFinal = message.type === "final";
     if (isFinal || message.type === "partial") message.segment += this.#firstSegment;
     if (isFinal && message.reason === "flush") this.#backlog.answerFlush();
+    if (message.code === "update_refused") this.#backlog.refuseUpdate(message.update);
     if (isFinal || message.type === "checkpoint") this.#settle(message.settled);
     // After an empty last word from a closing daemon, the next connection carries the segment on.
     if (!(isFinal && message.reason === "shutdown" && !message.words.length)) {
@@ -317,6 +318,7 @@ class Backlog {
   position = 0; // Where the next entry starts.
   start = 0; // Where a replay would start.
   updates = {}; // The effect of the updates before `start`.
+  #updatesGone = 0; // Of those sent on this connection.
 
   addBytes(body) {
     this.#add("data", this.position, this.position + body.length, body, body.length);
@@ -338,12 +340,21 @@ class Backlog {
 
   rewind() {
     this.unsent = this.sent.splice(0).concat(this.unsent);
+    this.#updatesGone = 0;
   }
 
   /** Forget the oldest flush: it has had its final, and must not get another. */
   answerFlush() {
     const index = this.sent.findIndex((entry) => entry.kind === "flush");
     if (index >= 0) this.sent.splice(index, 1);
+  }
+
+  /** Forget this connection's update `number`: in a later `start` it would be fatal. */
+  refuseUpdate(number) {
+    const entry = this.sent.filter(({ kind }) => kind === "update")[number - this.#updatesGone];
+    if (!entry) return;
+    this.sent.splice(this.sent.indexOf(entry), 1);
+    this.#updatesGone += 1;
   }
 
   dropBefore(position) {
@@ -356,6 +367,8 @@ class Backlog {
         this.size -= position - start;
         return;
       }
+      // Until later input is settled, the daemon may yet refuse an update.
+      if (kind === "update" && start + 1e-5 > position) return;
       // By its middle, so that a rounded time cannot put a segment on the wrong side.
       if (kind === "flush" || kind === "end" || (start + end) / 2 > position) return;
       this.#dropOldest();
@@ -378,7 +391,10 @@ class Backlog {
   #dropOldest() {
     const entry = this.sent.shift();
     this.size -= entry.size;
-    if (entry.kind === "update") Object.assign(this.updates, entry.body);
+    if (entry.kind === "update") {
+      Object.assign(this.updates, entry.body);
+      this.#updatesGone += 1;
+    }
     return entry;
   }
 }

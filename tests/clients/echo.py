@@ -16,6 +16,7 @@ from websockets.sync.server import serve
 
 FRAME_BYTES = 160
 FRAME_SECONDS = 0.01
+REFUSED = ["refused"]
 INPUTS = {
     "audio": {"kind": "audio", "rate": 4000, "channels": 2},
     "scores": {"kind": "scores"},
@@ -80,6 +81,7 @@ class _Recognition:
         self.offset = start.get("offset", 0)
         self.phrases = self.next_phrases = start.get("phrases")
         self.pending, self.words, self.time, self.segment = b"", [], 0, 0
+        self.updates = 0
         self.say("ready", id="1", model="echo", frame_bytes=160, frame_seconds=FRAME_SECONDS)
         self.say("novelty", added="in a later version")
 
@@ -100,7 +102,11 @@ class _Recognition:
                 phone = segment["candidates"][0][0]
                 self.hear(phone != "SIL" and phone, segment.get("end", self.time + 1))
         elif message["type"] == "update":
-            self.next_phrases = message["phrases"]
+            if message["phrases"] == REFUSED:
+                self.say("warning", code="update_refused", message="no", update=self.updates)
+            else:
+                self.next_phrases = message["phrases"]
+            self.updates += 1
         else:
             self.finish(message["type"])
             if message["type"] == "end":

@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from streamdp_client import Client, ClientError
-from tests.clients.echo import FRAME_BYTES, INPUTS, Echo, script
+from tests.clients.echo import FRAME_BYTES, INPUTS, REFUSED, Echo, script
 
 PLAY = """async ({ url, fields, steps }) => {
   const { Stream } = await import("./streamdp.js");
@@ -149,3 +149,15 @@ def test_a_wrong_address_fails_at_once(play):
     assert error["code"] == "unreachable"
     assert f"127.0.0.1:{echo.port}" in error["message"]
     assert len(echo.requests) == 1
+
+
+def test_a_refused_update_is_not_carried_into_the_next_connection(play):
+    sentence = [("send", b"\1" * FRAME_BYTES * 2), ("flush", None)]
+    steps = []
+    for phrases in (["one"], REFUSED, ["two"], REFUSED, REFUSED):
+        steps += [*sentence, ("update", {"phrases": phrases})]
+    steps += [*sentence, *sentence, ("end", None)]
+    faults = [("shutting_down", 5), ("shutting_down", 9)]
+    steady, shaky = both_ways(play, faults, steps, input=INPUTS["audio"])
+    assert words(shaky) == words(steady) and words(shaky)[-1]["word"].endswith("+two")
+    assert [event["code"] for event in only("warning", shaky)].count("update_refused") == 3

@@ -6,6 +6,8 @@ A position is a count of bytes since the stream began or, for phones, a time.
 from collections import deque
 from typing import Any, NamedTuple
 
+_ROUNDING = 1e-5
+
 
 class Entry(NamedTuple):
     kind: str
@@ -33,6 +35,7 @@ class Backlog:
         """Where a replay would start."""
         self.updates: dict[str, Any] = {}
         """The effect of the updates before `start`."""
+        self._updates_gone = 0  # Of those sent on this connection.
 
     @property
     def all_sent(self) -> bool:
@@ -51,6 +54,7 @@ class Backlog:
     def rewind(self) -> None:
         self._unsent.extendleft(reversed(self._sent))
         self._sent.clear()
+        self._updates_gone = 0
 
     def answer_flush(self) -> None:
         """Forget the oldest flush: it has had its final, and must not get another."""
@@ -59,6 +63,15 @@ class Backlog:
                 del self._sent[index]
                 self.size -= entry.size
                 return
+
+    def refuse_update(self, number: int) -> None:
+        """Forget this connection's update `number`: in a later `start` it would be fatal."""
+        places = [index for index, entry in enumerate(self._sent) if entry.kind == "update"]
+        if 0 <= number - self._updates_gone < len(places):
+            index = places[number - self._updates_gone]
+            self.size -= self._sent[index].size
+            del self._sent[index]
+            self._updates_gone += 1
 
     def drop_before(self, position: float) -> None:
         self.start = max(self.start, position)
@@ -69,6 +82,8 @@ class Backlog:
                 self._sent[0] = Entry("data", position, entry.end, entry.body[cut:])
                 self.size -= cut
                 return
+            if entry.kind == "update" and entry.start + _ROUNDING > position:
+                return  # Until later input is settled, the daemon may yet refuse it.
             # By its middle, so that a rounded time cannot put a segment on the wrong side.
             if entry.kind in ("flush", "end") or (entry.start + entry.end) / 2 > position:
                 return
@@ -84,4 +99,5 @@ class Backlog:
         self.size -= entry.size
         if entry.kind == "update":
             self.updates |= entry.body
+            self._updates_gone += 1
         return entry

@@ -90,11 +90,13 @@ class Checkpoint(Struct, frozen=True, tag="checkpoint"):
     settled: float
 
 
-class Notice(Struct, frozen=True, tag="warning"):
+class Notice(Struct, frozen=True, tag="warning", omit_defaults=True):
     """The daemon's warning, or the client's own: `reconnecting`, `resumed` or `overflow`."""
 
     code: str
     message: str
+    update: int | None = None
+    """With the code `update_refused`, which of the connection's updates it was, from 0."""
 
 
 class Activity(Struct, frozen=True, tag="activity"):

@@ -9,7 +9,7 @@ import numpy as np
 from streamdp_client import payload
 from streamdp_client.backlog import Backlog, Entry
 from streamdp_client.errors import ClientError, Interruption
-from streamdp_client.events import Checkpoint, Event, Final, Partial
+from streamdp_client.events import Checkpoint, Event, Final, Notice, Partial
 
 MESSAGE_BYTES = 1 << 16
 """Data is cut into messages of this size at most, well within a daemon's limit."""
@@ -151,6 +151,8 @@ class Session:
             event = msgspec.structs.replace(event, segment=self._first_segment + event.segment)
         if isinstance(event, Final) and event.reason == "flush":
             self._backlog.answer_flush()
+        if isinstance(event, Notice) and event.update is not None:
+            self._backlog.refuse_update(event.update)
         if isinstance(event, Final | Checkpoint):
             self._settle(event.settled - self._offset)
         if isinstance(event, Final):
