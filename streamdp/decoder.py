@@ -17,7 +17,7 @@ from streamdp.segment import NO_FRAMES, Result, Segment
 CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""
 ONSET_SECONDS = 1.0
-"""A checkpoint leaves this much silence unsettled, since a word's first sound precedes its label."""
+"""A checkpoint leaves this much silence unsettled, since a word begins before its label."""
 MAX_UPDATES = 4
 """Waiting for their audio to be decoded. With more, the newest replaces the last."""
 
@@ -98,6 +98,7 @@ class Decoder:
         if not self._updates or self._segment.has_speech or not len(frames):
             return
         onset = frames.times[frames.speech.argmax() if frames.speech.any() else -1, 1]
+        onset = max(onset, self._segment.start + 1e-6)  # A label can fall in the padding.
         while self._updates and self._updates[0][0] < onset:
             silence = self._segment.kept
             self._segment = self._with_new_search(self._updates.popleft()[1], self._segment.start)
@@ -128,7 +129,9 @@ class Decoder:
         if found.cause == "length" and (cut := segment.cut(CUT_SECONDS)):
             result, again = cut
             self._emit(result, "length")
-            self._segment = Segment(segment.search, segment.vocabulary, self._options, result.end, continued=True)
+            self._segment = Segment(
+                segment.search, segment.vocabulary, self._options, result.end, continued=True
+            )
             return again
         end = max(min(segment.end, self._source.seconds), segment.start)
         self._finish(end, "length" if found.cause == "length" else "pause")

@@ -26,6 +26,7 @@ Array = TypeVar("Array", bound=np.ndarray)
 
 # Every fast-math licence except "no infinities" and "no NaNs": scores of -inf are ordinary.
 _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -69,7 +70,8 @@ class _Compiled:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function
-        self._options = options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        njit: Any = numba.njit
+        self._jit = functools.partial(njit, **options, **_ALWAYS)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.for_python(*arguments, **named)
@@ -77,25 +79,23 @@ class _Compiled:
     @functools.cached_property
     def for_python(self) -> Any:
         try:
-            compiled = numba.njit(cache=True, **self._options)(self.py_func)
+            compiled = self._jit(cache=True)(self.py_func)
         except RuntimeError:  # No folder can be written: compile in memory at each start.
-            return numba.njit(**self._options)(self.py_func)
+            return self._jit()(self.py_func)
         if is_jitted(compiled):
-            _drop_stale_cache(self.py_func, Path(compiled.stats.cache_path))
+            _drop_stale_cache(self.py_func, Path(str(compiled.stats.cache_path)))
         return compiled
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
-        self._inner = inner = numba.njit(no_cpython_wrapper=True, **self._options)(self.py_func)
+        self._inner = inner = self._jit(no_cpython_wrapper=True)(self.py_func)
         parameters = inspect.signature(self.py_func).parameters.values()
         wide = [parameter.annotation is int for parameter in parameters]
         template = inner.get_call_template
 
         def widened(arguments: Any, named: Any) -> Any:
             kinds = [
-                numba.int64
-                if widen and isinstance(kind, numba.types.Integer) and kind.signed
-                else kind
+                numba.int64 if widen and getattr(kind, "signed", False) else kind
                 for kind, widen in zip(arguments, wide, strict=False)
             ]
             return template(tuple(kinds), named)

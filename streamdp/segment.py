@@ -86,9 +86,9 @@ class Segment:
         guess = self.search.partial(tail)
         if not guess.words:
             return [], 0
-        names, *spans = zip(*guess.words, strict=True)
+        names, first, after = zip(*guess.words, strict=True)
         times = np.concatenate((self._times, tail.times))
-        starts, ends = self._seconds(times, *map(np.array, spans), heard)
+        starts, ends = self._seconds(times, np.array(first), np.array(after), heard)
         spelt = self.vocabulary.respell(list(names))
         words = list(map(Word, spelt, starts.round(3).tolist(), ends.round(3).tolist()))
         if self.vocabulary.second_pass is not None:
@@ -157,7 +157,7 @@ class Segment:
         return dataclasses.replace(lattice, times=nodes + self._options.offset, arcs=arcs)
 
     def _seconds(self, times: Doubles, first: Doubles, after: Doubles, end: float) -> Doubles:
-        """Starts and ends of spans of frames. Padding is outside the segment, so they are clipped."""
+        """Starts and ends of spans of frames, clipped because padding lies outside the segment."""
         starts = times[np.minimum(first, len(times) - 1).astype(np.intp), 0]
         ends = np.where(after > first, times[after.astype(np.intp) - 1, 1], starts)
         return (

@@ -149,7 +149,7 @@ def test_a_shutdown_before_any_stable_word_settles_nothing(recognizer):
 
 def test_words_before_bad_input_are_not_lost(recognizer):
     stream = recognizer.stream(rate=RATE)
-    with pytest.raises(InputError, match="(?i)nan"):
+    with pytest.raises(InputError, match=r"(?i)nan"):
         stream.feed(np.append(TWO / 32768, [np.nan] * RATE))
     events = stream.abort()
     assert text(events) == BOTH and finals(events)[-1].reason == "error"

@@ -67,8 +67,10 @@ def follow(lm: Automaton, state: int, word: int) -> tuple[float, int]:
     """The word's log-probability and the next state, or (-inf, NO_STATE)."""
     backed_off = 0.0
     while state != NO_STATE:
-        end = lm.first_arc[state + 1]
-        arc = lower_bound(lm.arc_word, lm.first_arc[state], end, word)
+        first, end = lm.first_arc[state], lm.first_arc[state + 1]
+        arc = first + word  # Right at once in a state that lists every word.
+        if not (first <= arc < end and lm.arc_word[arc] == word):
+            arc = lower_bound(lm.arc_word, first, end, word)
         if arc < end and lm.arc_word[arc] == word:
             return backed_off + lm.arc_log_prob[arc], lm.arc_next[arc]
         backed_off += lm.backoff_log_prob[state]

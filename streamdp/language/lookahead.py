@@ -13,7 +13,7 @@ from streamdp.kernel import Floats, Ints, Records, frozen, inline
 from streamdp.language.automaton import NO_STATE, Automaton, lower_bound
 from streamdp.language.tree import Tree
 
-_BLOCK = 32
+BLOCK = 32
 """Entries that share one precomputed maximum, to shorten scans near the root."""
 
 
@@ -38,8 +38,9 @@ def build_lookahead(lm: Automaton, tree: Tree, first_leaf: int = 0) -> Lookahead
     key += leaf
     order = np.argsort(key, kind="stable")
     log_prob = np.repeat(lm.arc_log_prob, repeats)[order]
-    blocks = log_prob[: len(log_prob) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).max(axis=1)
-    return Lookahead(*map(frozen, (first_entry, leaf[order] + first_leaf, log_prob, blocks)))
+    blocks = log_prob[: len(log_prob) // BLOCK * BLOCK].reshape(-1, BLOCK).max(axis=1)
+    leaf = leaf[order] + first_leaf
+    return Lookahead(frozen(first_entry), frozen(leaf), frozen(log_prob), frozen(blocks))
 
 
 def best_below(table: Lookahead, tree: Tree, state: int) -> Floats:
@@ -52,15 +53,15 @@ def best_below(table: Lookahead, tree: Tree, state: int) -> Floats:
 
 
 @inline
-def _best_in_range(table: Lookahead, state: int, node: Records) -> float:
+def best_in_range(table: Lookahead, state: int, node: Records) -> float:
     end = table.first_entry[state + 1]
     entry = lower_bound(table.leaf, table.first_entry[state], end, node.first_leaf)
     best = -np.inf
     while entry < end and table.leaf[entry] < node.leaf_end:
-        last = entry + _BLOCK - 1
-        if entry % _BLOCK == 0 and last < end and table.leaf[last] < node.leaf_end:
-            best = max(best, table.block_log_prob[entry // _BLOCK])
-            entry += _BLOCK
+        last = entry + BLOCK - 1
+        if entry % BLOCK == 0 and last < end and table.leaf[last] < node.leaf_end:
+            best = max(best, table.block_log_prob[entry // BLOCK])
+            entry += BLOCK
         else:
             best = max(best, table.log_prob[entry])
             entry += 1
@@ -76,7 +77,7 @@ def best_on_chain(
     while state != NO_STATE:
         if state == base:
             return max(best, backed_off + base_best)
-        best = max(best, backed_off + _best_in_range(table, state, node))
+        best = max(best, backed_off + best_in_range(table, state, node))
         backed_off += lm.backoff_log_prob[state]
         state = lm.backoff_state[state]
     return best

@@ -15,7 +15,13 @@ from numpy.typing import NDArray
 
 from streamdp.kernel import Floats, Records, frozen, inline, kernel
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow, pack
-from streamdp.language.lookahead import Lookahead, best_below, best_on_chain, build_lookahead
+from streamdp.language.lookahead import (
+    Lookahead,
+    best_below,
+    best_in_range,
+    best_on_chain,
+    build_lookahead,
+)
 from streamdp.language.tree import ROOT, Pronunciation, Tree, build_tree
 
 NEW_WORD_LOG_PROB = -14.0
@@ -157,23 +163,55 @@ def lookahead(language: Language, state: int, node: int, depth: int) -> float:
         return 0.0
     size = len(language.tree.nodes)
     if node >= size:
-        return _boost_lookahead(language, state >> 32, node - size)
+        unboosted = len(language.boost_tree.leaves) == 0
+        return -np.inf if unboosted else _boost_lookahead(language, state >> 32, node - size)
     forfeit = language.boost.final_log_prob[state >> 32]
     if depth == _UNIGRAM:
         return language.base_best[node] + forfeit
-    key = ((state & _LOW) * size + node + 1) * _SCRAMBLE & _KEY_MASK
+    best = _recall(language, state & _LOW, node)
+    if np.isnan(best):
+        best = _work_out(language, state & _LOW, node)
+    return best + forfeit
+
+
+@inline
+def _key(language: Language, state: int, node: int) -> int:
+    return (state * len(language.tree.nodes) + node + 1) * _SCRAMBLE & _KEY_MASK
+
+
+@inline
+def _recall(language: Language, state: int, node: int) -> float:
+    """The cached look-ahead, or NaN."""
+    key = _key(language, state, node)
     entry = language.cache[key >> 32]
     if entry >> 32 & _LOW != key & _LOW:
-        value = np.float32(_main_lookahead(language, state & _LOW, node))
-        entry = key << 32 | value.view(np.uint32)
-        language.cache[key >> 32] = entry
-    return np.uint32(entry & _LOW).view(np.float32) + forfeit
+        return np.nan
+    return np.float64(np.uint32(entry & _LOW).view(np.float32))
+
+
+@inline
+def _remember(language: Language, state: int, node: int, value: float) -> float:
+    key, rounded = _key(language, state, node), np.float32(value)
+    language.cache[key >> 32] = key << 32 | rounded.view(np.uint32)
+    return np.float64(rounded)
 
 
 @kernel
-def _main_lookahead(language: Language, state: int, node: int) -> float:
-    here, base_best = language.tree.nodes[node], language.base_best[node]
-    return best_on_chain(language.table, language.lm, state, here, language.base, base_best)
+def _work_out(language: Language, state: int, node: int) -> float:
+    """Many histories back off to one with many words, so that one's result is cached too."""
+    lm, here, base = language.lm, language.tree.nodes[node], language.base
+    if state == base:
+        return _remember(language, state, node, language.base_best[node])
+    shorter, rest = lm.backoff_state[state], -np.inf
+    if shorter == base and base != NO_STATE:
+        rest = language.base_best[node]
+    elif shorter != NO_STATE:
+        rest = _recall(language, shorter, node)
+        if np.isnan(rest):
+            rest = best_on_chain(language.table, lm, shorter, here, base, language.base_best[node])
+            rest = _remember(language, shorter, node, rest)
+    own = best_in_range(language.table, state, here)
+    return _remember(language, state, node, max(own, lm.backoff_log_prob[state] + rest))
 
 
 @kernel

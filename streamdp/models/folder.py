@@ -52,7 +52,8 @@ class ModelFolder:
                 raise self._damaged(MANIFEST, "has been changed")
         except FileNotFoundError:
             raise ModelError(
-                f"{self.path} is not a model: it has no {MANIFEST}. `streamdp model build` makes one"
+                f"{self.path} is not a model: it has no {MANIFEST}. "
+                "`streamdp model build` makes one"
             ) from None
         except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
             raise self._damaged(MANIFEST, f"cannot be read ({error})") from None

@@ -94,14 +94,17 @@ def _advance(
 ) -> int:
     for index in range(len(scores)):
         frame = _read_frame(scores[index], speech[index], topology, row)
-        open_frame(column)
-        open_boundaries(trace)
-        _expand_within_words(column, language, limits, topology, frame)
-        _leave_words(column, trace, language, limits, topology, frame)
-        _enter_words(column, trace, language, limits, topology, frame)
-        if column.tally[0].overflow:
-            return index
-        close_frame(column, limits)
+        if _surely_blank(column, limits, frame):
+            _wait(column, frame.blank, frame.scores[topology.blank])
+        else:
+            open_frame(column)
+            open_boundaries(trace)
+            _expand_within_words(column, language, limits, topology, frame)
+            _leave_words(column, trace, language, limits, topology, frame)
+            _enter_words(column, trace, language, limits, topology, frame)
+            if column.tally[0].overflow:
+                return index
+            close_frame(column, limits)
         active[index] = column.tally[0].active
         if trace.extent[0].arcs > max_arcs:
             return index + 1
@@ -119,6 +122,26 @@ def _read_frame(scores: Floats, speech: bool, topology: Topology, row: Doubles) 
     separator = -np.inf if topology.separator == NO_LABEL else row[topology.separator]
     row[-1] = max(best - topology.garbage_penalty, blank, separator)
     return Frame(row, blank, separator, best, speech)
+
+
+@inline
+def _surely_blank(column: Column, limits: Limits, frame: Frame) -> bool:
+    """Whether nothing but a blank could stay in the beam, and no label is being held."""
+    if not max(frame.best_label, frame.separator) < frame.blank - limits.beam:
+        return False
+    holding = 0
+    for index in range(column.tally[0].active):
+        holding += column.active[index].phase == LABEL
+    return holding == 0
+
+
+@inline
+def _wait(column: Column, gain: float, heard: float) -> None:
+    """A frame in which the hypotheses keep their places and their ranks."""
+    column.tally[0].frame += 1
+    for index in range(column.tally[0].active):
+        column.active[index].score += gain
+        column.active[index].acoustic += heard
 
 
 @inline
@@ -184,13 +207,17 @@ def _descend(
     for tree in range(2 if node == ROOT else 1):
         parent = node_at(language, roots(language)[tree] if node == ROOT else node)
         for child in range(parent.first_child, parent.child_end):
-            label = node_at(language, child).label
+            below = node_at(language, child)
+            label = below.label
             heard = frame.scores[label]
             if path.total + heard <= threshold(column, limits) or label == held:
                 continue
             if label == len(frame.scores) - 1 and not frame.speech:
                 continue  # Garbage starts on a sound.
-            outlook = outlook_at(language, limits, path.state, child)
+            outlook = path.total - path.score  # It changes only where words branch off.
+            narrower = below.leaf_end - below.first_leaf < parent.leaf_end - parent.first_leaf
+            if narrower or node == ROOT:
+                outlook = outlook_at(language, limits, path.state, child)
             if path.score + heard + outlook > threshold(column, limits):
                 index = propose(column, path.state, child, LABEL, path.score + heard, outlook)
                 if index >= 0:

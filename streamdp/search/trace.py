@@ -134,7 +134,7 @@ def back_trace(trace: Trace, boundary: int, path: Ints) -> None:
 def best_words(trace: Trace, boundary: int) -> Records:
     path = np.empty(trace.boundaries["depth"][boundary], np.int32)
     back_trace(trace, boundary, path)
-    return trace.arcs[path]
+    return trace.arcs.take(path)
 
 
 @kernel
@@ -164,13 +164,14 @@ def word_graph(
     alive = ahead > -np.inf
     number = np.cumsum(alive) - 1
     kept = np.flatnonzero(keep)
-    arcs = trace.arcs[kept]
+    arcs = trace.arcs.take(kept)
     # Ties go the way that the back-pointers went, since partials have promised those words.
     arcs["score"] -= 1e-9 * (trace.boundaries["best_arc"][arcs["target"]] != kept)
     arcs["source"], arcs["target"] = number[arcs["source"]], number[arcs["target"]]
     # One word between two boundaries is one arc, however many ways it was matched.
-    arcs = arcs[np.lexsort((-arcs["score"], arcs["word"], arcs["source"], arcs["target"]))]
-    repeated = np.zeros(len(arcs), np.bool_)
-    repeated[1:] = np.all([np.diff(arcs[name]) == 0 for name in ("target", "source", "word")], 0)
+    ends = arcs["target"].astype(np.int64) << 32 | arcs["source"]
+    order = np.lexsort((-arcs["score"], arcs["word"], ends))
+    ends, spoken, first = ends[order], arcs["word"][order], np.ones(len(order), np.bool_)
+    first[1:] = (ends[1:] != ends[:-1]) | (spoken[1:] != spoken[:-1])
     times = trace.boundaries["frame"][: len(alive)][alive].astype(np.float64)
-    return Lattice(times, arcs[~repeated], words, lm_weight)
+    return Lattice(times, arcs.take(order[first]), words, lm_weight)

@@ -17,7 +17,9 @@ class Utterance(NamedTuple):
     text: str
 
 
-def read_corpus(folder: str | Path, missing: Callable[[str], None] | None = None) -> list[Utterance]:
+def read_corpus(
+    folder: str | Path, missing: Callable[[str], None] | None = None
+) -> list[Utterance]:
     """With `missing`, a line without its recording is reported there instead of refused."""
     folder = Path(folder)
     index = next((f for f in (folder / "text", folder / "text.txt") if f.is_file()), None)

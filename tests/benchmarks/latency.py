@@ -87,9 +87,7 @@ def main():
             waits = [
                 end_to_final(daemon.url, samples) for samples, _ in clips[1::5][: options.played]
             ]
-        print(
-            f"\nFrom `end` to the last final, median of {len(waits)}: {1000 * np.median(waits):.0f} ms."
-        )
+        print(f"\nFrom `end` to the last final: {1000 * np.median(waits):.0f} ms, the median.")
 
 
 if __name__ == "__main__":
