@@ -16,6 +16,8 @@ class Start(Struct):
 
 class Change(Struct):
     fields: Mapping[str, Any]
+    number: int | None = None
+    """Names it in the warning if it is refused. Without one, a refusal ends the stream."""
 
 
 class Flush(Struct):

@@ -1,6 +1,7 @@
 """The native protocol. Its options are `streamdp.options`, and its results `streamdp.events`."""
 
 import difflib
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,7 @@ class Native:
         self.resumable = True
         self._started = False
         self._takes_phones = False
+        self._updates = itertools.count()
 
     def read(self, message: bytes | str) -> Sequence[Job]:
         if isinstance(message, str):
@@ -50,7 +52,7 @@ class Native:
             raise RequestError(f"`{kind}` came before `start`; first send {_EXAMPLE}")
         if kind == "update":
             parse(dict.fromkeys(fields), Update)  # Only the names: the values may take a while.
-            return Change(fields)
+            return Change(fields, next(self._updates))
         if kind == "phones":
             if not self._takes_phones:
                 raise RequestError('`phones` needs a stream whose `input` is {"kind": "phones"}')

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Protocol
 import msgspec
 
 from streamdp.errors import StreamdpError
-from streamdp.events import Event, Final
+from streamdp.events import Event, Final, Notice
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.server import metrics
 from streamdp.server.admission import Admission
@@ -192,7 +192,7 @@ class Session:
             self._step(stream)
             return None
         if isinstance(job, Change):
-            return lambda: self._complete(stream.update(**job.fields))
+            return functools.partial(self._change, stream, job)
         if isinstance(job, Mark):
             self._complete([job])
         elif isinstance(job, Flush):
@@ -214,6 +214,15 @@ class Session:
         model, kind = options.model or "", str(options.input.__struct_config__.tag)
         self.meter.started(self._dialect.name, kind, model, options.latency)
         self._complete([Ready(self._id, model, stream.frame_seconds, stream.frame_bytes), *notices])
+
+    def _change(self, stream: "Stream", job: Change) -> None:
+        try:
+            events = stream.update(**job.fields)
+        except StreamdpError as error:
+            if job.number is None:
+                raise
+            events = [Notice("update_refused", str(error), update=job.number)]
+        self._complete(events)
 
     def _step(self, stream: "Stream") -> None:
         lag = time.monotonic() - self._arrival

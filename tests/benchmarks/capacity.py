@@ -19,6 +19,7 @@ from streamdp import Final, Recognizer
 from streamdp.cli.load import read_clips, summary
 from streamdp.server.traffic import RATE, Plan, largest, play
 from streamdp_client import Client, ClientError
+from tests.benchmarks.harness import save
 from tests.daemon import Daemon, wait_for
 from tests.support import SHARED, program
 
@@ -27,6 +28,7 @@ PLANNED_SHARE = 0.75
 """Of the measured capacity, leaving room for bursts and for a daemon that fails."""
 STAGES = ("input", "acoustic", "search", "graph", "network", "other")
 FILES = 4
+FEW_STREAMS = 10
 
 
 def peer_cost(clips):
@@ -143,6 +145,9 @@ def main():
         capacity = largest(lambda streams: bench.run("100 ms messages", streams), options.first)
         if not capacity:
             raise SystemExit("not even one stream held")
+        bench.run("100 ms messages", FEW_STREAMS)
+        searched = [tally for tally, _ in bench.runs.values() if tally.heard]
+        save("capacity", [summary(tally, TARGET_SECONDS) for tally in searched])
         shared_mb = memory(daemon, "VmRSS") - memory(daemon, "RssAnon")
         most = max(tally.audio_seconds / tally.seconds for tally, _ in bench.runs.values())
         stream_mb = (memory(daemon, "VmHWM") - shared_mb - private_mb) / most

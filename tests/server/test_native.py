@@ -55,6 +55,15 @@ def test_an_update_holds_from_the_next_segment_and_is_sent_as_utf8(daemon):
     assert sentence in raw[-2]
 
 
+def test_a_refused_update_leaves_the_stream_running_as_it_was(daemon):
+    changes = {"phrases": ["go"]}, {"grammar": "#JSGF V1.0; ("}, {"phrases": ["a"] * 20_001}
+    updates = [{"type": "update"} | change for change in changes]
+    messages = Line(daemon).start().finish(*updates, speech("forward"))
+    warnings = [(warning["code"], warning["update"]) for warning in of_type("warning", messages)]
+    assert warnings == [("update_refused", 1), ("update_refused", 2)]
+    assert (heard(messages), messages[-1]) == (CLIPS["forward"], {"type": "done"})
+
+
 def test_scores_are_decoded_and_ready_says_how_to_resume_them(daemon, recognizer):
     scores = recognizer.scores(DATA / "forward.flac").astype(np.float16)
     line = Line(daemon).start(input={"kind": "scores", "dtype": "float16"})
