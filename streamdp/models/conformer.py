@@ -25,7 +25,7 @@ SETTINGS = {
     "beam": 11.0,
     "word_beam": 8.0,
     "max_active": 200,
-    "calibration": (0.425, 0.398, -0.896, 0.114),
+    "calibration": (0.449, 0.425, -0.918, 0.111),
 }
 """Chosen on LibriSpeech training speech with noise, rooms and telephone bands added. After a
 change, fit the calibration again with `python -m streamdp.training.calibration`."""
