@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamdp.errors import InputError, StreamdpError
+from streamdp.errors import InputError, LimitError, StreamdpError
 from streamdp.frames import Block, Frames
 from streamdp.kernel import Floats
 from streamdp.language.phoneset import BOUNDARIES, SILENCES, find_phone, split_phones
@@ -18,6 +18,8 @@ from streamdp.options import MAX_OFFSET_SECONDS, PhoneSegment
 
 UNTIMED_SECONDS = 1.0
 BLOCK_SEGMENTS = 16
+MAX_SEGMENTS_PER_SECOND = 1000
+"""Time must pass, since it is what ends a sentence and frees its memory."""
 _HOPELESS = 1e4
 """Nats behind a segment's best candidate. More would only cost precision."""
 _ROUNDING_SECONDS = 1e-6
@@ -60,7 +62,7 @@ class PhoneReader:
     def __init__(self, tokens: Tokens) -> None:
         self._tokens, self._find = tokens, phone_finder(tokens)
         self._count = 0
-        self._last_start = 0.0
+        self._last_start = self._last_checked = 0.0
         self.seconds = 0.0
 
     def feed(self, data: Any) -> Iterator[Block]:
@@ -71,7 +73,7 @@ class PhoneReader:
                 rows.append(self._read(segment))
             except StreamdpError as error:
                 yield from _blocks(rows)
-                raise InputError(f"phone segment {self._count + 1}: {error}") from None
+                raise type(error)(f"phone segment {self._count + 1}: {error}") from None
             self._count += 1
             if len(rows) == BLOCK_SEGMENTS:
                 yield from _blocks(rows)
@@ -92,11 +94,21 @@ class PhoneReader:
 
     def _read(self, given: Any) -> tuple[Floats, tuple[float, float], bool]:
         segment = as_segment(given)
+        self._check_pace()
         scores = self._scores(segment.candidates)
         timed = segment.start is not None or segment.end is not None
         # Without times nothing says how long a silence is, so it is never a pause.
         speech = not timed or scores.argmax() not in (self._tokens.blank, self._tokens.boundary)
         return scores, self._span(segment), speech
+
+    def _check_pace(self) -> None:
+        if self._count and self._count % MAX_SEGMENTS_PER_SECOND == 0:
+            if self.seconds < self._last_checked + 1 - _ROUNDING_SECONDS:
+                raise LimitError(
+                    f"the limit is {MAX_SEGMENTS_PER_SECOND:,} segments a second; "
+                    "if there are no real times, leave out `start` and `end`"
+                )
+            self._last_checked = self.seconds
 
     def _scores(self, candidates: list[tuple[str, float]]) -> Floats:
         scores = np.full(len(self._tokens.names), -np.inf, np.float32)

@@ -44,6 +44,8 @@ class Batch:
         if self.output is not None:
             if len({_name(file) for file in self.files}) < len(self.files):
                 raise RequestError("two files have the same name, so --output would lose a result")
+            if self.output.is_file():
+                raise RequestError(f"--output takes a folder, and {self.output} is a file")
             self.output.mkdir(parents=True, exist_ok=True)
 
     def run(self, engine: Engine, jobs: int, progress: Callable[[str, float | None], None]) -> None:

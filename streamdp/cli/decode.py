@@ -22,9 +22,7 @@ _RAW, _SCORES = "Audio without a header", "Scores"
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(
-            metavar="FILE...", help="Audio, .npy scores or phones; - is standard input."
-        ),
+        typer.Argument(metavar="FILE", help="Audio, .npy scores or phones; - is standard input."),
     ],
     model: arguments.ModelOption = None,
     url: arguments.UrlOption = None,
@@ -48,11 +46,20 @@ def command(
     ] = None,
     beam: arguments.BeamOption = None,
     max_active: arguments.MaxActiveOption = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Files at once; one a core.")] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, help="Files at once; by default, as many as there are cores."),
+    ] = None,
     channel: Annotated[int | None, typer.Option(min=0, help="Hear only this one, from 0.")] = None,
-    rate: Annotated[int | None, typer.Option(rich_help_panel=_RAW)] = None,
-    encoding: Annotated[Encoding | None, typer.Option(rich_help_panel=_RAW)] = None,
-    channels: Annotated[int | None, typer.Option(min=1, rich_help_panel=_RAW)] = None,
+    rate: Annotated[
+        int | None, typer.Option(help="Samples a second.", rich_help_panel=_RAW)
+    ] = None,
+    encoding: Annotated[
+        Encoding | None, typer.Option(help="s16le by default.", rich_help_panel=_RAW)
+    ] = None,
+    channels: Annotated[
+        int | None, typer.Option(min=1, help="Interleaved; 1 by default.", rich_help_panel=_RAW)
+    ] = None,
     scale: arguments.ScaleOption = None,
     tokens: Annotated[
         Path | None, typer.Option(help="The columns, if not the model's.", rich_help_panel=_SCORES)
@@ -60,7 +67,9 @@ def command(
     blank: Annotated[
         int | None, typer.Option(help="The blank's column.", rich_help_panel=_SCORES)
     ] = None,
-    frame_seconds: Annotated[float | None, typer.Option(rich_help_panel=_SCORES)] = None,
+    frame_seconds: Annotated[
+        float | None, typer.Option(help="The time that a row stands for.", rich_help_panel=_SCORES)
+    ] = None,
 ) -> None:
     """Turn files into words."""
     from streamdp.cli.batch import Batch

@@ -22,6 +22,7 @@ SETTINGS = {
     "word_bonus": -1.5,
     "blank_penalty": 0.7,
     "boundary_penalty": 6.0,
+    "edit_weight": 1.0,
     "beam": 11.0,
     "word_beam": 8.0,
     "max_active": 200,

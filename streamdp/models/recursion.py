@@ -17,7 +17,7 @@ from streamdp.models import grammars
 from streamdp.models.model import Model
 from streamdp.models.wording import listed, pronounce
 from streamdp.options import Phrase
-from streamdp.search.chart import ChartNetwork, word_classes
+from streamdp.search.chart import ChartNetwork, check_size, word_classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,5 +50,6 @@ def restrict_to_chart(
     lm = LanguageModel(words + [UNKNOWN] * rejecting, pack([{}, {}], [-math.inf, -math.inf]), 0)
     empty = Network.build(lm, [ways[word] for word in lm.words])
     network = ChartNetwork(empty.words, empty.start, empty.language, parser, classes, way_out)
+    check_size(network)
     rejection = ParsedRejection(lm, parser) if rejecting else None
     return network, rejection, notices + grammars.ignored(phrases)

@@ -12,11 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamdp.errors import LimitError
 from streamdp.frames import Frames
-from streamdp.kernel import Floats, Ints, Records, frozen
+from streamdp.kernel import Doubles, Floats, Ints, Longs, frozen
 from streamdp.language.automaton import NO_STATE, Automaton, pack
 from streamdp.language.earley import Chart, Parser, Reading
-from streamdp.language.lookahead import _BLOCK, Lookahead, build_lookahead
+from streamdp.language.lookahead import BLOCK, Lookahead, build_lookahead
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import BeamSearch
@@ -94,8 +95,8 @@ class States:
         """Give the stubs among these states their arcs. Whether there were any."""
         language = self.network.language
         known = len(language.lm.final_log_prob)
-        finals: list[float] = []  # Of the new states, and their arcs.
-        arcs: dict[int, Records] = {}
+        finals: list[float] = []  # Of the new states: stubs, and those that hold `arcs`.
+        arcs: dict[int, Doubles] = {}
         backoff_state = language.lm.backoff_state.copy()
         for stub in reached:
             if stub in self._stubs and self.size <= MAX_SIZE:
@@ -111,7 +112,7 @@ class States:
         self.network = replace(self.network, language=language._replace(lm=lm, table=table))
         return True
 
-    def _arcs(self, chart: Chart, known: int, finals: list[float]) -> Records:
+    def _arcs(self, chart: Chart, known: int, finals: list[float]) -> Doubles:
         """Word, log-probability and next state, by word. New stubs are added to `finals`."""
         grammar, parts = self._grammar, [np.zeros((3, 0))]
         categories = grammar.parser.categories(chart)
@@ -134,6 +135,16 @@ class States:
         self.size += ITEM_SIZE * chart.work
         arcs = np.concatenate(parts, axis=1)
         return arcs[:, np.argsort(arcs[0])]
+
+
+def check_size(grammar: ChartNetwork) -> None:
+    """The first state must leave room for a sentence."""
+    if States(grammar).size > MAX_SIZE // 4:
+        raise LimitError(
+            "a grammar with left or centre recursion may begin in about "
+            f"{MAX_SIZE // 8 // ITEM_SIZE:,} ways, and this one has more: list single words "
+            "in rules of their own, or repeat with + or *"
+        )
 
 
 class ChartSearch:
@@ -186,13 +197,13 @@ class ChartSearch:
         while self._grow(self._search.reached(frames)):
             pass
 
-    def _grow(self, reached: Records) -> bool:
+    def _grow(self, reached: Longs) -> bool:
         grown = self._states.grow(reached.tolist())
         self._search.network = self._states.network
         return grown
 
 
-def _automaton(arcs: dict[int, Records], finals: list[float]) -> Automaton:
+def _automaton(arcs: dict[int, Doubles], finals: list[float]) -> Automaton:
     counts = np.zeros(len(finals) + 1, np.int32)
     counts[np.array(list(arcs)) + 1] = [each.shape[1] for each in arcs.values()]
     word, log_prob, state = np.concatenate(list(arcs.values()), axis=1)
@@ -215,6 +226,6 @@ def _appended(old: Automaton, new: Automaton) -> Automaton:
 def _joined(old: Lookahead, new: Lookahead) -> Lookahead:
     new = new._replace(first_entry=new.first_entry[1:] + old.first_entry[-1])
     first_entry, leaf, log_prob, _ = (np.concatenate(pair) for pair in zip(old, new, strict=True))
-    rest = log_prob[len(old.block_log_prob) * _BLOCK : len(log_prob) // _BLOCK * _BLOCK]
-    blocks = np.concatenate((old.block_log_prob, rest.reshape(-1, _BLOCK).max(axis=1)))
+    rest = log_prob[len(old.block_log_prob) * BLOCK : len(log_prob) // BLOCK * BLOCK]
+    blocks = np.concatenate((old.block_log_prob, rest.reshape(-1, BLOCK).max(axis=1)))
     return Lookahead(*map(frozen, (first_entry, leaf, log_prob, blocks)))

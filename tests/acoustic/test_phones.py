@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamdp import InputError, PhoneSegment
+from streamdp import InputError, LimitError, PhoneSegment
 from streamdp.acoustic.phone_files import holds_phones, read_phones
 from streamdp.acoustic.phone_lattice import phone_lattice
 from streamdp.acoustic.phones import PhoneReader
@@ -87,6 +87,11 @@ def test_a_bad_segment_is_named_after_those_before_it_are_given_out(bad, message
     assert len(next(blocks).frames) == 2
     with pytest.raises(InputError, match="phone segment 3: " + message):
         next(blocks)
+
+
+def test_time_that_stands_still_is_refused_at_a_limit():
+    with pytest.raises(LimitError, match="segment 1001: the limit is 1,000 segments a second"):
+        frames_of([PhoneSegment([("T", 0)], 0, 0)] * 1001)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from streamdp import Parse, RequestError
+from streamdp import LimitError, Parse, RequestError
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.earley import Parser
 from streamdp.language.network import Network
@@ -101,3 +101,10 @@ def test_a_segment_that_outgrows_its_states_ends_and_the_stream_goes_on(recogniz
 def test_a_grammar_whose_recursion_never_ends_is_refused(recognizer):
     with pytest.raises(RequestError, match="allows no sentence"):
         recognizer.stream(kind="phones", grammar="public <a> = <a> more;")
+
+
+def test_a_grammar_that_begins_in_too_many_ways_is_refused(recognizer, monkeypatch):
+    monkeypatch.setattr(chart, "MAX_SIZE", 800)
+    grammar = "public <a> = <a> more" + "".join(f" | go{' on' * n}" for n in range(1, 20)) + ";"
+    with pytest.raises(LimitError, match="may begin in about 10 ways"):
+        recognizer.stream(kind="phones", grammar=grammar)

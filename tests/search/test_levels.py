@@ -155,6 +155,15 @@ def test_a_cycle_of_dropped_words_ends_even_if_each_would_gain():
     assert len(lattice.arcs) < 50
 
 
+def test_the_probabilities_of_pronunciations_can_be_ignored():
+    lm = LanguageModel(["rare", "near"], pack([{0: (0.0, 1), 1: (0.0, 1)}, {}], [-np.inf, 0.0]), 0)
+    network = Network.build(lm, [[Pronunciation((A, B), -5.0)], [Pronunciation((A, C))]])
+    for weigh, expected in ((True, "near"), (False, "rare")):
+        search = LevelSearch(TOKENS, UNIT, network, unpruned(), weigh_variants=weigh)
+        search.step(as_frames(string(A, B)), Effort())
+        assert best_of(search.finish())[0] == (expected,)
+
+
 def test_garbage_takes_any_sounds_at_a_price_for_each():
     network = chain(["a", "[unk]"], {"a": (A,), "[unk]": (GARBAGE,)})
     scores = string(A, MARK, B, C, MARK, B)

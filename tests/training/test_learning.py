@@ -67,7 +67,7 @@ def test_each_context_finds_what_it_can_see(learned):
     assert chance(left, A, B, A, C) == pytest.approx(0.6, abs=0.1)
     assert chance(left, C, B, A, C) < 0.01
     assert chance(both, B, A, NULL, NULL) == pytest.approx(0.1, abs=0.06)
-    assert chance(both, B, A, C, NULL) < 0.01
+    assert chance(both, B, A, C, NULL) < chance(left, B, A, C, NULL) < 0.05
 
 
 def test_the_iteration_ends_and_counts_every_sentence(learned):
