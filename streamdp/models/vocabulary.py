@@ -97,6 +97,7 @@ _shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
 def prepare(model: Model) -> None:
     """Do now what would otherwise delay the first stream that has phrases."""
     favour(model, _shelf(model).index, checked_phrases(model.lm.words[-1:]))
+    model.lm.log_prob(model.lm.words[-1:])  # That word may have had no pronunciation.
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:

@@ -67,14 +67,15 @@ def pronounce(
         for word, ways in shares.items():
             added.setdefault(bare(word), []).extend(ways)
     lexicon = {word: distinct(added.get(bare(word), []) + sounds.of(word)) for word in words}
-    return lexicon, unpronounceable([word for word in words if not lexicon[word]] + mute)
+    mute = [word for word in words if not lexicon[word]] + mute
+    return lexicon, unpronounceable(mute, enrolled=model.tokens.kind == "words")
 
 
-def unpronounceable(words: Sequence[str]) -> list[Notice]:
+def unpronounceable(words: Sequence[str], enrolled: bool = False) -> list[Notice]:
     if not words:
         return []
-    message = f"cannot pronounce {listed(words)}: spell out the sound with `sounds_like`"
-    return [Notice("unpronounceable", message)]
+    advice = "enroll it as a label" if enrolled else "spell out the sound with `sounds_like`"
+    return [Notice("unpronounceable", f"cannot pronounce {listed(words)}: {advice}")]
 
 
 def listed(words: Sequence[str], most: int = 20) -> str:

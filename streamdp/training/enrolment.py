@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 from filelock import FileLock
@@ -36,8 +36,8 @@ from streamdp.training.cutting import Cutter
 from streamdp.training.takes import checked_label, phone_takes, read_recording, whole_take
 from streamdp.training.warping import clusters
 
-MAX_TAKES = 2000
-"""In a model of labels."""
+MAX_TAKES, MAX_LABELS = 2000, 500
+"""In a model of labels. They bound the time and memory that a segment takes."""
 TAKES_PER_PHONE = 100
 """Sentences give far more of the common phones than is useful, so later ones are passed over."""
 UNKNOWN_ALONE_LOG_PROB = -5.0
@@ -140,7 +140,6 @@ class Enrolment:
 
     def _write(self, groups: Sequence[Group], speedups: Speedups, old: Model | None) -> None:
         arrays = templates.template_arrays(self.features, groups)
-        language: Any
         if self.phones:
             base = old or self._english
             tokens, settings, counts = base.tokens, base.settings, base.folder.manifest["ngrams"]
@@ -163,7 +162,7 @@ class Enrolment:
             small_vocabulary=small,
         )
         name = old.name if old else self._out.name
-        save_model(self._out, name, acoustics, settings, *language, extra=arrays)
+        save_model(self._out, name, acoustics, settings, *language, arrays)
 
 
 def _any_order(labels: Sequence[str]) -> tuple[LanguageModel, Network, Lexicon, list[int]]:
@@ -210,6 +209,8 @@ def _merged(groups: Sequence[Group], new: Sequence[Take], phones: bool) -> Enrol
             added[label] += 1
     if not phones and len(known) > MAX_TAKES:
         raise LimitError(f"that would make {len(known):,} takes; the limit is {MAX_TAKES:,}")
+    if len(by_label) > MAX_LABELS:
+        raise LimitError(f"that would make {len(by_label):,} labels; the limit is {MAX_LABELS}")
     merged = [group for group in groups if folded(group.takes[0].label) not in added]
     for label in added:
         takes = by_label[label]

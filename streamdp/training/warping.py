@@ -5,6 +5,7 @@ Agbago and Barrière use it.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def clusters(takes: Sequence[Floats]) -> list[tuple[Floats, list[int]]]:
             found.append((centre, numbers))
         else:
             side = _split(members, members[int(distances.argmax())])
-            waiting += [np.compress(half, numbers).tolist() for half in (side, ~side)]
+            waiting += [list(compress(numbers, half)) for half in (side, ~side)]
     return found
 
 
@@ -83,7 +84,7 @@ def _split(takes: Sequence[Floats], outlier: Floats) -> np.ndarray:
     side = np.zeros(len(takes), np.bool_)
     side[_distances(outlier, takes).argsort()[: len(takes) // 2]] = True
     for _ in range(_ROUNDS):
-        halves = ([takes[at] for at in np.flatnonzero(half)] for half in (side, ~side))
+        halves = (list(compress(takes, half)) for half in (side, ~side))
         near, far = (_distances(average(half), takes) for half in halves)
         if 0 < (near < far).sum() < len(takes):
             side = near < far

@@ -10,8 +10,9 @@ Each frame of input counts once, so the scores of different strings can be compa
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, Ints, inline, vector_kernel
+from streamdp.kernel import Floats, inline, vector_kernel
 from streamdp.search.templates.bank import NATS, WARP, Bank, Lengths
 
 _BEGINS_AT_ONCE = 256
@@ -22,13 +23,13 @@ class Matches(NamedTuple):
     lengths: Lengths
     score: Floats
     """[line, begin]: that of the label's best template."""
-    winner: Ints
+    winner: NDArray[np.int16]
     """Which template that was, by its number in its bank."""
 
 
 def no_matches(lengths: Lengths, frames: int) -> Matches:
     shape = lengths.first_line[-1], frames
-    return Matches(lengths, np.full(shape, -np.inf, np.float32), np.empty(shape, np.int32))
+    return Matches(lengths, np.full(shape, -np.inf, np.float32), np.empty(shape, np.int16))
 
 
 def match(bank: Bank, features: Floats, first: int, end: int, matches: Matches) -> None:

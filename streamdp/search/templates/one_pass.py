@@ -5,7 +5,7 @@ in level 1, and from a template's last frame it goes on to the first of any that
 root is silence. Unlike in two-level DP, a match has no greatest length.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,8 +98,9 @@ def _advance(
 class Path(NamedTuple):
     state: int
     score: float
-    origin: int
-    start: int
+    origin: Any
+    start: Any
+    """Both in 64 bits wherever they come from, so that each step is compiled once."""
 
 
 @inline
