@@ -18,6 +18,9 @@ CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""
 ONSET_SECONDS = 1.0
 """A checkpoint leaves this much silence unsettled, since a word begins before its label."""
+MAX_WORD_BEAM_FACTOR = 1.5
+"""The word beam follows a stream's `beam` only this far. `max_active` does not bound word ends, and
+each enters a copy of the tree: without a limit, one stream could hold a worker for many seconds."""
 MAX_UPDATES = 4
 """Waiting for their audio to be decoded. With more, the newest replaces the last."""
 
@@ -89,7 +92,7 @@ class Decoder:
         settings = msgspec.structs.replace(
             settings,
             beam=beam,
-            word_beam=settings.word_beam * beam / settings.beam,
+            word_beam=settings.word_beam * min(beam / settings.beam, MAX_WORD_BEAM_FACTOR),
             max_active=options.max_active or settings.max_active,
         )
         return Segment(self._new_search(vocabulary.network, settings), vocabulary, options, start)

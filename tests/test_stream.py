@@ -194,3 +194,10 @@ def test_memory_does_not_grow_with_the_stream(recognizer):
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert used[-1] < used[0] + 300_000
+
+
+def test_a_very_wide_beam_does_not_let_every_word_end(recognizer):
+    stream = recognizer.stream(rate=RATE, beam=200)
+    used = stream._decoder._segment.search.settings
+    assert used.beam == 200 and used.word_beam < 20
+    assert text(run(stream, clip("forward"))) == CLIPS["forward"]
