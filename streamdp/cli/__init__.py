@@ -63,8 +63,17 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="streamdp")
+    except KeyboardInterrupt:  # While the command is imported. From then on, typer does this.
+        sys.exit(130)
     except (StreamdpError, OSError) as error:
         from streamdp.cli.progress import complain
 
-        complain("error", str(error))
+        complain("error", _described(error))
         sys.exit(1)
+
+
+def _described(error: Exception) -> str:
+    if not isinstance(error, OSError) or not error.strerror:
+        return str(error)
+    cause = error.strerror.lower()
+    return cause if error.filename is None else f"{error.filename}: {cause}"

@@ -29,7 +29,7 @@ def _known_format(format: str) -> str:
 
 
 Files = Annotated[
-    list[str], typer.Argument(metavar="FILE...", help="SLF or JSON lines; - is standard input.")
+    list[str], typer.Argument(metavar="FILE", help="SLF or JSON lines; - is standard input.")
 ]
 Format = Annotated[
     str, typer.Option("--format", "-f", help=", ".join(formats.FORMATS), callback=_known_format)

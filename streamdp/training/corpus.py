@@ -22,6 +22,8 @@ def read_corpus(
 ) -> list[Utterance]:
     """With `missing`, a line without its recording is reported there instead of refused."""
     folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder: give the one that holds the file `text`")
     index = next((f for f in (folder / "text", folder / "text.txt") if f.is_file()), None)
     if index is None:
         raise InputError(f"{folder} has no file `text`, with a line `id word word …` per recording")

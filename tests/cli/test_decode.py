@@ -95,3 +95,19 @@ def test_a_file_that_the_options_do_not_suit_does_not_stop_the_others(streamdp, 
     files = tmp_path / "letters.npy", FILES[0]
     status, out, err = streamdp("decode", *files, "--tokens", tmp_path / "letters.json")
     assert (status, out) == (1, CLIPS["weather"] + "\n") and "letters.npy" in err
+
+
+def test_a_place_that_cannot_be_used_is_named_in_plain_words(streamdp, tmp_path):
+    (file := tmp_path / "talk.srt").touch()
+    assert "takes a folder" in streamdp("decode", FILES[0], "--output", file).err
+    err = streamdp("decode", FILES[0], "--output", file / "below").err
+    assert f"error: {file / 'below'}: not a directory" in err
+    assert "is not a folder" in streamdp("eval", DATA / "text").err
+
+
+def test_an_interrupt_during_the_imports_ends_quietly(streamdp, monkeypatch):
+    def interrupted(only):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("streamdp.cli.build_app", interrupted)
+    assert streamdp("decode", FILES[0]) == (130, "", "")
