@@ -101,7 +101,6 @@ class Decoder:
         if not self._updates or self._segment.has_speech or not len(frames):
             return
         onset = frames.times[frames.speech.argmax() if frames.speech.any() else -1, 1]
-        onset = max(onset, self._segment.start + 1e-6)  # A label can fall in the padding.
         while self._updates and self._updates[0][0] < onset:
             silence = self._segment.kept
             self._segment = self._with_new_search(self._updates.popleft()[1], self._segment.start)
