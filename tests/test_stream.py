@@ -102,7 +102,8 @@ def test_the_length_limit_loses_and_doubles_no_word(recognizer, size):
 
 @pytest.mark.parametrize("gap", [0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
 def test_speech_right_after_a_segment_is_kept(recognizer, gap):
-    assert text(run(recognizer.stream(rate=RATE), joined("weather", gap, "meeting"))) == BOTH
+    events = run(recognizer.stream(rate=RATE), joined("weather", gap, "numbers"))
+    assert text(events) == f"{CLIPS['weather']} {CLIPS['numbers']}"
 
 
 def test_a_stream_may_end_right_on_its_last_word(recognizer):

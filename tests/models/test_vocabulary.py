@@ -172,11 +172,11 @@ def test_compiled_lists_are_cached_within_a_bound(monkeypatch):
 
     def compiled(*phrases):
         options = StreamOptions(input=AudioInput(rate=RATE), phrases=list(phrases))
-        return vocabulary.vocabulary_for(model, options)
+        return vocabulary.vocabulary_for(model, options).network
 
     monkeypatch.setattr(vocabulary, "CACHED_LISTS", 2)
     first, second = compiled("one"), compiled("two")
-    assert first.network.language.lm is model.network.language.lm
+    assert first.language.lm is model.network.language.lm
     assert compiled("one") is first
     compiled("three")
     assert compiled("one") is first and compiled("two") is not second
@@ -317,7 +317,7 @@ def test_a_long_list_of_codes_keeps_their_usual_readings(recognizer):
 
 def test_files_serve_in_the_library_and_on_the_command_line(recognizer, streamdp, tmp_path):
     (tmp_path / "robot.gram").write_text(ROBOT)
-    (tmp_path / "names.txt").write_text("m | sounds_like meters | boost 10\n")
+    (tmp_path / "names.txt").write_text("m | sounds_like meters | boost 4\n")
     audio = DATA / "forward.flac"
     assert recognizer.transcribe(audio, grammar=tmp_path / "robot.gram").finals[0].tags[1] == "10"
     assert (
