@@ -19,7 +19,6 @@ from streamdp import Recognizer
 from streamdp.audio.files import read_audio
 from streamdp.models.build import Recipe, build_model
 from streamdp.training.corpus import read_corpus
-from streamdp.training.evaluation import evaluate, report
 from streamdp.training.scoring import summed, word_errors
 from tests.speech import RATE, run, text
 from tests.support import SHARED
@@ -28,6 +27,7 @@ MESSAGE = RATE // 10
 AN4 = SHARED / "speech" / "an4"
 SEARCHES = {
     "word, no look-ahead": {"lookahead": "none"},
+    "word, no look-ahead, beam 150": {"lookahead": "none", "beam": 150},
     "word, unigram look-ahead": {"lookahead": "unigram"},
     "word, full look-ahead": {"dominance_margin": 1000},
     "word, full look-ahead, subtree dominance (default)": {},
@@ -79,20 +79,25 @@ def against_pocketsphinx(name, model, whole, **files):
 
 
 def search_space(model, clips):
-    """All at one beam. `max_active` is raised so that it hardly ever binds."""
+    """At the model's beam unless named, and with `max_active` raised to leave pruning to it."""
     corpus = read_corpus(SHARED / "speech" / "clean")
     corpus = corpus[:: len(corpus) // clips][:clips]
     manifest = json.loads((model / "manifest.json").read_text())
-    print(f"\n| Conditioning, {clips} clips | States | Arcs | Word errors | CPU / audio |")
-    print("|---|---|---|---|---|")
+    print(f"\n| Conditioning, {clips} clips | States a frame | Word errors | CPU / audio |")
+    print("|---|---|---|---|")
     for name, changes in SEARCHES.items():
         settings = manifest["settings"] | {"max_active": 50_000} | changes
         (model / "manifest.json").write_text(json.dumps(manifest | {"settings": settings}))
-        found = report(evaluate(Recognizer(model), corpus, {}))
+        recognizer, errors, efforts = Recognizer(model), [], []
+        for utterance in corpus:
+            stream = recognizer.stream(rate=RATE, partials=False)
+            heard = text(run(stream, read_audio(utterance.path, RATE)))
+            errors.append(word_errors(utterance.text, heard))
+            efforts.append(stream.effort)
+        states = sum(one.states for one in efforts) / sum(one.frames for one in efforts)
+        cpu = sum(sum(one.cpu.values()) for one in efforts) / sum(one.seconds for one in efforts)
         print(
-            f"| {name} | {found['states_per_frame']:,.0f} | {found['arcs_per_frame']:,.0f} | "
-            f"{100 * found['word_error_rate']:.1f} % | {found['real_time_factor']:.3f} |",
-            flush=True,
+            f"| {name} | {states:,.0f} | {summed(errors).percent:.1f} % | {cpu:.3f} |", flush=True
         )
 
 

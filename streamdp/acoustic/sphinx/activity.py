@@ -5,7 +5,6 @@ its own floor, and speech does so several times a second.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdp.kernel import Doubles, Flags
 
@@ -31,8 +30,10 @@ class Activity:
 
     def judge(self) -> tuple[Flags, Flags]:
         """For each frame not yet passed: whether it has a sound, and whether one is near."""
-        padded = np.pad(self._energies, ((_SMOOTHING // 2, _SMOOTHING // 2 - 1), (0, 0)), "reflect")
-        levels = np.log(sliding_window_view(padded, _SMOOTHING, axis=0).sum(axis=2) + 1e-9)
+        count = len(self._energies)
+        rows = abs(np.arange(count + _SMOOTHING - 1) - _SMOOTHING // 2)
+        mirrored = self._energies[np.maximum(count - 1 - abs(count - 1 - rows), 0)]
+        levels = np.log(sum(mirrored[at : at + count] for at in range(_SMOOTHING)) + 1e-9)
         loud = (levels - levels.min(axis=0) > RISE).any(axis=1)
         near = np.convolve(loud, np.ones(BEFORE + 1 + AFTER))[BEFORE : BEFORE + len(loud)] > 0
         return loud[self._past :], near[self._past :]

@@ -90,6 +90,6 @@ def _options(path: Path) -> dict[str, str]:
         raise ModelError(str(error)) from None
     except (ValueError, RecursionError) as error:
         raise ModelError(f"{path} is damaged: {error}") from None
-    if len(words) % 2 or not all(name.startswith("-") for name in words[::2]):
+    if not words or len(words) % 2 or not all(name.startswith("-") for name in words[::2]):
         raise ModelError(f"{path} is damaged: expected lines like `-nfilt 25`")
     return {name[1:]: value for name, value in zip(words[::2], words[1::2], strict=True)}

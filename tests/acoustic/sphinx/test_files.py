@@ -167,3 +167,9 @@ def fuzz(folder, seed, rounds):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_damaged_model_is_refused_or_safe_to_run(tmp_path, seed):
     assert 30 < fuzz(tmp_path, seed, 80) < 80
+
+
+def test_empty_options_are_not_taken_for_the_defaults(tmp_path):
+    (write_model(tmp_path) / "feat.params").write_text("")
+    with pytest.raises(ModelError, match=r"feat\.params is damaged"):
+        read_folder(tmp_path)
