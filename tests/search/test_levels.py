@@ -176,7 +176,7 @@ def test_the_result_does_not_depend_on_how_the_input_is_cut_or_on_partials():
     lm = random_lm(rng, 12)
     network = Network.build(lm, random_lexicon(rng, lm, [A, B, C], 4))
     table, frames = random_table(rng, "1-1"), as_frames(random_lattice(rng, 60))
-    settings = Settings(beam=6.0, max_active=30)
+    settings = Settings(lm_weight=0.6, edit_weight=0.6, beam=6.0, word_beam=8.0, max_active=30)
     _, whole = decode(table, network, settings, frames.scores)
     search, stable = LevelSearch(TOKENS, table, network, settings), []
     for at in range(60):
