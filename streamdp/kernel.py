@@ -21,6 +21,9 @@ Flags = NDArray[np.bool_]
 Records = Any
 """A structured array, whose fields kernels read as attributes."""
 
+as_int: Callable[[Any], int] = cast(Any, np.int64)
+"""Widens a record's field, so that the tuples which hold it all have one type."""
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = TypeVar("Array", bound=np.ndarray)
 

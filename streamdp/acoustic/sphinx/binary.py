@@ -28,7 +28,7 @@ class Cursor:
             raise ModelError(f"{path} is a Git LFS pointer; get the real file with `git lfs pull`")
 
     def take(self, kind: str | list, count: int) -> np.ndarray:
-        dtype = np.dtype(kind).newbyteorder(self.order)  # type: ignore[call-overload]
+        dtype = np.dtype(kind).newbyteorder(self.order)  # type: ignore[arg-type]
         if not 0 <= count * dtype.itemsize <= len(self.data) - self.at:
             raise self.damaged("it is cut short")
         self.at += count * dtype.itemsize

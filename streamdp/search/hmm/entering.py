@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Records, inline
+from streamdp.kernel import Records, as_int, inline
 from streamdp.language.network import Language, node_at, roots
 from streamdp.language.tree import ROOT
 from streamdp.search.column import Column
@@ -60,7 +60,7 @@ def enter_phones(
                 path_of(copies, token, np.float64(here.leave)),
                 node_at(language, token.node),
             )
-            way = Way(np.int64(token.node), INSIDE, np.int64(left.label), np.int64(here.rights))
+            way = Way(as_int(token.node), INSIDE, as_int(left.label), as_int(here.rights))
             _descend(column, trace, language, limits, topology, frame, path, way)
     now = column.tally[0].frame
     for origin in range(extent.first_boundary if now else START, extent.boundaries):
@@ -75,7 +75,7 @@ def enter_phones(
         )
         if boundary.score + bound > floor_of(column, frame):
             for root in roots(language):
-                way = Way(root, FIRST, np.int64(boundary.node), np.int64(boundary.phase))
+                way = Way(root, FIRST, as_int(boundary.node), as_int(boundary.phase))
                 _descend(column, trace, language, limits, topology, frame, path, way)
             if fans.rights[boundary.phase, copies.silence]:
                 _enter_fillers(column, trace, topology, frame, path, outlook)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Records, inline
+from streamdp.kernel import Floats, Records, as_int, inline
 from streamdp.language.network import Language, node_at
 from streamdp.search.column import Column, propose, set_history
 from streamdp.search.hmm.copies import (
@@ -53,7 +53,7 @@ def floor_of(column: Column, frame: Frame) -> float:
 def path_of(copies: Copies, token: Records, log_prob: float) -> Path:
     """`token` after a transition."""
     copy, acoustic = copy_of(copies, token.state, token.origin), token.acoustic + log_prob
-    origin, start = np.int64(token.origin), np.int64(token.start)
+    origin, start = as_int(token.origin), as_int(token.start)
     return Path(copy, token.score + log_prob, np.float64(token.outlook), origin, acoustic, start)
 
 
