@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.activity import Activity
 from streamdp.acoustic.conformer import Conformer
-from streamdp.acoustic.sphinx.activity import Activity
 from streamdp.frames import Block, Frames
 from streamdp.kernel import Doubles, Flags, Floats
 

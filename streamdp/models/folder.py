@@ -16,6 +16,8 @@ from streamdp.kernel import frozen
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+_MAPPED_BYTES = 1 << 20
+"""Smaller arrays are simply read, because each mapping holds a file descriptor."""
 _OWN_FILES = (MANIFEST, ".DS_Store")
 
 Arrays = Mapping[str, np.ndarray]
@@ -64,7 +66,8 @@ class ModelFolder:
         try:
             if _checksum(file) != checksum:
                 raise self._damaged(file.name, "is cut short or has been changed")
-            return frozen(np.load(file, mmap_mode="r", allow_pickle=False))
+            large = file.stat().st_size >= _MAPPED_BYTES
+            return frozen(np.load(file, mmap_mode="r" if large else None, allow_pickle=False))
         except (OSError, ValueError) as error:
             raise self._damaged(file.name, f"cannot be read ({error})") from None
 

@@ -19,9 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from streamdp import Recognizer
 from streamdp.acoustic import conformer
-from streamdp.acoustic.conformer.lanes import LANES, aligned_zeros
 from streamdp.acoustic.conformer.linear import Linears, linear, pack_linears
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
+from streamdp.acoustic.lanes import LANES, aligned_zeros
 from streamdp.audio.files import read_audio
 from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernel import Floats, kernel

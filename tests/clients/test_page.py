@@ -194,7 +194,7 @@ def tls_proxy(daemon, certificate, folder):
                 http-request deny unless {{ path_beg /speech/ }}
                 http-request replace-path /speech(/.*) \\1
                 server only 127.0.0.1:{daemon.port}\n""")
-        command = [program("haproxy"), "-db", "-n", "100", "-f", folder / "haproxy.cfg"]
+        command = [program("haproxy"), "-db", "-n", "1000", "-f", folder / "haproxy.cfg"]
         with subprocess.Popen(command, pass_fds=[listener.fileno()]) as proxy:
             try:
                 yield f"https://127.0.0.1:{listener.getsockname()[1]}/speech/"

@@ -1,4 +1,5 @@
 import json
+import mmap
 import os
 import pathlib
 
@@ -19,9 +20,14 @@ def model(tmp_path):
     return tmp_path / "model"
 
 
-def test_arrays_are_mapped_and_read_only(model):
-    words = ModelFolder(model).arrays("lm")["words"]
-    assert words.tolist() == [1] * 999 and not words.flags.writeable and not words.flags.owndata
+def test_large_arrays_are_mapped_and_all_are_read_only(tmp_path):
+    write_folder(tmp_path / "m", {}, {"lm": {"words": np.arange(3), "large": np.arange(10**6)}})
+    small, large = map(ModelFolder(tmp_path / "m").arrays("lm").get, ("words", "large"))
+    assert (small.tolist(), large[-1]) == ([0, 1, 2], 10**6 - 1)
+    assert not small.flags.writeable and not large.flags.writeable
+    while isinstance(large, np.ndarray):
+        large = large.base
+    assert isinstance(large, mmap.mmap)
 
 
 @pytest.mark.parametrize("name", ["manifest.json", "lm.words.npy"])

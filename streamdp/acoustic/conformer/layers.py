@@ -8,7 +8,15 @@ import math
 
 import numpy as np
 
-from streamdp.acoustic.conformer.lanes import (
+from streamdp.acoustic.conformer.linear import (
+    LENGTH,
+    Linears,
+    Shorts,
+    linear,
+    round_to_pairs,
+    standardise,
+)
+from streamdp.acoustic.lanes import (
     LANES,
     TILE,
     Lanes,
@@ -22,14 +30,6 @@ from streamdp.acoustic.conformer.lanes import (
     put,
     scratch,
     spread,
-)
-from streamdp.acoustic.conformer.linear import (
-    LENGTH,
-    Linears,
-    Shorts,
-    linear,
-    round_to_pairs,
-    standardise,
 )
 from streamdp.kernel import Floats, inline, kernel
 

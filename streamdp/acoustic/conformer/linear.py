@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.acoustic.conformer.lanes import (
+from streamdp.acoustic.lanes import (
     TILE,
     Lanes,
     get,

@@ -10,17 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.acoustic.conformer.lanes import (
-    LANES,
-    TILE,
-    aligned_zeros,
-    at,
-    get,
-    get_spread,
-    put,
-    scratch,
-    spread,
-)
 from streamdp.acoustic.conformer.layers import (
     HEAD,
     HEADS,
@@ -37,6 +26,17 @@ from streamdp.acoustic.conformer.layers import (
     project,
 )
 from streamdp.acoustic.conformer.linear import Linears, Shorts, linear, standardise
+from streamdp.acoustic.lanes import (
+    LANES,
+    TILE,
+    aligned_zeros,
+    at,
+    get,
+    get_spread,
+    put,
+    scratch,
+    spread,
+)
 from streamdp.kernel import Floats, Ints, inline, kernel
 
 BLOCKS = 4

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamdp.acoustic.conformer.features import FRAME_SAMPLES, Filterbank, span
-from streamdp.acoustic.conformer.lanes import LANES
 from streamdp.acoustic.conformer.layers import WIDTH
 from streamdp.acoustic.conformer.network import BLOCKS, new_memory, run
 from streamdp.acoustic.conformer.packing import pack
 from streamdp.acoustic.conformer.silence import SilenceWatch
+from streamdp.acoustic.lanes import LANES
 from streamdp.errors import ModelError
 from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernel import Floats

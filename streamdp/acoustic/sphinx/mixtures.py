@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.acoustic.conformer.lanes import LANES, get, put
+from streamdp.acoustic.lanes import LANES, get, put
 from streamdp.kernel import Doubles, Floats, Ints, Longs, inline, vector_kernel
 
 NATS_PER_COST = 0.25

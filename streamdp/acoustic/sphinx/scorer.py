@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamdp.acoustic.sphinx.activity import Activity
+from streamdp.acoustic.activity import Activity
 from streamdp.acoustic.sphinx.cepstra import Analyser, NoiseRemover
 from streamdp.acoustic.sphinx.dynamics import REACH
 from streamdp.acoustic.sphinx.mean import LiveMean, Sketch

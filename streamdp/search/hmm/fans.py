@@ -7,7 +7,7 @@ fans are one, so that hypotheses with the same future recombine.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -136,8 +136,8 @@ class _Builder:
     def tables(self) -> tuple[Records, Records, Flags]:
         branches = list(self._numbers)
         sets = {rights: row for row, rights in enumerate(dict.fromkeys(b.rights for b in branches))}
-        states: list[Any] = []
-        steps: list[Any] = []
+        states: list[tuple[int, int, float, int, bool]] = []
+        steps: list[tuple[int, int, int, float]] = []
         for number, branch in enumerate(branches):
             *onward, leave = self._log_probs(branch)
             first, targets = len(steps), [number]

@@ -9,9 +9,9 @@ import numba
 import numpy as np
 import pytest
 
-from streamdp.acoustic.conformer.lanes import LANES, exp2, get, put
 from streamdp.acoustic.conformer.layers import gate, gelu
 from streamdp.acoustic.conformer.linear import linear, pack_linears
+from streamdp.acoustic.lanes import LANES, exp2, get, put
 from tests.support import ROOT
 
 
