@@ -3,7 +3,9 @@
 import hashlib
 import os
 import shutil
+import sys
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 import platformdirs
 from filelock import FileLock, Timeout
@@ -47,14 +49,31 @@ def default_model(progress: Progress = silent) -> Model:
 
 
 def _compile(path: Path, progress: Progress) -> Model:
-    from streamdp.models.build import Recipe, build_model
-
     try:
         return Model(path)  # Another process may have done it meanwhile.
     except ModelError:
         shutil.rmtree(path, ignore_errors=True)
-    build_model(path, Recipe(name=NAME), lambda warning: None, progress)
+    if not _built_by_child(path, progress):
+        _build(path, progress)  # If that fails too, it is with the real error.
     return Model(path)
+
+
+def _built_by_child(path: Path, progress: Progress) -> bool:
+    """Building takes 200 MB that a process never gives back, and a daemon lives long."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):
+        return False  # Python is embedded in another program.
+    command = [sys.executable, "-P", "-m", __name__, str(path)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    with Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL, env=environment) as child:
+        for step in child.stdout or ():
+            progress(step.decode(errors="replace").strip(), None)
+    return child.returncode == 0
+
+
+def _build(path: Path, progress: Progress) -> None:
+    from streamdp.models.build import Recipe, build_model
+
+    build_model(path, Recipe(name=NAME), lambda warning: None, progress)
 
 
 def _location() -> Path:
@@ -66,3 +85,7 @@ def _location() -> Path:
         digest.update(file.read_bytes())
     cache = os.environ.get("STREAMDP_CACHE") or platformdirs.user_cache_dir("streamdp")
     return Path(cache) / f"{NAME}-{digest.hexdigest()[:12]}"
+
+
+if __name__ == "__main__":
+    _build(Path(sys.argv[1]), lambda step, share: print(step, flush=True))
