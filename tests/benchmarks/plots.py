@@ -17,7 +17,8 @@ def live(axes, systems):
     for name, (errors, cpu) in systems.items():
         axes.plot(cpu, errors, "o", color="C0" if name.startswith("streamdp") else "C1")
         label = name.removeprefix("streamdp, ").split(",")[0].replace("`", "")
-        axes.annotate(label, (cpu, errors), (0, 7), textcoords="offset points", ha="center")
+        shift = 0, -13 if label == "balanced" else 7
+        axes.annotate(label, (cpu, errors), shift, textcoords="offset points", ha="center")
     _cost_axes(axes, "From audio: streamdp's three presets, and pocketsphinx")
     axes.margins(0.15)
     axes.set_ylim(bottom=0)
