@@ -37,7 +37,7 @@ class Decoder:
         self._new_search, self._options = new_search, options
         self._source, self._effort = source, effort
         self.events: list[Event] = []
-        self._segment = self._with_new_search(vocabulary, 0.0)
+        self._segment = self._with_new_search(vocabulary, options.lead_in)
         self._number = 0
         self._shown = ("", 0)
         self._tail = NO_FRAMES
@@ -57,6 +57,9 @@ class Decoder:
         self._updates.append((now, vocabulary))
 
     def advance(self, block: Block, partials: bool) -> None:
+        if self._options.lead_in:
+            context = int(block.frames.times[:, 1].searchsorted(self._options.lead_in + 1e-6))
+            block = Block(block.frames[context:], max(0, block.committed - context))
         frames, committed = block.frames[self._used_early :], block.committed - self._used_early
         self._used_early, committed = max(0, -committed), max(0, committed)
         while True:

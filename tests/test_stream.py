@@ -202,3 +202,14 @@ def test_a_very_wide_beam_does_not_let_every_word_end(recognizer):
     used = stream._decoder._segment.search.settings
     assert used.beam == 200 and used.word_beam < 20
     assert text(run(stream, clip("forward"))) == CLIPS["forward"]
+
+
+@pytest.mark.parametrize("latency", ["low", "accurate"])
+def test_a_lead_in_is_heard_but_gives_no_words(recognizer, latency):
+    audio, lead_in = joined("weather", 0.3, "numbers"), len(clip("weather")) / RATE
+    events = run(recognizer.stream(rate=RATE, latency=latency, offset=5, lead_in=lead_in), audio)
+    (whole,) = finals(run(recognizer.stream(rate=RATE, latency=latency, endpoint=None), audio))
+    (final,) = finals(events)
+    assert (final.text, final.start) == (CLIPS["numbers"], round(5 + lead_in, 3))
+    assert [w.start - 5 for w in final.words] == pytest.approx([w.start for w in whole.words[-5:]])
+    assert not any("weather" in event.text for event in events)

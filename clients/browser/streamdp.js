@@ -229,7 +229,7 @@ export class Stream {
       }, 100);
       socket.onopen = () => {
         failure = new StreamError("the connection to the daemon was lost", "connection_lost");
-        socket.send(this.#start());
+        for (const message of this.#opening()) socket.send(message);
       };
       socket.onclose = ({ code, reason }) =>
         leave(
@@ -247,11 +247,18 @@ export class Stream {
     });
   }
 
-  #start() {
-    this.#backlog.rewind();
+  #opening() {
+    const backlog = this.#backlog;
+    backlog.rewind();
     [this.#firstSegment, this.#shift] = [this.#nextSegment, this.#settled];
-    const offset = this.#settled ? { offset: (this.#fields.offset ?? 0) + this.#settled } : {};
-    return JSON.stringify({ ...this.#fields, ...this.#backlog.updates, ...offset, type: "start" });
+    const fields = { ...this.#fields, ...backlog.updates, type: "start" };
+    if (!this.#settled) return [JSON.stringify(fields)];
+    // The last settled audio goes again, as context for the acoustic model.
+    const bytes = backlog.leadIn.reduce((sum, piece) => sum + piece.length, 0);
+    const seconds = bytes && (this.#settled * bytes) / this.#settledPosition;
+    fields.offset = Math.max(0, (fields.offset ?? 0) + this.#settled - seconds);
+    if (seconds || fields.lead_in) fields.lead_in = seconds;
+    return [JSON.stringify(fields), ...backlog.leadIn];
   }
 
   #receive(message) {
@@ -282,6 +289,8 @@ export class Stream {
     this.#settled = Math.max(this.#settled, time - (this.#fields.offset ?? 0));
     const bytes = Math.round(this.#settled / frame_seconds) * frame_bytes || 0;
     this.#settledPosition = kind === "phones" ? this.#settled + 1e-6 : bytes;
+    this.#backlog.leadInBytes =
+      Math.round((this.#ready.lead_in ?? 0) / frame_seconds) * frame_bytes || 0;
     this.#backlog.dropBefore(this.#settledPosition);
     this.#overrun = false;
   }
@@ -318,6 +327,8 @@ class Backlog {
   position = 0; // Where the next entry starts.
   start = 0; // Where a replay would start.
   updates = {}; // The effect of the updates before `start`.
+  leadIn = []; // The data just before `start`, in pieces: at most `leadInBytes`.
+  leadInBytes = 0;
   #updatesGone = 0; // Of those sent on this connection.
 
   addBytes(body) {
@@ -365,6 +376,7 @@ class Backlog {
         const rest = body.subarray(position - start);
         this.sent[0] = { kind, start: position, end, body: rest, size: rest.length };
         this.size -= position - start;
+        this.#retire(body.subarray(0, position - start));
         return;
       }
       // Until later input is settled, the daemon may yet refuse an update.
@@ -388,7 +400,16 @@ class Backlog {
     this.position = end;
   }
 
+  #retire(bytes) {
+    const pieces = this.leadIn;
+    pieces.push(bytes);
+    let excess = pieces.reduce((sum, piece) => sum + piece.length, -this.leadInBytes);
+    while (pieces.length && excess >= pieces[0].length) excess -= pieces.shift().length;
+    if (excess > 0) pieces[0] = pieces[0].subarray(excess);
+  }
+
   #dropOldest() {
+    if (this.sent[0].kind === "data") this.#retire(this.sent[0].body);
     const entry = this.sent.shift();
     this.size -= entry.size;
     if (entry.kind === "update") {

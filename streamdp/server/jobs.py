@@ -42,6 +42,8 @@ class Ready(Struct, tag="ready", omit_defaults=True):
     frame_seconds: float | None = None
     frame_bytes: int | None = None
     """With scores as input, these two turn `settled` into a position in the data."""
+    lead_in: float | None = None
+    """With audio, the seconds before `settled` that are worth sending again on a resume."""
 
 
 class Done(Struct, tag="done"):

@@ -47,6 +47,8 @@ if TYPE_CHECKING:
 _THINNING_LAG_SECONDS = 0.15
 _THINNED_PARTIAL_SECONDS = 1.0
 """However busy we are, captions still move this often."""
+_LEAD_IN_SECONDS = 4.0
+"""A resumed stream with no acoustic context makes two points more errors; with this much, none."""
 _LAST_JOBS = (End, StreamdpError)
 _INTERRUPTIONS = ("shutting_down", "overloaded")
 
@@ -213,7 +215,9 @@ class Session:
         self._stream = stream = self._plant.catalogue.open(options)
         model, kind = options.model or "", str(options.input.__struct_config__.tag)
         self.meter.started(self._dialect.name, kind, model, options.latency)
-        self._complete([Ready(self._id, model, stream.frame_seconds, stream.frame_bytes), *notices])
+        lead_in = _LEAD_IN_SECONDS if isinstance(options.input, AudioInput) else None
+        ready = Ready(self._id, model, stream.frame_seconds, stream.frame_bytes, lead_in)
+        self._complete([ready, *notices])
 
     def _change(self, stream: "Stream", job: Change) -> None:
         try:

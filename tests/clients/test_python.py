@@ -1,5 +1,6 @@
 import asyncio
 import io
+import json
 import subprocess
 import sys
 import threading
@@ -224,3 +225,23 @@ def test_a_proxy_in_the_environment_is_not_used_for_this_machine(echo, monkeypat
         monkeypatch.setenv("https_proxy", f"http://127.0.0.1:{proxy.port}")
         monkeypatch.setenv("no_proxy", "")
         assert Client(echo.url).transcribe(RAW, rate=8000).text == TEXT
+
+
+@pytest.mark.parametrize(("settled", "lead_in"), [(0.5, 0.5), (3.25, 2)])
+def test_a_resume_sends_the_last_settled_audio_again_as_a_lead_in(settled, lead_in):
+    session, samples = Session({"rate": 8000, "offset": 10}, 10**6), np.arange(32000, dtype="<i2")
+
+    def sent():
+        start, data = json.loads(session.start()), b""
+        while not session.all_sent:
+            data += session.next_message()
+        return start, data
+
+    session.send(samples)
+    sent()
+    session.receive('{"type": "ready", "lead_in": 2}')
+    session.receive(json.dumps({"type": "checkpoint", "settled": 10 + settled}))
+    for _ in range(2):
+        start, data = sent()
+        assert (start["offset"], start["lead_in"]) == (10 + settled - lead_in, lead_in)
+        assert data == samples[int(8000 * (settled - lead_in)) :].tobytes()

@@ -17,7 +17,7 @@ def finals_of(events):
 def test_a_stream_runs_from_ready_through_partials_and_a_final_to_done(daemon):
     line = Line(daemon).start()
     ready, *middle, final, done = line.finish(*pieces(speech("meeting"), 3200))
-    assert ready == {"type": "ready", "id": ready["id"], "model": "en-us"}
+    assert ready == {"type": "ready", "id": ready["id"], "model": "en-us", "lead_in": 4.0}
     assert middle and {message["type"] for message in middle} == {"partial"}
     assert (final["text"], final["reason"]) == (CLIPS["meeting"], "end")
     assert final["lattice"]["arcs"]

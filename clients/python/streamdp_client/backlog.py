@@ -36,6 +36,9 @@ class Backlog:
         self.updates: dict[str, Any] = {}
         """The effect of the updates before `start`."""
         self._updates_gone = 0  # Of those sent on this connection.
+        self.lead_in = bytearray()
+        """The data just before `start`: at most `lead_in_bytes`."""
+        self.lead_in_bytes = 0
 
     @property
     def all_sent(self) -> bool:
@@ -81,6 +84,7 @@ class Backlog:
                 cut = int(position - entry.start)
                 self._sent[0] = Entry("data", position, entry.end, entry.body[cut:])
                 self.size -= cut
+                self._retire(entry.body[:cut])
                 return
             if entry.kind == "update" and entry.start + _ROUNDING > position:
                 return  # Until later input is settled, the daemon may yet refuse it.
@@ -100,4 +104,10 @@ class Backlog:
         if entry.kind == "update":
             self.updates |= entry.body
             self._updates_gone += 1
+        elif entry.kind == "data":
+            self._retire(entry.body)
         return entry
+
+    def _retire(self, data: bytes) -> None:
+        self.lead_in += data
+        del self.lead_in[: max(0, len(self.lead_in) - self.lead_in_bytes)]

@@ -26,6 +26,7 @@ class Session:
         self._buffer_bytes = buffer_bytes
         self._backlog = Backlog()
         self._head = b""
+        self._lead_in = b""  # Settled audio that this connection has yet to get, as context.
         self._frame: tuple[int, float] | None = None  # Its bytes and its seconds.
         self._settled_position: float = 0
         self._overrun = False
@@ -94,14 +95,21 @@ class Session:
         self._first_segment, self._shift = self._next_segment, self.settled
         fields = self._fields | self._backlog.updates
         if self.settled:
-            fields["offset"] = self._offset + self.settled
+            self._lead_in = bytes(self._backlog.lead_in)
+            seconds = len(self._lead_in) // self._frame[0] * self._frame[1] if self._frame else 0.0
+            fields["offset"] = max(0.0, self._offset + self.settled - seconds)
+            if seconds or "lead_in" in fields:
+                fields["lead_in"] = seconds
         return _json("start", fields)
 
     @property
     def all_sent(self) -> bool:
-        return self._backlog.all_sent
+        return self._backlog.all_sent and not self._lead_in
 
     def next_message(self) -> bytes | str:
+        if self._lead_in:
+            piece, self._lead_in = self._lead_in[:MESSAGE_BYTES], self._lead_in[MESSAGE_BYTES:]
+            return piece
         entry = self._backlog.take()
         if self._overrun:
             self._backlog.shrink(self._buffer_bytes)
@@ -142,7 +150,9 @@ class Session:
     def _begin(self, ready: dict[str, Any]) -> None:
         self.ready = ready
         if self._input["kind"] == "audio":
-            self._frame = payload.audio_frame(self._input)
+            self._frame = frame = payload.audio_frame(self._input)
+            if frame:
+                self._backlog.lead_in_bytes = round(ready.get("lead_in", 0) / frame[1]) * frame[0]
         elif self._input["kind"] == "scores" and "frame_bytes" in ready:
             self._frame = ready["frame_bytes"], ready["frame_seconds"]
 
