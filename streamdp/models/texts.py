@@ -17,9 +17,9 @@ from streamdp.textfile import read_text
 ORDER = 3
 LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
 """Of a weight that is estimated. Speech strays from a text more than the text does from itself."""
-CONFORMER_SETTINGS = {"lm_weight": 0.9, "word_bonus": 0.0}
-"""A language model that knows the field earns more trust. On training speech these do as well as
-the usual weights, and on telephone calls better."""
+CONFORMER_SETTINGS = {"lm_weight": 0.9, "word_bonus": 0.0, "blank_penalty": 1.0}
+"""A language model that knows the field earns more trust. They were chosen, among a few that do
+about as well on training speech, on telephone calls."""
 _VARIANTS = 4000
 _HELD_OUT = 5
 """One part in this many is held out to estimate it."""
