@@ -83,6 +83,10 @@ class _Child:
             return False
         return True
 
+    @property
+    def connections(self) -> float:
+        return self.handed - self.row.get(metrics.CLOSED)
+
     def preference(self) -> tuple[bool, bool, float]:
         """Lower is better. Counting what we have handed over spreads out a burst evenly."""
         # At launch all load together, so there is nothing to gain by crowding the first.
@@ -90,7 +94,7 @@ class _Child:
         return (
             not (is_launching or metrics.is_responsive(self.row)),
             not (is_launching or self.row.get(metrics.WORKERS_WITH_ROOM)),
-            self.handed - self.row.get(metrics.CLOSED),
+            self.connections,
         )
 
 
@@ -110,8 +114,12 @@ class Supervisor:
         await self._loaded
 
     def adopt(self, client: socket.socket) -> None:
+        children = sorted(self._children.values(), key=_Child.preference)
+        if self._stopping.is_set():
+            # An idle worker is about to exit, and would take the connection with it.
+            children.sort(key=lambda child: -child.connections)
         with client:
-            for child in sorted(self._children.values(), key=_Child.preference):
+            for child in children:
                 if child.order(CLIENT, client):
                     child.handed += 1
                     return
