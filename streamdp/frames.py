@@ -78,6 +78,12 @@ class AcousticModel(Protocol):
         """A scorer for a new stream, at the preset `low`, `balanced` or `accurate`."""
 
 
+def score_whole(scorer: Scorer, samples: NDArray[np.float32]) -> list[Frames]:
+    """The committed frames of each block of a whole recording."""
+    blocks = [*scorer.feed(samples), *scorer.finish()]
+    return [block.frames[: block.committed] for block in blocks]
+
+
 def regular_times(first: int, count: int, frame_seconds: float) -> NDArray[np.float64]:
     """`Frames.times` for `count` evenly spaced frames, from frame number `first`."""
     return (np.arange(first, first + count)[:, None] + np.arange(2)) * frame_seconds

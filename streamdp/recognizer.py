@@ -10,7 +10,7 @@ import numpy as np
 from streamdp.audio.files import read_audio
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
-from streamdp.frames import Frames
+from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
 from streamdp.language.vocabulary_files import with_files_read
 from streamdp.models.default import default_model
@@ -96,11 +96,10 @@ class Recognizer:
         if acoustic is None or "scores" not in self.inputs:
             raise RequestError(f"the model {self.name!r} does not turn audio into CTC scores")
         parse({"input": {"kind": "phones"}, "latency": latency}, StreamOptions)
-        scorer = acoustic.scorer(latency)
-        blocks = [*scorer.feed(read_audio(path, acoustic.rate)), *scorer.finish()]
-        if not blocks:
+        parts = score_whole(acoustic.scorer(latency), read_audio(path, acoustic.rate))
+        if not parts:
             return np.zeros((0, len(self._model.tokens.names)), np.float32)
-        frames = Frames.join([block.frames[: block.committed] for block in blocks])
+        frames = Frames.join(parts)
         scores = frames.scores[frames.times[:, 1] > 1e-6]
         return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
 

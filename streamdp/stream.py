@@ -2,7 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import msgspec
@@ -80,18 +81,14 @@ class Stream:
     def flush(self) -> list[Event]:
         """End the segment now. There is always a final, and the stream goes on."""
         self._check_open()
-        self._work_off(False)
-        self._blocks = self._source.flush()
-        self._work_off(False)
+        self._commit_all(self._source.flush)
         self._decoder.end_segment("flush")
         return self._take_events()
 
     def finish(self) -> list[Event]:
         """End the last segment, and the stream."""
         self._check_open()
-        self._work_off(False)
-        self._blocks = self._source.finish()
-        self._work_off(False)
+        self._commit_all(self._source.finish)
         self._decoder.end_segment("end")
         self.close()
         return self._take_events()
@@ -163,13 +160,16 @@ class Stream:
         while self._advance(partials):
             pass
 
+    def _commit_all(self, rest: Callable[[], Iterator[Block]]) -> None:
+        """Decode the queued input, and then the `rest` that the source holds back."""
+        self._work_off(False)
+        self._blocks = rest()
+        self._work_off(False)
+
     def _salvage(self) -> None:
-        try:
-            self._work_off(False)
-            self._blocks = self._source.flush()
-            self._work_off(False)
-        except StreamdpError:
-            pass  # The input is broken here too. What came before it still counts.
+        # The input may be broken here too. What came before it still counts.
+        with suppress(StreamdpError):
+            self._commit_all(self._source.flush)
         self._decoder.end_segment("error")
 
     def _take_events(self) -> list[Event]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from streamdp.acoustic.activity import Activity
 from streamdp.acoustic.conformer import Conformer
-from streamdp.frames import Block, Frames
+from streamdp.frames import Block, Frames, score_whole
 from streamdp.kernel import Doubles, Flags, Floats
 
 PROJECTIONS = Path(__file__).parent / "data"
@@ -75,8 +75,7 @@ class Features:
     def of(self, samples: Floats) -> Frames:
         """A whole recording, with the padding around it."""
         scorer = self.scorer("accurate")
-        blocks = [*scorer.feed(samples), *scorer.finish()]
-        return Frames.join([block.frames[: block.committed] for block in blocks])
+        return Frames.join(score_whole(scorer, samples))
 
 
 class FeatureScorer:

@@ -16,7 +16,7 @@ import numpy as np
 from streamdp.errors import InputError, LimitError
 from streamdp.kernel import Floats, Ints, Longs
 from streamdp.language.ngrams import END, START, NGrams, Order, standard_spellings
-from streamdp.textfile import read_bytes, to_utf8
+from streamdp.textfile import to_utf8
 
 MAX_ORDER = 32
 _STEP_BYTES = 1 << 20
@@ -25,10 +25,6 @@ _COUNT = re.compile(rb"ngram[ \t]+(\d{1,9})[ \t]*=[ \t]*(\d{1,18})", re.IGNORECA
 _IS_SPACE = np.array([bytes([byte]).isspace() for byte in range(256)])
 _IMPOSSIBLE = -99.0
 """How the format writes the logarithm of zero."""
-
-
-def read_arpa(path: str | Path, warn: Callable[[str], None]) -> NGrams:
-    return parse_arpa(read_bytes(path), path, warn)
 
 
 def parse_arpa(data: bytes, path: str | Path, warn: Callable[[str], None]) -> NGrams:

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamdp.acoustic.phone_lattice import phone_lattice
 from streamdp.acoustic.phones import PhoneReader
-from streamdp.frames import Frames
+from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
 from streamdp.language.sounds import Sounds
 from streamdp.models.costs import edit_table
@@ -60,8 +60,7 @@ class Cutter:
         """The best string of labels, with their times."""
         assert self._model.acoustic is not None
         scorer, tokens = self._model.acoustic.scorer("accurate"), self._model.tokens
-        blocks = [*scorer.feed(samples), *scorer.finish()]
-        frames = Frames.join([block.frames[: block.committed] for block in blocks])
+        frames = Frames.join(score_whole(scorer, samples))
         segments: list[PhoneSegment] = list(phone_lattice([frames], tokens, 1))
         return [
             (int(scores.argmax()), (start, end))

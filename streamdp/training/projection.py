@@ -22,6 +22,7 @@ from streamdp.acoustic.conformer.scorer import PADDING
 from streamdp.acoustic.templates import PROJECTIONS, Projection, unit
 from streamdp.audio.files import read_audio
 from streamdp.errors import StreamdpError
+from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
 from streamdp.models.default import default_model
 from streamdp.training.calibration import degrade
@@ -128,8 +129,7 @@ def _degraded(samples: Floats, random: np.random.Generator) -> Floats:
 
 def _hidden(conformer: Conformer, samples: Floats, tap: int) -> Floats:
     scorer = conformer.scorer("accurate", block=tap)
-    blocks = [*scorer.feed(samples), *scorer.finish()]
-    return np.concatenate([block.frames.scores[: block.committed] for block in blocks])
+    return Frames.join(score_whole(scorer, samples)).scores
 
 
 def _typical(rows: Floats) -> Floats:

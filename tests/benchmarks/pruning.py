@@ -6,7 +6,7 @@ import time
 import msgspec
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.frames import Frames, score_whole
 from streamdp.lattice.paths import best_path
 from streamdp.models.default import default_model
 from streamdp.search.interface import Effort
@@ -21,8 +21,7 @@ def scored(model, clips):
     frames = []
     for samples, _ in clips:
         scorer = model.acoustic.scorer("balanced")
-        blocks = [*scorer.feed(samples / np.float32(32768)), *scorer.finish()]
-        frames.append(Frames.join([block.frames[: block.committed] for block in blocks]))
+        frames.append(Frames.join(score_whole(scorer, samples / np.float32(32768))))
     return frames
 
 
