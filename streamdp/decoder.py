@@ -9,10 +9,10 @@ from streamdp.endpoint import Break, next_break
 from streamdp.events import Activity, Checkpoint, Event, Final, Partial, Reason
 from streamdp.frames import Block, Frames
 from streamdp.inputs import Source
-from streamdp.models.vocabulary import Vocabulary
 from streamdp.options import StreamOptions
 from streamdp.search.interface import Effort, SearchFactory
 from streamdp.segment import NO_FRAMES, Result, Segment
+from streamdp.vocabulary.choice import Vocabulary
 
 CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""

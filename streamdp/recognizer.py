@@ -12,13 +12,13 @@ from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
-from streamdp.language.vocabulary_files import with_files_read
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent
 from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recording import open_recording
 from streamdp.stream import Stream
+from streamdp.vocabulary.files import with_files_read
 from streamdp.warmup import compile_kernels
 
 

@@ -14,9 +14,9 @@ from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import Summary, simple, summarise
-from streamdp.models.vocabulary import Vocabulary
 from streamdp.options import StreamOptions
 from streamdp.search.interface import Aligner, Effort, Search
+from streamdp.vocabulary.choice import Vocabulary
 
 KEPT_SECONDS = 6.0
 """Of recent frames, to be searched again after a cut or a change of vocabulary."""

@@ -14,11 +14,11 @@ from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event
 from streamdp.frames import Block
 from streamdp.inputs import open_source
-from streamdp.language.vocabulary_files import with_files_read
 from streamdp.models.model import Model
-from streamdp.models.vocabulary import vocabulary_for
 from streamdp.options import PhoneSegment, ScoresInput, StreamOptions, Update, parse
 from streamdp.search.interface import Effort
+from streamdp.vocabulary.choice import vocabulary_for
+from streamdp.vocabulary.files import with_files_read
 
 Data = bytes | bytearray | memoryview | np.ndarray | Sequence[PhoneSegment] | str
 

@@ -8,11 +8,11 @@ from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple, summarise
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress
-from streamdp.models.vocabulary import prepare
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
 from streamdp.search.alignment import Channel, align
 from streamdp.segment import NO_FRAMES
 from streamdp.stream import Stream
+from streamdp.vocabulary.choice import prepare
 
 
 def compile_kernels(model: Model, progress: Progress) -> None:

@@ -10,7 +10,7 @@ import pytest
 from streamdp import Recognizer
 from streamdp.errors import InputError
 from streamdp.events import Final
-from streamdp.language.phoneset import SPELLINGS
+from streamdp.language.lexicon.phoneset import SPELLINGS
 from streamdp.models.build import Recipe, build_model
 from tests.audio.recordings import RATE, STREAMED, encoded, pieces, s16, speech, wav, written
 from tests.language.arpa_files import arpa_text

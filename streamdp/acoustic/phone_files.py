@@ -11,7 +11,7 @@ import msgspec
 
 from streamdp.acoustic.phones import UNTIMED_SECONDS, as_segment, text_segments
 from streamdp.errors import InputError, StreamdpError
-from streamdp.language.phoneset import is_english, split_phones
+from streamdp.language.lexicon.phoneset import is_english, split_phones
 from streamdp.options import PhoneSegment
 from streamdp.textfile import piped_lines, read_text, to_utf8
 

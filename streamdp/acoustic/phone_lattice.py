@@ -6,7 +6,7 @@ import numpy as np
 
 from streamdp.frames import Frames
 from streamdp.kernel import Doubles
-from streamdp.language.phoneset import BOUNDARY
+from streamdp.language.lexicon.phoneset import BOUNDARY
 from streamdp.language.tokens import Tokens
 from streamdp.options import PhoneSegment
 

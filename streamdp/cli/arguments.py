@@ -43,7 +43,7 @@ MaxActiveOption = Annotated[
 
 def stream_fields(**options: Any) -> dict[str, Any]:
     """The stream options that were given, with their files read."""
-    from streamdp.language.vocabulary_files import with_files_read
+    from streamdp.vocabulary.files import with_files_read
 
     return with_files_read({name: value for name, value in options.items() if value is not None})
 

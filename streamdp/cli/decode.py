@@ -123,7 +123,7 @@ def _phones(folder: str | None, candidates: int) -> "Engine":
     with reporting() as progress:
         from streamdp.models.default import default_model
         from streamdp.models.model import Model
-        from streamdp.training.examples import recognise_phones
+        from streamdp.training.phones.examples import recognise_phones
 
         model = Model(folder) if folder else default_model(progress)
     return lambda recording: recognise_phones(model, recording, candidates)

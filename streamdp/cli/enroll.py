@@ -10,7 +10,7 @@ from streamdp.cli.progress import complain, reporting
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
-    from streamdp.training.enrolment import Enrolled
+    from streamdp.training.templates.enrolment import Enrolled
 
 _SHOWN_PAIRS = 20
 _PANEL = "Speed-ups (all on in a new model)"
@@ -64,7 +64,7 @@ def command(
     only_changes = not label and out.exists() and bool(remove or speedups)
     with reporting() as progress:
         from streamdp.training.corpus import read_corpus
-        from streamdp.training.enrolment import Enrolment
+        from streamdp.training.templates.enrolment import Enrolment
 
         corpus = read_corpus(folder, _warn) if folder else []
         enrolment = Enrolment(out, phones, progress)
@@ -87,7 +87,7 @@ def _warn(message: str) -> None:
 
 
 def _report(out: Path, enrolled: "Enrolled") -> None:
-    from streamdp.training.confusable import confusable
+    from streamdp.training.templates.confusable import confusable
 
     counts = Counter(take.label for group in enrolled.groups for take in group.takes)
     again = f", {enrolled.repeated:,} there already" if enrolled.repeated else ""

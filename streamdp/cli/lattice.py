@@ -137,8 +137,8 @@ def oracle(
 
 
 def _read_lm(path: Path) -> "LanguageModel":
-    from streamdp.language.lmfile import read_lm
-    from streamdp.language.ngrams import compile_ngrams
+    from streamdp.language.ngram.files import read_lm
+    from streamdp.language.ngram.tables import compile_ngrams
 
     return compile_ngrams(read_lm(path, lambda text: complain("warning", text)))
 

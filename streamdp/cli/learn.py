@@ -10,7 +10,7 @@ from streamdp.cli.progress import complain, reporting
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
-    from streamdp.training.learning import Learned
+    from streamdp.training.phones.learning import Learned
 
 _COLUMNS = ("1", "2", "3", "4-6", "7-10", "11-20", "21-50", "51-100", "-1000", ">1000")
 
@@ -46,9 +46,9 @@ def command(
         from streamdp.language.confusions import CONTEXTS
         from streamdp.models.default import default_model
         from streamdp.models.model import Model
-        from streamdp.training.examples import read_examples
-        from streamdp.training.learning import learn
-        from streamdp.training.lessons import lesson_files
+        from streamdp.training.phones.examples import read_examples
+        from streamdp.training.phones.learning import learn
+        from streamdp.training.phones.lessons import lesson_files
 
         loaded = Model(model) if model else default_model(progress)
         examples = read_examples(source, loaded, lambda text: complain("warning", text), progress)

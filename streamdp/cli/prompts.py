@@ -12,7 +12,7 @@ from streamdp.cli.remote import client_errors
 from streamdp.errors import InputError, RequestError
 from streamdp.kernel import Floats
 from streamdp.models.templates import Take
-from streamdp.training.takes import checked_label, next_sound, prepared, whole_take
+from streamdp.training.templates.takes import checked_label, next_sound, prepared, whole_take
 from streamdp_client import Microphone
 
 TRIES = 3

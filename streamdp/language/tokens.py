@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from streamdp.errors import InputError, LimitError
-from streamdp.language.spelling import WORD_START, Labels, Speller
+from streamdp.language.lexicon.spelling import WORD_START, Labels, Speller
 from streamdp.options import MAX_TOKENS
 from streamdp.textfile import read_text
 

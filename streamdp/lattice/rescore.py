@@ -13,7 +13,7 @@ import numpy as np
 from streamdp.errors import LimitError
 from streamdp.kernel import Doubles, Ints, Records, allocating_kernel, inline
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow
-from streamdp.language.ngrams import EMPTY_HISTORY, UNKNOWN
+from streamdp.language.ngram.tables import EMPTY_HISTORY, UNKNOWN
 from streamdp.lattice.graph import NO_WORD, Lattice, own_words
 from streamdp.lattice.paths import best_path
 from streamdp.lattice.prune import thin

@@ -14,7 +14,7 @@ from streamdp.errors import InputError, RequestError
 from streamdp.events import Alternative, Final, Word
 from streamdp.kernel import Doubles
 from streamdp.language.automaton import LanguageModel
-from streamdp.language.ngrams import compile_ngrams
+from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.lattice import fst, slf, svg
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confusion import Slot, confusion_network
@@ -192,7 +192,7 @@ class WordGraph:
 
 @functools.lru_cache(maxsize=1)
 def _load_lm(path: Path, modified: int) -> LanguageModel:
-    from streamdp.language.lmfile import read_lm
+    from streamdp.language.ngram.files import read_lm
 
     return compile_ngrams(read_lm(path, warnings.warn))
 

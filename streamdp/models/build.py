@@ -10,11 +10,11 @@ import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.language.automaton import LanguageModel
-from streamdp.language.lexicon import Lexicon
-from streamdp.language.lmfile import read_lm
+from streamdp.language.lexicon.pronouncer import Lexicon
 from streamdp.language.network import Network
-from streamdp.language.ngrams import NGrams, compile_ngrams
-from streamdp.language.prose import Prose
+from streamdp.language.ngram.files import read_lm
+from streamdp.language.ngram.tables import NGrams, compile_ngrams
+from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
 from streamdp.models import texts
 from streamdp.models.costs import cost_arrays

@@ -4,7 +4,7 @@ import json
 from functools import partial
 
 from streamdp.acoustic import conformer
-from streamdp.language.phoneset import SPELLINGS
+from streamdp.language.lexicon.phoneset import SPELLINGS
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import ModelFolder
 from streamdp.models.kinds import Acoustics, Backend

@@ -20,7 +20,7 @@ from streamdp.language.confusions import (
     EditTable,
     unit_table,
 )
-from streamdp.language.phoneset import find_phone
+from streamdp.language.lexicon.phoneset import find_phone
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.packaged import DATA

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from streamdp.errors import ModelError
-from streamdp.language.lexicon import Lexicon, Pronouncer
+from streamdp.language.lexicon.pronouncer import Lexicon, Pronouncer
 from streamdp.language.tokens import Tokens
 from streamdp.models.costs import phone_search, takes_phones
 from streamdp.models.folder import MANIFEST, ModelFolder

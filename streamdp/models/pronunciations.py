@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import cast
 
 from streamdp.errors import ModelError
-from streamdp.language.dictionary import read_dictionary
-from streamdp.language.lexicon import folded, from_ipa, guesses
-from streamdp.language.phoneset import SPELLINGS, find_phone
+from streamdp.language.lexicon.dictionary import read_dictionary
+from streamdp.language.lexicon.phoneset import SPELLINGS, find_phone
+from streamdp.language.lexicon.pronouncer import folded, from_ipa, guesses
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
 from streamdp.models.kinds import Acoustics

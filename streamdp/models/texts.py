@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamdp.errors import InputError, ModelError
-from streamdp.language.lexicon import Lexicon, Pronouncer, folded, guesses
-from streamdp.language.ngrams import END, START, NGrams
-from streamdp.language.prose import Prose
-from streamdp.language.smoothing import best_weight, estimate, mix
-from streamdp.language.sounds import MAX_WORDS, Sounds, distinct
+from streamdp.language.lexicon.pronouncer import Lexicon, Pronouncer, folded, guesses
+from streamdp.language.lexicon.sounds import MAX_WORDS, Sounds, distinct
+from streamdp.language.ngram.smoothing import best_weight, estimate, mix
+from streamdp.language.ngram.tables import END, START, NGrams
+from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens
 from streamdp.models.pronunciations import Entries
 from streamdp.textfile import read_text

@@ -16,7 +16,7 @@ from streamdp.errors import LimitError
 from streamdp.frames import Frames
 from streamdp.kernel import Doubles, Floats, Ints, Longs, frozen
 from streamdp.language.automaton import NO_STATE, Automaton, pack
-from streamdp.language.earley import Chart, Parser, Reading
+from streamdp.language.grammar.earley import Chart, Parser, Reading
 from streamdp.language.lookahead import BLOCK, Lookahead, build_lookahead
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice

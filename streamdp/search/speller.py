@@ -15,7 +15,7 @@ import numpy as np
 from streamdp.frames import Frames
 from streamdp.kernel import Ints, frozen
 from streamdp.language.automaton import NO_STATE, LanguageModel, follow, pack
-from streamdp.language.lexicon import Lexicon
+from streamdp.language.lexicon.pronouncer import Lexicon
 from streamdp.language.network import Network
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation, Tree

@@ -142,7 +142,7 @@ class Vosk:
 def _grammar(phrases: list[str] | None) -> str | None:
     if not phrases:
         return None
-    from streamdp.language.jsgf import any_sequence
+    from streamdp.language.grammar.jsgf import any_sequence
 
     # To Vosk the list is a vocabulary: its words may come in any order. As one choice instead of
     # several, a whole phrase is still the likelier.

@@ -26,11 +26,11 @@ from streamdp.lattice.paths import best_path, posteriors
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.progress import silent
-from streamdp.models.vocabulary import Vocabulary
 from streamdp.options import AudioInput, Latency, StreamOptions
 from streamdp.search.interface import Effort
 from streamdp.training.corpus import Utterance, read_corpus
 from streamdp.training.scoring import scored_words
+from streamdp.vocabulary.choice import Vocabulary
 
 _LATENCIES: tuple[Latency, ...] = ("accurate", "balanced", "accurate")
 _RIDGE = 1.0

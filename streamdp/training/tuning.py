@@ -19,13 +19,13 @@ from streamdp.frames import Block
 from streamdp.inputs import Source, open_source
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent, tracked
-from streamdp.models.vocabulary import Vocabulary, vocabulary_for
 from streamdp.options import StreamOptions, parse
 from streamdp.recording import open_recording
 from streamdp.search.interface import Effort
 from streamdp.search.settings import Settings
 from streamdp.training.corpus import Utterance
 from streamdp.training.scoring import Errors, summed, word_errors
+from streamdp.vocabulary.choice import Vocabulary, vocabulary_for
 
 MAX_BYTES = 2 << 30
 """Of acoustic scores, which are computed once and kept."""

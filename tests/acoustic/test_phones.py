@@ -15,7 +15,7 @@ from streamdp.acoustic.phone_files import holds_phones, read_phones
 from streamdp.acoustic.phone_lattice import phone_lattice
 from streamdp.acoustic.phones import PhoneReader
 from streamdp.frames import Frames
-from streamdp.language.phoneset import SPELLINGS
+from streamdp.language.lexicon.phoneset import SPELLINGS
 from streamdp.language.tokens import Tokens
 from tests.search.problems import as_frames
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 READ = """
 import sys
-from streamdp.language.lmfile import read_lm
-from streamdp.language.ngrams import compile_ngrams
+from streamdp.language.ngram.files import read_lm
+from streamdp.language.ngram.tables import compile_ngrams
 compile_ngrams(read_lm(sys.argv[1], print))
 """
 KENLM = "import kenlm, sys; kenlm.Model(sys.argv[1])"
@@ -24,8 +24,8 @@ WRITE = "import sys; from tests.benchmarks.compile_lm import write; write(*sys.a
 def write(path, total):
     import numpy as np
 
-    from streamdp.language.ngrams import NGrams, Order
-    from streamdp.language.sphinx_lm import read_sphinx_lm
+    from streamdp.language.ngram.sphinx import read_sphinx_lm
+    from streamdp.language.ngram.tables import NGrams, Order
     from streamdp.models.packaged import TRIGRAM
     from tests.language.arpa_files import write_arpa
 

@@ -22,7 +22,7 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
 from streamdp import Recognizer
-from streamdp.language.sphinx_lm import read_sphinx_lm
+from streamdp.language.ngram.sphinx import read_sphinx_lm
 from streamdp.lattice.paths import best_path
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.default import default_model

@@ -23,9 +23,9 @@ from streamdp.acoustic.scores import ScoreReader, read_scores
 from streamdp.audio.files import AudioFile
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import StreamdpError
-from streamdp.language.dictionary import read_dictionary
-from streamdp.language.lmfile import read_lm
-from streamdp.language.ngrams import compile_ngrams
+from streamdp.language.lexicon.dictionary import read_dictionary
+from streamdp.language.ngram.files import read_lm
+from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.language.tokens import Tokens, read_tokens
 from streamdp.options import AudioInput, ScoresInput
 from tests.audio.recordings import FILES, RATE, STREAMED, encoded, joined, pieces, speech, written

@@ -18,7 +18,7 @@ import pocketsphinx
 from streamdp import Recognizer, WordGraph
 from streamdp.audio.files import read_audio
 from streamdp.events import Word
-from streamdp.language.sphinx_lm import read_sphinx_lm
+from streamdp.language.ngram.sphinx import read_sphinx_lm
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.packaged import TRIGRAM
 from streamdp.training.calibration import area_under_curve, calibration_error, correct

@@ -14,17 +14,17 @@ from streamdp.language.confusions import CONTEXTS, unit_table
 from streamdp.language.network import Network
 from streamdp.models.costs import UNIT_PROBABILITY
 from streamdp.models.default import default_model
-from streamdp.models.vocabulary import Vocabulary
 from streamdp.options import PhoneSegment, PhonesInput, StreamOptions
 from streamdp.recording import open_recording
 from streamdp.search.interface import Effort
 from streamdp.search.levels import LevelSearch
 from streamdp.training.corpus import read_corpus
-from streamdp.training.defaults import unlearned_model
-from streamdp.training.examples import read_examples, recognise_phones
-from streamdp.training.learning import learn
+from streamdp.training.phones.defaults import unlearned_model
+from streamdp.training.phones.examples import read_examples, recognise_phones
+from streamdp.training.phones.learning import learn
 from streamdp.training.scoring import summed, word_errors
 from streamdp.training.tuning import run_trial, score_corpus
+from streamdp.vocabulary.choice import Vocabulary
 from tests.benchmarks.harness import header, row
 from tests.support import SHARED
 

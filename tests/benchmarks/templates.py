@@ -16,14 +16,14 @@ from streamdp.audio.files import read_audio
 from streamdp.lattice.paths import best_path
 from streamdp.models import templates
 from streamdp.models.model import Model
-from streamdp.models.vocabulary import vocabulary_for
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.search.interface import Effort
 from streamdp.search.templates.search import TemplateSearch
 from streamdp.search.templates.two_level import PLAIN, Speedups
 from streamdp.training.corpus import read_corpus
-from streamdp.training.enrolment import Enrolment
 from streamdp.training.scoring import summed, word_errors
+from streamdp.training.templates.enrolment import Enrolment
+from streamdp.vocabulary.choice import vocabulary_for
 from tests.benchmarks.harness import RATE, header, row
 from tests.speech import run, text
 from tests.support import ROOT, SHARED

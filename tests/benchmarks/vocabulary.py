@@ -18,11 +18,11 @@ import pocketsphinx
 
 from streamdp import Final, Recognizer, StreamdpError
 from streamdp.audio.files import read_audio
-from streamdp.language.vocabulary_files import read_grammar
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.default import default_model
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
+from streamdp.vocabulary.files import read_grammar
 from tests.benchmarks.harness import RATE, header, row
 from tests.support import SHARED
 

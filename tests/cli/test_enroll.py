@@ -11,7 +11,7 @@ from streamdp.models import folder as model_folder
 from streamdp.models.folder import ModelFolder
 from streamdp.models.templates import read_groups, read_speedups
 from streamdp.training.corpus import read_corpus
-from streamdp.training.enrolment import Enrolment
+from streamdp.training.templates.enrolment import Enrolment
 from tests.clients.pulse import play, sound_system
 from tests.speech import RATE
 from tests.support import DATA

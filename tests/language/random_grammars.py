@@ -2,7 +2,16 @@
 
 import math
 
-from streamdp.language.rules import NULL, Choice, Reference, Repeat, Rules, Series, Tagged, Token
+from streamdp.language.grammar.rules import (
+    NULL,
+    Choice,
+    Reference,
+    Repeat,
+    Rules,
+    Series,
+    Tagged,
+    Token,
+)
 
 WORDS = ("a", "b", "c")
 

@@ -7,9 +7,9 @@ from random import Random
 import pytest
 
 from streamdp.errors import InputError
-from streamdp.language import arpa
-from streamdp.language.lmfile import read_lm
-from streamdp.language.ngrams import compile_ngrams
+from streamdp.language.ngram import arpa
+from streamdp.language.ngram.files import read_lm
+from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.textfile import read_text
 from tests.language.arpa_files import arpa_text, entries_of, random_sentence, sentence_log_prob
 from tests.support import package, shared

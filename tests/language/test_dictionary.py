@@ -3,7 +3,7 @@ import math
 import pytest
 
 from streamdp.errors import InputError
-from streamdp.language.dictionary import read_dictionary
+from streamdp.language.lexicon.dictionary import read_dictionary
 from tests.support import shared
 
 EXPECTED = {"read": [(("R", "IY1", "D"), 0), (("R", "EH1", "D"), 0)], "#sign": [(("S",), 0)]}

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from streamdp import Parse
-from streamdp.language.earley import MAX_DEPTH, Parser
-from streamdp.language.jsgf import parse_jsgf
+from streamdp.language.grammar.earley import MAX_DEPTH, Parser
+from streamdp.language.grammar.jsgf import parse_jsgf
 from tests.language.random_grammars import WORDS, random_rules, short_sentences
 
 SUMS = """public <sum> = <sum> plus {+} <term> | <term>;

@@ -7,10 +7,10 @@ import random
 import pytest
 
 from streamdp.errors import LimitError
-from streamdp.language.grammar import NotFinite, compile_rules
-from streamdp.language.jsgf import parse_jsgf
-from streamdp.language.rules import one_of
-from streamdp.language.vocabulary_files import read_grammar
+from streamdp.language.grammar.finite import NotFinite, compile_rules
+from streamdp.language.grammar.jsgf import parse_jsgf
+from streamdp.language.grammar.rules import one_of
+from streamdp.vocabulary.files import read_grammar
 from tests.language.random_grammars import short_sentences
 from tests.support import shared
 

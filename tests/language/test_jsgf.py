@@ -4,10 +4,10 @@ import random
 import pytest
 
 from streamdp.errors import LimitError, RequestError, StreamdpError
-from streamdp.language import jsgf_syntax
-from streamdp.language.grammar import compile_rules
-from streamdp.language.jsgf import any_sequence, parse_jsgf
-from streamdp.language.rules import (
+from streamdp.language.grammar import jsgf_syntax
+from streamdp.language.grammar.finite import compile_rules
+from streamdp.language.grammar.jsgf import any_sequence, parse_jsgf
+from streamdp.language.grammar.rules import (
     NULL,
     VOID,
     Choice,

@@ -4,8 +4,8 @@ from random import Random
 import numpy as np
 import pytest
 
-from streamdp.language.arpa import parse_arpa
-from streamdp.language.ngrams import compile_ngrams
+from streamdp.language.ngram.arpa import parse_arpa
+from streamdp.language.ngram.tables import compile_ngrams
 from tests.language.arpa_files import arpa_text, random_entries, random_sentence, sentence_log_prob
 from tests.support import package
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from streamdp.language.automaton import follow
-from streamdp.language.lmfile import read_lm
-from streamdp.language.ngrams import compile_ngrams
-from streamdp.language.smoothing import best_weight, estimate, mix
+from streamdp.language.ngram.files import read_lm
+from streamdp.language.ngram.smoothing import best_weight, estimate, mix
+from streamdp.language.ngram.tables import compile_ngrams
 from tests.support import shared
 
 

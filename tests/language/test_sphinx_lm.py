@@ -5,8 +5,8 @@ import pocketsphinx
 import pytest
 
 from streamdp.errors import InputError
-from streamdp.language.lmfile import read_lm
-from streamdp.language.sphinx_lm import parse_sphinx_lm, read_sphinx_lm
+from streamdp.language.ngram.files import read_lm
+from streamdp.language.ngram.sphinx import parse_sphinx_lm, read_sphinx_lm
 from tests.language.arpa_files import arpa_text, entries_of, random_entries
 from tests.support import shared
 

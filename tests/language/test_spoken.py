@@ -3,10 +3,10 @@ import random
 
 import pytest
 
-from streamdp.language.g2p import guess_all
-from streamdp.language.numerals import cardinal
-from streamdp.language.prose import Prose
-from streamdp.language.spoken import bare, likeliest, readings
+from streamdp.language.lexicon.g2p import guess_all
+from streamdp.language.text.numerals import cardinal
+from streamdp.language.text.prose import Prose
+from streamdp.language.text.spoken import bare, likeliest, readings
 from tests.support import package
 
 DICTIONARY = {"nasa", "mcdonald", "get", "user", "node", "mr"}

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from streamdp.language.ngrams import NGrams, Order, compile_ngrams
+from streamdp.language.ngram.tables import NGrams, Order, compile_ngrams
 from streamdp.lattice import rescore as module
 from streamdp.lattice.rescore import rescore
 from tests.lattice.samples import (

@@ -7,7 +7,7 @@ from streamdp import Partial, Recognizer
 from streamdp.errors import RequestError
 from streamdp.events import Notice
 from streamdp.training.corpus import read_corpus
-from streamdp.training.enrolment import Enrolment
+from streamdp.training.templates.enrolment import Enrolment
 from streamdp_client import Client
 from tests.daemon import Daemon
 from tests.speech import RATE, finals, joined, run, text

@@ -8,7 +8,7 @@ import pytest
 
 from streamdp import LimitError, Parse, RequestError
 from streamdp.language.automaton import LanguageModel, pack
-from streamdp.language.earley import Parser
+from streamdp.language.grammar.earley import Parser
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.search import chart

@@ -13,9 +13,14 @@ from streamdp.language.tree import Pronunciation
 from streamdp.models.costs import costs_text, read_costs
 from streamdp.models.model import Model
 from streamdp.search.alignment import Channel, align
-from streamdp.training.examples import Example, read_pairs
-from streamdp.training.learning import MAX_ITERATIONS, learn
-from streamdp.training.pronunciations import Thresholds, derive_rules, derive_variants, heard_forms
+from streamdp.training.phones.examples import Example, read_pairs
+from streamdp.training.phones.learning import MAX_ITERATIONS, learn
+from streamdp.training.phones.pronunciations import (
+    Thresholds,
+    derive_rules,
+    derive_variants,
+    heard_forms,
+)
 from tests.search.edits import MARK, NULL, TOKENS, A, B, C, string
 from tests.support import DATA
 from tests.training.phone_models import phone_model_sources

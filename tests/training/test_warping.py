@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from streamdp.acoustic.templates import unit
-from streamdp.training.projection import discriminants
-from streamdp.training.warping import CLUSTER_SIZE, average, clusters, warp
+from streamdp.training.templates.projection import discriminants
+from streamdp.training.templates.warping import CLUSTER_SIZE, average, clusters, warp
 
 
 def rows(rng, count, width=20):

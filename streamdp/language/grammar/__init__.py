@@ -1,0 +1,1 @@
+"""Grammars: JSGF, rules, and their compilation or parsing."""

@@ -1,0 +1,1 @@
+"""How words are pronounced, or spelt in a model's tokens."""

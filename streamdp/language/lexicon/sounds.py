@@ -1,0 +1,129 @@
+"""Pronounces words as users write them, with digits, capitals, accents and punctuation.
+
+A word that is read as several stays one word, whose pronunciation joins theirs.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from itertools import chain, islice
+from typing import TypeVar
+
+from streamdp.errors import LimitError
+from streamdp.language.grammar.rules import UNKNOWN
+from streamdp.language.lexicon.g2p import unaccented
+from streamdp.language.lexicon.pronouncer import Pronouncer, guesses
+from streamdp.language.text.numerals import Words
+from streamdp.language.text.spoken import bare, likeliest, readings
+from streamdp.language.tree import Pronunciation
+
+MAX_WORDS = 30_000
+"""Different ones in one request."""
+MAX_LETTERS = 400_000
+"""In those. The two limits bound the work of G2P."""
+_WAYS_OF_READING = (8, 4, 2, 2, 2, 2)
+"""How many mixtures of its words' pronunciations are kept for the first reading, the second..."""
+_FEWER_WAYS, _FEWER_FROM_LETTERS = (1, 1, 1, 1), 20_000
+"""For a long list, whose tree would otherwise be too large."""
+
+Ways = list[Pronunciation]
+Item = TypeVar("Item")
+
+
+class Sounds:
+    """The pronunciations of one request's words. All guesses are made at once, which is quickest.
+
+    With `variants`, G2P also pronounces the words that the dictionary has.
+    """
+
+    def __init__(self, pronouncer: Pronouncer, words: Iterable[str], variants: bool) -> None:
+        self._pronouncer, self._tokens = pronouncer, pronouncer.tokens
+        self._known = cache(self._look_up)
+        words = list(words)
+        is_long = sum(map(len, words)) > _FEWER_FROM_LETTERS
+        self._most = _FEWER_WAYS if is_long else _WAYS_OF_READING
+        self._readings = {word: self._read(word) for word in _within_limits(words)}
+        parts = set(chain.from_iterable(chain.from_iterable(self._readings.values())))
+        wanted = [p for p in parts if not self._known(p) or (variants and len(p) > 1)]
+        self._guesses = guesses(wanted, self._tokens)
+
+    def of(self, word: str) -> Ways:
+        """One of the words given. There may be no way to say it."""
+        if word == UNKNOWN:
+            return [Pronunciation((len(self._tokens.names),))]
+        ways = (
+            self._of_reading(*pair) for pair in zip(self._readings[word], self._most, strict=False)
+        )
+        return distinct(chain.from_iterable(ways))
+
+    def _of_reading(self, parts: Words, most: int) -> Ways:
+        choices = [distinct(self._known(part) + self._guesses.get(part, [])) for part in parts]
+        return self.joined(choices, most)
+
+    def joined(self, choices: Sequence[Ways], most: int | None = None) -> Ways:
+        """Words said as one, with the word-boundary token between them and without."""
+        if len(choices) == 1:
+            return choices[0]
+        boundary = self._tokens.boundary
+        ways = []
+        for chosen in islice(likeliest(choices), most or self._most[0]):
+            for gap in ((),) if boundary is None else ((boundary,), ()):
+                labels = tuple(chain.from_iterable(gap + way.labels for way in chosen))
+                ways.append(Pronunciation(labels[len(gap) :], sum(w.log_prob for w in chosen)))
+        return ways
+
+    def _read(self, word: str) -> list[Words]:
+        if word == UNKNOWN:
+            return []
+        if word.isalpha() and word[1:].islower() and self._is_listed(word.lower()):
+            return [(word.lower(),)]
+        as_it_stands = [(form,) for form in (word.lower(), bare(word)) if self._known(form)]
+        return list(dict.fromkeys(as_it_stands[:1] + readings(word, self._is_listed)))
+
+    def _is_listed(self, word: str) -> bool:
+        return self._tokens.kind == "phones" and bool(self._known(word))
+
+    def _look_up(self, part: str) -> Ways:
+        lookup = self._pronouncer.lexicon.lookup
+        if part == "A" and (letter := lookup("a.")):
+            return letter
+        known = self._pronouncer.known(part.lower())
+        return known or ([] if part.isascii() else lookup(unaccented(part)))
+
+
+def distinct(ways: Iterable[Pronunciation]) -> Ways:
+    first: dict[tuple[int, ...], Pronunciation] = {}
+    for way in ways:
+        first.setdefault(way.labels, way)
+    return list(first.values())
+
+
+def borrowed(words: Sequence[str], alike: Sequence[str], sounds: Sounds) -> Mapping[str, Ways]:
+    """The sound of the words `alike`, shared out among the `words` that sound like them."""
+    words, alike = list(words), list(alike)
+    for end in (0, -1):
+        while len(words) > 1 and len(alike) > 1 and bare(words[end]) == bare(alike[end]):
+            del words[end], alike[end]
+    choices = [sounds.of(word) for word in alike]
+    if not words or not choices or not all(choices):
+        return {}
+    if len(choices) >= len(words):
+        shares = [sounds.joined(share) for share in _evenly(choices, len(words))]
+    else:
+        labels = [label for ways in choices for label in ways[0].labels]
+        shares = [[Pronunciation(tuple(share))] for share in _evenly(labels, len(words))]
+    return {word: ways for word, ways in zip(words, shares, strict=True) if ways[0].labels}
+
+
+def _evenly(items: list[Item], count: int) -> list[list[Item]]:
+    return [items[at * len(items) // count : (at + 1) * len(items) // count] for at in range(count)]
+
+
+def _within_limits(words: Iterable[str]) -> list[str]:
+    different = list(dict.fromkeys(words))
+    if len(different) > MAX_WORDS:
+        raise LimitError(
+            f"there are {len(different):,} different words; the limit is {MAX_WORDS:,}"
+        )
+    if sum(map(len, different)) > MAX_LETTERS:
+        raise LimitError(f"the different words have more letters than the limit, {MAX_LETTERS:,}")
+    return different

@@ -1,0 +1,1 @@
+"""Back-off n-grams: their files, their estimation and their compilation."""

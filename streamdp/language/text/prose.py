@@ -1,0 +1,82 @@
+"""Turns ordinary prose into sentences of spoken words in lower case."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+
+from streamdp.language.text.numerals import Words
+from streamdp.language.text.spoken import CURRENCIES, is_initialism, readings
+
+_NOT_SPOKEN = re.compile(
+    r"""(?:https?://|\bwww\.)[^\s)\]>]*[^\s)\]>.,;!?]  # An address.
+    | </?[A-Za-z][^<>\n]{0,200}>                       # Markup, or a token such as <s>.
+    | \[(?:\d+|[a-z_]+)\](?!\()                        # A footnote, or a note such as [laughter].
+    | (?<!\S)[#*>=+_-]{2,}(?!\S) | &\#?\w{2,8};""",
+    re.VERBOSE,
+)
+_ITEM = re.compile(r"(?:[-*+•>#]{1,6}|\d{1,3}[.)])\s+")
+_LARGE_AMOUNT = re.compile(
+    r"([$€£₹])(\d[\d,]{0,20}(?:\.\d{1,6})?)(?:\s?(thousand|[mb]illion|trillion)|(k|mn?|bn?))\b",
+    re.IGNORECASE,
+)
+_SCALES = {"k": "thousand", "m": "million", "b": "billion"}
+_STOP = re.compile(r"""[.!?…。！？;:]["'”’»)\]*_]*$""")
+_ABBREVIATION = re.compile(
+    r"\W*(?:(?i:mrs?|ms|dr|prof|st|vs|fig|approx|jr|sr)|[A-HJ-Z]|(?:[A-Za-z]\.)+[A-Za-z])\."
+)
+_SHORT_LINE = 40
+"""In text that is wrapped, a line shorter than this is a heading or ends its paragraph."""
+
+
+class Prose:
+    def __init__(self) -> None:
+        self.sentences: list[list[str]] = []
+        self.initialisms: set[str] = set()
+        """The words that were written in capitals among others that were not."""
+        self._spoken = cache(_spoken)
+
+    def add(self, text: str) -> None:
+        text = _LARGE_AMOUNT.sub(_amount_in_order, _NOT_SPOKEN.sub(" ", text))
+        for passage in _passages(text):
+            if not passage.isupper():
+                self.initialisms.update(
+                    filter(is_initialism, re.findall(r"\b[A-Z]{2,}s?\b", passage))
+                )
+            sentence: list[str] = []
+            for token in passage.split():
+                words, ends = self._spoken(token)
+                sentence += words
+                if ends and sentence:
+                    self.sentences.append(sentence)
+                    sentence = []
+            if sentence:
+                self.sentences.append(sentence)
+
+
+def _spoken(token: str) -> tuple[Words, bool]:
+    """The token's usual reading, and whether it ends a sentence."""
+    ways = readings(token, lambda letters: True, spell_out=False)
+    ends = bool(_STOP.search(token[-20:])) and not _ABBREVIATION.fullmatch(token)
+    return tuple(word.lower() for word in ways[0]) if ways else (), ends
+
+
+def _passages(text: str) -> Iterator[str]:
+    """Stretches that no sentence reaches out of. Without punctuation, each line is one."""
+    lines = [line.strip() for line in text.splitlines()]
+    stops = len(re.findall(r"[.!?](?!\S)", text))
+    wrapped = 10 * stops >= sum(map(bool, lines))
+    passage: list[str] = []
+    for line in lines:
+        item = _ITEM.match(line)
+        continues = wrapped and passage and line and not item
+        if not (continues and (line[0].islower() or len(passage[-1]) >= _SHORT_LINE)):
+            yield " ".join(passage)
+            passage = []
+        passage.append(line[item.end() :] if item else line)
+    yield " ".join(passage)
+
+
+def _amount_in_order(match: re.Match[str]) -> str:
+    """An amount such as "$5 million" is said "5 million dollars"."""
+    currency, number, scale, short = match.groups()
+    return f"{number} {scale or _SCALES[short[0].lower()]} {CURRENCIES[currency]}s"

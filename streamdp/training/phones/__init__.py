@@ -1,0 +1,1 @@
+"""Learning edit costs and pronunciations from what a recogniser hears."""

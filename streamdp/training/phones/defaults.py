@@ -1,0 +1,74 @@
+"""Regenerates the default model's edit costs and learned pronunciations:
+
+    python -m streamdp.training.phones.defaults DIR
+
+The conformer makes few errors on its own kind of speech, so each recording is heard a second time
+with noise, a room or a telephone band.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamdp.audio.files import read_audio
+from streamdp.errors import StreamdpError
+from streamdp.language.lexicon.pronouncer import Lexicon
+from streamdp.models import conformer
+from streamdp.models.costs import DEFAULT_COSTS, costs_text
+from streamdp.models.default import default_model
+from streamdp.models.model import Model
+from streamdp.models.pronunciations import LEARNED, gather_dictionary
+from streamdp.recording import Recording
+from streamdp.training.calibration import degrade
+from streamdp.training.corpus import read_corpus
+from streamdp.training.phones.examples import example_of, pronouncing
+from streamdp.training.phones.learning import learn
+from streamdp.training.phones.pronunciations import (
+    Thresholds,
+    derive_variants,
+    dictionary_text,
+    heard_forms,
+)
+
+RATE = 16000
+
+
+def unlearned_model() -> Model:
+    """The default model, whose `pronouncer` lacks what was learned before."""
+    model = default_model()
+    entries = gather_dictionary(conformer.convert(None, None), None, print, learned=False)
+    model.pronouncer = replace(model.pronouncer, lexicon=Lexicon.build(entries))
+    return model
+
+
+def main(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Recordings and their `text`.")],
+) -> None:
+    """Write the default model's costs.json and learned.dict."""
+    model, corpus, examples = unlearned_model(), read_corpus(folder), []
+    ways = pronouncing(model, corpus)
+    fields = {"input": {"kind": "audio", "encoding": "f32le", "rate": RATE}, "latency": "accurate"}
+    for number, utterance in enumerate(corpus):
+        samples = read_audio(utterance.path, RATE)
+        for sound in (samples, degrade(samples, RATE, 4 * number + 1 + number % 3)):
+            examples.append(example_of(model, utterance.text, ways, Recording(fields, [sound])))
+    learned, tokens = learn(examples, model.tokens, "1-0"), model.tokens
+    costs = costs_text(learned.confusions, learned.confidence, learned.floor, tokens)
+    DEFAULT_COSTS.write_text(costs, encoding="utf-8")
+    # Probabilities only: new variants, by rule or as heard, correct no more words of audio.
+    forms = heard_forms(examples, learned.alignments, tokens)
+    known = [(word, ways[word]) for word in forms if word in model.lm.word_ids]
+    variants = derive_variants(
+        known, forms, [], tokens.blank, Thresholds(variant_count=sys.maxsize)
+    )
+    LEARNED.write_text(dictionary_text(variants, tokens), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    try:
+        typer.run(main)
+    except StreamdpError as error:
+        raise SystemExit(f"error: {error}") from None

@@ -1,0 +1,1 @@
+"""Enrolling recorded takes as templates."""

@@ -1,0 +1,153 @@
+"""What one stream may say: the model's words, favoured phrases, or a grammar."""
+
+import hashlib
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
+
+import msgspec
+
+from streamdp.events import Notice, Parse
+from streamdp.language.automaton import LanguageModel
+from streamdp.language.grammar.earley import Parser
+from streamdp.language.grammar.finite import NotFinite, compile_rules
+from streamdp.language.grammar.rules import UNKNOWN
+from streamdp.language.network import Network
+from streamdp.lattice.graph import Lattice
+from streamdp.models.model import Model
+from streamdp.options import PhonesInput, StreamOptions
+from streamdp.search.settings import Settings
+from streamdp.vocabulary.grammars import Rejection, read_rules, restrict_to, with_rejection
+from streamdp.vocabulary.phrases import favour, index_words
+from streamdp.vocabulary.recursion import restrict_to_chart
+from streamdp.vocabulary.respelling import Respelling
+from streamdp.vocabulary.wording import checked_phrases
+
+CACHED_LISTS = 64
+CACHED_SIZE = 2_000_000
+"""For each model. A size counts arcs, tree nodes and characters: some tens of bytes each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """It never changes, so streams share it."""
+
+    network: Network
+    settings: Settings
+    second_pass: LanguageModel | None = None
+    notices: list[Notice] = field(default_factory=list)
+    respelling: Respelling = field(default_factory=lambda: Respelling({}))
+    rejection: Rejection | None = None
+    parser: Parser | None = None
+
+    @property
+    def stable(self) -> bool:
+        """False if `review` may replace words, so that partials can promise none."""
+        return self.rejection is None
+
+    def respell(self, words: list[str]) -> list[str]:
+        """The words of a partial, as the user spelt them."""
+        return self.respelling.of_words(words)
+
+    def promised(self, shared: list[str]) -> int:
+        """How many of the words that all hypotheses share will never change, even in spelling."""
+        return self.respelling.settled(shared) if self.stable else 0
+
+    def review(self, lattice: Lattice, whole: bool = True) -> Lattice:
+        """The last say on a segment's graph, which is `whole` unless a cut began or ended it."""
+        if self.rejection is not None:
+            return self.rejection.review(lattice, whole)
+        return self.respelling.of_graph(lattice)
+
+    def explain(self, words: Sequence[str]) -> tuple[list[str] | None, Parse | None]:
+        """A final's tags and parse."""
+        explained = self.parser.explain(" ".join(words).split()) if self.parser and words else None
+        return explained or (None, None)
+
+
+class _Shelf:
+    """What is kept for one model: its word index, and the vocabularies that were used last."""
+
+    def __init__(self, model: Model) -> None:
+        self.index = index_words(model)
+        self._kept: OrderedDict[bytes, tuple[Vocabulary, int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: bytes) -> Vocabulary | None:
+        with self._lock:
+            if key not in self._kept:
+                return None
+            self._kept.move_to_end(key)
+            return self._kept[key][0]
+
+    def put(self, key: bytes, vocabulary: Vocabulary, size: int) -> None:
+        with self._lock:
+            kept = self._kept
+            kept[key] = vocabulary, size
+            while len(kept) > CACHED_LISTS or sum(size for _, size in kept.values()) > CACHED_SIZE:
+                kept.popitem(last=False)
+
+
+_shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
+
+
+def prepare(model: Model) -> None:
+    """Do now what would otherwise delay the first stream that has phrases."""
+    favour(model, _shelf(model).index, checked_phrases(model.lm.words[-1:]))
+    model.lm.log_prob(model.lm.words[-1:])  # That word may have had no pronunciation.
+
+
+def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
+    if not options.phrases and options.grammar is None:
+        return Vocabulary(model.network, _free_settings(model, options), model.second_pass)
+    kind = options.input.__struct_config__.tag
+    request = msgspec.json.encode((options.phrases, options.grammar, options.rejection > 0, kind))
+    shelf, key = _shelf(model), hashlib.sha256(request).digest()
+    if (vocabulary := shelf.get(key)) is None:
+        vocabulary = _compile(model, options)
+        shelf.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
+    if options.grammar is None:
+        return replace(vocabulary, settings=_free_settings(model, options))
+    return replace(vocabulary, settings=with_rejection(vocabulary.settings, options.rejection))
+
+
+def _free_settings(model: Model, options: StreamOptions) -> Settings:
+    """Without a grammar, `rejection` matters only to a model whose last word is `[unk]`."""
+    if model.lm.words[-1] != UNKNOWN:
+        return model.settings
+    if options.rejection == 0:
+        return msgspec.structs.replace(model.settings, garbage_penalty=math.inf)
+    return with_rejection(model.settings, options.rejection)
+
+
+def _shelf(model: Model) -> _Shelf:
+    return _shelves.get(model) or _shelves.setdefault(model, _Shelf(model))
+
+
+def _compile(model: Model, options: StreamOptions) -> Vocabulary:
+    phrases = checked_phrases(options.phrases or [])
+    if options.grammar is None:
+        network, respelling, notices = favour(model, _shelf(model).index, phrases)
+        return Vocabulary(network, model.settings, model.second_pass, notices, respelling)
+    rules = read_rules(options.grammar)
+    parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
+    rejecting = options.rejection > 0
+    try:
+        network, rejection, notices = restrict_to(model, compile_rules(rules), phrases, rejecting)
+    except NotFinite:
+        if "scores" not in model.searches:  # The other searches need the whole automaton.
+            raise
+        parser = parser or Parser(rules)
+        network, rejection, notices = restrict_to_chart(model, parser, phrases, rejecting)
+    settings = model.settings_for(len(network.words))
+    return Vocabulary(network, settings, notices=notices, rejection=rejection, parser=parser)
+
+
+def _size(network: Network, model: Model) -> int:
+    language = network.language
+    if language.lm is model.network.language.lm:
+        return len(language.boost_table.leaf) + len(language.boost_tree.nodes)
+    return len(language.table.leaf) + len(language.tree.nodes)

@@ -1,0 +1,83 @@
+"""What phrase lists and grammars share: their limits, and the pronunciation of their words."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+from streamdp.errors import LimitError
+from streamdp.events import Notice
+from streamdp.language.grammar.jsgf_syntax import shortened
+from streamdp.language.grammar.rules import split_words
+from streamdp.language.lexicon.sounds import Sounds, Ways, borrowed, distinct
+from streamdp.language.text.spoken import bare
+from streamdp.models.model import Model
+from streamdp.options import MAX_PHRASES, Phrase
+
+MAX_PHRASE_CHARACTERS = 500
+MAX_LIST_WORDS = 100_000
+MAX_LIST_CHARACTERS = 1_000_000
+MAX_SOUNDS_LIKE = 10
+VARIANTS_UP_TO = 2000
+"""The conformer emits G2P's odd spellings, so this many words get them beside the dictionary's."""
+
+
+def check_list(texts: Sequence[str], field: str) -> None:
+    if len(texts) > MAX_PHRASES:
+        raise LimitError(f"`{field}` has {len(texts):,} entries; the limit is {MAX_PHRASES:,}")
+    if len(longest := max(texts, key=len, default="")) > MAX_PHRASE_CHARACTERS:
+        raise LimitError(
+            f"`{field}`: {shortened(longest)!r} is longer than the limit, "
+            f"{MAX_PHRASE_CHARACTERS} characters"
+        )
+    if sum(map(len, texts)) > MAX_LIST_CHARACTERS:
+        raise LimitError(f"`{field}` has more characters than the limit, {MAX_LIST_CHARACTERS:,}")
+    if (words := sum(len(text.split()) for text in texts)) > MAX_LIST_WORDS:
+        raise LimitError(f"`{field}` has {words:,} words; the limit is {MAX_LIST_WORDS:,}")
+
+
+def checked_phrases(entries: Iterable[str | Phrase]) -> list[Phrase]:
+    phrases = [Phrase(entry) if isinstance(entry, str) else entry for entry in entries]
+    for phrase in phrases:
+        if len(spellings_alike(phrase)) > MAX_SOUNDS_LIKE:
+            text = shortened(phrase.text)
+            raise LimitError(f"{text!r} has more `sounds_like` than the limit, {MAX_SOUNDS_LIKE}")
+    check_list([phrase.text for phrase in phrases], "phrases")
+    check_list(list(chain.from_iterable(map(spellings_alike, phrases))), "sounds_like")
+    return phrases
+
+
+def spellings_alike(phrase: Phrase) -> list[str]:
+    alike = phrase.sounds_like or []
+    return [alike] if isinstance(alike, str) else alike
+
+
+def pronounce(
+    model: Model, words: Sequence[str], phrases: Sequence[Phrase] = (), variants: bool = True
+) -> tuple[dict[str, Ways], list[Notice]]:
+    """The ways to say each word, with those that `phrases` add, and a warning about any that has
+    none."""
+    pairs = [(p.text, alike) for p in phrases for alike in spellings_alike(p)]
+    helpers = [word for _, alike in pairs for word in split_words(alike)]
+    variants = variants and model.kind == "conformer" and len(words) <= VARIANTS_UP_TO
+    sounds = Sounds(model.pronouncer, chain(words, helpers), variants)
+    added: dict[str, Ways] = {}
+    mute = []
+    for text, alike in pairs:
+        shares = borrowed(split_words(text), split_words(alike), sounds)
+        mute += [] if shares else [alike]
+        for word, ways in shares.items():
+            added.setdefault(bare(word), []).extend(ways)
+    lexicon = {word: distinct(added.get(bare(word), []) + sounds.of(word)) for word in words}
+    mute = [word for word in words if not lexicon[word]] + mute
+    return lexicon, unpronounceable(mute, enrolled=model.tokens.kind == "words")
+
+
+def unpronounceable(words: Sequence[str], enrolled: bool = False) -> list[Notice]:
+    if not words:
+        return []
+    advice = "enroll it as a label" if enrolled else "spell out the sound with `sounds_like`"
+    return [Notice("unpronounceable", f"cannot pronounce {listed(words)}: {advice}")]
+
+
+def listed(words: Sequence[str], most: int = 20) -> str:
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(repr(shortened(word)) for word in words[:most]) + more
