@@ -1,6 +1,5 @@
 """`streamdp decode`"""
 
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +10,7 @@ from streamdp.cli import arguments
 from streamdp.cli.formats import FORMATS, GRAPH_FORMATS
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
+from streamdp.host import usable_cores
 from streamdp.options import Encoding, StreamOptions, parse
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def command(
     with reporting(
         shown=len(files) > 1 or output is not None or not sys.stdout.isatty()
     ) as progress:
-        batch.run(engine, jobs or (1 if url else _cores()), progress)
+        batch.run(engine, jobs or (1 if url else usable_cores()), progress)
     raise typer.Exit(int(batch.failures > 0))
 
 
@@ -135,7 +135,3 @@ def _remote(url: str, token: str | None) -> "Engine":
     return lambda recording: decode_remotely(
         url, token, parse(recording.fields, StreamOptions), recording.chunks
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

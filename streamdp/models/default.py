@@ -11,6 +11,7 @@ import platformdirs
 from filelock import FileLock, Timeout
 
 from streamdp.errors import ModelError
+from streamdp.host import python_command
 from streamdp.models.conformer import SETTINGS, SMALL_VOCABULARY
 from streamdp.models.folder import FORMAT
 from streamdp.models.model import Model
@@ -62,8 +63,7 @@ def _built_by_child(path: Path, progress: Progress) -> bool:
     """Building takes 200 MB that a process never gives back, and a daemon lives long."""
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return False  # Python is embedded in another program.
-    command = [sys.executable, "-P", "-m", __name__, str(path)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command, environment = python_command(__name__, str(path))
     with Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL, env=environment) as child:
         for step in child.stdout or ():
             progress(step.decode(errors="replace").strip(), None)

@@ -45,8 +45,8 @@ class Vocabulary:
 
     @property
     def stable(self) -> bool:
-        """False if `review` may replace words, so that partials can promise none."""
-        return self.rejection is None
+        """False if a final may replace any word, so that partials can promise none."""
+        return self.rejection is None and self.second_pass is None
 
     def respell(self, words: list[str]) -> list[str]:
         """The words of a partial, as the user spelt them."""
