@@ -13,7 +13,7 @@ from streamdp.events import Final
 from streamdp.language.lexicon.phoneset import SPELLINGS
 from streamdp.models.build import Recipe, build_model
 from tests.audio.recordings import RATE, STREAMED, encoded, pieces, s16, speech, wav, written
-from tests.language.arpa_files import arpa_text
+from tests.language.ngram.arpa_files import arpa_text
 from tests.support import CLIPS, DATA, shared
 
 SAID = CLIPS["meeting"]

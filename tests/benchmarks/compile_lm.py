@@ -27,7 +27,7 @@ def write(path, total):
     from streamdp.language.ngram.sphinx import read_sphinx_lm
     from streamdp.language.ngram.tables import NGrams, Order
     from streamdp.models.packaged import TRIGRAM
-    from tests.language.arpa_files import write_arpa
+    from tests.language.ngram.arpa_files import write_arpa
 
     english, random, total = read_sphinx_lm(TRIGRAM.path()), np.random.default_rng(0), int(total)
     chances = np.exp(english.orders[0].log_prob.astype(np.float64))

@@ -33,7 +33,7 @@ from streamdp.search.interface import Effort
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
 from tests.benchmarks.harness import save
-from tests.language.arpa_files import write_arpa
+from tests.language.ngram.arpa_files import write_arpa
 from tests.search.problems import as_frames
 from tests.support import SHARED
 

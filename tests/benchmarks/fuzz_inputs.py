@@ -29,7 +29,7 @@ from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.language.tokens import Tokens, read_tokens
 from streamdp.options import AudioInput, ScoresInput
 from tests.audio.recordings import FILES, RATE, STREAMED, encoded, joined, pieces, speech, written
-from tests.language.arpa_files import arpa_text, random_entries
+from tests.language.ngram.arpa_files import arpa_text, random_entries
 
 NAMES = ["<blk>", *string.ascii_lowercase, " "]
 SPLICES = [b"\0" * 4, b"\xff" * 4, b"\x7f\xff\xff\xff", b"\n", b" ", b"-inf", b"nan", b"9" * 30]

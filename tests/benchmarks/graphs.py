@@ -25,7 +25,7 @@ from streamdp.training.calibration import area_under_curve, calibration_error, c
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import scored_words, summed, word_errors
 from tests.benchmarks.harness import header, row
-from tests.language.arpa_files import write_arpa
+from tests.language.ngram.arpa_files import write_arpa
 from tests.support import SHARED
 
 

@@ -15,7 +15,7 @@ from streamdp.training.templates.enrolment import Enrolment
 from tests.clients.pulse import play, sound_system
 from tests.speech import RATE
 from tests.support import DATA
-from tests.training.takes import said, spoken_takes, write_takes
+from tests.training.templates.takes import said, spoken_takes, write_takes
 
 
 def takes_in(model):

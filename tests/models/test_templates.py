@@ -12,7 +12,7 @@ from streamdp_client import Client
 from tests.daemon import Daemon
 from tests.speech import RATE, finals, joined, run, text
 from tests.support import CLIPS, DATA
-from tests.training.takes import LABELS, said, spoken_takes, whistle, write_takes
+from tests.training.templates.takes import LABELS, said, spoken_takes, whistle, write_takes
 
 
 def enrolled(folder, takes, phones=False):

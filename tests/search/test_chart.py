@@ -14,7 +14,7 @@ from streamdp.language.tree import Pronunciation
 from streamdp.search import chart
 from streamdp.search.interface import Effort
 from streamdp.search.levels import LevelSearch
-from tests.language.random_grammars import random_rules, short_sentences
+from tests.language.grammar.random_grammars import random_rules, short_sentences
 from tests.search.edits import TOKENS, A, B, C, Twin, best_of, random_lattice, random_table
 from tests.search.problems import as_frames, unpruned
 from tests.speech import clip, finals, run, text

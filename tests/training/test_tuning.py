@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 from streamdp.models.model import Model
 from tests.support import DATA
-from tests.training.phone_models import phone_model_sources
+from tests.training.phones.phone_models import phone_model_sources
 
 DICTIONARY = {"a": "AH", "way": "W EY", "away": "AH W EY", "go": "G OW"}
 

@@ -11,7 +11,12 @@ from streamdp.language.ngram import arpa
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.textfile import read_text
-from tests.language.arpa_files import arpa_text, entries_of, random_sentence, sentence_log_prob
+from tests.language.ngram.arpa_files import (
+    arpa_text,
+    entries_of,
+    random_sentence,
+    sentence_log_prob,
+)
 from tests.support import package, shared
 
 ENTRIES = {

@@ -23,7 +23,7 @@ from streamdp.training.phones.pronunciations import (
 )
 from tests.search.edits import MARK, NULL, TOKENS, A, B, C, string
 from tests.support import DATA
-from tests.training.phone_models import phone_model_sources
+from tests.training.phones.phone_models import phone_model_sources
 
 DICTIONARY = {
     "thin": "TH IH N",

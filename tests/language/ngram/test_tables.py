@@ -6,7 +6,12 @@ import pytest
 
 from streamdp.language.ngram.arpa import parse_arpa
 from streamdp.language.ngram.tables import compile_ngrams
-from tests.language.arpa_files import arpa_text, random_entries, random_sentence, sentence_log_prob
+from tests.language.ngram.arpa_files import (
+    arpa_text,
+    random_entries,
+    random_sentence,
+    sentence_log_prob,
+)
 from tests.support import package
 
 

@@ -10,7 +10,7 @@ import pytest
 from streamdp import Parse
 from streamdp.language.grammar.earley import MAX_DEPTH, Parser
 from streamdp.language.grammar.jsgf import parse_jsgf
-from tests.language.random_grammars import WORDS, random_rules, short_sentences
+from tests.language.grammar.random_grammars import WORDS, random_rules, short_sentences
 
 SUMS = """public <sum> = <sum> plus {+} <term> | <term>;
 <term> = <number> | open <sum> close; <number> = one {1} | two {2};"""

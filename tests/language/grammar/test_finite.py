@@ -11,7 +11,7 @@ from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.jsgf import parse_jsgf
 from streamdp.language.grammar.rules import one_of
 from streamdp.vocabulary.files import read_grammar
-from tests.language.random_grammars import short_sentences
+from tests.language.grammar.random_grammars import short_sentences
 from tests.support import shared
 
 

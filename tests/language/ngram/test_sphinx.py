@@ -7,7 +7,7 @@ import pytest
 from streamdp.errors import InputError
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.sphinx import parse_sphinx_lm, read_sphinx_lm
-from tests.language.arpa_files import arpa_text, entries_of, random_entries
+from tests.language.ngram.arpa_files import arpa_text, entries_of, random_entries
 from tests.support import shared
 
 
