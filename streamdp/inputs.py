@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from streamdp.acoustic.phones import PhoneReader
-from streamdp.acoustic.scores import ScoreReader
+from streamdp.acoustic.phones.reader import PhoneReader
+from streamdp.acoustic.scores.reader import ScoreReader
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError
 from streamdp.events import Notice

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from streamdp.acoustic.phone_files import holds_phones, read_phones
-from streamdp.acoustic.scores import read_scores
+from streamdp.acoustic.phones.files import holds_phones, read_phones
+from streamdp.acoustic.scores.files import read_scores
 from streamdp.audio.files import AudioFile
 from streamdp.errors import InputError
 from streamdp.events import Notice

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
-from streamdp.acoustic.phone_files import phone_line
+from streamdp.acoustic.phones.files import phone_line
 from streamdp.cli import formats
 from streamdp.cli.arguments import naming
 from streamdp.cli.progress import complain

@@ -60,6 +60,5 @@ def convert(source: None, tokens: None) -> Acoustics:
 
 
 def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
-    config = folder.manifest["acoustic"]["config"]
-    acoustic = conformer.load(folder.arrays("acoustic"), config, folder.path)
+    acoustic = conformer.load(folder.arrays("acoustic"), folder.path)
     return Backend(acoustic, dict.fromkeys(("audio", "scores"), partial(CtcSearch, tokens)))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamdp.acoustic import onnx
+from streamdp.acoustic.onnx.scorer import OnnxModel
 from streamdp.errors import ModelError
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import ModelFolder
@@ -20,7 +20,7 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
         network = Path(source).read_bytes()
         if network.startswith(b"version https://git-lfs"):
             raise ModelError("it is only a Git LFS pointer: fetch the file with `git lfs pull`")
-        model = onnx.OnnxModel(network, pauses)
+        model = OnnxModel(network, pauses)
     except OSError as error:
         raise ModelError(f"cannot read {source}: {error.strerror}") from None
     except ModelError as error:
@@ -39,5 +39,5 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
 
 def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
     config = folder.manifest["acoustic"]["config"]
-    acoustic = onnx.load(folder.arrays("acoustic"), config, folder.path)
+    acoustic = OnnxModel(folder.arrays("acoustic")["network"].tobytes(), config["pauses"])
     return Backend(acoustic, dict.fromkeys(("audio", "scores"), partial(CtcSearch, tokens)))

@@ -9,8 +9,8 @@ import pytest
 import soundfile
 
 from streamdp import Recognizer
-from streamdp.acoustic.onnx import TAIL_SECONDS, OnnxModel
-from streamdp.acoustic.onnx_features import FeatureWindows
+from streamdp.acoustic.onnx.features import FeatureWindows
+from streamdp.acoustic.onnx.scorer import TAIL_SECONDS, OnnxModel
 from streamdp.errors import ModelError
 from streamdp.models.build import Recipe, build_model
 from tests.acoustic.onnx_networks import LAYOUTS, write_network, write_tokens

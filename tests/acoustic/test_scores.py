@@ -4,7 +4,8 @@ import string
 import numpy as np
 import pytest
 
-from streamdp.acoustic.scores import ScoreReader, read_scores
+from streamdp.acoustic.scores.files import read_scores
+from streamdp.acoustic.scores.reader import ScoreReader
 from streamdp.errors import InputError, RequestError
 from streamdp.language.tokens import Tokens
 from streamdp.options import ScoresInput

@@ -80,7 +80,7 @@ def compare_with_floats(arrays, corpus, latencies):
 
 
 def other_costs(arrays, corpus):
-    model, engine = conformer.load(arrays, {}, Path()), hama.ASRModel().session
+    model, engine = conformer.Conformer(arrays), hama.ASRModel().session
     clips = [read_audio(utterance.path, RATE) for utterance in corpus[:10]]
     speech = np.concatenate(clips)
     hiss = np.random.default_rng(0).normal(0, 1e-3, 120 * RATE).astype(np.float32)

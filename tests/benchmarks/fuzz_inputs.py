@@ -19,7 +19,8 @@ from random import Random
 import numpy as np
 import pocketsphinx
 
-from streamdp.acoustic.scores import ScoreReader, read_scores
+from streamdp.acoustic.scores.files import read_scores
+from streamdp.acoustic.scores.reader import ScoreReader
 from streamdp.audio.files import AudioFile
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import StreamdpError

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Conformer:
         return ConformerScorer(self, PRESETS[latency], _NO_TAP if block is None else block)
 
 
-def load(arrays: Mapping[str, np.ndarray], config: Mapping[str, Any], folder: Path) -> Conformer:
+def load(arrays: Mapping[str, np.ndarray], folder: Path) -> Conformer:
     try:
         return Conformer(arrays)
     except KeyError as missing:

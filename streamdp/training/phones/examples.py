@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamdp.acoustic.phone_lattice import phone_lattice
-from streamdp.acoustic.phones import PhoneReader, phone_finder
+from streamdp.acoustic.phones.lattice import phone_lattice
+from streamdp.acoustic.phones.reader import PhoneReader, phone_finder
 from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.frames import Frames
 from streamdp.inputs import Source, open_source

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamdp.acoustic.phone_lattice import phone_lattice
-from streamdp.acoustic.phones import PhoneReader
+from streamdp.acoustic.phones.lattice import phone_lattice
+from streamdp.acoustic.phones.reader import PhoneReader
 from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
 from streamdp.language.lexicon.sounds import Sounds

@@ -14,7 +14,7 @@ def arrays():
 
 @pytest.fixture(scope="session")
 def model(arrays):
-    return conformer.load(arrays, {}, DATA)
+    return conformer.load(arrays, DATA)
 
 
 @pytest.fixture(scope="session")

@@ -125,6 +125,6 @@ def test_mistakes_are_named(model, arrays, tmp_path):
     with pytest.raises(ModelError, match="no block 4"):
         model.scorer("low", block=4)
     with pytest.raises(ModelError, match=r"stem\.bias"):
-        conformer.load({k: v for k, v in arrays.items() if k != "stem.bias"}, {}, tmp_path)
+        conformer.load({k: v for k, v in arrays.items() if k != "stem.bias"}, tmp_path)
     with pytest.raises(ModelError, match="no token zz"):
         conformer.convert(CONFORMER.path(), ["a"], [["a"], ["zz"]])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamdp.acoustic.onnx_features import Features
+from streamdp.acoustic.onnx.features import Features
 from streamdp.errors import ModelError
 
 _SUPPORTED = "streamdp runs the streaming zipformer2 and NeMo CTC exports of sherpa-onnx"

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import msgspec
 
-from streamdp.acoustic.phones import UNTIMED_SECONDS, as_segment, text_segments
+from streamdp.acoustic.phones.reader import UNTIMED_SECONDS, as_segment, text_segments
 from streamdp.errors import InputError, StreamdpError
 from streamdp.language.lexicon.phoneset import is_english, split_phones
 from streamdp.options import PhoneSegment

@@ -1,14 +1,13 @@
 """Streaming CTC networks in ONNX files, fed exactly as sherpa-onnx feeds them."""
 
 import os
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from streamdp.acoustic.onnx_features import HOP, RATE, FeatureWindows, extra
-from streamdp.acoustic.onnx_layouts import read_layout
+from streamdp.acoustic.onnx.features import HOP, RATE, FeatureWindows, extra
+from streamdp.acoustic.onnx.layouts import read_layout
 from streamdp.errors import ModelError
 from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernel import Floats
@@ -66,10 +65,6 @@ class OnnxModel:
         for _ in range(2):  # The second run shows that the caches it returns fit its inputs.
             scores, caches = self.run(features, caches)
         return scores
-
-
-def load(arrays: Mapping[str, np.ndarray], config: Mapping[str, Any], folder: Path) -> OnnxModel:
-    return OnnxModel(arrays["network"].tobytes(), config["pauses"])
 
 
 class OnnxScorer:

@@ -4,16 +4,12 @@ Bytes do not show their shape, but a row of probabilities sums to one. That is h
 width, type or orientation is caught, and often named.
 """
 
-import contextlib
-import io
 from collections.abc import Iterator
-from pathlib import Path
-from tokenize import TokenError
-from typing import BinaryIO
 
 import numpy as np
 
-from streamdp.acoustic.columns import Columns
+from streamdp.acoustic.scores.columns import Columns
+from streamdp.acoustic.scores.files import NPY_SIGNATURE
 from streamdp.errors import InputError
 from streamdp.events import Notice
 from streamdp.frames import Block, Frames, regular_times
@@ -29,8 +25,6 @@ _LEAST_EVIDENCE, _MOST_EVIDENCE = 8, 32
 _BLANK_FRAMES = 100
 """A CTC model's best label is the blank well within this many frames."""
 _DTYPES = {"float32": "<f4", "float16": "<f2"}
-_NPY = b"\x93NUMPY"
-_NUMPY_COMPLAINTS = ValueError, TypeError, SyntaxError, OverflowError, MemoryError, TokenError
 
 
 class ScoreReader:
@@ -99,7 +93,7 @@ class ScoreReader:
             self._held = data[count * frame_bytes :]
             rows = np.frombuffer(data, self._dtype, count * self._width).reshape(-1, self._width)
             try:
-                if self._opening.startswith(_NPY):
+                if self._opening.startswith(NPY_SIGNATURE):
                     raise InputError("these bytes are a .npy file; send only its array's values")
                 yield from self._blocks(rows)
             except InputError as error:
@@ -199,22 +193,3 @@ def _find_width(values: np.ndarray, scale: Scale, expected: int) -> int | None:
         errors = [np.abs(np.diff(end, prepend=0) - 1).max().round(5) for end in ends]
     fits = [(e, abs(w - expected), int(w)) for e, w in zip(errors, widths, strict=True) if e < 0.02]
     return min(fits)[2] if fits else None
-
-
-def read_scores(source: str | Path | BinaryIO) -> np.ndarray:
-    """The array in a .npy file, which is mapped, or in a pipe. Pickles are never loaded."""
-    is_path = isinstance(source, str | Path)
-    name = source if is_path else getattr(source, "name", "the input")
-    try:
-        if isinstance(source, str | Path):
-            with open(source, "rb") as file:
-                start = file.read(len(_NPY))
-        else:
-            source = io.BytesIO(start := source.read())
-        if not start.startswith(_NPY):
-            raise InputError(f"{name} is not a .npy file; save the scores with numpy.save")
-        with contextlib.suppress(*_NUMPY_COMPLAINTS):
-            return np.load(source, mmap_mode="r" if is_path else None, allow_pickle=False)
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {(error.strerror or 'failed').lower()}") from None
-    raise InputError(f"{name} is damaged or cut short, or holds Python objects rather than floats")

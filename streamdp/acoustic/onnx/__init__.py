@@ -1,0 +1,1 @@
+"""Streaming CTC networks in ONNX files."""

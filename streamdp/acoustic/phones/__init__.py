@@ -1,0 +1,1 @@
+"""Phone candidates as input, and as the output of a CTC model."""

@@ -1,0 +1,1 @@
+"""A client's own CTC scores as input."""
