@@ -1,6 +1,5 @@
 """`streamdp mic`: live captions."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -25,6 +24,7 @@ from streamdp.cli.arguments import (
 )
 from streamdp.cli.progress import console
 from streamdp.errors import StreamdpError
+from streamdp.host import python_command
 
 _SERVE_VARIABLES = ("MODEL", "TOKEN", "TOKEN_FILE", "TLS_CERT", "TLS_KEY", "LOG_TRANSCRIPTS")
 """Set for some other daemon, these would get in the way of the private one."""
@@ -106,11 +106,12 @@ def _private_daemon(model: str | None) -> Iterator[str]:
         flags = ["--host=127.0.0.1", "--port=0", "--workers=1", "--drain-timeout=0"]
         flags += ["--log-level=error", "--log-format=text", f"--ready-file={ready}"]
         flags += [f"--model={model}"] if model else []
+        command, environment = python_command("streamdp", "serve", "--exit-with-stdin", *flags)
         with subprocess.Popen(
-            [sys.executable, "-m", "streamdp", "serve", "--exit-with-stdin", *flags],
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
-            env={name: value for name, value in os.environ.items() if name not in unwanted},
+            env={name: value for name, value in environment.items() if name not in unwanted},
             **apart,
         ) as daemon:
             while not (ready.exists() and (url := ready.read_text().strip())):

@@ -9,8 +9,9 @@ import typer
 
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
+from streamdp.host import usable_cores
 from streamdp.options import MAX_RATE, MIN_RATE
-from streamdp.server.settings import STREAMS_PER_WORKER, LogFormat, LogLevel, Settings, usable_cores
+from streamdp.server.settings import STREAMS_PER_WORKER, LogFormat, LogLevel, Settings
 from streamdp.textfile import read_text
 
 _DEFAULT = Settings()
@@ -123,7 +124,7 @@ def command(
     ] = False,
 ) -> None:
     """Run the daemon: websockets, the browser page and metrics, all on one port."""
-    from streamdp.server.daemon import serve
+    from streamdp.server.processes.daemon import serve
 
     workers = _worker_count(workers)
     if tls_key and not tls_cert:
@@ -179,7 +180,7 @@ def _tokens(given: list[str], file: Path | None) -> list[str]:
 
 
 def _origin(origin: str) -> str:
-    from streamdp.server.access import site_of
+    from streamdp.server.network.access import site_of
 
     if origin != "*" and not site_of(origin):
         raise RequestError(f"--allow-origin takes one like https://example.com, not {origin}")
@@ -191,6 +192,6 @@ def _text(path: Path | None) -> str | None:
 
 
 if __name__ == "__main__":  # How the supervisor starts a worker.
-    from streamdp.server.child import work
+    from streamdp.server.processes.child import work
 
     work(reporting)

@@ -1,6 +1,11 @@
-"""The daemon.
+"""The daemon. Imports run down this list, and a chunk of audio passes through it once.
 
-A message goes one way: `connection` reads it, `native` or `vosk` turns it into jobs, the
-`scheduler` has the `session` decode them on its own thread, and the replies go back through the
-`call`. `worker` is one process doing that, and `supervisor` runs one for each core.
+processes    `daemon` owns the port, and `supervisor` runs a `worker` for each core.
+network      On the event loop, a `connection` reads a message and hands it to its `call`.
+decoding     The call queues its jobs in a `session`, which the `scheduler` serves on the decoding
+             thread. The session's replies go back through the call.
+protocols    `native` and `vosk` turn messages into jobs, and reports into replies.
+monitoring   Metrics and logs.
+
+`traffic` is the other side: the callers of `streamdp load`.
 """

@@ -1,8 +1,5 @@
 """What an operator can set, and the limits that are fixed."""
 
-import math
-import os
-from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
@@ -47,34 +44,3 @@ class Settings(Struct, frozen=True, kw_only=True):
     log_transcripts: bool = False
     ready_file: str | None = None
     exit_with_stdin: bool = False
-
-
-def usable_cores(root: Path = Path("/")) -> int:
-    """The cores that this process may run on, or its container's CPU quota if that is less."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    # Rounding up would get every worker throttled, which live streams feel as stalls.
-    return max(1, math.floor(min([cores, *_cpu_quotas(root)])))
-
-
-def _cpu_quotas(root: Path) -> list[float]:
-    """The quotas, in cores, of our control group and those above it, in either version."""
-    quotas = []
-    mount = root / "sys/fs/cgroup"
-    for membership in _words(root / "proc/self/cgroup"):
-        group = Path(membership.rpartition(":/")[2])
-        for folder in (group, *group.parents):
-            old = mount / "cpu" / folder
-            limit = _words(mount / folder / "cpu.max") or (
-                _words(old / "cpu.cfs_quota_us") + _words(old / "cpu.cfs_period_us")
-            )
-            if len(limit) == 2 and limit[0].isdigit():
-                quotas.append(int(limit[0]) / int(limit[1]))
-    return quotas
-
-
-def _words(path: Path) -> list[str]:
-    try:
-        return path.read_text().split()
-    except OSError:
-        return []

@@ -5,9 +5,9 @@ import threading
 
 import pytest
 
-from streamdp.server.admission import Admission
-from streamdp.server.pace import Pace
-from streamdp.server.scheduler import Scheduler
+from streamdp.server.decoding.admission import Admission
+from streamdp.server.decoding.pace import Pace
+from streamdp.server.decoding.scheduler import Scheduler
 
 
 def play(pace, start, seconds, *, speed, message=0.1, wait=0.0):

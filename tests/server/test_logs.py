@@ -6,7 +6,7 @@ import pytest
 
 PROGRAM = """
 import sys
-from streamdp.server.logs import log, start_logging
+from streamdp.server.monitoring.logs import log, start_logging
 from streamdp.server.settings import Settings
 
 start_logging(Settings(log_format=sys.argv[1]))

@@ -1,7 +1,7 @@
 import asyncio
 import socket
 
-from streamdp.server import polling
+from streamdp.server.processes import polling
 
 
 def test_a_crowd_of_senders_is_read_in_batches_and_threads_still_wake_the_loop(monkeypatch):

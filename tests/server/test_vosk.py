@@ -5,8 +5,8 @@ import json
 import pytest
 
 from streamdp.events import Alternative, Final, Word
-from streamdp.server.jobs import Done
-from streamdp.server.vosk import Vosk
+from streamdp.server.protocols.jobs import Done
+from streamdp.server.protocols.vosk import Vosk
 from tests.server.wire import Line, pieces, silence, speech
 from tests.support import CLIPS
 

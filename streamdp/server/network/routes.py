@@ -3,17 +3,18 @@
 import msgspec
 from websockets.http11 import Request, Response
 
-from streamdp.server import metrics, pages
-from streamdp.server.access import Access
-from streamdp.server.board import Board
-from streamdp.server.connection import Connection
+from streamdp.server.decoding.session import Plant
 from streamdp.server.faults import CLOSE_CODES, Fault
-from streamdp.server.jobs import Dialect
-from streamdp.server.logs import log
-from streamdp.server.native import Native
-from streamdp.server.roster import Roster
-from streamdp.server.session import Plant
-from streamdp.server.vosk import Vosk
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Board
+from streamdp.server.monitoring.logs import log
+from streamdp.server.network import pages
+from streamdp.server.network.access import Access
+from streamdp.server.network.connection import Connection
+from streamdp.server.network.roster import Roster
+from streamdp.server.protocols.jobs import Dialect
+from streamdp.server.protocols.native import Native
+from streamdp.server.protocols.vosk import Vosk
 
 _NATIVE_PATH = "/v1/stream"
 

@@ -17,7 +17,7 @@ from websockets.protocol import State
 from websockets.server import ServerProtocol
 
 from streamdp.errors import LimitError, RequestError, StreamdpError
-from streamdp.server.access import choose_protocol
+from streamdp.server.network.access import choose_protocol
 from streamdp.server.settings import MAX_BINARY_BYTES, MAX_TEXT_BYTES, MAX_UNSENT_BYTES, MIB
 
 _READ_BUFFER = memoryview(bytearray(32 * 1024))

@@ -9,19 +9,18 @@ import asyncio
 import contextlib
 import functools
 import logging
-import os
 import signal
 import socket
 import subprocess
-import sys
 from collections.abc import Iterator
 
 import msgspec
 
 from streamdp.errors import ModelError
-from streamdp.server import metrics
-from streamdp.server.board import Board
-from streamdp.server.logs import log
+from streamdp.host import python_command
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Board
+from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import Settings
 
 CLIENT, LOAD, DRAIN, HURRY = b"C", b"L", b"D", b"H"
@@ -61,12 +60,13 @@ class _Child:
         self.handed = self.silent_checks = 0
         self.channel, theirs = socket.socketpair()
         self.channel.setblocking(False)
+        command, environment = python_command(module)
         with theirs, _interrupts_blocked():
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module],
+                command,
                 stdin=subprocess.PIPE,
                 pass_fds=(board.descriptor, theirs.fileno()),
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=environment,
             )
             assignment = Assignment(settings, index, board.descriptor, theirs.fileno())
         assert self.process.stdin

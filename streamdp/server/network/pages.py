@@ -11,7 +11,7 @@ from websockets.datastructures import Headers
 from websockets.http11 import Response
 
 from streamdp.server.faults import REFUSAL_STATUSES, Fault
-from streamdp.server.jobs import Failure
+from streamdp.server.protocols.jobs import Failure
 
 JSON = "application/json"
 METRICS = "text/plain; version=0.0.4; charset=utf-8"

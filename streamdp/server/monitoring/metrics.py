@@ -8,8 +8,8 @@ from importlib import metadata
 from typing import Any, get_args
 
 from streamdp.events import Reason
-from streamdp.server.board import Board, Layout, Row, Series
 from streamdp.server.faults import CLOSE_CODES, REFUSAL_STATUSES
+from streamdp.server.monitoring.board import Board, Layout, Row, Series
 
 STREAM_STAGES = ("input", "acoustic", "search", "graph")
 _INPUTS = ("audio", "scores", "phones")

@@ -4,10 +4,10 @@ import logging
 from typing import TYPE_CHECKING
 
 from streamdp.events import Final, Notice, Partial
-from streamdp.server import metrics
-from streamdp.server.board import Row
-from streamdp.server.jobs import Report
-from streamdp.server.logs import log
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Row
+from streamdp.server.monitoring.logs import log
+from streamdp.server.protocols.jobs import Report
 
 if TYPE_CHECKING:
     from streamdp.stream import Stream

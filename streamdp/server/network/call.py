@@ -7,12 +7,12 @@ import time
 from collections.abc import Callable
 
 from streamdp.errors import StreamdpError
-from streamdp.server import metrics
-from streamdp.server.connection import Connection
+from streamdp.server.decoding.session import Plant, Session
 from streamdp.server.faults import CLOSE_CODES, Fault
-from streamdp.server.jobs import Dialect, Done, Failure
-from streamdp.server.logs import log
-from streamdp.server.session import Plant, Session
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.logs import log
+from streamdp.server.network.connection import Connection
+from streamdp.server.protocols.jobs import Dialect, Done, Failure
 
 _LONG_FILE_SECONDS = 30.0
 _PINGS_PER_TIMEOUT = 3

@@ -9,7 +9,7 @@ import msgspec
 
 from streamdp.errors import RequestError
 from streamdp.options import PhoneSegment, Update, parse
-from streamdp.server.jobs import Change, End, Flush, Job, Report, Start
+from streamdp.server.protocols.jobs import Change, End, Flush, Job, Report, Start
 
 _TYPES = ("start", "phones", "flush", "update", "end")
 _EXAMPLE = '{"type": "start", "input": {"kind": "audio", "encoding": "s16le", "rate": 16000}}'

@@ -13,8 +13,18 @@ from msgspec import Meta
 from streamdp.errors import RequestError
 from streamdp.events import Final, Graph, Partial, Word
 from streamdp.options import MAX_NBEST, MAX_PHRASES, MAX_RATE, MIN_RATE
-from streamdp.server.jobs import Change, Done, End, Failure, Flush, Job, Mark, Report, Start
-from streamdp.server.native import json_object
+from streamdp.server.protocols.jobs import (
+    Change,
+    Done,
+    End,
+    Failure,
+    Flush,
+    Job,
+    Mark,
+    Report,
+    Start,
+)
+from streamdp.server.protocols.native import json_object
 
 _UNKNOWN = "[unk]"
 _ESCAPE = re.compile(r"\\.")

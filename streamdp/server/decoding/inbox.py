@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from streamdp.server.jobs import Job
+from streamdp.server.protocols.jobs import Job
 from streamdp.server.settings import MAX_QUEUED_BYTES
 
 _JOINED_BYTES = 64 * 1024

@@ -16,13 +16,17 @@ import msgspec
 from streamdp.errors import StreamdpError
 from streamdp.events import Event, Final, Notice
 from streamdp.options import AudioInput, StreamOptions
-from streamdp.server import metrics
-from streamdp.server.admission import Admission
-from streamdp.server.board import Row
-from streamdp.server.catalogue import Catalogue
+from streamdp.server.decoding.admission import Admission
+from streamdp.server.decoding.catalogue import Catalogue
+from streamdp.server.decoding.inbox import Inbox
+from streamdp.server.decoding.meter import Meter
+from streamdp.server.decoding.pace import Pace
+from streamdp.server.decoding.scheduler import Scheduler
 from streamdp.server.faults import Fault, shutting_down
-from streamdp.server.inbox import Inbox
-from streamdp.server.jobs import (
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Row
+from streamdp.server.monitoring.logs import log
+from streamdp.server.protocols.jobs import (
     Change,
     Dialect,
     Done,
@@ -35,10 +39,6 @@ from streamdp.server.jobs import (
     Report,
     Start,
 )
-from streamdp.server.logs import log
-from streamdp.server.meter import Meter
-from streamdp.server.pace import Pace
-from streamdp.server.scheduler import Scheduler
 from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:

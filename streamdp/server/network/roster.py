@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 
-from streamdp.server import metrics
-from streamdp.server.board import Board
-from streamdp.server.call import Call
-from streamdp.server.connection import Connection
+from streamdp.server.decoding.session import Plant
 from streamdp.server.faults import overloaded, shutting_down
-from streamdp.server.jobs import Dialect
-from streamdp.server.session import Plant
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Board
+from streamdp.server.network.call import Call
+from streamdp.server.network.connection import Connection
+from streamdp.server.protocols.jobs import Dialect
 from streamdp.server.settings import HANDSHAKE_SECONDS
 
 _MAX_SPARE_CONNECTIONS = 1000

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from streamdp.server.settings import usable_cores
+from streamdp.host import usable_cores
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import threading
 import msgspec
 
 from streamdp.errors import StreamdpError
-from streamdp.server import metrics
-from streamdp.server.board import Board
-from streamdp.server.logs import start_logging
-from streamdp.server.polling import new_loop
-from streamdp.server.supervisor import CLIENT, DRAIN, LOAD, LOADED, Assignment
-from streamdp.server.worker import Reporting, Worker
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Board
+from streamdp.server.monitoring.logs import start_logging
+from streamdp.server.processes.polling import new_loop
+from streamdp.server.processes.supervisor import CLIENT, DRAIN, LOAD, LOADED, Assignment
+from streamdp.server.processes.worker import Reporting, Worker
 
 
 def work(reporting: Reporting) -> None:

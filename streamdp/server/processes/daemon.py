@@ -14,14 +14,14 @@ from pathlib import Path
 import msgspec
 
 from streamdp.errors import RequestError
-from streamdp.server import metrics
-from streamdp.server.access import is_loopback, tls_context
-from streamdp.server.board import Board
-from streamdp.server.logs import log, start_logging
-from streamdp.server.polling import new_loop
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Board
+from streamdp.server.monitoring.logs import log, start_logging
+from streamdp.server.network.access import is_loopback, tls_context
+from streamdp.server.processes.polling import new_loop
+from streamdp.server.processes.supervisor import Supervisor
+from streamdp.server.processes.worker import Reporting, Worker
 from streamdp.server.settings import Settings
-from streamdp.server.supervisor import Supervisor
-from streamdp.server.worker import Reporting, Worker
 
 _BACKLOG = 2048
 _WANTED_DESCRIPTORS = 65_536

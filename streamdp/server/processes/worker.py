@@ -15,18 +15,18 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from streamdp.server import metrics
-from streamdp.server.access import tls_context
-from streamdp.server.admission import Admission
-from streamdp.server.board import Board
-from streamdp.server.catalogue import Catalogue
-from streamdp.server.connection import Connection
+from streamdp.server.decoding.admission import Admission
+from streamdp.server.decoding.catalogue import Catalogue
+from streamdp.server.decoding.scheduler import Scheduler
+from streamdp.server.decoding.session import Plant
 from streamdp.server.faults import shutting_down
-from streamdp.server.logs import log
-from streamdp.server.roster import Roster
-from streamdp.server.routes import Routes
-from streamdp.server.scheduler import Scheduler
-from streamdp.server.session import Plant
+from streamdp.server.monitoring import metrics
+from streamdp.server.monitoring.board import Board
+from streamdp.server.monitoring.logs import log
+from streamdp.server.network.access import tls_context
+from streamdp.server.network.connection import Connection
+from streamdp.server.network.roster import Roster
+from streamdp.server.network.routes import Routes
 from streamdp.server.settings import HANDSHAKE_SECONDS, Settings
 
 Reporting = Callable[[], AbstractContextManager[Any]]

@@ -1,0 +1,1 @@
+"""What runs on a worker's event loop: sockets, routes, and letting streams in."""

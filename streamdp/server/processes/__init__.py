@@ -1,0 +1,1 @@
+"""The daemon's processes: starting, loading, draining and replacing them."""
