@@ -38,9 +38,10 @@ def gather_dictionary(
     if own is not None:
         entries |= _read(own, tokens, warn)
     if acoustics.kind == "conformer":
+        label = cache(lambda phone: find_phone(phone, tokens.names))
         for line in (DATA / "variants.dict").read_text(encoding="utf-8").splitlines():
             word, *phones = line.split(" ")
-            _add(entries, word, from_ipa(phones, tokens))
+            _add(entries, word, from_ipa(phones, label))
     return entries
 
 

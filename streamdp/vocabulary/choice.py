@@ -29,6 +29,7 @@ from streamdp.vocabulary.wording import checked_phrases
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
 """For each model. A size counts arcs, tree nodes and characters: some tens of bytes each."""
+_NEEDS_G2P = "zyxo"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +97,8 @@ _shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
 
 def prepare(model: Model) -> None:
     """Do now what would otherwise delay the first stream that has phrases."""
-    favour(model, _shelf(model).index, checked_phrases(model.lm.words[-1:]))
-    model.lm.log_prob(model.lm.words[-1:])  # That word may have had no pronunciation.
+    favour(model, _shelf(model).index, checked_phrases([model.lm.words[-1], _NEEDS_G2P]))
+    model.lm.log_prob(model.lm.words[-1:])  # Those words may have had no pronunciation.
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:

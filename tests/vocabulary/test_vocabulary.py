@@ -153,14 +153,14 @@ def test_other_streams_open_and_decode_while_one_waits_for_g2p(recognizer, monke
     guessing, finished, network = threading.Event(), threading.Event(), G2pNetwork.phones
 
     def slow(self, words):
-        if "zorblax" in words:
+        if "quorvex" in words:
             guessing.set()
             assert finished.wait(60)
         return network(self, words)
 
     monkeypatch.setattr(G2pNetwork, "phones", slow)
     with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(recognizer.stream, rate=RATE, phrases=["zorblax"])
+        waiting = pool.submit(recognizer.stream, rate=RATE, phrases=["quorvex"])
         assert guessing.wait(60)
         heard = text(hear(recognizer, "forward", phrases=["MEETERS"]))
         finished.set()

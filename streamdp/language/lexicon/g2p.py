@@ -5,17 +5,21 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
+from itertools import groupby, islice
 from pathlib import Path
 
 from streamdp.errors import ModelError
 from streamdp.language.lexicon.g2p_network import G2pNetwork
 
 MAX_LETTERS = 40
-_BATCH = 128
+REMEMBERED_WORDS = 30_000
+"""Guessing is most of the work for a long list, and the next list often differs only a little."""
+_BATCH = 256
 _SAYABLE = re.compile(r"'*[a-z][a-z']*")
 _UNMARKED = str.maketrans(
     {"æ": "ae", "œ": "oe", "ø": "o", "ł": "l", "đ": "d", "ð": "th", "þ": "th", "ı": "i"}
 )
+_remembered: dict[str, tuple[str, ...]] = {}
 
 
 def unaccented(word: str) -> str:
@@ -29,13 +33,22 @@ def unaccented(word: str) -> str:
 def guess_all(words: Iterable[str]) -> dict[str, tuple[str, ...]]:
     """The IPA phones of each word, or none if it is not in Latin letters."""
     plain = {word: unaccented(word).replace("-", "").replace(".", "") for word in words}
-    sayable = {word for word in plain.values() if len(word) <= MAX_LETTERS}
-    queue = sorted(filter(_SAYABLE.fullmatch, sayable), key=lambda word: (len(word), word))
-    phones: dict[str, tuple[str, ...]] = {}
-    for first in range(0, len(queue), _BATCH):
-        batch = queue[first : first + _BATCH]
-        phones.update(zip(batch, _network().phones(batch), strict=True))
+    sayable = {w for w in plain.values() if len(w) <= MAX_LETTERS and _SAYABLE.fullmatch(w)}
+    phones = {word: found for word in sayable if (found := _remembered.get(word)) is not None}
+    new = _guess(sayable - phones.keys())
+    if len(_remembered) + len(new) > REMEMBERED_WORDS:
+        _remembered.clear()
+    _remembered.update(islice(new.items(), REMEMBERED_WORDS))
+    phones |= new
     return {word: phones.get(letters, ()) for word, letters in plain.items()}
+
+
+def _guess(words: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    phones: dict[str, tuple[str, ...]] = {}
+    for _, group in groupby(sorted(sorted(words), key=len), len):
+        while batch := list(islice(group, _BATCH)):
+            phones.update(zip(batch, _network().phones(batch), strict=True))
+    return phones
 
 
 @cache

@@ -1,17 +1,16 @@
 """How words are pronounced, in the labels of one acoustic model."""
 
 import unicodedata
-from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, Ints
+from streamdp.kernel import Floats, Ints, frozen, kernel
 from streamdp.language.lexicon.g2p import guess_all
 from streamdp.language.lexicon.phoneset import find_phone
 from streamdp.language.tokens import Tokens
@@ -45,7 +44,7 @@ class Lexicon(NamedTuple):
         ways = list(chain.from_iterable(groups))
         return cls(
             np.frombuffer(b"".join(words), np.uint8),
-            np.cumsum([0, *map(len, words)], dtype=np.int32),
+            frozen(np.cumsum([0, *map(len, words)], dtype=np.int32)),
             np.cumsum([0, *map(len, groups)], dtype=np.int32),
             np.cumsum([0, *(len(way.labels) for way in ways)], dtype=np.int32),
             np.fromiter(chain.from_iterable(way.labels for way in ways), np.int32),
@@ -57,20 +56,33 @@ class Lexicon(NamedTuple):
         return len(self.first_byte) - 1
 
     def lookup(self, word: str) -> list[Pronunciation]:
-        key = folded(word).encode(errors="replace")
-        # Memory views give single items several times faster than arrays do.
-        text, first_byte, first_way, first_label, labels, log_prob = (part.data for part in self)
-
-        def spelling(index: int) -> bytes:
-            return text[first_byte[index] : first_byte[index + 1]].tobytes()
-
-        index = bisect_left(range(self.size), key, key=spelling)
-        if index == self.size or spelling(index) != key:
+        index = _find(self.text, self.first_byte, folded(word).encode(errors="replace"))
+        if index < 0:
             return []
+        # Memory views give single items several times faster than arrays do.
+        first_label, labels, log_prob = self.first_label.data, self.labels.data, self.log_prob.data
         return [
             Pronunciation(tuple(labels[first_label[way] : first_label[way + 1]]), log_prob[way])
-            for way in range(first_way[index], first_way[index + 1])
+            for way in range(*self.first_pronunciation.data[index : index + 2])
         ]
+
+
+@kernel
+def _find(text: NDArray[np.uint8], first_byte: Ints, key: bytes) -> int:
+    """The number of the word `key`, or -1, by binary search."""
+    low, high = 0, len(first_byte) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        start, length = first_byte[middle], first_byte[middle + 1] - first_byte[middle]
+        order = length - len(key)
+        for at in range(min(length, len(key))):
+            if text[start + at] != key[at]:
+                order = -1 if text[start + at] < key[at] else 1
+                break
+        if order == 0:
+            return middle
+        low, high = (middle + 1, high) if order < 0 else (low, middle)
+    return -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +102,11 @@ def guesses(words: Iterable[str], tokens: Tokens) -> dict[str, list[Pronunciatio
     """By G2P. A word gets nothing if the model's labels cannot say the guess."""
     if tokens.kind != "phones":
         return {word: [] for word in words}
-    return {
-        word: from_ipa([_ENGLISH_FOR.get(phone, phone) for phone in phones], tokens)
-        for word, phones in guess_all(words).items()
-    }
+    label = cache(lambda phone: find_phone(_ENGLISH_FOR.get(phone, phone), tokens.names))
+    return {word: from_ipa(phones, label) for word, phones in guess_all(words).items()}
 
 
-def from_ipa(phones: Sequence[str], tokens: Tokens) -> list[Pronunciation]:
-    """Marks that the model has no label for are left out, if most of the phones remain."""
-    names = tuple(tokens.names)
-    labels = [label for phone in phones if (label := _label(phone, names)) is not None]
+def from_ipa(phones: Sequence[str], label: Callable[[str], int | None]) -> list[Pronunciation]:
+    """Marks that have no `label` are left out, if most of the phones remain."""
+    labels = [found for found in map(label, phones) if found is not None]
     return [Pronunciation(tuple(labels))] if 2 * len(labels) > len(phones) else []
-
-
-_label = lru_cache(maxsize=2048)(find_phone)

@@ -13,7 +13,7 @@ from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.g2p import unaccented
 from streamdp.language.lexicon.pronouncer import Pronouncer, guesses
 from streamdp.language.text.numerals import Words
-from streamdp.language.text.spoken import bare, likeliest, readings
+from streamdp.language.text.spoken import bare, is_initialism, likeliest, readings
 from streamdp.language.tree import Pronunciation
 
 MAX_WORDS = 30_000
@@ -50,10 +50,9 @@ class Sounds:
         """One of the words given. There may be no way to say it."""
         if word == UNKNOWN:
             return [Pronunciation((len(self._tokens.names),))]
-        ways = (
-            self._of_reading(*pair) for pair in zip(self._readings[word], self._most, strict=False)
+        return distinct(
+            chain.from_iterable(map(self._of_reading, self._readings[word], self._most))
         )
-        return distinct(chain.from_iterable(ways))
 
     def _of_reading(self, parts: Words, most: int) -> Ways:
         choices = [distinct(self._known(part) + self._guesses.get(part, [])) for part in parts]
@@ -74,10 +73,16 @@ class Sounds:
     def _read(self, word: str) -> list[Words]:
         if word == UNKNOWN:
             return []
-        if word.isalpha() and word[1:].islower() and self._is_listed(word.lower()):
+        if self._is_ordinary(word):
             return [(word.lower(),)]
         as_it_stands = [(form,) for form in (word.lower(), bare(word)) if self._known(form)]
         return list(dict.fromkeys(as_it_stands[:1] + readings(word, self._is_listed)))
+
+    def _is_ordinary(self, word: str) -> bool:
+        """Most words are read only as they stand, which is quicker to tell than their readings."""
+        if not (word.isalpha() and word[1:].islower()):
+            return False
+        return (word.isascii() and not is_initialism(word)) or self._is_listed(word.lower())
 
     def _is_listed(self, word: str) -> bool:
         return self._tokens.kind == "phones" and bool(self._known(word))

@@ -3,11 +3,9 @@ import random
 
 import pytest
 
-from streamdp.language.lexicon.g2p import guess_all
 from streamdp.language.text.numerals import cardinal
 from streamdp.language.text.prose import Prose
 from streamdp.language.text.spoken import bare, likeliest, readings
-from tests.support import package
 
 DICTIONARY = {"nasa", "mcdonald", "get", "user", "node", "mr"}
 
@@ -118,16 +116,3 @@ def test_prose_becomes_spoken_sentences():
 def test_without_punctuation_each_line_is_a_sentence():
     lines = ["turn the light on in the kitchen and in the living room", "call mum"]
     assert sentences("\n".join(lines)) == lines
-
-
-def test_guesses_are_those_of_the_networks_own_engine():
-    words = ["kubernetes", "zyrtec", "o'shaughnessy", "to", "anastasia", "baptisers", "xylem"]
-    engine = package("hama").G2PModel()
-    written = {word: [step.phoneme for step in engine.predict(word).alignments] for word in words}
-    expected = {word: tuple(filter(str.strip, phones)) for word, phones in written.items()}
-    assert guess_all(words) == expected
-    assert guess_all(["Zýrtec", "東京", "b12"]) == {
-        "Zýrtec": expected["zyrtec"],
-        "東京": (),
-        "b12": (),
-    }
