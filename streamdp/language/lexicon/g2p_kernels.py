@@ -6,8 +6,8 @@ from streamdp.kernel import Floats, vector_kernel
 
 _HALF, _LIMIT = np.float32(0.5), np.float32(6.0)
 # Lambert's continued fraction for tanh, cut after ten terms, as a ratio of polynomials in x².
-_ABOVE = tuple(np.float32([55, 25740, 2837835, 91891800, 654729075]))
-_BELOW = tuple(np.float32([1, 1485, 315315, 18918900, 310134825, 654729075]))
+_ABOVE = tuple(np.array([55, 25740, 2837835, 91891800, 654729075], np.float32))
+_BELOW = tuple(np.array([1, 1485, 315315, 18918900, 310134825, 654729075], np.float32))
 
 
 @vector_kernel

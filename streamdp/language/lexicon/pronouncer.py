@@ -102,7 +102,7 @@ def guesses(words: Iterable[str], tokens: Tokens) -> dict[str, list[Pronunciatio
     """By G2P. A word gets nothing if the model's labels cannot say the guess."""
     if tokens.kind != "phones":
         return {word: [] for word in words}
-    label = cache(lambda phone: find_phone(_ENGLISH_FOR.get(phone, phone), tokens.names))
+    label = cache(lambda phone: find_phone(_ENGLISH_FOR.get(phone) or phone, tokens.names))
     return {word: from_ipa(phones, label) for word, phones in guess_all(words).items()}
 
 
