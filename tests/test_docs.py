@@ -26,7 +26,7 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
-from streamdp.cli import build_app
+from streamdp.cli.app import build_app
 from streamdp_client.connection import Connection
 from tests.clients.browser import chromium
 from tests.clients.pulse import play, sound_system

@@ -1,43 +1,97 @@
-"""The options that several commands share."""
+"""The arguments and options that several commands share."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamdp.cli.progress import reporting
+from streamdp.errors import RequestError
 from streamdp.options import Latency, Scale
 
 if TYPE_CHECKING:
+    from streamdp.models.model import Model
     from streamdp.recognizer import Recognizer
 
+
+def a_number(value: float | None) -> float | None:
+    """The callback of an option with a range, since older versions of Typer let NaN through."""
+    if value is not None and math.isnan(value):
+        raise typer.BadParameter("it must be a number")
+    return value
+
+
+CorpusArgument = Annotated[
+    Path,
+    typer.Argument(metavar="DIR", help="Recordings, and a file `text` of `id word word …` lines."),
+]
+ModelFolderOption = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="DIR", help="A model folder, in place of the default model."),
+]
 ModelOption = Annotated[
     str | None,
     typer.Option(
-        "--model", metavar="DIR", help="A model folder; with --url, the name of one on the daemon."
+        "--model", metavar="DIR", help="A model folder; with --url, a model's name on the daemon."
     ),
 ]
-UrlOption = Annotated[str | None, typer.Option("--url", help="Decode on the daemon at this URL.")]
-TokenOption = Annotated[
-    str | None, typer.Option("--token", envvar="STREAMDP_TOKEN", help="The daemon's bearer token.")
+UrlOption = Annotated[
+    str | None, typer.Option("--url", metavar="URL", help="Decode on the daemon at this address.")
 ]
+TokenOption = Annotated[
+    str | None,
+    typer.Option(
+        "--token", metavar="TOKEN", envvar="STREAMDP_TOKEN", help="The daemon's bearer token."
+    ),
+]
+DeviceOption = Annotated[
+    str | None,
+    typer.Option("--device", metavar="DEVICE", help="A microphone's number, or part of its name."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+SaveOption = Annotated[bool, typer.Option("--save", help="Store the result in the --model folder.")]
 LatencyOption = Annotated[Latency, typer.Option("--latency", help="Trades delay for accuracy.")]
 PhrasesOption = Annotated[
-    Path | None, typer.Option("--phrases", help="Words and phrases to favour, one a line.")
+    Path | None,
+    typer.Option("--phrases", metavar="FILE", help="Words and phrases to favour, one a line."),
 ]
 GrammarOption = Annotated[
-    Path | None, typer.Option("--grammar", help="JSGF, or the only sentences allowed, one a line.")
+    Path | None,
+    typer.Option(
+        "--grammar", metavar="FILE", help="JSGF, or the only sentences allowed, one a line."
+    ),
 ]
 RejectionOption = Annotated[
     float | None,
-    typer.Option("--rejection", help="0 to 1: how readily speech outside a grammar is rejected."),
+    typer.Option(
+        "--rejection",
+        metavar="X",
+        help="From 0 to 1: how readily speech outside a grammar or templates is rejected.",
+        show_default="0.5",
+    ),
 ]
 BeamOption = Annotated[
-    float | None, typer.Option("--beam", help="In nats; the model's by default.")
+    float | None,
+    typer.Option(
+        "--beam",
+        metavar="NATS",
+        help="Drop hypotheses that are this far behind the best.",
+        show_default="the model's",
+    ),
 ]
-ScaleOption = Annotated[Scale | None, typer.Option("--scale", help="What .npy scores hold.")]
 MaxActiveOption = Annotated[
-    int | None, typer.Option("--max-active", help="The most hypotheses kept in a frame.")
+    int | None,
+    typer.Option(
+        "--max-active",
+        metavar="N",
+        help="The most hypotheses kept in a frame.",
+        show_default="the model's",
+    ),
+]
+ScaleOption = Annotated[
+    Scale | None,
+    typer.Option("--scale", help="What a .npy file of scores holds.", show_default="log_probs"),
 ]
 
 
@@ -46,6 +100,21 @@ def stream_fields(**options: Any) -> dict[str, Any]:
     from streamdp.vocabulary.files import with_files_read
 
     return with_files_read({name: value for name, value in options.items() if value is not None})
+
+
+def check_saving(save: bool, model: Path | None) -> None:
+    if save and model is None:
+        raise RequestError("--save needs a --model: `streamdp model build DIR` makes a default one")
+
+
+def load_model(folder: str | Path | None) -> "Model":
+    """Without warming the kernels up, as `load_recognizer` does."""
+    with reporting() as progress:
+        progress("Loading", None)
+        from streamdp.models.default import default_model
+        from streamdp.models.model import Model
+
+        return default_model(progress) if folder is None else Model(folder)
 
 
 def load_recognizer(model: str | Path | None) -> "Recognizer":

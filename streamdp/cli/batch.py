@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from streamdp.acoustic.phones.files import phone_line
 from streamdp.cli import formats
 from streamdp.cli.arguments import naming
-from streamdp.cli.progress import complain
+from streamdp.cli.progress import complain, warn
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice
 from streamdp.options import PhoneSegment
@@ -34,13 +34,19 @@ class Batch:
     symbols: Path | None
     failures: int = 0
     _shares: dict[str, float] = field(default_factory=dict)
+    _done: float = 0.0
+    """The sum of the shares."""
     _stopped: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
         if self.format not in _SUFFIXES:
             raise RequestError(f"there is no format {self.format!r}; use {', '.join(_SUFFIXES)}")
         if self.output is None and len(self.files) > 1 and self.format in _DOCUMENT_FORMATS:
-            raise RequestError(f"a {self.format} file holds one recording: add --output FOLDER")
+            raise RequestError(f"a {self.format} file holds one recording: add --output DIR")
+        if self.symbols is not None and len(self.files) > 1:
+            raise RequestError(
+                "each file has its own symbols, which --output saves: leave out --symbols"
+            )
         if self.output is not None:
             if len({_name(file) for file in self.files}) < len(self.files):
                 raise RequestError("two files have the same name, so --output would lose a result")
@@ -106,17 +112,18 @@ class Batch:
             if self._stopped.is_set():
                 return
             if isinstance(event, Notice):
-                complain("warning", naming(file, event.message))
+                warn(naming(file, event.message))
             elif isinstance(event, Final | PhoneSegment):
                 self._report(file, min((event.end or 0) / (recording.seconds or float("inf")), 1))
                 yield event
         for notice in recording.notices:
-            complain("warning", naming(file, notice.message))
+            warn(naming(file, notice.message))
 
     def _report(self, file: str, share: float) -> None:
         with self._lock:
+            self._done += share - self._shares.get(file, 0.0)
             self._shares[file] = share
-            self._progress("Decoding", sum(self._shares.values()) / len(self.files))
+            self._progress("Decoding", self._done / len(self.files))
 
 
 def _name(file: str) -> str:

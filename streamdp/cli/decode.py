@@ -16,7 +16,8 @@ from streamdp.options import Encoding, StreamOptions, parse
 if TYPE_CHECKING:
     from streamdp.cli.batch import Engine
 
-_RAW, _SCORES = "Audio without a header", "Scores"
+_OUTPUT, _AUDIO, _SCORES = "Output, by --format", "Audio as input", "Scores as input"
+_CANDIDATES = 5
 
 
 def command(
@@ -28,50 +29,134 @@ def command(
     url: arguments.UrlOption = None,
     token: arguments.TokenOption = None,
     latency: arguments.LatencyOption = "accurate",
-    format: Annotated[str, typer.Option(help=", ".join((*FORMATS, "phones")))] = "text",
-    output: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Write a file for each input here.")
-    ] = None,
-    symbols: Annotated[Path | None, typer.Option(help="Save the fst format's symbols.")] = None,
-    nbest: Annotated[int | None, typer.Option(help="Sentences in json's alternatives.")] = None,
-    alignments: Annotated[bool, typer.Option("--alignments", help="In json, for phones.")] = False,
-    candidates: Annotated[
-        int, typer.Option(min=1, help="The most in each segment of the format phones.")
-    ] = 5,
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
     endpoint: Annotated[
-        float | None, typer.Option(help="Seconds of pause that end a segment.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="The pause that ends a segment.", show_default="0.6"),
     ] = None,
     beam: arguments.BeamOption = None,
     max_active: arguments.MaxActiveOption = None,
     jobs: Annotated[
         int | None,
-        typer.Option(min=1, help="Files at once; by default, as many as there are cores."),
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Files to decode at once.",
+            show_default="one a core; 1 with --url",
+        ),
     ] = None,
-    channel: Annotated[int | None, typer.Option(min=0, help="Hear only this one, from 0.")] = None,
+    format: Annotated[
+        str,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help=f"{', '.join(FORMATS)} or phones.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = "text",
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Write a file for each input here.", rich_help_panel=_OUTPUT
+        ),
+    ] = None,
+    nbest: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="With json, list this many alternatives.", rich_help_panel=_OUTPUT
+        ),
+    ] = None,
+    alignments: Annotated[
+        bool,
+        typer.Option(
+            "--alignments",
+            help="With json, and phones as input, say what became of each word's phones.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = False,
+    symbols: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="With fst, save the symbol table here.", rich_help_panel=_OUTPUT
+        ),
+    ] = None,
+    candidates: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="With phones, the most that a segment lists.",
+            show_default=str(_CANDIDATES),
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
     rate: Annotated[
-        int | None, typer.Option(help="Samples a second.", rich_help_panel=_RAW)
+        int | None,
+        typer.Option(
+            metavar="HZ", help="The sample rate of audio without a header.", rich_help_panel=_AUDIO
+        ),
     ] = None,
     encoding: Annotated[
-        Encoding | None, typer.Option(help="s16le by default.", rich_help_panel=_RAW)
+        Encoding | None,
+        typer.Option(help="Its encoding.", show_default="s16le", rich_help_panel=_AUDIO),
     ] = None,
     channels: Annotated[
-        int | None, typer.Option(min=1, help="Interleaved; 1 by default.", rich_help_panel=_RAW)
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Its number of channels.",
+            show_default="1",
+            rich_help_panel=_AUDIO,
+        ),
+    ] = None,
+    channel: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Of any audio, hear only this channel.",
+            show_default="a mix of all",
+            rich_help_panel=_AUDIO,
+        ),
     ] = None,
     scale: arguments.ScaleOption = None,
     tokens: Annotated[
-        Path | None, typer.Option(help="The columns, if not the model's.", rich_help_panel=_SCORES)
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The token of each column.",
+            show_default="the model's",
+            rich_help_panel=_SCORES,
+        ),
     ] = None,
     blank: Annotated[
-        int | None, typer.Option(help="The blank's column.", rich_help_panel=_SCORES)
+        int | None,
+        typer.Option(metavar="N", help="The blank's column, from 0.", rich_help_panel=_SCORES),
     ] = None,
     frame_seconds: Annotated[
-        float | None, typer.Option(help="The time that a row stands for.", rich_help_panel=_SCORES)
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="The time that a row stands for.",
+            show_default="the model's",
+            rich_help_panel=_SCORES,
+        ),
     ] = None,
 ) -> None:
-    """Turn files into words."""
+    """Turn files of audio, scores or phones into words."""
+    for flag, given, needed in (
+        ("--nbest", nbest is not None, "json"),
+        ("--alignments", alignments, "json"),
+        ("--symbols", symbols is not None, "fst"),
+        ("--candidates", candidates is not None, "phones"),
+    ):
+        if given and format != needed:
+            raise RequestError(f"{flag} goes with --format {needed}")
+    if format == "phones" and url:
+        raise RequestError("a daemon returns words: leave out --url to write phones")
     from streamdp.cli.batch import Batch
     from streamdp.language.tokens import read_tokens
 
@@ -98,16 +183,13 @@ def command(
         frame_seconds=frame_seconds,
     )
     batch = Batch(files, fields, format, output, symbols)
-    if format == "phones" and url:
-        raise RequestError("a daemon returns words: leave out --url to write phones")
     if format == "phones":
-        engine = _phones(model, candidates)
+        engine = _phones(model, candidates or _CANDIDATES)
     else:
         engine = _remote(url, token) if url else _local(model)
     # One file's words appear as they are decoded, which is progress enough on a terminal.
-    with reporting(
-        shown=len(files) > 1 or output is not None or not sys.stdout.isatty()
-    ) as progress:
+    shown = len(files) > 1 or output is not None or not sys.stdout.isatty()
+    with reporting(shown) as progress:
         batch.run(engine, jobs or (1 if url else usable_cores()), progress)
     raise typer.Exit(int(batch.failures > 0))
 
@@ -120,12 +202,9 @@ def _local(model: str | None) -> "Engine":
 
 
 def _phones(folder: str | None, candidates: int) -> "Engine":
-    with reporting() as progress:
-        from streamdp.models.default import default_model
-        from streamdp.models.model import Model
-        from streamdp.training.phones.examples import recognise_phones
+    model = arguments.load_model(folder)
+    from streamdp.training.phones.examples import recognise_phones
 
-        model = Model(folder) if folder else default_model(progress)
     return lambda recording: recognise_phones(model, recording, candidates)
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamdp.cli.progress import complain, reporting
+from streamdp.cli import arguments
+from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
@@ -18,36 +19,39 @@ _Switch = bool | None
 
 
 def command(
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="The model to make or add to.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The model folder to make or add to.")],
     folder: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[DIR]",
+            metavar="DIR",
             help="Recordings, and a file `text` of `id label` lines. Without it, the microphone.",
         ),
     ] = None,
     label: Annotated[
-        list[str] | None, typer.Option(help="One to record. May be given again.")
+        list[str] | None,
+        typer.Option(
+            "--label", metavar="LABEL", help="Record takes of this label. May be repeated."
+        ),
     ] = None,
-    takes: Annotated[int, typer.Option(min=1, max=100, help="To record of each label.")] = 3,
-    device: Annotated[
-        str | None, typer.Option(help="A microphone's number, or part of its name.")
-    ] = None,
+    takes: Annotated[
+        int, typer.Option(min=1, max=100, metavar="N", help="How many to record of each label.")
+    ] = 3,
+    device: arguments.DeviceOption = None,
     remove: Annotated[
         list[str] | None,
-        typer.Option(metavar="LABEL", help="Forget its takes first. May be given again."),
+        typer.Option(metavar="LABEL", help="First forget this label's takes. May be repeated."),
     ] = None,
     phones: Annotated[
-        bool, typer.Option("--phones", help="Cut phone templates from English sentences.")
+        bool, typer.Option("--phones", help="Make templates of phones, from English sentences.")
     ] = False,
     clusters: Annotated[
-        _Switch, typer.Option(help="Match clusters' centres first.", rich_help_panel=_PANEL)
+        _Switch, typer.Option(help="Match averaged takes first.", rich_help_panel=_PANEL)
     ] = None,
     jump: Annotated[
-        _Switch, typer.Option(help="Skip a level's invalid frames.", rich_help_panel=_PANEL)
+        _Switch, typer.Option(help="Skip frames that no match can reach.", rich_help_panel=_PANEL)
     ] = None,
     slope: Annotated[
-        _Switch, typer.Option(help="Stop when levels get worse.", rich_help_panel=_PANEL)
+        _Switch, typer.Option(help="Stop once more words fit worse.", rich_help_panel=_PANEL)
     ] = None,
     silence: Annotated[
         _Switch,
@@ -66,9 +70,9 @@ def command(
         from streamdp.training.corpus import read_corpus
         from streamdp.training.templates.enrolment import Enrolment
 
-        corpus = read_corpus(folder, _warn) if folder else []
+        corpus = read_corpus(folder, warn) if folder else []
         enrolment = Enrolment(out, phones, progress)
-        new = enrolment.read(corpus, _warn)
+        new = enrolment.read(corpus, warn)
     if not folder and not only_changes:
         from streamdp.cli.prompts import record_takes
 
@@ -80,10 +84,6 @@ def command(
     with reporting() as progress:
         enrolled = enrolment.save(new, remove or [], speedups, progress)
     _report(out, enrolled)
-
-
-def _warn(message: str) -> None:
-    complain("warning", message)
 
 
 def _report(out: Path, enrolled: "Enrolled") -> None:

@@ -1,13 +1,12 @@
 """`streamdp eval`"""
 
 import json
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from streamdp.cli import arguments
-from streamdp.cli.progress import complain, reporting
+from streamdp.cli.progress import complain, reporting, warn
 from streamdp.errors import InputError
 
 _SUMMARY = """\
@@ -22,11 +21,8 @@ Speed          {real_time_factor:.4f} CPU seconds per second  \
 
 
 def command(
-    folder: Annotated[
-        Path,
-        typer.Argument(metavar="DIR", help="Recordings, and a file `text` of `id words` lines."),
-    ],
-    model: arguments.ModelOption = None,
+    folder: arguments.CorpusArgument,
+    model: arguments.ModelFolderOption = None,
     latency: arguments.LatencyOption = "accurate",
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
@@ -34,8 +30,10 @@ def command(
     beam: arguments.BeamOption = None,
     max_active: arguments.MaxActiveOption = None,
     scale: arguments.ScaleOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    details: Annotated[bool, typer.Option("--details", help="List each recording too.")] = False,
+    as_json: arguments.JsonOption = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also list what was said and heard in each recording.")
+    ] = False,
 ) -> None:
     """Measure word errors, speed and search effort on transcribed recordings."""
     from streamdp.training.corpus import read_corpus
@@ -63,7 +61,7 @@ def command(
                 complain("error", arguments.naming(utterance.path, str(error)))
     for outcome in outcomes:
         for notice in outcome.notices:
-            complain("warning", arguments.naming(outcome.utterance.path, notice.message))
+            warn(arguments.naming(outcome.utterance.path, notice.message))
     if outcomes:
         totals = report(outcomes)
         each = [

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from streamdp.cli.progress import complain, reporting
+from streamdp.cli import arguments
+from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
     from streamdp.training.phones.learning import Learned
 
-_COLUMNS = ("1", "2", "3", "4-6", "7-10", "11-20", "21-50", "51-100", "-1000", ">1000")
+_COLUMNS = ("1", "2", "3", "4-6", "7-10", "11-20", "21-50", "51-100", "101-1k", ">1k")
 
 
 def command(
@@ -20,38 +21,51 @@ def command(
         Path,
         typer.Argument(
             metavar="DIR",
-            help="Audio or phones with a file `text`; or a file of `expected -> heard` lines.",
+            help="Recordings and their file `text`; or one file of `expected -> heard` phones.",
         ),
     ],
-    model: Annotated[Path | None, typer.Option(metavar="DIR", help="A model folder.")] = None,
-    output: Annotated[Path, typer.Option(metavar="FOLDER", help="For results.")] = Path("learned"),
+    model: arguments.ModelFolderOption = None,
+    output: Annotated[Path, typer.Option(metavar="DIR", help="Write the results here.")] = Path(
+        "learned"
+    ),
     context: Annotated[
         Literal["0-0", "1-0", "1-1"],
-        typer.Option(help="Of the costs that are saved: phones to the left and to the right."),
+        typer.Option(help="How many phones to the left and right the saved costs depend on."),
     ] = "1-0",
     confidence: Annotated[
-        float | None, typer.Option(min=1e-6, max=1e6, help="Chosen on a held-out part by default.")
+        float | None,
+        typer.Option(
+            min=1e-6,
+            max=1e6,
+            callback=arguments.a_number,
+            metavar="X",
+            help="The higher, the sooner the counts of a rare context are trusted.",
+            show_default="chosen on a held-out part",
+        ),
     ] = None,
     floor: Annotated[
-        float, typer.Option(min=1e-30, max=0.1, help="The least probability of an edit.")
+        float,
+        typer.Option(
+            min=1e-30,
+            max=0.1,
+            callback=arguments.a_number,
+            metavar="X",
+            help="The least probability of an edit.",
+        ),
     ] = 0.001,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: arguments.JsonOption = False,
 ) -> None:
     """Learn how phones are misheard: edit costs, pronunciation rules and variants."""
-    if floor != floor or confidence != confidence:
-        raise RequestError("--floor and --confidence must be numbers")
     if not source.exists():
         raise RequestError(f"there is no folder or file {source}")
+    loaded = arguments.load_model(model)
     with reporting() as progress:
         from streamdp.language.confusions import CONTEXTS
-        from streamdp.models.default import default_model
-        from streamdp.models.model import Model
         from streamdp.training.phones.examples import read_examples
         from streamdp.training.phones.learning import learn
         from streamdp.training.phones.lessons import lesson_files
 
-        loaded = Model(model) if model else default_model(progress)
-        examples = read_examples(source, loaded, lambda text: complain("warning", text), progress)
+        examples = read_examples(source, loaded, warn, progress)
         output.mkdir(parents=True, exist_ok=True)
         runs = {c: learn(examples, loaded.tokens, c, confidence, floor, progress) for c in CONTEXTS}
         progress("Deriving pronunciations", None)

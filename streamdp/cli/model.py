@@ -6,48 +6,105 @@ from typing import Annotated, Any
 
 import typer
 
-from streamdp.cli.progress import complain, reporting
+from streamdp.cli import arguments
+from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
 app = typer.Typer(no_args_is_help=True, help="Build and describe model folders.")
 
+_SETTINGS = "Settings (by default they suit the size of the vocabulary)"
+
 
 @app.command()
 def build(
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder to write.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The model folder to write.")],
     acoustic: Annotated[
-        str | None, typer.Option(help="An ONNX file, a Sphinx folder, or `sphinx` for its English.")
+        str | None,
+        typer.Option(
+            metavar="PATH", help="An ONNX file, a Sphinx folder, or `sphinx` for Sphinx's English."
+        ),
     ] = None,
     tokens: Annotated[
-        Path | None, typer.Option(help="A CTC model's tokens. Alone, the model takes only scores.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A CTC model's tokens. Without --acoustic, the model takes no audio.",
+        ),
     ] = None,
-    dictionary: Annotated[Path | None, typer.Option("--dict", help="CMU or Kaldi form.")] = None,
-    lm: Annotated[Path | None, typer.Option(help="ARPA, or Sphinx binary.")] = None,
+    blank: Annotated[
+        int | None, typer.Option(metavar="N", help="The blank's place in --tokens, from 0.")
+    ] = None,
+    frame_seconds: Annotated[
+        float | None,
+        typer.Option(
+            min=0.001,
+            max=1,
+            callback=arguments.a_number,
+            metavar="SECONDS",
+            help="With --tokens alone, the time that a row of scores stands for.",
+            show_default="0.02",
+        ),
+    ] = None,
+    dictionary: Annotated[
+        Path | None,
+        typer.Option("--dict", metavar="FILE", help="Pronunciations, in CMU or Kaldi form."),
+    ] = None,
+    lm: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The language model: ARPA, or Sphinx .lm.bin."),
+    ] = None,
     text: Annotated[
-        list[Path] | None, typer.Option(help="Prose to mix into the LM. May be given again.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Prose to mix into the language model. May be repeated."),
     ] = None,
     text_weight: Annotated[
-        float | None, typer.Option(help="The text's share, up to 1. By default it is estimated.")
+        float | None,
+        typer.Option(
+            metavar="X", help="The prose's share of the mix, up to 1.", show_default="estimated"
+        ),
     ] = None,
-    second_pass: Annotated[Path | None, typer.Option(help="An LM to rescore finals with.")] = None,
+    second_pass: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A language model to rescore each final with."),
+    ] = None,
     costs: Annotated[
-        Path | None, typer.Option(help="Edit costs from `streamdp learn`, for phones as input.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Edit costs from `streamdp learn`, for phones as input."),
     ] = None,
-    name: Annotated[str | None, typer.Option(help="The folder's name by default.")] = None,
-    blank: Annotated[int | None, typer.Option(help="The blank's index among the tokens.")] = None,
-    frame_seconds: Annotated[
-        float | None, typer.Option(min=0.001, max=1, help="Of the scores that --tokens describes.")
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--name", metavar="NAME", help="The name that clients see.", show_default="the folder's"
+        ),
     ] = None,
-    lm_weight: Annotated[float | None, typer.Option(help="On natural logs.")] = None,
-    word_bonus: Annotated[float | None, typer.Option(help="Nats for each word.")] = None,
-    blank_penalty: Annotated[float | None, typer.Option(help="Nats for each blank.")] = None,
+    lm_weight: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="Multiplies the language model's scores.", rich_help_panel=_SETTINGS
+        ),
+    ] = None,
+    word_bonus: Annotated[
+        float | None,
+        typer.Option(metavar="NATS", help="Added for each word.", rich_help_panel=_SETTINGS),
+    ] = None,
+    blank_penalty: Annotated[
+        float | None,
+        typer.Option(metavar="NATS", help="Taken from each blank.", rich_help_panel=_SETTINGS),
+    ] = None,
     setting: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any other setting.")
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Any setting that `model info` lists. May be repeated.",
+            rich_help_panel=_SETTINGS,
+        ),
     ] = None,
 ) -> None:
     """Compile a model. Whatever is left out comes from the default model."""
     weights = {"lm_weight": lm_weight, "word_bonus": word_bonus, "blank_penalty": blank_penalty}
     settings = _pairs(setting or []) | {k: v for k, v in weights.items() if v is not None}
+    out = out.resolve()  # It may be the current folder, which the new one replaces.
     with reporting() as progress:
         from streamdp.models.build import Recipe, build_model
 
@@ -65,23 +122,20 @@ def build(
             costs=costs,
             settings=settings,
         )
-        build_model(out, recipe, lambda message: complain("warning", message), progress)
+        build_model(out, recipe, warn, progress)
     info(out)
 
 
 @app.command()
 def info(
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="Without it, the default model.")
+        Path | None,
+        typer.Argument(metavar="DIR", help="A model folder. Without it, the default model."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: arguments.JsonOption = False,
 ) -> None:
     """Check a model and describe it."""
-    from streamdp.models.default import default_model
-    from streamdp.models.model import Model
-
-    with reporting() as progress:
-        model = Model(folder) if folder else default_model(progress)
+    model = arguments.load_model(folder)
     manifest = model.folder.manifest
     facts: dict[str, Any] = model.describe() | {
         "path": str(model.folder.path),

@@ -21,6 +21,10 @@ def complain(level: str, message: str) -> None:
     console.print(Text.assemble((f"{level}: ", "red" if level == "error" else "yellow"), message))
 
 
+def warn(message: str) -> None:
+    complain("warning", message)
+
+
 @contextmanager
 def reporting(shown: bool = True) -> Iterator[Callable[[str, float | None], None]]:
     """A callback that takes the name of a step and the share of it that is done, or None."""

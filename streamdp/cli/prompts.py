@@ -7,7 +7,7 @@ import numpy as np
 from rich.text import Text
 
 from streamdp.acoustic.templates import Features
-from streamdp.cli.progress import complain, console
+from streamdp.cli.progress import console, warn
 from streamdp.cli.remote import client_errors
 from streamdp.errors import InputError, RequestError
 from streamdp.kernel import Floats
@@ -45,7 +45,7 @@ def _typed_labels() -> Iterator[str]:
         try:
             yield checked_label(line)
         except InputError as error:
-            complain("warning", str(error))
+            warn(str(error))
 
 
 def _record(features: Features, microphone: Microphone, label: str, count: int) -> list[Take]:
@@ -58,7 +58,7 @@ def _record(features: Features, microphone: Microphone, label: str, count: int) 
             takes.append(whole_take(features, label, prepared(samples, microphone.rate)))
             failures = 0
         except InputError as error:
-            complain("warning", f"that take of {label!r} is skipped: {error}")
+            warn(f"that take of {label!r} is skipped: {error}")
             failures += 1
     return takes
 

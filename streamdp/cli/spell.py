@@ -1,40 +1,45 @@
 """`streamdp spell`"""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from streamdp.cli import arguments
 from streamdp.cli.progress import reporting
-from streamdp.errors import RequestError
 
 
 def command(
     text: Annotated[
-        list[str] | None, typer.Argument(help="Without it, each line of standard input.")
+        list[str] | None,
+        typer.Argument(metavar="TEXT", help="The text. Without it, each line of standard input."),
     ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A model folder, for its words and n-gram.")
-    ] = None,
+    model: arguments.ModelFolderOption = None,
     beam: Annotated[
-        float, typer.Option(min=0.1, help="Drop paths this many nats behind the best.")
+        float,
+        typer.Option(
+            min=0.1,
+            callback=arguments.a_number,
+            metavar="NATS",
+            help="Drop hypotheses that are this far behind the best.",
+        ),
     ] = 16.0,
     band: Annotated[
         int | None,
-        typer.Option(min=0, max=1000, help="Drop paths this many letters off the diagonal."),
+        typer.Option(
+            min=0,
+            max=1000,
+            metavar="N",
+            help="Drop hypotheses that are over N letters longer or shorter than the text.",
+        ),
     ] = None,
 ) -> None:
     """Correct typed text, and split words that were run together."""
-    if beam != beam:
-        raise RequestError("--beam must be a number")
+    loaded = arguments.load_model(model)
     with reporting() as progress:
-        from streamdp.models.default import default_model
-        from streamdp.models.model import Model
         from streamdp.search.speller import Speller
         from streamdp.textfile import piped_lines
 
-        loaded = Model(model) if model else default_model(progress)
         progress("Building the tree of letters", None)
         speller = Speller(loaded.lm, loaded.pronouncer.lexicon, min(beam, 1e9), band)
     lines = [" ".join(text)] if text else piped_lines(sys.stdin.buffer, "standard input")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamdp.cli import arguments
-from streamdp.cli.progress import complain, reporting
+from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
@@ -15,43 +15,46 @@ if TYPE_CHECKING:
 
 
 def command(
-    folder: Annotated[
-        Path,
-        typer.Argument(metavar="DIR", help="Recordings, and a file `text` of `id words` lines."),
-    ],
-    model: Annotated[Path | None, typer.Option(metavar="DIR", help="A model folder.")] = None,
+    folder: arguments.CorpusArgument,
+    model: arguments.ModelFolderOption = None,
     latency: arguments.LatencyOption = "accurate",
     phrases: arguments.PhrasesOption = None,
     scale: arguments.ScaleOption = None,
     tolerance: Annotated[
-        float, typer.Option(min=0, help="The share of extra errors that a quicker beam may cost.")
+        float,
+        typer.Option(
+            min=0,
+            max=1000,
+            callback=arguments.a_number,
+            metavar="X",
+            help="The share of extra errors that a quicker beam may cost.",
+        ),
     ] = 0.01,
-    plot: Annotated[Path, typer.Option(help="For errors against time.")] = Path("tune.svg"),
-    save: Annotated[bool, typer.Option("--save", help="Store the choice in --model.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plot: Annotated[
+        Path, typer.Option(metavar="FILE", help="Draw errors against time here, as SVG.")
+    ] = Path("tune.svg"),
+    save: arguments.SaveOption = False,
+    as_json: arguments.JsonOption = False,
 ) -> None:
     """Choose a model's weights and beams by a sweep over transcribed recordings."""
     from streamdp.training.corpus import read_corpus
 
-    if save and model is None:
-        raise RequestError("--save needs a --model: `streamdp model build DIR` makes a default one")
-    if not plot.parent.is_dir():
-        raise RequestError(f"there is no folder {plot.parent} for the plot")
+    arguments.check_saving(save, model)
+    if plot.is_dir() or not plot.parent.is_dir():
+        raise RequestError(f"--plot must name a file in a folder that exists, not {plot}")
     corpus = read_corpus(folder)
     fields = arguments.stream_fields(latency=latency, phrases=phrases, scale=scale)
+    loaded = arguments.load_model(model)
     with reporting() as progress:
-        from streamdp.models.default import default_model
-        from streamdp.models.model import Model
         from streamdp.training.tuning import score_corpus, tune
         from streamdp.training.tuning_svg import tuning_svg
 
-        loaded = Model(model) if model else default_model(progress)
-        scored = score_corpus(loaded, corpus, fields, lambda m: complain("warning", m), progress)
+        scored = score_corpus(loaded, corpus, fields, warn, progress)
         sweep = tune(loaded, scored, tolerance, progress)
     print(json.dumps(_report(sweep)) if as_json else _table(sweep))
-    plot.write_text(tuning_svg(sweep), encoding="utf-8")
     if save:
         loaded.save_settings(sweep.chosen.settings)
+    plot.write_text(tuning_svg(sweep), encoding="utf-8")
 
 
 def _report(sweep: "Sweep") -> dict[str, Any]:

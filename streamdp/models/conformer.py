@@ -29,7 +29,7 @@ SETTINGS = {
     "calibration": (0.449, 0.425, -0.918, 0.111),
 }
 """Chosen on LibriSpeech training speech with noise, rooms and telephone bands added. After a
-change, fit the calibration again with `python -m streamdp.training.calibration`."""
+change, fit the calibration again with `streamdp calibrate`."""
 
 SMALL_VOCABULARY = {
     "lm_weight": 0.6,

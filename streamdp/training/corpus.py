@@ -27,11 +27,7 @@ def read_corpus(
     index = next((f for f in (folder / "text", folder / "text.txt") if f.is_file()), None)
     if index is None:
         raise InputError(f"{folder} has no file `text`, with a line `id word word …` per recording")
-    files: dict[str, Path] = {}
-    for file in sorted(folder.rglob("*"), key=lambda f: (f.suffix.lower() in _UNLIKELY, f)):
-        if file.is_file() and file != index:
-            files.setdefault(file.stem, file)
-            files.setdefault(file.name, file)
+    files = _files_by_id(folder, index)
     utterances: dict[str, Utterance] = {}
     for number, line in enumerate(read_text(index).split("\n"), 1):
         name, *words = line.split() or ["#"]
@@ -45,7 +41,25 @@ def read_corpus(
             continue
         if name in utterances:
             raise InputError(f"{index}, line {number}: {name!r} is listed twice")
-        utterances[name] = Utterance(name, files[name], " ".join(words))
+        file, *others = files[name]
+        twin = next((other for other in others if other.name == file.name), None)
+        if twin and file.parent != folder:
+            raise InputError(
+                f"{index}, line {number}: {name!r} could be {file} or {twin}; "
+                f"put its folder in the id, as in {file.relative_to(folder).as_posix()}"
+            )
+        utterances[name] = Utterance(name, file, " ".join(words))
     if not utterances:
         raise InputError(f"{index} lists no recordings")
     return list(utterances.values())
+
+
+def _files_by_id(folder: Path, index: Path) -> dict[str, list[Path]]:
+    """An id is a name or a relative path, with or without the suffix. The likeliest is first."""
+    files: dict[str, list[Path]] = {}
+    found = (file for file in folder.rglob("*") if file.is_file() and file != index)
+    for file in sorted(found, key=lambda f: (f.suffix.lower() in _UNLIKELY, f.parent != folder, f)):
+        path = file.relative_to(folder)
+        for name in {file.stem, file.name, path.as_posix(), (path.parent / file.stem).as_posix()}:
+            files.setdefault(name, []).append(file)
+    return files

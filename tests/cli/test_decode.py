@@ -67,7 +67,7 @@ def test_documents_go_to_a_folder(streamdp, tmp_path):
 
 
 def test_a_wrong_option_is_reported_once(streamdp):
-    status, out, err = streamdp("decode", *FILES, "--nbest", 1000)
+    status, out, err = streamdp("decode", *FILES, "--format", "json", "--nbest", 1000)
     assert (status, out, err.count("`nbest`")) == (1, "", 1)
 
 
@@ -105,9 +105,17 @@ def test_a_place_that_cannot_be_used_is_named_in_plain_words(streamdp, tmp_path)
     assert "is not a folder" in streamdp("eval", DATA / "text").err
 
 
-def test_an_interrupt_during_the_imports_ends_quietly(streamdp, monkeypatch):
-    def interrupted(only):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("streamdp.cli.build_app", interrupted)
-    assert streamdp("decode", FILES[0]) == (130, "", "")
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--nbest 3", "--nbest goes with --format json"),
+        ("--alignments", "--alignments goes with --format json"),
+        ("--symbols words", "--symbols goes with --format fst"),
+        ("--candidates 1", "--candidates goes with --format phones"),
+        ("--format fst --output out --symbols words", "leave out --symbols"),
+    ],
+)
+def test_a_flag_that_would_be_lost_is_refused(streamdp, tmp_path, monkeypatch, flags, message):
+    monkeypatch.chdir(tmp_path)
+    status, _, err = streamdp("decode", *FILES, *flags.split())
+    assert status == 1 and message in err and not any(tmp_path.iterdir())

@@ -4,7 +4,7 @@ import socket
 import pytest
 from typer.testing import CliRunner
 
-from streamdp.cli import build_app
+from streamdp.cli.app import build_app
 from streamdp.server.traffic import largest, percentile
 from tests.daemon import Daemon
 from tests.support import CLIPS, DATA

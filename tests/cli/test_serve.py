@@ -6,7 +6,7 @@ import sys
 import pytest
 import typer
 
-from streamdp.cli import build_app
+from streamdp.cli.app import build_app
 from tests.support import ROOT
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 import typer
 
-from streamdp.cli import build_app
+from streamdp.cli.app import build_app
 from streamdp.server.settings import Settings
 from tests.daemon import Daemon
 from tests.deploy.balancer import DEPLOY

@@ -7,13 +7,12 @@ import pytest
 
 from streamdp.errors import InputError
 from streamdp.lattice.confidence import FEATURES, logistic
+from streamdp.models.model import Model
 from streamdp.training.calibration import (
     area_under_curve,
     calibration_error,
     correct,
-    degrade,
     fit,
-    main,
 )
 from tests.support import CLIPS, DATA
 
@@ -55,20 +54,17 @@ def test_calibration_errors_in_different_bins_do_not_cancel():
     assert calibration_error(np.full(4, 0.5), right) == 0
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_degrading_repeats_and_keeps_the_sound(seed):
-    tone = (0.1 * np.sin(2 * np.pi * 1000 * np.arange(16_000) / 16_000)).astype(np.float32)
-    sound = degrade(tone, 16_000, seed)
-    assert np.array_equal(sound, degrade(tone, 16_000, seed))
-    assert np.array_equal(sound, tone) == (seed == 0)
-    assert np.abs(np.fft.rfft(sound)).argmax() == pytest.approx(1000, abs=2)
+def test_a_label_of_several_words_is_right_if_all_of_them_are():
+    assert correct("lights on lights on", ["Lights on", "lights off"]).tolist() == [True, False]
 
 
-@pytest.mark.usefixtures("recognizer")
-def test_the_command_fits_a_folder_of_recordings(tmp_path, capsys):
+def test_the_command_fits_a_folder_of_recordings_and_saves_the_result(streamdp, tmp_path):
+    said, model = CLIPS["meeting"], tmp_path / "model"
+    (tmp_path / "prose").write_text(said)
+    streamdp("model", "build", model, "--text", tmp_path / "prose", "--text-weight", 1)
     shutil.copy(DATA / "meeting.flac", tmp_path)
-    (tmp_path / "text").write_text("meeting " + CLIPS["meeting"].replace("morning", "evening"))
-    main(tmp_path)
-    result = json.loads(capsys.readouterr().out)
+    (tmp_path / "text").write_text("meeting " + said.replace("morning", "evening"))
+    result = json.loads(streamdp("calibrate", tmp_path, "--model", model, "--save", "--json").out)
+    assert result["right"] == result["words"] - 1 == len(said.split()) - 1
     assert len(result["calibration"]) == len(FEATURES)
-    assert result["right"] == result["words"] - 1 == len(CLIPS["meeting"].split()) - 1
+    assert list(Model(model).settings.calibration) == result["calibration"]

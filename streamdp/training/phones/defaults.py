@@ -1,20 +1,14 @@
-"""Regenerates the default model's edit costs and learned pronunciations:
-
-    python -m streamdp.training.phones.defaults DIR
+"""Learns the default model's edit costs and the probabilities of its pronunciations.
 
 The conformer makes few errors on its own kind of speech, so each recording is heard a second time
 with noise, a room or a telephone band.
 """
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from streamdp.audio.files import read_audio
-from streamdp.errors import StreamdpError
 from streamdp.language.lexicon.pronouncer import Lexicon
 from streamdp.models import conformer
 from streamdp.models.costs import DEFAULT_COSTS, costs_text
@@ -22,8 +16,8 @@ from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.pronunciations import LEARNED, gather_dictionary
 from streamdp.recording import Recording
-from streamdp.training.calibration import degrade
-from streamdp.training.corpus import read_corpus
+from streamdp.training.corpus import Utterance
+from streamdp.training.degradation import degrade
 from streamdp.training.phones.examples import example_of, pronouncing
 from streamdp.training.phones.learning import learn
 from streamdp.training.phones.pronunciations import (
@@ -44,11 +38,9 @@ def unlearned_model() -> Model:
     return model
 
 
-def main(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Recordings and their `text`.")],
-) -> None:
-    """Write the default model's costs.json and learned.dict."""
-    model, corpus, examples = unlearned_model(), read_corpus(folder), []
+def write_costs(corpus: Sequence[Utterance]) -> None:
+    """In place of the packaged costs.json and learned.dict."""
+    model, examples = unlearned_model(), []
     ways = pronouncing(model, corpus)
     fields = {"input": {"kind": "audio", "encoding": "f32le", "rate": RATE}, "latency": "accurate"}
     for number, utterance in enumerate(corpus):
@@ -65,10 +57,3 @@ def main(
         known, forms, [], tokens.blank, Thresholds(variant_count=sys.maxsize)
     )
     LEARNED.write_text(dictionary_text(variants, tokens), encoding="utf-8")
-
-
-if __name__ == "__main__":
-    try:
-        typer.run(main)
-    except StreamdpError as error:
-        raise SystemExit(f"error: {error}") from None

@@ -1,4 +1,4 @@
-"""Regenerates the default model's variants: `python -m streamdp.training.phones.variants`.
+"""Lists the default model's pronunciation variants.
 
 The conformer was trained on a G2P network's spellings, some of them odd ("to" is T OW), and it
 emits them. So the likeliest words get that network's pronunciation beside the dictionary's.
@@ -21,7 +21,8 @@ ALWAYS_LISTED = 4000
 """These are listed even if the default dictionary agrees, for the sake of users' dictionaries."""
 
 
-def main() -> None:
+def write_variants() -> None:
+    """In place of the packaged variants.dict."""
     ngrams, dictionary = read_sphinx_lm(TRIGRAM.path()), read_dictionary(DICTIONARY.path())
     unigrams, names = ngrams.orders[0], [*SPELLINGS, *FOREIGN]
     order = np.argsort(-unigrams.log_prob, kind="stable")[:LIKELIEST_WORDS]
@@ -40,7 +41,3 @@ def main() -> None:
         if phones and (word in listed or is_new(word, list(phones)))
     ]
     (DATA / "variants.dict").write_text("".join(lines), encoding="utf-8")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,34 +1,28 @@
 """Fits a projection of template features.
 
-    python -m streamdp.training.templates.projection DIR [--phones]
-
-DIR holds sentences by many speakers, and their `text`. Words are cut out and degraded, and scored
-both alone and in strings. Linear discriminant analysis then finds the directions in which speech
-varies much, and the warped frames of one word vary little. For phones, it compares those
-of one phone.
+Words are cut out of sentences by many speakers, degraded, and scored both alone and in strings.
+Linear discriminant analysis then finds the directions in which speech varies much, and the warped
+frames of one word vary little. For phones, it compares those of one phone.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import soxr
-import typer
 
 from streamdp.acoustic.conformer import Conformer
 from streamdp.acoustic.conformer.features import FRAME_SAMPLES
 from streamdp.acoustic.conformer.scorer import PADDING
 from streamdp.acoustic.templates import PROJECTIONS, Projection, unit
 from streamdp.audio.files import read_audio
-from streamdp.errors import StreamdpError
 from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
 from streamdp.models.default import default_model
-from streamdp.training.calibration import degrade
-from streamdp.training.corpus import Utterance, read_corpus
+from streamdp.training.corpus import Utterance
+from streamdp.training.degradation import CLEAN, NOISE, ROOM, TELEPHONE, degrade
 from streamdp.training.templates.cutting import Cutter
 from streamdp.training.templates.warping import warp
 
@@ -122,9 +116,9 @@ def _in_strings(
 
 
 def _degraded(samples: Floats, random: np.random.Generator) -> Floats:
-    kind = int(random.choice([0, 0, 1, 2, 3, 3]))
+    kind = int(random.choice([CLEAN, CLEAN, NOISE, ROOM, TELEPHONE, TELEPHONE]))
     sound = degrade(samples, RATE, 4 * int(random.integers(1 << 20)) + kind)
-    if kind == 3 or random.random() < 0.3:
+    if kind == TELEPHONE or random.random() < 0.3:
         sound = soxr.resample(soxr.resample(sound, RATE, RATE // 2), RATE // 2, RATE)
     return (sound * 10 ** random.uniform(-0.8, 0.3)).astype(np.float32)
 
@@ -143,13 +137,9 @@ def _typical(rows: Floats) -> Floats:
     return centres
 
 
-def main(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Recordings and their `text`.")],
-    every: Annotated[int, typer.Option(min=1, help="Use one recording in this many.")] = 1,
-    phones: Annotated[bool, typer.Option("--phones", help="For templates of phones.")] = False,
-) -> None:
-    """Write the projection that new template models get, in place of the packaged one."""
-    model, corpus, random = default_model(), read_corpus(folder)[::every], np.random.default_rng(0)
+def write_projection(corpus: Sequence[Utterance], phones: bool) -> None:
+    """In place of the packaged one, which new template models get."""
+    model, random = default_model(), np.random.default_rng(0)
     assert isinstance(model.acoustic, Conformer)
     if phones:
         projection = fit_phones(model.acoustic, Cutter(model), corpus)
@@ -159,10 +149,3 @@ def main(
         projection = fit_words(model.acoustic, words)
     arrays: Any = {name: array.astype(np.float16) for name, array in projection._asdict().items()}
     np.savez(PROJECTIONS / f"{'phones' if phones else 'words'}.npz", **arrays)
-
-
-if __name__ == "__main__":
-    try:
-        typer.run(main)
-    except StreamdpError as error:
-        raise SystemExit(f"error: {error}") from None

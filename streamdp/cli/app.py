@@ -1,0 +1,76 @@
+"""Gathers the commands, and turns their errors into a message and an exit status."""
+
+import importlib
+import os
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from streamdp.errors import StreamdpError
+
+_MODULES = {
+    "serve": "serve",
+    "mic": "mic",
+    "decode": "decode",
+    "eval": "evaluate",
+    "tune": "tune",
+    "calibrate": "calibrate",
+    "learn": "learn",
+    "enroll": "enroll",
+    "spell": "spell",
+    "load": "load",
+    "model": "model",
+    "lattice": "lattice",
+}
+"""For each command. A module has a function `command`, or an `app` of several."""
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(metadata.version("streamdp"))
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """A fast streaming speech decoder."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """With `only` a command's name, the others are not imported."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in [only] if only in _MODULES else _MODULES:
+        module = importlib.import_module(f"{__package__}.{_MODULES[name]}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def run() -> None:
+    # Our matrices are small, and cores are better spent on other streams.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="streamdp")
+    except (StreamdpError, OSError) as error:
+        from streamdp.cli.progress import complain
+
+        complain("error", _described(error))
+        sys.exit(1)
+
+
+def _described(error: Exception) -> str:
+    if not isinstance(error, OSError) or not error.strerror:
+        return str(error)
+    cause = error.strerror.lower()
+    return cause if error.filename is None else f"{error.filename}: {cause}"
