@@ -87,6 +87,10 @@ class FeatureScorer:
         self._last_spectra = np.zeros((1, 2 * _BANDS), np.float32)
 
     @property
+    def wanted(self) -> int:
+        return self._network.wanted
+
+    @property
     def _seconds(self) -> float:
         return self._heard / Features.rate
 

@@ -38,6 +38,8 @@ RATE = 16000
 class TwinScorer:
     """The NumPy twin behind the scorer's interface. Its blocks all come at the end."""
 
+    wanted = 0
+
     def __init__(self, arrays, latency):
         self.arrays, self.preset, self.pieces = arrays, PRESETS[latency], []
 

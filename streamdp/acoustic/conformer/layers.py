@@ -82,7 +82,7 @@ def add_linear(linears: Linears, layer: int, inputs: Floats, x: Floats) -> None:
         put(x, channel, get(x, channel) + get(out, channel))
 
 
-@inline
+@kernel
 def normed_linear(linears: Linears, layer: int, x: Floats, out: Floats) -> None:
     standardise(x, out)
     linear(linears, layer, out[:WIDTH], out)

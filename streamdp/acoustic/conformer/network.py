@@ -4,6 +4,9 @@ Frames are numbered from the start of the stream and grouped in panels of sixtee
 its state in rings, indexed by panel or frame number. A step runs from the first uncommitted panel
 to the newest frame, and overwrites what earlier steps left there. So committing a panel costs
 nothing: it is simply not run again.
+
+The first block goes back only one panel. That is all that its convolution reaches, and its
+attention gains nothing from hearing further ahead. In later blocks it does.
 """
 
 from typing import NamedTuple
@@ -108,16 +111,17 @@ def run(
 
     `features` has a row for each frame from panel `new` on: earlier panels were whole last time.
     Each frame scored gets a row of `probabilities`, which come as zeros, and a row of `tapped`
-    with the output of block `tap`, if there is such a block.
+    with the output of block `tap`, if that is a block after the first.
     """
-    x = memory.residual
+    x, changed = memory.residual, new
     for panel in _panels(new, end):
         _stem(network, features[(panel - new) * LANES :], at(x, panel))
     for block in range(BLOCKS):
-        # Until the first attention no frame looks at another, so that work is never repeated.
-        _enter_block(network, memory, block, start if block else new, end)
-        _attention(network, memory, block, start, end)
-        _leave_block(network, memory, block, start, end)
+        # Before attention no frame looks at another, so only those whose input changed are run.
+        _enter_block(network, memory, block, changed, end)
+        changed = start if block else max(start, new - 1)
+        _attention(network, memory, block, changed, end)
+        _leave_block(network, memory, block, changed, end)
         if block == tap:
             for panel in _panels(start, end):
                 _to_rows(at(x, panel), tapped[(panel - start) * LANES :])
@@ -143,7 +147,7 @@ def _to_rows(panel: Floats, rows: Floats) -> None:
             rows[lane, channel] = panel[channel, lane]
 
 
-@inline
+@kernel
 def _stem(network: Network, features: Floats, x: Floats) -> None:
     stacked = scratch(STACKED)
     for lane in range(LANES):
@@ -155,7 +159,7 @@ def _stem(network: Network, features: Floats, x: Floats) -> None:
         put(x, channel, gelu(get(x, channel)))
 
 
-@inline
+@kernel
 def _enter_block(network: Network, memory: Memory, block: int, start: int, end: int) -> None:
     """The layers before attention."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
@@ -170,7 +174,7 @@ def _enter_block(network: Network, memory: Memory, block: int, start: int, end: 
         )
 
 
-@inline
+@kernel
 def _attention(network: Network, memory: Memory, block: int, start: int, end: int) -> None:
     keys, values, x = memory.keys[block], memory.values[block], memory.residual
     count = min(end, keys.shape[1] * TILE)
@@ -185,7 +189,7 @@ def _attention(network: Network, memory: Memory, block: int, start: int, end: in
         add_linear(network.linears, block * PER_BLOCK + ATTENTION_OUT, mixed, at(x, panel))
 
 
-@inline
+@kernel
 def _leave_block(network: Network, memory: Memory, block: int, start: int, end: int) -> None:
     """The convolution, which sees zeros past the newest frame, and the layers after it."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
@@ -213,7 +217,7 @@ def _leave_block(network: Network, memory: Memory, block: int, start: int, end: 
             )
 
 
-@inline
+@kernel
 def _classify(network: Network, x: Floats, probabilities: Floats) -> None:
     odds = scratch(TOKENS)
     linear(network.linears, OUTPUT, x, odds)

@@ -43,14 +43,16 @@ class Conformer:
     frame_seconds = FRAME_SAMPLES / rate
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.filterbank = Filterbank(arrays)
+        self.filterbank = Filterbank.of(arrays)
         self.network = pack(arrays)
         self.label_count = len(arrays["labels"])
 
     def scorer(self, latency: str, *, block: int | None = None) -> "ConformerScorer":
-        """A scorer for a new stream. With `block` (0 to 3), its scores are that block's output."""
-        if block is not None and block not in range(BLOCKS):
-            raise ModelError(f"the conformer has blocks 0 to {BLOCKS - 1}, and no block {block}")
+        """A scorer for a new stream. With `block` (1 to 3), its scores are that block's output."""
+        if block is not None and block not in range(1, BLOCKS):
+            raise ModelError(
+                f"the conformer gives out blocks 1 to {BLOCKS - 1}, and no block {block}"
+            )
         return ConformerScorer(self, PRESETS[latency], _NO_TAP if block is None else block)
 
 
@@ -79,18 +81,16 @@ class ConformerScorer:
         self.spectra = np.zeros((0, 0), np.float32)
         """The network's input for the last frames of the latest block, at least its new ones."""
 
+    @property
+    def wanted(self) -> int:
+        return span(self._end + self._preset.step - self._new) - len(self._samples)
+
     def feed(self, samples: Floats) -> Iterator[Block]:
         self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
-        step = self._preset.step
-        while len(self._samples) >= span(self._end + step - self._new):
-            self._end += step
+        while self.wanted <= 0:
+            self._end += self._preset.step
             features = self._features()
-            if self._silence.holds(features):
-                yield self._skip()
-            else:
-                block = self._score(features)
-                self._silence.observe(features, step, bool(block.frames.speech.any()))
-                yield block
+            yield self._skip() if self._silence.holds(features) else self._listen(features)
 
     def finish(self) -> Iterator[Block]:
         yield from self.feed(np.zeros(0, np.float32))
@@ -109,6 +109,12 @@ class ConformerScorer:
         first, count = self._open + self._skipped - PADDING, self._end - self._open
         return regular_times(first, count, Conformer.frame_seconds)
 
+    def _listen(self, features: Floats) -> Block:
+        block = self._score(features)
+        speech = bool(np.count_nonzero(block.frames.speech))
+        self._silence.observe(features, self._preset.step, speech)
+        return block
+
     def _score(self, features: Floats) -> Block:
         first, times = self._open, self._times()
         probabilities = np.zeros((len(times), self._model.label_count), np.float32)
@@ -116,11 +122,12 @@ class ConformerScorer:
         place = self._new // LANES, first // LANES, self._end
         run(self._model.network, self._memory, features, *place, probabilities, self._tap, tapped)
         scores = np.log(probabilities) if self._tap == _NO_TAP else tapped
-        self._pause = scores[probabilities[:, 0].argmax()].copy()
+        speech = probabilities.argmax(axis=1) >= _FIRST_PHONE
+        if not np.count_nonzero(speech):
+            self._pause = scores[probabilities[:, 0].argmax()].copy()
         whole = self._end - self._end % LANES
         self._samples = self._samples[(whole - self._new) * FRAME_SAMPLES :]
         self._new, self._open = whole, max(0, whole - self._preset.lookahead)
-        speech = probabilities.argmax(axis=1) >= _FIRST_PHONE
         return Block(Frames(scores, times, speech), self._open - first)
 
     def _skip(self) -> Block:

@@ -70,6 +70,8 @@ class OnnxModel:
 class OnnxScorer:
     """The network's look-ahead is inside its window, so every frame is committed at once."""
 
+    wanted = 0
+
     def __init__(self, model: OnnxModel) -> None:
         self._model, layout = model, model.layout
         self._windows = FeatureWindows(layout.features, model.bands, layout.window, layout.shift)

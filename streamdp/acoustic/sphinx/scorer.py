@@ -73,6 +73,8 @@ class Sphinx:
 
 
 class SphinxScorer:
+    wanted = 0
+
     def __init__(self, model: Sphinx, preset: Preset) -> None:
         self._model, self._preset, params = model, preset, model.params
         self._noise = NoiseRemover() if params.remove_noise else None

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamdp.acoustic import conformer
+from streamdp.acoustic.conformer.features import NOISE, NOISE_PERIOD, span
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
 from streamdp.acoustic.conformer.silence import SilenceWatch
 from streamdp.errors import ModelError
@@ -37,6 +38,15 @@ def test_the_twin_agrees_with_the_original_engine(arrays, speech):
     np.testing.assert_allclose(found, np.exp(expected) @ arrays["labels"].T, atol=1e-2)
 
 
+def test_the_spectra_agree_with_numpys_fourier_transform(model, arrays, speech):
+    samples, position = speech[SECOND : SECOND + span(50)], NOISE_PERIOD - 1000
+    hiss = NOISE[np.arange(position, position + len(samples)) % NOISE_PERIOD]
+    spectra = Twin(arrays, 0).spectra((samples + hiss).astype(float))
+    expected = np.hstack((spectra[:-2:2], spectra[1:-1:2], spectra[2::2]))
+    found = model.filterbank.features(samples, position, 50)
+    np.testing.assert_allclose(found, expected, atol=5e-3)
+
+
 @pytest.mark.parametrize("latency", PRESETS)
 def test_every_block_agrees_with_the_twin(model, arrays, speech, latency):
     steps = twin_steps(arrays, speech, PRESETS[latency])
@@ -49,7 +59,7 @@ def test_every_block_agrees_with_the_twin(model, arrays, speech, latency):
         assert (block.frames.speech == (block.frames.scores.argmax(axis=1) > 1)).all()
 
 
-@pytest.mark.parametrize("block", [0, 3])
+@pytest.mark.parametrize("block", [1, 3])
 def test_a_block_of_the_network_can_stand_in_for_the_scores(model, arrays, speech, block):
     samples = speech[: 3 * SECOND]
     *_, (twin, _, _) = twin_steps(arrays, samples, PRESETS["balanced"])
@@ -89,6 +99,14 @@ def test_each_frame_is_committed_once_and_in_order(model, speech, latency, lengt
         assert len(following.frames) > len(block.frames) - block.committed
     assert np.isfinite(committed(blocks)).all()
     assert not (silent and committed(blocks, "speech").any())
+
+
+@pytest.mark.parametrize("latency", PRESETS)
+def test_a_block_comes_with_the_last_sample_that_is_wanted(model, speech, latency):
+    scorer = model.scorer(latency)
+    for _ in range(3):
+        assert not list(scorer.feed(speech[: scorer.wanted - 1]))
+        assert len(list(scorer.feed(speech[:1]))) == 1
 
 
 @pytest.mark.parametrize(("noise", "level"), [(0, 1), (0, 0.02), (0.01, 1), (0.01, 0.2)])
