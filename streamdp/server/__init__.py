@@ -2,8 +2,8 @@
 
 processes    `daemon` owns the port, and `supervisor` runs a `worker` for each core.
 network      On the event loop, a `connection` reads a message and hands it to its `call`.
-decoding     The call queues its jobs in a `session`, which the `scheduler` serves on the decoding
-             thread. The session's replies go back through the call.
+decoding     The call queues its jobs in a `session`. On the decoding thread, the `scheduler` has
+             the session do them to its `recognition`, and post the replies to the call.
 protocols    `native` and `vosk` turn messages into jobs, and reports into replies.
 monitoring   Metrics and logs.
 

@@ -18,7 +18,7 @@ from websockets.frames import Frame, Opcode
 from streamdp.server.faults import CLOSE_CODES
 from tests.benchmarks.fuzz_inputs import damaged
 from tests.daemon import Daemon
-from tests.server.wire import AUDIO, PATIENCE_SECONDS, Line, speech
+from tests.server.line import AUDIO, PATIENCE_SECONDS, Line, speech
 from tests.support import DATA
 
 VALUES = [

@@ -10,7 +10,7 @@ import struct
 from websockets.asyncio.client import connect
 
 from tests.daemon import Daemon, wait_for
-from tests.server.wire import AUDIO, speech
+from tests.server.line import AUDIO, speech
 from tests.support import DATA
 
 CALLERS = 4

@@ -6,7 +6,7 @@ from streamdp.server.traffic import Clip
 from tests.benchmarks.failover import disturbed, kill, restart
 from tests.daemon import Daemon, wait_for
 from tests.deploy.balancer import Balancer, fetch
-from tests.server.wire import Line, heard, refusal, silence, speech
+from tests.server.line import Line, heard, refusal, silence, speech
 from tests.support import CLIPS, program
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.daemon import Daemon, wait_for
 from tests.deploy.balancer import DEPLOY, fetch
-from tests.server.wire import transcribe
+from tests.server.line import transcribe
 from tests.support import ROOT, package, program
 
 yaml = package("yaml")

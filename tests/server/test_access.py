@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from tests.daemon import Daemon, wait_for
-from tests.server.wire import Line, refusal, speech, transcribe
+from tests.server.line import Line, refusal, speech, transcribe
 from tests.support import CLIPS, program
 
 TOKEN, OTHER = "s3cret+/=?", "an-older-one"

@@ -8,7 +8,7 @@ import pytest
 from tests.benchmarks.fuzz_messages import conversations, fuzz
 from tests.benchmarks.soak import churn, descriptors
 from tests.daemon import wait_for
-from tests.server.wire import Line
+from tests.server.line import Line
 
 
 def test_the_conversations_are_good_before_they_are_damaged(daemon):

@@ -1,12 +1,15 @@
+import io
 import os
 import signal
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 from tests.daemon import Daemon, wait_for
-from tests.server.wire import Line, heard, of_type, refusal, silence, speech, transcribe
+from tests.server.line import Line, heard, of_type, refusal, silence, speech, transcribe
 from tests.support import CLIPS
 
 TALK = speech("meeting") * 2
@@ -24,8 +27,8 @@ def is_running(pid):
         return True
 
 
-def mid_sentence(daemon):
-    line = Line(daemon).start().send(TALK[:MIDDLE])
+def mid_sentence(daemon, talk=TALK):
+    line = Line(daemon).start().send(talk[:MIDDLE])
     while line.until("partial")[-1]["time"] < 3.8:
         pass
     return line
@@ -80,6 +83,16 @@ def test_at_the_deadline_the_stable_words_are_settled_and_another_daemon_goes_on
     rest = TALK[2 * round(final["settled"] * 16000) :]
     resumed = Line(daemon).start(offset=final["settled"]).finish(rest)
     assert heard([final, *resumed]) == " ".join([CLIPS["meeting"]] * 2)
+
+
+def test_at_the_deadline_a_stream_with_a_header_gets_all_its_words_as_it_cannot_resume():
+    file = io.BytesIO()
+    soundfile.write(file, np.frombuffer(TALK, np.int16), 16000, format="WAV")
+    with Daemon("--drain-timeout", 0) as daemon:
+        line = mid_sentence(daemon, file.getvalue())
+        daemon.terminate()
+        (final,) = of_type("final", line.rest())
+    assert (final["reason"], final["end"]) == ("shutdown", pytest.approx(MIDDLE / 32000, abs=0.01))
 
 
 def test_workers_share_the_streams_and_the_limit_are_replaced_and_die_with_their_parent():

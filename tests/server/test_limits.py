@@ -8,7 +8,7 @@ from websockets.exceptions import ConnectionClosed
 
 from streamdp.server.settings import MAX_BINARY_BYTES, MAX_QUEUED_BYTES, MAX_TEXT_BYTES
 from tests.daemon import Daemon, wait_for
-from tests.server.wire import Line, heard, pieces, refusal, silence, speech, transcribe
+from tests.server.line import Line, heard, pieces, refusal, silence, speech, transcribe
 from tests.support import CLIPS
 
 

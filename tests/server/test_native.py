@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from tests.server.wire import AUDIO, Line, heard, of_type, pieces, silence, speech, transcribe
+from tests.server.line import AUDIO, Line, heard, of_type, pieces, silence, speech, transcribe
 from tests.support import CLIPS, DATA
 
 TALK = speech("forward") + silence(1.5) + speech("numbers")

@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from tests.server.wire import Line, refusal, speech, transcribe
+from tests.server.line import Line, refusal, speech, transcribe
 
 
 def raw(daemon, request):

@@ -7,7 +7,7 @@ import pytest
 from streamdp.events import Alternative, Final, Word
 from streamdp.server.protocols.jobs import Done
 from streamdp.server.protocols.vosk import Vosk
-from tests.server.wire import Line, pieces, silence, speech
+from tests.server.line import Line, pieces, silence, speech
 from tests.support import CLIPS
 
 EOF = '{"eof" : 1}'

@@ -4,6 +4,7 @@ import logging
 from typing import TYPE_CHECKING
 
 from streamdp.events import Final, Notice, Partial
+from streamdp.options import StreamOptions
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.board import Row
 from streamdp.server.monitoring.logs import log
@@ -14,27 +15,28 @@ if TYPE_CHECKING:
 
 
 class Meter:
-    def __init__(self, row: Row, stream_id: str, log_transcripts: bool) -> None:
-        self._row, self._id, self._log_transcripts = row, stream_id, log_transcripts
+    def __init__(self, row: Row, stream_id: str, protocol: str, log_transcripts: bool) -> None:
+        self._row, self._id = row, stream_id
+        self._protocol, self._log_transcripts = protocol, log_transcripts
         self._stage_seconds = dict.fromkeys(metrics.STREAM_STAGES, 0.0)
         self._frames = self._states = 0
         self._unattributed = 0.0
         self._input = "audio"
         self.seconds = 0.0
+        """Of input, up to the last report."""
         self.finals = 0
 
-    def started(self, protocol: str, input_kind: str, model: str, latency: str) -> None:
-        self._input = input_kind
-        self._row.add(metrics.STARTED, 1, protocol, input_kind)
+    def started(self, options: StreamOptions) -> None:
+        self._input = str(options.input.__struct_config__.tag)
+        self._row.add(metrics.STARTED, 1, self._protocol, self._input)
+        model, latency = options.model, options.latency
         log("stream started", logging.DEBUG, stream=self._id, model=model, latency=latency)
 
-    def decoded(self, stream: "Stream", seconds: float) -> None:
-        self.seconds += seconds
-        self._row.add(metrics.INPUT_SECONDS, seconds, self._input)
-        for stage, counted in self._stage_seconds.items():
-            self._stage_seconds[stage] = total = stream.effort.cpu[stage]
-            self._row.add(metrics.CPU_SECONDS, total - counted, stage)
-            self._unattributed -= total - counted
+    def waited(self, lag: float, *, is_thinned: bool) -> None:
+        """A live chunk was decoded, `lag` seconds after it arrived."""
+        self._row.observe(metrics.LAG, lag)
+        if is_thinned:
+            self._row.add(metrics.THINNED, 1)
 
     def sliced(self, cpu_seconds: float) -> None:
         """The decoding thread spent this on the stream, its stages included."""
@@ -43,7 +45,20 @@ class Meter:
             self._row.add(metrics.CPU_SECONDS, self._unattributed, "other")
             self._unattributed = 0.0
 
-    def reported(self, reports: list[Report], stream: "Stream", latency: float, pace: str) -> None:
+    def prepared(self, cpu_seconds: float) -> None:
+        self._row.add(metrics.CPU_SECONDS, cpu_seconds, "prepare")
+
+    def reported(
+        self, reports: list[Report], stream: "Stream", latency: float, *, is_live: bool
+    ) -> None:
+        """Count the stream's work since the last call, and what came of it."""
+        seconds, self.seconds = self.seconds, stream.time
+        self._row.add(metrics.INPUT_SECONDS, self.seconds - seconds, self._input)
+        for stage, counted in self._stage_seconds.items():
+            self._stage_seconds[stage] = total = stream.effort.cpu[stage]
+            self._row.add(metrics.CPU_SECONDS, total - counted, stage)
+            self._unattributed -= total - counted
+        pace = "live" if is_live else "file"
         for report in reports:
             if isinstance(report, Partial):
                 self._row.observe(metrics.PARTIAL_LATENCY, latency, pace)

@@ -24,7 +24,6 @@ _add = LAYOUT.add
 STREAMS = _add("gauge", "streams", "Open streams.", pace=_PACES)
 WORKERS_READY = _add("gauge", "workers_ready", "Workers that have loaded the models.")
 WORKERS_WITH_ROOM = _add("gauge", "workers_with_room", "Workers that would take another stream.")
-BUSY_CORES = _add("gauge", "live_cores", "Cores that the live streams need.")
 MEMORY = _add("gauge", "private_memory_bytes", "Workers' resident memory, less mapped files.")
 RESTARTS = _add("counter", "worker_restarts", "Workers that were replaced.")
 STARTED = _add(
@@ -75,6 +74,8 @@ CONFIDENCE = _add(
 )
 _EXPORTED = list(LAYOUT.series)
 
+# The rest are only for the daemon's own processes.
+LIVE_LOAD = _add("gauge", "live_load", "The share of a core that the live streams need.")
 HEARTBEAT = _add("gauge", "heartbeat", "When the worker last showed life, by the monotonic clock.")
 DRAINING = _add("gauge", "draining", "Whether the worker is shutting down.")
 PLACES = _add("gauge", "places", "Held against the stream limit.", holder=("stream", "file"))
@@ -109,7 +110,7 @@ class _Collector:
         from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily
 
         workers = len(self._board.rows)
-        load = self._board.total(BUSY_CORES) / workers
+        load = self._board.total(LIVE_LOAD) / workers
         yield InfoMetricFamily("streamdp_build", "The release.", {"version": _version()})
         yield GaugeMetricFamily("streamdp_ready", "Whether /readyz succeeds.", self._ready)
         yield GaugeMetricFamily("streamdp_workers", "Workers that should be running.", workers)

@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 
 from streamdp.errors import StreamdpError
-from streamdp.server.decoding.session import Plant, Session
+from streamdp.server.decoding.resources import Resources
+from streamdp.server.decoding.session import Session
 from streamdp.server.faults import CLOSE_CODES, Fault
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
@@ -23,14 +24,14 @@ class Call:
         self,
         connection: Connection,
         dialect: Dialect,
-        plant: Plant,
+        shared: Resources,
         on_end: Callable[["Call"], None],
     ) -> None:
-        self._connection, self._dialect, self._plant = connection, dialect, plant
+        self._connection, self._dialect, self._shared = connection, dialect, shared
         self._on_end: Callable[[Call], None] | None = on_end
         self._loop = asyncio.get_running_loop()
         self._id = secrets.token_hex(8)
-        self._session = Session(self._id, dialect, self, plant)
+        self._session = Session(self._id, dialect, self, shared)
         self._began = self._last_active = self._last_ping = time.monotonic()
         log("stream opened", stream=self._id, protocol=dialect.name, peer=connection.peer)
 
@@ -62,7 +63,7 @@ class Call:
 
     def watch(self, now: float, unread_seconds: float) -> None:
         """Enforce the time limits. Call this regularly."""
-        timeout = self._plant.settings.idle_timeout
+        timeout = self._shared.settings.idle_timeout
         if unread_seconds > timeout:
             self._end(Failure("timeout", f"the client read nothing for {timeout:g} seconds"))
             self._connection.abort()
@@ -105,7 +106,7 @@ class Call:
             self._session.submit([error.with_traceback(None)], 0, time.monotonic())
 
     def on_writable(self) -> None:
-        self._plant.scheduler.wake(self._session)
+        self._shared.scheduler.wake(self._session)
 
     def on_gone(self) -> None:
         self._end(None)
@@ -143,8 +144,8 @@ class Call:
         self._session.drop()
         failure = outcome if isinstance(outcome, Failure) else None
         if failure:
-            self._plant.row.add(metrics.ERRORS, 1, failure.code)
-        self._plant.row.add(metrics.DROPPED, outcome is None)
+            self._shared.row.add(metrics.ERRORS, 1, failure.code)
+        self._shared.row.add(metrics.DROPPED, outcome is None)
         log(
             "stream closed",
             logging.WARNING if failure and failure.code != "shutting_down" else logging.INFO,

@@ -1,7 +1,6 @@
 """One socket: an HTTP request, then websocket messages, with flow control in both directions.
 
-This drives the sans-I/O core of `websockets` from asyncio's callbacks. A live stream sends up to
-fifty messages a second, and this way none of them costs a task switch, a future or a timer.
+This drives a `Wire` from asyncio's callbacks, so no message costs a task, a future or a timer.
 """
 
 import asyncio
@@ -11,22 +10,19 @@ import time
 from collections.abc import Callable
 from typing import Protocol, cast
 
-from websockets.frames import CloseCode, Frame, Opcode
+from websockets.frames import Frame, Opcode
 from websockets.http11 import Request, Response
 from websockets.protocol import State
-from websockets.server import ServerProtocol
 
-from streamdp.errors import LimitError, RequestError, StreamdpError
-from streamdp.server.network.access import choose_protocol
-from streamdp.server.settings import MAX_BINARY_BYTES, MAX_TEXT_BYTES, MAX_UNSENT_BYTES, MIB
+from streamdp.errors import StreamdpError
+from streamdp.server.network.wire import Incoming, Wire
+from streamdp.server.settings import MAX_UNSENT_BYTES
 
 _READ_BUFFER = memoryview(bytearray(32 * 1024))
 """Shared, since each read is parsed before the next. Small, so that no client holds the loop."""
 _FLOOD_FRAMES = 100
 _REST_SECONDS_PER_FRAME = 4e-5
 """A read with a flood of tiny frames is followed by a rest, several times as long as it took."""
-_MAX_REASON_BYTES = 123
-_DATA = (Opcode.TEXT, Opcode.BINARY, Opcode.CONT)
 
 
 class Receiver(Protocol):
@@ -48,18 +44,6 @@ class Receiver(Protocol):
         """Nothing more can be sent."""
 
 
-class _Wire(ServerProtocol):
-    """Puts off closing after an oversized message, until the words so far have been sent."""
-
-    overflowed = False
-
-    def fail(self, code: CloseCode | int, reason: str = "") -> None:
-        if code == CloseCode.MESSAGE_TOO_BIG:
-            self.overflowed = True
-        else:
-            super().fail(code, reason)
-
-
 class Connection(asyncio.BufferedProtocol):
     def __init__(
         self,
@@ -68,13 +52,8 @@ class Connection(asyncio.BufferedProtocol):
         on_lost: Callable[["Connection"], None],
     ) -> None:
         self._on_open, self._on_request, self._on_lost = on_open, on_request, on_lost
-        self._wire = _Wire(
-            max_size=MAX_BINARY_BYTES,
-            select_subprotocol=lambda _, offered: choose_protocol(offered),  # type: ignore[arg-type, return-value]
-        )
+        self._wire = Wire()
         self._receiver: Receiver | None = None
-        self._parts = bytearray()
-        self._is_text = False
         self._holds: set[str] = set()
         self._written = self._delivered = 0
         self._progress = time.monotonic()
@@ -128,11 +107,7 @@ class Connection(asyncio.BufferedProtocol):
         self._receiver = None
         self.is_closing, self.waiting_since = True, time.monotonic()
         if self._wire.state is State.OPEN:
-            reason = reason.encode()[:_MAX_REASON_BYTES].decode(errors="ignore")
-            if self._wire.overflowed:
-                ServerProtocol.fail(self._wire, code, reason)
-            else:
-                self._wire.send_close(code, reason)
+            self._wire.close(code, reason)
             self._flush()
         self.release("queued")
 
@@ -175,24 +150,18 @@ class Connection(asyncio.BufferedProtocol):
         wire = self._wire
         if wire.overflowed or wire.eof_sent:
             return
-        wire.receive_data(bytes(_READ_BUFFER[:nbytes]))
-        events = wire.events_received()
-        for event in events:
-            if isinstance(event, Frame):
-                self._take(event)
-            elif isinstance(event, Request) and not wire.eof_sent:
-                self._on_request(self, event)
-        if self._receiver and (self._parts or not events):
+        incoming = wire.read(bytes(_READ_BUFFER[:nbytes]))
+        for item in incoming:
+            self._take(item)
+        if self._receiver and not incoming:
             self._receiver.on_part()
-        if wire.overflowed and self._receiver is None:
+        if wire.overflowed and not self._receiver:
             self._hang_up()
-        elif wire.overflowed:
-            self._too_large("a message", MAX_BINARY_BYTES)
         if wire.writes:
             self._flush()
-        if len(events) > _FLOOD_FRAMES:
+        if len(incoming) > _FLOOD_FRAMES:
             self.hold("flood")
-            rest = len(events) * _REST_SECONDS_PER_FRAME
+            rest = len(incoming) * _REST_SECONDS_PER_FRAME
             asyncio.get_running_loop().call_later(rest, self.release, "flood")
 
     def pause_writing(self) -> None:
@@ -205,41 +174,23 @@ class Connection(asyncio.BufferedProtocol):
             self._receiver.on_writable()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._part()
-        # Ending the parser, which refers to itself, frees its buffers now.
-        self._wire.state = State.CLOSED
-        self._wire.parser.close()
+        self._leave_receiver()
+        self._wire.free()
         self._on_lost(self)
 
-    def _take(self, frame: Frame) -> None:
-        if self._receiver is None:
-            return
-        if frame.opcode is Opcode.BINARY and frame.fin:
-            self._receiver.on_message(bytes(frame.data))
-        elif frame.opcode in _DATA:
-            self._assemble(frame, self._receiver)
-        elif frame.opcode is Opcode.PONG:
-            self._receiver.on_pong()
-
-    def _assemble(self, frame: Frame, receiver: Receiver) -> None:
-        if frame.opcode is not Opcode.CONT:
-            self._is_text = frame.opcode is Opcode.TEXT
-        self._parts += frame.data
-        if self._is_text and len(self._parts) > MAX_TEXT_BYTES:
-            self._too_large("a text message", MAX_TEXT_BYTES)
-        elif frame.fin:
-            parts, self._parts = self._parts, bytearray()
-            try:
-                message = parts.decode() if self._is_text else bytes(parts)
-            except UnicodeDecodeError:
-                receiver.on_fault(RequestError("a text message is not UTF-8; send data as binary"))
-            else:
-                receiver.on_message(message)
-
-    def _too_large(self, what: str, limit: int) -> None:
-        self._parts.clear()
-        if self._receiver:
-            self._receiver.on_fault(LimitError(f"{what} is over the limit of {limit // MIB} MiB"))
+    def _take(self, item: Incoming) -> None:
+        receiver = self._receiver
+        if receiver is None:
+            if isinstance(item, Request) and not self._wire.eof_sent:
+                self._on_request(self, item)
+        elif isinstance(item, (bytes, str)):
+            receiver.on_message(item)
+        elif isinstance(item, StreamdpError):
+            receiver.on_fault(item)
+        elif isinstance(item, Frame) and item.opcode is Opcode.PONG:
+            receiver.on_pong()
+        elif isinstance(item, Frame) and item.opcode is not Opcode.PING:
+            receiver.on_part()
 
     def _flush(self) -> None:
         writes = self._wire.data_to_send()
@@ -248,13 +199,13 @@ class Connection(asyncio.BufferedProtocol):
         data = b"".join(writes)
         self._written += len(data)
         self._transport.write(data)
-        if not writes[-1]:
+        if not writes[-1]:  # This is how `websockets` asks for the end of the output.
             self._hang_up()
         elif self.is_congested and self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
             self.hold("unsent")
 
     def _hang_up(self) -> None:
-        self._part()
+        self._leave_receiver()
         self.waiting_since = time.monotonic()
         if self._transport.can_write_eof():
             with contextlib.suppress(OSError):
@@ -262,7 +213,7 @@ class Connection(asyncio.BufferedProtocol):
         else:
             self._transport.close()
 
-    def _part(self) -> None:
+    def _leave_receiver(self) -> None:
         receiver, self._receiver = self._receiver, None
         if receiver:
             receiver.on_gone()

@@ -3,10 +3,9 @@
 import time
 from collections.abc import Callable
 
-from streamdp.server.decoding.session import Plant
+from streamdp.server.decoding.resources import Resources
 from streamdp.server.faults import overloaded, shutting_down
 from streamdp.server.monitoring import metrics
-from streamdp.server.monitoring.board import Board
 from streamdp.server.network.call import Call
 from streamdp.server.network.connection import Connection
 from streamdp.server.protocols.jobs import Dialect
@@ -17,9 +16,9 @@ _MAX_SPARE_CONNECTIONS = 1000
 
 
 class Roster:
-    def __init__(self, plant: Plant, board: Board, on_change: Callable[[], None]) -> None:
-        self._plant, self._board, self._on_change = plant, board, on_change
-        self._limit = plant.settings.max_streams
+    def __init__(self, shared: Resources, on_change: Callable[[], None]) -> None:
+        self._shared, self._board, self._on_change = shared, shared.board, on_change
+        self._limit = shared.settings.max_streams
         self._spare: dict[Connection, None] = {}
         """Connections that are still opening, or already closing, oldest first."""
         self.calls: dict[Call, Connection] = {}
@@ -36,14 +35,14 @@ class Roster:
         """Begin a stream, or raise the `Fault` that refuses it."""
         if self.is_draining:
             raise shutting_down()
-        if not self._plant.admission.has_room:
+        if not self._shared.admission.has_room:
             raise overloaded("the live streams need all of this server's CPU")
         # Take the place before looking, so that two workers cannot both take the last one.
-        self._plant.row.add(metrics.PLACES, 1, "stream")
+        self._shared.row.add(metrics.PLACES, 1, "stream")
         if self._board.total(metrics.PLACES, "stream") > self._limit:
-            self._plant.row.add(metrics.PLACES, -1, "stream")
+            self._shared.row.add(metrics.PLACES, -1, "stream")
             raise overloaded(f"this server is at its limit of {self._limit} streams")
-        call = Call(connection, dialect, self._plant, self._ended)
+        call = Call(connection, dialect, self._shared, self._ended)
         self.calls[call] = connection
         self._spare.pop(connection, None)
         self.publish()
@@ -55,7 +54,7 @@ class Roster:
 
     def lost(self, connection: Connection) -> None:
         self._spare.pop(connection, None)
-        self._plant.row.add(metrics.CLOSED, 1)
+        self._shared.row.add(metrics.CLOSED, 1)
         self._on_change()
 
     @property
@@ -67,29 +66,29 @@ class Roster:
         for call, connection in list(self.calls.items()):
             call.watch(now, connection.unread_seconds(now))
         for connection in list(self._spare):
-            is_deaf = connection.unread_seconds(now) > self._plant.settings.idle_timeout
+            is_deaf = connection.unread_seconds(now) > self._shared.settings.idle_timeout
             if is_deaf or now - connection.waiting_since > HANDSHAKE_SECONDS:
                 connection.abort()
 
     def publish(self) -> None:
         """Bring this worker's row of the board up to date."""
-        row, admission = self._plant.row, self._plant.admission
+        row, admission = self._shared.row, self._shared.admission
         admission.count(sum(call.is_live for call in self.calls))
         self._place_long_files()
         is_serving = self.is_loaded and not self.is_draining
         row.set(metrics.STREAMS, admission.live_streams, "live")
         row.set(metrics.STREAMS, len(self.calls) - admission.live_streams, "file")
-        row.set(metrics.BUSY_CORES, admission.load)
+        row.set(metrics.LIVE_LOAD, admission.load)
         row.set(metrics.WORKERS_READY, is_serving)
         row.set(metrics.WORKERS_WITH_ROOM, is_serving and admission.has_room)
         row.set(metrics.DRAINING, self.is_draining)
-        if not self._plant.scheduler.is_stuck:
+        if not self._shared.scheduler.is_stuck:
             row.set(metrics.HEARTBEAT, time.monotonic())
         self._on_change()
 
     def _place_long_files(self) -> None:
         """They have as many places again of their own, so they cannot lock microphones out."""
-        row = self._plant.row
+        row = self._shared.row
         elsewhere = self._board.total(metrics.PLACES, "file") - row.get(metrics.PLACES, "file")
         room = int(max(self._limit - elsewhere, 0))
         files = [call for call in self.calls if call.is_long_file]

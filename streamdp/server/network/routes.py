@@ -3,10 +3,9 @@
 import msgspec
 from websockets.http11 import Request, Response
 
-from streamdp.server.decoding.session import Plant
+from streamdp.server.decoding.resources import Resources
 from streamdp.server.faults import CLOSE_CODES, Fault
 from streamdp.server.monitoring import metrics
-from streamdp.server.monitoring.board import Board
 from streamdp.server.monitoring.logs import log
 from streamdp.server.network import pages
 from streamdp.server.network.access import Access
@@ -20,9 +19,9 @@ _NATIVE_PATH = "/v1/stream"
 
 
 class Routes:
-    def __init__(self, plant: Plant, board: Board, roster: Roster) -> None:
-        self._plant, self._board, self._roster = plant, board, roster
-        self._access = Access(plant.settings)
+    def __init__(self, shared: Resources, roster: Roster) -> None:
+        self._shared, self._roster = shared, roster
+        self._access = Access(shared.settings)
 
     def answer(self, connection: Connection, request: Request) -> None:
         path = request.path.partition("?")[0].rstrip("/") or "/"
@@ -30,7 +29,7 @@ class Routes:
         if path == _NATIVE_PATH:
             self._upgrade(connection, request, Native())
         elif wants_websocket and path == "/":
-            self._upgrade(connection, request, Vosk(self._plant.settings.vosk_rate))
+            self._upgrade(connection, request, Vosk(self._shared.settings.vosk_rate))
         elif request.method not in ("GET", "HEAD"):
             connection.respond(pages.response(405, "Send audio over a websocket to /v1/stream.\n"))
         else:
@@ -41,12 +40,12 @@ class Routes:
 
     def _get(self, path: str, request: Request) -> Response:
         if path == "/healthz":
-            return _verdict("the decoder is stuck" if self._plant.scheduler.is_stuck else None)
+            return _verdict("the decoder is stuck" if self._shared.scheduler.is_stuck else None)
         if path == "/readyz":
             return _verdict(self._roster.unreadiness())
         if path == "/metrics":
-            is_ready = not self._roster.unreadiness()
-            text = metrics.exposition(self._board, self._plant.settings.max_streams, is_ready)
+            shared, is_ready = self._shared, not self._roster.unreadiness()
+            text = metrics.exposition(shared.board, shared.settings.max_streams, is_ready)
             return pages.response(200, text, pages.METRICS)
         if path == "/v1/models":
             return self._models(request)
@@ -55,7 +54,7 @@ class Routes:
     def _models(self, request: Request) -> Response:
         if fault := self._access.token_fault(request):
             return pages.refusal(fault)
-        if not (models := self._plant.catalogue.descriptions):
+        if not (models := self._shared.catalogue.descriptions):
             return _verdict("loading")
         return pages.response(200, msgspec.json.encode({"models": models}), pages.JSON)
 
@@ -70,7 +69,7 @@ class Routes:
             connection.upgrade(handshake, self._roster.admit(connection, dialect))
         except Fault as fault:
             origin = "".join(request.headers.get_all("Origin"))[:200] or None
-            self._plant.row.add(metrics.REFUSALS, 1, fault.code)
+            self._shared.row.add(metrics.REFUSALS, 1, fault.code)
             log("stream refused", code=fault.code, peer=connection.peer, origin=origin)
             if origin and isinstance(dialect, Native) and fault.code in CLOSE_CODES:
                 # Browsers hide a failed handshake's status from the page, but not a message.

@@ -17,8 +17,8 @@ from typing import Any
 
 from streamdp.server.decoding.admission import Admission
 from streamdp.server.decoding.catalogue import Catalogue
+from streamdp.server.decoding.resources import Resources
 from streamdp.server.decoding.scheduler import Scheduler
-from streamdp.server.decoding.session import Plant
 from streamdp.server.faults import shutting_down
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.board import Board
@@ -41,11 +41,12 @@ _SWITCH_SECONDS = 0.0005
 
 class Worker:
     def __init__(self, settings: Settings, board: Board, index: int = 0) -> None:
-        row = board.rows[index]
-        self._plant = Plant(settings, Catalogue(settings), Scheduler(), Admission(), row)
+        self._shared = Resources(
+            settings, Catalogue(settings), Scheduler(), Admission(), board, board.rows[index]
+        )
         self._changed = asyncio.Event()
-        self._roster = Roster(self._plant, board, self._changed.set)
-        self._routes = Routes(self._plant, board, self._roster)
+        self._roster = Roster(self._shared, self._changed.set)
+        self._routes = Routes(self._shared, self._roster)
         self._tls = tls_context(settings)
         self._openings: set[asyncio.Task[None]] = set()
         self._is_hurried = False
@@ -58,18 +59,18 @@ class Worker:
             # Not an executor's thread, which would keep a stopped daemon waiting for the compiler.
             threading.Thread(target=self._load, args=(progress, loaded), daemon=True).start()
             stream_cost = await asyncio.wrap_future(loaded)
-        self._plant.admission.expect(stream_cost)
+        self._shared.admission.expect(stream_cost)
         log("models loaded", logging.DEBUG, stream_cost=round(stream_cost, 4))
         gc.freeze()  # Full collections would otherwise walk all of Numba, and stall every stream.
         sys.setswitchinterval(_SWITCH_SECONDS)
-        self._plant.scheduler.start()
+        self._shared.scheduler.start()
         self._roster.is_loaded = True
         self._roster.publish()
 
     def _load(self, progress: Callable[..., None] | None, loaded: Future[float]) -> None:
         try:
-            self._plant.catalogue.load(progress)
-            loaded.set_result(self._plant.catalogue.stream_cost())
+            self._shared.catalogue.load(progress)
+            loaded.set_result(self._shared.catalogue.stream_cost())
         except Exception as error:
             loaded.set_exception(error)
 
@@ -97,7 +98,7 @@ class Worker:
         if roster.is_loaded:
             for call in calls:
                 call.drain()
-            timeout = self._plant.settings.drain_timeout
+            timeout = self._shared.settings.drain_timeout
             await self._until(lambda: self._is_hurried or not calls, timeout)
             for call in calls:
                 call.interrupt(shutting_down())
@@ -130,16 +131,16 @@ class Worker:
             log("TLS handshake failed", logging.DEBUG, detail=str(error))
 
     async def _watch(self) -> None:
-        plant = self._plant
+        shared = self._shared
         while True:
             self._roster.publish()
             began, cpu_began = time.monotonic(), time.thread_time()
             await asyncio.sleep(_TICK_SECONDS)
             self._roster.enforce_time_limits()
             network_seconds = time.thread_time() - cpu_began
-            plant.admission.update(time.monotonic() - began, network_seconds)
-            plant.row.add(metrics.CPU_SECONDS, network_seconds, "network")
-            plant.row.set(metrics.MEMORY, _private_bytes())
+            shared.admission.update(time.monotonic() - began, network_seconds)
+            shared.row.add(metrics.CPU_SECONDS, network_seconds, "network")
+            shared.row.set(metrics.MEMORY, _private_bytes())
 
 
 def _private_bytes() -> int:

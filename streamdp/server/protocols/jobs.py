@@ -32,7 +32,8 @@ class Mark(Struct):
     """Comes out again, as a report, once the jobs before it are done."""
 
 
-Job = bytes | list[PhoneSegment] | Start | Change | Flush | End | Mark | StreamdpError
+Command = Start | Change | Flush | End | Mark
+Job = bytes | list[PhoneSegment] | Command | StreamdpError
 """An error waits its turn like any other job, so that the words before it are not lost."""
 
 

@@ -21,10 +21,10 @@ class _Phones(msgspec.Struct, forbid_unknown_fields=True):
 
 class Native:
     name = "native"
+    resumable = True
     keeps_alive = True
 
     def __init__(self) -> None:
-        self.resumable = True
         self._started = False
         self._takes_phones = False
         self._updates = itertools.count()
@@ -67,7 +67,6 @@ class Native:
         self._started = True
         if isinstance(source := fields.get("input"), dict):
             self._takes_phones = source.get("kind") == "phones"
-            self.resumable = source.get("encoding") != "auto"
         return Start(fields)
 
 

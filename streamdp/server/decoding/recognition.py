@@ -1,0 +1,89 @@
+"""What each job does to a `Stream`, and what it reports. There are no clocks or threads here."""
+
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from streamdp.errors import StreamdpError
+from streamdp.events import Final, Notice
+from streamdp.options import AudioInput, PhoneSegment
+from streamdp.server.decoding.catalogue import Catalogue
+from streamdp.server.decoding.meter import Meter
+from streamdp.server.protocols.jobs import Change, Command, Done, Flush, Mark, Ready, Report, Start
+
+if TYPE_CHECKING:
+    from streamdp.stream import Stream
+
+_LEAD_IN_SECONDS = 4.0
+"""A resumed stream with no acoustic context makes two points more errors; with this much, none."""
+_HEAD_BYTES = 12
+"""Enough of the input to recognise a container."""
+
+
+def is_slow(command: Command) -> bool:
+    """Whether it may compile something: phrases, a grammar, or a map of the client's tokens."""
+    if not isinstance(command, Start):
+        return isinstance(command, Change)
+    fields, source = command.fields, command.fields.get("input")
+    is_audio = isinstance(source, dict) and source.get("kind") == "audio"
+    return bool(fields.get("phrases") or fields.get("grammar")) or not is_audio
+
+
+class Recognition:
+    """A stream that has been started. `opening` is its answer to `Start`."""
+
+    def __init__(self, stream_id: str, start: Start, catalogue: Catalogue, meter: Meter) -> None:
+        options, notices = catalogue.options(start.fields)
+        self.stream: Stream = catalogue.open(options)
+        self._audio = options.input if isinstance(options.input, AudioInput) else None
+        self._head = b""
+        meter.started(options)
+        ready = Ready(
+            stream_id,
+            options.model or "",
+            self.stream.frame_seconds,
+            self.stream.frame_bytes,
+            _LEAD_IN_SECONDS if self._audio else None,
+        )
+        self.opening: list[Report] = [ready, *notices]
+
+    @property
+    def can_resume(self) -> bool:
+        """Audio in a container cannot: without its header, the later bytes mean nothing."""
+        from streamdp.audio.containers import container_of
+
+        return not (self._audio and (self._audio.encoding == "auto" or container_of(self._head)))
+
+    def push(self, data: bytes | list[PhoneSegment]) -> None:
+        """Queue input for the stream's next steps."""
+        if len(self._head) < _HEAD_BYTES and isinstance(data, bytes):
+            self._head += data[:_HEAD_BYTES]
+        self.stream.push(data)
+
+    def do(self, command: Command) -> list[Report]:
+        if isinstance(command, Mark):
+            return [command]
+        if isinstance(command, Change):
+            return self._change(command)
+        if isinstance(command, Flush):
+            return [*self.stream.flush()]
+        return [*self.stream.finish(), Done()]
+
+    def last_words(self, *, is_interrupted: bool, will_resume: bool) -> list[Report]:
+        """End early. A client that will resume gets only the stable words, and any other all."""
+        if will_resume:
+            return [*self.stream.abort("shutdown")]
+        return [
+            msgspec.structs.replace(event, reason="shutdown")
+            if is_interrupted and isinstance(event, Final) and event.reason == "error"
+            else event
+            for event in self.stream.abort("error")
+        ]
+
+    def _change(self, change: Change) -> list[Report]:
+        try:
+            return [*self.stream.update(**change.fields)]
+        except StreamdpError as error:
+            if change.number is None:
+                raise
+            return [Notice("update_refused", str(error), update=change.number)]
