@@ -36,7 +36,7 @@ groups:
         for: 15m
         labels: {severity: ticket}
         annotations:
-          summary: Live streams need over 75 % of the CPU. Refusals begin at 90 %.
+          summary: Live streams need over 75 % of the CPU. Refusals begin near 95 %.
 
       - alert: StreamdpWorkersRestarting
         expr: increase(streamdp_worker_restarts_total[15m]) > 0

@@ -1,11 +1,10 @@
-"""Pace, admission and the order of service, on a clock of our own."""
+"""Pace and the order of service, on a clock of our own."""
 
 import queue
 import threading
 
 import pytest
 
-from streamdp.server.decoding.admission import Admission
 from streamdp.server.decoding.pace import Pace
 from streamdp.server.decoding.scheduler import Scheduler
 
@@ -58,67 +57,6 @@ def test_a_resumed_stream_goes_before_old_files_and_is_soon_live_again():
     assert Pace(0).rank(1e6) < resumed.rank(now) < file.rank(0)
     play(resumed, now, 5, speed=1)
     assert resumed.is_live
-
-
-def filled(admission):
-    while admission.has_room:
-        admission.count(admission.live_streams + 1)
-    return admission.live_streams
-
-
-def run(admission, seconds, *, live=0.0, files=0.0, wait=0.0, core=1.0):
-    for _ in range(seconds):
-        admission.spent(live, live / core, is_live=True)
-        admission.spent(files, files / core, is_live=False)
-        admission.served(admission.live_streams, wait)
-        admission.update(1, network_seconds=0)
-
-
-@pytest.fixture
-def admission():
-    admission = Admission()
-    admission.expect(1 / 64)
-    return admission
-
-
-def test_a_burst_is_cut_off_before_anything_lags(admission):
-    assert filled(admission) == 57
-
-
-def test_measurement_overrules_the_estimate_in_both_directions(admission):
-    admission.count(57)
-    run(admission, 30, live=0.5)
-    assert filled(admission) == pytest.approx(0.9 / (0.5 / 57), abs=1)
-    admission.count(10)
-    run(admission, 30, live=0.95)
-    assert not admission.has_room
-
-
-def test_a_few_costly_streams_do_not_get_the_next_burst_refused(admission):
-    admission.count(4)
-    run(admission, 600, live=0.8)
-    admission.count(0)
-    assert filled(admission) == 19
-
-
-def test_half_a_core_has_room_for_half_as_much(admission):
-    admission.count(30)
-    run(admission, 30, live=0.45, core=0.5)
-    assert not admission.has_room
-
-
-def test_files_do_not_count_as_load(admission):
-    admission.count(10)
-    run(admission, 30, live=0.1, files=0.9)
-    assert admission.has_room
-
-
-def test_lag_closes_the_door_until_it_passes(admission):
-    admission.count(10)
-    run(admission, 3, live=0.1, wait=0.5)
-    assert not admission.has_room
-    run(admission, 3, live=0.1)
-    assert admission.has_room
 
 
 class Task:

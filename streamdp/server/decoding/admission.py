@@ -7,8 +7,18 @@ Files are never charged, since they give way to live streams.
 
 import math
 
-_FULL_LOAD = 0.9
-"""The share of a core that live streams may need. Queues grow quickly above it."""
+_FULL_LOAD = 0.96
+"""The share of a core that live streams may need. Their chunks come at a steady beat, so queues
+stay short almost up to 1, and thinning out partials is still in reserve for a hard stretch."""
+_BUSY_LOAD = 0.6
+"""From here on, a stream costs about what it will on a full worker."""
+_IDLE_SURCHARGE = 0.5
+"""A nearly idle worker spends about this much more on a stream than a full one, since it wakes for
+every message, with cold caches. The surcharge falls off as the load rises."""
+_MAX_COST_RATIO = 3.0
+"""To the trial's, so that a few odd streams cannot get the next burst refused."""
+_USUAL_NETWORK_RATIO = 0.1
+"""Stands in until it has been measured."""
 _LAG_SECONDS = 0.2
 """The usual wait for the decoder at which a worker counts as behind, whatever the cause."""
 _ALWAYS_ROOM = 4
@@ -17,23 +27,31 @@ _LOAD_MEMORY_SECONDS = 3.0
 _LAG_MEMORY_SECONDS = 1.0
 _COST_MEMORY_SECONDS = 200.0
 """Of input, from all live streams together."""
-_MAX_COST_RATIO = 3.0
-"""To the trial's, so that a few odd streams cannot get the next burst refused."""
 
 
 class Admission:
+    """Loads and costs are shares of a core."""
+
     def __init__(self) -> None:
-        self._trial_cost = self.stream_cost = 0.0
-        """The share of a core that a live stream is expected to need."""
-        self.load = 0.0
-        self.lag = 0.0
+        self.load = self.lag = 0.0
         self.live_streams = 0
-        self._live_seconds = self._all_seconds = self._busy_seconds = self._input_seconds = 0.0
-        self._waits: list[float] = []
+        self._trial_cost = 0.0
+        self._busy_cost = 0.0
+        """Of a stream, when the worker was last busy."""
+        self._least_cost = self._most_cost = 0.0
+        """Of recent streams: without the surcharge for being idle, and with it."""
+        self._network_ratio = _USUAL_NETWORK_RATIO
+        """The event loop's time for each second of the decoder's, when it refuses nobody."""
+        self._start_period()
 
     def expect(self, stream_cost: float) -> None:
         """Start from the cost of a trial."""
-        self._trial_cost = self.stream_cost = stream_cost
+        self._trial_cost = self._busy_cost = self._least_cost = self._most_cost = stream_cost
+
+    @property
+    def stream_cost(self) -> float:
+        """What a stream would cost on a full worker, unless recent streams rule that out."""
+        return min(max(self._busy_cost, self._least_cost), self._most_cost)
 
     @property
     def has_room(self) -> bool:
@@ -49,12 +67,16 @@ class Admission:
             self.load *= live_streams / self.live_streams
         self.live_streams = live_streams
 
+    def refused(self) -> None:
+        """A stream was turned away. That takes time too, but is not part of a stream's cost."""
+        self._has_refused = True
+
     def spent(self, cpu_seconds: float, wall_seconds: float, *, is_live: bool) -> None:
         """The decoder used this much time on a stream."""
         self._all_seconds += cpu_seconds
         if is_live:
             self._live_seconds += cpu_seconds
-            self._busy_seconds += wall_seconds
+            self._wall_seconds += wall_seconds
 
     def served(self, input_seconds: float, wait: float) -> None:
         """A chunk of live input was decoded, after waiting this long."""
@@ -64,19 +86,38 @@ class Admission:
     def update(self, elapsed: float, network_seconds: float) -> None:
         """Take in what was measured over `elapsed` seconds."""
         # The event loop's time is shared out between live streams and files like the decoder's.
-        cpu_seconds = self._live_seconds * (1 + network_seconds / (self._all_seconds or math.inf))
+        network_ratio = network_seconds / (self._all_seconds or math.inf)
+        network = network_ratio * self._live_seconds
         # On a core that is shared or throttled, the decoder is busy for longer than it computes.
-        cpu_seconds = max(cpu_seconds, self._busy_seconds)
+        decoding = max(self._live_seconds, self._wall_seconds - network)
         if self._input_seconds and self.live_streams >= _ALWAYS_ROOM:
-            cost = min(cpu_seconds / self._input_seconds, _MAX_COST_RATIO * self._trial_cost)
-            memories = self._input_seconds / _COST_MEMORY_SECONDS
-            self.stream_cost = _toward(self.stream_cost, cost, memories)
-        self._live_seconds = self._all_seconds = self._busy_seconds = self._input_seconds = 0.0
-        waits, self._waits = self._waits, []
-        usual_wait = sum(waits) / len(waits) if waits else 0.0
-        self.load = _toward(self.load, cpu_seconds / elapsed, elapsed / _LOAD_MEMORY_SECONDS)
+            self._learn(decoding, network_ratio)
+        usual_wait = sum(self._waits) / len(self._waits) if self._waits else 0.0
+        load = (decoding + network) / elapsed
+        self.load = _toward(self.load, load, elapsed / _LOAD_MEMORY_SECONDS)
         self.lag = _toward(self.lag, usual_wait, elapsed / _LAG_MEMORY_SECONDS)
+        self._start_period()
+
+    def _learn(self, decoding_seconds: float, network_ratio: float) -> None:
+        memories = self._input_seconds / _COST_MEMORY_SECONDS
+        if self._has_refused:
+            network_ratio = min(network_ratio, self._network_ratio)
+        else:
+            self._network_ratio = _toward(self._network_ratio, network_ratio, memories)
+        cost = (decoding_seconds + network_ratio * self._live_seconds) / self._input_seconds
+        cost = min(cost, _MAX_COST_RATIO * self._trial_cost)
+        surcharge = _IDLE_SURCHARGE * max(1 - self.load, 0) ** 2
+        self._least_cost = _toward(self._least_cost, cost / (1 + surcharge), memories)
+        self._most_cost = _toward(self._most_cost, cost, memories)
+        if self.load >= _BUSY_LOAD:
+            self._busy_cost = _toward(self._busy_cost, cost, memories)
+
+    def _start_period(self) -> None:
+        self._live_seconds = self._all_seconds = self._wall_seconds = self._input_seconds = 0.0
+        self._waits: list[float] = []
+        self._has_refused = False
 
 
 def _toward(value: float, target: float, memories: float) -> float:
+    """A moving average of `value`, after `memories` times its memory at `target`."""
     return target + (value - target) * math.exp(-memories)

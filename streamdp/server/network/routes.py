@@ -69,6 +69,7 @@ class Routes:
             connection.upgrade(handshake, self._roster.admit(connection, dialect))
         except Fault as fault:
             origin = "".join(request.headers.get_all("Origin"))[:200] or None
+            self._shared.admission.refused()
             self._shared.row.add(metrics.REFUSALS, 1, fault.code)
             log("stream refused", code=fault.code, peer=connection.peer, origin=origin)
             if origin and isinstance(dialect, Native) and fault.code in CLOSE_CODES:
