@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TextIO
 
 import msgspec
 
-from streamdp.errors import InputError, RequestError
+from streamdp.errors import InputError
 from streamdp.events import Final
 from streamdp.lattice import subtitles
 
@@ -38,8 +38,6 @@ def write(
 
     With `fst`, the symbol table is saved as `symbols`.
     """
-    if format not in FORMATS:
-        raise RequestError(f"unknown format {format!r}; use one of {', '.join(FORMATS)}")
     if format in GRAPH_FORMATS:
         pieces = _graph(format, name, finals, symbols)
     else:

@@ -9,11 +9,10 @@ import msgspec
 import typer
 
 from streamdp.cli import formats
-from streamdp.cli.progress import complain
-from streamdp.errors import InputError, RequestError, StreamdpError
+from streamdp.cli.progress import complain, warn
+from streamdp.errors import InputError, LimitError, RequestError
 
 if TYPE_CHECKING:
-    from streamdp.language.automaton import LanguageModel
     from streamdp.lattice.wordgraph import WordGraph
 
 app = typer.Typer(
@@ -32,71 +31,73 @@ Files = Annotated[
     list[str], typer.Argument(metavar="FILE", help="SLF or JSON lines; - is standard input.")
 ]
 Format = Annotated[
-    str, typer.Option("--format", "-f", help=", ".join(formats.FORMATS), callback=_known_format)
-]
-Scale = Annotated[
-    float | None,
-    typer.Option(help="Multiplies scores for posteriors.", show_default="1 / max(1, LM weight)"),
+    str,
+    typer.Option(metavar="NAME", help=f"{', '.join(formats.FORMATS)}.", callback=_known_format),
 ]
 Symbols = Annotated[
-    Path | None, typer.Option(help="With --format fst, save the symbol table as this file.")
+    Path | None, typer.Option(metavar="FILE", help="Where to save the fst format's symbol table.")
 ]
 
 
 @app.command()
-def convert(
-    files: Files, format: Format, symbols: Symbols = None, posterior_scale: Scale = None
-) -> None:
+def convert(files: Files, format: Format, symbols: Symbols = None) -> None:
     """Write the graphs, or their best words, in another format."""
-    _rewrite(files, lambda graph: graph, format, symbols, posterior_scale)
+    _rewrite(files, lambda graph: graph, format, symbols)
 
 
 @app.command()
 def prune(
     files: Files,
     beam: Annotated[
-        float | None, typer.Option(min=0, help="Keep paths that score within this of the best.")
+        float | None,
+        typer.Option(min=0, metavar="NATS", help="Keep paths that score within this of the best."),
     ] = None,
     density: Annotated[
-        float | None, typer.Option(min=1, help="Keep at most this many arcs a word.")
+        float | None, typer.Option(min=1, metavar="N", help="Keep at most this many arcs a word.")
     ] = None,
     format: Format = "json",
     symbols: Symbols = None,
-    posterior_scale: Scale = None,
 ) -> None:
     """Make the graphs smaller. The best path is always kept."""
     if beam is None and density is None:
         raise RequestError("give --beam, --density or both")
-    _rewrite(files, lambda g: g.prune(beam=beam, density=density), format, symbols, posterior_scale)
+    _rewrite(files, lambda graph: graph.prune(beam=beam, density=density), format, symbols)
 
 
 @app.command()
 def rescore(
     files: Files,
-    lm: Annotated[Path, typer.Option(help="An n-gram of any order: ARPA, or Sphinx .lm.bin.")],
-    lm_weight: Annotated[float | None, typer.Option(min=0, show_default="each graph's")] = None,
+    lm: Annotated[
+        Path, typer.Option(metavar="FILE", help="An n-gram of any order: ARPA, or Sphinx .lm.bin.")
+    ],
+    lm_weight: Annotated[
+        float | None, typer.Option(min=0, metavar="N", help="Its weight; by default each graph's.")
+    ] = None,
     format: Format = "text",
     symbols: Symbols = None,
-    posterior_scale: Scale = None,
 ) -> None:
     """Replace the graphs' language model with another."""
-    model, heard = _read_lm(lm), set[str]()
+    from streamdp.language.ngram.files import read_lm
+    from streamdp.language.ngram.tables import compile_ngrams
+    from streamdp.lattice.wordgraph import rescore_loaded
+
+    model, heard = compile_ngrams(read_lm(lm, warn)), set[str]()
 
     def change(graph: "WordGraph") -> "WordGraph":
         heard.update(graph.text.split())
-        return graph.rescore(model, lm_weight)
+        return rescore_loaded(graph, model, lm_weight)
 
-    _rewrite(files, change, format, symbols, posterior_scale)
+    _rewrite(files, change, format, symbols)
     known = {word.lower() for word in model.words}
     if missing := sorted(word for word in heard if word.lower() not in known):
         count, examples = f"{len(missing):,} of the {len(heard):,}", ", ".join(missing[:5])
-        complain("warning", f"{lm} lacks {count} words on the old best paths, such as {examples}")
+        warn(f"{lm} lacks {count} words on the old best paths, such as {examples}")
 
 
 @app.command()
 def nbest(
     files: Files,
-    count: Annotated[int, typer.Option("--count", "-n", min=1, help="How many sentences.")] = 10,
+    count: Annotated[int, typer.Option(min=1, metavar="N", help="The most to list.")] = 10,
 ) -> None:
     """List the best distinct sentences: id, rank, score and words, with tabs between."""
     for graph in _graphs(files):
@@ -106,7 +107,15 @@ def nbest(
 
 
 @app.command()
-def confusion(files: Files, posterior_scale: Scale = None) -> None:
+def confusion(
+    files: Files,
+    posterior_scale: Annotated[
+        float | None,
+        typer.Option(
+            min=0, metavar="N", help="Multiplies scores; by default 1 / max(1, LM weight)."
+        ),
+    ] = None,
+) -> None:
     """Print confusion networks: a JSON line for each slot, with its words and posteriors."""
     for graph in _graphs(files, posterior_scale):
         for slot in graph.confusion_network():
@@ -119,28 +128,24 @@ def confusion(files: Files, posterior_scale: Scale = None) -> None:
 @app.command()
 def oracle(
     files: Files,
-    text: Annotated[Path, typer.Option(help="The references, as `id word word ...` lines.")],
+    text: Annotated[
+        Path, typer.Option(metavar="FILE", help="The references, as `id word word ...` lines.")
+    ],
 ) -> None:
     """Find the sentences closest to the references: id, errors, length and words."""
+    from streamdp.language.text.comparing import scored_words
     from streamdp.textfile import read_text
 
     lines = (line.split() for line in read_text(text).split("\n"))
-    references = {fields[0]: fields[1:] for fields in lines if fields}
+    references = {fields[0]: " ".join(fields[1:]) for fields in lines if fields}
     errors = words = 0
     for graph in _graphs(files):
         if (name := formats.identifier(graph.name)) not in references:
             raise InputError(f"{text} has no line that starts with {name!r}")
-        closest = graph.oracle(references[name])
-        print(name, closest.errors, len(references[name]), closest.text, sep="\t")
-        errors, words = errors + closest.errors, words + len(references[name])
+        closest, length = graph.oracle(references[name]), len(scored_words(references[name]))
+        print(name, closest.errors, length, closest.text, sep="\t")
+        errors, words = errors + closest.errors, words + length
     print(f"{errors} errors in {words} words: {errors / max(1, words):.1%}", file=sys.stderr)
-
-
-def _read_lm(path: Path) -> "LanguageModel":
-    from streamdp.language.ngram.files import read_lm
-    from streamdp.language.ngram.tables import compile_ngrams
-
-    return compile_ngrams(read_lm(path, lambda text: complain("warning", text)))
 
 
 def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator["WordGraph"]:
@@ -151,7 +156,7 @@ def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator[
     for file in files:
         try:
             yield from WordGraph.read_all(file, posterior_scale=posterior_scale)
-        except StreamdpError as error:
+        except (InputError, LimitError) as error:
             complain("error", str(error))
             failed = True
     if failed:
@@ -163,11 +168,10 @@ def _rewrite(
     change: Callable[["WordGraph"], "WordGraph"],
     format: str,
     symbols: Path | None,
-    posterior_scale: float | None,
 ) -> None:
     if symbols and format != "fst":
         raise RequestError("--symbols goes with --format fst")
-    graphs = _graphs(files, posterior_scale)
+    graphs = _graphs(files)
     if format in formats.DOCUMENT_FORMATS:
         found = list(graphs)
         if len(found) > 1:

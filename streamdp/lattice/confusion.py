@@ -9,9 +9,9 @@ import bisect
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from streamdp.kernel import Doubles
 from streamdp.lattice.graph import NO_WORD, Lattice
@@ -22,7 +22,9 @@ _SAME_WORD_BONUS = 1.0
 _NEGLIGIBLE = 1e-9
 
 
-class Slot(NamedTuple):
+class Slot(Struct, frozen=True):
+    """One choice between words in a confusion network."""
+
     start: float
     end: float
     words: dict[str | None, float]

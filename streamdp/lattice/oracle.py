@@ -4,12 +4,12 @@ cost[node, j] is the fewest errors with which a path to `node` accounts for j re
 """
 
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from streamdp.kernel import Doubles
+from streamdp.language.text.comparing import scored_words
 from streamdp.lattice.assemble import split_phrases
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import losses
@@ -17,15 +17,17 @@ from streamdp.lattice.paths import losses
 _BLOCK_NODES = 200
 
 
-class Oracle(NamedTuple):
+class Oracle(Struct, frozen=True):
+    """The sentence of a word graph that is closest to a reference."""
+
     text: str
     errors: int
     """Substitutions, insertions and deletions."""
 
 
-def oracle(lattice: Lattice, reference: Sequence[str]) -> Oracle:
-    """Letter case is ignored. Of equally close paths, the one with the best score is chosen."""
-    lattice = split_phrases(lattice)
+def oracle(lattice: Lattice, text: str) -> Oracle:
+    """Of equally close paths, the one with the best score is chosen."""
+    lattice, reference = split_phrases(lattice), scored_words(text)
     trellis = _Trellis(lattice, reference)
     # An hour's table would not fit in memory. Keep its rows at nodes that every path passes, and
     # work out each block between two of them again on the way back.
@@ -52,16 +54,21 @@ def _cuts(lattice: Lattice) -> list[int]:
 
 
 class _Trellis:
-    def __init__(self, lattice: Lattice, reference: Sequence[str]) -> None:
-        numbers: dict[str, int] = {}
-        self._reference = np.array(
-            [numbers.setdefault(w.casefold(), len(numbers)) for w in reference]
-        )
-        self._spelling = [numbers.get(word.casefold(), -1) for word in lattice.words]
+    """Words are numbered by the form in which they are compared."""
+
+    def __init__(self, lattice: Lattice, reference: list[str]) -> None:
+        numbers = {"": NO_WORD}
+
+        def number(word: str) -> int:
+            return numbers.setdefault(word, len(numbers))
+
+        self._reference = np.array(list(map(number, reference)))
+        words = [number("".join(scored_words(word))) for word in lattice.words]
+        spoken = np.array([*words, NO_WORD])[lattice.arcs["word"]]  # NO_WORD indexes the last.
         self._first_arc = np.searchsorted(lattice.arcs["target"], range(len(lattice.times) + 1))
         # Scores break ties: all of them together weigh less than half an error.
         loss = losses(lattice)
-        columns = lattice.arcs["source"], lattice.arcs["word"], loss / (2 * loss.sum() + 1)
+        columns = lattice.arcs["source"], spoken, loss / (2 * loss.sum() + 1)
         self._arcs = list(zip(*(column.tolist() for column in columns), strict=True))
 
     def _into(self, node: int) -> range:
@@ -75,7 +82,7 @@ class _Trellis:
                 before = cost[source - first] + tie
                 np.minimum(row, before + (word != NO_WORD), out=row)
                 if word != NO_WORD:
-                    wrong = self._reference != self._spelling[word]
+                    wrong = self._reference != word
                     np.minimum(row[1:], before[:-1] + wrong, out=row[1:])
             row[:] = np.minimum.accumulate(row - positions) + positions  # Deletions.
         return cost
@@ -90,7 +97,7 @@ class _Trellis:
                 before = cost[source - first]
                 steps.append((before[position] + tie + (word != NO_WORD), arc, source, 0))
                 if word != NO_WORD and position:
-                    wrong = self._reference[position - 1] != self._spelling[word]
+                    wrong = self._reference[position - 1] != word
                     steps.append((before[position - 1] + tie + wrong, arc, source, 1))
             _, arc, node, consumed = min(steps)
             position -= consumed

@@ -35,7 +35,8 @@ def thin(lattice: Lattice, density: float, beam: float = math.inf) -> Lattice:
     spoken = max(1, int(np.count_nonzero(arcs["word"][path] != NO_WORD)))
     ranked = _ranked(arcs, best, beam)
     sentences = _sentence_hashes(arcs, best.arc_in, best.arc_out)
-    ranked = _first_of_each(ranked, sentences, sentences[path[-1]])
+    ranked = ranked[sentences[ranked] != sentences[path[-1]]]
+    ranked = ranked[np.sort(np.unique(sentences[ranked], return_index=True)[1])]
     return subgraph(
         lattice, _admit(arcs, best, path, ranked, int(min(density * spoken, len(arcs))))
     )
@@ -72,17 +73,6 @@ def _sentence_hashes(arcs: Records, arc_in: Ints, arc_out: Ints) -> Longs:
 @inline
 def _extended(sentence: int, word: int) -> int:
     return sentence if word == NO_WORD else sentence * _HASH_BASE + word + 1
-
-
-@allocating_kernel
-def _first_of_each(ranked: Longs, keys: Longs, taken: int) -> Longs:
-    seen, firsts, count = {taken}, np.empty_like(ranked), 0
-    for arc in ranked:
-        if keys[arc] not in seen:
-            seen.add(keys[arc])
-            firsts[count] = arc
-            count += 1
-    return firsts[:count]
 
 
 @allocating_kernel

@@ -31,15 +31,10 @@ class _Reading(NamedTuple):
     first: Ints
     tokens: Ints
     unknown_log_prob: float
-    """For a token that the automaton lacks. With -inf such paths are dropped."""
+    """For a token, or a sentence end, that the automaton lacks."""
 
 
-def rescore(
-    lattice: Lattice,
-    lm: LanguageModel,
-    lm_weight: float | None = None,
-    start_state: int | None = None,
-) -> Lattice:
+def rescore(lattice: Lattice, lm: LanguageModel, lm_weight: float | None = None) -> Lattice:
     """The same paths with the n-gram `lm` in place of their LM; penalties and boosts stay.
 
     A word is looked up as spelt, then in lower, upper and title case, and a phrase word by word.
@@ -47,8 +42,7 @@ def rescore(
     """
     lattice = own_words(lattice)
     lm_weight = lattice.lm_weight if lm_weight is None else lm_weight
-    start = lm.start if start_state is None else start_state
-    result, log_probs = _bounded_product(lattice, lm.automaton, _read(lattice.words, lm), start)
+    result, log_probs = _bounded_product(lattice, lm)
     arcs = result.arcs
     arcs["score"] += lm_weight * log_probs - lattice.lm_weight * arcs["language"]
     arcs["language"] = log_probs
@@ -74,13 +68,14 @@ def _tokens(word: str, ids: dict[str, int]) -> list[int]:
     return [ids.get(UNKNOWN, -1)]
 
 
-def _bounded_product(
-    lattice: Lattice, lm: Automaton, reading: _Reading, start: int
-) -> tuple[Lattice, Doubles]:
+def _bounded_product(lattice: Lattice, lm: LanguageModel) -> tuple[Lattice, Doubles]:
     """The split graph, still with its old scores, and the automaton's score for each arc."""
+    reading = _read(lattice.words, lm)
     limit = max(MAX_GROWTH * len(lattice.arcs), _ALWAYS_ALLOWED)
     while True:
-        nodes, copies, log_probs = _product(lattice.arcs, lm, reading, int(start), limit)
+        nodes, copies, log_probs = _product(
+            lattice.arcs, lm.automaton, reading, int(lm.start), limit
+        )
         if len(nodes):
             break
         smaller = thin(lattice, len(lattice.arcs) / 2 / len(best_path(lattice)))
@@ -106,17 +101,15 @@ def _product(
     # Arcs come sorted by target, so the copies of a node are numbered together, after its sources.
     first_copy = np.ones(end + 2, np.int32)
     first_copy[0] = 0
-    original, states = np.empty(limit + 2, np.int32), np.empty(limit + 2, np.int32)
+    original, states = np.empty(limit + 1, np.int32), np.empty(limit + 1, np.int32)
     original[0], states[0] = 0, start
     copies, log_probs = np.empty((limit, 3), np.int32), np.empty(limit)
     numbers, count = {(arcs[0].source, start): 0}, 0
     for index, arc in enumerate(arcs):
         for source in range(first_copy[arc.source], first_copy[arc.source + 1]):
             log_prob, state = _say(lm, reading, states[source], arc.word)
-            if arc.target == end and log_prob > -np.inf:
+            if arc.target == end:
                 log_prob, state = log_prob + _ending(lm, reading, state), NO_STATE
-            if log_prob == -np.inf:
-                continue
             if count == limit:
                 return original[:0], copies, log_probs
             target = numbers.setdefault((arc.target, state), len(numbers))
@@ -125,10 +118,7 @@ def _product(
             log_probs[count] = log_prob
             count += 1
         first_copy[arc.target + 1] = len(numbers)
-    nodes = len(numbers)
-    if original[nodes - 1] != end:  # No path was accepted: leave the end unreachable.
-        original[nodes], nodes = end, nodes + 1
-    return original[:nodes], copies[:count], log_probs[:count]
+    return original[: len(numbers)], copies[:count], log_probs[:count]
 
 
 @inline

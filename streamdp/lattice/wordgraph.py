@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +14,7 @@ from streamdp.errors import InputError, RequestError
 from streamdp.events import Alternative, Final, Word
 from streamdp.kernel import Doubles
 from streamdp.language.automaton import LanguageModel
+from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.lattice import fst, slf, svg
 from streamdp.lattice.assemble import join
@@ -53,7 +54,7 @@ class WordGraph:
                 "a WordGraph is made from finals, such as `transcript.finals`; "
                 "for a file, use `WordGraph.read`"
             )
-        self.name = name
+        self._name = name
         self._posterior_scale = posterior_scale
         self._segments = [Segment(from_final(final), final) for final in finals]
 
@@ -74,6 +75,11 @@ class WordGraph:
         ]
 
     @property
+    def name(self) -> str:
+        """Of the recording."""
+        return self._name
+
+    @property
     def finals(self) -> list[Final]:
         """The segments as plain data: nodes, arcs and posteriors are in each one's `lattice`."""
         return [
@@ -88,12 +94,8 @@ class WordGraph:
 
     @property
     def text(self) -> str:
+        """Of the best path."""
         return self.nbest(1)[0].text
-
-    @property
-    def density(self) -> float:
-        """Arcs for each word of the best path."""
-        return sum(len(lattice.arcs) for lattice, _ in self._segments) / max(1, len(self.words))
 
     def nbest(self, count: int) -> list[Alternative]:
         """The `count` best distinct sentences, or all if there are fewer."""
@@ -104,10 +106,9 @@ class WordGraph:
         """A row of choices between words, with their posteriors."""
         return confusion_network(*self._weighed())
 
-    def oracle(self, reference: str | Sequence[str]) -> Oracle:
-        """The sentence with the fewest word errors against `reference`, letter case aside."""
-        reference = reference if isinstance(reference, str) else " ".join(reference)
-        return oracle(self._joined(), reference.split())
+    def oracle(self, reference: str) -> Oracle:
+        """The sentence with the fewest word errors. Letter case and punctuation are not errors."""
+        return oracle(self._joined(), reference)
 
     def prune(self, *, beam: float | None = None, density: float | None = None) -> Self:
         """Keep the paths within `beam` of the best, and at most `density` arcs a word."""
@@ -124,17 +125,15 @@ class WordGraph:
             segments.append(Segment(lattice, old))
         return self._with(segments)
 
-    def rescore(self, lm: str | Path | LanguageModel, lm_weight: float | None = None) -> Self:
+    def rescore(self, lm: str | Path, *, lm_weight: float | None = None) -> Self:
         """Score each segment as a sentence of another n-gram: an ARPA or Sphinx binary file.
 
         The last file used stays loaded. Confidences become uncalibrated posteriors.
         """
         _check("lm_weight", lm_weight, 0, MAX_WEIGHT)
-        if not isinstance(lm, LanguageModel):
-            path = Path(lm).absolute()
-            lm = _load_lm(path, path.stat().st_mtime_ns if path.exists() else 0)
-        rescored = ((rescore(lattice, lm, lm_weight), old) for lattice, old in self._segments)
-        return self._with([Segment(new, old and self._final(new, old)) for new, old in rescored])
+        path = Path(lm).absolute()
+        model = _load_lm(path, path.stat().st_mtime_ns if path.exists() else 0)
+        return self._rescored(model, lm_weight)
 
     def to_slf(self) -> str:
         """HTK Standard Lattice Format."""
@@ -156,12 +155,17 @@ class WordGraph:
         return self.to_svg()
 
     def __repr__(self) -> str:
-        return f"<WordGraph {self.text!r}, {self.density:.1f} arcs a word>"
+        arcs = sum(len(lattice.arcs) for lattice, _ in self._segments)
+        return f"<WordGraph {self.text!r}, {arcs:,} arcs>"
 
     def _with(self, segments: list[Segment]) -> Self:
         graph = copy.copy(self)
         graph._segments = segments
         return graph
+
+    def _rescored(self, lm: LanguageModel, lm_weight: float | None) -> Self:
+        rescored = ((rescore(lattice, lm, lm_weight), old) for lattice, old in self._segments)
+        return self._with([Segment(new, old and self._final(new, old)) for new, old in rescored])
 
     def _joined(self) -> Lattice:
         return join([lattice for lattice, _ in self._segments] or [simple([])])
@@ -190,10 +194,14 @@ class WordGraph:
         return replace(old, words=words, alternatives=alternatives, lattice=graph)
 
 
+def rescore_loaded(graph: WordGraph, lm: LanguageModel, lm_weight: float | None) -> WordGraph:
+    """`WordGraph.rescore` for the command line, which reads the file itself to report on it."""
+    _check("lm_weight", lm_weight, 0, MAX_WEIGHT)
+    return graph._rescored(lm, lm_weight)
+
+
 @functools.lru_cache(maxsize=1)
 def _load_lm(path: Path, modified: int) -> LanguageModel:
-    from streamdp.language.ngram.files import read_lm
-
     return compile_ngrams(read_lm(path, warnings.warn))
 
 

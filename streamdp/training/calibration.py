@@ -14,6 +14,7 @@ from streamdp.decoder import Decoder
 from streamdp.errors import InputError, ModelError
 from streamdp.inputs import open_source
 from streamdp.kernel import Doubles, Flags, Floats
+from streamdp.language.text.comparing import scored_words
 from streamdp.lattice.confidence import FEATURES, features, logistic
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.paths import best_path, posteriors
@@ -23,7 +24,6 @@ from streamdp.options import AudioInput, Latency, StreamOptions
 from streamdp.search.interface import Effort
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import degrade
-from streamdp.training.scoring import scored_words
 from streamdp.vocabulary.choice import Vocabulary
 
 _LATENCIES: tuple[Latency, ...] = ("accurate", "balanced", "accurate")

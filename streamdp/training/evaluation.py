@@ -11,7 +11,7 @@ from streamdp.recognizer import Recognizer, decode
 from streamdp.recording import open_recording
 from streamdp.search.interface import Effort
 from streamdp.training.corpus import Utterance
-from streamdp.training.scoring import Errors, scored_words, summed, word_errors
+from streamdp.training.scoring import Errors, summed, word_errors
 
 
 class Outcome(NamedTuple):
@@ -45,7 +45,7 @@ def judge(recognizer: Recognizer, utterance: Utterance, fields: Mapping[str, Any
     finals = [event for event in events if isinstance(event, Final)]
     heard = " ".join(final.text for final in finals if final.text)
     errors = word_errors(utterance.text, heard)
-    oracle = WordGraph(finals).oracle(scored_words(utterance.text)).errors
+    oracle = WordGraph(finals).oracle(utterance.text).errors
     return Outcome(utterance, heard, errors, oracle, stream.effort, cpu_seconds, notices)
 
 

@@ -1,10 +1,9 @@
 """Counts word errors."""
 
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_PUNCTUATION = '.,;:!?"“”„()…¿¡'
+from streamdp.language.text.comparing import scored_words
 
 
 class Errors(NamedTuple):
@@ -21,13 +20,6 @@ class Errors(NamedTuple):
     @property
     def percent(self) -> float:
         return 100 * self.total / max(self.words, 1)
-
-
-def scored_words(text: str) -> list[str]:
-    """Letter case, the punctuation around a word and sentence markers are not errors."""
-    text = unicodedata.normalize("NFC", text).lower().replace("’", "'")
-    words = (word.strip(_PUNCTUATION) for word in text.split())
-    return [word for word in words if word not in ("", "<s>", "</s>")]
 
 
 def word_errors(reference: str, heard: str) -> Errors:

@@ -19,11 +19,12 @@ from streamdp import Recognizer, WordGraph
 from streamdp.audio.files import read_audio
 from streamdp.events import Word
 from streamdp.language.ngram.sphinx import read_sphinx_lm
+from streamdp.language.text.comparing import scored_words
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.packaged import TRIGRAM
 from streamdp.training.calibration import area_under_curve, calibration_error, correct
 from streamdp.training.corpus import read_corpus
-from streamdp.training.scoring import scored_words, summed, word_errors
+from streamdp.training.scoring import summed, word_errors
 from tests.benchmarks.harness import header, row
 from tests.language.ngram.arpa_files import write_arpa
 from tests.support import SHARED
@@ -62,10 +63,9 @@ def errors(results):
 
 def closest(results):
     """Oracle word errors, and all arcs for each word of the references."""
-    references = [scored_words(result.said) for result in results]
-    wrong = sum(r.graph.oracle(words).errors for r, words in zip(results, references, strict=True))
+    wrong = sum(result.graph.oracle(result.said).errors for result in results)
     arcs = sum(len(final.lattice.arcs) for result in results for final in result.graph.finals)
-    words = sum(map(len, references))
+    words = sum(len(scored_words(result.said)) for result in results)
     return f"{100 * wrong / words:.1f} %", f"{arcs / words:.1f}"
 
 

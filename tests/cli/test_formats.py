@@ -9,7 +9,7 @@ import av
 import pytest
 
 from streamdp.cli import formats
-from streamdp.errors import InputError, RequestError
+from streamdp.errors import InputError
 from streamdp.events import Alternative, Final, Word
 from tests.support import program
 
@@ -71,11 +71,6 @@ def test_what_was_heard_before_a_fault_is_written_in_full(format):
     with pytest.raises(InputError):
         formats.write(format, "talk", finals([]), out := io.StringIO())
     assert out.getvalue() in ("", "WEBVTT\n\n")
-
-
-def test_an_unknown_format_is_refused():
-    with pytest.raises(RequestError, match="text, kaldi"):
-        written("doc", TALK)
 
 
 def test_formats_without_graphs_do_not_load_the_compiler():

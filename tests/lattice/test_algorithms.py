@@ -122,7 +122,7 @@ def test_the_oracle_is_the_best_of_the_closest_sentences(seed, words, monkeypatc
     lattice = join([random_lattice(seed + part, words, nodes=4, extra=4) for part in (0, 100)])
     reference = np.random.default_rng(seed).choice([*WORDS, "z"], seed % 8).tolist()
     ranked = {text: (errors(reference, text), -s) for text, s in sentences(lattice).items()}
-    found = oracle(lattice, [word.upper() for word in reference])
+    found = oracle(lattice, " ".join(reference).upper())
     assert found.errors == min(ranked.values())[0]
     assert ranked[found.text] == pytest.approx(min(ranked.values()))
 

@@ -28,9 +28,9 @@ def random_lm(order, words=WORDS, seed=0):
     return compile_ngrams(NGrams(words, orders))
 
 
-def language(words, lm, **options):
+def language(words, lm):
     lattice = build([(at, at + 1, word, 0.0) for at, word in enumerate(words)])
-    return rescore(lattice, lm, **options).arcs["language"].sum()
+    return rescore(lattice, lm).arcs["language"].sum()
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])
@@ -61,11 +61,6 @@ def test_a_missing_word_is_unk_or_else_as_likely_as_the_rarest():
     lm = random_lm(1)
     rarest = min(lm.log_prob([word]) for word in lm.words)
     assert language(["zebra"], lm) == pytest.approx(rarest)
-
-
-def test_the_history_can_be_given():
-    lm = random_lm(2)
-    assert language([None], lm, start_state=3) == pytest.approx(lm.automaton.final_log_prob[3])
 
 
 def test_a_graph_that_would_grow_too_large_loses_its_worst_paths(monkeypatch):

@@ -10,6 +10,7 @@ import pytest
 import streamdp_client
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Word
+from streamdp.lattice.oracle import Oracle
 from streamdp.lattice.result import simple
 from streamdp.lattice.wordgraph import WordGraph
 from tests.lattice.samples import assert_same_paths, build, final_of, random_lattice
@@ -53,9 +54,14 @@ def test_segments_are_joined_end_to_end():
     graph = WordGraph([ice_cream(), ice_cream(2.0, 1)])
     assert graph.text == "ice cream ice cream"
     assert len(graph.nbest(100)) == 9
-    assert graph.oracle("I scream ice cream please") == ("i scream ice cream", 1)
+    assert graph.oracle("I scream ice cream please") == Oracle("i scream ice cream", 1)
     assert [word.start for word in graph.words] == [0, 0.5, 2, 2.5]
-    assert graph.density == 2.5
+
+
+def test_the_oracle_counts_errors_as_eval_does():
+    graph = WordGraph(final_of(build([(0, 1, "Hello , World!", 0.0), (1, 2, "it’s", 0.0)])))
+    assert graph.oracle("<s> hello world. It's </s>") == Oracle("Hello , World! it’s", 0)
+    assert graph.oracle("hello, word... it's").errors == 1
 
 
 def test_pruning_keeps_the_words_and_renews_the_rest():
@@ -64,14 +70,14 @@ def test_pruning_keeps_the_words_and_renews_the_rest():
     assert pruned.words == graph.words
     assert [a.text for a in pruned.alternatives] == ["ice cream", "ice creme"]
     assert [arc.posterior for arc in pruned.lattice.arcs if arc.word == "ice"] == [1]
-    assert graph.prune(density=1).density == 1
+    assert len(graph.prune(density=1).finals[0].lattice.arcs) == 2
     assert len(graph.nbest(5)) == 3
 
 
 def test_rescoring_agrees_with_kenlm(tmp_path):
     (tmp_path / "lm.arpa").write_text(ARPA)
     kenlm = package("kenlm").Model(str(tmp_path / "lm.arpa"))
-    graph = WordGraph(ice_cream()).rescore(tmp_path / "lm.arpa", 2)
+    graph = WordGraph(ice_cream()).rescore(tmp_path / "lm.arpa", lm_weight=2)
     acoustic = {"i scream": -2.5, "ice cream": -2, "ice creme": -3}
     expected = {text: a + 2 * math.log(10) * kenlm.score(text) for text, a in acoustic.items()}
     assert {a.text: a.score for a in graph.nbest(5)} == pytest.approx(expected, abs=0.01)
@@ -139,7 +145,7 @@ def test_faulty_json_is_refused_with_its_line(tmp_path, old, new, message):
         lambda graph: graph.prune(),
         lambda graph: graph.prune(beam=math.nan),
         lambda graph: graph.prune(density=0.5),
-        lambda graph: graph.rescore("lm.arpa", -1),
+        lambda graph: graph.rescore("lm.arpa", lm_weight=-1),
         lambda graph: WordGraph("talk.slf"),
     ],
 )

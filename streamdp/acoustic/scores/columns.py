@@ -7,11 +7,10 @@ import numpy as np
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Notice
 from streamdp.kernel import Floats
-from streamdp.language.lexicon.phoneset import SPELLINGS, find_phone
+from streamdp.language.lexicon.phoneset import SILENCES, SPELLINGS, find_phone
 from streamdp.language.tokens import Tokens, is_special
 from streamdp.options import ScoresInput
 
-_SILENCES = ("sil", "sp", "spn", "nsn", "pau", "h#")
 _ENGLISH_PHONES = frozenset(name for phone, ipa in SPELLINGS.items() for name in (phone, *ipa))
 _FEW_TOKENS = 20
 """In a list this short, phones like K and T cannot be told from letters."""
@@ -91,7 +90,7 @@ def _labels_of_columns(client: Tokens, model: Tokens) -> list[int | None]:
             label = find_phone(name, model.names)
         if label is None:
             label = folded.get(_folded(name))
-        is_silence = model.kind == "phones" and name.lower() in _SILENCES
+        is_silence = model.kind == "phones" and name.lower() in SILENCES
         return model.blank if label is None and (is_special(name) or is_silence) else label
 
     return [label_of(column, name) for column, name in enumerate(names)]

@@ -17,6 +17,7 @@ from streamdp.inputs import Source, open_source
 from streamdp.kernel import Floats
 from streamdp.language.lexicon.phoneset import split_phones
 from streamdp.language.lexicon.pronouncer import guesses
+from streamdp.language.text.comparing import scored_words
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
 from streamdp.models.model import Model
@@ -26,7 +27,6 @@ from streamdp.recording import Recording, open_recording
 from streamdp.search.interface import Effort
 from streamdp.textfile import read_text
 from streamdp.training.corpus import Utterance, read_corpus
-from streamdp.training.scoring import scored_words
 
 MAX_PHONES = 2000
 """On either side of one example, about two minutes of speech: its whole trellis is held."""

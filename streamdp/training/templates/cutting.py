@@ -10,11 +10,11 @@ from streamdp.acoustic.phones.reader import PhoneReader
 from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
 from streamdp.language.lexicon.sounds import Sounds
+from streamdp.language.text.comparing import scored_words
 from streamdp.models.costs import edit_table
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment
 from streamdp.search.alignment import Channel, align
-from streamdp.training.scoring import scored_words
 
 LEAD_SECONDS, TRAIL_SECONDS = 0.06, 0.12
 """A CTC model marks a sound with a spike. A word begins and ends about so far from its spikes."""
