@@ -31,6 +31,11 @@ _SIGNATURES = {
     "SPHERE": re.compile(rb"NIST_1A"),
     "AMR": re.compile(rb"#!AMR"),
     "WMA": re.compile(rb"\x30\x26\xb2\x75\x8e\x66"),
+    "AVI": re.compile(rb"RIFF....AVI ", re.DOTALL),
+    "FLV": re.compile(rb"FLV\x01.\0\0\0", re.DOTALL),
+    "RIFX": re.compile(rb"RIFX....WAVE", re.DOTALL),
+    "Wave64": re.compile(rb"riff\x2e\x91\xcf\x11"),
+    "WavPack": re.compile(rb"wvpk...\0", re.DOTALL),
 }
 
 

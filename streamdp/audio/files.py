@@ -118,7 +118,8 @@ class AudioFile:
         if not head:
             raise InputError("it is empty")
         with contextlib.suppress(CompressedWav):
-            if container == "WAV":
+            # Where a long chunk hides the format, it may turn out to be compressed.
+            if container == "WAV" and (b"fmt " in head or not seekable or len(head) == size):
                 return _decode(pieces, ContainerStream()), wav_seconds(head, size)
         # Matroska has WebM's signature, but may hold any codec.
         is_webm = container == "WebM" and b"webm" in head[:64]

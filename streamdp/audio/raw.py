@@ -1,5 +1,6 @@
 """Audio with no header, and the signs that it is not what it was declared to be."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,8 @@ from streamdp.events import Notice
 
 _WINDOW_BYTES = 6144
 """So much of the first sound is examined, however the bytes are cut. No audio waits for it."""
+_COMPRESSED_FRAME = re.compile(rb"\xff[\xf0-\xfd]|\x0b\x77|\0\0\x01\xba|G\x40")
+"""How AAC or MP2, AC-3 and MPEG's two containers start. Samples can too, so it is only a hint."""
 
 
 class RawStream:
@@ -56,6 +59,8 @@ def _diagnose(window: bytes, layout: Layout) -> str | None:
             return "looks like 16-bit integers; declare it as s16le"
         if _smoothness(np.frombuffer(window, ">i2"), layout.channels) > 0.7:
             return "looks big-endian; swap its bytes"
+        if _COMPRESSED_FRAME.match(window):
+            return "looks compressed; leave out the `rate` and `encoding` of such a file"
     return None
 
 

@@ -85,11 +85,13 @@ def wav_seconds(head: bytes, file_bytes: int | None) -> float | None:
 def _layout(chunk: bytes) -> Layout:
     if len(chunk) < 16:
         raise InputError("the WAV header is damaged: its format chunk is too short")
-    tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", chunk)
+    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", chunk)
     if tag == _EXTENSIBLE:
         tag = int.from_bytes(chunk[24:26], "little")
     check_limits(rate, channels)
-    encoding = _ENCODINGS.get((tag, (bits + 7) // 8))
+    # Some writers keep 24 bits in four bytes, which only the size of a frame shows.
+    width = 4 if (bits, frame_bytes) == (24, 4 * channels) else (bits + 7) // 8
+    encoding = _ENCODINGS.get((tag, width))
     if encoding is None:
         raise CompressedWav(
             f"WAV of format {tag:#x} with {bits} bits cannot be streamed; "

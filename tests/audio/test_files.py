@@ -1,5 +1,6 @@
 import io
 import os
+import struct
 import threading
 import tracemalloc
 
@@ -75,10 +76,27 @@ def test_a_headerless_file_is_read_as_described_or_with_a_notice(saved):
     assert (samples == speech()).all() and (rate, notices) == (RATE, ["no_header"])
     samples, rate, notices = read(Pipe(speech().tobytes()), rate=8_000, encoding="f32le")
     assert (samples == speech()).all() and (rate, notices) == (8_000, [])
-    for container in "WAV", "AIFF", "AU", "CAF", "NIST":
+    for container in "WAV", "AIFF", "AU", "CAF", "NIST", "W64":
         assert read(saved(written(speech(), 22_050, container)), rate=8_000)[1:] == (22_050, [])
     with pytest.raises(RequestError, match="use one of s16le"):
         read(saved(data), encoding="pcm16")
+
+
+def test_compressed_audio_without_a_signature_is_not_taken_for_raw_in_silence(saved):
+    assert read(saved(encoded("aac")), rate=RATE)[2] == ["encoding"]
+
+
+def test_24_bits_in_four_bytes_are_read(saved):
+    data = bytearray(wav((s16(speech()).astype("<i4") << 16).tobytes()))
+    data[32:36] = struct.pack("<HH", 4, 24)
+    np.testing.assert_array_equal(read(saved(data))[0], speech())
+
+
+def test_a_compressed_wav_may_have_a_long_chunk_before_its_format(saved):
+    data, junk = encoded("adpcm"), b"JUNK" + struct.pack("<I", 9000) + bytes(9000)
+    size = struct.pack("<I", len(data) + len(junk) - 8)
+    samples, _, notices = read(saved(b"RIFF" + size + b"WAVE" + junk + data[12:]))
+    assert likeness(samples) > 0.9 and not notices
 
 
 def test_a_live_pipe_is_not_kept_waiting():
