@@ -3,6 +3,9 @@
 
 const MESSAGE_BYTES = 1 << 16;
 const SAMPLE_BYTES = { s16le: 2, f32le: 4, mulaw: 1, alaw: 1 };
+// The daemon reads data that begins like this as a file, even if it is declared as raw.
+const HEADER = /^((RIFF|RF64).{4}WAVE|fLaC[\x00\x80]|OggS\x00|\x1aE\xdf\xa3|ID3[\x02-\x04]\x00)/s;
+const HEADER_BYTES = 12;
 const PASSING_ERRORS = ["shutting_down", "overloaded"];
 const FIRST_DELAY_MS = 100;
 const LONGEST_DELAY_MS = 3000;
@@ -40,7 +43,7 @@ export class Stream {
   #shift = 0; // The time at which this connection's input starts.
   #firstSegment = 0; // The caller's number for this connection's segment 0.
   #nextSegment = 0;
-  #hasHeader;
+  #head = ""; // The first bytes of the input, a character for each.
   #overrun = false;
   #ended = false;
   #complete = false;
@@ -52,7 +55,6 @@ export class Stream {
     this.#url = streamUrl(url ?? new URL(".", import.meta.url));
     if (token) this.#protocols.push(`bearer.${base64url(token)}`);
     this.#fields = structuredClone({ ...fields, input: { kind: "audio", ...fields.input } });
-    this.#hasHeader = this.#fields.input.encoding === "auto";
     this.#retryMs = 1000 * retrySeconds;
     this.#bufferBytes = bufferBytes;
     this.#keepConnected()
@@ -115,6 +117,10 @@ export class Stream {
     }
   }
 
+  get #hasHeader() {
+    return this.#fields.input.encoding === "auto" || HEADER.test(this.#head);
+  }
+
   #inTurn(step) {
     if (this.#ended) throw new StreamError("the stream has ended; open another");
     this.#sending = this.#sending.then(async () => {
@@ -131,9 +137,7 @@ export class Stream {
   }
 
   #addBytes(bytes) {
-    if (this.#backlog.position === 0) {
-      this.#hasHeader ||= String.fromCharCode(...bytes.subarray(8, 12)) === "WAVE";
-    }
+    this.#head += String.fromCharCode(...bytes.subarray(0, HEADER_BYTES - this.#head.length));
     this.#backlog.addBytes(bytes);
     this.#write();
   }
@@ -271,7 +275,9 @@ export class Stream {
     const isFinal = message.type === "final";
     if (isFinal || message.type === "partial") message.segment += this.#firstSegment;
     if (isFinal && message.reason === "flush") this.#backlog.answerFlush();
-    if (message.code === "update_refused") this.#backlog.refuseUpdate(message.update);
+    if (message.code === "update_refused") {
+      message.update = this.#backlog.refuseUpdate(message.update);
+    }
     if (isFinal || message.type === "checkpoint") this.#settle(message.settled);
     // After an empty last word from a closing daemon, the next connection carries the segment on.
     if (!(isFinal && message.reason === "shutdown" && !message.words.length)) {
@@ -329,6 +335,7 @@ class Backlog {
   updates = {}; // The effect of the updates before `start`.
   leadIn = []; // The data just before `start`, in pieces: at most `leadInBytes`.
   leadInBytes = 0;
+  #updatesAdded = 0;
   #updatesGone = 0; // Of those sent on this connection.
 
   addBytes(body) {
@@ -342,6 +349,7 @@ class Backlog {
 
   addCommand(kind, body = {}) {
     this.#add(kind, this.position, this.position, body, 0);
+    if (kind === "update") this.unsent.at(-1).number = this.#updatesAdded++;
   }
 
   take() {
@@ -360,12 +368,16 @@ class Backlog {
     if (index >= 0) this.sent.splice(index, 1);
   }
 
-  /** Forget this connection's update `number`: in a later `start` it would be fatal. */
+  /**
+   * Forget this connection's update `number`, which in a later `start` would be fatal.
+   * Gives the caller's number for it, unless it has been given up already.
+   */
   refuseUpdate(number) {
     const entry = this.sent.filter(({ kind }) => kind === "update")[number - this.#updatesGone];
-    if (!entry) return;
+    if (!entry) return undefined;
     this.sent.splice(this.sent.indexOf(entry), 1);
     this.#updatesGone += 1;
+    return entry.number;
   }
 
   dropBefore(position) {

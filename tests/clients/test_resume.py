@@ -5,6 +5,7 @@ import random
 import msgspec
 import pytest
 
+from streamdp.audio.containers import STREAMED, container_of
 from streamdp_client import Client, ClientError
 from tests.clients.echo import FRAME_BYTES, INPUTS, REFUSED, Echo, script
 
@@ -110,14 +111,21 @@ def test_a_connection_lost_after_the_last_final_does_not_repeat_it(play):
 
 
 SPEECH = [("send", b"\1" * FRAME_BYTES * 10), ("end", None)]
+HEADERS = [b"RIFF\n\0\0\0WAVE", b"fLaC\x80", b"OggS\0", b"\x1a\x45\xdf\xa3", b"ID3\4\0"]
+
+
+def test_those_are_the_headers_that_the_daemon_reads():
+    assert tuple(map(container_of, HEADERS)) == STREAMED
 
 
 @pytest.mark.parametrize(
-    ("input", "header"), [({"encoding": "auto"}, b""), ({"rate": 8000}, b"RIFF\0\0\0\0WAVE")]
+    ("input", "header"),
+    [({"encoding": "auto"}, b""), *(({"rate": 8000}, header) for header in HEADERS)],
 )
 def test_a_stream_with_a_header_says_that_it_cannot_resume(play, input, header):
+    steps = [("send", header[:2]), ("send", header[2:]), *SPEECH]
     with Echo([("drop", 4)]) as echo:
-        error = play(echo.url, [("send", header + SPEECH[0][1]), SPEECH[1]], input=input)[-1]
+        error = play(echo.url, steps, input=input)[-1]
     assert error["code"] == "connection_lost"
     assert "compressed" in error["message"] and "cannot resume" in error["message"]
     assert len(echo.starts) == 1
@@ -160,4 +168,5 @@ def test_a_refused_update_is_not_carried_into_the_next_connection(play):
     faults = [("shutting_down", 5), ("shutting_down", 9)]
     steady, shaky = both_ways(play, faults, steps, input=INPUTS["audio"])
     assert words(shaky) == words(steady) and words(shaky)[-1]["word"].endswith("+two")
-    assert [event["code"] for event in only("warning", shaky)].count("update_refused") == 3
+    refusals = [event for event in only("warning", shaky) if event["code"] == "update_refused"]
+    assert [refusal["update"] for refusal in refusals] == [1, 3, 4]

@@ -15,6 +15,8 @@ class Entry(NamedTuple):
     start: float
     end: float
     body: Any = None
+    number: int = 0
+    """Of an update, among all of the caller's."""
 
     @property
     def size(self) -> int:
@@ -67,14 +69,19 @@ class Backlog:
                 self.size -= entry.size
                 return
 
-    def refuse_update(self, number: int) -> None:
-        """Forget this connection's update `number`: in a later `start` it would be fatal."""
-        places = [index for index, entry in enumerate(self._sent) if entry.kind == "update"]
-        if 0 <= number - self._updates_gone < len(places):
-            index = places[number - self._updates_gone]
-            self.size -= self._sent[index].size
-            del self._sent[index]
-            self._updates_gone += 1
+    def refuse_update(self, number: int) -> int | None:
+        """Forget this connection's update `number`, which in a later `start` would be fatal.
+
+        Returns the caller's number for it, unless it has been given up already.
+        """
+        updates = [entry for entry in self._sent if entry.kind == "update"]
+        if not 0 <= number - self._updates_gone < len(updates):
+            return None
+        entry = updates[number - self._updates_gone]
+        self._sent.remove(entry)
+        self.size -= entry.size
+        self._updates_gone += 1
+        return entry.number
 
     def drop_before(self, position: float) -> None:
         self.start = max(self.start, position)

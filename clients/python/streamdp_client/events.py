@@ -96,7 +96,7 @@ class Notice(Struct, frozen=True, tag="warning", omit_defaults=True):
     code: str
     message: str
     update: int | None = None
-    """With the code `update_refused`, which of the connection's updates it was, from 0."""
+    """With the code `update_refused`, which of the stream's updates it was, from 0."""
 
 
 class Activity(Struct, frozen=True, tag="activity"):

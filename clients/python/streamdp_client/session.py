@@ -1,5 +1,6 @@
 """The protocol, without I/O: one stream for the caller, over any number of connections."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, get_args
 
@@ -14,6 +15,11 @@ from streamdp_client.events import Checkpoint, Event, Final, Notice, Partial
 MESSAGE_BYTES = 1 << 16
 """Data is cut into messages of this size at most, well within a daemon's limit."""
 _EVENTS = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
+_HEADER = re.compile(
+    rb"(RIFF|RF64)....WAVE|fLaC[\x00\x80]|OggS\x00|\x1a\x45\xdf\xa3|ID3[\x02-\x04]\x00", re.DOTALL
+)
+"""The daemon reads data that begins like this as a file, even if it is declared as raw."""
+_HEADER_BYTES = 12
 _PASSING_ERRORS = ("shutting_down", "overloaded")
 
 
@@ -32,6 +38,7 @@ class Session:
         self._overrun = False
         self._first_segment = 0  # The caller's number for this connection's segment 0.
         self._next_segment = 0
+        self._updates = 0
         self._shift = 0.0  # The time at which this connection's input starts.
         self.settled = 0.0
         """Seconds of input that are settled, without the caller's `offset`."""
@@ -53,7 +60,7 @@ class Session:
             return
         raw = payload.as_bytes(data, self._input)
         self._check_width(data, raw)
-        self._head += raw[: 12 - len(self._head)]
+        self._head += raw[: _HEADER_BYTES - len(self._head)]
         for cut in range(0, len(raw), MESSAGE_BYTES):
             piece, start = raw[cut : cut + MESSAGE_BYTES], self._backlog.position
             self._backlog.add(Entry("data", start, start + len(piece), piece))
@@ -62,7 +69,9 @@ class Session:
         """Queue a `flush`, an `update` or the `end`."""
         self._check_open()
         position = self._backlog.position
-        self._backlog.add(Entry(kind, position, position, payload.plain(fields or {})))
+        body = payload.plain(fields or {})
+        self._backlog.add(Entry(kind, position, position, body, self._updates))
+        self._updates += kind == "update"
         self.ended = kind == "end"
 
     @property
@@ -162,7 +171,7 @@ class Session:
         if isinstance(event, Final) and event.reason == "flush":
             self._backlog.answer_flush()
         if isinstance(event, Notice) and event.update is not None:
-            self._backlog.refuse_update(event.update)
+            event = msgspec.structs.replace(event, update=self._backlog.refuse_update(event.update))
         if isinstance(event, Final | Checkpoint):
             self._settle(event.settled - self._offset)
         if isinstance(event, Final):
@@ -188,7 +197,7 @@ class Session:
     @property
     def _compressed(self) -> bool:
         """Whether the input has a header, without which its later bytes mean nothing."""
-        return self._input.get("encoding") == "auto" or self._head[8:] == b"WAVE"
+        return self._input.get("encoding") == "auto" or bool(_HEADER.match(self._head))
 
     def why_not_resume(self) -> str | None:
         if self._compressed and self._backlog.start > 0:
