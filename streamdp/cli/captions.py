@@ -10,7 +10,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from streamdp.cli.progress import complain
+from streamdp.cli.progress import warn
 from streamdp_client import Event, Final, Microphone, Notice, Partial
 
 METER_CELLS = 16
@@ -42,7 +42,7 @@ def _print_plainly(event: Event) -> None:
     if isinstance(event, Final) and event.text:
         print(_line([event.text]), flush=True)
     elif isinstance(event, Notice):
-        complain("warning", event.message)
+        warn(event.message)
 
 
 def _line(words: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamdp.cli import arguments
-from streamdp.cli.progress import complain, console
+from streamdp.cli.progress import console, warn
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
@@ -22,27 +22,35 @@ _HEADER = _ROW.format(
 )
 
 
+def _seconds(least: float, help: str) -> Any:
+    return typer.Option(
+        metavar="SECONDS", min=least, max=1e6, callback=arguments.a_number, help=help
+    )
+
+
 def command(
-    folder: Annotated[
-        Path,
-        typer.Argument(metavar="DIR", help="Recordings, and a file `text` of `id words` lines."),
-    ],
-    url: Annotated[str, typer.Option(help="The daemon.")] = "ws://127.0.0.1:2700",
+    folder: arguments.CorpusArgument,
+    url: Annotated[str, typer.Option(metavar="URL", help="The daemon.")] = "ws://127.0.0.1:2700",
     streams: Annotated[
-        int, typer.Option("--streams", "-n", min=1, max=100_000, help="Calls at once.")
+        int, typer.Option(metavar="N", min=1, max=100_000, help="Calls at once.")
     ] = 10,
     search: Annotated[
         bool, typer.Option("--search", help="From --streams, find the most that hold.")
     ] = False,
-    seconds: Annotated[float, typer.Option(min=1, max=1e6, help="The length of a run.")] = 30,
-    ramp: Annotated[
-        float, typer.Option(min=0, max=1e6, help="Seconds over which the calls begin.")
-    ] = 2,
-    message_ms: Annotated[int, typer.Option(min=1, max=10_000, help="Audio per message.")] = 100,
+    seconds: Annotated[float, _seconds(1, "The length of a run.")] = 30,
+    ramp: Annotated[float, _seconds(0, "The time over which the calls begin.")] = 2,
+    message_ms: Annotated[
+        int, typer.Option(metavar="MS", min=1, max=10_000, help="Audio per message.")
+    ] = 100,
     target_ms: Annotated[
-        int, typer.Option(min=1, help="A load holds if 95 % of finals come this soon after `end`.")
+        int,
+        typer.Option(
+            metavar="MS", min=1, help="A load holds if 95 % of finals come this soon after `end`."
+        ),
     ] = 500,
-    model: Annotated[str | None, typer.Option(help="The name of one on the daemon.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of the daemon's models.")
+    ] = None,
     latency: arguments.LatencyOption = "balanced",
     token: arguments.TokenOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a run.")] = False,
@@ -57,6 +65,8 @@ def command(
 
     with client_errors():
         url = stream_url(url)
+    if ramp >= seconds:
+        raise RequestError("--ramp must be shorter than --seconds, or some calls would never begin")
     clips = read_clips(folder)
     if all(len(clip.audio) / (2 * RATE) >= seconds for clip in clips):
         raise RequestError(f"no recording would end within {seconds:g} seconds; raise --seconds")
@@ -70,7 +80,7 @@ def command(
         print(*header, json.dumps(figures) if as_json else _row(figures), sep="\n", flush=True)
         header.clear()
         if figures["generator_is_late"]:
-            complain("warning", "this process could not keep the pace; share the load among more")
+            warn("this process could not keep the pace; share the load among more")
         return figures["holds"]
 
     if not search:

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from streamdp.cli.arguments import (
+    DeviceOption,
     GrammarOption,
     LatencyOption,
     ModelOption,
@@ -32,9 +33,7 @@ _SERVE_VARIABLES = ("MODEL", "TOKEN", "TOKEN_FILE", "TLS_CERT", "TLS_KEY", "LOG_
 
 def command(
     url: UrlOption = None,
-    device: Annotated[
-        str | None, typer.Option(help="A microphone's number, or part of its name.")
-    ] = None,
+    device: DeviceOption = None,
     list_devices: Annotated[
         bool, typer.Option("--list-devices", help="List the microphones and exit.")
     ] = False,

@@ -1,5 +1,6 @@
 """`streamdp serve`: the daemon."""
 
+import functools
 import os
 import re
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from streamdp.cli.arguments import a_number
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
 from streamdp.host import usable_cores
@@ -17,111 +19,123 @@ from streamdp.textfile import read_text
 _DEFAULT = Settings()
 _BUILT_IN = "default"
 _MAX_WORKERS = 1024
-_MAX_SECONDS = 1e7
+_MAX_LIMIT = 10_000_000
 
 
-def _option(name: str, panel: str, help: str, **details: Any) -> Any:
-    variable = "STREAMDP_" + name.upper().replace("-", "_")
-    return typer.Option(f"--{name}", envvar=variable, rich_help_panel=panel, help=help, **details)
+def _option(usage: str, panel: str, help: str, **details: Any) -> Any:
+    """`usage` is the flag and the name of its value. Every option is also a variable."""
+    flag, _, metavar = usage.partition(" ")
+    variable = "STREAMDP_" + flag.removeprefix("--").upper().replace("-", "_")
+    return typer.Option(
+        flag, metavar=metavar or None, envvar=variable, rich_help_panel=panel, help=help, **details
+    )
+
+
+_serving = functools.partial(_option, panel="Serving")
+_limit = functools.partial(_option, panel="Limits", max=_MAX_LIMIT, callback=a_number)
+_security = functools.partial(_option, panel="Security")
+_logs = functools.partial(_option, panel="Logs")
 
 
 def command(
-    host: Annotated[str, _option("host", "Serving", "0.0.0.0 or :: for all.")] = _DEFAULT.host,
+    host: Annotated[
+        str, _serving("--host HOST", help="The address to listen on: 0.0.0.0 or :: for all.")
+    ] = _DEFAULT.host,
     port: Annotated[
-        int, _option("port", "Serving", "0 picks a free one.", min=0, max=65535)
+        int, _serving("--port N", help="The port; 0 picks a free one.", min=0, max=65535)
     ] = _DEFAULT.port,
     workers: Annotated[
         int | None,
-        _option(
-            "workers", "Serving", "Processes.", min=1, max=_MAX_WORKERS, show_default="one a core"
+        _serving(
+            "--workers N",
+            help="Processes that decode.",
+            min=1,
+            max=_MAX_WORKERS,
+            show_default="one a core",
         ),
     ] = None,
     model: Annotated[
         list[str] | None,
-        _option(
-            "model",
-            "Serving",
-            f"May be repeated. The first is the default; the DIR `{_BUILT_IN}` is built in.",
-            metavar="[NAME=]DIR",
+        _serving(
+            "--model [NAME=]DIR",
+            help=f"A model folder, or `{_BUILT_IN}` for the built-in one. May be repeated; streams"
+            " that name no model get the first.",
         ),
     ] = None,
     vosk_rate: Annotated[
         int,
-        _option(
-            "vosk-rate", "Serving", "For Vosk clients that name none.", min=MIN_RATE, max=MAX_RATE
+        _serving(
+            "--vosk-rate HZ",
+            help="The sample rate of Vosk clients that name none.",
+            min=MIN_RATE,
+            max=MAX_RATE,
         ),
     ] = _DEFAULT.vosk_rate,
+    ready_file: Annotated[
+        Path | None,
+        _serving("--ready-file FILE", help="A file to write the address to, once ready."),
+    ] = None,
     max_streams: Annotated[
         int | None,
-        _option(
-            "max-streams",
-            "Limits",
-            "Over all workers.",
+        _limit(
+            "--max-streams N",
+            help="Open streams, over all workers.",
             min=1,
             show_default=f"{STREAMS_PER_WORKER} a worker",
         ),
     ] = None,
     max_beam: Annotated[
-        float, _option("max-beam", "Limits", "Caps a stream's `beam`.", min=1)
+        float, _limit("--max-beam NATS", help="The cap on a stream's `beam`.", min=1)
     ] = _DEFAULT.max_beam,
     max_active: Annotated[
-        int, _option("max-active", "Limits", "Caps a stream's `max_active`.", min=1)
+        int, _limit("--max-active N", help="The cap on a stream's `max_active`.", min=1)
     ] = _DEFAULT.max_active,
     idle_timeout: Annotated[
         float,
-        _option(
-            "idle-timeout",
-            "Limits",
-            "Seconds that a client may go without sending, or without reading.",
+        _limit(
+            "--idle-timeout SECONDS",
+            help="How long a client may go without sending, or without reading.",
             min=0.5,
-            max=_MAX_SECONDS,
         ),
     ] = _DEFAULT.idle_timeout,
     drain_timeout: Annotated[
         float,
-        _option(
-            "drain-timeout",
-            "Limits",
-            "Seconds that streams get to reach a pause at shutdown.",
+        _limit(
+            "--drain-timeout SECONDS",
+            help="How long streams get to reach a pause at shutdown.",
             min=0,
-            max=_MAX_SECONDS,
         ),
     ] = _DEFAULT.drain_timeout,
     token: Annotated[
-        list[str] | None, _option("token", "Security", "A bearer token. May be repeated.")
+        list[str] | None, _security("--token TOKEN", help="A bearer token. May be repeated.")
     ] = None,
     token_file: Annotated[
-        Path | None, _option("token-file", "Security", "Bearer tokens, one a line.")
+        Path | None, _security("--token-file FILE", help="Bearer tokens, one a line.")
     ] = None,
     allow_origin: Annotated[
         list[str] | None,
-        _option(
-            "allow-origin",
-            "Security",
-            "Lets in another site's pages: https://example.com, or * for all. May be repeated.",
+        _security(
+            "--allow-origin URL",
+            help="Another site whose pages may connect, or * for all. May be repeated.",
         ),
     ] = None,
     tls_cert: Annotated[
-        Path | None, _option("tls-cert", "Security", "A PEM certificate chain.")
+        Path | None, _security("--tls-cert FILE", help="A PEM certificate chain.")
     ] = None,
     tls_key: Annotated[
-        Path | None, _option("tls-key", "Security", "Its key, if that is in another file.")
+        Path | None, _security("--tls-key FILE", help="Its key, if that is in another file.")
     ] = None,
     log_format: Annotated[
-        LogFormat, _option("log-format", "Logs", "auto is text on a terminal, and else JSON.")
+        LogFormat, _logs("--log-format", help="auto is text on a terminal, and else JSON.")
     ] = _DEFAULT.log_format,
     log_level: Annotated[
-        LogLevel, _option("log-level", "Logs", "The least that is logged.")
+        LogLevel, _logs("--log-level", help="The lowest level that is logged.")
     ] = _DEFAULT.log_level,
     log_transcripts: Annotated[
-        bool, _option("log-transcripts", "Logs", "Log the text of each final.")
+        bool, _logs("--log-transcripts", help="Log the text of each final.")
     ] = False,
-    ready_file: Annotated[
-        Path | None, _option("ready-file", "As a subprocess", "Gets the address, once ready.")
-    ] = None,
-    exit_with_stdin: Annotated[
-        bool, _option("exit-with-stdin", "As a subprocess", "Stop when standard input closes.")
-    ] = False,
+    # Not public. It keeps the daemon of `streamdp mic` from outliving that command.
+    exit_with_stdin: Annotated[bool, typer.Option("--exit-with-stdin", hidden=True)] = False,
 ) -> None:
     """Run the daemon: websockets, the browser page and metrics, all on one port."""
     from streamdp.server.processes.daemon import serve

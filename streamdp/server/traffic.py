@@ -127,6 +127,8 @@ class _Run:
                     problem = await self._call()
             except InvalidStatus as error:
                 problem = self._refusal(error.response.status_code, bytes(error.response.body))
+            except msgspec.DecodeError:
+                raise RequestError("the server at that address is not a streamdp daemon") from None
             except (OSError, WebSocketException) as error:
                 if not self._was_reached:
                     raise RequestError(f"no daemon answers at that address: {error}") from None

@@ -142,6 +142,8 @@ def main():
             "| Run | Offered | Mean playing | Refusals | Errors | Final ms, 50 / 95 %"
             " | Partial ms, 50 / 95 % | Partials thinned | Texts changed |\n" + "|---" * 9 + "|"
         )
+        # A daemon knows what a stream costs only once it has been busy.
+        bench.run("100 ms messages", round(0.8 * options.first))
         capacity = largest(lambda streams: bench.run("100 ms messages", streams), options.first)
         if not capacity:
             raise SystemExit("not even one stream held")

@@ -47,6 +47,7 @@ def test_a_load_that_holds_is_shown_as_a_table(daemon, load):
 def test_a_wrong_token_a_dead_address_and_too_short_a_run_are_named(daemon, load):
     assert "token" in str(load("--url", daemon.url).exception)
     assert "--seconds" in str(load("--url", daemon.url, "--seconds", 1).exception)
+    assert "--ramp" in str(load("--url", daemon.url, "--ramp", 4).exception)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         assert "no daemon" in str(load("--url", f"127.0.0.1:{closed.getsockname()[1]}").exception)

@@ -32,8 +32,8 @@ def assert_refused(result, cause):
 def test_every_option_is_also_a_variable_and_in_the_manual():
     manual = (ROOT / "docs" / "server.md").read_text()
     for option in typer.main.get_command(build_app("serve")).commands["serve"].params:
-        assert option.envvar == f"STREAMDP_{option.name.upper()}"
-        assert f"`{option.opts[0]}" in manual
+        assert option.hidden or option.envvar == f"STREAMDP_{option.name.upper()}"
+        assert option.hidden != (f"`{option.opts[0]}" in manual)
 
 
 @pytest.mark.parametrize(

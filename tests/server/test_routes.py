@@ -1,8 +1,11 @@
+import json
+import re
 import socket
 
 import pytest
 
 from tests.server.line import Line, refusal, speech, transcribe
+from tests.support import ROOT
 
 
 def raw(daemon, request):
@@ -41,6 +44,20 @@ def test_health_checks_may_use_head_or_an_old_http(daemon):
 def test_what_is_not_http_is_hung_up_on(daemon):
     assert raw(daemon, b"\x16\x03\x01 hello\r\n\r\n") == b""
     assert daemon.get("/healthz")[0] == 200
+
+
+def documented(heading):
+    """The names in the first column of the manual's table under this heading."""
+    table = (ROOT / "docs" / "server.md").read_text().partition(heading)[2].partition("\n\n")[0]
+    cells = re.findall(r"^\|(.*?)\|", table, re.MULTILINE)
+    return set(re.findall(r"`(\w+)`", "".join(cells)))
+
+
+def test_the_manual_names_exactly_the_metrics_and_the_fields_of_a_model(daemon):
+    metrics = re.findall(r"^# TYPE streamdp_(\w+)", daemon.get("/metrics")[2], re.MULTILINE)
+    assert set(metrics) == documented("| Metric | Labels |")
+    model = json.loads(daemon.get("/v1/models")[2])["models"][0]
+    assert set(model) == documented("| Field | Meaning |")
 
 
 def test_a_stream_shows_in_the_metrics(daemon):
