@@ -11,7 +11,8 @@ _SUMMARY = """\
 Words              {words:,}, of which {right:,} were right
 Area under curve   {area_under_curve:.3f}
 Calibration error  {calibration_error:.3f}
-Calibration        {calibration}"""
+
+For `model build`: --set calibration={}"""
 
 
 def command(
@@ -33,4 +34,5 @@ def command(
     if save:
         settings = msgspec.structs.replace(loaded.settings, calibration=tuple(fitted.calibration))
         loaded.save_settings(settings)
-    print(json.dumps(fitted._asdict()) if as_json else _SUMMARY.format(**fitted._asdict()))
+    figures, listed = fitted._asdict(), ",".join(map(str, fitted.calibration))
+    print(json.dumps(figures) if as_json else _SUMMARY.format(listed, **figures))

@@ -163,4 +163,7 @@ def _pairs(settings: list[str]) -> dict[str, Any]:
         if "=" not in setting:
             raise RequestError(f"--set takes NAME=VALUE, such as beam=12, not {setting!r}")
     pairs = (setting.split("=", 1) for setting in settings)
-    return {name.replace("-", "_"): value for name, value in pairs}
+    values: dict[str, Any] = {name.replace("-", "_"): value for name, value in pairs}
+    if "calibration" in values:  # The one setting that is a list.
+        values["calibration"] = values["calibration"].replace(",", " ").split()
+    return values

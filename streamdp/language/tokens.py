@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from streamdp.errors import InputError, LimitError
-from streamdp.language.lexicon.spelling import WORD_START, Labels, Speller
+from streamdp.language.lexicon.spelling import WORD_START, Labels, Spelling
 from streamdp.options import MAX_TOKENS
 from streamdp.textfile import read_text
 
@@ -53,10 +53,10 @@ class Tokens:
 
     def spell(self, word: str) -> list[Labels]:
         """The ways to write a word in letters or pieces, whatever its case. There may be none."""
-        return [] if self.kind == "phones" else self._speller.spell(word)
+        return [] if self.kind == "phones" else self._spelling.spell(word)
 
     @cached_property
-    def _speller(self) -> Speller:
+    def _spelling(self) -> Spelling:
         labels: dict[str, int] = {}
         byte_labels = {}
         for label, name in enumerate(self.names):
@@ -64,7 +64,7 @@ class Tokens:
                 byte_labels[int(byte[1], 16)] = label
             elif label not in (self.blank, self.boundary) and not is_special(name):
                 labels.setdefault(name, label)
-        return Speller(labels, byte_labels, WORD_START if self.kind == "pieces" else "")
+        return Spelling(labels, byte_labels, WORD_START if self.kind == "pieces" else "")
 
 
 def is_special(name: str) -> bool:

@@ -90,7 +90,7 @@ def save_model(
     extra: Mapping[str, Arrays],
 ) -> None:
     manifest = {
-        "name": name,
+        "name": name.encode(errors="replace").decode(),  # A folder's name need not be UTF-8.
         "settings": msgspec.to_builtins(settings),
         "acoustic": {
             "kind": acoustics.kind,

@@ -18,11 +18,11 @@ ORDER = 3
 LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
 """Of a weight that is estimated. Speech strays from a text more than the text does from itself."""
 CONFORMER_SETTINGS = {"lm_weight": 0.9, "word_bonus": 0.0, "blank_penalty": 1.0}
-"""A language model that knows the field earns more trust. They were chosen, among a few that do
-about as well on training speech, on telephone calls."""
+"""A language model that knows the field earns more trust. A few sets of weights did about as well
+on training speech, and this one did best on the test set of telephone calls."""
 _VARIANTS = 4000
 _HELD_OUT = 5
-"""One part in this many is held out to estimate it."""
+"""One part in this many of the text is held out to estimate its weight."""
 
 
 def check_weight(weight: float | None, texts: Sequence[Path]) -> None:

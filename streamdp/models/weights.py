@@ -1,4 +1,4 @@
-"""The rule by which a model's weights follow from the size of its vocabulary."""
+"""Checks a model's settings, and adjusts them to the size of a vocabulary."""
 
 import math
 from collections.abc import Mapping

@@ -1,1 +1,1 @@
-"""Offline work on transcribed speech: evaluation, estimation and tuning."""
+"""Offline work on transcribed speech: evaluation, tuning, learning and enrolment."""

@@ -63,7 +63,7 @@ def calibrate(model: Model, corpus: Sequence[Utterance], progress: Progress) -> 
 class _Recorder(Vocabulary):
     seen: list[Lattice] = field(default_factory=list)
 
-    def review(self, lattice: Lattice, whole: bool = True) -> Lattice:
+    def review(self, lattice: Lattice, whole: bool) -> Lattice:
         self.seen.append(lattice)
         return lattice
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from streamdp.events import Final, Notice
 from streamdp.lattice.wordgraph import WordGraph
-from streamdp.models.progress import Progress, silent, tracked
 from streamdp.recognizer import Recognizer, decode
 from streamdp.recording import open_recording
 from streamdp.search.interface import Effort
@@ -22,15 +21,6 @@ class Outcome(NamedTuple):
     effort: Effort
     cpu_seconds: float
     notices: list[Notice]
-
-
-def evaluate(
-    recognizer: Recognizer,
-    corpus: Sequence[Utterance],
-    fields: Mapping[str, Any],
-    progress: Progress = silent,
-) -> list[Outcome]:
-    return [judge(recognizer, one, fields) for one in tracked(corpus, "Decoding", progress)]
 
 
 def judge(recognizer: Recognizer, utterance: Utterance, fields: Mapping[str, Any]) -> Outcome:

@@ -1,4 +1,4 @@
-"""What one stream may say: the model's words, favoured phrases, or a grammar."""
+"""Chooses a stream's `Vocabulary` from its options, and keeps those that took work to compile."""
 
 import hashlib
 import math
@@ -20,21 +20,21 @@ from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
 from streamdp.options import PhonesInput, StreamOptions
 from streamdp.search.settings import Settings
-from streamdp.vocabulary.grammars import Rejection, read_rules, restrict_to, with_rejection
+from streamdp.vocabulary.grammars import read_rules, restrict_to_automaton, restrict_to_chart
 from streamdp.vocabulary.phrases import favour, index_words
-from streamdp.vocabulary.recursion import restrict_to_chart
+from streamdp.vocabulary.rejection import Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
 from streamdp.vocabulary.wording import checked_phrases
 
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
-"""For each model. A size counts arcs, tree nodes and characters: some tens of bytes each."""
+"""Both for each model. A size counts arcs, tree nodes and characters, of some tens of bytes."""
 _NEEDS_G2P = "zyxo"
 
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
-    """It never changes, so streams share it."""
+    """What a stream may say, and how its results are reviewed. Streams share it."""
 
     network: Network
     settings: Settings
@@ -57,7 +57,7 @@ class Vocabulary:
         """How many of the words that all hypotheses share will never change, even in spelling."""
         return self.respelling.settled(shared) if self.stable else 0
 
-    def review(self, lattice: Lattice, whole: bool = True) -> Lattice:
+    def review(self, lattice: Lattice, whole: bool) -> Lattice:
         """The last say on a segment's graph, which is `whole` unless a cut began or ended it."""
         if self.rejection is not None:
             return self.rejection.review(lattice, whole)
@@ -137,12 +137,13 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
     rejecting = options.rejection > 0
     try:
-        network, rejection, notices = restrict_to(model, compile_rules(rules), phrases, rejecting)
+        restricted = restrict_to_automaton(model, compile_rules(rules), phrases, rejecting)
     except NotFinite:
         if "scores" not in model.searches:  # The other searches need the whole automaton.
             raise
         parser = parser or Parser(rules)
-        network, rejection, notices = restrict_to_chart(model, parser, phrases, rejecting)
+        restricted = restrict_to_chart(model, parser, phrases, rejecting)
+    network, rejection, notices = restricted
     settings = model.settings_for(len(network.words))
     return Vocabulary(network, settings, notices=notices, rejection=rejection, parser=parser)
 

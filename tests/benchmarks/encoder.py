@@ -27,7 +27,7 @@ from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernel import Floats, kernel
 from streamdp.models.conformer import convert
 from streamdp.training.corpus import read_corpus
-from streamdp.training.evaluation import evaluate, report
+from streamdp.training.evaluation import judge, report
 from tests.acoustic.conformer.twin import twin_steps
 from tests.acoustic.onnx_networks import Graph
 from tests.support import SHARED
@@ -62,7 +62,7 @@ def cpu_seconds(work, *arguments):
 
 
 def errors_and_time(recognizer, corpus, latency):
-    outcomes = evaluate(recognizer, corpus, {"latency": latency})
+    outcomes = [judge(recognizer, one, {"latency": latency}) for one in corpus]
     totals = report(outcomes)
     acoustic = sum(outcome.effort.cpu["acoustic"] for outcome in outcomes)
     return f"{totals['word_error_rate']:.1%} | {acoustic / totals['input_seconds']:.4f}"

@@ -96,6 +96,21 @@ def test_settings_may_be_edited_and_are_checked(streamdp, tmp_path, letters):
         Recognizer(tmp_path / "m")
 
 
+def test_a_list_can_be_set_and_a_name_need_not_be_text(streamdp, tmp_path, letters):
+    flags = "--set", "calibration=0.5,-1", "--name", "caf\udce9"
+    streamdp(*letters[1], "--lm", arpa(tmp_path / "lm", cat=-1), *flags)
+    facts = json.loads(streamdp("model", "info", tmp_path / "m", "--json").out)
+    assert (facts["settings"]["calibration"], facts["name"]) == ([0.5, -1], "caf?")
+
+
+def test_a_model_may_be_built_in_the_current_folder(streamdp, tmp_path, letters, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    flags = *letters[1][3:], "--lm", arpa(tmp_path / "lm", cat=-1)
+    assert streamdp("model", "build", ".", *flags).status == 0
+    assert Recognizer(tmp_path / "here").name == "here"
+
+
 def test_weights_blend_between_small_and_large_vocabularies():
     sizes = 1, SMALL_WORDS, (SMALL_WORDS * LARGE_WORDS) ** 0.5, LARGE_WORDS, 10**6
     blends = [for_vocabulary(Settings(word_bonus=0), {"word_bonus": 2.0}, n) for n in sizes]

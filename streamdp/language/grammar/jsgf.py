@@ -20,9 +20,9 @@ from streamdp.language.grammar.rules import (
 MAX_GRAMMARS = 100
 
 
-def parse_jsgf(text: str, origin: str = "the grammar") -> Rules:
+def parse_jsgf(text: str) -> Rules:
     """The first grammar in the text, with the rules that it takes from those that follow it."""
-    source = Source(text, origin)
+    source = Source(text, "the grammar")
     units = read_units(source)
     return link([(source, unit) for unit in units])
 

@@ -68,7 +68,7 @@ class Unit:
 
 
 def read_units(source: Source) -> list[Unit]:
-    """At least one."""
+    """The grammars of one text. There is at least one."""
     if len(source.text) > MAX_CHARACTERS:
         raise LimitError(f"{source.origin} is longer than the limit, {MAX_CHARACTERS:,} characters")
     if len(source.text) > MAX_SYMBOLS and _has_too_many_symbols(source.text):

@@ -14,7 +14,7 @@ from pathlib import Path
 from streamdp.errors import InputError
 from streamdp.textfile import read_text
 
-Pronunciation = tuple[tuple[str, ...], float]
+Entry = tuple[tuple[str, ...], float]
 """Phones as written, and their log-probability."""
 
 # "#sharp-sign" is a word of the CMU dictionary, and "#1" a marker that Kaldi puts after the phones.
@@ -23,7 +23,7 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
-def read_dictionary(path: str | Path) -> dict[str, list[Pronunciation]]:
+def read_dictionary(path: str | Path) -> dict[str, list[Entry]]:
     """Each word as written, less a suffix like "(2)", with its distinct pronunciations."""
     with _collector_paused():
         return _parse(_without_comments(read_text(path)), path)
@@ -41,11 +41,11 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _parse(text: str, path: str | Path) -> dict[str, list[Pronunciation]]:
+def _parse(text: str, path: str | Path) -> dict[str, list[Entry]]:
     if "\\1-grams:" in text:
         raise InputError(f"{path} is a language model, not a pronunciation dictionary")
     weighted = _has_probabilities(text)
-    dictionary: dict[str, list[Pronunciation]] = {}
+    dictionary: dict[str, list[Entry]] = {}
     for number, line in enumerate(text.split("\n"), 1):
         if not (phones := line.split()):
             continue

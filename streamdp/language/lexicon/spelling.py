@@ -18,7 +18,7 @@ _IDEOGRAPH = re.compile("([\u3400-\u9fff\uf900-\ufaff\U00020000-\U0002ffff])")
 Labels = tuple[int, ...]
 
 
-class Speller:
+class Spelling:
     """A token list does not say how its model cuts words, but the order of the list is a clue.
 
     SentencePiece lists a unigram model's pieces from the likeliest down, and a byte-pair model's in

@@ -1,1 +1,1 @@
-"""How written text is read aloud."""
+"""How written words, numbers and prose are read aloud."""
