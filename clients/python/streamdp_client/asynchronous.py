@@ -5,6 +5,7 @@ import threading
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterable
 from concurrent.futures import Future
 from contextlib import ExitStack, aclosing
+from itertools import islice
 from queue import SimpleQueue
 from ssl import SSLContext
 from typing import Any
@@ -104,23 +105,23 @@ async def _in_thread(chunks: Iterable[Data]) -> AsyncIterator[Data]:
 
     The thread is a daemon, not an executor's: one stuck on a pipe must not hold up an exit.
     """
-    requests: SimpleQueue[Future[Data | None] | None] = SimpleQueue()
+    requests: SimpleQueue[Future[list[Data]] | None] = SimpleQueue()
     iterator = iter(chunks)
 
     def answer() -> None:
         while (request := requests.get()) and request.set_running_or_notify_cancel():
             try:
-                request.set_result(next(iterator, None))
+                request.set_result(list(islice(iterator, 1)))
             except Exception as error:
                 request.set_exception(error)
 
     threading.Thread(target=answer, name="streamdp source", daemon=True).start()
     try:
         while True:
-            request: Future[Data | None] = Future()
+            request: Future[list[Data]] = Future()
             requests.put(request)
-            if (chunk := await asyncio.wrap_future(request)) is None:
+            if not (next_one := await asyncio.wrap_future(request)):
                 return
-            yield chunk
+            yield next_one[0]
     finally:
         requests.put(None)

@@ -14,6 +14,7 @@ Fields = dict[str, Any]
 
 _INPUT_FIELDS = {"kind", "encoding", "rate", "channels", "channel"}
 _INPUT_FIELDS |= {"scale", "dtype", "tokens", "blank", "frame_seconds"}
+_MAX_CHANNELS = 32
 _SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}
 
 
@@ -53,7 +54,14 @@ def as_bytes(data: Data, input: Fields) -> bytes:
     if input["kind"] == "scores":
         with np.errstate(over="ignore"):  # A log-probability below float16's range is -inf.
             return data.astype("<f2" if input.get("dtype") == "float16" else "<f4").tobytes()
-    return _samples(data, input.get("encoding", "s16le"), input.get("channels", 1)).tobytes()
+    encoding, channels = input.get("encoding", "s16le"), input.get("channels", 1)
+    return _samples(channels_last(data), encoding, channels).tobytes()
+
+
+def channels_last(samples: np.ndarray) -> np.ndarray:
+    """PyTorch and librosa put the channels first."""
+    is_turned = samples.ndim == 2 and 0 < len(samples) <= _MAX_CHANNELS < samples.shape[1]
+    return samples.T if is_turned else samples
 
 
 def _samples(samples: np.ndarray, encoding: str, channels: int) -> np.ndarray:

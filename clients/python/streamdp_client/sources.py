@@ -11,7 +11,7 @@ import numpy as np
 
 from streamdp_client.errors import ClientError
 from streamdp_client.microphone import Microphone
-from streamdp_client.payload import Data, Fields, start_fields
+from streamdp_client.payload import Data, Fields, channels_last, start_fields
 from streamdp_client.session import MESSAGE_BYTES
 
 Source = str | os.PathLike[str] | BinaryIO | Microphone | Data | Iterable[Data]
@@ -29,7 +29,7 @@ def open_source(source: Source, options: Mapping[str, Any]) -> tuple[Iterable[Da
     if isinstance(source, str | os.PathLike):
         return _open_file(Path(source), {"latency": "accurate", **fields})
     if isinstance(source, np.ndarray):
-        return _slices(source, _ROWS), _describe_array(source, fields)
+        return _open_array(source, fields)
     if isinstance(source, bytes | bytearray | memoryview):
         return _slices(source, MESSAGE_BYTES), describe_bytes(fields)
     if hasattr(source, "read"):
@@ -52,11 +52,15 @@ def _with_input(fields: Fields, **defaults: Any) -> Fields:
     return fields | {"input": defaults | fields["input"]}
 
 
-def _describe_array(array: np.ndarray, fields: Fields) -> Fields:
-    if fields["input"]["kind"] != "audio":
-        return fields
-    encoding = "f32le" if array.dtype.kind == "f" else "s16le"
-    return _with_input(fields, encoding=encoding, channels=array.shape[1] if array.ndim > 1 else 1)
+def _open_array(array: np.ndarray, fields: Fields) -> tuple[Iterable[Data], Fields]:
+    if not array.ndim:
+        raise ClientError("cannot read input from a single number", "bad_input")
+    if fields["input"]["kind"] == "audio":
+        array = channels_last(array)
+        encoding = "f32le" if array.dtype.kind == "f" else "s16le"
+        channels = array.shape[1] if array.ndim > 1 else 1
+        fields = _with_input(fields, encoding=encoding, channels=channels)
+    return _slices(array, _ROWS), fields
 
 
 def _slices(whole: Any, length: int) -> Iterator[Data]:
