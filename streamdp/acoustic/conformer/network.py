@@ -4,9 +4,6 @@ Frames are numbered from the start of the stream and grouped in panels of sixtee
 its state in rings, indexed by panel or frame number. A step runs from the first uncommitted panel
 to the newest frame, and overwrites what earlier steps left there. So committing a panel costs
 nothing: it is simply not run again.
-
-The first block goes back only one panel. That is all that its convolution reaches, and its
-attention gains nothing from hearing further ahead. In later blocks it does.
 """
 
 from typing import NamedTuple
@@ -111,17 +108,16 @@ def run(
 
     `features` has a row for each frame from panel `new` on: earlier panels were whole last time.
     Each frame scored gets a row of `probabilities`, which come as zeros, and a row of `tapped`
-    with the output of block `tap`, if that is a block after the first.
+    with the output of block `tap`, if there is such a block.
     """
-    x, changed = memory.residual, new
+    x = memory.residual
     for panel in _panels(new, end):
         _stem(network, features[(panel - new) * LANES :], at(x, panel))
     for block in range(BLOCKS):
-        # Before attention no frame looks at another, so only those whose input changed are run.
-        _enter_block(network, memory, block, changed, end)
-        changed = start if block else max(start, new - 1)
-        _attention(network, memory, block, changed, end)
-        _leave_block(network, memory, block, changed, end)
+        # Until the first attention no frame looks at another, so that work is never repeated.
+        _enter_block(network, memory, block, start if block else new, end)
+        _attention(network, memory, block, start, end)
+        _leave_block(network, memory, block, start, end)
         if block == tap:
             for panel in _panels(start, end):
                 _to_rows(at(x, panel), tapped[(panel - start) * LANES :])
@@ -147,6 +143,7 @@ def _to_rows(panel: Floats, rows: Floats) -> None:
             rows[lane, channel] = panel[channel, lane]
 
 
+# These steps are not `inline`: Numba would then copy `linear` into each of its ten uses.
 @kernel
 def _stem(network: Network, features: Floats, x: Floats) -> None:
     stacked = scratch(STACKED)

@@ -25,6 +25,7 @@ class Preset(NamedTuple):
 
 
 PRESETS = {"low": Preset(8, 16), "balanced": Preset(16, 32), "accurate": Preset(192, 48)}
+"""Every block has the whole look-ahead: halving just the first's adds 0.2 points of word errors."""
 
 CONTEXT = 480
 """The latest frames, which attention sees. 288 make half a point more errors; 768 gain little."""
@@ -48,11 +49,9 @@ class Conformer:
         self.label_count = len(arrays["labels"])
 
     def scorer(self, latency: str, *, block: int | None = None) -> "ConformerScorer":
-        """A scorer for a new stream. With `block` (1 to 3), its scores are that block's output."""
-        if block is not None and block not in range(1, BLOCKS):
-            raise ModelError(
-                f"the conformer gives out blocks 1 to {BLOCKS - 1}, and no block {block}"
-            )
+        """A scorer for a new stream. With `block` (0 to 3), its scores are that block's output."""
+        if block is not None and block not in range(BLOCKS):
+            raise ModelError(f"the conformer has blocks 0 to {BLOCKS - 1}, and no block {block}")
         return ConformerScorer(self, PRESETS[latency], _NO_TAP if block is None else block)
 
 

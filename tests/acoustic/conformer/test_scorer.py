@@ -59,7 +59,7 @@ def test_every_block_agrees_with_the_twin(model, arrays, speech, latency):
         assert (block.frames.speech == (block.frames.scores.argmax(axis=1) > 1)).all()
 
 
-@pytest.mark.parametrize("block", [1, 3])
+@pytest.mark.parametrize("block", [0, 3])
 def test_a_block_of_the_network_can_stand_in_for_the_scores(model, arrays, speech, block):
     samples = speech[: 3 * SECOND]
     *_, (twin, _, _) = twin_steps(arrays, samples, PRESETS["balanced"])

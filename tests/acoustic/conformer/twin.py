@@ -39,11 +39,10 @@ class Twin:
         x = self.linear(np.hstack((spectra[:-2:2], spectra[1:-1:2], spectra[2::2])), "stem", ...)
         self.outputs[0] = 0.5 * x * (1 + np.vectorize(math.erf)(x / math.sqrt(2)))
 
-    def step(self, start, end, first_start=0):
-        """Probabilities of the frames from `start` to `end`. Earlier frames stay as they were, and
-        in the first block so do those before `first_start`."""
+    def step(self, start, end):
+        """Probabilities of the frames from `start` to `end`. Earlier frames stay as they were."""
+        rows = slice(start, end)
         for block in range(4):
-            rows = slice(start if block else max(start, first_start), end)
             x = self.feed_forward(self.outputs[block, rows], "ffn1", block)
             self.qkv[block, rows] = self.enter(x, "attention", block).reshape(-1, 3, 4, 36)
             x = x + self.attention(block, rows)
@@ -88,7 +87,7 @@ def twin_steps(arrays, samples, preset):
     twin = Twin(arrays, frames)
     twin.embed(twin.spectra(padded + np.resize(NOISE[:NOISE_PERIOD], len(padded))))
     ends = range(PADDING + preset.step, PADDING + len(samples) // 320 + 1, preset.step)
-    start = first_start = 0
+    start = 0
     for end in [*ends, frames]:
-        yield twin, start, twin.step(start, end, first_start)
-        start, first_start = max(0, end // 16 * 16 - preset.lookahead), end // 16 * 16 - 16
+        yield twin, start, twin.step(start, end)
+        start = max(0, end // 16 * 16 - preset.lookahead)
