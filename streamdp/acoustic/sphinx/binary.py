@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamdp.errors import InputError, ModelError
+from streamdp.errors import ModelError
 from streamdp.kernel import Doubles
 from streamdp.textfile import read_bytes
 
@@ -19,10 +19,7 @@ class Cursor:
     """Reads a file from front to back, and never past its end."""
 
     def __init__(self, path: Path) -> None:
-        try:
-            self.data = read_bytes(path)
-        except InputError as error:
-            raise ModelError(str(error)) from None
+        self.data = read_bytes(path)
         self.path, self.at, self.order = path, 0, "<"
         if self.data.startswith(b"version https://git-lfs"):
             raise ModelError(f"{path} is a Git LFS pointer; get the real file with `git lfs pull`")

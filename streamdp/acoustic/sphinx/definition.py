@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.acoustic.sphinx.binary import Cursor
-from streamdp.errors import InputError, ModelError
+from streamdp.errors import ModelError
 from streamdp.kernel import Longs
 from streamdp.textfile import to_utf8
 
@@ -80,10 +80,7 @@ def _from_binary(file: Cursor) -> Definition:
 
 
 def _from_text(file: Cursor) -> Definition:
-    try:
-        lines = to_utf8(file.data, file.path).decode().split("\n")
-    except InputError as error:
-        raise ModelError(str(error)) from None
+    lines = to_utf8(file.data, file.path).decode().split("\n")
     rows = [(number, line.split()) for number, line in enumerate(lines, 1)]
     rows = [(number, row) for number, row in rows if row and not row[0].startswith("#")]
     if len(rows) < 8 or rows[0][1] != ["0.3"]:

@@ -42,9 +42,16 @@ class SphinxFiles(NamedTuple):
 
 
 def read_folder(folder: Path) -> SphinxFiles:
+    try:
+        return _read_folder(folder)
+    except InputError as error:  # A file cannot be opened, or is not text.
+        raise ModelError(str(error)) from None
+
+
+def _read_folder(folder: Path) -> SphinxFiles:
     _check_complete(folder)
     params, definition = read_params(folder / "feat.params"), read_definition(folder / "mdef")
-    mel_filters(params)
+    mel_filters(params)  # It refuses filters that are too narrow, before a model is written.
     if SILENCE not in definition.phones:
         raise ModelError(f"{folder / 'mdef'} has no silence phone, {SILENCE}")
     silence = definition.phones.index(SILENCE)
@@ -145,10 +152,7 @@ def _transitions(path: Path, definition: Definition) -> Doubles:
 def _fillers(path: Path, definition: Definition) -> set[int]:
     if not path.exists():
         return set(definition.fillers)
-    try:
-        lines = read_text(path).split("\n")
-    except InputError as error:
-        raise ModelError(str(error)) from None
+    lines = read_text(path).split("\n")
     phones = {p for line in lines if not line.startswith(("#", ";;")) for p in line.split()[1:]}
     if unknown := phones.difference(definition.phones):
         raise ModelError(f"{path} does not belong with mdef, which has no phone {min(unknown)!r}")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from streamdp.errors import InputError, ModelError
+from streamdp.errors import ModelError
 from streamdp.textfile import read_text
 
 _Count = Annotated[int, Meta(ge=1, le=256)]
@@ -81,13 +81,11 @@ def read_params(path: Path) -> Params:
 
 
 def _options(path: Path) -> dict[str, str]:
+    text = read_text(path)
     try:
-        text = read_text(path)
         if text.lstrip().startswith("{"):
             return {k.lstrip("-"): str(v) for k, v in msgspec.json.decode(text).items()}
         words = shlex.split(text, comments=True)
-    except InputError as error:
-        raise ModelError(str(error)) from None
     except (ValueError, RecursionError) as error:
         raise ModelError(f"{path} is damaged: {error}") from None
     if not words or len(words) % 2 or not all(name.startswith("-") for name in words[::2]):
