@@ -137,7 +137,8 @@ def test_a_blank_in_another_place_can_be_declared_and_is_noticed_if_not():
 
 
 @pytest.mark.parametrize(
-    "names", [["AH0", "AH1", "R", "G", "SIL"], ["ah0", "ah1", "r", "g", "sil"], [*"əʌɹɡ", "<unk>"]]
+    "names",
+    [["AH0", "AH1", "R", "G", "SIL"], ["ah0", "ah1", "r", "g", "+nsn+"], [*"əʌɹɡ", "<unk>"]],
 )
 def test_phones_are_folded_into_the_models_own(names):
     probs = np.array([[0.1, 0.2, 0.3, 0.15, 0.05, 0.2]])
