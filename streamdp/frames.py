@@ -57,6 +57,10 @@ class Scorer(Protocol):
     The blocks depend only on the samples, never on how they were cut into calls.
     """
 
+    @property
+    def wanted(self) -> int:
+        """No block can come before this many more samples. 0 if that is not known."""
+
     def feed(self, samples: NDArray[np.float32]) -> Iterator[Block]:
         """Take mono samples in [-1, 1] at the model's rate, and score every whole chunk."""
 

@@ -26,6 +26,10 @@ class Source(Protocol):
     def seconds(self) -> float:
         """Of input taken so far."""
 
+    @property
+    def wanted_seconds(self) -> float:
+        """No block can come before this much more input. 0 if that is not known."""
+
     def feed(self, data: Any) -> Iterator[Block]: ...
 
     def flush(self) -> Iterator[Block]:
@@ -59,6 +63,16 @@ class AudioSource:
         self._scorer: Scorer | None = None
         self._origin = 0.0
         """When the scorer's input began: a flush starts a new one."""
+        self._fed = 0
+        """The samples that the scorer has had."""
+
+    @property
+    def wanted_seconds(self) -> float:
+        if self._scorer is None:
+            return 0.0
+        # By time, since the mixer and the resampler hold samples back from the scorer.
+        due = self._origin + (self._fed + self._scorer.wanted) / self._model.rate
+        return max(0.0, due - self.seconds)
 
     @property
     def seconds(self) -> float:
@@ -89,12 +103,13 @@ class AudioSource:
         scorer, self._scorer = self._scorer, None
         if scorer is not None:
             yield from self._placed(scorer.finish())
-        self._origin = self.seconds
+        self._origin, self._fed = self.seconds, 0
 
     def _score(self, pieces: Iterator[Floats]) -> Iterator[Block]:
         for samples in pieces:
             if len(samples):
                 self._scorer = self._scorer or self._model.scorer(self._latency)
+                self._fed += len(samples)
                 yield from self._placed(self._scorer.feed(samples))
 
     def _placed(self, blocks: Iterator[Block]) -> Iterator[Block]:
@@ -109,6 +124,8 @@ class AudioSource:
 
 
 class ScoreSource:
+    wanted_seconds = 0.0
+
     def __init__(self, spec: ScoresInput, model: Model) -> None:
         self._frame_seconds = spec.frame_seconds or model.frame_seconds
         self._reader = ScoreReader(spec, model.tokens, self._frame_seconds)
@@ -138,6 +155,8 @@ class ScoreSource:
 
 
 class PhoneSource:
+    wanted_seconds = 0.0
+
     def __init__(self, model: Model) -> None:
         self._reader = PhoneReader(model.tokens)
         self._spans: deque[list[float]] = deque()

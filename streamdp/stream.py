@@ -68,6 +68,11 @@ class Stream:
         return len(spec.tokens or self._model.tokens.names) * np.dtype(spec.dtype).itemsize
 
     @property
+    def wanted_seconds(self) -> float:
+        """Once `step` has given None: it will decode nothing before this much more input."""
+        return self._source.wanted_seconds
+
+    @property
     def in_speech(self) -> bool:
         """Whether speech has been heard that no final covers yet."""
         return self._decoder.in_speech

@@ -51,6 +51,8 @@ class PhoneTemplates:
 
 
 class PhoneScorer:
+    wanted = 0
+
     def __init__(self, model: PhoneTemplates, latency: str) -> None:
         self._model, self._features = model, model.features.scorer(latency)
         references = model.references
