@@ -15,6 +15,11 @@ class Inbox:
     def __init__(self) -> None:
         self._jobs: deque[tuple[Job, float, int]] = deque()
         self._bytes_put = self._bytes_taken = self._bytes_done = 0
+        self._held = bytearray()
+        self._position = 0
+        self.due = 0
+        """The position in the data before which there is nothing to decode. Live messages are far
+        shorter than a chunk, so they are held back until then, or until another job comes."""
 
     def __bool__(self) -> bool:
         return bool(self._jobs)
@@ -38,6 +43,14 @@ class Inbox:
 
     def put(self, jobs: Sequence[Job], size: int, arrival: float) -> None:
         """The jobs of one message of `size` bytes."""
+        if len(jobs) == 1 and isinstance(data := jobs[0], bytes):
+            self._position += size
+            if self._position < self.due and len(self._held) + size < _JOINED_BYTES:
+                self._held += data
+                return
+        if self._held:
+            jobs, size = [bytes(self._held), *jobs], len(self._held) + size
+            self._held.clear()
         for job in jobs:
             self._bytes_put += size + _JOB_BYTES
             self._jobs.append((job, arrival, size + _JOB_BYTES))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _LEAD_IN_SECONDS = 4.0
 """A resumed stream with no acoustic context makes two points more errors; with this much, none."""
+_SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}
 _HEAD_BYTES = 12
 """Enough of the input to recognise a container."""
 
@@ -37,6 +38,8 @@ class Recognition:
         self.stream: Stream = catalogue.open(options)
         self._audio = options.input if isinstance(options.input, AudioInput) else None
         self._head = b""
+        self.can_resume = not (self._audio and self._audio.encoding == "auto")
+        """Audio in a container cannot: without its header, the later bytes mean nothing."""
         meter.started(options)
         ready = Ready(
             stream_id,
@@ -47,18 +50,21 @@ class Recognition:
         )
         self.opening: list[Report] = [ready, *notices]
 
-    @property
-    def can_resume(self) -> bool:
-        """Audio in a container cannot: without its header, the later bytes mean nothing."""
-        from streamdp.audio.containers import container_of
-
-        return not (self._audio and (self._audio.encoding == "auto" or container_of(self._head)))
-
     def push(self, data: bytes | list[PhoneSegment]) -> None:
         """Queue input for the stream's next steps."""
-        if len(self._head) < _HEAD_BYTES and isinstance(data, bytes):
+        if self._audio and len(self._head) < _HEAD_BYTES and isinstance(data, bytes):
+            from streamdp.audio.containers import container_of
+
             self._head += data[:_HEAD_BYTES]
+            self.can_resume = self.can_resume and not container_of(self._head)
         self.stream.push(data)
+
+    def next_chunk_position(self) -> int:
+        """The bytes of input, in all, before which no step will decode anything. 0 if unknown."""
+        if not (self._audio and self._audio.rate and self.can_resume):
+            return 0
+        samples = int((self.stream.time + self.stream.wanted_seconds) * self._audio.rate)
+        return samples * self._audio.channels * _SAMPLE_BYTES[self._audio.encoding]
 
     def do(self, command: Command) -> list[Report]:
         if isinstance(command, Mark):

@@ -69,7 +69,8 @@ class Session:
         if jobs:
             self.is_ending = isinstance(jobs[-1], (End, StreamdpError))
             self.inbox.put(jobs, size, arrival)
-            self._shared.scheduler.wake(self)
+            if self.inbox:
+                self._shared.scheduler.wake(self)
 
     def drain(self) -> None:
         """Stop at the next pause."""
@@ -142,6 +143,7 @@ class Session:
         events = recognition.stream.step(partials=partials)
         self._is_stepping = events is not None
         if events is None:
+            self.inbox.due = recognition.next_chunk_position()
             self._finish_job()
             return
         if self.pace.is_live:

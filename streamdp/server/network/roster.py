@@ -87,7 +87,7 @@ class Roster:
         self._on_change()
 
     def _place_long_files(self) -> None:
-        """They have as many places again of their own, so they cannot lock microphones out."""
+        """Count long files against a limit of their own, so they cannot lock microphones out."""
         row = self._shared.row
         elsewhere = self._board.total(metrics.PLACES, "file") - row.get(metrics.PLACES, "file")
         room = int(max(self._limit - elsewhere, 0))
