@@ -4,13 +4,13 @@ import contextlib
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import is_jitted, typeof_impl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
@@ -26,6 +26,7 @@ as_int: Callable[[Any], int] = cast(Any, np.int64)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = TypeVar("Array", bound=np.ndarray)
+Record = TypeVar("Record", bound=type[tuple])
 
 # Every fast-math licence except "no infinities" and "no NaNs": scores of -inf are ordinary.
 _VECTOR_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -34,7 +35,7 @@ _ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """An entry point that allocates nothing, so tuples of arrays cost no reference counting."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, forceinline=False)
 
 
 def vector_kernel(function: Function) -> Function:
@@ -57,6 +58,42 @@ def frozen(array: Array) -> Array:
     view = np.ascontiguousarray(array).view(np.ndarray)
     view.flags.writeable = False
     return cast(Array, view)
+
+
+def typed_once(record: Record) -> Record:
+    """For a named tuple of many arrays that Python passes to kernels again and again.
+
+    Numba would inspect every array at every call, which takes longer than a short kernel runs.
+    """
+
+    def not_offered(self: Any) -> None:
+        raise AttributeError("_asdict")
+
+    known: dict[Hashable, Any] = {}
+
+    def numba_type(self: Any) -> Any:
+        key = _layout(self)
+        if key not in known:
+            known[key] = numba.types.BaseTuple.from_types(list(map(numba.typeof, self)), typed)
+        return known[key]
+
+    # Numba knows a named tuple by its `_asdict`, and asks any other object for `_numba_type_`.
+    members = {
+        "_asdict": property(not_offered),
+        "_numba_type_": functools.cached_property(numba_type),
+        "__module__": record.__module__,
+    }
+    typed = type(record.__name__, (record,), members)
+    typeof_impl.register(typed)(lambda value, context: value._numba_type_)
+    return cast(Record, typed)
+
+
+def _layout(value: Any) -> Hashable:
+    """All that decides a value's type in a kernel."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.writeable, flags.c_contiguous, flags.aligned
+    return (type(value), *map(_layout, value)) if isinstance(value, tuple) else type(value)
 
 
 def _compile(function: Function, **options: Any) -> Function:

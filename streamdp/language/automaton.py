@@ -55,7 +55,7 @@ def lower_bound(keys: Ints, low: int, high: int, key: int) -> int:
     """The first index in [low, high) whose key is not below `key`, or `high`."""
     while low < high:
         middle = (low + high) >> 1
-        if keys[middle] < key:
+        if keys[np.uint32(middle)] < key:
             low = middle + 1
         else:
             high = middle

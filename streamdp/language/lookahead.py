@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Ints, Records, frozen, inline
+from streamdp.kernel import Floats, Ints, Records, as_int, frozen, inline
 from streamdp.language.automaton import NO_STATE, Automaton, lower_bound
 from streamdp.language.tree import Tree
 
@@ -54,17 +54,27 @@ def best_below(table: Lookahead, tree: Tree, state: int) -> Floats:
 
 @inline
 def best_in_range(table: Lookahead, state: int, node: Records) -> float:
-    end = table.first_entry[state + 1]
-    entry = lower_bound(table.leaf, table.first_entry[state], end, node.first_leaf)
-    best = -np.inf
-    while entry < end and table.leaf[entry] < node.leaf_end:
-        last = entry + BLOCK - 1
-        if entry % BLOCK == 0 and last < end and table.leaf[last] < node.leaf_end:
-            best = max(best, table.block_log_prob[entry // BLOCK])
-            entry += BLOCK
-        else:
-            best = max(best, table.log_prob[entry])
-            entry += 1
+    leaf, best = table.leaf, np.float32(-np.inf)
+    low, high = as_int(table.first_entry[state]), as_int(table.first_entry[state + 1])
+    if node.first_leaf:
+        low = lower_bound(leaf, low, high, node.first_leaf)
+    if low + BLOCK < high and leaf[low + BLOCK] < node.leaf_end:
+        if leaf[high - 1] >= node.leaf_end:
+            high = lower_bound(leaf, low, high, node.leaf_end)
+        first, last = (low + BLOCK - 1) // BLOCK, high // BLOCK
+        best = _largest(table.log_prob, low, first * BLOCK, best)
+        best = _largest(table.log_prob, last * BLOCK, high, best)
+        return _largest(table.block_log_prob, first, last, best)
+    while low < high and leaf[low] < node.leaf_end:
+        best, low = _largest(table.log_prob, low, low + 1, best), low + 1
+    return best
+
+
+@inline
+def _largest(values: Floats, low: int, high: int, best: np.float32) -> np.float32:
+    for index in range(low, high):
+        value = values[np.uint32(index)]
+        best = value if value > best else best
     return best
 
 

@@ -8,12 +8,14 @@ packs the states of both automata into one integer.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, Records, frozen, inline, kernel
+from streamdp.instructions import prefetch
+from streamdp.kernel import Floats, Records, as_int, frozen, inline, kernel, typed_once
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow, pack
 from streamdp.language.lookahead import (
     Lookahead,
@@ -32,12 +34,13 @@ _NONE, _UNIGRAM = 0, 1
 
 # The cache is shared by all streams without a lock, so an entry is one 64-bit word: 32 bits of
 # the scrambled key and the value. The other bits of the key are its index, so a match is exact.
-_CACHE_BITS = 18
+_CACHE_BITS = 16
 _KEY_MASK = (1 << 32 + _CACHE_BITS) - 1
 _SCRAMBLE = 0x2_7D4E_B2F1_65C5
 _LOW = 0xFFFF_FFFF
 
 
+@typed_once
 class Language(NamedTuple):
     """The arrays that kernels read, through the steps below."""
 
@@ -105,6 +108,12 @@ class Network:
         language = self.language._replace(boost_tree=tree, boost=boost, boost_table=table)
         return replace(self, words=words, language=language)
 
+    @cached_property
+    def labels_used(self) -> frozenset[int]:
+        trees = self.language.tree, self.language.boost_tree
+        labels = np.concatenate([tree.nodes["label"][1:] for tree in trees])
+        return frozenset(np.bincount(labels).nonzero()[0].tolist())
+
     def labels(self, leaf: int) -> list[int]:
         """The pronunciation at a leaf."""
         labels, node = [], node_at(self.language, ROOT)
@@ -130,9 +139,29 @@ def node_at(language: Language, node: int) -> Records:
 
 
 @inline
+def child_with(language: Language, parent: Records, label: int) -> int:
+    """The first child whose label is not below `label`, or `parent.child_end`."""
+    low, count = as_int(parent.first_child), as_int(parent.child_end - parent.first_child)
+    while count > 0:
+        half = count >> 1
+        below = node_at(language, low + half).label < label
+        low, count = low + below * (count - half), half
+    return low
+
+
+@inline
 def leaf_at(language: Language, leaf: int) -> Records:
     size = len(language.tree.leaves)
     return language.tree.leaves[leaf] if leaf < size else language.boost_tree.leaves[leaf - size]
+
+
+@inline
+def expect_children(language: Language, node: Records) -> None:
+    """Memory is slow, and a hypothesis that has reached `node` will need these in a few frames."""
+    prefetch(language.tree.nodes, node.first_child)
+    prefetch(language.tree.nodes, (node.first_child + node.child_end) >> 1)
+    prefetch(language.base_best, node.first_child)
+    prefetch(language.tree.leaves, node.first_leaf)
 
 
 @kernel

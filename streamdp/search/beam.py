@@ -8,14 +8,15 @@ from contextlib import contextmanager
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Ints, Longs, Records
+from streamdp.kernel import Flags, Longs, Records
 from streamdp.language.network import Network
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.search.column import new_column
+from streamdp.search.graph import word_graph
 from streamdp.search.interface import Effort, Guess
 from streamdp.search.settings import Settings
-from streamdp.search.trace import START, best_words, new_trace, shared_words, word_graph
+from streamdp.search.trace import START, Run, best_words, new_trace, shared_words
 from streamdp.search.words import (
     COMPLETE,
     UNFINISHED_SENTENCE,
@@ -43,9 +44,8 @@ class BeamSearch(ABC):
         self._begin_in(network.start)
 
     @abstractmethod
-    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
-        """Advance one column per frame, note the survivors in `active`, and return the number of
-        frames done. Stop in a frame that overflows, or after one that passes `max_arcs`."""
+    def _advance(self, frames: Frames, run: Run) -> int:
+        """Advance one column per frame until `must_stop`, and return the number of frames begun."""
 
     def _seed(self, state: int) -> None:
         """Set the hypotheses of an empty segment: by default one, at the root in phase 0."""
@@ -93,16 +93,17 @@ class BeamSearch(ABC):
 
     def _run(self, frames: Frames, max_arcs: int) -> list[int]:
         active = np.empty(len(frames), np.int32)
-        done = self._advance(frames, active, max_arcs) if len(frames) else 0
+        done = self._advance(frames, Run(active, max_arcs)) if len(frames) else 0
         while self._overflowed():
-            done += self._advance(frames[done:], active[done:], max_arcs)
+            done -= 1
+            done += self._advance(frames[done:], Run(active[done:], max_arcs))
         return active[:done].tolist()
 
     def _overflowed(self) -> bool:
         """If the frame in progress did not fit, undo it and make room."""
-        tally, extent = self.column.tally[0], self.trace.extent[0]
-        if not tally["overflow"]:
+        if not self.column.tally["overflow"][0]:
             return False
+        tally, extent = self.column.tally[0], self.trace.extent[0]
         capacity, per_frame = len(self.trace.arcs), len(self.trace.slots) // 2
         capacity *= 2 if extent["arcs"] == capacity else 1
         per_frame *= 2 if extent["boundaries"] - extent["first_boundary"] == per_frame else 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Ints, Records, inline, kernel
+from streamdp.kernel import Ints, Records, as_int, inline, kernel, typed_once
 from streamdp.search.settings import Limits
 
 TOKEN = np.dtype(
@@ -37,6 +37,7 @@ TALLY = np.dtype(
 _BINS = 64
 
 
+@typed_once
 class Column(NamedTuple):
     active: Records
     """The survivors of the last frame, the best one first."""
@@ -77,7 +78,7 @@ def probe(
 
 
 @inline
-def open_frame(column: Column) -> None:
+def clear_proposals(column: Column) -> None:
     tally = column.tally[0]
     tally.proposed, tally.best, tally.overflow = 0, -np.inf, 0
 
@@ -92,7 +93,7 @@ def threshold(column: Column, limits: Limits) -> float:
 def propose(column: Column, state: int, node: int, phase: int, score: float, outlook: float) -> int:
     """Recombine a path with those that have its key.
 
-    If it wins, the index of its hypothesis, whose history the caller fills in; otherwise -1.
+    If it wins, the index of its hypothesis, whose history is yet to be filled in; otherwise -1.
     """
     tally = column.tally[0]
     index, slot = probe(column.slots, column.proposed, 0, tally.proposed, state, node, phase)
@@ -108,22 +109,63 @@ def propose(column: Column, state: int, node: int, phase: int, score: float, out
     token = column.proposed[index]
     token.state, token.node, token.phase, token.slot = state, node, phase, slot
     token.score, token.outlook = score, outlook
-    tally.best = max(tally.best, score + token.outlook)
+    if score + token.outlook > tally.best:
+        tally.best = score + token.outlook
+    return index
+
+
+class Path(NamedTuple):
+    """A hypothesis on its way to another place in the column. The fields are as in TOKEN."""
+
+    state: int
+    score: float
+    outlook: float
+    """The last that it had, which no later one in the same word exceeds."""
+    origin: int
+    acoustic: float
+    start: int
+
+
+@inline
+def path_of(token: Records, start: int) -> Path:
+    outlook, acoustic = np.float64(token.outlook), np.float64(token.acoustic)
+    return Path(token.state, token.score, outlook, as_int(token.origin), acoustic, start)
+
+
+@inline
+def offer(
+    column: Column, path: Path, node: int, phase: int, gain: float, outlook: float, end: int
+) -> int:
+    """Propose `path` with the acoustic score `gain` added. The result is as for `propose`."""
+    index = propose(column, path.state, node, phase, path.score + gain, outlook)
+    if index >= 0:
+        token = column.proposed[index]
+        token.origin, token.acoustic = path.origin, path.acoustic + gain
+        token.start, token.end = path.start, end
     return index
 
 
 @inline
-def set_history(token: Records, origin: int, acoustic: float, start: int, end: int) -> None:
-    token.origin, token.acoustic, token.start, token.end = origin, acoustic, start, end
+def spread(column: Column, limits: Limits) -> float:
+    """How much of the beam `max_active` left to the active hypotheses; inf if it cut none."""
+    if column.tally[0].active < limits.max_active:
+        return np.inf
+    best = worst = column.active[0].score + column.active[0].outlook
+    for index in range(column.tally[0].active):
+        worst = min(worst, column.active[index].score + column.active[index].outlook)
+    return best - worst
 
 
 @kernel
 def close_frame(column: Column, limits: Limits) -> None:
     """Beam and histogram pruning: the proposals that survive become the active hypotheses.
 
-    If nothing could explain the frame, it is skipped and the active ones stay.
+    If nothing could explain the frame, it is skipped and the active ones stay. After an overflow
+    nothing changes, so that the frame can be redone.
     """
     tally = column.tally[0]
+    if tally.overflow:
+        return
     tally.frame += 1
     if tally.best == -np.inf:
         return
@@ -150,13 +192,13 @@ def close_frame(column: Column, limits: Limits) -> None:
 def _histogram(column: Column, floor: float, most: int) -> tuple[float, int, int]:
     """Bins per nat below the best, the bin in which `most` is reached, and the room left in it."""
     tally = column.tally[0]
-    spread = min(tally.best - floor, 100.0 * _BINS)
-    scale = (_BINS - 1) / spread
+    width = min(tally.best - floor, 100.0 * _BINS)
+    scale = (_BINS - 1) / width
     for rank in range(_BINS):
         column.bins[rank] = 0
     for index in range(tally.proposed):
         behind = tally.best - (column.proposed[index].score + column.proposed[index].outlook)
-        if behind <= spread:
+        if behind <= width:
             column.bins[int(behind * scale)] += 1
     column.bins[0] -= 1  # The best is kept apart.
     room = most - 1

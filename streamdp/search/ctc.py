@@ -11,6 +11,9 @@ The last term of the first line needs the two labels to differ. A word's score f
 model is added when the word is left, and words that lead to one state recombine there. The root's
 label is the word-boundary token, which may come any number of times; a word that follows another
 without it pays `boundary_penalty`.
+
+CTC scores are sharp: in most frames one label or none can stay in the beam. So the likeliest label
+is looked up first, which narrows the beam, and the others are seldom tried at all.
 """
 
 from typing import NamedTuple
@@ -18,21 +21,22 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Doubles, Flags, Floats, Ints, Records, frozen, inline, kernel
-from streamdp.language.network import Language, Network, node_at, roots
+from streamdp.instructions import mask_of, prefetch, two_best
+from streamdp.kernel import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
+from streamdp.language.network import (
+    Language,
+    Network,
+    child_with,
+    expect_children,
+    node_at,
+    roots,
+)
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import NO_LABEL, ROOT
 from streamdp.search.beam import BeamSearch
-from streamdp.search.column import (
-    Column,
-    close_frame,
-    open_frame,
-    propose,
-    set_history,
-    threshold,
-)
+from streamdp.search.column import Column, Path, close_frame, offer, path_of, threshold
 from streamdp.search.settings import Limits, Settings
-from streamdp.search.trace import Trace, open_boundaries
+from streamdp.search.trace import Run, Trace, must_stop, open_frame
 from streamdp.search.words import end_words, outlook_at, outlook_between_words
 
 BLANK, LABEL = 0, 1
@@ -46,37 +50,47 @@ class Topology(NamedTuple):
     blank: int
     separator: int
     """The word-boundary token, or NO_LABEL."""
+    spelling: Ints
+    """A mask of the tokens that words are spelt with."""
+    has_garbage: bool
+    """Whether some word has the label after the last token, which takes any sound."""
     blank_penalty: float
     boundary_penalty: float
     garbage_penalty: float
 
 
 class Frame(NamedTuple):
-    scores: Doubles
-    """One more than the tokens: the last is the garbage label, which takes any sound."""
+    scores: Floats
     blank: float
     separator: float
-    best_label: float
+    garbage: float
+    top: int
+    """The likeliest of the tokens that words are spelt with, ..."""
+    best: float
+    """... its score, ..."""
+    runner_up: float
+    """... and the best that any other label of the tree can begin with."""
     speech: bool
 
 
 class CtcSearch(BeamSearch):
     def __init__(self, tokens: Tokens, network: Network, settings: Settings) -> None:
         super().__init__(network, settings)
-        joined = tokens.boundary is None
+        # A phrase that counts as one word has the separator inside it.
+        outside = {tokens.blank, tokens.boundary} - network.labels_used
         self._topology = Topology(
             tokens.blank,
             NO_LABEL if tokens.boundary is None else tokens.boundary,
+            mask_of([label not in outside for label in range(len(tokens.names))]),
+            len(tokens.names) in network.labels_used,
             float(settings.blank_penalty),
-            0.0 if joined else float(settings.boundary_penalty),
+            0.0 if tokens.boundary is None else float(settings.boundary_penalty),
             float(settings.garbage_penalty),
         )
-        self._row = np.empty(len(tokens.names) + 1)
 
-    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
-        scores, speech = frozen(frames.scores), frozen(frames.speech)
+    def _advance(self, frames: Frames, run: Run) -> int:
         search = self.column, self.trace, self.network.language, self.limits, self._topology
-        return _advance(*search, scores, speech, self._row, active, max_arcs)
+        return _advance(*search, frozen(frames.scores), frozen(frames.speech), run)
 
 
 @kernel
@@ -88,46 +102,55 @@ def _advance(
     topology: Topology,
     scores: Floats,
     speech: Flags,
-    row: Doubles,
-    active: Ints,
-    max_arcs: int,
+    run: Run,
 ) -> int:
     for index in range(len(scores)):
-        frame = _read_frame(scores[index], speech[index], topology, row)
+        _expect_row(scores, index + 8)
+        frame = _read_frame(scores[index], speech[index], topology)
         if _surely_blank(column, limits, frame):
             _wait(column, frame.blank, frame.scores[topology.blank])
         else:
-            open_frame(column)
-            open_boundaries(trace)
-            _expand_within_words(column, language, limits, topology, frame)
+            open_frame(column, trace)
+            _stay_in_place(column, language, limits, topology, frame)
+            _expand_within_words(column, language, limits, frame, True)
             _leave_words(column, trace, language, limits, topology, frame)
             _enter_words(column, trace, language, limits, topology, frame)
-            if column.tally[0].overflow:
-                return index
+            _expand_within_words(column, language, limits, frame, False)
             close_frame(column, limits)
-        active[index] = column.tally[0].active
-        if trace.extent[0].arcs > max_arcs:
+        if must_stop(column, trace, run, index):
             return index + 1
     return len(scores)
 
 
 @inline
-def _read_frame(scores: Floats, speech: bool, topology: Topology, row: Doubles) -> Frame:
-    best = -np.inf
-    for label in range(len(scores)):
-        row[label] = scores[label]
-        if label != topology.blank and label != topology.separator:
-            best = max(best, row[label])
-    blank = row[topology.blank] - topology.blank_penalty
-    separator = -np.inf if topology.separator == NO_LABEL else row[topology.separator]
-    row[-1] = max(best - topology.garbage_penalty, blank, separator)
-    return Frame(row, blank, separator, best, speech)
+def _expect_row(scores: Floats, row: int) -> None:
+    """A frame takes less time to search than to fetch from memory."""
+    for label in range(0, scores.shape[1], 16):
+        prefetch(scores, row * scores.shape[1] + label)
+
+
+@inline
+def _read_frame(scores: Floats, speech: bool, topology: Topology) -> Frame:
+    top, best, runner_up = two_best(scores, topology.spelling)
+    blank = scores[topology.blank] - topology.blank_penalty
+    separator = -np.inf if topology.separator == NO_LABEL else scores[topology.separator]
+    garbage = -np.inf
+    if topology.has_garbage:
+        garbage = max(best - topology.garbage_penalty, blank, separator)
+        runner_up = max(runner_up, garbage) if speech else runner_up
+    return Frame(scores, blank, separator, garbage, top, best, runner_up, speech)
+
+
+@inline
+def _heard(frame: Frame, label: int) -> float:
+    return frame.scores[np.uint32(label)] if label < len(frame.scores) else frame.garbage
 
 
 @inline
 def _surely_blank(column: Column, limits: Limits, frame: Frame) -> bool:
     """Whether nothing but a blank could stay in the beam, and no label is being held."""
-    if not max(frame.best_label, frame.separator) < frame.blank - limits.beam:
+    floor = frame.blank - limits.beam
+    if frame.best >= floor or frame.separator >= floor:
         return False
     holding = 0
     for index in range(column.tally[0].active):
@@ -145,51 +168,46 @@ def _wait(column: Column, gain: float, heard: float) -> None:
 
 
 @inline
-def _expand_within_words(
+def _stay_in_place(
     column: Column, language: Language, limits: Limits, topology: Topology, frame: Frame
 ) -> None:
+    """Each hypothesis takes a blank, or its own label again."""
     now = column.tally[0].frame
     for index in range(column.tally[0].active):
         token = column.active[index]
-        total = token.score + token.outlook
-        _stay(column, limits, token, BLANK, frame.blank, frame.scores[topology.blank], token.end)
-        held, start = NO_LABEL, token.start
+        _stay(column, limits, token, BLANK, frame.blank, topology.blank_penalty, token.end)
         if token.node == ROOT:
-            _stay(column, limits, token, BLANK, frame.separator, frame.separator, token.end)
-            start = now
+            _stay(column, limits, token, BLANK, frame.separator, 0.0, token.end)
         elif token.phase == LABEL:
             held = node_at(language, token.node).label
             # Garbage also spans silence, which must not stretch its word.
-            end = now + 1 if frame.speech or held < len(frame.scores) - 1 else token.end
-            _stay(column, limits, token, LABEL, frame.scores[held], frame.scores[held], end)
-        # A phrase that counts as one word has the separator inside it.
-        if total + max(frame.best_label, frame.separator) > threshold(column, limits):
-            path = Path(token.state, token.score, total, token.origin, token.acoustic, start)
-            _descend(column, language, limits, frame, path, token.node, held)
+            end = now + 1 if frame.speech or held < len(frame.scores) else token.end
+            _stay(column, limits, token, LABEL, _heard(frame, held), 0.0, end)
 
 
 @inline
 def _stay(
-    column: Column, limits: Limits, token: Records, phase: int, gain: float, heard: float, end: int
+    column: Column, limits: Limits, token: Records, phase: int, gain: float, paid: float, end: int
 ) -> None:
-    score = token.score + gain
-    if score + token.outlook > threshold(column, limits):
-        index = propose(column, token.state, token.node, phase, score, token.outlook)
+    """`paid` is a penalty within `gain`, which is no part of the acoustic score."""
+    if token.score + gain + token.outlook > threshold(column, limits):
+        path = path_of(token, token.start)
+        index = offer(column, path, token.node, phase, gain, path.outlook, end)
         if index >= 0:
-            acoustic = token.acoustic + heard
-            set_history(column.proposed[index], token.origin, acoustic, token.start, end)
+            column.proposed[index].acoustic += paid
 
 
-class Path(NamedTuple):
-    """A hypothesis on its way to the children of a node."""
-
-    state: int
-    score: float
-    total: float
-    """With the node's look-ahead, which no child's exceeds."""
-    origin: int
-    acoustic: float
-    start: int
+@inline
+def _expand_within_words(
+    column: Column, language: Language, limits: Limits, frame: Frame, top: bool
+) -> None:
+    most = frame.best if top else frame.runner_up
+    for index in range(column.tally[0].active):
+        token = column.active[index]
+        if token.score + token.outlook + most > threshold(column, limits):
+            held = node_at(language, token.node).label if token.phase == LABEL else NO_LABEL
+            path = path_of(token, column.tally[0].frame if token.node == ROOT else token.start)
+            _descend(column, language, limits, frame, path, token.node, held, top)
 
 
 @inline
@@ -201,28 +219,35 @@ def _descend(
     path: Path,
     node: int,
     held: int,
+    top: bool,
 ) -> None:
-    """Propose each child of `node` whose label is heard, but for the label that is `held`."""
+    """Propose the child of `node` that has the frame's `top` label, or else all the others.
+
+    The label that is `held` cannot begin again without a blank.
+    """
     end = column.tally[0].frame + 1
     for tree in range(2 if node == ROOT else 1):
         parent = node_at(language, roots(language)[tree] if node == ROOT else node)
-        for child in range(parent.first_child, parent.child_end):
+        low, high = as_int(parent.first_child), as_int(parent.child_end)
+        if top:
+            low = child_with(language, parent, frame.top)
+            high = min(high, low + 1)
+        for child in range(low, high):
             below = node_at(language, child)
-            label = below.label
-            heard = frame.scores[label]
-            if path.total + heard <= threshold(column, limits) or label == held:
+            heard, outlook = _heard(frame, below.label), path.outlook
+            if path.score + heard + outlook <= threshold(column, limits):
                 continue
-            if label == len(frame.scores) - 1 and not frame.speech:
+            if below.label == held or (below.label == frame.top) != top:
+                continue
+            if below.label == len(frame.scores) and not frame.speech:
                 continue  # Garbage starts on a sound.
-            outlook = path.total - path.score  # It changes only where words branch off.
+            # The look-ahead changes only where words branch off.
             narrower = below.leaf_end - below.first_leaf < parent.leaf_end - parent.first_leaf
             if narrower or node == ROOT:
                 outlook = outlook_at(language, limits, path.state, child)
             if path.score + heard + outlook > threshold(column, limits):
-                index = propose(column, path.state, child, LABEL, path.score + heard, outlook)
-                if index >= 0:
-                    acoustic = path.acoustic + heard
-                    set_history(column.proposed[index], path.origin, acoustic, path.start, end)
+                expect_children(language, below)
+                offer(column, path, child, LABEL, heard, outlook, end)
 
 
 @inline
@@ -235,13 +260,11 @@ def _leave_words(
     frame: Frame,
 ) -> None:
     """End words only where this frame could carry the path on: in most frames, nowhere."""
-    now = column.tally[0].frame
+    now, best = column.tally[0].frame, column.active[0].score + column.active[0].outlook
     for way in (SEPARATED, JOINED):
-        onward = frame.best_label - topology.boundary_penalty if way == JOINED else frame.separator
-        if onward == -np.inf:
-            continue
+        onward = frame.best - topology.boundary_penalty if way == JOINED else frame.separator
         floor = threshold(column, limits) - onward - max(limits.word_bonus, 0.0)
-        for index in range(column.tally[0].active):
+        for index in range(column.tally[0].active if best > floor else 0):
             token = column.active[index]
             if token.score + token.outlook > floor:
                 here = node_at(language, token.node)
@@ -265,12 +288,12 @@ def _enter_words(
         if boundary.score < extent.best - limits.word_beam:
             continue
         outlook = outlook_between_words(language, limits, boundary.state)
+        penalty = topology.boundary_penalty if boundary.node == JOINED else 0.0
+        path = Path(boundary.state, boundary.score - penalty, outlook, origin, 0.0, now)
         if boundary.node == JOINED:
-            score = boundary.score - topology.boundary_penalty
-            path = Path(boundary.state, score, score + outlook, origin, 0.0, now)
-            _descend(column, language, limits, frame, path, ROOT, boundary.phase)
-        elif boundary.score + frame.separator + outlook > threshold(column, limits):
-            score = boundary.score + frame.separator
-            index = propose(column, boundary.state, ROOT, BLANK, score, outlook)
-            if index >= 0:
-                set_history(column.proposed[index], origin, frame.separator, now, now)
+            for top in (True, False):
+                most = frame.best if top else frame.runner_up
+                if path.score + outlook + most > threshold(column, limits):
+                    _descend(column, language, limits, frame, path, ROOT, boundary.phase, top)
+        elif path.score + frame.separator + outlook > threshold(column, limits):
+            offer(column, path, ROOT, BLANK, frame.separator, outlook, now)

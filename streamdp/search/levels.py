@@ -23,7 +23,7 @@ import numpy as np
 
 from streamdp.events import Edit
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Floats, Ints, Records, frozen, inline, kernel
+from streamdp.kernel import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
 from streamdp.language.confusions import GARBAGE_ROW, EditTable
 from streamdp.language.network import Language, Network, leaf_at, node_at, roots
 from streamdp.language.tokens import Tokens
@@ -31,9 +31,9 @@ from streamdp.language.tree import ROOT, Pronunciation
 from streamdp.lattice.graph import Lattice
 from streamdp.search.alignment import Channel, align, edits_of
 from streamdp.search.beam import MAX_ARCS, BeamSearch
-from streamdp.search.column import Column, close_frame, open_frame, propose, set_history, threshold
+from streamdp.search.column import Column, Path, close_frame, offer, path_of, spread, threshold
 from streamdp.search.settings import Limits, Settings
-from streamdp.search.trace import START, Trace, add_arc, boundary_at, open_boundaries
+from streamdp.search.trace import START, Run, Trace, add_arc, boundary_at, must_stop, open_frame
 from streamdp.search.words import outlook_at, outlook_between_words, word_end
 
 SETTLED, MARK_DUE, _PROMISED = 0, 1, 2
@@ -62,6 +62,15 @@ class Band(NamedTuple):
 NO_BAND = Band(0, frozen(np.zeros(0, np.int32)))
 
 
+class Rules(NamedTuple):
+    band: Band
+    weigh_variants: bool
+    unmarked: float
+    """The score for a missing word-boundary symbol, ..."""
+    first_mark: int
+    """... from this frame on."""
+
+
 class Front(NamedTuple):
     """The column in progress."""
 
@@ -71,7 +80,6 @@ class Front(NamedTuple):
     waiting: Flags
     """The proposals that have changed since their deletions were tried."""
     unmarked: float
-    """The score for a missing word-boundary symbol."""
     weigh_variants: bool
 
 
@@ -110,7 +118,7 @@ class LevelSearch(BeamSearch):
         self.column.tally["frame"] = -1
         self._run(self._nothing, MAX_ARCS)
 
-    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
+    def _advance(self, frames: Frames, run: Run) -> int:
         if len(self._waiting) != len(self.column.proposed):
             self._waiting = np.zeros(len(self.column.proposed), np.bool_)
         now = int(self.column.tally["frame"][0])
@@ -118,11 +126,9 @@ class LevelSearch(BeamSearch):
             marks = np.flatnonzero(frames.scores.argmax(axis=1) == self._channel.separator)
             self._first_mark = now + int(marks[0] if len(marks) else len(frames))
         unmarked = self._channel.weight * self._channel.table.unmarked_log_prob
-        front = Front(
-            self.column, self.limits, self._band, self._waiting, unmarked, self._weigh_variants
-        )
-        search = front, self.trace, self.network.language, self._channel
-        return _advance(*search, frozen(frames.scores), self._first_mark, active, max_arcs)
+        rules = Rules(self._band, self._weigh_variants, unmarked, self._first_mark)
+        search = self.column, self.trace, self.network.language, self.limits, self._channel
+        return _advance(*search, rules, self._waiting, frozen(frames.scores), run)
 
     def _may_end(self, tokens: Records) -> Flags:
         """Words have ended in their own column, unless the beam has left none."""
@@ -146,33 +152,29 @@ class LevelSearch(BeamSearch):
 
 @kernel
 def _advance(
-    given: Front,
+    column: Column,
     trace: Trace,
     language: Language,
+    widest: Limits,
     channel: Channel,
+    rules: Rules,
+    waiting: Flags,
     scores: Floats,
-    first_mark: int,
-    active: Ints,
-    max_arcs: int,
+    run: Run,
 ) -> int:
-    column = given.column
     for index in range(len(scores)):
-        unmarked = given.unmarked if column.tally[0].frame >= first_mark else 0.0
-        limits = _narrowed(column, given.limits)
-        front = Front(column, limits, given.band, given.waiting, unmarked, given.weigh_variants)
-        open_frame(column)
-        open_boundaries(trace)
+        unmarked = rules.unmarked if column.tally[0].frame >= rules.first_mark else 0.0
+        limits = _narrowed(column, widest)
+        front = Front(column, limits, rules.band, waiting, unmarked, rules.weigh_variants)
+        open_frame(column, trace)
         _hear_segment(front, language, channel, scores[index])
         for level in range(MAX_LEVELS):
             first = trace.extent[0].boundaries
             _drop_phones(front, trace, language, channel, level)
             if not _enter_words(front, trace, language, first):
                 break
-        if column.tally[0].overflow:
-            return index
         close_frame(column, limits)
-        active[index] = column.tally[0].active
-        if trace.extent[0].arcs > max_arcs:
+        if must_stop(column, trace, run, index):
             return index + 1
     return len(scores)
 
@@ -180,12 +182,7 @@ def _advance(
 @inline
 def _narrowed(column: Column, limits: Limits) -> Limits:
     """Any phone can be heard as any other, so proposals would far outnumber the survivors."""
-    beam, best = limits.beam, column.active[0].score + column.active[0].outlook
-    if column.tally[0].active >= limits.max_active:
-        worst = best
-        for index in range(column.tally[0].active):
-            worst = min(worst, column.active[index].score + column.active[index].outlook)
-        beam = min(beam, best - worst + BEAM_SLACK)
+    beam = min(limits.beam, spread(column, limits) + BEAM_SLACK)
     weight, bonus, _, word_beam, max_active, lookahead = limits
     return Limits(weight, bonus, beam, word_beam, max_active, lookahead)
 
@@ -255,9 +252,11 @@ def _enter_words(front: Front, trace: Trace, language: Language, first: int) -> 
             continue
         outlook = outlook_between_words(language, limits, boundary.state)
         if boundary.score + outlook > threshold(column, limits):
-            index = propose(column, boundary.state, ROOT, MARK_DUE, boundary.score, outlook)
+            path = Path(
+                boundary.state, boundary.score, outlook, origin, 0.0, as_int(boundary.frame)
+            )
+            index = offer(column, path, ROOT, MARK_DUE, 0.0, outlook, path.start)
             if index >= 0:
-                set_history(column.proposed[index], origin, 0.0, boundary.frame, boundary.frame)
                 front.waiting[index] = improved = True
     return improved
 
@@ -304,9 +303,8 @@ def _extend(
         start, end = start if end > start else column.tally[0].frame, column.tally[0].frame + 1
     if len(band.depths) and abs(band.depths[node] - (end - start)) > band.width:
         return
-    index = propose(column, token.state, node, phase, token.score + gain, outlook)
+    index = offer(column, path_of(token, start), node, phase, gain, outlook, end)
     if index >= 0:
-        set_history(column.proposed[index], token.origin, token.acoustic + gain, start, end)
         front.waiting[index] = True
 
 

@@ -1,18 +1,17 @@
-"""The record of word ends: back-pointers, the stable prefix and the word graph.
+"""The record of word ends: back-pointers and the stable prefix.
 
 A boundary is a frame, a language state and whatever else the next word depends on. Every word that
 reaches a boundary is kept as an arc, not only the best. Each has the one start that its hypothesis
 carried, which is the word-pair approximation of Ney and Ortmanns (equation 16).
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Flags, Ints, Records, inline, kernel
-from streamdp.lattice.graph import ARC, NO_WORD, Lattice
-from streamdp.search.column import Column, probe
+from streamdp.kernel import Ints, Records, inline, kernel, typed_once
+from streamdp.lattice.graph import ARC, NO_WORD
+from streamdp.search.column import Column, clear_proposals, probe
 
 BOUNDARY = np.dtype(
     [
@@ -40,12 +39,21 @@ START = 0
 """The boundary that a segment begins at."""
 
 
+@typed_once
 class Trace(NamedTuple):
     boundaries: Records
     arcs: Records
     slots: Ints
     extent: Records
     """One record."""
+
+
+class Run(NamedTuple):
+    """The frames that a kernel advances in one call."""
+
+    active: Ints
+    """It receives the number of survivors of each."""
+    max_arcs: int
 
 
 def new_trace(capacity: int, per_frame: int, old: Trace | None = None) -> Trace:
@@ -61,6 +69,19 @@ def new_trace(capacity: int, per_frame: int, old: Trace | None = None) -> Trace:
 def open_boundaries(trace: Trace) -> None:
     extent = trace.extent[0]
     extent.first_boundary, extent.first_arc, extent.best = extent.boundaries, extent.arcs, -np.inf
+
+
+@inline
+def open_frame(column: Column, trace: Trace) -> None:
+    clear_proposals(column)
+    open_boundaries(trace)
+
+
+@inline
+def must_stop(column: Column, trace: Trace, run: Run, index: int) -> bool:
+    """After a run's frame `index`: note its survivors, and tell whether memory has run out."""
+    run.active[index] = column.tally[0].active
+    return column.tally[0].overflow != 0 or trace.extent[0].arcs > run.max_arcs
 
 
 @inline
@@ -122,7 +143,7 @@ def shared_words(trace: Trace, column: Column) -> int:
 
 
 @kernel
-def back_trace(trace: Trace, boundary: int, path: Ints) -> None:
+def _back_trace(trace: Trace, boundary: int, path: Ints) -> None:
     """Fill `path` with the arcs of the words on the best path to `boundary`."""
     while boundary != START:
         here = trace.boundaries[boundary]
@@ -133,45 +154,37 @@ def back_trace(trace: Trace, boundary: int, path: Ints) -> None:
 
 def best_words(trace: Trace, boundary: int) -> Records:
     path = np.empty(trace.boundaries["depth"][boundary], np.int32)
-    back_trace(trace, boundary, path)
+    _back_trace(trace, boundary, path)
     return trace.arcs.take(path)
 
 
+def sweep(trace: Trace, origins: Ints, tokens: Records) -> None:
+    """Free all but the paths to the boundaries `origins`, and renumber them in `tokens`."""
+    number = np.zeros(trace.extent["boundaries"][0], np.int32)
+    number[origins] = number[START] = 1
+    _compact(trace, number)
+    tokens["origin"] = number[tokens["origin"]]
+
+
 @kernel
-def _mark_near_best(trace: Trace, end: int, beam: float, ahead: Doubles, keep: Flags) -> None:
-    """Mark the arcs on paths to `end` within `beam` of the best. `ahead` is -inf elsewhere."""
-    ahead[end] = 0.0
-    floor = trace.boundaries[end].score - beam
-    for index in range(len(keep) - 1, -1, -1):
-        arc = trace.arcs[index]
-        rest = arc.score + ahead[arc.target]
-        keep[index] = rest > -np.inf and (
-            trace.boundaries[arc.source].score + rest >= floor
-            or trace.boundaries[arc.target].best_arc == index
-        )
-        if keep[index]:
-            ahead[arc.source] = max(ahead[arc.source], rest)
-
-
-def word_graph(
-    trace: Trace, end: int, beam: float, words: Sequence[str], lm_weight: float
-) -> Lattice:
-    """The paths to the boundary `end`. An arc must have been added after all into its source."""
+def _compact(trace: Trace, number: Ints) -> None:
+    """`number` marks boundaries with 1, and is left with their new numbers, or -1."""
     extent = trace.extent[0]
-    ahead = np.full(extent["boundaries"], -np.inf)
-    keep = np.empty(extent["arcs"], np.bool_)
-    _mark_near_best(trace, end, beam, ahead, keep)
-    alive = ahead > -np.inf
-    number = np.cumsum(alive) - 1
-    kept = np.flatnonzero(keep)
-    arcs = trace.arcs.take(kept)
-    # Ties go the way that the back-pointers went, since partials have promised those words.
-    arcs["score"] -= 1e-9 * (trace.boundaries["best_arc"][arcs["target"]] != kept)
-    arcs["source"], arcs["target"] = number[arcs["source"]], number[arcs["target"]]
-    # One word between two boundaries is one arc, however many ways it was matched.
-    ends = arcs["target"].astype(np.int64) << 32 | arcs["source"]
-    order = np.lexsort((-arcs["score"], arcs["word"], ends))
-    ends, spoken, first = ends[order], arcs["word"][order], np.ones(len(order), np.bool_)
-    first[1:] = (ends[1:] != ends[:-1]) | (spoken[1:] != spoken[:-1])
-    times = trace.boundaries["frame"][: len(alive)][alive].astype(np.float64)
-    return Lattice(times, arcs.take(order[first]), words, lm_weight)
+    for index in range(extent.arcs - 1, -1, -1):
+        number[trace.arcs[index].source] |= number[trace.arcs[index].target]
+    extent.boundaries = 0
+    for index in range(len(number)):
+        number[index] = extent.boundaries if number[index] else -1
+        if number[index] >= 0:
+            trace.boundaries[extent.boundaries] = trace.boundaries[index]
+            extent.boundaries += 1
+    kept = 0
+    for index in range(extent.arcs):
+        arc = trace.arcs[index]
+        if number[arc.target] >= 0:
+            arc.source, arc.target = number[arc.source], number[arc.target]
+            if trace.boundaries[arc.target].best_arc == index:
+                trace.boundaries[arc.target].best_arc = kept
+            trace.arcs[kept] = arc
+            kept += 1
+    extent.arcs = kept

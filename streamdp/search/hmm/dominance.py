@@ -11,7 +11,7 @@ import numpy as np
 from streamdp.kernel import Records, inline, kernel
 from streamdp.language.network import Language, node_at
 from streamdp.language.tree import ROOT
-from streamdp.search.column import Column, open_frame, probe, propose
+from streamdp.search.column import Column, clear_proposals, probe, propose
 from streamdp.search.hmm.outlook import extremes
 from streamdp.search.settings import Limits
 
@@ -30,7 +30,7 @@ def drop_dominated(
     `start` set to say so. A hypothesis that loses is marked in its `slot`.
     """
     tally = column.tally[0]
-    open_frame(column)
+    clear_proposals(column)
     for index in range(tally.active):
         token = column.active[index]
         if token.node != ROOT:

@@ -7,20 +7,15 @@ import numpy as np
 from streamdp.kernel import Records, as_int, inline
 from streamdp.language.network import Language, node_at, roots
 from streamdp.language.tree import ROOT
-from streamdp.search.column import Column
-from streamdp.search.hmm.copies import (
-    copy_of,
-    leads,
-)
+from streamdp.search.column import Column, Path, offer
+from streamdp.search.hmm.copies import copy_of, leads
 from streamdp.search.hmm.fans import ALONE, FIRST, INSIDE, LAST, Fans
 from streamdp.search.hmm.moves import (
     Frame,
-    Path,
     Topology,
+    after_transition,
     floor_of,
     is_open,
-    offer,
-    path_of,
     take_steps,
 )
 from streamdp.search.hmm.outlook import outlook_of
@@ -53,13 +48,10 @@ def enter_phones(
     for index in range(column.tally[0].active):
         token = column.active[index]
         here = fans.states[token.phase]
-        if not here.ends_word and token.score + token.outlook + here.leave > floor_of(
-            column, frame
-        ):
-            path, left = (
-                path_of(copies, token, np.float64(here.leave)),
-                node_at(language, token.node),
-            )
+        total = token.score + token.outlook + here.leave
+        if not here.ends_word and total > floor_of(column, frame):
+            path = after_transition(copies, token, np.float64(here.leave))
+            left = node_at(language, token.node)
             way = Way(as_int(token.node), INSIDE, as_int(left.label), as_int(here.rights))
             _descend(column, trace, language, limits, topology, frame, path, way)
     now = column.tally[0].frame
@@ -118,7 +110,7 @@ def _descend(
             )
             if outlook > needed:
                 onward = Path(
-                    path.copy, path.score, outlook, path.origin, path.acoustic, path.start
+                    path.state, path.score, outlook, path.origin, path.acoustic, path.start
                 )
                 take_steps(column, language, fans, frame, onward, node, fan, first)
 
@@ -151,5 +143,5 @@ def _enter_fillers(
         step = fans.steps[fans.states[fans.entry[ALONE, filler, silence]].first_step]
         gain = np.float64(frame.scores[step.senone])
         if path.score - penalty + gain + outlook > floor_of(column, frame):
-            paid = Path(path.copy, path.score - penalty, outlook, path.origin, 0.0, path.start)
-            offer(column, paid, ROOT, step.target, gain)
+            paid = Path(path.state, path.score - penalty, outlook, path.origin, 0.0, path.start)
+            offer(column, paid, ROOT, step.target, gain, outlook, column.tally[0].frame + 1)

@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Records, as_int, inline
+from streamdp.kernel import Floats, Records, as_int, inline, typed_once
 from streamdp.language.network import Language, node_at
-from streamdp.search.column import Column, propose, set_history
-from streamdp.search.hmm.copies import (
-    Copies,
-    copy_of,
-)
+from streamdp.search.column import Column, Path, offer
+from streamdp.search.hmm.copies import Copies, copy_of
 from streamdp.search.hmm.fans import Fans
 
 
+@typed_once
 class Topology(NamedTuple):
     fans: Fans
     copies: Copies
@@ -32,26 +30,14 @@ class Frame(NamedTuple):
     beam: float
 
 
-class Path(NamedTuple):
-    """A hypothesis on its way to another state."""
-
-    copy: int
-    score: float
-    outlook: float
-    """The last that it had, which no later one exceeds."""
-    origin: int
-    acoustic: float
-    start: int
-
-
 @inline
 def floor_of(column: Column, frame: Frame) -> float:
     return column.tally[0].best - frame.beam
 
 
 @inline
-def path_of(copies: Copies, token: Records, log_prob: float) -> Path:
-    """`token` after a transition."""
+def after_transition(copies: Copies, token: Records, log_prob: float) -> Path:
+    """The path's `state` is its copy of the tree."""
     copy, acoustic = copy_of(copies, token.state, token.origin), token.acoustic + log_prob
     origin, start = as_int(token.origin), as_int(token.start)
     return Path(copy, token.score + log_prob, np.float64(token.outlook), origin, acoustic, start)
@@ -96,18 +82,5 @@ def take_steps(
     for number in range(first, here.step_end):
         step = fans.steps[number]
         if is_open(column, language, fans, frame, path, node, here, step):
-            offer(
-                column,
-                path,
-                node,
-                step.target,
-                np.float64(step.log_prob) + frame.scores[step.senone],
-            )
-
-
-@inline
-def offer(column: Column, path: Path, node: int, phase: int, gain: float) -> None:
-    index = propose(column, path.copy, node, phase, path.score + gain, path.outlook)
-    if index >= 0:
-        end = column.tally[0].frame + 1
-        set_history(column.proposed[index], path.origin, path.acoustic + gain, path.start, end)
+            gain = np.float64(step.log_prob) + frame.scores[step.senone]
+            offer(column, path, node, step.target, gain, path.outlook, column.tally[0].frame + 1)

@@ -14,24 +14,18 @@ noises are hypotheses at the root; they end as arcs without a word, and keep the
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, Ints, Records, inline, kernel
+from streamdp.kernel import Floats, Records, inline, kernel
 from streamdp.language.network import Language, node_at
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import NO_WORD
-from streamdp.search.column import Column, close_frame, open_frame
-from streamdp.search.hmm.copies import (
-    NO_RIVAL,
-    adopt,
-    first_phone,
-    next_rival,
-    restore_states,
-)
+from streamdp.search.column import Column, close_frame, spread
+from streamdp.search.hmm.copies import NO_RIVAL, adopt, first_phone, next_rival, restore_states
 from streamdp.search.hmm.dominance import drop_dominated
 from streamdp.search.hmm.entering import enter_phones
 from streamdp.search.hmm.fans import ANY, Fans
-from streamdp.search.hmm.moves import Frame, Topology, floor_of, path_of, take_steps
+from streamdp.search.hmm.moves import Frame, Topology, after_transition, floor_of, take_steps
 from streamdp.search.settings import Limits
-from streamdp.search.trace import Trace, add_arc, boundary_at, open_boundaries
+from streamdp.search.trace import Run, Trace, add_arc, boundary_at, must_stop, open_frame
 from streamdp.search.words import end_words
 
 DOMINANCE_PERIOD = 4
@@ -50,8 +44,7 @@ def advance(
     costs: NDArray[np.uint8],
     scores: Floats,
     spare: Records,
-    active: Ints,
-    max_arcs: int,
+    run: Run,
 ) -> int:
     """As `BeamSearch._advance`. `scores` ends with that of garbage; `spare` is one hypothesis."""
     tally, margin = column.tally[0], topology.dominance_margin
@@ -60,33 +53,25 @@ def advance(
         for senone in range(costs.shape[1]):
             scores[senone] = costs[index, senone] * topology.scales[senone]
         frame = Frame(scores, onsets, _beam(column, limits))
-        open_frame(column)
-        open_boundaries(trace)
+        open_frame(column, trace)
         _expand_within_phones(column, language, topology, frame)
         _leave_words(column, trace, language, limits, topology, frame, spare)
         enter_phones(column, trace, language, limits, topology, frame)
-        if tally.overflow:
-            return index
         close_frame(column, limits)
         if topology.copies.by_time:
             restore_states(column, trace)
-        elif margin < limits.beam and tally.frame % DOMINANCE_PERIOD == 0:
+        elif not tally.overflow and margin < limits.beam and tally.frame % DOMINANCE_PERIOD == 0:
             drop_dominated(column, language, limits, topology.fans.states, margin)
-        active[index] = tally.active
-        if trace.extent[0].arcs > max_arcs:
+        if must_stop(column, trace, run, index):
             return index + 1
     return len(costs)
 
 
 @inline
 def _beam(column: Column, limits: Limits) -> float:
-    tally = column.tally[0]
-    if tally.active < limits.max_active or tally.active == 1:
+    if column.tally[0].active == 1:
         return limits.beam
-    best = worst = column.active[0].score + column.active[0].outlook
-    for index in range(tally.active):
-        worst = min(worst, column.active[index].score + column.active[index].outlook)
-    return min(limits.beam, BEAM_SLACK * (best - worst) + 1)
+    return min(limits.beam, BEAM_SLACK * spread(column, limits) + 1)
 
 
 @inline
@@ -96,7 +81,7 @@ def _expand_within_phones(
     fans = topology.fans
     for index in range(column.tally[0].active):
         token = column.active[index]
-        here, path = fans.states[token.phase], path_of(topology.copies, token, 0.0)
+        here, path = fans.states[token.phase], after_transition(topology.copies, token, 0.0)
         take_steps(column, language, fans, frame, path, token.node, here, here.first_step)
 
 

@@ -16,15 +16,15 @@ from streamdp.search.hmm.copies import Copies, unfold
 from streamdp.search.hmm.fans import ANY, Fans
 from streamdp.search.hmm.moves import Topology
 from streamdp.search.hmm.recurrence import advance
-from streamdp.search.hmm.sweep import sweep
 from streamdp.search.interface import Effort, Guess
 from streamdp.search.settings import Settings
-from streamdp.search.trace import START, shared_words
+from streamdp.search.trace import START, Run, shared_words, sweep
 
 ONSET_WEIGHT = 2.0
 """Of the phone look-ahead against the beam. At 1 the search takes 40 % longer and is no better."""
 SWEEP_ARCS = 8000
-"""The trace is swept when it has grown by this many arcs, ..."""
+"""A word ends at every frame of its last state, in each of its right contexts, and nearly all of
+these lead nowhere. So the trace is swept when it has grown by this many arcs, ..."""
 SWEEP_FRAMES = 16
 """... which is checked after this many frames at the latest."""
 
@@ -59,9 +59,9 @@ class WordConditionedSearch(BeamSearch):
         self.trace.boundaries[["node", "phase"]][START] = self._copies.silence, ANY
         self._swept_arcs = 0
 
-    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
+    def _advance(self, frames: Frames, run: Run) -> int:
         search = self.column, self.trace, self.network.language, self.limits, self._topology
-        return advance(*search, frozen(frames.scores), self._scores, self._spare, active, max_arcs)
+        return advance(*search, frozen(frames.scores), self._scores, self._spare, run)
 
     def step(self, frames: Frames, effort: Effort) -> list[int]:
         active: list[int] = []

@@ -5,7 +5,7 @@ in level 1, and from a template's last frame it goes on to the first of any that
 root is silence. Unlike in two-level DP, a match has no greatest length.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from streamdp.kernel import Floats, Ints, Longs, inline, kernel
 from streamdp.language.network import Language, Network, node_at, roots
 from streamdp.language.tree import ROOT
 from streamdp.search.beam import BeamSearch
-from streamdp.search.column import Column, close_frame, open_frame, propose, set_history, threshold
+from streamdp.search.column import Column, Path, close_frame, offer, path_of, threshold
 from streamdp.search.settings import Limits, Settings
 from streamdp.search.templates.bank import NATS, WARP, Bank
 from streamdp.search.templates.two_level import background_scores
-from streamdp.search.trace import Trace, open_boundaries
+from streamdp.search.trace import Run, Trace, must_stop, open_frame
 from streamdp.search.words import end_words, outlook_at, outlook_between_words
 
 
@@ -60,13 +60,13 @@ class OnePass(BeamSearch):
         ended = self.trace.boundaries["state"][: self.trace.extent["boundaries"][0]].copy()
         return np.union1d(ended, self.reached(last))
 
-    def _advance(self, frames: Frames, active: Ints, max_arcs: int) -> int:
+    def _advance(self, frames: Frames, run: Run) -> int:
         scores = np.empty((len(frames), len(self._bank.rows) + 2), np.float32)
         np.matmul(frames.scores[:, :-1], self._bank.rows.T, out=scores[:, :-2])
         silence, garbage = background_scores(frames, self._garbage)
         scores[:, -2], scores[:, -1] = 1 + garbage / NATS, 1 + silence / NATS
         search = self.column, self.trace, self.network.language, self.limits, self._shapes
-        return _advance(*search, scores, active, max_arcs)
+        return _advance(*search, scores, run)
 
 
 @kernel
@@ -77,30 +77,17 @@ def _advance(
     limits: Limits,
     shapes: Shapes,
     scores: Floats,
-    active: Ints,
-    max_arcs: int,
+    run: Run,
 ) -> int:
     for index in range(len(scores)):
         front = Front(column, limits, shapes, scores[index])
-        open_frame(column)
-        open_boundaries(trace)
+        open_frame(column, trace)
         _warp_and_leave(front, trace, language)
         _enter_words(front, trace, language)
-        if column.tally[0].overflow:
-            return index
         close_frame(column, limits)
-        active[index] = column.tally[0].active
-        if trace.extent[0].arcs > max_arcs:
+        if must_stop(column, trace, run, index):
             return index + 1
     return len(scores)
-
-
-class Path(NamedTuple):
-    state: int
-    score: float
-    origin: Any
-    start: Any
-    """Both in 64 bits wherever they come from, so that each step is compiled once."""
 
 
 @inline
@@ -108,17 +95,16 @@ def _warp_and_leave(front: Front, trace: Trace, language: Language) -> None:
     column, now, garbage = front.column, front.column.tally[0].frame, len(front.similarity) - 2
     for index in range(column.tally[0].active):
         token = column.active[index]
-        start = now if token.node == ROOT else np.int64(token.start)
-        path = Path(token.state, token.score, np.int64(token.origin), start)
+        path = path_of(token, now if token.node == ROOT else token.start)
         if token.node == ROOT:
             _between_words(front, language, path)
             continue
         last = front.shapes.last_row[token.phase]
         for row in range(token.phase, min(token.phase + 2, last) + 1):
             warp = 0.0 if row == token.phase + 1 or row == garbage else NATS * WARP
-            _extend(front, path, token.node, row, _gain(front, row) + warp, token.outlook)
+            _extend(front, path, token.node, row, _gain(front, row) + warp, path.outlook)
         if token.phase == last:
-            _descend(front, language, path, token.node, np.float64(token.outlook))
+            _descend(front, language, path, token.node, path.outlook)
             end_words(column, trace, language, front.limits, token, -np.inf, now, ROOT, 0)
 
 
@@ -128,7 +114,8 @@ def _enter_words(front: Front, trace: Trace, language: Language) -> None:
     for origin in range(extent.first_boundary, extent.boundaries):
         boundary = trace.boundaries[origin]
         if boundary.score >= extent.best - front.limits.word_beam:
-            _between_words(front, language, Path(boundary.state, boundary.score, origin, now))
+            path = Path(boundary.state, boundary.score, np.inf, origin, 0.0, now)
+            _between_words(front, language, path)
 
 
 @inline
@@ -159,9 +146,6 @@ def _gain(front: Front, row: int) -> float:
 
 @inline
 def _extend(front: Front, path: Path, node: int, row: int, gain: float, outlook: float) -> None:
-    column, score = front.column, path.score + gain
-    if score + outlook > threshold(column, front.limits):
-        index = propose(column, path.state, node, row, score, outlook)
-        if index >= 0:
-            end = column.tally[0].frame + 1
-            set_history(column.proposed[index], path.origin, 0.0, path.start, end)
+    column = front.column
+    if path.score + gain + outlook > threshold(column, front.limits):
+        offer(column, path, node, row, gain, outlook, column.tally[0].frame + 1)
