@@ -24,6 +24,12 @@ def call(builder: Any, name: str, result: Any, *arguments: Any, fastmath: Any = 
     return builder.call(function, arguments, fastmath=fastmath)
 
 
+def emit_prefetch(builder: Any, address: Any) -> None:
+    read, keep, data = map(_I32, (0, 3, 1))
+    address = builder.bitcast(address, cgutils.voidptr_t)
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
+
+
 def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
@@ -33,9 +39,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to fetch `array.flat[index]` from memory, and go on. The index may be out of range."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = builder.bitcast(_element(context, builder, array, *values), cgutils.voidptr_t)
-        read, keep, data = map(cgutils.int32_t, (0, 3, 1))
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
+        emit_prefetch(builder, _element(context, builder, array, *values))
 
     return types.void(array, types.intp), generate
 

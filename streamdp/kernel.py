@@ -4,7 +4,7 @@ import contextlib
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -69,7 +69,7 @@ def typed_once(record: Record) -> Record:
     def not_offered(self: Any) -> None:
         raise AttributeError("_asdict")
 
-    known: dict[Hashable, Any] = {}
+    known: dict[Any, Any] = {}
 
     def numba_type(self: Any) -> Any:
         key = _layout(self)
@@ -88,7 +88,7 @@ def typed_once(record: Record) -> Record:
     return cast(Record, typed)
 
 
-def _layout(value: Any) -> Hashable:
+def _layout(value: Any) -> Any:
     """All that decides a value's type in a kernel."""
     if isinstance(value, np.ndarray):
         flags = value.flags

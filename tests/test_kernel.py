@@ -1,6 +1,11 @@
 import os
 import subprocess
 import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernel import frozen, kernel, typed_once
 
 STEP = "from streamdp.kernel import inline\n@inline\ndef step(x: int) -> int:\n    return x + {}\n"
 MAIN = """
@@ -24,3 +29,21 @@ def test_a_kernel_is_cached_until_the_file_of_one_of_its_steps_changes(tmp_path)
     assert [run(), run()] == [["2", "0"], ["2", "1"]]
     (tmp_path / "steps.py").write_text(STEP.format(5))
     assert run() == ["10", "0"]
+
+
+@typed_once
+class Holder(NamedTuple):
+    values: np.ndarray
+
+
+@kernel
+def second(holder):
+    return holder.values[1]
+
+
+def test_a_tuple_that_is_typed_once_still_gets_the_kernel_for_its_own_arrays():
+    numbers = np.arange(6)
+    for values in numbers, numbers / 2, numbers[::3], numbers.astype(np.int32), frozen(numbers):
+        holder = Holder(values)
+        assert [second(holder), second(holder)] == [values[1]] * 2
+        assert second(holder._replace(values=values + 0.25)) == values[1] + 0.25

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
+from streamdp.instructions import call, emit_prefetch, intrinsic
 from streamdp.kernel import inline
 
 LANES = 16
@@ -25,8 +26,6 @@ ROUNDER = 1.5 * 2**23
 """Adding this to a float32 rounds it to an integer, which is left in the lowest bits."""
 
 Lanes = Any
-# Callers leave out an intrinsic's first parameter, which Numba's type hints do not know.
-intrinsic: Callable[..., Any] = extending.intrinsic
 
 _I16, _I32 = ir.IntType(16), ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -94,11 +93,6 @@ _define_operator("fmul", operator.mul)
 _define_operator("fdiv", operator.truediv)
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
     """A number in every lane."""
@@ -107,7 +101,7 @@ def spread(_: Any, number: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
-    return _lanes(x), _lanewise(lambda b, x: _call(b, f"llvm.sqrt.v{LANES}f32", _FLOATS, x))
+    return _lanes(x), _lanewise(lambda b, x: call(b, f"llvm.sqrt.v{LANES}f32", _FLOATS, x))
 
 
 @intrinsic
@@ -248,7 +242,7 @@ def _multiply_pairs(context: Any, builder: Any, a: Any, b: Any) -> Any:
     if "+avx2" in context.codegen().magic_tuple()[2]:
         half = ir.VectorType(_I32, LANES // 2)
         low, high = (
-            _call(
+            call(
                 builder,
                 "llvm.x86.avx2.pmadd.wd",
                 half,
@@ -280,7 +274,8 @@ def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: 
         sums = [cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(TILE)]
         with cgutils.for_range(builder, count) as loop:
             word = builder.gep(words, [builder.mul(loop.index, index(TILE))])
-            _prefetch(builder, word)
+            # The weights are larger than a core's own cache, so ask for them well ahead.
+            emit_prefetch(builder, builder.gep(word, [index(_PREFETCH_BYTES // 4)]))
             x = builder.load(_channel(context, builder, pairs, values[2], loop.index), align=4)
             for number, total in enumerate(sums):
                 weight = _splat(builder, builder.load(builder.gep(word, [index(number)])))
@@ -292,10 +287,3 @@ def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: 
             builder.store(result, builder.gep(results, [index(number)]), align=4)
 
     return types.void(weights, types.intp, pairs, out, types.intp), generate
-
-
-def _prefetch(builder: Any, address: Any) -> None:
-    """The weights are larger than a core's own cache, so ask for them well ahead."""
-    ahead = builder.gep(builder.bitcast(address, cgutils.voidptr_t), [_I32(_PREFETCH_BYTES)])
-    read, keep, data = _I32(0), _I32(3), _I32(1)
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, read, keep, data)

@@ -54,7 +54,7 @@ def best_below(table: Lookahead, tree: Tree, state: int) -> Floats:
 
 @inline
 def best_in_range(table: Lookahead, state: int, node: Records) -> float:
-    leaf, best = table.leaf, np.float32(-np.inf)
+    leaf, best = table.leaf, -np.inf
     low, high = as_int(table.first_entry[state]), as_int(table.first_entry[state + 1])
     if node.first_leaf:
         low = lower_bound(leaf, low, high, node.first_leaf)
@@ -71,7 +71,7 @@ def best_in_range(table: Lookahead, state: int, node: Records) -> float:
 
 
 @inline
-def _largest(values: Floats, low: int, high: int, best: np.float32) -> np.float32:
+def _largest(values: Floats, low: int, high: int, best: float) -> float:
     for index in range(low, high):
         value = values[np.uint32(index)]
         best = value if value > best else best
