@@ -35,7 +35,7 @@ _ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """An entry point that allocates nothing, so tuples of arrays cost no reference counting."""
-    return _compile(function, _nrt=False, forceinline=False)
+    return _compile(function, _nrt=False)
 
 
 def vector_kernel(function: Function) -> Function:
