@@ -1,27 +1,31 @@
-"""A fast streaming speech decoder. These names are the whole public API."""
+"""A fast streaming speech decoder. These names are the whole public API.
+
+Each is imported on first use, since `--help` and remote decoding do without Numba.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from streamdp.errors import InputError, LimitError, ModelError, RequestError, StreamdpError
-from streamdp.events import (
-    Activity,
-    Alternative,
-    Arc,
-    Checkpoint,
-    Edit,
-    Event,
-    Final,
-    Graph,
-    Notice,
-    Parse,
-    Partial,
-    Word,
-)
-from streamdp.options import PhoneSegment, Phrase
-
 if TYPE_CHECKING:
+    from streamdp.errors import InputError, LimitError, ModelError, RequestError, StreamdpError
+    from streamdp.events import (
+        Activity,
+        Alternative,
+        Arc,
+        Checkpoint,
+        Edit,
+        Event,
+        Final,
+        Graph,
+        Notice,
+        Parse,
+        Partial,
+        Word,
+    )
+    from streamdp.lattice.confusion import Slot
+    from streamdp.lattice.oracle import Oracle
     from streamdp.lattice.wordgraph import WordGraph
+    from streamdp.options import PhoneSegment, Phrase
     from streamdp.recognizer import Recognizer, Transcript
     from streamdp.stream import Stream
 
@@ -38,12 +42,14 @@ __all__ = [
     "LimitError",
     "ModelError",
     "Notice",
+    "Oracle",
     "Parse",
     "Partial",
     "PhoneSegment",
     "Phrase",
     "Recognizer",
     "RequestError",
+    "Slot",
     "Stream",
     "StreamdpError",
     "Transcript",
@@ -51,16 +57,17 @@ __all__ = [
     "WordGraph",
 ]
 
-# These load Numba, which `--help` and remote decoding do without.
-_ON_FIRST_USE = {
-    "Recognizer": "recognizer",
-    "Stream": "stream",
-    "Transcript": "recognizer",
-    "WordGraph": "lattice.wordgraph",
-}
+# The light ones come first.
+_HOMES = "errors events options lattice.oracle lattice.confusion lattice.wordgraph recognizer"
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)
+    for home in _HOMES.split() if name in __all__ else ():
+        module = importlib.import_module(f"{__name__}.{home}")
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -40,7 +40,7 @@ class Arc(Struct, frozen=True):
 
 
 class Graph(Struct, frozen=True):
-    """A word graph as plain data. `Lattice` computes with it."""
+    """A word graph as plain data. `WordGraph` computes with it."""
 
     nodes: list[float]
     arcs: list[Arc]

@@ -19,6 +19,7 @@ MIN_RATE = 4_000
 MAX_RATE = 384_000
 MAX_CHANNELS = 32
 MAX_NBEST = 100
+MAX_ACTIVE = 1_000_000
 MAX_PHRASES = 20_000
 MAX_TOKENS = 65_536
 MAX_OFFSET_SECONDS = 1e10
@@ -100,11 +101,16 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
     lead_in: Annotated[float, Meta(ge=0, le=60)] = 0.0
     """Seconds at the start of the input that are only context, and give no words."""
     beam: Annotated[float, Meta(gt=0)] | None = None
-    max_active: Annotated[int, Meta(ge=1, le=1_000_000)] | None = None
+    max_active: Annotated[int, Meta(ge=1, le=MAX_ACTIVE)] | None = None
     alignments: bool = False
     """With phones as input, give each word's `alignment`."""
     activity: bool = False
     """Send `activity` events."""
+
+    @property
+    def kind(self) -> str:
+        """Of the input: `audio`, `scores` or `phones`."""
+        return str(self.input.__struct_config__.tag)
 
 
 class Update(_Strict, frozen=True, kw_only=True):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -12,14 +12,13 @@ from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.frames import Frames, score_whole
 from streamdp.kernel import Floats
-from streamdp.models.default import default_model
-from streamdp.models.model import Model
+from streamdp.models.default import open_model
 from streamdp.models.progress import Progress, silent
 from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recording import open_recording
 from streamdp.stream import Stream
 from streamdp.vocabulary.files import with_files_read
-from streamdp.warmup import compile_kernels
+from streamdp.warmup import compile_usual_kernels
 
 
 @dataclass(frozen=True)
@@ -48,9 +47,8 @@ class Recognizer:
     def __init__(
         self, model: str | Path | None = None, *, progress: Progress | None = None
     ) -> None:
-        progress = progress or silent
-        self._model = default_model(progress) if model is None else Model(model)
-        compile_kernels(self._model, progress)
+        self._model = open_model(model, progress or silent)
+        compile_usual_kernels(self._model, progress or silent)
 
     @property
     def name(self) -> str:
@@ -65,14 +63,12 @@ class Recognizer:
         """The model's entry in `/v1/models`."""
         return self._model.describe()
 
-    def stream(self, options: StreamOptions | None = None, /, **fields: Any) -> Stream:
+    def stream(self, **fields: Any) -> Stream:
         """Start a recognition, with the fields of a `start` message.
 
         Those of its `input` may be given directly: `stream(rate=16000)`, `stream(kind="scores")`.
         """
-        if options is not None and fields:
-            raise RequestError("give a stream either a StreamOptions or fields, not both")
-        options = options or parse(nested(with_files_read(fields)), StreamOptions)
+        options = parse(nested(with_files_read(fields)), StreamOptions)
         if options.model not in (None, self.name):
             raise RequestError(
                 f"`model` is {options.model!r}, but this recognizer holds {self.name!r}: "
@@ -95,7 +91,10 @@ class Recognizer:
         acoustic = self._model.acoustic
         if acoustic is None or "scores" not in self.inputs:
             raise RequestError(f"the model {self.name!r} does not turn audio into CTC scores")
-        parse({"input": {"kind": "phones"}, "latency": latency}, StreamOptions)
+        if latency not in get_args(Latency):
+            raise RequestError(
+                f"`latency` is one of {', '.join(get_args(Latency))}, not {latency!r}"
+            )
         parts = score_whole(acoustic.scorer(latency), read_audio(path, acoustic.rate))
         if not parts:
             return np.zeros((0, len(self._model.tokens.names)), np.float32)

@@ -91,8 +91,6 @@ class Segment:
         starts, ends = self._seconds(times, np.array(first), np.array(after), heard)
         spelt = self.vocabulary.respell(list(names))
         words = list(map(Word, spelt, starts.round(3).tolist(), ends.round(3).tolist()))
-        if self.vocabulary.second_pass is not None:
-            return words, 0  # It may change any word.
         return words, self.vocabulary.promised(list(names[: guess.stable]))
 
     def finish(self, end: float) -> Result:

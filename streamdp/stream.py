@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -15,7 +15,7 @@ from streamdp.events import Event
 from streamdp.frames import Block
 from streamdp.inputs import open_source
 from streamdp.models.model import Model
-from streamdp.options import PhoneSegment, ScoresInput, StreamOptions, Update, parse
+from streamdp.options import PhoneSegment, StreamOptions, Update, parse
 from streamdp.search.interface import Effort
 from streamdp.vocabulary.choice import vocabulary_for
 from streamdp.vocabulary.files import with_files_read
@@ -30,16 +30,15 @@ class Stream:
     """
 
     def __init__(self, model: Model, options: StreamOptions) -> None:
-        kind = str(options.input.__struct_config__.tag)
-        if kind not in model.searches:
+        if (kind := options.kind) not in model.searches:
             takes = " or ".join(model.searches)
             raise RequestError(f"the model {model.name!r} takes {takes} as input, not {kind}")
         self._model, self._options = model, options
-        self.effort = Effort()
+        self._effort = Effort()
         vocabulary = vocabulary_for(model, options)
-        self._source = open_source(model, options, self.effort)
+        self._source = open_source(model, options, self._effort)
         self._decoder = Decoder(
-            model.searches[kind], vocabulary, options, self._source, self.effort
+            model.searches[kind], vocabulary, options, self._source, self._effort
         )
         self._decoder.events += vocabulary.notices
         self._queue: deque[Data] = deque()
@@ -52,34 +51,14 @@ class Stream:
         return self._source.seconds
 
     @property
-    def frame_seconds(self) -> float | None:
-        """With scores as input, the time that a row stands for."""
-        spec = self._options.input
-        if not isinstance(spec, ScoresInput):
-            return None
-        return spec.frame_seconds or self._model.frame_seconds
-
-    @property
-    def frame_bytes(self) -> int | None:
-        """With scores as input, the size of a row."""
-        spec = self._options.input
-        if not isinstance(spec, ScoresInput):
-            return None
-        return len(spec.tokens or self._model.tokens.names) * np.dtype(spec.dtype).itemsize
-
-    @property
-    def wanted_seconds(self) -> float:
-        """Once `step` has given None: it will decode nothing before this much more input."""
-        return self._source.wanted_seconds
-
-    @property
     def in_speech(self) -> bool:
         """Whether speech has been heard that no final covers yet."""
         return self._decoder.in_speech
 
     def feed(self, data: Data, *, partials: bool = True) -> list[Event]:
         """Decode more input, cut anywhere. Finals are the same with `partials` or without."""
-        self.push(data)
+        self._check_open()
+        self._queue.append(data)
         self._work_off(partials)
         return self._take_events()
 
@@ -114,18 +93,14 @@ class Stream:
         self._decoder.events += vocabulary.notices
         return self._take_events()
 
-    def abort(self, reason: Literal["error", "shutdown"] = "error") -> list[Event]:
-        """End the stream early, without the input that is only queued.
-
-        After an `error` the final has all the words heard. At a `shutdown` it has only the stable
-        ones, and its `settled` says where another stream should take over.
-        """
+    def abort(self) -> list[Event]:
+        """End the stream after an error, with a final for all the words heard."""
         if self._open:
             self._queue.clear()
-            if reason == "shutdown":
-                self._decoder.settle_stable_words()
-            else:
-                self._salvage()
+            # The input may be broken here too. What came before it still counts.
+            with suppress(StreamdpError):
+                self._commit_all(self._source.flush)
+            self._decoder.end_segment("error")
             self.close()
         return self._take_events()
 
@@ -136,26 +111,15 @@ class Stream:
         self._blocks = iter(())
         self._source.close()
 
-    def push(self, data: Data) -> None:
-        """Queue input for `step`. With the two, a server can share its time between streams."""
-        self._check_open()
-        self._queue.append(data)
-
-    def step(self, partials: bool = True) -> list[Event] | None:
-        """Decode one chunk of the queued input. None if there is nothing to do or to report."""
-        if self._advance(partials) or self._decoder.events:
-            return self._take_events()
-        return None
-
     def _advance(self, partials: bool) -> bool:
-        cpu = self.effort.cpu
+        cpu = self._effort.cpu
         began, scoring = time.thread_time(), cpu["acoustic"]
         try:
             while (block := next(self._blocks, None)) is None and self._queue:
                 self._blocks = self._source.feed(self._queue.popleft())
         finally:
             self._decoder.events += self._source.take_notices()
-            self.effort.seconds = self._source.seconds
+            self._effort.seconds = self._source.seconds
             cpu["input"] += max(0.0, time.thread_time() - began - (cpu["acoustic"] - scoring))
         if block is not None:
             self._decoder.advance(block, partials)
@@ -171,12 +135,6 @@ class Stream:
         self._blocks = rest()
         self._work_off(False)
 
-    def _salvage(self) -> None:
-        # The input may be broken here too. What came before it still counts.
-        with suppress(StreamdpError):
-            self._commit_all(self._source.flush)
-        self._decoder.end_segment("error")
-
     def _take_events(self) -> list[Event]:
         events, self._decoder.events = self._decoder.events, []
         return events
@@ -184,3 +142,37 @@ class Stream:
     def _check_open(self) -> None:
         if not self._open:
             raise RequestError("this stream has finished: open another with `Recognizer.stream`")
+
+
+class SteppedStream(Stream):
+    """With what a server needs to share its time between streams, and to account for it.
+
+    None of that is public.
+    """
+
+    @property
+    def effort(self) -> Effort:
+        return self._effort
+
+    @property
+    def wanted_seconds(self) -> float:
+        """Once `step` has given None: it will decode nothing before this much more input."""
+        return self._source.wanted_seconds
+
+    def push(self, data: Data) -> None:
+        """Queue input for `step`."""
+        self._check_open()
+        self._queue.append(data)
+
+    def step(self, partials: bool = True) -> list[Event] | None:
+        """Decode one chunk of the queued input. None if there is nothing to do or to report."""
+        if self._advance(partials) or self._decoder.events:
+            return self._take_events()
+        return None
+
+    def hand_over(self) -> list[Event]:
+        """End with only the stable words. Their `settled` says where another stream goes on."""
+        if self._open:
+            self._decoder.settle_stable_words()
+            self.close()
+        return self._take_events()

@@ -1,4 +1,4 @@
-"""Runs every kernel that a model's streams can reach, so that none compiles under a client."""
+"""Runs the kernels that a model's streams can reach, so that none compiles in mid-speech."""
 
 import numpy as np
 
@@ -15,18 +15,26 @@ from streamdp.stream import Stream
 from streamdp.vocabulary.choice import prepare
 
 
-def compile_kernels(model: Model, progress: Progress) -> None:
+def compile_all_kernels(model: Model, progress: Progress) -> None:
+    """For a server, where one client's first use would hold up the others."""
+    compile_usual_kernels(model, progress)
+    progress("Compiling the rest of the search", None)
+    for kind in model.searches:
+        _search_nothing(model, kind)
+    if "phones" in model.searches:
+        _align_a_word(model)
+    prepare(model)
+
+
+def compile_usual_kernels(model: Model, progress: Progress) -> None:
+    """Those for the model's first kind of input. The others compile when a stream needs them."""
     progress("Compiling the search", None)
-    for new_search in model.searches.values():
-        search = new_search(model.network, model.settings)
-        search.partial(NO_FRAMES)
-        search.finish()
+    _search_nothing(model, next(iter(model.searches)))
     if "scores" in model.searches:
         width = len(model.tokens.names)
         stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))
         stream.feed(np.log(0.99 * np.eye(1, width, model.tokens.blank) + 0.01 / width))
         stream.finish()
-    prepare(model)
     progress("Compiling the word graph", None)
     lattice = simple([Word("word", 0.0, 1.0)])
     if model.second_pass is not None:
@@ -41,14 +49,18 @@ def compile_kernels(model: Model, progress: Progress) -> None:
         beam=1.0,
         density=1.0,
     )
-    if "phones" in model.searches:
-        _align_a_word(model)
     if model.acoustic is not None:
         progress("Compiling the acoustic model", None)
         rate = model.acoustic.rate
         stream = Stream(model, StreamOptions(input=AudioInput(rate=rate)))
         stream.feed(np.random.default_rng(0).normal(0, 0.05, rate).astype(np.float32))
         stream.finish()
+
+
+def _search_nothing(model: Model, kind: str) -> None:
+    search = model.searches[kind](model.network, model.settings)
+    search.partial(NO_FRAMES)
+    search.finish()
 
 
 def _align_a_word(model: Model) -> None:

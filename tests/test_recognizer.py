@@ -16,7 +16,9 @@ def test_the_fields_of_an_input_may_stand_in_it_or_beside_it(recognizer, tmp_pat
     for fields in ({"rate": 48000}, {"input": {"kind": "audio", "rate": 48000}}):
         transcript = recognizer.transcribe(raw, **fields)
         assert (transcript.text, transcript.warnings) == (CLIPS["forward"], [])
-    assert recognizer.stream(input={"kind": "scores"}, frame_seconds=0.04).frame_seconds == 0.04
+    stream = recognizer.stream(input={"kind": "scores"}, frame_seconds=0.04)
+    stream.feed(recognizer.scores(DATA / "forward.flac")[:10])
+    assert stream.time == pytest.approx(0.4)
 
 
 def test_a_misspelt_field_is_named_before_the_missing_one(recognizer):

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from streamdp import Activity, Checkpoint, InputError, Partial, RequestError
+from streamdp.models.default import default_model
+from streamdp.options import AudioInput, StreamOptions
+from streamdp.stream import SteppedStream
 from tests.speech import RATE, clip, finals, joined, run, silence, text
 from tests.support import CLIPS, DATA
 
@@ -131,10 +134,14 @@ def test_long_silence_is_settled_by_checkpoints(recognizer):
     assert all(abs(time * 44100 - round(time * 44100)) < 1e-3 for time in settled)
 
 
+def stepped(**fields):
+    return SteppedStream(default_model(), StreamOptions(input=AudioInput(rate=RATE), **fields))
+
+
 def test_after_a_shutdown_another_stream_takes_over_at_settled(recognizer):
-    audio, stream = clip("meeting"), recognizer.stream(rate=RATE)
+    audio, stream = clip("meeting"), stepped()
     stream.feed(audio[: int(2.4 * RATE)])
-    (first,) = finals(stream.abort("shutdown"))
+    (first,) = finals(stream.hand_over())
     assert first.reason == "shutdown" and first.text
     rest = run(
         recognizer.stream(rate=RATE, offset=first.settled), audio[round(first.settled * RATE) :]
@@ -142,10 +149,10 @@ def test_after_a_shutdown_another_stream_takes_over_at_settled(recognizer):
     assert f"{first.text} {text(rest)}" == CLIPS["meeting"]
 
 
-def test_a_shutdown_before_any_stable_word_settles_nothing(recognizer):
-    stream = recognizer.stream(rate=RATE, offset=7)
+def test_a_shutdown_before_any_stable_word_settles_nothing():
+    stream = stepped(offset=7)
     stream.feed(clip("meeting")[:8000])
-    assert [(f.text, f.settled) for f in stream.abort("shutdown")] == [("", 7)]
+    assert [(f.text, f.settled) for f in stream.hand_over()] == [("", 7)]
 
 
 def test_words_before_bad_input_are_not_lost(recognizer):
@@ -173,8 +180,8 @@ def test_segments_of_scores_do_not_depend_on_how_they_are_cut(recognizer):
     assert run(recognizer.stream(kind="scores", partials=False), scores, 1) == whole
 
 
-def test_activity_counts_every_frame_within_max_active(recognizer):
-    stream = recognizer.stream(rate=RATE, activity=True, max_active=5, lattice=False)
+def test_activity_counts_every_frame_within_max_active():
+    stream = stepped(activity=True, max_active=5, lattice=False)
     events = run(stream, clip("weather"))
     active = [n for event in events if isinstance(event, Activity) for n in event.active]
     assert (len(active), sum(active), max(active)) == (

@@ -111,10 +111,9 @@ def load_model(folder: str | Path | None) -> "Model":
     """Without warming the kernels up, as `load_recognizer` does."""
     with reporting() as progress:
         progress("Loading", None)
-        from streamdp.models.default import default_model
-        from streamdp.models.model import Model
+        from streamdp.models.default import open_model
 
-        return default_model(progress) if folder is None else Model(folder)
+        return open_model(folder, progress)
 
 
 def load_recognizer(model: str | Path | None) -> "Recognizer":

@@ -48,15 +48,17 @@ def command(
         max_active=max_active,
         scale=scale,
     )
-    recognizer = arguments.load_recognizer(model)
+    loaded = arguments.load_model(model)
     from streamdp.models.progress import tracked
     from streamdp.training.evaluation import judge, report
+    from streamdp.warmup import compile_all_kernels
 
     outcomes = []
     with reporting() as progress:
+        compile_all_kernels(loaded, progress)  # Or the first recording's time would include that.
         for utterance in tracked(corpus, "Decoding", progress):
             try:
-                outcomes.append(judge(recognizer, utterance, fields))
+                outcomes.append(judge(loaded, utterance, fields))
             except InputError as error:
                 complain("error", arguments.naming(utterance.path, str(error)))
     for outcome in outcomes:

@@ -24,6 +24,10 @@ REVISION = 1
 """Raise it when the same data and settings would compile to a different model."""
 
 
+def open_model(folder: str | Path | None, progress: Progress) -> Model:
+    return default_model(progress) if folder is None else Model(folder)
+
+
 def default_model(progress: Progress = silent) -> Model:
     path = _location()
     try:

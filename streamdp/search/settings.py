@@ -35,13 +35,13 @@ class Settings(Struct, frozen=True, kw_only=True):
     beam: _Positive = 11.0
     word_beam: _Positive = 8.0
     """Around the best word that ends in the same frame."""
-    max_active: Annotated[int, Meta(ge=1)] = 400
+    max_active: Annotated[int, Meta(ge=1, le=2**31)] = 400
     lookahead: Literal["none", "unigram", "full"] = "full"
     graph_beam: _Positive = 10.0
     graph_density: _Positive = 14.0
     """The most arcs in a word graph for each word of its best path."""
     posterior_scale: _Positive = 1.0
-    calibration: tuple[float, ...] = ()
+    calibration: Annotated[tuple[float, ...], Meta(max_length=4)] = ()
     segment_seconds: Annotated[float, Meta(ge=5)] = 30.0
     """The length at which a segment is cut."""
 

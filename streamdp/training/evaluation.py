@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 from streamdp.events import Final, Notice
 from streamdp.lattice.wordgraph import WordGraph
-from streamdp.recognizer import Recognizer, decode
+from streamdp.models.model import Model
+from streamdp.options import StreamOptions, parse
+from streamdp.recognizer import decode
 from streamdp.recording import open_recording
 from streamdp.search.interface import Effort
+from streamdp.stream import SteppedStream
 from streamdp.training.corpus import Utterance
 from streamdp.training.scoring import Errors, summed, word_errors
 
@@ -23,11 +26,11 @@ class Outcome(NamedTuple):
     notices: list[Notice]
 
 
-def judge(recognizer: Recognizer, utterance: Utterance, fields: Mapping[str, Any]) -> Outcome:
+def judge(model: Model, utterance: Utterance, fields: Mapping[str, Any]) -> Outcome:
     with open_recording(utterance.path, {"partials": False, **fields}) as recording:
         chunks = list(recording.chunks)
         began = time.thread_time()
-        stream = recognizer.stream(**recording.fields)
+        stream = SteppedStream(model, parse(recording.fields, StreamOptions))
         stream.effort.census = True
         events = list(decode(stream, chunks))
         cpu_seconds = time.thread_time() - began - stream.effort.census_seconds

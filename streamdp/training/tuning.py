@@ -120,7 +120,7 @@ def _score(model: Model, utterance: Utterance, fields: Mapping[str, Any]) -> Sco
     fields = {"partials": False, "lattice": False, **fields}
     with open_recording(utterance.path, fields) as recording:
         options = parse(recording.fields, StreamOptions)
-        if (kind := _kind(options)) not in model.searches:
+        if (kind := options.kind) not in model.searches:
             raise RequestError(f"the model {model.name!r} does not take {kind} as input")
         with closing(open_source(model, options, Effort())) as source:
             blocks = [block for chunk in recording.chunks for block in source.feed(chunk)]
@@ -131,7 +131,7 @@ def run_trial(model: Model, vocabulary: Vocabulary, scored: Iterable[Scored]) ->
     errors, effort, cpu_seconds = [], Effort(), 0.0
     for text, options, source, blocks in scored:
         began = time.thread_time()
-        decoder = Decoder(model.searches[_kind(options)], vocabulary, options, source, effort)
+        decoder = Decoder(model.searches[options.kind], vocabulary, options, source, effort)
         for block in blocks:
             decoder.advance(block, False)
         decoder.end_segment("end")
@@ -145,7 +145,7 @@ def run_trial(model: Model, vocabulary: Vocabulary, scored: Iterable[Scored]) ->
 
 def _weights(model: Model, scored: Sequence[Scored], usual: Settings) -> dict[str, float]:
     """Those that matter for this model and input, each with a step in proportion to its scores."""
-    kinds, unit = {_kind(each.options) for each in scored}, usual.lm_weight
+    kinds, unit = {each.options.kind for each in scored}, usual.lm_weight
     steps = {"lm_weight": unit / 7, "word_bonus": unit}
     if "phones" in kinds:
         steps["edit_weight"] = usual.edit_weight / 6
@@ -187,7 +187,3 @@ def _beams(usual: Settings) -> Iterator[Settings]:
                 word_beam=round(usual.word_beam * factor, 3),
                 max_active=max(1, round(usual.max_active * active)),
             )
-
-
-def _kind(options: StreamOptions) -> str:
-    return str(options.input.__struct_config__.tag)

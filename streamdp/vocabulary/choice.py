@@ -104,8 +104,8 @@ def prepare(model: Model) -> None:
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
     if not options.phrases and options.grammar is None:
         return Vocabulary(model.network, _free_settings(model, options), model.second_pass)
-    kind = options.input.__struct_config__.tag
-    request = msgspec.json.encode((options.phrases, options.grammar, options.rejection > 0, kind))
+    asked = options.phrases, options.grammar, options.rejection > 0, options.kind
+    request = msgspec.json.encode(asked)
     shelf, key = _shelf(model), hashlib.sha256(request).digest()
     if (vocabulary := shelf.get(key)) is None:
         vocabulary = _compile(model, options)

@@ -17,7 +17,6 @@ import onnxruntime
 from onnxruntime.quantization import quantize_dynamic
 from threadpoolctl import threadpool_limits
 
-from streamdp import Recognizer
 from streamdp.acoustic import conformer
 from streamdp.acoustic.conformer.linear import Linears, linear, pack_linears
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
@@ -26,8 +25,11 @@ from streamdp.audio.files import read_audio
 from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernel import Floats, kernel
 from streamdp.models.conformer import convert
+from streamdp.models.default import default_model
+from streamdp.models.progress import silent
 from streamdp.training.corpus import read_corpus
 from streamdp.training.evaluation import judge, report
+from streamdp.warmup import compile_usual_kernels
 from tests.acoustic.conformer.twin import twin_steps
 from tests.acoustic.onnx_networks import Graph
 from tests.support import SHARED
@@ -61,23 +63,24 @@ def cpu_seconds(work, *arguments):
     return time.process_time() - began
 
 
-def errors_and_time(recognizer, corpus, latency):
-    outcomes = [judge(recognizer, one, {"latency": latency}) for one in corpus]
+def errors_and_time(model, corpus, latency):
+    outcomes = [judge(model, one, {"latency": latency}) for one in corpus]
     totals = report(outcomes)
     acoustic = sum(outcome.effort.cpu["acoustic"] for outcome in outcomes)
     return f"{totals['word_error_rate']:.1%} | {acoustic / totals['input_seconds']:.4f}"
 
 
 def compare_with_floats(arrays, corpus, latencies):
-    recognizer = Recognizer()
+    model = default_model()
+    compile_usual_kernels(model, silent)
     print("| Preset | Word errors | CPU s per s | In float32 NumPy: word errors | CPU s per s |")
     print("|---|---|---|---|---|")
     for latency in latencies:
-        ours = errors_and_time(recognizer, corpus, latency)
+        ours = errors_and_time(model, corpus, latency)
         with mock.patch.object(
             conformer.Conformer, "scorer", lambda _, name: TwinScorer(arrays, name)
         ):
-            floats = errors_and_time(recognizer, corpus, latency)
+            floats = errors_and_time(model, corpus, latency)
         print(f"| `{latency}` | {ours} | {floats} |", flush=True)
 
 

@@ -18,8 +18,13 @@ import pocketsphinx
 from streamdp import Recognizer
 from streamdp.audio.files import read_audio
 from streamdp.models.build import Recipe, build_model
+from streamdp.models.model import Model
+from streamdp.models.progress import silent
+from streamdp.options import AudioInput, StreamOptions
+from streamdp.stream import SteppedStream
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
+from streamdp.warmup import compile_usual_kernels
 from tests.speech import RATE, run, text
 from tests.support import SHARED
 
@@ -88,9 +93,12 @@ def search_space(model, clips):
     for name, changes in SEARCHES.items():
         settings = manifest["settings"] | {"max_active": 50_000} | changes
         (model / "manifest.json").write_text(json.dumps(manifest | {"settings": settings}))
-        recognizer, errors, efforts = Recognizer(model), [], []
+        loaded, errors, efforts = Model(model), [], []
+        compile_usual_kernels(loaded, silent)
         for utterance in corpus:
-            stream = recognizer.stream(rate=RATE, partials=False)
+            stream = SteppedStream(
+                loaded, StreamOptions(input=AudioInput(rate=RATE), partials=False)
+            )
             heard = text(run(stream, read_audio(utterance.path, RATE)))
             errors.append(word_errors(utterance.text, heard))
             efforts.append(stream.effort)

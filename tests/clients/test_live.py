@@ -39,7 +39,7 @@ def test_a_file_gives_the_finals_of_the_library(daemon, recognizer):
 def test_remote_decoding_gives_the_librarys_types_and_errors(daemon, recognizer):
     samples = soundfile.read(DATA / "weather.flac", dtype="float32")[0]
     options = StreamOptions(input=AudioInput(rate=16000), partials=False)
-    stream = recognizer.stream(options)
+    stream = recognizer.stream(rate=16000, partials=False)
     local = stream.feed(samples) + stream.finish()
     assert list(decode_remotely(daemon.url, None, options, [samples])) == local
     with pytest.raises(ModelError, match="klingon"):

@@ -8,52 +8,58 @@ import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.events import Notice
-from streamdp.options import StreamOptions, parse
+from streamdp.options import AudioInput, ScoresInput, StreamOptions, parse
 from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:
-    from streamdp.recognizer import Recognizer
-    from streamdp.stream import Stream
+    from streamdp.models.model import Model
+    from streamdp.stream import SteppedStream
 
 _RATE = 16_000
 _TRIAL_SECONDS = 3
 _COST_OF_SERVING = 1.75
 """Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
 _COST_WITHOUT_AUDIO = 0.004
+_SCORE_BYTES = {"float32": 4, "float16": 2}
 
 
 class Catalogue:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._recognizers: dict[str, Recognizer] = {}
+        self._models: dict[str, Model] = {}
         self.descriptions: list[dict[str, Any]] = []
 
     def load(self, progress: Callable[..., None] | None) -> None:
         # The decoder is imported here, off the event loop, so that health checks are answered.
         from threadpoolctl import threadpool_limits
 
-        from streamdp.recognizer import Recognizer
+        from streamdp.models.default import open_model
+        from streamdp.models.progress import silent
+        from streamdp.warmup import compile_all_kernels
 
         for name, folder in self._settings.models:
-            recognizer = Recognizer(folder, progress=progress)
-            name = name or recognizer.name
-            if name in self._recognizers:
+            model = open_model(folder, progress or silent)
+            compile_all_kernels(model, progress or silent)
+            name = name or model.name
+            if name in self._models:
                 raise ModelError(f"two models are named {name}; use --model NAME=DIR")
-            self._recognizers[name] = recognizer
+            self._models[name] = model
         threadpool_limits(1)
-        self.descriptions = [r.describe() | {"name": n} for n, r in self._recognizers.items()]
+        self.descriptions = [m.describe() | {"name": n} for n, m in self._models.items()]
 
     def stream_cost(self) -> float:
         """The share of a core that a live stream of the first model will need, by a short trial."""
         import numpy as np
 
-        recognizer = next(iter(self._recognizers.values()))
-        if "audio" not in recognizer.inputs:
+        name, model = next(iter(self._models.items()))
+        if "audio" not in model.searches:
             return _COST_WITHOUT_AUDIO
         seconds = np.arange(_RATE) / _RATE
         syllables = np.sin(2 * np.pi * 3 * seconds) ** 2
         buzz = (0.2 * syllables * (seconds * 120 % 1 - 0.5)).astype(np.float32)
-        stream = recognizer.stream(rate=_RATE, encoding="f32le")
+        stream = self.open(
+            StreamOptions(input=AudioInput(rate=_RATE, encoding="f32le"), model=name)
+        )
         stream.feed(buzz)  # The first second also pays for paging the model in.
         began = time.thread_time()
         stream.feed(np.tile(buzz, _TRIAL_SECONDS))
@@ -64,9 +70,9 @@ class Catalogue:
     def options(self, fields: Mapping[str, Any]) -> tuple[StreamOptions, list[Notice]]:
         """Check a `start` message, name its model and hold its search to the server's caps."""
         options = parse(fields, StreamOptions)
-        name = next(iter(self._recognizers)) if options.model is None else options.model
-        if name not in self._recognizers:
-            names = ", ".join(self._recognizers)
+        name = next(iter(self._models)) if options.model is None else options.model
+        if name not in self._models:
+            names = ", ".join(self._models)
             raise ModelError(f"there is no model `{name:.100}`; this server has {names}")
         caps = {"beam": self._settings.max_beam, "max_active": self._settings.max_active}
         capped = {field: cap for field, cap in caps.items() if (getattr(options, field) or 0) > cap}
@@ -76,6 +82,15 @@ class Catalogue:
         ]
         return msgspec.structs.replace(options, model=name, **capped), notices
 
-    def open(self, options: StreamOptions) -> "Stream":
-        recognizer = self._recognizers[options.model or ""]
-        return recognizer.stream(msgspec.structs.replace(options, model=None))
+    def open(self, options: StreamOptions) -> "SteppedStream":
+        from streamdp.stream import SteppedStream
+
+        return SteppedStream(self._models[options.model or ""], options)
+
+    def score_rows(self, options: StreamOptions) -> tuple[float, int] | tuple[None, None]:
+        """With scores as input, the seconds and the bytes that a row takes."""
+        spec, model = options.input, self._models[options.model or ""]
+        if not isinstance(spec, ScoresInput):
+            return None, None
+        width = len(spec.tokens or model.tokens.names)
+        return spec.frame_seconds or model.frame_seconds, width * _SCORE_BYTES[spec.dtype]

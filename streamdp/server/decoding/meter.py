@@ -11,7 +11,7 @@ from streamdp.server.monitoring.logs import log
 from streamdp.server.protocols.jobs import Report
 
 if TYPE_CHECKING:
-    from streamdp.stream import Stream
+    from streamdp.stream import SteppedStream
 
 
 class Meter:
@@ -27,7 +27,7 @@ class Meter:
         self.finals = 0
 
     def started(self, options: StreamOptions) -> None:
-        self._input = str(options.input.__struct_config__.tag)
+        self._input = options.kind
         self._row.add(metrics.STARTED, 1, self._protocol, self._input)
         model, latency = options.model, options.latency
         log("stream started", logging.DEBUG, stream=self._id, model=model, latency=latency)
@@ -49,7 +49,7 @@ class Meter:
         self._row.add(metrics.CPU_SECONDS, cpu_seconds, "prepare")
 
     def reported(
-        self, reports: list[Report], stream: "Stream", latency: float, *, is_live: bool
+        self, reports: list[Report], stream: "SteppedStream", latency: float, *, is_live: bool
     ) -> None:
         """Count the stream's work since the last call, and what came of it."""
         seconds, self.seconds = self.seconds, stream.time
@@ -70,7 +70,7 @@ class Meter:
                 self._row.add(metrics.WARNINGS, 1)
                 log("stream warned", stream=self._id, code=report.code)
 
-    def _final(self, final: Final, stream: "Stream") -> None:
+    def _final(self, final: Final, stream: "SteppedStream") -> None:
         self.finals += 1
         self._row.add(metrics.FINALS, 1, final.reason)
         frames, states = stream.effort.frames, stream.effort.states

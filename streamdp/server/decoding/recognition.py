@@ -12,7 +12,7 @@ from streamdp.server.decoding.meter import Meter
 from streamdp.server.protocols.jobs import Change, Command, Done, Flush, Mark, Ready, Report, Start
 
 if TYPE_CHECKING:
-    from streamdp.stream import Stream
+    from streamdp.stream import SteppedStream
 
 _LEAD_IN_SECONDS = 4.0
 """A resumed stream with no acoustic context makes two points more errors; with this much, none."""
@@ -35,19 +35,15 @@ class Recognition:
 
     def __init__(self, stream_id: str, start: Start, catalogue: Catalogue, meter: Meter) -> None:
         options, notices = catalogue.options(start.fields)
-        self.stream: Stream = catalogue.open(options)
+        self.stream: SteppedStream = catalogue.open(options)
         self._audio = options.input if isinstance(options.input, AudioInput) else None
         self._head = b""
         self.can_resume = not (self._audio and self._audio.encoding == "auto")
         """Audio in a container cannot: without its header, the later bytes mean nothing."""
         meter.started(options)
-        ready = Ready(
-            stream_id,
-            options.model or "",
-            self.stream.frame_seconds,
-            self.stream.frame_bytes,
-            _LEAD_IN_SECONDS if self._audio else None,
-        )
+        frame_seconds, frame_bytes = catalogue.score_rows(options)
+        lead_in = _LEAD_IN_SECONDS if self._audio else None
+        ready = Ready(stream_id, options.model or "", frame_seconds, frame_bytes, lead_in)
         self.opening: list[Report] = [ready, *notices]
 
     def push(self, data: bytes | list[PhoneSegment]) -> None:
@@ -78,12 +74,12 @@ class Recognition:
     def last_words(self, *, is_interrupted: bool, will_resume: bool) -> list[Report]:
         """End early. A client that will resume gets only the stable words, and any other all."""
         if will_resume:
-            return [*self.stream.abort("shutdown")]
+            return [*self.stream.hand_over()]
         return [
             msgspec.structs.replace(event, reason="shutdown")
             if is_interrupted and isinstance(event, Final) and event.reason == "error"
             else event
-            for event in self.stream.abort("error")
+            for event in self.stream.abort()
         ]
 
     def _change(self, change: Change) -> list[Report]:

@@ -104,7 +104,7 @@ def recognise_phones(model: Model, recording: Recording, candidates: int) -> Ite
     """The phone lattice of a recording of audio or scores."""
     check_phones(model)
     options = parse(recording.fields, StreamOptions)
-    kind = str(options.input.__struct_config__.tag)
+    kind = options.kind
     if kind == "phones" or kind not in model.searches:
         raise InputError(f"the model {model.name!r} cannot turn {kind} into phones")
     with closing(open_source(model, options, Effort())) as source:
