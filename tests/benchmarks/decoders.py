@@ -39,8 +39,18 @@ from tests.support import SHARED
 
 OURS = "streamdp", "streamdp, tuned"
 WEIGHTS = "lm_weight", "word_bonus", "blank_penalty", "boundary_penalty"
-OUR_PRUNING = [(4, 10), (5, 20), (6, 30), (7, 50), (8, 80), (9, 150), (None, None), (16, 1500)]
-"""Beam and most hypotheses; None is the model's own."""
+OUR_PRUNING = [
+    *(
+        (beam, size, lookahead)
+        for beam, size in [(3, 5), (4, 10), (5, 20), (6, 30), (7, 50), (8, 80), (9, 150)]
+        for lookahead in ("unigram", "full")
+    ),
+    (16, 1500, "full"),
+    None,
+]
+"""Beam, most hypotheses and look-ahead; None is the model's own. flashlight-text's is a unigram."""
+ROUNDS = 5
+"""The machine's speed drifts, so all settings take turns, and each counts with its best time."""
 FLASHLIGHT_PRUNING = [
     *(
         (size, tokens, beam)
@@ -73,24 +83,24 @@ def measure(name, setting, decode, utterances):
 
 def ours(model, name, weights, pruning, utterances):
     """The search, its word graph and the graph's best path."""
-    beam, max_active = pruning
     settings = msgspec.structs.replace(model.settings, **dict(zip(WEIGHTS, weights, strict=True)))
-    if beam:
-        limits = {"beam": beam, "word_beam": 0.7 * beam, "max_active": max_active}
-        settings = msgspec.structs.replace(settings, **limits)
+    if pruning:
+        limits = dict(zip(("beam", "max_active", "lookahead"), pruning, strict=True))
+        settings = msgspec.structs.replace(settings, **limits, word_beam=0.7 * pruning[0])
     search = model.searches["scores"](model.network, settings)
 
-    def decode(scores):
+    def decode(frames):
         search.begin()
-        search.step(as_frames(scores), Effort())
+        search.step(frames, effort)
         graph = search.finish()
         path = graph.arcs["word"][best_path(graph)]
         return " ".join(graph.words[word] for word in path[path >= 0].tolist())
 
-    decode(utterances[0][0][:50])  # Loads the kernels.
+    prepared, effort = [(as_frames(scores), text) for scores, text in utterances], Effort()
+    decode(prepared[0][0][:50])  # Loads the kernels.
     model.network.language.cache[:] = 0  # No run may gain from the one before.
-    setting = f"beam {beam}, {max_active} active" if beam else "default"
-    return measure(name, f"{setting}; weights {weights}", decode, utterances)
+    setting = "beam {}, {} active, {} look-ahead".format(*pruning) if pruning else "default"
+    return measure(name, f"{setting}; weights {weights}", decode, prepared)
 
 
 def tuned(start, steps, errors_of):
@@ -150,23 +160,28 @@ class Flashlight:
         scores[:, self.tokens.blank] -= blank_penalty
         return scores
 
-    def sweep(self, utterances):
+    def trials(self, utterances):
         def errors_of(weights):
             return self.measure(weights, (50, 6, 9), utterances).errors
 
         weights = tuned((0.6, 0, 0.5, 0), (0.15, 1, 0.5, 1), errors_of)
-        return [self.measure(weights, limits, utterances) for limits in FLASHLIGHT_PRUNING]
+        return [partial(self.measure, weights, limits, utterances) for limits in FLASHLIGHT_PRUNING]
 
 
 def against_flashlight(model, arpa, utterances):
     own = tuple(getattr(model.settings, name) for name in WEIGHTS)
-    best = tuned(own, (0.15, 1, 0.5, 2), lambda w: ours(model, "", w, (9, 150), utterances).errors)
-    points = [
-        ours(model, name, weights, pruning, utterances)
-        for name, weights in zip(OURS, (own, best), strict=True)
+
+    def errors_of(weights):
+        return ours(model, "", weights, (9, 150, "full"), utterances).errors
+
+    trials = [
+        partial(ours, model, name, weights, pruning, utterances)
+        for name, weights in zip(OURS, (own, tuned(own, (0.15, 1, 0.5, 2), errors_of)), strict=True)
         for pruning in OUR_PRUNING
     ]
-    return points + Flashlight(model, arpa).sweep(utterances)
+    trials += Flashlight(model, arpa).trials(utterances)
+    rounds = [[trial() for trial in trials] for _ in range(ROUNDS)]
+    return [min(points, key=lambda point: point.cpu) for points in zip(*rounds, strict=True)]
 
 
 def pyctcdecode_sweep(model, arpa, utterances):
