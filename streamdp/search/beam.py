@@ -10,20 +10,13 @@ import numpy as np
 from streamdp.frames import Frames
 from streamdp.kernel import Flags, Longs, Records
 from streamdp.language.network import Network
-from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.search.column import new_column
 from streamdp.search.graph import word_graph
 from streamdp.search.interface import Effort, Guess
 from streamdp.search.settings import Settings
-from streamdp.search.trace import START, Run, best_words, new_trace, shared_words
-from streamdp.search.words import (
-    COMPLETE,
-    UNFINISHED_SENTENCE,
-    UNFINISHED_WORD,
-    end_sentence,
-    likeliest_word,
-)
+from streamdp.search.trace import Run, best_words, new_trace, open_segment, shared_words
+from streamdp.search.words import ALL_MAY_END, end_sentence, likeliest_word
 
 MAX_ARCS = 200_000
 """A segment ends when it has recorded this many word ends. Speech stays far below it."""
@@ -47,23 +40,15 @@ class BeamSearch(ABC):
     def _advance(self, frames: Frames, run: Run) -> int:
         """Advance one column per frame until `must_stop`, and return the number of frames begun."""
 
-    def _seed(self, state: int) -> None:
-        """Set the hypotheses of an empty segment: by default one, at the root in phase 0."""
-        self.column.active[0] = (state, ROOT, 0, 0.0, 0.0, 0.0, START, 0, 0, 0)
-        self.column.tally["active"] = 1
-
-    def _may_end(self, tokens: Records) -> Flags:
+    def _may_end(self) -> Flags:
         """Which hypotheses have finished their node, so that a word or the sentence may end."""
-        return np.ones(len(tokens), np.bool_)
+        return ALL_MAY_END
 
     def begin(self) -> None:
         self._begin_in(self.network.start)
 
     def _begin_in(self, state: int) -> None:
-        self.column.tally[0] = (0, 0, 0, 0.0, 0)
-        self.trace.boundaries[START] = (state, ROOT, 0, 0.0, 0, 0, -1, 0, 0)
-        self.trace.extent[0] = (1, 0, 1, 0, -np.inf)
-        self._seed(state)
+        open_segment(self.column, self.trace, state)
 
     @property
     def full(self) -> bool:
@@ -94,15 +79,14 @@ class BeamSearch(ABC):
     def _run(self, frames: Frames, max_arcs: int) -> list[int]:
         active = np.empty(len(frames), np.int32)
         done = self._advance(frames, Run(active, max_arcs)) if len(frames) else 0
-        while self._overflowed():
+        while self.column.tally["overflow"][0]:
+            self._make_room()
             done -= 1
             done += self._advance(frames[done:], Run(active[done:], max_arcs))
         return active[:done].tolist()
 
-    def _overflowed(self) -> bool:
-        """If the frame in progress did not fit, undo it and make room."""
-        if not self.column.tally["overflow"][0]:
-            return False
+    def _make_room(self) -> None:
+        """Undo the frame in progress, which did not fit, and enlarge what was full."""
         tally, extent = self.column.tally[0], self.trace.extent[0]
         capacity, per_frame = len(self.trace.arcs), len(self.trace.slots) // 2
         capacity *= 2 if extent["arcs"] == capacity else 1
@@ -112,7 +96,6 @@ class BeamSearch(ABC):
             self.column = new_column(2 * len(self.column.proposed), self.column)
         extent["boundaries"], extent["arcs"] = extent["first_boundary"], extent["first_arc"]
         tally["overflow"] = 0
-        return True
 
     @contextmanager
     def _undone(self) -> Iterator[None]:
@@ -146,13 +129,9 @@ class BeamSearch(ABC):
             return self.trace.boundaries["state"][first : self.trace.extent["boundaries"][0]].copy()
 
     def finish(self) -> Lattice:
-        end, may_end = int(self.trace.extent["boundaries"][0]), self._may_end(self._tokens)
-        for laxity in (COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD):
-            while self.trace.extent["boundaries"][0] == end:
-                language = self.network.language
-                end_sentence(self.column, self.trace, language, self.limits, may_end, laxity)
-                if not self._overflowed():
-                    break
+        may_end, language = self._may_end(), self.network.language
+        while (end := end_sentence(self.column, self.trace, language, self.limits, may_end)) < 0:
+            self._make_room()
         return self._graph(end)
 
     def cut(self, earliest: int) -> Lattice | None:

@@ -111,9 +111,9 @@ class LevelSearch(BeamSearch):
         )
         super().__init__(network, settings)
 
-    def _seed(self, state: int) -> None:
+    def _begin_in(self, state: int) -> None:
         """The column before the first segment has deletions too."""
-        super()._seed(state)
+        super()._begin_in(state)
         self._first_mark = 0
         self.column.tally["frame"] = -1
         self._run(self._nothing, MAX_ARCS)
@@ -130,8 +130,9 @@ class LevelSearch(BeamSearch):
         search = self.column, self.trace, self.network.language, self.limits, self._channel
         return _advance(*search, rules, self._waiting, frozen(frames.scores), run)
 
-    def _may_end(self, tokens: Records) -> Flags:
+    def _may_end(self) -> Flags:
         """Words have ended in their own column, unless the beam has left none."""
+        tokens = self._tokens
         free = np.isin(tokens["phase"], (SETTLED, MARK_DUE, _PROMISED + self._channel.null))
         between_words = (tokens["node"] == ROOT) & free
         state = int(self.trace.boundaries["state"][START]) & 0xFFFF_FFFF

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.kernel import Ints, Records, inline, kernel, typed_once
+from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import ARC, NO_WORD
 from streamdp.search.column import Column, clear_proposals, probe
 
@@ -63,6 +64,21 @@ def new_trace(capacity: int, per_frame: int, old: Trace | None = None) -> Trace:
     if old is not None:
         boundaries[: len(old.boundaries)], arcs[: len(old.arcs)] = old.boundaries, old.arcs
     return Trace(boundaries, arcs, np.zeros(2 * per_frame, np.int32), extent)
+
+
+@kernel
+def open_segment(column: Column, trace: Trace, state: int) -> None:
+    """Forget everything. One hypothesis stands at the root, in phase 0, before the first frame."""
+    tally, extent = column.tally[0], trace.extent[0]
+    tally.frame, tally.active, tally.overflow = 0, 1, 0
+    extent.boundaries, extent.arcs = 1, 0
+    open_boundaries(trace)
+    start = trace.boundaries[START]
+    start.state, start.node, start.phase, start.score = state, ROOT, 0, 0.0
+    start.history, start.depth, start.best_arc, start.frame, start.slot = 0, 0, -1, 0, 0
+    token = column.active[0]
+    token.state, token.node, token.phase, token.score, token.outlook = state, ROOT, 0, 0.0, 0.0
+    token.origin, token.acoustic, token.start, token.end = START, 0.0, 0, 0
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamdp.kernel import Flags, Records, inline, kernel
+from streamdp.kernel import Flags, Records, as_int, inline, kernel
 from streamdp.language.automaton import NO_STATE
 from streamdp.language.network import (
     Language,
@@ -21,6 +21,8 @@ from streamdp.search.trace import START, Trace, add_arc, boundary_at, open_bound
 
 COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD = range(3)
 """Ever laxer ways to end a segment. Each is tried only if the one before finds no path."""
+ALL_MAY_END = np.zeros(0, np.bool_)
+"""In place of a flag for each hypothesis."""
 
 
 @inline
@@ -73,19 +75,25 @@ def end_words(
 
 @kernel
 def end_sentence(
-    column: Column, trace: Trace, language: Language, limits: Limits, may_end: Flags, laxity: int
-) -> None:
-    """Lead the active hypotheses to one last boundary."""
+    column: Column, trace: Trace, language: Language, limits: Limits, may_end: Flags
+) -> int:
+    """Lead the active hypotheses to one last boundary, and return it; -1 on overflow."""
     open_boundaries(trace)
-    column.tally[0].overflow = 0
-    for index in range(column.tally[0].active):
-        token = column.active[index]
-        if laxity == UNFINISHED_WORD or (token.node == ROOT and may_end[index]):
-            _end_path(column, trace, language, limits, token, -1, laxity)
-        elif may_end[index]:
+    extent = trace.extent[0]
+    for laxity in (COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD):
+        for index in range(column.tally[0].active):
+            token, finished = column.active[index], len(may_end) == 0 or may_end[index]
             here = node_at(language, token.node)
-            for leaf in range(here.first_leaf, here.own_leaf_end):
+            low, high = as_int(here.first_leaf), as_int(here.own_leaf_end)
+            if laxity == UNFINISHED_WORD or (token.node == ROOT and finished):
+                low, high = -1, 0  # It ends without a word.
+            elif not finished:
+                continue
+            for leaf in range(low, high):
                 _end_path(column, trace, language, limits, token, leaf, laxity)
+        if column.tally[0].overflow or extent.boundaries > extent.first_boundary:
+            break
+    return -1 if column.tally[0].overflow else extent.first_boundary
 
 
 @inline

@@ -7,7 +7,7 @@ search adds a last score, which is both the senone and the onset of garbage.
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Ints, Records, frozen
+from streamdp.kernel import Flags, Ints, frozen
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import BeamSearch
@@ -54,8 +54,8 @@ class WordConditionedSearch(BeamSearch):
         self.guess_margin = settings.lm_weight
         super().__init__(network, settings)
 
-    def _seed(self, state: int) -> None:
-        super()._seed(state)
+    def _begin_in(self, state: int) -> None:
+        super()._begin_in(state)
         self.trace.boundaries[["node", "phase"]][START] = self._copies.silence, ANY
         self._swept_arcs = 0
 
@@ -78,9 +78,9 @@ class WordConditionedSearch(BeamSearch):
         """The boundaries that a later word may yet begin at."""
         return self._tokens["origin"]
 
-    def _may_end(self, tokens: Records) -> Flags:
+    def _may_end(self) -> Flags:
         fans = self._topology.fans
-        states = fans.states[tokens["phase"]]
+        states = fans.states[self._tokens["phase"]]
         before_silence = fans.rights[states["rights"], fans.fillers[0]]
         return (states["ends_word"] != 0) & (states["leave"] > -np.inf) & before_silence
 

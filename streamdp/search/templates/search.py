@@ -42,8 +42,8 @@ class TemplateSearch(OnePass):
         bank = references.centres if speedups.clusters else references.everything
         super().__init__(bank, references.labels, garbage_score(settings), network, settings)
 
-    def _seed(self, state: int) -> None:
-        super()._seed(state)
+    def _begin_in(self, state: int) -> None:
+        super()._begin_in(state)
         self._start, width = state, self._bank.rows.shape[1] + 1
         self._held = [Frames(np.zeros((0, width), np.float32), np.zeros((0, 2)), np.zeros(0, bool))]
 
