@@ -53,6 +53,15 @@ def inline(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def awaits_caching(function: Callable[..., Any]) -> bool:
+    """Whether a kernel has yet to be compiled, and would then be kept for other processes."""
+    assert isinstance(function, _Compiled)
+    compiled = function.for_python
+    if not is_jitted(compiled) or compiled.signatures or not compiled.stats.cache_path:
+        return False
+    return not _cache_indexes(function.py_func, Path(compiled.stats.cache_path))
+
+
 def frozen(array: Array) -> Array:
     """A read-only contiguous view. Mapped and built arrays then share one compiled kernel."""
     view = np.ascontiguousarray(array).view(np.ndarray)
@@ -144,12 +153,17 @@ class _Compiled:
         return numba.typeof(inner)
 
 
+def _cache_indexes(function: Callable[..., Any], folder: Path) -> list[Path]:
+    return list(
+        folder.glob(f"{Path(function.__code__.co_filename).stem}.{function.__name__}-*.nbi")
+    )
+
+
 def _drop_stale_cache(function: Callable[..., Any], folder: Path) -> None:
     """Numba notices a change to a kernel's own file, but not to the files of its steps."""
     changed = _last_change(function.__module__, set())
-    stem = Path(function.__code__.co_filename).stem
     with contextlib.suppress(OSError):
-        for index in folder.glob(f"{stem}.{function.__name__}-*.nbi"):
+        for index in _cache_indexes(function, folder):
             if index.stat().st_mtime < changed:
                 index.unlink()
 

@@ -18,7 +18,7 @@ from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recording import open_recording
 from streamdp.stream import Stream
 from streamdp.vocabulary.files import with_files_read
-from streamdp.warmup import compile_usual_kernels
+from streamdp.warmup import load_usual_kernels
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Recognizer:
         self, model: str | Path | None = None, *, progress: Progress | None = None
     ) -> None:
         self._model = open_model(model, progress or silent)
-        compile_usual_kernels(self._model, progress or silent)
+        load_usual_kernels(self._model, progress or silent)
 
     @property
     def name(self) -> str:

@@ -1,24 +1,39 @@
 """Runs the kernels that a model's streams can reach, so that none compiles in mid-speech."""
 
+import sys
+
 import numpy as np
 
 from streamdp.events import Word
+from streamdp.kernel import awaits_caching
 from streamdp.language.confusions import unit_table
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple, summarise
 from streamdp.models.model import Model
-from streamdp.models.progress import Progress
+from streamdp.models.progress import Progress, done_by_child, to_parent
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
 from streamdp.search.alignment import Channel, align
+from streamdp.search.trace import open_segment
 from streamdp.segment import NO_FRAMES
 from streamdp.stream import Stream
 from streamdp.vocabulary.choice import prepare
 
 
-def compile_all_kernels(model: Model, progress: Progress) -> None:
+def load_usual_kernels(model: Model, progress: Progress) -> None:
+    """Those for the model's first kind of input. The first use on a machine compiles all."""
+    if awaits_caching(open_segment):  # Every search needs that one.
+        done_by_child(__name__, model.folder.path, progress)
+    _run_usual(model, progress)
+
+
+def load_all_kernels(model: Model, progress: Progress) -> None:
     """For a server, where one client's first use would hold up the others."""
-    compile_usual_kernels(model, progress)
-    progress("Compiling the rest of the search", None)
+    load_usual_kernels(model, progress)
+    _run_others(model, progress)
+
+
+def _run_others(model: Model, progress: Progress) -> None:
+    progress("Compiling for phones and phrases", None)
     for kind in model.searches:
         _search_nothing(model, kind)
     if "phones" in model.searches:
@@ -26,8 +41,7 @@ def compile_all_kernels(model: Model, progress: Progress) -> None:
     prepare(model)
 
 
-def compile_usual_kernels(model: Model, progress: Progress) -> None:
-    """Those for the model's first kind of input. The others compile when a stream needs them."""
+def _run_usual(model: Model, progress: Progress) -> None:
     progress("Compiling the search", None)
     _search_nothing(model, next(iter(model.searches)))
     if "scores" in model.searches:
@@ -67,3 +81,8 @@ def _align_a_word(model: Model) -> None:
     tokens = model.tokens
     channel = Channel.of(tokens, unit_table(len(tokens.names), tokens.blank))
     align(channel, [], np.zeros((1, len(tokens.names)), np.float32))
+
+
+if __name__ == "__main__":
+    for run in _run_usual, _run_others:
+        run(Model(sys.argv[1]), to_parent)

@@ -9,12 +9,12 @@ from streamdp.kernel import frozen, kernel, typed_once
 
 STEP = "from streamdp.kernel import inline\n@inline\ndef step(x: int) -> int:\n    return x + {}\n"
 MAIN = """
-from streamdp.kernel import kernel
+from streamdp.kernel import awaits_caching, kernel
 from steps import step
 @kernel
 def twice(x: int) -> int:
     return step(step(x))
-print(twice(0), len(twice.for_python.stats.cache_hits))
+print(awaits_caching(twice), twice(0), len(twice.for_python.stats.cache_hits))
 """
 
 
@@ -26,9 +26,9 @@ def test_a_kernel_is_cached_until_the_file_of_one_of_its_steps_changes(tmp_path)
 
     (tmp_path / "main.py").write_text(MAIN)
     (tmp_path / "steps.py").write_text(STEP.format(1))
-    assert [run(), run()] == [["2", "0"], ["2", "1"]]
+    assert [run(), run()] == [["True", "2", "0"], ["False", "2", "1"]]
     (tmp_path / "steps.py").write_text(STEP.format(5))
-    assert run() == ["10", "0"]
+    assert run() == ["True", "10", "0"]
 
 
 @typed_once

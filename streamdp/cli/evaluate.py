@@ -51,11 +51,11 @@ def command(
     loaded = arguments.load_model(model)
     from streamdp.models.progress import tracked
     from streamdp.training.evaluation import judge, report
-    from streamdp.warmup import compile_all_kernels
+    from streamdp.warmup import load_all_kernels
 
     outcomes = []
     with reporting() as progress:
-        compile_all_kernels(loaded, progress)  # Or the first recording's time would include that.
+        load_all_kernels(loaded, progress)  # Or the first recording's time would include that.
         for utterance in tracked(corpus, "Decoding", progress):
             try:
                 outcomes.append(judge(loaded, utterance, fields))

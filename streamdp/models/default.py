@@ -5,18 +5,16 @@ import os
 import shutil
 import sys
 from pathlib import Path
-from subprocess import DEVNULL, PIPE, Popen
 
 import platformdirs
 from filelock import FileLock, Timeout
 
 from streamdp.errors import ModelError
-from streamdp.host import python_command
 from streamdp.models.conformer import SETTINGS, SMALL_VOCABULARY
 from streamdp.models.folder import FORMAT
 from streamdp.models.model import Model
 from streamdp.models.packaged import DATA
-from streamdp.models.progress import Progress, silent
+from streamdp.models.progress import Progress, done_by_child, silent, to_parent
 from streamdp.search.settings import Settings
 
 NAME = "en-us"
@@ -58,20 +56,9 @@ def _compile(path: Path, progress: Progress) -> Model:
         return Model(path)  # Another process may have done it meanwhile.
     except ModelError:
         shutil.rmtree(path, ignore_errors=True)
-    if not _built_by_child(path, progress):
+    if not done_by_child(__name__, path, progress):
         _build(path, progress)  # If that fails too, it is with the real error.
     return Model(path)
-
-
-def _built_by_child(path: Path, progress: Progress) -> bool:
-    """Building takes 200 MB that a process never gives back, and a daemon lives long."""
-    if not Path(sys.executable or "").name.lower().startswith("python"):
-        return False  # Python is embedded in another program.
-    command, environment = python_command(__name__, str(path))
-    with Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL, env=environment) as child:
-        for step in child.stdout or ():
-            progress(step.decode(errors="replace").strip(), None)
-    return child.returncode == 0
 
 
 def _build(path: Path, progress: Progress) -> None:
@@ -92,4 +79,4 @@ def _location() -> Path:
 
 
 if __name__ == "__main__":
-    _build(Path(sys.argv[1]), lambda step, share: print(step, flush=True))
+    _build(Path(sys.argv[1]), to_parent)

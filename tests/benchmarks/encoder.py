@@ -29,7 +29,7 @@ from streamdp.models.default import default_model
 from streamdp.models.progress import silent
 from streamdp.training.corpus import read_corpus
 from streamdp.training.evaluation import judge, report
-from streamdp.warmup import compile_usual_kernels
+from streamdp.warmup import load_usual_kernels
 from tests.acoustic.conformer.twin import twin_steps
 from tests.acoustic.onnx_networks import Graph
 from tests.support import SHARED
@@ -72,7 +72,7 @@ def errors_and_time(model, corpus, latency):
 
 def compare_with_floats(arrays, corpus, latencies):
     model = default_model()
-    compile_usual_kernels(model, silent)
+    load_usual_kernels(model, silent)
     print("| Preset | Word errors | CPU s per s | In float32 NumPy: word errors | CPU s per s |")
     print("|---|---|---|---|---|")
     for latency in latencies:

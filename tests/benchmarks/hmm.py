@@ -24,7 +24,7 @@ from streamdp.options import AudioInput, StreamOptions
 from streamdp.stream import SteppedStream
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
-from streamdp.warmup import compile_usual_kernels
+from streamdp.warmup import load_usual_kernels
 from tests.speech import RATE, run, text
 from tests.support import SHARED
 
@@ -94,7 +94,7 @@ def search_space(model, clips):
         settings = manifest["settings"] | {"max_active": 50_000} | changes
         (model / "manifest.json").write_text(json.dumps(manifest | {"settings": settings}))
         loaded, errors, efforts = Model(model), [], []
-        compile_usual_kernels(loaded, silent)
+        load_usual_kernels(loaded, silent)
         for utterance in corpus:
             stream = SteppedStream(
                 loaded, StreamOptions(input=AudioInput(rate=RATE), partials=False)

@@ -35,11 +35,11 @@ class Catalogue:
 
         from streamdp.models.default import open_model
         from streamdp.models.progress import silent
-        from streamdp.warmup import compile_all_kernels
+        from streamdp.warmup import load_all_kernels
 
         for name, folder in self._settings.models:
             model = open_model(folder, progress or silent)
-            compile_all_kernels(model, progress or silent)
+            load_all_kernels(model, progress or silent)
             name = name or model.name
             if name in self._models:
                 raise ModelError(f"two models are named {name}; use --model NAME=DIR")
