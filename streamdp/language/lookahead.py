@@ -54,11 +54,13 @@ def best_below(table: Lookahead, tree: Tree, state: int) -> Floats:
 
 @inline
 def best_in_range(table: Lookahead, state: int, node: Records) -> float:
+    """The best of the state's own entries for the leaves below `node`."""
     leaf, best = table.leaf, -np.inf
     low, high = as_int(table.first_entry[state]), as_int(table.first_entry[state + 1])
     if node.first_leaf:
         low = lower_bound(leaf, low, high, node.first_leaf)
     if low + BLOCK < high and leaf[low + BLOCK] < node.leaf_end:
+        # A long range: its ragged ends, and the whole blocks between them.
         if leaf[high - 1] >= node.leaf_end:
             high = lower_bound(leaf, low, high, node.leaf_end)
         first, last = (low + BLOCK - 1) // BLOCK, high // BLOCK
@@ -72,6 +74,7 @@ def best_in_range(table: Lookahead, state: int, node: Records) -> float:
 
 @inline
 def _largest(values: Floats, low: int, high: int, best: float) -> float:
+    """Unsigned indexes and a plain comparison spare Numba's checks for negatives and NaN."""
     for index in range(low, high):
         value = values[np.uint32(index)]
         best = value if value > best else best

@@ -82,6 +82,29 @@ def test_without_pruning_it_equals_brute_force(seed):
     assert all(score <= expected[words] + 1e-6 for words, score in found.items())
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_word_may_have_the_boundary_token_inside_it(seed):
+    lm, lexicon, _ = problem(seed)
+    lexicon[0] = [Pronunciation((2, 1, 3))]
+    scores = problem(seed)[2] + 0.05 * spelt("A|B|AB")
+    expected = brute_force(scores.astype(np.float32), PHONES, lm, lexicon, unpruned())
+    words, score = best_sentence(search_over(scores, lm, lexicon, unpruned()).finish())
+    assert (score, score) == pytest.approx((max(expected.values()), expected[words]), abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_graph_has_each_arc_once_and_all_the_sentences_within_its_beam(seed):
+    lm, lexicon, scores = problem(seed, frames=8)
+    everything = sentences(search_over(scores, lm, lexicon, unpruned()).finish())
+    graph = search_over(scores, lm, lexicon, unpruned(graph_beam=2.0)).finish()
+    keys = graph.arcs[["target", "source", "word"]].tolist()
+    assert keys == sorted(set(keys))
+    found, floor = sentences(graph), max(everything.values()) - 2
+    near = {words: score for words, score in everything.items() if score > floor}
+    assert {words: found[words] for words in near} == pytest.approx(near)
+    assert len(found) < len(everything) or near == everything
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_partials_leave_no_trace_and_stable_words_stay(seed):
     lm, lexicon, scores = problem(seed, frames=60)
