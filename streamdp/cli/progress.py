@@ -25,13 +25,19 @@ def warn(message: str) -> None:
     complain("warning", message)
 
 
+def _print_step(step: str) -> None:
+    console.print(Text(f"{step}..."))
+
+
 @contextmanager
-def reporting(shown: bool = True) -> Iterator[Callable[[str, float | None], None]]:
+def reporting(
+    shown: bool = True, log_step: Callable[[str], None] = _print_step
+) -> Iterator[Callable[[str, float | None], None]]:
     """A callback that takes the name of a step and the share of it that is done, or None."""
     if not shown:
         yield lambda step, share: None
     else:
-        with _bar() if console.is_terminal else _lines() as report:
+        with _bar() if console.is_terminal else _lines(log_step) as report:
             yield report
 
 
@@ -57,14 +63,14 @@ def _bar() -> Iterator[Callable[[str, float | None], None]]:
 
 
 @contextmanager
-def _lines() -> Iterator[Callable[[str, float | None], None]]:
+def _lines(log_step: Callable[[str], None]) -> Iterator[Callable[[str, float | None], None]]:
     timer = threading.Timer(0, lambda: None)
 
     def report(step: str, share: float | None) -> None:
         nonlocal timer
         if timer.name != step:
             timer.cancel()
-            timer = threading.Timer(QUIET_SECONDS, console.print, [Text(f"{step}...")])
+            timer = threading.Timer(QUIET_SECONDS, log_step, [step])
             timer.name, timer.daemon = step, True
             timer.start()
 

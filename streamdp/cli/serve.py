@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
 from streamdp.host import usable_cores
 from streamdp.options import MAX_RATE, MIN_RATE
+from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import STREAMS_PER_WORKER, LogFormat, LogLevel, Settings
 from streamdp.textfile import read_text
 
@@ -164,7 +166,12 @@ def command(
         ready_file=_text(ready_file),
         exit_with_stdin=exit_with_stdin,
     )
-    serve(settings, reporting, worker_module=__name__)
+    serve(settings, _reporting, worker_module=__name__)
+
+
+def _reporting() -> AbstractContextManager[Any]:
+    """Without a terminal, slow steps go into the log, whose every line a program may parse."""
+    return reporting(log_step=lambda step: log("preparing", step=step))
 
 
 def _worker_count(asked: int | None) -> int:
@@ -208,4 +215,4 @@ def _text(path: Path | None) -> str | None:
 if __name__ == "__main__":  # How the supervisor starts a worker.
     from streamdp.server.processes.child import work
 
-    work(reporting)
+    work(_reporting)

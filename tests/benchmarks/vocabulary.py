@@ -18,6 +18,7 @@ import pocketsphinx
 
 from streamdp import Final, Recognizer, StreamdpError
 from streamdp.audio.files import read_audio
+from streamdp.language.lexicon import g2p
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.default import default_model
 from streamdp.training.corpus import read_corpus
@@ -97,6 +98,7 @@ def cost(recognizer):
 
 
 def ready_seconds(recognizer, **fields):
+    g2p._remembered.clear()  # No list may gain from the ones before.
     began = time.thread_time()
     try:
         recognizer.stream(rate=RATE, **fields)
@@ -106,6 +108,7 @@ def ready_seconds(recognizer, **fields):
 
 
 def start(recognizer):
+    recognizer.stream(rate=RATE, phrases=["zzyzxian"])  # Loads what a daemon loads at launch.
     words = sorted({word for entry in phrase_lists().values() for word in entry["phrases"]})
     lookup, rng = default_model().pronouncer.lexicon.lookup, random.Random(1)
     known, new = [w for w in words if lookup(w)], [w for w in words if not lookup(w)]
