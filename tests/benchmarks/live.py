@@ -36,12 +36,22 @@ def peer(whole):
     return hear
 
 
-def measure(hear, clips):
-    """Percent of word errors, and CPU seconds per second."""
-    began = time.process_time()
-    heard = [hear(samples) for samples, _ in clips]
-    cpu = (time.process_time() - began) * RATE / sum(len(samples) for samples, _ in clips)
-    return summed(map(word_errors, (said for _, said in clips), heard)).percent, cpu
+def measure(systems, clips):
+    """Each system's percent of word errors, and CPU seconds per second.
+
+    They take turns clip by clip, so that a machine whose speed drifts treats them alike.
+    """
+    heard, cpu = {name: [] for name in systems}, dict.fromkeys(systems, 0.0)
+    for samples, _ in clips:
+        for name, hear in systems.items():
+            began = time.process_time()
+            heard[name].append(hear(samples))
+            cpu[name] += time.process_time() - began
+    seconds, said = sum(len(samples) for samples, _ in clips) / RATE, [words for _, words in clips]
+    return {
+        name: (summed(map(word_errors, said, heard[name])).percent, cpu[name] / seconds)
+        for name in systems
+    }
 
 
 def main():
@@ -57,10 +67,11 @@ def main():
     }
     if not options.no_peer:
         systems["pocketsphinx, live"] = lambda: peer(whole=False)
-    results = {
-        system: [measure(new(), clips) for clips in sets.values()]
-        for system, new in systems.items()
-    }
+    by_set = [
+        measure({system: new() for system, new in systems.items()}, clips)
+        for clips in sets.values()
+    ]
+    results = {system: [figures[system] for figures in by_set] for system in systems}
     first = options.sets[0]
     columns = [f"Errors, `{name}`" for name in sets] + [f"CPU s per s, `{first}`", "Times as fast"]
     header("", *columns)
@@ -70,7 +81,8 @@ def main():
         row(system, *errors, f"{cpu:.4f}", f"{slowest / cpu:.1f}")
     save("live", {system: figures[0] for system, figures in results.items()})
     samples, said = zip(*sets[first], strict=True)
-    errors, _ = measure(ours(recognizer, "balanced"), [(np.concatenate(samples), " ".join(said))])
+    heard = ours(recognizer, "balanced")(np.concatenate(samples))
+    errors = word_errors(" ".join(said), heard).percent
     print(f"\n`{first}` joined into one `balanced` stream: {errors:.1f} % errors.")
 
 

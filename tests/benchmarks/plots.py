@@ -58,7 +58,7 @@ def capacity(axes, runs):
 
 def _cost_axes(axes, title):
     axes.set(title=title, xscale="log", xlabel=CPU, ylabel=ERRORS)
-    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_major_formatter(lambda x, _: f"{x:f}".rstrip("0").rstrip("."))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.xaxis.set_major_locator(matplotlib.ticker.LogLocator(subs=(1, 2, 5)))
 
