@@ -1,11 +1,13 @@
-"""The corpora as samples, and where a benchmark's figures go."""
+"""The corpora as samples, timing on them, and where a benchmark's figures go."""
 
 import json
+import time
 
 import numpy as np
 
 from streamdp.audio.files import read_audio
 from streamdp.training.corpus import read_corpus
+from streamdp.training.scoring import summed, word_errors
 from tests.support import ROOT, SHARED
 
 RATE = 16000
@@ -18,6 +20,24 @@ def clips_of(name):
         ((read_audio(one.path, RATE) * 32768).clip(-32768, 32767).astype(np.int16), one.text)
         for one in read_corpus(SHARED / "speech" / name)
     ]
+
+
+def in_turn(systems, clips):
+    """Each system's percent of word errors, and CPU seconds per second.
+
+    They take turns clip by clip, so that a machine whose speed drifts treats them alike.
+    """
+    heard, cpu = {name: [] for name in systems}, dict.fromkeys(systems, 0.0)
+    for samples, _ in clips:
+        for name, hear in systems.items():
+            began = time.process_time()
+            heard[name].append(hear(samples))
+            cpu[name] += time.process_time() - began
+    seconds, said = sum(len(samples) for samples, _ in clips) / RATE, [words for _, words in clips]
+    return {
+        name: (summed(map(word_errors, said, heard[name])).percent, cpu[name] / seconds)
+        for name in systems
+    }
 
 
 def save(name, data):

@@ -8,11 +8,9 @@ import argparse
 import json
 import shutil
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pocketsphinx
 
 from streamdp import Recognizer
@@ -25,6 +23,7 @@ from streamdp.stream import SteppedStream
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
 from streamdp.warmup import load_usual_kernels
+from tests.benchmarks.harness import clips_of, header, in_turn, row
 from tests.speech import RATE, run, text
 from tests.support import SHARED
 
@@ -56,22 +55,13 @@ def peer(decoder, samples, whole=False):
     return decoder.hyp().hypstr if decoder.hyp() else ""
 
 
-def compare(name, corpus, decoders):
-    """Clip by clip in turn, so that all meet the same load on the machine."""
-    errors, cpu, seconds = {key: [] for key in decoders}, dict.fromkeys(decoders, 0.0), 0.0
-    for utterance in corpus:
-        samples = (read_audio(utterance.path, RATE) * 32768).clip(-32768, 32767).astype(np.int16)
-        seconds += len(samples) / RATE
-        for key, decode in decoders.items():
-            began = time.process_time()
-            heard = decode(samples)
-            cpu[key] += time.process_time() - began
-            errors[key].append(word_errors(utterance.text, heard))
-    print(f"\n| `{name}`, {len(corpus)} clips | Word errors | CPU / audio | CPU / pocketsphinx's |")
-    print("|---|---|---|---|")
-    for key in decoders:
-        figures = f"{cpu[key] / seconds:.3f} | {cpu[key] / cpu['pocketsphinx, live']:.2f}"
-        print(f"| {key} | {summed(errors[key]).percent:.1f} % | {figures} |", flush=True)
+def compare(name, decoders):
+    clips = clips_of(name)
+    figures = in_turn(decoders, clips)
+    _, theirs = figures["pocketsphinx, live"]
+    header(f"`{name}`, {len(clips)} clips", "Word errors", "CPU / audio", "CPU / pocketsphinx's")
+    for key, (errors, cpu) in figures.items():
+        row(key, f"{errors:.1f} %", f"{cpu:.3f}", f"{cpu / theirs:.2f}")
 
 
 def against_pocketsphinx(name, model, whole, **files):
@@ -80,7 +70,7 @@ def against_pocketsphinx(name, model, whole, **files):
     decoders["pocketsphinx, live"] = partial(peer, decoder)
     if whole:
         decoders["pocketsphinx, whole utterances"] = partial(peer, decoder, whole=True)
-    compare(name, read_corpus(SHARED / "speech" / name), decoders)
+    compare(name, decoders)
 
 
 def search_space(model, clips):

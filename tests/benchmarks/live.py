@@ -5,14 +5,13 @@ all clips, and it is not asked for partial results. We give partials and word gr
 """
 
 import argparse
-import time
 
 import numpy as np
 import pocketsphinx
 
 from streamdp import Recognizer
-from streamdp.training.scoring import summed, word_errors
-from tests.benchmarks.harness import RATE, clips_of, header, row, save
+from streamdp.training.scoring import word_errors
+from tests.benchmarks.harness import RATE, clips_of, header, in_turn, row, save
 from tests.speech import run, text
 
 PIECE = RATE // 10
@@ -22,36 +21,17 @@ def ours(recognizer, latency, **options):
     return lambda x: text(run(recognizer.stream(rate=RATE, latency=latency, **options), x, PIECE))
 
 
-def peer(whole):
+def peer():
     decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
 
     def hear(samples):
-        size = len(samples) if whole else PIECE
         decoder.start_utt()
-        for at in range(0, len(samples), size):
-            decoder.process_raw(samples[at : at + size].tobytes(), full_utt=whole)
+        for at in range(0, len(samples), PIECE):
+            decoder.process_raw(samples[at : at + PIECE].tobytes())
         decoder.end_utt()
         return decoder.hyp().hypstr if decoder.hyp() else ""
 
     return hear
-
-
-def measure(systems, clips):
-    """Each system's percent of word errors, and CPU seconds per second.
-
-    They take turns clip by clip, so that a machine whose speed drifts treats them alike.
-    """
-    heard, cpu = {name: [] for name in systems}, dict.fromkeys(systems, 0.0)
-    for samples, _ in clips:
-        for name, hear in systems.items():
-            began = time.process_time()
-            heard[name].append(hear(samples))
-            cpu[name] += time.process_time() - began
-    seconds, said = sum(len(samples) for samples, _ in clips) / RATE, [words for _, words in clips]
-    return {
-        name: (summed(map(word_errors, said, heard[name])).percent, cpu[name] / seconds)
-        for name in systems
-    }
 
 
 def main():
@@ -66,9 +46,9 @@ def main():
         "streamdp, `accurate`, no partials": lambda: ours(recognizer, "accurate", partials=False),
     }
     if not options.no_peer:
-        systems["pocketsphinx, live"] = lambda: peer(whole=False)
+        systems["pocketsphinx, live"] = peer
     by_set = [
-        measure({system: new() for system, new in systems.items()}, clips)
+        in_turn({system: new() for system, new in systems.items()}, clips)
         for clips in sets.values()
     ]
     results = {system: [figures[system] for figures in by_set] for system in systems}
