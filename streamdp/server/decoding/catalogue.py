@@ -20,7 +20,6 @@ _TRIAL_SECONDS = 3
 _COST_OF_SERVING = 1.75
 """Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
 _COST_WITHOUT_AUDIO = 0.004
-_SCORE_BYTES = {"float32": 4, "float16": 2}
 
 
 class Catalogue:
@@ -89,8 +88,10 @@ class Catalogue:
 
     def score_rows(self, options: StreamOptions) -> tuple[float, int] | tuple[None, None]:
         """With scores as input, the seconds and the bytes that a row takes."""
+        import numpy as np
+
         spec, model = options.input, self._models[options.model or ""]
         if not isinstance(spec, ScoresInput):
             return None, None
         width = len(spec.tokens or model.tokens.names)
-        return spec.frame_seconds or model.frame_seconds, width * _SCORE_BYTES[spec.dtype]
+        return spec.frame_seconds or model.frame_seconds, width * np.dtype(spec.dtype).itemsize

@@ -16,9 +16,6 @@ if TYPE_CHECKING:
 
 _LEAD_IN_SECONDS = 4.0
 """A resumed stream with no acoustic context makes two points more errors; with this much, none."""
-_SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}
-_HEAD_BYTES = 12
-"""Enough of the input to recognise a container."""
 
 
 def is_slow(command: Command) -> bool:
@@ -48,19 +45,22 @@ class Recognition:
 
     def push(self, data: bytes | list[PhoneSegment]) -> None:
         """Queue input for the stream's next steps."""
-        if self._audio and len(self._head) < _HEAD_BYTES and isinstance(data, bytes):
-            from streamdp.audio.containers import container_of
+        from streamdp.audio.containers import SIGNATURE_BYTES, container_of
 
-            self._head += data[:_HEAD_BYTES]
+        if self._audio and len(self._head) < SIGNATURE_BYTES and isinstance(data, bytes):
+            self._head += data[:SIGNATURE_BYTES]
             self.can_resume = self.can_resume and not container_of(self._head)
         self.stream.push(data)
 
     def next_chunk_position(self) -> int:
         """The bytes of input, in all, before which no step will decode anything. 0 if unknown."""
-        if not (self._audio and self._audio.rate and self.can_resume):
+        from streamdp.audio.pcm import Layout
+
+        audio = self._audio
+        if not (audio and audio.rate and self.can_resume):
             return 0
-        samples = int((self.stream.time + self.stream.wanted_seconds) * self._audio.rate)
-        return samples * self._audio.channels * _SAMPLE_BYTES[self._audio.encoding]
+        samples = int((self.stream.time + self.stream.wanted_seconds) * audio.rate)
+        return samples * Layout(audio.encoding, audio.rate, audio.channels).frame_bytes
 
     def do(self, command: Command) -> list[Report]:
         if isinstance(command, Mark):
