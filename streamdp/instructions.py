@@ -1,6 +1,7 @@
 """Processor instructions for kernels that Numba has no words for. LLVM makes them portable."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,14 @@ def emit_prefetch(builder: Any, address: Any) -> None:
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
 
 
-def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def splat(builder: Any, value: Any, width: int) -> Any:
+    """Emit a vector with `value` in every lane."""
+    single = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, _I32(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(_I32, width)(None))
+
+
+def element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Emit the address of `array.flat[index]`."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
@@ -39,7 +47,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to fetch `array.flat[index]` from memory, and go on. The index may be out of range."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit_prefetch(builder, _element(context, builder, array, *values))
+        emit_prefetch(builder, element(context, builder, array, *values))
 
     return types.void(array, types.intp), generate
 
@@ -54,17 +62,14 @@ def two_best(_: Any, scores: Any, wanted: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        spread = partial(splat, builder, width=_WIDTH)
+
         def at(argument: int, index: Any, kind: Any) -> Any:
-            address = _element(context, builder, signature.args[argument], values[argument], index)
+            address = element(context, builder, signature.args[argument], values[argument], index)
             return builder.bitcast(address, kind.as_pointer())
 
         def pick(a: Any, b: Any, relation: str = ">") -> Any:
             return builder.select(builder.fcmp_ordered(relation, a, b), a, b)
-
-        def spread(value: Any) -> Any:
-            vector = ir.VectorType(value.type, _WIDTH)(ir.Undefined)
-            vector = builder.insert_element(vector, value, _I32(0))
-            return builder.shuffle_vector(vector, vector, _INTS(None))
 
         def greatest(vector: Any) -> Any:
             name = f"llvm.vector.reduce.fmax.v{_WIDTH}f32"

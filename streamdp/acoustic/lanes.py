@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
-from streamdp.instructions import call, emit_prefetch, intrinsic
+from streamdp.instructions import call, element, emit_prefetch, intrinsic, splat
 from streamdp.kernel import inline
 
 LANES = 16
@@ -57,11 +57,6 @@ def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    single = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, _I32(0))
-    return _shuffle(builder, single, single, [0] * LANES)
-
-
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
     """Code generation for `emit`, with any plain number among its operands spread over lanes."""
 
@@ -69,7 +64,7 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
         operands = [
             value
             if kind == _lanes
-            else _splat(builder, context.cast(builder, value, kind, types.float32))
+            else splat(builder, context.cast(builder, value, kind, types.float32), LANES)
             for kind, value in zip(signature.args, values, strict=True)
         ]
         return emit(builder, *operands)
@@ -182,8 +177,7 @@ def get_spread(_: Any, array: Any, offset: Any) -> Any:
     """The value at an offset into an array's flat data, in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return _splat(builder, builder.load(builder.gep(data, [values[1]])))
+        return splat(builder, builder.load(element(context, builder, array, *values)), LANES)
 
     return _lanes(array, types.intp), generate
 
@@ -278,7 +272,7 @@ def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: 
             emit_prefetch(builder, builder.gep(word, [index(_PREFETCH_BYTES // 4)]))
             x = builder.load(_channel(context, builder, pairs, values[2], loop.index), align=4)
             for number, total in enumerate(sums):
-                weight = _splat(builder, builder.load(builder.gep(word, [index(number)])))
+                weight = splat(builder, builder.load(builder.gep(word, [index(number)])), LANES)
                 product = _multiply_pairs(context, builder, x, weight)
                 builder.store(builder.add(builder.load(total), product), total)
         results = _channel(context, builder, out, *values[3:])
