@@ -17,6 +17,10 @@ class Viterbi(NamedTuple):
     after: Doubles
     arc_out: Ints
 
+    def through(self, arcs: Records) -> Doubles:
+        """The score of the best path through each arc."""
+        return self.before[arcs["source"]] + arcs["score"] + self.after[arcs["target"]]
+
 
 def viterbi(lattice: Lattice) -> Viterbi:
     return Viterbi(*_viterbi(lattice.arcs, len(lattice.times)))

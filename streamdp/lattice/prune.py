@@ -43,7 +43,7 @@ def thin(lattice: Lattice, density: float, beam: float = math.inf) -> Lattice:
 
 
 def _ranked(arcs: Records, best: Viterbi, beam: float) -> Longs:
-    through = best.before[arcs["source"]] + arcs["score"] + best.after[arcs["target"]]
+    through = best.through(arcs)
     close = np.flatnonzero(through >= best.after[0] - beam - _ROUNDING)
     return close[np.argsort(-through[close], kind="stable")]
 

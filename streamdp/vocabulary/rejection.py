@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from streamdp.kernel import Doubles, Flags, Records
+from streamdp.kernel import Flags, Records
 from streamdp.language.automaton import LanguageModel, follow
 from streamdp.language.grammar.earley import Parser
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice, subgraph
@@ -79,21 +79,15 @@ class ParsedRejection(Rejection):
         return not said or self.parser.explain(said) is not None
 
 
-def _through(lattice: Lattice) -> Doubles:
-    """The score of the best path through each arc."""
-    arcs, best = lattice.arcs, viterbi(lattice)
-    return best.before[arcs["source"]] + arcs["score"] + best.after[arcs["target"]]
-
-
 def _without(lattice: Lattice, banned: Flags) -> Lattice | None:
     arcs = lattice.arcs.copy()
     arcs["score"][banned] = -np.inf
-    kept = _through(replace(lattice, arcs=arcs)) > -np.inf
+    kept = viterbi(replace(lattice, arcs=arcs)).through(arcs) > -np.inf
     return subgraph(lattice, kept) if kept.any() else None
 
 
 def _best_through(lattice: Lattice, wanted: Flags) -> Records:
     """The arcs of the best path that takes one of those `wanted`."""
     arcs = lattice.arcs.copy()
-    arcs["score"][np.where(wanted, _through(lattice), -np.inf).argmax()] += 1e6
+    arcs["score"][np.where(wanted, viterbi(lattice).through(arcs), -np.inf).argmax()] += 1e6
     return lattice.arcs[best_path(replace(lattice, arcs=arcs))]
