@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from streamdp.lattice.oracle import Oracle
     from streamdp.lattice.wordgraph import WordGraph
     from streamdp.options import PhoneSegment, Phrase
+    from streamdp.recognition.stream import Stream
     from streamdp.recognizer import Recognizer, Transcript
-    from streamdp.stream import Stream
 
 __all__ = [
     "Activity",

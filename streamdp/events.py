@@ -22,6 +22,9 @@ class Word(Struct, frozen=True, omit_defaults=True):
     confidence: float | None = None
     """The estimated probability that the word is right. Partials have none."""
     alignment: list[Edit] | None = None
+    written: str | None = None
+    """Its share of the written text. Where several words are written as one, as in "2022", the
+    first has all of it and the others have an empty string."""
 
 
 class Alternative(Struct, frozen=True):
@@ -63,6 +66,8 @@ class Partial(Struct, frozen=True, tag="partial"):
     stable: int
     """This many leading words will never change."""
     time: float
+    written: str = ""
+    """The text as a person would write it, with capitals, punctuation and digits."""
 
 
 class Final(Struct, frozen=True, tag="final", omit_defaults=True):
@@ -80,6 +85,8 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     lattice: Graph | None = None
     tags: list[str] | None = None
     parse: Parse | None = None
+    written: str | None = None
+    """The text as a person would write it. Every final from a stream has it."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):

@@ -90,6 +90,8 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
     input: Input
     model: str | None = None
     latency: Latency = "balanced"
+    revise: bool | None = None
+    """Whether the second pass revises the words. By default it does wherever it can."""
     partials: bool = True
     lattice: bool = True
     nbest: Annotated[int, Meta(ge=1, le=MAX_NBEST)] = 1

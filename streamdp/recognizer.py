@@ -11,14 +11,14 @@ from streamdp.audio.files import read_audio
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.frames import Frames, score_whole
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.models.default import open_model
 from streamdp.models.progress import Progress, silent
 from streamdp.options import Latency, StreamOptions, nested, parse
-from streamdp.recording import open_recording
-from streamdp.stream import Stream
+from streamdp.recognition.recording import open_recording
+from streamdp.recognition.stream import Stream
+from streamdp.recognition.warmup import load_usual_kernels
 from streamdp.vocabulary.files import with_files_read
-from streamdp.warmup import load_usual_kernels
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,11 @@ class Transcript:
     @property
     def text(self) -> str:
         return " ".join(final.text for final in self.finals if final.text)
+
+    @property
+    def written(self) -> str:
+        """The text with capitals, punctuation and digits."""
+        return " ".join(final.written for final in self.finals if final.written)
 
     @property
     def words(self) -> list[Word]:

@@ -6,7 +6,7 @@ its own floor, and speech does so several times a second.
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Flags
+from streamdp.kernels.compiling import Doubles, Flags
 
 RISE = 1.6
 """Nats (7 dB) above the floor, in any band. The level of steady noise spans about 1."""

@@ -52,6 +52,14 @@ DeviceOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 SaveOption = Annotated[bool, typer.Option("--save", help="Store the result in the --model folder.")]
 LatencyOption = Annotated[Latency, typer.Option("--latency", help="Trades delay for accuracy.")]
+ReviseOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--revise/--no-revise",
+        help="Run the second pass, which halves the errors and writes punctuation.",
+        show_default="on",
+    ),
+]
 PhrasesOption = Annotated[
     Path | None,
     typer.Option("--phrases", metavar="FILE", help="Words and phrases to favour, one a line."),

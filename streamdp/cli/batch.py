@@ -16,7 +16,7 @@ from streamdp.cli.progress import complain, warn
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice
 from streamdp.options import PhoneSegment
-from streamdp.recording import Recording, open_recording
+from streamdp.recognition.recording import Recording, open_recording
 
 Engine = Callable[[Recording], Iterable[Event | PhoneSegment]]
 """Decodes here or on a daemon, or for the format `phones` only recognises phones."""

@@ -50,8 +50,8 @@ def command(
     )
     loaded = arguments.load_model(model)
     from streamdp.models.progress import tracked
+    from streamdp.recognition.warmup import load_all_kernels
     from streamdp.training.evaluation import judge, report
-    from streamdp.warmup import load_all_kernels
 
     outcomes = []
     with reporting() as progress:

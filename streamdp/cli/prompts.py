@@ -10,7 +10,7 @@ from streamdp.acoustic.templates import Features
 from streamdp.cli.progress import console, warn
 from streamdp.cli.remote import client_errors
 from streamdp.errors import InputError, RequestError
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.models.templates import Take
 from streamdp.training.templates.takes import checked_label, next_sound, prepared, whole_take
 from streamdp_client import Microphone

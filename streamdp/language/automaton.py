@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Ints, frozen, inline
+from streamdp.kernels.compiling import Floats, Ints, frozen, inline
 
 NO_STATE = -1
 

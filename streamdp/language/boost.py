@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, frozen
+from streamdp.kernels.compiling import Floats, frozen
 from streamdp.language.automaton import NO_STATE, Automaton, pack
 
 

@@ -18,7 +18,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Floats, Ints, Longs, frozen
+from streamdp.kernels.compiling import Doubles, Floats, Ints, Longs, frozen
 
 Context = Literal["0-0", "1-0", "1-1"]
 """How many expected phones an edit depends on, to its left and to its right."""

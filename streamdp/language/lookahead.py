@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Ints, Records, as_int, frozen, inline
+from streamdp.kernels.compiling import Floats, Ints, Records, as_int, frozen, inline
 from streamdp.language.automaton import NO_STATE, Automaton, lower_bound
 from streamdp.language.tree import Tree
 

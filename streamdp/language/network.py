@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.instructions import prefetch
-from streamdp.kernel import Floats, Records, as_int, frozen, inline, kernel, typed_once
+from streamdp.kernels.compiling import Floats, Records, as_int, frozen, inline, kernel, typed_once
+from streamdp.kernels.instructions import prefetch
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow, pack
 from streamdp.language.lookahead import (
     Lookahead,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Records, frozen
+from streamdp.kernels.compiling import Records, frozen
 
 ROOT = 0
 NO_LABEL = -1

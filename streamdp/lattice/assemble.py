@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamdp.errors import InputError
-from streamdp.kernel import Doubles, Records
+from streamdp.kernels.compiling import Doubles, Records
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice, own_words
 
 MAX_MAGNITUDE = 1e15

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Ints, Records, allocating_kernel
+from streamdp.kernels.compiling import Doubles, Ints, Records, allocating_kernel
 from streamdp.lattice.graph import NO_WORD, Lattice
 
 FEATURES = ("bias", "log odds", "acoustic misfit", "neighbours' log odds")

@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 from msgspec import Struct
 
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import best_path
 

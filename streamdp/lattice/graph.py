@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Flags, Records
+from streamdp.kernels.compiling import Doubles, Flags, Records
 
 NO_WORD = -1
 

@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 from msgspec import Struct
 
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.language.text.comparing import scored_words
 from streamdp.lattice.assemble import split_phrases
 from streamdp.lattice.graph import NO_WORD, Lattice

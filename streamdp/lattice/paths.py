@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Ints, Records, allocating_kernel, inline
+from streamdp.kernels.compiling import Doubles, Ints, Records, allocating_kernel, inline
 from streamdp.lattice.graph import Lattice
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from streamdp.kernel import Flags, Ints, Longs, Records, allocating_kernel, inline
+from streamdp.kernels.compiling import Flags, Ints, Longs, Records, allocating_kernel, inline
 from streamdp.lattice.graph import NO_WORD, Lattice, subgraph
 from streamdp.lattice.paths import Viterbi, trace_back, viterbi
 

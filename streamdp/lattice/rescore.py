@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.errors import LimitError
-from streamdp.kernel import Doubles, Ints, Records, allocating_kernel, inline
+from streamdp.kernels.compiling import Doubles, Ints, Records, allocating_kernel, inline
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel, follow
 from streamdp.language.ngram.tables import EMPTY_HISTORY, UNKNOWN
 from streamdp.lattice.graph import NO_WORD, Lattice, own_words

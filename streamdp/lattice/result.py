@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.events import Alternative, Arc, Graph, Word
-from streamdp.kernel import Doubles, Ints, Records
+from streamdp.kernels.compiling import Doubles, Ints, Records
 from streamdp.lattice.confidence import confidences, spoken_arcs
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest as best_sentences

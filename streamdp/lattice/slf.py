@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamdp.errors import InputError
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.assemble import GAP, assemble
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 

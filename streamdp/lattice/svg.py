@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import best_path
 from streamdp.lattice.subtitles import columns

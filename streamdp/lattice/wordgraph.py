@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Alternative, Final, Word
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from streamdp.errors import ModelError
-from streamdp.kernel import frozen
+from streamdp.kernels.compiling import frozen
 
 FORMAT = 1
 MANIFEST = "manifest.json"

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamdp.acoustic.templates import Features
 from streamdp.frames import Block, Frames
-from streamdp.kernel import Floats, Records
+from streamdp.kernels.compiling import Floats, Records
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation

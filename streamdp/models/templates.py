@@ -11,7 +11,7 @@ import numpy as np
 
 from streamdp.acoustic.templates import Features, Projection
 from streamdp.errors import ModelError
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.language.tokens import Tokens
 from streamdp.models.costs import phone_search
 from streamdp.models.folder import Arrays, ModelFolder

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamdp.events import Edit
-from streamdp.kernel import Doubles, Floats, Ints, Longs, kernel
+from streamdp.kernels.compiling import Doubles, Floats, Ints, Longs, kernel
 from streamdp.language.confusions import GARBAGE_ROW, EditTable
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import NO_LABEL, Pronunciation

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Longs, Records
+from streamdp.kernels.compiling import Flags, Longs, Records
 from streamdp.language.network import Network
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.search.column import new_column

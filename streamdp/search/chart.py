@@ -14,7 +14,7 @@ import numpy as np
 
 from streamdp.errors import LimitError
 from streamdp.frames import Frames
-from streamdp.kernel import Doubles, Floats, Ints, Longs, frozen
+from streamdp.kernels.compiling import Doubles, Floats, Ints, Longs, frozen
 from streamdp.language.automaton import NO_STATE, Automaton, pack
 from streamdp.language.grammar.earley import Chart, Parser, Reading
 from streamdp.language.lookahead import BLOCK, Lookahead, build_lookahead

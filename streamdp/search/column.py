@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Ints, Records, as_int, inline, kernel, typed_once
+from streamdp.kernels.compiling import Ints, Records, as_int, inline, kernel, typed_once
 from streamdp.search.settings import Limits
 
 TOKEN = np.dtype(

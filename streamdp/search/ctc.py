@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.instructions import mask_of, prefetch, two_best
-from streamdp.kernel import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
+from streamdp.kernels.compiling import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
+from streamdp.kernels.instructions import mask_of, prefetch, two_best
 from streamdp.language.network import (
     Language,
     Network,

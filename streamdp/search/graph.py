@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Ints, Longs, Records, allocating_kernel, inline
+from streamdp.kernels.compiling import Doubles, Ints, Longs, Records, allocating_kernel, inline
 from streamdp.lattice.graph import Lattice
 from streamdp.search.trace import Trace
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from streamdp.events import Edit
 from streamdp.frames import Frames
-from streamdp.kernel import Records
+from streamdp.kernels.compiling import Records
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.search.settings import Settings

@@ -23,7 +23,7 @@ import numpy as np
 
 from streamdp.events import Edit
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
+from streamdp.kernels.compiling import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
 from streamdp.language.confusions import GARBAGE_ROW, EditTable
 from streamdp.language.network import Language, Network, leaf_at, node_at, roots
 from streamdp.language.tokens import Tokens

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Ints, frozen
+from streamdp.kernels.compiling import Ints, frozen
 from streamdp.language.automaton import NO_STATE, LanguageModel, follow, pack
 from streamdp.language.lexicon.pronouncer import Lexicon
 from streamdp.language.network import Network

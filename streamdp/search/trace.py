@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Ints, Records, inline, kernel, typed_once
+from streamdp.kernels.compiling import Ints, Records, inline, kernel, typed_once
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import ARC, NO_WORD
 from streamdp.search.column import Column, clear_proposals, probe

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamdp.kernel import Flags, Records, as_int, inline, kernel
+from streamdp.kernels.compiling import Flags, Records, as_int, inline, kernel
 from streamdp.language.automaton import NO_STATE
 from streamdp.language.network import (
     Language,

@@ -29,6 +29,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     workers: int = 1
     models: tuple[tuple[str | None, str | None], ...] = ((None, None),)
     """Names and folders. Without a name a model keeps its own; no folder means the default."""
+    revise: bool = True
+    """For the streams that do not say."""
     max_streams: int = STREAMS_PER_WORKER
     max_beam: float = 200.0
     max_active: int = 10_000

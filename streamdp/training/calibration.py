@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.audio.files import read_audio
-from streamdp.decoder import Decoder
 from streamdp.errors import InputError, ModelError
-from streamdp.inputs import open_source
-from streamdp.kernel import Doubles, Flags, Floats
+from streamdp.kernels.compiling import Doubles, Flags, Floats
 from streamdp.language.text.comparing import scored_words
 from streamdp.lattice.confidence import FEATURES, features, logistic
 from streamdp.lattice.graph import Lattice
@@ -21,6 +19,8 @@ from streamdp.lattice.paths import best_path, posteriors
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, tracked
 from streamdp.options import AudioInput, Latency, StreamOptions
+from streamdp.recognition.inputs import open_source
+from streamdp.recognition.segmenter import Segmenter
 from streamdp.search.interface import Effort
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import degrade
@@ -73,12 +73,12 @@ def _search_graphs(model: Model, samples: Floats, rate: int, latency: Latency) -
     options = StreamOptions(input=AudioInput(rate=rate), latency=latency, lattice=False)
     recorder, effort = _Recorder(model.network, model.settings, model.second_pass), Effort()
     source = open_source(model, options, effort)
-    decoder = Decoder(model.searches["audio"], recorder, options, source, effort)
+    segmenter = Segmenter(model.searches["audio"], recorder, options, source, effort)
     for block in source.feed(samples):
-        decoder.advance(block, False)
+        segmenter.advance(block, False)
     for block in source.finish():
-        decoder.advance(block, False)
-    decoder.end_segment("end")
+        segmenter.advance(block, False)
+    segmenter.end_segment("end")
     source.close()
     return recorder.seen
 

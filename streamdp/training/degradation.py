@@ -3,7 +3,7 @@
 import numpy as np
 import soxr
 
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 
 CLEAN, NOISE, ROOM, TELEPHONE = range(4)
 

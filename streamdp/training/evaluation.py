@@ -8,10 +8,10 @@ from streamdp.events import Final, Notice
 from streamdp.lattice.wordgraph import WordGraph
 from streamdp.models.model import Model
 from streamdp.options import StreamOptions, parse
+from streamdp.recognition.recording import open_recording
+from streamdp.recognition.stream import SteppedStream
 from streamdp.recognizer import decode
-from streamdp.recording import open_recording
 from streamdp.search.interface import Effort
-from streamdp.stream import SteppedStream
 from streamdp.training.corpus import Utterance
 from streamdp.training.scoring import Errors, summed, word_errors
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
-from streamdp.kernel import Flags, Records
+from streamdp.kernels.compiling import Flags, Records
 from streamdp.language.automaton import LanguageModel, follow
 from streamdp.language.grammar.earley import Parser
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice, subgraph

@@ -20,16 +20,16 @@ from threadpoolctl import threadpool_limits
 from streamdp.acoustic import conformer
 from streamdp.acoustic.conformer.linear import Linears, linear, pack_linears
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
-from streamdp.acoustic.lanes import LANES, aligned_zeros
 from streamdp.audio.files import read_audio
 from streamdp.frames import Block, Frames, regular_times
-from streamdp.kernel import Floats, kernel
+from streamdp.kernels.compiling import Floats, kernel
+from streamdp.kernels.lanes import LANES, aligned_zeros
 from streamdp.models.conformer import convert
 from streamdp.models.default import default_model
 from streamdp.models.progress import silent
+from streamdp.recognition.warmup import load_usual_kernels
 from streamdp.training.corpus import read_corpus
 from streamdp.training.evaluation import judge, report
-from streamdp.warmup import load_usual_kernels
 from tests.acoustic.conformer.twin import twin_steps
 from tests.acoustic.onnx_networks import Graph
 from tests.support import SHARED

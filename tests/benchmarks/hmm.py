@@ -19,10 +19,10 @@ from streamdp.models.build import Recipe, build_model
 from streamdp.models.model import Model
 from streamdp.models.progress import silent
 from streamdp.options import AudioInput, StreamOptions
-from streamdp.stream import SteppedStream
+from streamdp.recognition.stream import SteppedStream
+from streamdp.recognition.warmup import load_usual_kernels
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
-from streamdp.warmup import load_usual_kernels
 from tests.benchmarks.harness import clips_of, header, in_turn, row
 from tests.speech import RATE, run, text
 from tests.support import SHARED

@@ -7,15 +7,15 @@ import sys
 import time
 from functools import cache, partial
 
-from streamdp.decoder import Decoder
 from streamdp.events import Final
-from streamdp.inputs import open_source
 from streamdp.language.confusions import CONTEXTS, unit_table
 from streamdp.language.network import Network
 from streamdp.models.costs import UNIT_PROBABILITY
 from streamdp.models.default import default_model
 from streamdp.options import PhoneSegment, PhonesInput, StreamOptions
-from streamdp.recording import open_recording
+from streamdp.recognition.inputs import open_source
+from streamdp.recognition.recording import open_recording
+from streamdp.recognition.segmenter import Segmenter
 from streamdp.search.interface import Effort
 from streamdp.search.levels import LevelSearch
 from streamdp.training.corpus import read_corpus
@@ -51,12 +51,12 @@ def decode(recordings, new_search=MODEL.searches["phones"]):
     for segments, said, _ in recordings:
         began, effort = time.process_time(), Effort()
         source = open_source(MODEL, options, effort)
-        decoder = Decoder(new_search, vocabulary, options, source, effort)
+        segmenter = Segmenter(new_search, vocabulary, options, source, effort)
         for block in source.feed(segments):
-            decoder.advance(block, False)
-        decoder.end_segment("end")
+            segmenter.advance(block, False)
+        segmenter.end_segment("end")
         cpu_seconds += time.process_time() - began
-        heard = " ".join(event.text for event in decoder.events if isinstance(event, Final))
+        heard = " ".join(event.text for event in segmenter.events if isinstance(event, Final))
         errors.append(word_errors(said, heard))
     seconds = sum(seconds for _, _, seconds in recordings)
     return f"{summed(errors).percent:.1f} %", f"{seconds / cpu_seconds:.0f} ×"

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.acoustic.lanes import LANES, get, get_spread, put, scratch, spread
-from streamdp.kernel import Floats, Ints, inline, kernel
+from streamdp.kernels.compiling import Floats, Ints, inline, kernel
+from streamdp.kernels.lanes import LANES, get, get_spread, put, scratch, spread
 
 FRAME_SAMPLES = 320
 _HOP = FRAME_SAMPLES // 2

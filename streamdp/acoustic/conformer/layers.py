@@ -16,7 +16,8 @@ from streamdp.acoustic.conformer.linear import (
     round_to_pairs,
     standardise,
 )
-from streamdp.acoustic.lanes import (
+from streamdp.kernels.compiling import Floats, inline, kernel
+from streamdp.kernels.lanes import (
     LANES,
     TILE,
     Lanes,
@@ -31,7 +32,6 @@ from streamdp.acoustic.lanes import (
     scratch,
     spread,
 )
-from streamdp.kernel import Floats, inline, kernel
 
 WIDTH = 144
 HIDDEN = 576

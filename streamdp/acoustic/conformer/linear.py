@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.acoustic.lanes import (
+from streamdp.kernels.compiling import Floats, Longs, inline, kernel
+from streamdp.kernels.lanes import (
     TILE,
     Lanes,
     get,
@@ -23,7 +24,6 @@ from streamdp.acoustic.lanes import (
     spread,
     sqrt,
 )
-from streamdp.kernel import Floats, Longs, inline, kernel
 
 LENGTH = 32000.0
 _NORM_EPSILON = 1e-5

@@ -26,7 +26,8 @@ from streamdp.acoustic.conformer.layers import (
     project,
 )
 from streamdp.acoustic.conformer.linear import Linears, Shorts, linear, standardise
-from streamdp.acoustic.lanes import (
+from streamdp.kernels.compiling import Floats, Ints, inline, kernel
+from streamdp.kernels.lanes import (
     LANES,
     TILE,
     aligned_zeros,
@@ -37,7 +38,6 @@ from streamdp.acoustic.lanes import (
     scratch,
     spread,
 )
-from streamdp.kernel import Floats, Ints, inline, kernel
 
 BLOCKS = 4
 TOKENS = 192

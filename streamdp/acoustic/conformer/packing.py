@@ -7,7 +7,7 @@ import numpy as np
 from streamdp.acoustic.conformer.layers import HEAD, HEADS, LOG2_E, WIDTH
 from streamdp.acoustic.conformer.linear import LENGTH, pack_linears
 from streamdp.acoustic.conformer.network import BLOCKS, TOKENS, Network
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 
 Layer = tuple[Floats, Floats]
 """The weight and bias of `x @ weight + bias`."""

@@ -11,10 +11,10 @@ from streamdp.acoustic.conformer.layers import WIDTH
 from streamdp.acoustic.conformer.network import BLOCKS, new_memory, run
 from streamdp.acoustic.conformer.packing import pack
 from streamdp.acoustic.conformer.silence import SilenceWatch
-from streamdp.acoustic.lanes import LANES
 from streamdp.errors import ModelError
 from streamdp.frames import Block, Frames, regular_times
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
+from streamdp.kernels.lanes import LANES
 
 
 class Preset(NamedTuple):

@@ -6,7 +6,7 @@ for a while, and every band must stay at the level that it had then.
 
 import numpy as np
 
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 
 PATIENCE = 96
 """Frames of steady sound without speech before the network rests: more than any look-ahead."""

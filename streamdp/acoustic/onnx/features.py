@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from streamdp.errors import ModelError
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 
 RATE = 16000
 HOP = 160

@@ -10,7 +10,7 @@ from streamdp.acoustic.onnx.features import HOP, RATE, FeatureWindows, extra
 from streamdp.acoustic.onnx.layouts import read_layout
 from streamdp.errors import ModelError
 from streamdp.frames import Block, Frames, regular_times
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 
 TAIL_SECONDS = 0.66
 """Silence scored after a stream's end, as in sherpa-onnx's examples: these networks emit late."""

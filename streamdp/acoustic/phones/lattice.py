@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.language.lexicon.phoneset import BOUNDARY
 from streamdp.language.tokens import Tokens
 from streamdp.options import PhoneSegment

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamdp.errors import InputError, LimitError, StreamdpError
 from streamdp.frames import Block, Frames
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.phoneset import BOUNDARIES, SILENCES, find_phone, split_phones
 from streamdp.language.tokens import Tokens, is_special
 from streamdp.options import MAX_OFFSET_SECONDS, PhoneSegment

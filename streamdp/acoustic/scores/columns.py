@@ -6,7 +6,7 @@ import numpy as np
 
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Notice
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.phoneset import SILENCES, SPELLINGS, find_phone
 from streamdp.language.tokens import Tokens, is_special
 from streamdp.options import ScoresInput

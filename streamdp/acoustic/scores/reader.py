@@ -13,7 +13,7 @@ from streamdp.acoustic.scores.files import NPY_SIGNATURE
 from streamdp.errors import InputError
 from streamdp.events import Notice
 from streamdp.frames import Block, Frames, regular_times
-from streamdp.kernel import Flags, Floats
+from streamdp.kernels.compiling import Flags, Floats
 from streamdp.language.tokens import Tokens
 from streamdp.options import Scale, ScoresInput
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamdp.errors import ModelError
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.textfile import read_bytes
 
 _BYTE_ORDER_MARK = 0x11223344

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdp.acoustic.sphinx.params import Params
 from streamdp.errors import ModelError
-from streamdp.kernel import Doubles, inline, kernel
+from streamdp.kernels.compiling import Doubles, inline, kernel
 
 _LOG_FLOOR = 1e-4
 _MAX_GAIN = 20.0

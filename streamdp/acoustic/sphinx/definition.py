@@ -7,7 +7,7 @@ import numpy as np
 
 from streamdp.acoustic.sphinx.binary import Cursor
 from streamdp.errors import ModelError
-from streamdp.kernel import Longs
+from streamdp.kernels.compiling import Longs
 from streamdp.textfile import to_utf8
 
 MAX_PHONES = 255

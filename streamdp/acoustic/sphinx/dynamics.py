@@ -10,7 +10,7 @@ import numpy as np
 
 from streamdp.acoustic.sphinx.params import Params
 from streamdp.errors import ModelError
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 
 REACH = 4
 """Frames on each side that a feature may depend on."""

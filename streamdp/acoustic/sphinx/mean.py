@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Longs
+from streamdp.kernels.compiling import Doubles, Longs
 
 MEMORY_FRAMES = 1000
 """Of sound. Older frames fade, so that a new speaker or room is followed within seconds."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.acoustic.lanes import LANES, get, put
-from streamdp.kernel import Doubles, Floats, Ints, Longs, inline, vector_kernel
+from streamdp.kernels.compiling import Doubles, Floats, Ints, Longs, inline, vector_kernel
+from streamdp.kernels.lanes import LANES, get, put
 
 NATS_PER_COST = 0.25
 """A cost is one byte: how far a senone lies below the frame's best, in these steps."""

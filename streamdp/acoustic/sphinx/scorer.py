@@ -18,7 +18,7 @@ from streamdp.acoustic.sphinx.mixtures import NATS_PER_COST, Costs, Mixtures, se
 from streamdp.acoustic.sphinx.onsets import AHEAD, onset_costs
 from streamdp.acoustic.sphinx.params import Params
 from streamdp.frames import Block, Frames, regular_times
-from streamdp.kernel import Doubles, Flags, Floats, Ints, Longs
+from streamdp.kernels.compiling import Doubles, Flags, Floats, Ints, Longs
 
 
 class Preset(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamdp.kernel import Floats, vector_kernel
+from streamdp.kernels.compiling import Floats, vector_kernel
 
 _HALF, _LIMIT = np.float32(0.5), np.float32(6.0)
 # Lambert's continued fraction for tanh, cut after ten terms, as a ratio of polynomials in x².

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.hamafile import read_tensors
-from streamdp.kernel import Floats, Longs
+from streamdp.kernels.compiling import Floats, Longs
 from streamdp.language.lexicon.g2p_kernels import attention_energy, normalise, update_gru
 
 _ALPHABET = 39

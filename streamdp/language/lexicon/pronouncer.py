@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, Ints, frozen, kernel
+from streamdp.kernels.compiling import Floats, Ints, frozen, kernel
 from streamdp.language.lexicon.g2p import guess_all
 from streamdp.language.lexicon.phoneset import find_phone
 from streamdp.language.tokens import Tokens

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.errors import InputError, LimitError
-from streamdp.kernel import Floats, Ints, Longs
+from streamdp.kernels.compiling import Floats, Ints, Longs
 from streamdp.language.ngram.tables import END, START, NGrams, Order, standard_spellings
 from streamdp.textfile import to_utf8
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamdp.kernel import Doubles, Ints, Longs
+from streamdp.kernels.compiling import Doubles, Ints, Longs
 from streamdp.language.ngram.tables import END, START, NGrams, Order
 
 _NEVER = 1e-99

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from streamdp.errors import InputError
-from streamdp.kernel import Floats, Longs
+from streamdp.kernels.compiling import Floats, Longs
 from streamdp.language.ngram.tables import NGrams, Order, standard_spellings
 from streamdp.textfile import read_bytes
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Ints, Longs, frozen
+from streamdp.kernels.compiling import Floats, Ints, Longs, frozen
 from streamdp.language.automaton import NO_STATE, Automaton, LanguageModel
 
 START, END, UNKNOWN = "<s>", "</s>", "<unk>"

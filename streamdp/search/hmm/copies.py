@@ -13,7 +13,7 @@ A boundary's `node` is its left phone and its `phase` is its set of right contex
 
 from typing import NamedTuple
 
-from streamdp.kernel import Flags, Records, inline, kernel
+from streamdp.kernels.compiling import Flags, Records, inline, kernel
 from streamdp.language.network import Language, node_at, roots
 from streamdp.language.tree import ROOT
 from streamdp.search.column import Column

@@ -8,7 +8,7 @@ have turned the scales, and the loser might have been wanted in the word graph: 
 
 import numpy as np
 
-from streamdp.kernel import Records, inline, kernel
+from streamdp.kernels.compiling import Records, inline, kernel
 from streamdp.language.network import Language, node_at
 from streamdp.language.tree import ROOT
 from streamdp.search.column import Column, clear_proposals, probe, propose

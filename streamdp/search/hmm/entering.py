@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Records, as_int, inline
+from streamdp.kernels.compiling import Records, as_int, inline
 from streamdp.language.network import Language, node_at, roots
 from streamdp.language.tree import ROOT
 from streamdp.search.column import Column, Path, offer

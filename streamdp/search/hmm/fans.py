@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Flags, Ints, Longs, Records
+from streamdp.kernels.compiling import Doubles, Flags, Ints, Longs, Records
 
 INSIDE, FIRST, LAST, ALONE = range(4)
 """A phone's position in its word. FIRST and LAST are bits."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Floats, Records, as_int, inline, typed_once
+from streamdp.kernels.compiling import Floats, Records, as_int, inline, typed_once
 from streamdp.language.network import Language, node_at
 from streamdp.search.column import Column, Path, offer
 from streamdp.search.hmm.copies import Copies, copy_of

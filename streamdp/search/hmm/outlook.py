@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamdp.kernel import inline, kernel
+from streamdp.kernels.compiling import inline, kernel
 from streamdp.language.network import LOOKAHEADS, Language, after_word, leaf_at, node_at
 from streamdp.search.hmm.copies import NO_RIVAL, Copies, first_phone, next_rival
 from streamdp.search.settings import Limits

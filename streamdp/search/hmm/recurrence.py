@@ -14,7 +14,7 @@ noises are hypotheses at the root; they end as arcs without a word, and keep the
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, Records, inline, kernel
+from streamdp.kernels.compiling import Floats, Records, inline, kernel
 from streamdp.language.network import Language, node_at
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import NO_WORD

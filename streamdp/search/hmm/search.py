@@ -7,7 +7,7 @@ search adds a last score, which is both the senone and the onset of garbage.
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Ints, frozen
+from streamdp.kernels.compiling import Flags, Ints, frozen
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import BeamSearch

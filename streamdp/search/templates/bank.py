@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamdp.kernel import Floats, Ints, frozen
+from streamdp.kernels.compiling import Floats, Ints, frozen
 
 NATS = 4.0
 """For each frame and unit of cosine distance: templates then score on the scale of grammars."""

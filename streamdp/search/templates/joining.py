@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Records, inline, kernel, vector_kernel
+from streamdp.kernels.compiling import Doubles, Records, inline, kernel, vector_kernel
 from streamdp.lattice.graph import ARC, NO_WORD
 from streamdp.search.templates.matching import Matches
 from streamdp.search.templates.moves import Moves

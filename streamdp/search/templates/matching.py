@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernel import Floats, inline, vector_kernel
+from streamdp.kernels.compiling import Floats, inline, vector_kernel
 from streamdp.search.templates.bank import NATS, WARP, Bank, Lengths
 
 _BEGINS_AT_ONCE = 256

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Ints, Records, kernel
+from streamdp.kernels.compiling import Doubles, Ints, Records, kernel
 from streamdp.language.automaton import NO_STATE
 from streamdp.language.network import Language, Network, at_end
 from streamdp.lattice.graph import NO_WORD

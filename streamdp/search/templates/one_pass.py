@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Floats, Ints, Longs, inline, kernel
+from streamdp.kernels.compiling import Floats, Ints, Longs, inline, kernel
 from streamdp.language.network import Language, Network, node_at, roots
 from streamdp.language.tree import ROOT
 from streamdp.search.beam import BeamSearch

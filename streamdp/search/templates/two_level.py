@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Doubles, Floats, Longs, Records
+from streamdp.kernels.compiling import Doubles, Floats, Longs, Records
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.search.templates.bank import NATS, References
 from streamdp.search.templates.joining import Background, join, near_best

@@ -13,7 +13,7 @@ from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:
     from streamdp.models.model import Model
-    from streamdp.stream import SteppedStream
+    from streamdp.recognition.stream import SteppedStream
 
 _RATE = 16_000
 _TRIAL_SECONDS = 3
@@ -34,7 +34,7 @@ class Catalogue:
 
         from streamdp.models.default import open_model
         from streamdp.models.progress import silent
-        from streamdp.warmup import load_all_kernels
+        from streamdp.recognition.warmup import load_all_kernels
 
         for name, folder in self._settings.models:
             model = open_model(folder, progress or silent)
@@ -79,10 +79,12 @@ class Catalogue:
             Notice("capped", f"`{field}` was lowered to this server's limit of {cap:g}")
             for field, cap in capped.items()
         ]
+        if options.revise is None and not self._settings.revise:
+            options = msgspec.structs.replace(options, revise=False)
         return msgspec.structs.replace(options, model=name, **capped), notices
 
     def open(self, options: StreamOptions) -> "SteppedStream":
-        from streamdp.stream import SteppedStream
+        from streamdp.recognition.stream import SteppedStream
 
         return SteppedStream(self._models[options.model or ""], options)
 

@@ -11,7 +11,7 @@ from streamdp.server.monitoring.logs import log
 from streamdp.server.protocols.jobs import Report
 
 if TYPE_CHECKING:
-    from streamdp.stream import SteppedStream
+    from streamdp.recognition.stream import SteppedStream
 
 
 class Meter:

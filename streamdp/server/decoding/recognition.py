@@ -12,7 +12,7 @@ from streamdp.server.decoding.meter import Meter
 from streamdp.server.protocols.jobs import Change, Command, Done, Flush, Mark, Ready, Report, Start
 
 if TYPE_CHECKING:
-    from streamdp.stream import SteppedStream
+    from streamdp.recognition.stream import SteppedStream
 
 _LEAD_IN_SECONDS = 4.0
 """A resumed stream with no acoustic context makes two points more errors; with this much, none."""

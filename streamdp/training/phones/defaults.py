@@ -15,7 +15,7 @@ from streamdp.models.costs import DEFAULT_COSTS, costs_text
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.pronunciations import LEARNED, gather_dictionary
-from streamdp.recording import Recording
+from streamdp.recognition.recording import Recording
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import degrade
 from streamdp.training.phones.examples import example_of, pronouncing

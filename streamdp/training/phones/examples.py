@@ -13,8 +13,7 @@ from streamdp.acoustic.phones.lattice import phone_lattice
 from streamdp.acoustic.phones.reader import PhoneReader, phone_finder
 from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.frames import Frames
-from streamdp.inputs import Source, open_source
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.phoneset import split_phones
 from streamdp.language.lexicon.pronouncer import guesses
 from streamdp.language.text.comparing import scored_words
@@ -23,7 +22,8 @@ from streamdp.language.tree import Pronunciation
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent, tracked
 from streamdp.options import PhoneSegment, PhonesInput, StreamOptions, parse
-from streamdp.recording import Recording, open_recording
+from streamdp.recognition.inputs import Source, open_source
+from streamdp.recognition.recording import Recording, open_recording
 from streamdp.search.interface import Effort
 from streamdp.textfile import read_text
 from streamdp.training.corpus import Utterance, read_corpus

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Longs
+from streamdp.kernels.compiling import Longs
 from streamdp.language.confusions import (
     EXPECTED,
     FLOOR,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import Doubles, Floats
+from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.models.templates import Group, Take, references_of
 from streamdp.search.templates.bank import NATS, Bank, Lengths, Template
 from streamdp.search.templates.matching import match, no_matches

@@ -8,7 +8,7 @@ import numpy as np
 from streamdp.acoustic.phones.lattice import phone_lattice
 from streamdp.acoustic.phones.reader import PhoneReader
 from streamdp.frames import Frames, score_whole
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.sounds import Sounds
 from streamdp.language.text.comparing import scored_words
 from streamdp.models.costs import edit_table

@@ -19,7 +19,7 @@ from streamdp.acoustic.conformer.scorer import PADDING
 from streamdp.acoustic.templates import PROJECTIONS, Projection, unit
 from streamdp.audio.files import read_audio
 from streamdp.frames import Frames, score_whole
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.models.default import default_model
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import CLEAN, NOISE, ROOM, TELEPHONE, degrade

@@ -12,7 +12,7 @@ from streamdp.audio.files import AudioFile
 from streamdp.audio.pcm import Pcm
 from streamdp.errors import InputError
 from streamdp.frames import Frames
-from streamdp.kernel import Flags, Floats
+from streamdp.kernels.compiling import Flags, Floats
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.models.templates import Take
 from streamdp.training.corpus import Utterance

@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 
 from streamdp.acoustic.templates import unit
-from streamdp.kernel import Floats, Longs, allocating_kernel
+from streamdp.kernels.compiling import Floats, Longs, allocating_kernel
 
 CLUSTER_SIZE = 10
 """A cluster is split if it has more takes, ..."""

@@ -6,6 +6,7 @@ from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.lattice.paths import best_path
+from streamdp.recognition.segment import NO_FRAMES
 from streamdp.search.interface import Effort
 from streamdp.search.settings import Settings
 from streamdp.search.templates import moves as template_moves
@@ -13,7 +14,6 @@ from streamdp.search.templates import search as template_search
 from streamdp.search.templates.bank import Cluster, References, Template
 from streamdp.search.templates.search import TemplateSearch, garbage_score
 from streamdp.search.templates.two_level import PLAIN, Speedups
-from streamdp.segment import NO_FRAMES
 from tests.search.problems import random_lexicon, random_lm, sentences, unpruned
 from tests.search.templates.twin import as_frames, best_sentence, random_clusters, random_rows
 

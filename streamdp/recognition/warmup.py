@@ -5,17 +5,17 @@ import sys
 import numpy as np
 
 from streamdp.events import Word
-from streamdp.kernel import awaits_caching
+from streamdp.kernels.compiling import awaits_caching
 from streamdp.language.confusions import unit_table
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple, summarise
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, done_by_child, to_parent
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
+from streamdp.recognition.segment import NO_FRAMES
+from streamdp.recognition.stream import Stream
 from streamdp.search.alignment import Channel, align
 from streamdp.search.trace import open_segment
-from streamdp.segment import NO_FRAMES
-from streamdp.stream import Stream
 from streamdp.vocabulary.choice import prepare
 
 

@@ -13,7 +13,7 @@ from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError
 from streamdp.events import Notice
 from streamdp.frames import AcousticModel, Block, Frames, Scorer
-from streamdp.kernel import Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
 from streamdp.search.interface import Effort

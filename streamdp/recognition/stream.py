@@ -9,13 +9,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamdp.decoder import Decoder
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event
 from streamdp.frames import Block
-from streamdp.inputs import open_source
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment, StreamOptions, Update, parse
+from streamdp.recognition.inputs import open_source
+from streamdp.recognition.segmenter import Segmenter
 from streamdp.search.interface import Effort
 from streamdp.vocabulary.choice import vocabulary_for
 from streamdp.vocabulary.files import with_files_read
@@ -37,10 +37,10 @@ class Stream:
         self._effort = Effort()
         vocabulary = vocabulary_for(model, options)
         self._source = open_source(model, options, self._effort)
-        self._decoder = Decoder(
+        self._segmenter = Segmenter(
             model.searches[kind], vocabulary, options, self._source, self._effort
         )
-        self._decoder.events += vocabulary.notices
+        self._segmenter.events += vocabulary.notices
         self._queue: deque[Data] = deque()
         self._blocks: Iterator[Block] = iter(())
         self._open = True
@@ -53,7 +53,7 @@ class Stream:
     @property
     def in_speech(self) -> bool:
         """Whether speech has been heard that no final covers yet."""
-        return self._decoder.in_speech
+        return self._segmenter.in_speech
 
     def feed(self, data: Data, *, partials: bool = True) -> list[Event]:
         """Decode more input, cut anywhere. Finals are the same with `partials` or without."""
@@ -66,14 +66,14 @@ class Stream:
         """End the segment now. There is always a final, and the stream goes on."""
         self._check_open()
         self._commit_all(self._source.flush)
-        self._decoder.end_segment("flush")
+        self._segmenter.end_segment("flush")
         return self._take_events()
 
     def finish(self) -> list[Event]:
         """End the last segment, and the stream."""
         self._check_open()
         self._commit_all(self._source.finish)
-        self._decoder.end_segment("end")
+        self._segmenter.end_segment("end")
         self.close()
         return self._take_events()
 
@@ -89,8 +89,8 @@ class Stream:
         vocabulary = vocabulary_for(self._model, options)
         self._work_off(False)
         self._options = options
-        self._decoder.update(vocabulary)
-        self._decoder.events += vocabulary.notices
+        self._segmenter.update(vocabulary)
+        self._segmenter.events += vocabulary.notices
         return self._take_events()
 
     def abort(self) -> list[Event]:
@@ -100,7 +100,7 @@ class Stream:
             # The input may be broken here too. What came before it still counts.
             with suppress(StreamdpError):
                 self._commit_all(self._source.flush)
-            self._decoder.end_segment("error")
+            self._segmenter.end_segment("error")
             self.close()
         return self._take_events()
 
@@ -118,11 +118,11 @@ class Stream:
             while (block := next(self._blocks, None)) is None and self._queue:
                 self._blocks = self._source.feed(self._queue.popleft())
         finally:
-            self._decoder.events += self._source.take_notices()
+            self._segmenter.events += self._source.take_notices()
             self._effort.seconds = self._source.seconds
             cpu["input"] += max(0.0, time.thread_time() - began - (cpu["acoustic"] - scoring))
         if block is not None:
-            self._decoder.advance(block, partials)
+            self._segmenter.advance(block, partials)
         return block is not None
 
     def _work_off(self, partials: bool) -> None:
@@ -136,7 +136,7 @@ class Stream:
         self._work_off(False)
 
     def _take_events(self) -> list[Event]:
-        events, self._decoder.events = self._decoder.events, []
+        events, self._segmenter.events = self._segmenter.events, []
         return events
 
     def _check_open(self) -> None:
@@ -166,13 +166,13 @@ class SteppedStream(Stream):
 
     def step(self, partials: bool = True) -> list[Event] | None:
         """Decode one chunk of the queued input. None if there is nothing to do or to report."""
-        if self._advance(partials) or self._decoder.events:
+        if self._advance(partials) or self._segmenter.events:
             return self._take_events()
         return None
 
     def hand_over(self) -> list[Event]:
         """End with only the stable words. Their `settled` says where another stream goes on."""
         if self._open:
-            self._decoder.settle_stable_words()
+            self._segmenter.settle_stable_words()
             self.close()
         return self._take_events()

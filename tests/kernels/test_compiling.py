@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernel import frozen, kernel, typed_once
+from streamdp.kernels.compiling import frozen, kernel, typed_once
 
-STEP = "from streamdp.kernel import inline\n@inline\ndef step(x: int) -> int:\n    return x + {}\n"
+STEP = """
+from streamdp.kernels.compiling import inline
+@inline
+def step(x: int) -> int:
+    return x + {}
+"""
 MAIN = """
-from streamdp.kernel import awaits_caching, kernel
+from streamdp.kernels.compiling import awaits_caching, kernel
 from steps import step
 @kernel
 def twice(x: int) -> int:

@@ -8,7 +8,7 @@ import pytest
 from streamdp import Activity, Checkpoint, InputError, Partial, RequestError
 from streamdp.models.default import default_model
 from streamdp.options import AudioInput, StreamOptions
-from streamdp.stream import SteppedStream
+from streamdp.recognition.stream import SteppedStream
 from tests.speech import RATE, clip, finals, joined, run, silence, text
 from tests.support import CLIPS, DATA
 

@@ -16,8 +16,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
-from streamdp.instructions import call, element, emit_prefetch, intrinsic, splat
-from streamdp.kernel import inline
+from streamdp.kernels.compiling import inline
+from streamdp.kernels.instructions import call, element, emit_prefetch, intrinsic, splat
 
 LANES = 16
 TILE = 6

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streamdp.instructions import mask_of, two_best
-from streamdp.kernel import kernel
+from streamdp.kernels.compiling import kernel
+from streamdp.kernels.instructions import mask_of, two_best
 
 
 @kernel

@@ -5,13 +5,13 @@ from collections import deque
 
 import msgspec
 
-from streamdp.endpoint import Break, next_break
 from streamdp.events import Activity, Checkpoint, Event, Final, Partial, Reason
 from streamdp.frames import Block, Frames
-from streamdp.inputs import Source
 from streamdp.options import StreamOptions
+from streamdp.recognition.endpoint import Break, next_break
+from streamdp.recognition.inputs import Source
+from streamdp.recognition.segment import NO_FRAMES, Result, Segment
 from streamdp.search.interface import Effort, SearchFactory
-from streamdp.segment import NO_FRAMES, Result, Segment
 from streamdp.vocabulary.choice import Vocabulary
 
 CUT_SECONDS = 2.5
@@ -25,7 +25,7 @@ MAX_UPDATES = 4
 """Waiting for their audio to be decoded. With more, the newest replaces the last."""
 
 
-class Decoder:
+class Segmenter:
     def __init__(
         self,
         new_search: SearchFactory,

@@ -11,7 +11,7 @@ import pytest
 
 from streamdp.acoustic.conformer.layers import gate, gelu
 from streamdp.acoustic.conformer.linear import linear, pack_linears
-from streamdp.acoustic.lanes import LANES, exp2, get, put
+from streamdp.kernels.lanes import LANES, exp2, get, put
 from tests.support import ROOT
 
 

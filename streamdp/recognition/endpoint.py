@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamdp.frames import Frames
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 
 IDLE_SECONDS = 5.0
 """A segment without speech is dropped after this long."""

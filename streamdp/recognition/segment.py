@@ -6,15 +6,15 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from streamdp.endpoint import MIN_FRAME_RATE, SoFar
 from streamdp.events import Parse, Word
 from streamdp.frames import Frames
-from streamdp.kernel import Doubles
+from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import Summary, simple, summarise
 from streamdp.options import StreamOptions
+from streamdp.recognition.endpoint import MIN_FRAME_RATE, SoFar
 from streamdp.search.interface import Aligner, Effort, Search
 from streamdp.vocabulary.choice import Vocabulary
 

@@ -1,0 +1,1 @@
+"""What every hot loop is made from."""
