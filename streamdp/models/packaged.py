@@ -53,6 +53,24 @@ TRIGRAM = PackagedFile(
     "db21d0642286677699e6dbc859d2e5395570222361999387ce60f6e1d01995d6",
 )
 SPHINX_ENGLISH = PackagedFile("pocketsphinx", "5.1.1", "pocketsphinx/model/en-us/en-us")
+MOONSHINE_ENCODER = PackagedFile(
+    "moonshine-voice",
+    "0.1.0",
+    "moonshine_voice/assets/tiny-en/encoder_model.ort",
+    "94e90a4654fc45cdfedb77c4c08e1739f48862998e58fada384b25118134f221",
+)
+MOONSHINE_DECODER = PackagedFile(
+    "moonshine-voice",
+    "0.1.0",
+    "moonshine_voice/assets/tiny-en/decoder_model_merged.ort",
+    "cf524c4862d36e9e5ab032eddc73637efd822d70e868ac575cf1a46e1e4708a0",
+)
+MOONSHINE_TOKENS = PackagedFile(
+    "moonshine-voice",
+    "0.1.0",
+    "moonshine_voice/assets/tiny-en/tokenizer.bin",
+    "6884b35fd6377d4c4d32336a0bc152f36b64d1e45b6503683cdc238250a8472d",
+)
 
 DATA = Path(__file__).parent / "data"
 """Our own small generated files."""
