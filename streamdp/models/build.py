@@ -16,12 +16,12 @@ from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import NGrams, compile_ngrams
 from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
-from streamdp.models import texts
+from streamdp.models import revision, texts
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
 from streamdp.models.packaged import TRIGRAM
-from streamdp.models.parts import lm_arrays, network_groups
+from streamdp.models.parts import lm_arrays, network_groups, word_array
 from streamdp.models.progress import Progress, silent
 from streamdp.models.pronunciations import Warn, gather_dictionary, pronounce_vocabulary
 from streamdp.models.weights import checked, for_vocabulary
@@ -60,7 +60,9 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
         texts.add_variants(entries, prose, acoustics.tokens)
     texts.add_initialisms(entries, prose, acoustics.tokens)
     progress("Compiling the language model", None)
-    ngrams = _ngrams(recipe, prose, warn)
+    ngrams, domain = _ngrams(recipe, prose, warn)
+    if domain:
+        extra["domain"] = {"words": word_array(domain)}
     lm, counts = compile_ngrams(ngrams), [len(order.words) for order in ngrams.orders]
     del ngrams
     lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress)
@@ -69,6 +71,9 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     if recipe.second_pass:
         progress("Compiling the second pass", None)
         extra["second_pass"] = lm_arrays(compile_ngrams(read_lm(recipe.second_pass, warn)))
+    open_vocabulary = recipe.lm is None and recipe.text_weight != 1
+    if acoustics.kind == "conformer" and open_vocabulary and (weights := revision.arrays()):
+        extra["revision"] = weights
     adapted = recipe.texts and acoustics.kind == "conformer"
     large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
     settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
@@ -120,8 +125,11 @@ def _acoustics(recipe: Recipe) -> Acoustics:
     return acoustics
 
 
-def _ngrams(recipe: Recipe, prose: Prose, warn: Warn) -> NGrams:
+def _ngrams(recipe: Recipe, prose: Prose, warn: Warn) -> tuple[NGrams, list[str]]:
+    """With the words that set the text apart from the general model, if there are both."""
     if recipe.text_weight == 1:
-        return texts.alone(prose)
+        return texts.alone(prose), []
     general = read_lm(recipe.lm or TRIGRAM.path(), warn)
-    return texts.mixed_in(general, prose, recipe.text_weight) if recipe.texts else general
+    if not recipe.texts:
+        return general, []
+    return texts.mixed_in(general, prose, recipe.text_weight), texts.domain_words(general, prose)

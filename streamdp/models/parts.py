@@ -1,6 +1,7 @@
 """How each part of a model is laid out as arrays in its folder."""
 
 import json
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,14 +12,23 @@ from streamdp.language.tree import Tree
 from streamdp.models.folder import Arrays, ModelFolder
 
 
+def word_array(words: Iterable[str]) -> np.ndarray:
+    return np.frombuffer(json.dumps(list(words), ensure_ascii=False).encode(), np.uint8)
+
+
+def read_word_array(array: np.ndarray) -> list[str]:
+    words: list[str] = json.loads(array.tobytes())
+    return words
+
+
 def lm_arrays(lm: LanguageModel) -> Arrays:
-    words = np.frombuffer(json.dumps(list(lm.words), ensure_ascii=False).encode(), np.uint8)
+    words = word_array(lm.words)
     return {**lm.automaton._asdict(), "words": words, "start": np.array([lm.start], np.int32)}
 
 
 def read_lm_arrays(arrays: Arrays) -> LanguageModel:
     automaton = Automaton(*(arrays[name] for name in Automaton._fields))
-    return LanguageModel(json.loads(arrays["words"].tobytes()), automaton, int(arrays["start"][0]))
+    return LanguageModel(read_word_array(arrays["words"]), automaton, int(arrays["start"][0]))
 
 
 def network_groups(lm: LanguageModel, network: Network) -> dict[str, Arrays]:

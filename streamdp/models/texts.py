@@ -1,5 +1,6 @@
 """Adapts a language model to the user's own prose."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,6 +21,8 @@ LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
 CONFORMER_SETTINGS = {"lm_weight": 0.9, "word_bonus": 0.0, "blank_penalty": 1.0}
 """A language model that knows the field earns more trust. A few sets of weights did about as well
 on training speech, and this one did best on the test set of telephone calls."""
+DOMAIN_RATIO, DOMAIN_COUNT = 8, 2
+"""A word marks a text's field if it is this much likelier there, and occurs this often."""
 _VARIANTS = 4000
 _HELD_OUT = 5
 """One part in this many of the text is held out to estimate its weight."""
@@ -57,6 +60,20 @@ def mixed_in(general: NGrams, prose: Prose, weight: float | None) -> NGrams:
             best = best_weight(general, rest, sentences[-held_out:])
             weight = min(max(best, LEAST_WEIGHT), MOST_WEIGHT)
     return mix(general, estimate(sentences, words, ORDER), weight)
+
+
+def domain_words(general: NGrams, prose: Prose) -> list[str]:
+    """The words that mark the text's field, as it spells them, the commonest first."""
+    counts = Counter(word for sentence in prose.sentences for word in sentence)
+    unigrams = general.orders[0]
+    rows = zip(unigrams.words[:, 0].tolist(), unigrams.log_prob.tolist(), strict=True)
+    usual = {folded(general.words[number]): math.exp(log_prob) for number, log_prob in rows}
+    spellings, total = prose.spellings(), counts.total()
+    return [
+        spellings.get(word, word)
+        for word, count in counts.most_common()
+        if count >= DOMAIN_COUNT and count / total >= DOMAIN_RATIO * usual.get(word, 0)
+    ]
 
 
 def add_initialisms(entries: Entries, prose: Prose, tokens: Tokens) -> None:

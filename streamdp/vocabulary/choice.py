@@ -131,7 +131,7 @@ def _shelf(model: Model) -> _Shelf:
 def _compile(model: Model, options: StreamOptions) -> Vocabulary:
     phrases = checked_phrases(options.phrases or [])
     if options.grammar is None:
-        network, respelling, notices = favour(model, _shelf(model).index, phrases)
+        network, respelling, notices, *_ = favour(model, _shelf(model).index, phrases)
         return Vocabulary(network, model.settings, model.second_pass, notices, respelling)
     rules = read_rules(options.grammar)
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None

@@ -35,10 +35,23 @@ _EVERYDAY_LOG_PROB = -8.5
 _PUNCTUATION = ',;:!?"“”()'
 
 
+class Listed(NamedTuple):
+    """A phrase that can be pronounced. Its two spellings have as many words."""
+
+    written: Words
+    """As the user spelt it."""
+    words: Words
+    """As the model spells it."""
+    boost: float
+
+
 class Favoured(NamedTuple):
     network: Network
     respelling: Respelling
     notices: list[Notice]
+    phrases: list[Listed]
+    ways: dict[str, Ways]
+    """The pronunciations of the phrases' words, `sounds_like` included, by the model's spelling."""
 
 
 def index_words(model: Model) -> dict[str, int]:
@@ -54,14 +67,17 @@ def favour(model: Model, index: Mapping[str, int], phrases: Sequence[Phrase]) ->
     ways[UNKNOWN] = []
     numbering = _Numbering(model, index, ways)
     floor = FLOOR - FLOOR_SLOPE * math.log(max(len(phrases), _SMALLEST_SIZE) / _USUAL_SIZE)
-    steps, spellings = [], dict[Words, Words]()
+    steps, listed, spellings = [], [], dict[Words, Words]()
     for words, phrase in spelt:
         if words and all(ways[word] for word in words):
             numbers = [numbering.number(word) for word in words]
             steps.append(numbering.steps(numbers, floor, phrase.boost))
-            spellings.setdefault(tuple(numbering.names[number] for number in numbers), words)
+            plain = tuple(numbering.names[number] for number in numbers)
+            listed.append(Listed(spellings.setdefault(plain, words), plain, phrase.boost))
     network = model.network.boosted(*compile_boost(steps), numbering.lexicon, numbering.names)
-    return Favoured(network, Respelling(spellings), notices + unpronounceable(wordless))
+    lexicon = {numbering.names[number]: each for number, each in numbering.lexicon.items()}
+    notices += unpronounceable(wordless)
+    return Favoured(network, Respelling(spellings), notices, listed, lexicon)
 
 
 class _Names(Sequence[str]):

@@ -1,6 +1,8 @@
 import pytest
 
 from streamdp import Recognizer
+from streamdp.models.folder import ModelFolder
+from streamdp.models.parts import read_word_array
 from tests.speech import RATE, joined, run, text
 from tests.support import CLIPS
 
@@ -19,6 +21,19 @@ def test_prose_teaches_a_model_new_words_and_keeps_the_old(streamdp, tmp_path):
         run(adapted.stream(rate=RATE), joined("forward", 1.0, "weather", 1.0, "numbers"))
     ).lower()
     assert heard == f"go forwerd ten meters {CLIPS['weather']} {CLIPS['numbers']}"
+
+
+def test_the_words_that_mark_a_text_are_stored_as_it_spells_them(streamdp, tmp_path):
+    rows = "-1 </s>\n-1 <s>\n-0.5 the\n-1 and\n-4 margin\n-4 rose\n"
+    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=6\n\\1-grams:\n{rows}\\end\\\n")
+    (tmp_path / "text").write_text(
+        "EBITDA rose. Margin and the EBITDA. Margin and Acme. The margin and Acme, and the ebitda."
+        " Margin.\n\nTHE MARGIN AND THE MARGIN"
+    )
+    flags = "--lm", tmp_path / "lm", "--text", tmp_path / "text"
+    assert streamdp("model", "build", tmp_path / "m", *flags)[0] == 0
+    stored = ModelFolder(tmp_path / "m").arrays("domain")["words"]
+    assert read_word_array(stored) == ["margin", "EBITDA", "Acme"]
 
 
 @pytest.mark.parametrize(

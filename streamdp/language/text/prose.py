@@ -1,6 +1,7 @@
 """Turns ordinary prose into sentences of spoken words in lower case."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 
@@ -24,6 +25,7 @@ _STOP = re.compile(r"""[.!?…。！？;:]["'”’»)\]*_]*$""")
 _ABBREVIATION = re.compile(
     r"\W*(?:(?i:mrs?|ms|dr|prof|st|vs|fig|approx|jr|sr)|[A-HJ-Z]|(?:[A-Za-z]\.)+[A-Za-z])\."
 )
+_LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
 _SHORT_LINE = 40
 """In text that is wrapped, a line shorter than this is a heading or ends its paragraph."""
 
@@ -33,18 +35,22 @@ class Prose:
         self.sentences: list[list[str]] = []
         self.initialisms: set[str] = set()
         """The words that were written in capitals among others that were not."""
+        self._written: Counter[str] = Counter()
         self._spoken = cache(_spoken)
 
     def add(self, text: str) -> None:
         text = _LARGE_AMOUNT.sub(_amount_in_order, _NOT_SPOKEN.sub(" ", text))
         for passage in _passages(text):
-            if not passage.isupper():
+            if not (shouted := passage.isupper()):
                 self.initialisms.update(
                     filter(is_initialism, re.findall(r"\b[A-Z]{2,}s?\b", passage))
                 )
             sentence: list[str] = []
             for token in passage.split():
-                words, ends = self._spoken(token)
+                words, written, ends = self._spoken(token)
+                if written and not shouted:
+                    # A capital that only starts a sentence says nothing about the word.
+                    self._written.update(written[not sentence and written[0][1:].islower() :])
                 sentence += words
                 if ends and sentence:
                     self.sentences.append(sentence)
@@ -52,12 +58,17 @@ class Prose:
             if sentence:
                 self.sentences.append(sentence)
 
+    def spellings(self) -> dict[str, str]:
+        """How each word is most often written in the middle of a sentence, by its lower case."""
+        return {word.lower(): word for word, _ in reversed(self._written.most_common())}
 
-def _spoken(token: str) -> tuple[Words, bool]:
-    """The token's usual reading, and whether it ends a sentence."""
+
+def _spoken(token: str) -> tuple[Words, Words, bool]:
+    """The token's usual reading, its words as they are written, and whether it ends a sentence."""
     ways = readings(token, lambda letters: True, spell_out=False)
     ends = bool(_STOP.search(token[-20:])) and not _ABBREVIATION.fullmatch(token)
-    return tuple(word.lower() for word in ways[0]) if ways else (), ends
+    written = tuple(_LETTERS.findall(token.replace("’", "'")))
+    return tuple(word.lower() for word in ways[0]) if ways else (), written, ends
 
 
 def _passages(text: str) -> Iterator[str]:
