@@ -14,6 +14,13 @@ class PackagedFile(NamedTuple):
     name: str
     sha256: str | None = None
 
+    def is_installed(self) -> bool:
+        """Whether the package is there, in the version that has this file."""
+        try:
+            return metadata.version(self.package) == self.version
+        except metadata.PackageNotFoundError:
+            return False
+
     def path(self) -> Path:
         """Where the file is, once it is known to be the right one."""
         remedy = f"run `pip install --force-reinstall {self.package}=={self.version}`"
