@@ -1,10 +1,11 @@
-"""A stream's events in the terminal: live captions, or plain finals in a pipe."""
+"""A stream's events in the terminal: live captions, or a line for each final in a pipe."""
 
 import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -20,12 +21,12 @@ MUTED_SECONDS = 4.0
 
 
 @contextmanager
-def captions(microphone: Microphone) -> Iterator[Callable[[Event], None]]:
-    """A function that shows an event."""
+def captions(microphone: Microphone, *, plain: bool) -> Iterator[Callable[[Event], None]]:
+    """A function that shows an event, in the written form unless `plain`."""
     if not sys.stdout.isatty():
-        yield _print_plainly
+        yield partial(_print, plain=plain)
         return
-    caption = _Caption(microphone)
+    caption = _Caption(microphone, plain)
     console = Console(highlight=False)
     with Live(caption, console=console, transient=True, refresh_per_second=12) as live:
 
@@ -33,40 +34,42 @@ def captions(microphone: Microphone) -> Iterator[Callable[[Event], None]]:
             if isinstance(event, Partial | Final):
                 caption.partial = event if isinstance(event, Partial) else None
                 live.refresh()
-            _print_plainly(event)
+            _print(event, plain)
 
         yield show
 
 
-def _print_plainly(event: Event) -> None:
+def _print(event: Event, plain: bool) -> None:
     if isinstance(event, Final) and event.text:
-        print(_line([event.text]), flush=True)
+        print(_line([event.text if plain else event.written or event.text]), flush=True)
     elif isinstance(event, Notice):
         warn(event.message)
 
 
 def _line(words: Iterable[str]) -> str:
     """Words come from users' phrase lists, and must not be able to steer the terminal."""
-    return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in " ".join(words))
+    line = " ".join(filter(None, words))
+    return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in line)
 
 
 class _Caption:
     """The sentence under way, above a level meter."""
 
-    def __init__(self, microphone: Microphone) -> None:
+    def __init__(self, microphone: Microphone, plain: bool) -> None:
         self.partial: Partial | None = None
+        self._plain = plain
         self._microphone = microphone
         self._signal_at = time.monotonic()
 
     def __rich__(self) -> Group:
         return Group(self._words(self.partial), self._meter())
 
-    @staticmethod
-    def _words(partial: Partial | None) -> Text:
-        words = [word.word for word in partial.words] if partial else []
-        stable = partial.stable if partial else 0
-        parts = [(words[:stable], "bold"), (words[stable:], "italic cyan")]
-        return Text(" ").join(Text(_line(part), style) for part, style in parts if part)
+    def _words(self, guess: Partial | None) -> Text:
+        if guess is None:
+            return Text()
+        words = [w.word if self._plain or w.written is None else w.written for w in guess.words]
+        parts = [(words[: guess.stable], "bold"), (words[guess.stable :], "italic cyan")]
+        return Text(" ").join(Text(_line(part), style) for part, style in parts if any(part))
 
     def _meter(self) -> Text:
         peak, now = self._microphone.level, time.monotonic()

@@ -19,6 +19,7 @@ from streamdp.cli.arguments import (
     ModelOption,
     PhrasesOption,
     RejectionOption,
+    ReviseOption,
     TokenOption,
     UrlOption,
     stream_fields,
@@ -43,6 +44,11 @@ def command(
     grammar: GrammarOption = None,
     rejection: RejectionOption = None,
     token: TokenOption = None,
+    revise: ReviseOption = None,
+    plain: Annotated[
+        bool,
+        typer.Option("--plain", help="Show spoken words, without capitals, punctuation or digits."),
+    ] = False,
 ) -> None:
     """Live captions from a microphone. Without --url it starts a daemon of its own."""
     from streamdp.cli.captions import captions
@@ -59,7 +65,7 @@ def command(
         microphone = stack.enter_context(Microphone(device))
         stack.enter_context(_on_first_interrupt(microphone.stop))
         fields = stream_fields(
-            phrases=phrases, grammar=grammar, latency=latency, rejection=rejection
+            phrases=phrases, grammar=grammar, latency=latency, rejection=rejection, revise=revise
         )
         greeting = f"Listening to “{microphone.name}”. Ctrl-C finishes; twice quits."
         console.print(greeting, style="dim", markup=False)
@@ -68,7 +74,7 @@ def command(
         else:
             client, fields["model"] = Client(url, token=token), model
         events = client.listen(microphone, partials=sys.stdout.isatty(), lattice=False, **fields)
-        with closing(events), captions(microphone) as show:
+        with closing(events), captions(microphone, plain=plain) as show:
             for event in events:
                 show(event)
 

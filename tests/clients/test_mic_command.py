@@ -39,7 +39,7 @@ def press_control_c(mic):
 def test_words_said_while_its_own_daemon_loads_are_kept_through_control_c(environment, tmp_path):
     # These are meant for some other daemon.
     others = {"STREAMDP_TOKEN": "secret", "STREAMDP_MODEL": str(tmp_path)}
-    with listening(environment | others) as mic:
+    with listening(environment | others, "--plain") as mic:
         play(DATA / "meeting.flac", environment)
         press_control_c(mic)
         # Standard error closes only when the daemon, which shares it, has gone too.
@@ -53,14 +53,16 @@ def test_a_pipe_gets_each_final_as_it_comes(environment, daemon, tmp_path):
     (tmp_path / "phrases").write_text("Please Call\n")
     with listening(environment, "--url", daemon.url, "--phrases", tmp_path / "phrases") as mic:
         play(DATA / "meeting.flac", environment)
-        assert re.fullmatch("Please Call .* meeting\n", mic.stdout.readline())
+        assert re.fullmatch(r"Please Call .* meeting\.?\n", mic.stdout.readline())
 
 
 def test_a_terminal_shows_settled_words_apart_from_tentative_ones(environment, daemon):
     screen, terminal = os.openpty()
     shown = b""
     environment = environment | {"TERM": "xterm", "NO_COLOR": "", "COLUMNS": "100"}
-    with listening(environment, "--url", daemon.url, stdout=terminal) as mic:
+    with listening(
+        environment, "--url", daemon.url, "--plain", "--no-revise", stdout=terminal
+    ) as mic:
         os.close(terminal)
         play(DATA / "meeting.flac", environment)
         press_control_c(mic)

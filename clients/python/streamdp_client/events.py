@@ -22,6 +22,8 @@ class Word(Struct, frozen=True, omit_defaults=True):
     end: float
     confidence: float | None = None
     alignment: list[Edit] | None = None
+    written: str | None = None
+    """Its share of the written text. Of several words written as one, the first has it all."""
 
 
 class Alternative(Struct, frozen=True):
@@ -66,6 +68,8 @@ class Partial(Struct, frozen=True, tag="partial"):
     words: list[Word]
     stable: int
     time: float
+    written: str = ""
+    """The text with capitals, punctuation and digits. An older daemon leaves it empty."""
 
 
 class Final(Struct, frozen=True, tag="final", omit_defaults=True):
@@ -82,6 +86,8 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     lattice: Graph | None = None
     tags: list[str] | None = None
     parse: Parse | None = None
+    written: str | None = None
+    """The text with capitals, punctuation and digits. An older daemon sends none."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):
@@ -122,3 +128,8 @@ class Transcript(Struct, frozen=True):
     @property
     def text(self) -> str:
         return " ".join(final.text for final in self.finals if final.text)
+
+    @property
+    def written(self) -> str:
+        """The text with capitals, punctuation and digits, if the daemon writes them."""
+        return " ".join(final.written or final.text for final in self.finals if final.text)

@@ -1,0 +1,42 @@
+"""What `streamdp mic` shows for an event."""
+
+import re
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from streamdp.cli.captions import captions
+from streamdp_client import Final, Partial, Transcript, Word
+
+SHARES = [("in", "In"), ("twenty", "2022,"), ("twenty", ""), ("two", ""), ("lee", "Lee.")]
+WORDS = [Word(word, at, at + 1, written=share) for at, (word, share) in enumerate(SHARES)]
+SPOKEN, WRITTEN = "in twenty twenty two lee", "In 2022, Lee."
+MICROPHONE = SimpleNamespace(level=0.5)
+
+
+def final(written):
+    return Final(0, 0, 5, SPOKEN, WORDS, [], "pause", 5, written=written)
+
+
+@pytest.mark.parametrize(
+    ("plain", "written", "shown"),
+    [(False, WRITTEN, WRITTEN), (True, WRITTEN, SPOKEN), (False, None, SPOKEN)],
+)
+def test_a_pipe_gets_the_written_form_where_there_is_one(capsys, plain, written, shown):
+    with captions(MICROPHONE, plain=plain) as show:
+        show(final(written))
+    assert capsys.readouterr().out == f"{shown}\n"
+
+
+def test_a_terminal_shows_each_words_share_of_the_written_form(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    with captions(MICROPHONE, plain=False) as show:
+        show(Partial(0, SPOKEN, WORDS, 4, 5, WRITTEN))
+    assert re.search(r"\x1b\[1mIn 2022,\x1b\[0m \x1b\[3;36mLee\.\x1b", capsys.readouterr().out)
+
+
+def test_a_transcript_from_an_older_daemon_is_written_as_it_was_spoken():
+    assert Transcript([final(WRITTEN), final(None)], []).written == f"{WRITTEN} {SPOKEN}"
