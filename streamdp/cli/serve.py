@@ -27,7 +27,8 @@ _MAX_LIMIT = 10_000_000
 def _option(usage: str, panel: str, help: str, **details: Any) -> Any:
     """`usage` is the flag and the name of its value. Every option is also a variable."""
     flag, _, metavar = usage.partition(" ")
-    variable = "STREAMDP_" + flag.removeprefix("--").upper().replace("-", "_")
+    name = flag.partition("/")[0].removeprefix("--")
+    variable = "STREAMDP_" + name.upper().replace("-", "_")
     return typer.Option(
         flag, metavar=metavar or None, envvar=variable, rich_help_panel=panel, help=help, **details
     )
@@ -64,6 +65,14 @@ def command(
             " that name no model get the first.",
         ),
     ] = None,
+    revise: Annotated[
+        bool,
+        _serving(
+            "--revise/--no-revise",
+            help="Run the second pass on streams that do not say. Off, a core serves more streams,"
+            " with more errors.",
+        ),
+    ] = _DEFAULT.revise,
     vosk_rate: Annotated[
         int,
         _serving(
@@ -150,6 +159,7 @@ def command(
         port=port,
         workers=workers,
         models=tuple(map(_model, model or [_BUILT_IN])),
+        revise=revise,
         vosk_rate=vosk_rate,
         max_streams=max_streams or STREAMS_PER_WORKER * workers,
         max_beam=max_beam,
