@@ -1,5 +1,6 @@
 """A bare client, so that tests see exactly what is on the wire."""
 
+import contextlib
 import functools
 import json
 
@@ -44,8 +45,10 @@ class Line:
         ).__enter__()
 
     def send(self, *messages):
-        for message in messages:
-            self.socket.send(json.dumps(message) if isinstance(message, dict) else message)
+        """The server may close before it has had them all. What it said is still there to read."""
+        with contextlib.suppress(ConnectionClosed):
+            for message in messages:
+                self.socket.send(json.dumps(message) if isinstance(message, dict) else message)
         return self
 
     def start(self, **fields):

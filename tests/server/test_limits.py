@@ -4,7 +4,6 @@ import struct
 import threading
 
 import pytest
-from websockets.exceptions import ConnectionClosed
 
 from streamdp.server.settings import MAX_BINARY_BYTES, MAX_QUEUED_BYTES, MAX_TEXT_BYTES
 from tests.daemon import Daemon, wait_for
@@ -38,14 +37,7 @@ def drop_rudely(line):
 def long_file(daemon):
     """An hour of speech that goes on arriving, as fast as it is read, until it is dropped."""
     line = Line(daemon).start(partials=False, lattice=False)
-
-    def send():
-        try:
-            line.send(*[speech("meeting") * 2] * 600)
-        except (ConnectionClosed, OSError):
-            return
-
-    threading.Thread(target=send, daemon=True).start()
+    threading.Thread(target=line.send, args=[speech("meeting") * 2] * 600, daemon=True).start()
     return line
 
 

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from tests.daemon import wait_for
 from tests.server.line import AUDIO, Line, heard, of_type, pieces, silence, speech, transcribe
 from tests.support import CLIPS, DATA
 
@@ -143,6 +144,12 @@ def test_a_mistake_comes_after_a_final_for_what_was_heard(daemon, mistake, cause
     assert (final["text"], final["reason"]) == (CLIPS["forward"], "error")
     assert (error["code"], line.close_code) == ("bad_request", 1008)
     assert cause in error["message"]
+
+
+def test_the_reason_for_a_close_can_be_read_after_sending_too_late(daemon):
+    line = Line(daemon).start().send("{")
+    wait_for(lambda: line.socket.close_code)
+    assert line.finish(speech("forward"))[-1]["code"] == "bad_request"
 
 
 def test_audio_sent_as_text_is_named_as_such(daemon):
