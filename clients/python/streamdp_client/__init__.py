@@ -1,12 +1,13 @@
 """The client of a streamdp daemon. These names are its whole public API.
 
-It loads neither Numba nor the decoder.
+It loads neither Numba nor the decoder. Its modules import each other relatively, because installed
+by itself the package has another name: see standalone/streamdp_client.py.
 """
 
-from streamdp_client.asynchronous import AsyncClient
-from streamdp_client.blocking import Client, Stream
-from streamdp_client.errors import ClientError
-from streamdp_client.events import (
+from .asynchronous import AsyncClient
+from .blocking import Client, Stream
+from .errors import ClientError
+from .events import (
     Activity,
     Alternative,
     Arc,
@@ -21,8 +22,8 @@ from streamdp_client.events import (
     Transcript,
     Word,
 )
-from streamdp_client.microphone import Microphone
-from streamdp_client.stream import AsyncStream
+from .microphone import Microphone
+from .stream import AsyncStream
 
 __all__ = [
     "Activity",

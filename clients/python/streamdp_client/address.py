@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from ssl import SSLContext
 from urllib.parse import urlsplit, urlunsplit
 
-from streamdp_client.errors import ClientError
+from .errors import ClientError
 
 DEFAULT_URL = "ws://127.0.0.1:2700"
 _SCHEMES = {"ws": "ws", "http": "ws", "wss": "wss", "https": "wss"}

@@ -10,14 +10,14 @@ from queue import SimpleQueue
 from ssl import SSLContext
 from typing import Any
 
-from streamdp_client.address import DEFAULT_URL, Address, stream_url
-from streamdp_client.errors import ClientError
-from streamdp_client.events import Event, Final, Notice, Transcript
-from streamdp_client.microphone import Microphone
-from streamdp_client.payload import Data, start_fields
-from streamdp_client.session import Session
-from streamdp_client.sources import AsyncSource, describe_bytes, open_source
-from streamdp_client.stream import AsyncStream
+from .address import DEFAULT_URL, Address, stream_url
+from .errors import ClientError
+from .events import Event, Final, Notice, Transcript
+from .microphone import Microphone
+from .payload import Data, start_fields
+from .session import Session
+from .sources import AsyncSource, describe_bytes, open_source
+from .stream import AsyncStream
 
 RETRY_SECONDS = 30.0
 BUFFER_BYTES = 1 << 25

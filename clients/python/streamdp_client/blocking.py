@@ -12,13 +12,13 @@ from queue import SimpleQueue
 from ssl import SSLContext
 from typing import Any, Self, TypeVar
 
-from streamdp_client.address import DEFAULT_URL
-from streamdp_client.asynchronous import BUFFER_BYTES, RETRY_SECONDS, AsyncClient
-from streamdp_client.errors import ClientError
-from streamdp_client.events import Event, Transcript
-from streamdp_client.payload import Data
-from streamdp_client.sources import Source
-from streamdp_client.stream import AsyncStream
+from .address import DEFAULT_URL
+from .asynchronous import BUFFER_BYTES, RETRY_SECONDS, AsyncClient
+from .errors import ClientError
+from .events import Event, Transcript
+from .payload import Data
+from .sources import Source
+from .stream import AsyncStream
 
 Result = TypeVar("Result")
 

@@ -11,8 +11,8 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.http11 import Response
 
-from streamdp_client.address import Address
-from streamdp_client.errors import ClientError, Interruption
+from .address import Address
+from .errors import ClientError, Interruption
 
 OPEN_SECONDS = 10.0
 SILENCE_SECONDS = 30.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamdp_client.errors import ClientError
+from .errors import ClientError
 
 PREFERRED_RATE = 16_000
 BLOCK_SECONDS = 0.04
@@ -118,6 +118,9 @@ class Microphone:
 def _portaudio() -> Any:
     try:
         import sounddevice  # Only now: servers have no PortAudio.
+    except ModuleNotFoundError:
+        advice = "install the client's extra `microphone`, or `pip install sounddevice`"
+        raise ClientError(f"a microphone needs sounddevice; {advice}", "microphone") from None
     except OSError:
         advice = "on Debian or Ubuntu, `sudo apt install libportaudio2`"
         raise ClientError(f"a microphone needs PortAudio; {advice}", "microphone") from None

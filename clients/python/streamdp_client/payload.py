@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamdp_client.errors import ClientError
+from .errors import ClientError
 
 Data = bytes | bytearray | memoryview | np.ndarray | Sequence[Any] | Mapping[str, Any]
 """Raw bytes, an array of samples or scores, or one or several phone segments."""

@@ -7,10 +7,10 @@ from typing import Any, get_args
 import msgspec
 import numpy as np
 
-from streamdp_client import payload
-from streamdp_client.backlog import Backlog, Entry
-from streamdp_client.errors import ClientError, Interruption
-from streamdp_client.events import Checkpoint, Event, Final, Notice, Partial
+from . import payload
+from .backlog import Backlog, Entry
+from .errors import ClientError, Interruption
+from .events import Checkpoint, Event, Final, Notice, Partial
 
 MESSAGE_BYTES = 1 << 16
 """Data is cut into messages of this size at most, well within a daemon's limit."""

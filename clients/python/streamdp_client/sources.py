@@ -9,10 +9,10 @@ from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from streamdp_client.errors import ClientError
-from streamdp_client.microphone import Microphone
-from streamdp_client.payload import Data, Fields, channels_last, start_fields
-from streamdp_client.session import MESSAGE_BYTES
+from .errors import ClientError
+from .microphone import Microphone
+from .payload import Data, Fields, channels_last, start_fields
+from .session import MESSAGE_BYTES
 
 Source = str | os.PathLike[str] | BinaryIO | Microphone | Data | Iterable[Data]
 AsyncSource = Source | AsyncIterable[Data]

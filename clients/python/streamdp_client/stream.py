@@ -7,12 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
-from streamdp_client.address import Address
-from streamdp_client.connection import Connection, Unreachable
-from streamdp_client.errors import ClientError, Interruption
-from streamdp_client.events import Event, Notice
-from streamdp_client.payload import Data
-from streamdp_client.session import Session
+from .address import Address
+from .connection import Connection, Unreachable
+from .errors import ClientError, Interruption
+from .events import Event, Notice
+from .payload import Data
+from .session import Session
 
 FIRST_DELAY_SECONDS = 0.1
 LONGEST_DELAY_SECONDS = 3.0
