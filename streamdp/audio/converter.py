@@ -23,6 +23,8 @@ class Converter:
         self.target_rate = target_rate or 0
         self.rate = 0
         """Of the input. It may change, as between the songs of a radio stream."""
+        self.channels = 1
+        """Of the input, before any is chosen."""
         self.notices: list[Notice] = []
         self._noticed: set[str] = set()
         self._channel = channel
@@ -107,7 +109,7 @@ class Converter:
             self._resampler = soxr.ResampleStream(rate, self.target_rate, 1)
 
     def _chosen_channels(self, frames: np.ndarray) -> np.ndarray:
-        channels = 1 if frames.ndim == 1 else frames.shape[1]
+        channels = self.channels = 1 if frames.ndim == 1 else frames.shape[1]
         if self._channel is None:
             return frames[:, 0] if channels == 1 else frames
         if not 0 <= self._channel < channels:

@@ -62,6 +62,7 @@ class AudioFile:
             self._first = list(itertools.islice(self._blocks, 1))
             on_failure.pop_all()
         self.rate = self._converter.target_rate or rate or _USUAL_RAW.rate
+        self.channels = self._converter.channels
         self.seconds = seconds
         """The length that the file claims, if it does."""
 

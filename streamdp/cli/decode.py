@@ -8,7 +8,9 @@ import typer
 
 from streamdp.cli import arguments
 from streamdp.cli.formats import FORMATS, GRAPH_FORMATS
+from streamdp.cli.outputs import choose_output
 from streamdp.cli.progress import reporting
+from streamdp.cli.terminal import standard_output
 from streamdp.errors import RequestError
 from streamdp.host import usable_cores
 from streamdp.options import Encoding, StreamOptions, parse
@@ -29,6 +31,7 @@ def command(
     url: arguments.UrlOption = None,
     token: arguments.TokenOption = None,
     latency: arguments.LatencyOption = "accurate",
+    revise: arguments.ReviseOption = None,
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
@@ -48,20 +51,34 @@ def command(
         ),
     ] = None,
     format: Annotated[
-        str,
+        str | None,
         typer.Option(
             "--format",
             metavar="FORMAT",
             help=f"{', '.join(FORMATS)} or phones.",
+            show_default="written on a terminal, else text",
             rich_help_panel=_OUTPUT,
         ),
-    ] = "text",
+    ] = None,
     output: Annotated[
-        Path | None,
+        str | None,
         typer.Option(
-            metavar="DIR", help="Write a file for each input here.", rich_help_panel=_OUTPUT
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file such as talk.srt, whose suffix sets the format; "
+            "or a folder, which gets a file for each input.",
+            rich_help_panel=_OUTPUT,
         ),
     ] = None,
+    plain: Annotated[
+        bool,
+        typer.Option(
+            "--plain",
+            help="In subtitles, the spoken words without capitals, punctuation or digits.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = False,
     nbest: Annotated[
         int | None,
         typer.Option(
@@ -122,6 +139,14 @@ def command(
             rich_help_panel=_AUDIO,
         ),
     ] = None,
+    split_channels: Annotated[
+        bool,
+        typer.Option(
+            "--split-channels",
+            help="Hear each channel by itself, as for the two sides of a call.",
+            rich_help_panel=_AUDIO,
+        ),
+    ] = False,
     scale: arguments.ScaleOption = None,
     tokens: Annotated[
         Path | None,
@@ -147,6 +172,12 @@ def command(
     ] = None,
 ) -> None:
     """Turn files of audio, scores or phones into words."""
+    if plain and format == "written":
+        raise RequestError("--plain is the opposite of --format written: leave one out")
+    destination = choose_output(output, format, len(files))
+    if plain and destination.format == "written":
+        destination = destination._replace(format="text")
+    format = destination.format
     for flag, given, needed in (
         ("--nbest", nbest is not None, "json"),
         ("--alignments", alignments, "json"),
@@ -157,12 +188,17 @@ def command(
             raise RequestError(f"{flag} goes with --format {needed}")
     if format == "phones" and url:
         raise RequestError("a daemon returns words: leave out --url to write phones")
+    if split_channels and channel is not None:
+        raise RequestError("--split-channels hears every channel: leave it or --channel out")
+    if split_channels and format in (*GRAPH_FORMATS, "phones"):
+        raise RequestError(f"{format} holds one channel: use --channel, not --split-channels")
     from streamdp.cli.batch import Batch
     from streamdp.language.tokens import read_tokens
 
     fields = arguments.stream_fields(
         model=model if url else None,
         latency=latency,
+        revise=revise,
         partials=False,
         lattice=format in ("json", *GRAPH_FORMATS),
         nbest=nbest,
@@ -182,15 +218,17 @@ def command(
         blank=blank,
         frame_seconds=frame_seconds,
     )
-    batch = Batch(files, fields, format, output, symbols)
+    batch = Batch(files, fields, destination, symbols, plain, split_channels)
+    batch.prepare(path for path in (phrases, grammar, tokens) if path)
     if format == "phones":
         engine = _phones(model, candidates or _CANDIDATES)
     else:
         engine = _remote(url, token) if url else _local(model)
     # One file's words appear as they are decoded, which is progress enough on a terminal.
-    shown = len(files) > 1 or output is not None or not sys.stdout.isatty()
-    with reporting(shown) as progress:
-        batch.run(engine, jobs or (1 if url else usable_cores()), progress)
+    is_live = len(files) == 1 and not (destination.file or destination.folder or split_channels)
+    out = standard_output()
+    with reporting(not (is_live and sys.stdout.isatty())) as progress:
+        batch.run(engine, jobs or (1 if url else usable_cores()), progress, out)
     raise typer.Exit(int(batch.failures > 0))
 
 

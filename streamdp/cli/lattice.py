@@ -9,7 +9,9 @@ import msgspec
 import typer
 
 from streamdp.cli import formats
+from streamdp.cli.outputs import check_symbols
 from streamdp.cli.progress import complain, warn
+from streamdp.cli.terminal import standard_output
 from streamdp.errors import InputError, LimitError, RequestError
 
 if TYPE_CHECKING:
@@ -37,12 +39,18 @@ Format = Annotated[
 Symbols = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Where to save the fst format's symbol table.")
 ]
+Plain = Annotated[
+    bool,
+    typer.Option(
+        "--plain", help="In subtitles, the spoken words without capitals, punctuation or digits."
+    ),
+]
 
 
 @app.command()
-def convert(files: Files, format: Format, symbols: Symbols = None) -> None:
+def convert(files: Files, format: Format, symbols: Symbols = None, plain: Plain = False) -> None:
     """Write the graphs, or their best words, in another format."""
-    _rewrite(files, lambda graph: graph, format, symbols)
+    _rewrite(files, lambda graph: graph, format, symbols, plain)
 
 
 @app.command()
@@ -57,11 +65,12 @@ def prune(
     ] = None,
     format: Format = "json",
     symbols: Symbols = None,
+    plain: Plain = False,
 ) -> None:
     """Make the graphs smaller. The best path is always kept."""
     if beam is None and density is None:
         raise RequestError("give --beam, --density or both")
-    _rewrite(files, lambda graph: graph.prune(beam=beam, density=density), format, symbols)
+    _rewrite(files, lambda graph: graph.prune(beam=beam, density=density), format, symbols, plain)
 
 
 @app.command()
@@ -75,6 +84,7 @@ def rescore(
     ] = None,
     format: Format = "text",
     symbols: Symbols = None,
+    plain: Plain = False,
 ) -> None:
     """Replace the graphs' language model with another."""
     from streamdp.language.ngram.files import read_lm
@@ -87,7 +97,7 @@ def rescore(
         heard.update(graph.text.split())
         return rescore_loaded(graph, model, lm_weight)
 
-    _rewrite(files, change, format, symbols)
+    _rewrite(files, change, format, symbols, plain)
     known = {word.lower() for word in model.words}
     if missing := sorted(word for word in heard if word.lower() not in known):
         count, examples = f"{len(missing):,} of the {len(heard):,}", ", ".join(missing[:5])
@@ -100,10 +110,13 @@ def nbest(
     count: Annotated[int, typer.Option(min=1, metavar="N", help="The most to list.")] = 10,
 ) -> None:
     """List the best distinct sentences: id, rank, score and words, with tabs between."""
+    out = standard_output()
     for graph in _graphs(files):
         for rank, best in enumerate(graph.nbest(count), 1):
             text = " ".join(best.text.split())
-            print(formats.identifier(graph.name), rank, f"{best.score:.3f}", text, sep="\t")
+            print(
+                formats.identifier(graph.name), rank, f"{best.score:.3f}", text, sep="\t", file=out
+            )
 
 
 @app.command()
@@ -117,12 +130,13 @@ def confusion(
     ] = None,
 ) -> None:
     """Print confusion networks: a JSON line for each slot, with its words and posteriors."""
+    out = standard_output()
     for graph in _graphs(files, posterior_scale):
         for slot in graph.confusion_network():
             words = [{"word": w, "posterior": round(p, 6)} for w, p in slot.words.items()]
             times = {"start": round(slot.start, 3), "end": round(slot.end, 3)}
             line = {"id": formats.printable(graph.name), **times, "words": words}
-            print(msgspec.json.encode(line).decode())
+            print(msgspec.json.encode(line).decode(), file=out)
 
 
 @app.command()
@@ -139,11 +153,12 @@ def oracle(
     lines = (line.split() for line in read_text(text).split("\n"))
     references = {fields[0]: " ".join(fields[1:]) for fields in lines if fields}
     errors = words = 0
+    out = standard_output()
     for graph in _graphs(files):
         if (name := formats.identifier(graph.name)) not in references:
             raise InputError(f"{text} has no line that starts with {name!r}")
         closest, length = graph.oracle(references[name]), len(scored_words(references[name]))
-        print(name, closest.errors, length, closest.text, sep="\t")
+        print(name, closest.errors, length, closest.text, sep="\t", file=out)
         errors, words = errors + closest.errors, words + length
     print(f"{errors} errors in {words} words: {errors / max(1, words):.1%}", file=sys.stderr)
 
@@ -152,13 +167,17 @@ def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator[
     """A file that cannot be read is reported, and fails the command after the others are done."""
     from streamdp.lattice.wordgraph import WordGraph
 
-    failed = False
+    failed, recordings = False, []
     for file in files:
         try:
-            yield from WordGraph.read_all(file, posterior_scale=posterior_scale)
+            graphs = WordGraph.read_all(file, posterior_scale=posterior_scale)
+            recordings += [(graph.name, file) for graph in graphs]
+            yield from graphs
         except (InputError, LimitError) as error:
             complain("error", str(error))
             failed = True
+    if message := formats.shared_ids(recordings):
+        warn(message)
     if failed:
         raise typer.Exit(1)
 
@@ -168,10 +187,15 @@ def _rewrite(
     change: Callable[["WordGraph"], "WordGraph"],
     format: str,
     symbols: Path | None,
+    plain: bool,
 ) -> None:
     if symbols and format != "fst":
         raise RequestError("--symbols goes with --format fst")
-    graphs = _graphs(files)
+    if plain and format == "written":
+        raise RequestError("--plain is the opposite of --format written: leave one out")
+    if symbols:
+        check_symbols(symbols, files)
+    graphs, out = _graphs(files), standard_output()
     if format in formats.DOCUMENT_FORMATS:
         found = list(graphs)
         if len(found) > 1:
@@ -179,6 +203,6 @@ def _rewrite(
         graphs = iter(found)
     for graph in map(change, graphs):
         if format in formats.GRAPH_FORMATS:
-            sys.stdout.write(formats.render(format, graph, symbols))
+            out.write(formats.render(format, graph, symbols))
         else:
-            formats.write(format, graph.name, graph.finals, sys.stdout)
+            formats.write(format, graph.name, graph.finals, out, plain=plain)

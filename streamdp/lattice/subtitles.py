@@ -12,11 +12,19 @@ from streamdp.events import Final, Word
 
 LINE_COLUMNS = 42
 MAX_SECONDS = 7.0
-MIN_SECONDS = 1.2
-"""A shorter cue stays up for this long, if nothing follows it sooner."""
+MIN_SECONDS = 1.0
+"""Every cue stays up for this long, even if the next one has to wait."""
+READ_COLUMNS_PER_SECOND = 17
+"""Where a pause allows it, a cue stays up until it can have been read at this speed."""
 LONG_PAUSE_SECONDS = 1.0
 """No cue spans one."""
+_LATE_SECONDS = 0.25
+"""A short cue that had to wait for this long takes in the next words, so waits do not add up."""
 _WORD_JOINER = "\u2060"
+_CLOSERS = "\"')]\u201d\u2019"
+_TITLE = re.compile(r"(Mr|Mrs|Ms|Dr|Prof|St|[A-HJ-Z])\.")
+"""Its full stop ends no sentence, and it belongs with the next word."""
+_INITIALS = re.compile(r"(\w\.){2,}")
 
 
 class Cue(NamedTuple):
@@ -25,30 +33,34 @@ class Cue(NamedTuple):
     lines: list[str]
 
 
-def srt(finals: Iterable[Final]) -> Iterator[str]:
-    for number, cue in enumerate(cues(finals), 1):
+def srt(cues: Iterable[Cue]) -> Iterator[str]:
+    for number, cue in enumerate(cues, 1):
         # SRT has no escapes, but an invisible character stops players from seeing markup.
         text = re.sub(r"([<{\\]|--(?=>)|&(?=#?\w+;))", rf"\1{_WORD_JOINER}", "\n".join(cue.lines))
         yield f"{number}\n{_clock(cue.start, ',')} --> {_clock(cue.end, ',')}\n{text}\n\n"
 
 
-def vtt(finals: Iterable[Final]) -> Iterator[str]:
+def vtt(cues: Iterable[Cue]) -> Iterator[str]:
     yield "WEBVTT\n\n"
-    for cue in cues(finals):
+    for cue in cues:
         text = html.escape("\n".join(cue.lines), quote=False)
         yield f"{_clock(cue.start, '.')} --> {_clock(cue.end, '.')}\n{text}\n\n"
 
 
-def cues(finals: Iterable[Final]) -> Iterator[Cue]:
-    """Each final's cues come out at once, without waiting for the next final."""
-    shown_until = 0.0
-    for final in finals:
-        groups = _grouped(single_words(final.words))
-        limits = [*(group[0].start for group in groups[1:]), final.settled]
-        for group, limit in zip(groups, limits, strict=False):
-            start = max(group[0].start, shown_until)
-            shown_until = max(group[-1].end, min(start + MIN_SECONDS, limit), start + 0.001)
-            yield Cue(start, shown_until, _lines(group))
+def cues(finals: Iterable[Final], *, plain: bool = False, label: str = "") -> Iterator[Cue]:
+    """A final's cues come out at once, unless segments follow each other too fast to be read.
+
+    Each starts with `label`.
+    """
+    timeline = _Timeline(label)
+    try:
+        for final in finals:
+            words = final.words if plain else _as_written(final.words)
+            yield from timeline.add(single_words(words), final.settled)
+    except (Exception, KeyboardInterrupt):
+        yield from timeline.add([], math.inf)
+        raise
+    yield from timeline.add([], math.inf)
 
 
 def single_words(words: Iterable[Word]) -> list[Word]:
@@ -71,36 +83,88 @@ def columns(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
 
 
-def _grouped(words: Sequence[Word]) -> list[Sequence[Word]]:
-    """The cheapest division into cues: few, of even length, and ending where the speaker pauses."""
-    pauses = [after.start - before.end for before, after in itertools.pairwise(words)] + [0.0]
-    best = [(0.0, 0)] + [(math.inf, 0)] * len(words)
-    for first in range(len(words)):
-        for last in range(first, len(words)):
-            widths = [columns(line) for line in _lines(words[first : last + 1])]
-            if last > first and (
-                max(widths) > LINE_COLUMNS
-                or words[last].end - words[first].start > MAX_SECONDS
-                or pauses[last - 1] >= LONG_PAUSE_SECONDS
-            ):
-                break
-            unused = 1 - sum(widths) / (2 * LINE_COLUMNS)
-            cost = 1 + unused**2 - 3.5 * min(pauses[last], 0.5)
-            best[last + 1] = min(best[last + 1], (best[first][0] + cost, first))
-    groups, end = [], len(words)
-    while end:
-        groups.append(words[best[end][1] : end])
-        end = best[end][1]
-    return groups[::-1]
+def _as_written(words: Iterable[Word]) -> list[Word]:
+    """Words that are written as one, like "2022", become one that lasts as long as they all do."""
+    result: list[Word] = []
+    for word in words:
+        if word.written != "":
+            result.append(Word(word.written or word.word, word.start, word.end))
+        elif result:
+            result[-1] = Word(result[-1].word, result[-1].start, word.end)
+    return result
 
 
-def _lines(group: Sequence[Word]) -> list[str]:
-    """One line if that fits, or else the two that are most alike in length."""
-    words = [word.word for word in group]
-    if len(words) == 1 or columns(" ".join(words)) <= LINE_COLUMNS:
-        return [" ".join(words)]
-    pairs = ([" ".join(words[:at]), " ".join(words[at:])] for at in range(1, len(words)))
-    return min(pairs, key=lambda pair: max(map(columns, pair)))
+class _Timeline:
+    """Places cues one after another."""
+
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._shown_until = 0.0
+        self._waiting: Sequence[Word] = ()
+
+    def add(self, words: Sequence[Word], settled: float) -> Iterator[Cue]:
+        """No later word starts before `settled`."""
+        groups = self._grouped([*self._waiting, *words])
+        self._waiting = ()
+        limits = [*(group[0].start for group in groups[1:]), settled]
+        for group, limit in zip(groups, limits, strict=False):
+            start = max(group[0].start, self._shown_until)
+            is_late = start > group[0].start + _LATE_SECONDS
+            if group is groups[-1] and is_late and start + MIN_SECONDS > limit:
+                self._waiting = group
+                return
+            lines = self._lines(group)
+            read_by = start + sum(map(columns, lines)) / READ_COLUMNS_PER_SECOND
+            self._shown_until = max(group[-1].end, start + MIN_SECONDS, min(read_by, limit))
+            yield Cue(start, self._shown_until, lines)
+
+    def _grouped(self, words: Sequence[Word]) -> list[Sequence[Word]]:
+        """The cheapest division: few cues, of even length, that end at punctuation and pauses."""
+        pauses = [after.start - before.end for before, after in itertools.pairwise(words)] + [0.0]
+        starts = [max(word.start, self._shown_until) for word in words] + [math.inf]
+        best = [(0.0, 0)] + [(math.inf, 0)] * len(words)
+        for first in range(len(words)):
+            for last in range(first, len(words)):
+                widths = [columns(line) for line in self._lines(words[first : last + 1])]
+                if last > first and (
+                    max(widths) > LINE_COLUMNS
+                    or words[last].end - words[first].start > MAX_SECONDS
+                    or pauses[last - 1] >= LONG_PAUSE_SECONDS
+                ):
+                    break
+                unused = 1 - sum(widths) / (2 * LINE_COLUMNS)
+                is_brief = starts[last + 1] - starts[first] < MIN_SECONDS
+                cost = 1 + unused**2 + 10 * is_brief
+                cost -= 3.5 * min(pauses[last], 0.5) + 1.5 * _break_after(words[last].word)
+                best[last + 1] = min(best[last + 1], (best[first][0] + cost, first))
+        groups, end = [], len(words)
+        while end:
+            groups.append(words[best[end][1] : end])
+            end = best[end][1]
+        return groups[::-1]
+
+    def _lines(self, group: Sequence[Word]) -> list[str]:
+        """One line if that fits, or else two of like length, parted at punctuation if it can be."""
+        words = [self._label + group[0].word, *(word.word for word in group[1:])]
+        if len(words) == 1 or columns(" ".join(words)) <= LINE_COLUMNS:
+            return [" ".join(words)]
+
+        def badness(at: int) -> tuple[bool, float]:
+            width = max(columns(" ".join(words[:at])), columns(" ".join(words[at:])))
+            return width > LINE_COLUMNS, width - 14 * _break_after(words[at - 1])
+
+        at = min(range(1, len(words)), key=badness)
+        return [" ".join(words[:at]), " ".join(words[at:])]
+
+
+def _break_after(word: str) -> float:
+    """How good a place this is for a break: 1 at the end of a sentence, and 0 within a clause."""
+    word = word.rstrip(_CLOSERS)
+    if word.endswith((",", ";", ":", "\u2014")):
+        return 0.6
+    if not word.endswith((".", "?", "!", "\u2026")) or _INITIALS.fullmatch(word):
+        return 0.0
+    return -1.0 if _TITLE.fullmatch(word) else 1.0
 
 
 def _clock(seconds: float, point: str) -> str:

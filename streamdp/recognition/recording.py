@@ -1,7 +1,9 @@
 """A file as the input of a stream. What it holds is recognised by content."""
 
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -66,3 +68,22 @@ def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Reco
             sound = stack.enter_context(AudioFile(source, **audio))
             spec = {"kind": "audio", "encoding": "f32le", "rate": sound.rate}
             yield Recording({"input": spec, **rest}, sound, sound.seconds, sound)
+
+
+@contextmanager
+def open_channels(path: str | Path, fields: Mapping[str, Any]) -> Iterator[list[Recording]]:
+    """Each channel as a recording of its own. Scores and phones count as one channel."""
+    with ExitStack() as stack:
+        if str(path) == STANDARD_INPUT or Path(path).is_fifo():  # It can be read only once.
+            piped = str(path) == STANDARD_INPUT
+            pipe = sys.stdin.buffer if piped else stack.enter_context(open(path, "rb"))
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            path = Path(folder, "stdin" if piped else Path(path).name)
+            with open(path, "wb") as copy:
+                shutil.copyfileobj(pipe, copy)
+        mixed = stack.enter_context(open_recording(path, fields))
+        if mixed.audio is None or mixed.audio.channels == 1:
+            yield [mixed]
+            return
+        each = ({**flattened(fields), "channel": number} for number in range(mixed.audio.channels))
+        yield [stack.enter_context(open_recording(path, chosen)) for chosen in each]

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from streamdp.cli import decode
+from streamdp.events import Final
 from tests.daemon import Daemon
 from tests.speech import RATE, clip, joined
 from tests.support import CLIPS, DATA
@@ -66,6 +68,77 @@ def test_documents_go_to_a_folder(streamdp, tmp_path):
     assert CLIPS["forward"] in (tmp_path / "out" / "forward.srt").read_text()
 
 
+@pytest.fixture
+def heard(monkeypatch):
+    """Stands in for the recogniser, and lists the options that it was given."""
+    asked = []
+
+    def engine(recording):
+        asked.append(recording.fields)
+        return [Final(0, 0, 1, "ten \x1b[2J\x9b", [], [], "end", 1, written="10 \x1b[2J\x9b.")]
+
+    monkeypatch.setattr(decode, "_local", lambda model: engine)
+    return asked
+
+
+@pytest.mark.parametrize("files", [FILES[:1], FILES[:2]], ids=["one", "two"])
+def test_a_terminal_gets_the_written_form_and_no_control_characters(
+    streamdp, heard, monkeypatch, files
+):
+    assert streamdp("decode", *files).out == "ten \x1b[2J\x9b\n" * len(files)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert streamdp("decode", *files).out == "10  [2J .\n" * len(files)
+    for flags in ["--format", "text"], ["--plain"]:
+        assert streamdp("decode", *files, *flags).out == "ten  [2J \n" * len(files)
+    for format in "kaldi", "json":
+        out = streamdp("decode", *files, "--format", format).out
+        assert "ten" in out and out.replace("\n", "").isprintable()
+
+
+def test_the_second_pass_is_left_to_the_recogniser_unless_turned_off(streamdp, heard):
+    streamdp("decode", FILES[0])
+    streamdp("decode", FILES[0], "--no-revise")
+    assert [fields.get("revise") for fields in heard] == [None, False]
+
+
+@pytest.fixture
+def call(tmp_path):
+    """The right channel speaks first and last."""
+    right = joined("forward", 5, "numbers")
+    left = np.zeros_like(right)
+    start = len(clip("forward")) + RATE // 2
+    left[start : start + len(clip("weather"))] = clip("weather")
+    soundfile.write(tmp_path / "call.wav", np.column_stack((left, right)), RATE)
+    return tmp_path / "call.wav"
+
+
+TURNS = [(1, CLIPS["forward"]), (0, CLIPS["weather"]), (1, CLIPS["numbers"])]
+
+
+def test_the_turns_of_a_call_are_interleaved_with_their_channels(streamdp, call, monkeypatch):
+    def lines(format):
+        flags = "--split-channels", "--no-revise", "--plain", "--format", format
+        return streamdp("decode", call, *flags).out.splitlines()
+
+    assert [(m["channel"], m["text"]) for m in map(json.loads, lines("json")) if m["text"]] == TURNS
+    assert [(line.split()[1], line.split()[4]) for line in lines("ctm")] == [
+        (str(channel + 1), word) for channel, text in TURNS for word in text.split()
+    ]
+    assert lines("kaldi") == [f"call-0 {TURNS[1][1]}", f"call-1 {TURNS[0][1]} {TURNS[2][1]}"]
+    assert [line[:3] for line in lines("srt") if line[:1] == "["] == ["[1]", "[0]", "[1]"]
+    with open(call) as pipe:
+        monkeypatch.setattr(sys, "stdin", pipe)
+        call = "-"
+        assert lines("text") == [f"[{channel}] {text}" for channel, text in TURNS]
+
+
+def test_a_fault_in_a_call_comes_once_after_the_words_of_both_sides(streamdp, call):
+    samples = soundfile.read(call)[0]
+    soundfile.write(call, np.vstack((samples, [[np.nan] * 2])), RATE, "FLOAT")
+    status, out, err = streamdp("decode", call, "--split-channels", "--no-revise")
+    assert (status, len(out.splitlines()), err.count("error: ")) == (1, 3, 1)
+
+
 def test_a_wrong_option_is_reported_once(streamdp):
     status, out, err = streamdp("decode", *FILES, "--format", "json", "--nbest", 1000)
     assert (status, out, err.count("`nbest`")) == (1, "", 1)
@@ -98,7 +171,7 @@ def test_a_file_that_the_options_do_not_suit_does_not_stop_the_others(streamdp, 
 
 
 def test_a_place_that_cannot_be_used_is_named_in_plain_words(streamdp, tmp_path):
-    (file := tmp_path / "talk.srt").touch()
+    (file := tmp_path / "talk.wav").touch()
     assert "takes a folder" in streamdp("decode", FILES[0], "--output", file).err
     err = streamdp("decode", FILES[0], "--output", file / "below").err
     assert f"error: {file / 'below'}: not a directory" in err
@@ -113,6 +186,10 @@ def test_a_place_that_cannot_be_used_is_named_in_plain_words(streamdp, tmp_path)
         ("--symbols words", "--symbols goes with --format fst"),
         ("--candidates 1", "--candidates goes with --format phones"),
         ("--format fst --output out --symbols words", "leave out --symbols"),
+        ("--plain --format written", "--plain is the opposite"),
+        ("--split-channels --channel 0", "hears every channel"),
+        ("--split-channels --format slf", "slf holds one channel"),
+        ("--output all.srt", "--format srt --output DIR"),
     ],
 )
 def test_a_flag_that_would_be_lost_is_refused(streamdp, tmp_path, monkeypatch, flags, message):

@@ -4,9 +4,11 @@ import json
 import re
 import subprocess
 import sys
+from random import Random
 
 import av
 import pytest
+from msgspec.structs import replace
 
 from streamdp.cli import formats
 from streamdp.errors import InputError
@@ -31,15 +33,34 @@ def final(words, start=0.0, pause_after=None):
 TALK = [final(["hello", "New York"]), final([], 1.0), final(["café"], 3600.0)]
 
 
-def written(format, finals, name="talk"):
-    formats.write(format, name, finals, out := io.StringIO())
+def written(format, finals, name="talk", plain=False):
+    formats.write(format, name, finals, out := io.StringIO(), plain=plain)
     return out.getvalue()
+
+
+def with_shares(spoken, shares):
+    words = [replace(word, written=share) for word, share in zip(spoken.words, shares, strict=True)]
+    return replace(spoken, words=words, written=" ".join(filter(None, shares)))
+
+
+def punctuated(text):
+    return with_shares(final(re.sub(r"[^\w ]", "", text).lower().split()), text.split())
+
+
+SHARES = ["In", "2022,", "", "", "sales", "grew", "12%.", ""]
+SPOKEN = "in twenty twenty two sales grew twelve percent"
+SALES = with_shares(final(SPOKEN.split()), SHARES)
 
 
 def test_text_has_a_line_for_each_segment_and_kaldi_for_each_recording():
     assert written("text", TALK) == "hello New York\ncafé\n"
     assert written("kaldi", TALK, "my talk") == "my_talk hello New York café\n"
     assert written("kaldi", []) == "talk\n"
+
+
+def test_only_the_written_format_has_the_written_form():
+    assert written("written", [SALES, *TALK]) == "In 2022, sales grew 12%.\nhello New York\ncafé\n"
+    assert all("2022" not in written(format, [SALES]) for format in ("text", "kaldi", "ctm"))
 
 
 def test_json_is_the_final_with_an_id():
@@ -50,7 +71,7 @@ def test_json_is_the_final_with_an_id():
     assert "café" in written("json", TALK)
 
 
-@pytest.mark.parametrize("format", ["text", "kaldi", "json", "ctm", "srt", "vtt"])
+@pytest.mark.parametrize("format", ["text", "written", "kaldi", "json", "ctm", "srt", "vtt"])
 def test_words_are_written_before_the_next_segment_is_asked_for(format):
     def finals():
         yield TALK[0]
@@ -88,9 +109,9 @@ def test_sclite_scores_the_ctm(tmp_path):
     assert totals[1:6] == ["4", "3", "1", "0", "0"]  # Words, right, changed, dropped, added.
 
 
-def played(format, finals):
+def played(format, finals, plain=False):
     """By FFmpeg: each cue's start, end and lines."""
-    data = io.BytesIO(written(format, finals).encode())
+    data = io.BytesIO(written(format, finals, plain=plain).encode())
     with av.open(data, format={"vtt": "webvtt"}.get(format, format)) as file:
         return [
             (
@@ -121,6 +142,46 @@ def test_markup_in_subtitles_stays_text(format):
     words = ["<b>", "AT&T", "-->", "&lt;", "</i>"]
     ((_, _, [line]),) = played(format, [final(words)])
     assert line.replace("\u2060", "") == " ".join(words)
+
+
+@pytest.mark.parametrize("format", ["srt", "vtt"])
+def test_subtitles_are_written_unless_plain_and_last_until_the_last_spoken_word(format):
+    assert played(format, [SALES]) == [(0, 2.35, ["In 2022, sales grew 12%."])]
+    assert " ".join(played(format, [SALES], plain=True)[0][2]) == SALES.text
+
+
+def test_subtitles_break_at_punctuation_but_not_after_a_title():
+    first = ["We met at the station,", "and then we walked home together."]
+    second = "Later on that same day we called on Dr. Lee about the letter that she sent."
+    cues = played("srt", [punctuated(" ".join([*first, second]))])
+    assert [cues[0][2], " ".join(cues[1][2])] == [first, second]
+    assert not cues[1][2][0].endswith("Dr.")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_subtitle_flashes_by_or_falls_far_behind(seed):
+    random, finals, start = Random(seed), [], 0.0
+    for number in range(60):
+        words = [f"w{number}x{at}" for at in range(random.choice([0, 1, 1, 1, 1, 2, 16]))]
+        finals.append(final(words, start))
+        start = finals[-1].settled + random.choice([0, 0, 0.1, 0.3, 2][: 1 + seed % 5])
+    said = {word.word: word for each in finals for word in each.words}
+    cues = [(start, end, " ".join(lines).split()) for start, end, lines in played("srt", finals)]
+    assert [word for *_, words in cues for word in words] == list(said)
+    assert all(first[1] <= second[0] for first, second in itertools.pairwise(cues))
+    for start, end, words in cues:
+        assert end - start > 0.998 and end > said[words[-1]].end - 0.002
+        assert -0.002 < start - said[words[0]].start < 1.3
+
+
+def test_a_subtitle_that_was_waiting_is_not_lost_to_a_fault():
+    def finals():
+        yield from (final(["one"]), final(["two"], 0.3))
+        raise InputError("cut short")
+
+    with pytest.raises(InputError):
+        formats.write("srt", "talk", finals(), out := io.StringIO())
+    assert out.getvalue().endswith("00:00:01,000 --> 00:00:02,000\ntwo\n\n")
 
 
 def test_wide_characters_count_twice():

@@ -73,6 +73,11 @@ def test_the_oracle_is_counted_against_a_text_file(run, tmp_path):
     assert "25.0%" in err
 
 
+def test_two_recordings_with_one_id_get_a_warning(run):
+    assert not run("nbest a.json b.slf").err
+    assert "the same id, a," in run("nbest a.json b.slf a.json").err
+
+
 def test_a_bad_file_is_reported_and_the_rest_are_done(run):
     status, out, err = run("convert lm.arpa missing.slf a.json --format kaldi")
     assert (status, out) == (1, "a ice cream\n")
@@ -88,6 +93,9 @@ def test_a_bad_file_is_reported_and_the_rest_are_done(run):
         ("convert a.json --format doc", "kaldi"),
         ("convert a.json --format slf --symbols s", "--format fst"),
         ("convert a.json --format fst --symbols nowhere/s", "cannot write"),
+        ("convert a.json --format fst --symbols ./a.json", "overwrite the input"),
+        ("convert --format fst --symbols b.slf a.json", "not a symbol table"),
+        ("rescore a.json --lm lm.arpa --format fst --symbols lm.arpa", "not a symbol table"),
         ("rescore a.json --lm missing.arpa", "missing.arpa"),
     ],
 )
