@@ -143,7 +143,7 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
             raise
         parser = parser or Parser(rules)
         restricted = restrict_to_chart(model, parser, phrases, rejecting)
-    network, rejection, notices = restricted
+    network, rejection, notices, _ = restricted
     settings = model.settings_for(len(network.words))
     return Vocabulary(network, settings, notices=notices, rejection=rejection, parser=parser)
 

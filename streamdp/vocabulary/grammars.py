@@ -31,6 +31,8 @@ class Restricted(NamedTuple):
     network: Network
     rejection: Rejection | None
     notices: list[Notice]
+    ways: dict[str, Ways]
+    """The pronunciations of the grammar's words, as the search has them."""
 
 
 def read_rules(grammar: Grammar) -> Rules:
@@ -62,7 +64,7 @@ def restrict_to_automaton(
         raise _no_sentence(ways)
     lm = _language_model(sentences, rejecting)
     network = Network.build(lm, [ways[word] for word in lm.words])
-    return Restricted(network, Rejection(lm) if rejecting else None, notices)
+    return Restricted(network, Rejection(lm) if rejecting else None, notices, ways)
 
 
 def restrict_to_chart(
@@ -81,7 +83,7 @@ def restrict_to_chart(
     empty = Network.build(lm, [ways[word] for word in lm.words])
     network = ChartNetwork(empty.words, empty.start, empty.language, parser, classes, way_out)
     check_size(network)
-    return Restricted(network, ParsedRejection(lm, parser) if rejecting else None, notices)
+    return Restricted(network, ParsedRejection(lm, parser) if rejecting else None, notices, ways)
 
 
 def _pronounce(
