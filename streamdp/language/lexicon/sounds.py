@@ -13,14 +13,20 @@ from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.g2p import unaccented
 from streamdp.language.lexicon.pronouncer import Pronouncer, guesses
 from streamdp.language.text.numerals import Words
-from streamdp.language.text.spoken import bare, is_initialism, likeliest, readings
+from streamdp.language.text.spoken import (
+    bare,
+    is_initialism,
+    likeliest,
+    readings,
+    readings_in_company,
+)
 from streamdp.language.tree import Pronunciation
 
 MAX_WORDS = 30_000
 """Different ones in one request."""
 MAX_LETTERS = 400_000
 """In those. The two limits bound the work of G2P."""
-_WAYS_OF_READING = (8, 4, 2, 2, 2, 2)
+_WAYS_OF_READING = (8, 4, 2, 2, 2, 2, *(1,) * 10)
 """How many mixtures of its words' pronunciations are kept for the first reading, the second..."""
 _FEWER_WAYS, _FEWER_FROM_LETTERS = (1, 1, 1, 1), 20_000
 """For a long list, whose tree would otherwise be too large."""
@@ -42,6 +48,9 @@ class Sounds:
         is_long = sum(map(len, words)) > _FEWER_FROM_LETTERS
         self._most = _FEWER_WAYS if is_long else _WAYS_OF_READING
         self._readings = {word: self._read(word) for word in _within_limits(words)}
+        for word, more in readings_in_company(self._readings).items():
+            usual = self._readings[word]
+            self._readings[word] = list(dict.fromkeys(usual[:1] + more + usual[1:]))
         parts = set(chain.from_iterable(chain.from_iterable(self._readings.values())))
         wanted = [p for p in parts if not self._known(p) or (variants and len(p) > 1)]
         self._guesses = guesses(wanted, self._tokens)

@@ -39,10 +39,14 @@ def one_by_one(digits: str, zero: str = "zero") -> Words:
     return tuple(_SMALL[int(digit)] if int(digit) else zero for digit in digits)
 
 
+def digit_readings(digits: str) -> list[Words]:
+    return [one_by_one(digits), one_by_one(digits, "oh")]
+
+
 def whole_readings(written: str) -> list[Words]:
     """Of digits, which commas may group."""
     digits = written.replace(",", "")
-    code = [one_by_one(digits), one_by_one(digits, "oh")]
+    code = digit_readings(digits)
     longest = _LONGEST_AMOUNT if "," in written else _LONGEST_UNGROUPED
     if len(digits) > longest or digits[0] == "0":
         return list(dict.fromkeys(code))

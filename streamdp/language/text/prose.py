@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 
+from streamdp.language.text.amounts import units
 from streamdp.language.text.numerals import Words
-from streamdp.language.text.spoken import CURRENCIES, is_initialism, readings
+from streamdp.language.text.spoken import is_initialism, readings
 
 _NOT_SPOKEN = re.compile(
     r"""(?:https?://|\bwww\.)[^\s)\]>]*[^\s)\]>.,;!?]  # An address.
@@ -17,10 +18,9 @@ _NOT_SPOKEN = re.compile(
 )
 _ITEM = re.compile(r"(?:[-*+•>#]{1,6}|\d{1,3}[.)])\s+")
 _LARGE_AMOUNT = re.compile(
-    r"([$€£₹])(\d[\d,]{0,20}(?:\.\d{1,6})?)(?:\s?(thousand|[mb]illion|trillion)|(k|mn?|bn?))\b",
+    r"([$€£₹])(\d[\d,]{0,20}(?:\.\d{1,6})?)\s?(thousand|[mb]illion|trillion)\b",
     re.IGNORECASE,
 )
-_SCALES = {"k": "thousand", "m": "million", "b": "billion"}
 _STOP = re.compile(r"""[.!?…。！？;:]["'”’»)\]*_]*$""")
 _ABBREVIATION = re.compile(
     r"\W*(?:(?i:mrs?|ms|dr|prof|st|vs|fig|approx|jr|sr)|[A-HJ-Z]|(?:[A-Za-z]\.)+[A-Za-z])\."
@@ -89,5 +89,5 @@ def _passages(text: str) -> Iterator[str]:
 
 def _amount_in_order(match: re.Match[str]) -> str:
     """An amount such as "$5 million" is said "5 million dollars"."""
-    currency, number, scale, short = match.groups()
-    return f"{number} {scale or _SCALES[short[0].lower()]} {CURRENCIES[currency]}s"
+    currency, number, scale = match.groups()
+    return f"{number} {scale} {units(currency)}"

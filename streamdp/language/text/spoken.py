@@ -2,15 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from typing import TypeVar
 
-from streamdp.language.text import numerals
+from streamdp.language.text import amounts, codes, dates, numerals
+from streamdp.language.text.amounts import CURRENCIES
 from streamdp.language.text.numerals import Words
 
 MAX_CHARACTERS = 80
-MAX_READINGS = 6
+MAX_READINGS = 12
+_MIXTURES = 6
+"""Of the readings of a word's pieces."""
 _LONGEST_INITIALISM = 5
 
 SIGNS: dict[str, tuple[str, ...]] = {
@@ -22,20 +25,24 @@ SIGNS: dict[str, tuple[str, ...]] = {
     "=": ("equals",),
     "°": ("degrees",),
 }
-CURRENCIES = {"$": "dollar", "€": "euro", "£": "pound", "₹": "rupee"}
 _APOSTROPHES = str.maketrans(dict.fromkeys("’‘ʼ´`", "'"))
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–−", "-"))
 _FRACTIONS = str.maketrans({"½": " half", "¼": " quarter", "¾": " three quarters"})
 _NUMBER = r"(?:[0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+|(?<!\w)(?=\.[0-9]))(?:\.[0-9]+)*"
 _PIECE = re.compile(
     rf"""(?P<hours>[012]?[0-9]):(?P<minutes>[0-5][0-9])(?![0-9])
     | (?P<currency>[{"".join(CURRENCIES)}])?(?P<number>{_NUMBER})
-      (?:(?P<suffix>(?i:st|nd|rd|th)|'?s)(?![^\W\d_]))?
+      (?(currency)(?:(?P<scale>(?i:k|mm|[mbt]n?))(?![^\W_]))?
+        | (?:(?P<unit>[{"".join(CURRENCIES)}])(?![0-9])
+          | (?P<suffix>(?i:st|nd|rd|th)|'?s)(?![^\W\d_]))?)
     | (?P<letters>[^\W0-9_]+(?:'[^\W0-9_]+)*)
     | (?P<sign>[{"".join(SIGNS)}])
     | (?P<dot>(?<!\.)\.)(?=[^\W\d_]{{2}})
     | (?P<minus>^[-−])(?=[0-9$€£.])""",
     re.VERBOSE,
 )
+_SUM = re.compile(rf"([{''.join(CURRENCIES)}])([0-9]{{1,3}}(?:\.[0-9]{{1,3}})?)")
+_RANGE = re.compile(r"([$€£]?)([0-9][0-9,.]{0,9})-\1?([0-9][0-9,.]{0,9}%?)")
 _HUMPS = re.compile(r"[A-Z]{2,}s$|[A-Z]+(?![a-z])|[A-Z]?[a-z][a-z']*")
 
 Part = TypeVar("Part")
@@ -83,7 +90,30 @@ def readings(word: str, is_word: Callable[[str], bool], spell_out: bool = True) 
         return [(bare(word),)]  # A script that writes its vowels as marks.
     choices = [_piece(match, is_word, spell_out) for match in _PIECE.finditer(word)]
     joined = (sum(parts, ()) for parts in likeliest(choices))
-    return list(islice(filter(None, joined), MAX_READINGS))
+    ways = list(islice(filter(None, joined), _MIXTURES))
+    if re.search("[0-9]", word):
+        ways = _with_whole_readings(word, ways)
+    return list(dict.fromkeys(ways))[:MAX_READINGS]
+
+
+def readings_in_company(words: Collection[str]) -> dict[str, list[Words]]:
+    """Further readings that some words have only beside others of these.
+
+    "May 5" is said "may fifth", and "$5 million" is said "five million dollars".
+    """
+    plain = {word: bare(word) for word in words}
+    found: dict[str, list[Words]] = {}
+    months: dict[str, list[Words]]
+    months = {w: [(name,)] for w in words if (name := dates.month_named(plain[w]))}
+    if months and (days := {w: ways for w in words if (ways := dates.day_readings(plain[w]))}):
+        found.update(months | days)
+    scales = [word for word in words if plain[word] in amounts.SCALES.values()]
+    sums = {w: match for w in words if scales and (match := _SUM.fullmatch(plain[w]))}
+    if sums:
+        units = sorted({amounts.units(match[1]) for match in sums.values()})
+        found |= {word: numerals.decimal_readings(match[2])[:2] for word, match in sums.items()}
+        found |= {word: [(plain[word], unit) for unit in units] for word in scales}
+    return found
 
 
 def likeliest(choices: Sequence[Sequence[Part]]) -> Iterator[tuple[Part, ...]]:
@@ -105,6 +135,27 @@ def _is_spoken(sign: str) -> bool:
     return sign in SIGNS or sign in CURRENCIES or unicodedata.category(sign)[0] in "LMN"
 
 
+def _with_whole_readings(word: str, by_pieces: list[Words]) -> list[Words]:
+    """A date, a telephone number or a code is not read as the sum of its pieces."""
+    word = word.translate(_DASHES).strip("\"'“”«»()[].,;:!?")
+    if as_date := dates.date_readings(word.lower()):
+        return as_date + by_pieces
+    as_code = codes.code_readings(word)
+    if codes.is_telephone(word):
+        return codes.telephone_readings(word) + by_pieces[:1] + as_code
+    usual = amounts.fraction_readings(word) + by_pieces[:1] + _range_readings(word)
+    return usual + dates.yearless_readings(word) + as_code[:3] + by_pieces[1:] + as_code[3:]
+
+
+def _range_readings(word: str) -> list[Words]:
+    """Of what may be a range or a score, such as 10-15, $5-$10 or 3-4%."""
+    if not (match := _RANGE.fullmatch(word)):
+        return []
+    currency, low, high = match[1], match[2], match[1] + match[3]
+    ends = [readings(end, lambda letters: False)[0] for end in (low, currency + low, high)]
+    return [(*start, "to", *ends[2]) for start in ends[:2]]
+
+
 def _piece(match: re.Match[str], is_word: Callable[[str], bool], spell_out: bool) -> list[Words]:
     if match["letters"]:
         beside_others = match.end() - match.start() < len(bare(match.string))
@@ -113,8 +164,8 @@ def _piece(match: re.Match[str], is_word: Callable[[str], bool], spell_out: bool
         return _letters(match["letters"], is_word, spell_out)
     if match["hours"]:
         return numerals.clock_readings(int(match["hours"]), int(match["minutes"]))
-    if match["currency"]:
-        return _amount(match["number"], CURRENCIES[match["currency"]])
+    if currency := match["currency"] or match["unit"]:
+        return amounts.amount_readings(match["number"], currency, match["scale"])
     if match["number"]:
         ways = numerals.decimal_readings(match["number"])
         if not match["suffix"]:
@@ -140,16 +191,3 @@ def _letters(run: str, is_word: Callable[[str], bool], spell_out: bool) -> list[
         return [whole]
     parts = likeliest([_letters(hump, is_word, spell_out) for hump in humps])
     return [*(sum(words, ()) for words in islice(parts, 2)), whole]
-
-
-def _amount(number: str, unit: str) -> list[Words]:
-    whole, _, cents = number.partition(".")
-    units = (unit if whole == "1" else f"{unit}s",)
-    if whole and len(cents) == 2 and cents.isdigit():
-        amount = numerals.decimal_readings(f"{whole}.0")[0][:-2]
-        small = numerals.cardinal(int(cents)) if int(cents) else ()
-        return [amount + units + small, amount + small]
-    if cents:
-        return [(*way, f"{unit}s") for way in numerals.decimal_readings(number)]
-    grouped = f"{int(whole.replace(',', '')):,}"
-    return [way + units for way in numerals.whole_readings(grouped)]

@@ -41,6 +41,55 @@ def said(word):
         ("1990s", "nineteen nineties", None),
         ("$1", "one dollar", None),
         ("€1999.50", "one thousand nine hundred ninety nine euros fifty", None),
+        ("$19.99", "nineteen dollars ninety nine", "nineteen dollars and ninety nine cents"),
+        ("$4.05", "four dollars five", "four oh five"),
+        ("£0.50", "fifty pence", None),
+        ("$1,250.00", "one thousand two hundred fifty dollars", "twelve hundred fifty dollars"),
+        ("$1.5bn", "one point five billion dollars", "one point five billion"),
+        ("20€", "twenty euros", None),
+        ("$5-$10", "five dollars ten dollars", "five to ten dollars"),
+        ("3/4", "three quarters", "march fourth"),
+        ("2019\u20132020", "twenty nineteen twenty twenty", "twenty nineteen to twenty twenty"),
+        ("683-6027", "six eight three six zero two seven", "six eight three sixty twenty seven"),
+        (
+            "683\u20116027.",
+            "six eight three six zero two seven",
+            "six eight three six oh two seven",
+        ),
+        (
+            "(800)555-0044",
+            "eight zero zero five five five zero zero four four",
+            "eight double oh triple five double oh double four",
+        ),
+        (
+            "1.800.555.0199",
+            "one eight zero zero five five five zero one nine nine",
+            "one eight hundred five five five oh one ninety nine",
+        ),
+        (
+            "+3531234",
+            "plus three five three one two three four",
+            "three five three one two three four",
+        ),
+        (
+            "12/25/2024",
+            "december twenty fifth twenty twenty four",
+            "twelve twenty five twenty twenty four",
+        ),
+        (
+            "25.12.1999",
+            "december twenty fifth nineteen ninety nine",
+            "the twenty fifth of december nineteen ninety nine",
+        ),
+        ("3/4/05", "march fourth oh five", "april third oh five"),
+        (
+            "2024-01-02",
+            "january second twenty twenty four",
+            "january second two thousand twenty four",
+        ),
+        ("2-Jan-24", "january second twenty four", "second of january twenty four"),
+        ("XK7-902B", "x k seven nine hundred two b", "x k seven dash nine oh two b"),
+        ("10.0.0.12", "ten point zero point zero point one two", "ten dot oh dot oh dot twelve"),
         ("9:05", "nine oh five", None),
         ("10:00", "ten o'clock", "ten"),
         ("“O’Brien’s,”", "o'brien's", None),
@@ -50,6 +99,14 @@ def said(word):
 def test_a_word_is_read_as_people_say_it(word, usual, also):
     assert said(word)[0] == usual
     assert also is None or also in said(word)
+
+
+def test_any_grouping_of_a_telephone_number_is_first_read_digit_by_digit():
+    rng = random.Random(1)
+    for _ in range(300):
+        groups = ["".join(rng.choices("0123456789", k=size)) for size in (3, 3, 4)]
+        written = rng.choice(["{}-{}-{}", "({}){}-{}", "{}.{}.{}", "{}/{}-{},"]).format(*groups)
+        assert said(written)[0].split() == [cardinal(int(d))[0] for d in "".join(groups)], written
 
 
 def test_a_number_in_words_adds_up_to_itself():
@@ -80,7 +137,7 @@ def test_likeliest_gives_every_mixture_once_with_the_fewest_changes_first():
 
 
 def test_any_string_is_read_without_a_fault():
-    rng, signs = random.Random(3), "0019.,:$€%-'’sthAB aéß東٣²½\u0301\u200b<>[]\n"
+    rng, signs = random.Random(3), "0019.,:$€%-/+(k'’sthAB aéß東٣²½\u0301\u200b<>[]\n"
     for _ in range(5000):
         text = "".join(rng.choices(signs, k=rng.randint(1, 12)))
         assert all(all(way) for way in readings(text, lambda letters: False)), text
