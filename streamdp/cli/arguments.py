@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamdp.cli.progress import reporting
+from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 from streamdp.options import Latency, Scale
 
@@ -107,7 +107,8 @@ def stream_fields(**options: Any) -> dict[str, Any]:
     """The stream options that were given, with their files read."""
     from streamdp.vocabulary.files import with_files_read
 
-    return with_files_read({name: value for name, value in options.items() if value is not None})
+    given = {name: value for name, value in options.items() if value is not None}
+    return with_files_read(given, warn)
 
 
 def check_saving(save: bool, model: Path | None) -> None:

@@ -1,19 +1,20 @@
 """Reads phrase lists and grammars from local files, into the values that a stream takes."""
 
-import csv
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streamdp.errors import InputError, LimitError, RequestError
+from streamdp.language.grammar.foreign import check_not_foreign, foreign_format
 from streamdp.language.grammar.jsgf import MAX_GRAMMARS, link
 from streamdp.language.grammar.jsgf_syntax import Source, Unit, read_units, shortened
-from streamdp.options import MAX_PHRASES, Grammar, Phrase, Phrases
+from streamdp.options import MAX_PHRASES, Grammar, Phrases
 from streamdp.textfile import read_text
+from streamdp.vocabulary.lines import SYNTAX, as_entry, described, is_blank, read_lines, unquoted
 
 _SUFFIXES = (".gram", ".jsgf", ".jsg")
 _JSGF = re.compile(
@@ -21,14 +22,16 @@ _JSGF = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _JSON_LIST = re.compile(r'\s*\[\s*("|\{|\]\s*$)')
-_COMMENT = re.compile(r"#(\s|#|$)")
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)")
-_FIELD = re.compile(r"(boost|sounds[ _-]like)\s*[=:]?\s*(.*)", re.IGNORECASE)
+
+Warn = Callable[[str], None]
 
 
-def with_files_read(fields: Mapping[str, Any]) -> dict[str, Any]:
+def with_files_read(fields: Mapping[str, Any], warn: Warn | None = None) -> dict[str, Any]:
     """Stream fields in which a path object stands for its file. No JSON message can hold one."""
-    readers = {"phrases": read_phrases, "grammar": read_grammar}
+    readers: dict[str, Callable[[Path], Any]] = {
+        "phrases": lambda path: read_phrases(path, warn),
+        "grammar": read_grammar,
+    }
     return {
         name: readers[name](Path(value))
         if name in readers and isinstance(value, os.PathLike)
@@ -37,12 +40,29 @@ def with_files_read(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def read_phrases(path: str | Path) -> Phrases:
-    """A JSON list, or one phrase a line: `Siobhan | sounds_like shiv awn | boost 2`."""
+def read_phrases(path: str | Path, warn: Warn | None = None) -> Phrases:
+    """A JSON list, or one phrase a line: `Siobhan | sounds_like shiv awn | boost 2`.
+
+    Without `warn`, a list with a doubtful line stays as it is written, for its stream to warn of.
+    """
     text = read_text(path)
     if _JSON_LIST.match(text):
         return _json(text, Phrases, path)
-    return [_phrase(line, f"{path}, line {number}") for number, line in _lines(text, path)]
+    if kind := "a JSGF grammar" if _JSGF.search(text, 0, 100_000) else foreign_format(text):
+        raise InputError(f"{path} is {kind}, not a list of phrases: {SYNTAX}")
+    written = _lines(text, path)
+    lines = read_lines(list(written.values()))
+    doubts = []
+    for number, line in zip(written, lines, strict=True):
+        if line.malformed:
+            raise InputError(f"{path}, line {number}: {line.doubt}")
+        if line.doubt:
+            doubts.append(f"line {number}, `{shortened(written[number])}`: {line.doubt}")
+    if doubts and warn is None:
+        return list(written.values())
+    if warn and (doubts or not lines):
+        warn(f"{path}, {described(doubts)}" if doubts else f"{path} holds no phrases")
+    return [as_entry(line.phrase) for line in lines if line.phrase]
 
 
 def read_grammar(path: str | Path) -> Grammar:
@@ -52,7 +72,8 @@ def read_grammar(path: str | Path) -> Grammar:
         return _with_imports(Path(path), text)
     if _JSON_LIST.match(text):
         return _json(text, list[str], path)
-    sentences = [" ".join(line.split()) for _, line in _lines(text, path)]
+    check_not_foreign(text, str(path))
+    sentences = [" ".join((unquoted(s) or s).split()) for s in _lines(text, path).values()]
     if not sentences:
         raise InputError(f"{path} holds neither JSGF nor any sentence")
     return sentences
@@ -65,46 +86,15 @@ def _json(text: str, kind: Any, path: str | Path) -> Any:
         raise InputError(f"{path} is not a JSON list of the right kind: {error}") from None
 
 
-def _lines(text: str, path: str | Path) -> list[tuple[int, str]]:
-    """Numbered, without comments and blank lines."""
-    lines = []
+def _lines(text: str, path: str | Path) -> dict[int, str]:
+    """By their numbers, without comments and blank lines."""
+    lines = {}
     for number, match in enumerate(re.finditer(r"(.*)\n?", text), 1):
-        line = match[1].strip()
-        if line.strip(",;") and not _COMMENT.match(line):
-            lines.append((number, _unquoted(line)))
+        if not is_blank(match[1]):
+            lines[number] = match[1].strip()
         if len(lines) > MAX_PHRASES:
             raise LimitError(f"{path} has more lines than the limit, {MAX_PHRASES:,}")
     return lines
-
-
-def _unquoted(line: str) -> str:
-    """A spreadsheet saves a cell with a comma in it between quotes."""
-    if (
-        len(line) < 1000
-        and line[0] == line[-1] == '"'
-        and len(cells := next(csv.reader([line]))) == 1
-    ):
-        return cells[0]
-    return line
-
-
-def _phrase(line: str, place: str) -> str | Phrase:
-    """Fields follow bars or tabs. One that is only a number is the boost."""
-    text, *cells = (" ".join(cell.split()) for cell in line.split("|"))
-    if not cells and any(map(_FIELD.fullmatch, line.split("\t")[1:])):
-        text, *cells = (" ".join(cell.split()) for cell in line.split("\t"))
-    boost, alike = 0.0, []
-    for cell in filter(None, cells):
-        named = _FIELD.fullmatch(cell)
-        name, value = (named[1].lower(), named[2]) if named else ("boost", cell)
-        if name != "boost" and value:
-            alike.append(value)
-        elif not _NUMBER.fullmatch(value) or abs(boost := float(value.replace(",", "."))) > 20:
-            raise InputError(
-                f"{place}: expected `sounds_like` and some words, or `boost` and a number from "
-                f"-20 to 20, but found `{shortened(cell)}`"
-            )
-    return Phrase(text, boost, alike or None) if boost or alike else text
 
 
 def _with_imports(path: Path, text: str) -> str:

@@ -10,18 +10,22 @@ from streamdp.events import Notice
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.grammar.earley import Parser
 from streamdp.language.grammar.finite import Sentences
+from streamdp.language.grammar.foreign import check_not_foreign
 from streamdp.language.grammar.jsgf import parse_jsgf
 from streamdp.language.grammar.labels import with_labels
-from streamdp.language.grammar.rules import UNKNOWN, Rules, one_of
+from streamdp.language.grammar.rules import UNKNOWN, Rules
+from streamdp.language.grammar.sentences import one_of
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.models.model import Model
-from streamdp.options import Grammar, Phrase
+from streamdp.options import Grammar
 from streamdp.search.chart import ChartNetwork, check_size, word_classes
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, ParsedRejection, Rejection
-from streamdp.vocabulary.wording import check_list, listed, pronounce, spellings_alike
+from streamdp.vocabulary.wording import PhraseList, check_list, listed, pronounce, spellings_alike
 
+_NO_WORD = re.compile(r"(\{.+\}|<.+>|[$@][^\W\d]\w+)[.,?!]?|/[\d.e-]+/|\D*:[\d.]+|sounds_like")
+"""What other tools write for a slot, a threshold or a weight."""
 _MOST_RIVALS = 400
 UNKNOWN_LOG_PROB = -13.0
 """Of an `[unk]` that the grammar itself holds."""
@@ -42,8 +46,13 @@ def read_rules(grammar: Grammar) -> Rules:
                 f"`grammar` is JSGF text, not a file's name: send what {grammar!r} holds, or in "
                 "the library give a pathlib.Path"
             )
-        return parse_jsgf(grammar)
+        try:
+            return parse_jsgf(grammar)
+        except RequestError:
+            check_not_foreign(grammar, "`grammar`")
+            raise
     check_list(grammar, "grammar")
+    check_not_foreign("\n".join(grammar), "`grammar`")
     return one_of(grammar)
 
 
@@ -54,7 +63,7 @@ def word_log_prob(word: str, vocabulary: int) -> float:
 
 
 def restrict_to_automaton(
-    model: Model, sentences: Sentences, phrases: Sequence[Phrase], rejecting: bool
+    model: Model, sentences: Sentences, phrases: PhraseList, rejecting: bool
 ) -> Restricted:
     if model.tokens.kind == "words":
         sentences = with_labels(sentences, model.tokens.names)
@@ -68,7 +77,7 @@ def restrict_to_automaton(
 
 
 def restrict_to_chart(
-    model: Model, parser: Parser, phrases: Sequence[Phrase], rejecting: bool
+    model: Model, parser: Parser, phrases: PhraseList, rejecting: bool
 ) -> Restricted:
     words = list(parser.readings)
     ways, notices = _pronounce(model, words, phrases)
@@ -87,12 +96,18 @@ def restrict_to_chart(
 
 
 def _pronounce(
-    model: Model, words: Sequence[str], phrases: Sequence[Phrase]
+    model: Model, words: Sequence[str], phrases: PhraseList
 ) -> tuple[dict[str, Ways], list[Notice]]:
     """The grammar's words and `[unk]`, with a warning about phrases that lend them no sound."""
-    ways, notices = pronounce(model, words, phrases)
+    ways, notices = pronounce(model, words, phrases.phrases)
+    notices += phrases.notices
+    if odd := list(filter(_NO_WORD.fullmatch, words)):
+        advice = "slots and weights need JSGF, and `sounds_like` belongs in `phrases`"
+        notices.append(
+            Notice("grammar_syntax", f"taken as words to say: {listed(odd, 3)}; {advice}")
+        )
     ways[UNKNOWN] = [Pronunciation((len(model.tokens.names),))]
-    if idle := [phrase.text for phrase in phrases if not spellings_alike(phrase)]:
+    if idle := [phrase.text for phrase in phrases.phrases if not spellings_alike(phrase)]:
         rule = "under a grammar, phrases only give `sounds_like`"
         notices.append(Notice("phrases_ignored", f"{rule}: {listed(idle, 3)} had no effect"))
     return ways, notices

@@ -16,9 +16,8 @@ from streamdp.language.lexicon.sounds import Sounds, Ways, distinct
 from streamdp.language.network import NEW_WORD_LOG_PROB, Network
 from streamdp.language.text.spoken import bare, is_initialism
 from streamdp.models.model import Model
-from streamdp.options import Phrase
 from streamdp.vocabulary.respelling import Respelling, Words
-from streamdp.vocabulary.wording import pronounce, unpronounceable
+from streamdp.vocabulary.wording import PhraseList, pronounce, unpronounceable
 
 FLOOR = -3.5
 """A phrase's first word is raised to this log-probability, in a list of `_USUAL_SIZE`. These
@@ -59,7 +58,8 @@ def index_words(model: Model) -> dict[str, int]:
     return {folded(word): number for number, word in enumerate(model.lm.words)}
 
 
-def favour(model: Model, index: Mapping[str, int], phrases: Sequence[Phrase]) -> Favoured:
+def favour(model: Model, index: Mapping[str, int], given: PhraseList) -> Favoured:
+    phrases = given.phrases
     spelt = [(tuple(split_words(phrase.text)), phrase) for phrase in phrases]
     different = list(dict.fromkeys(chain.from_iterable(words for words, _ in spelt)))
     ways, notices = pronounce(model, different, phrases, variants=False)
@@ -76,7 +76,7 @@ def favour(model: Model, index: Mapping[str, int], phrases: Sequence[Phrase]) ->
             listed.append(Listed(spellings.setdefault(plain, words), plain, phrase.boost))
     network = model.network.boosted(*compile_boost(steps), numbering.lexicon, numbering.names)
     lexicon = {numbering.names[number]: each for number, each in numbering.lexicon.items()}
-    notices += unpronounceable(wordless)
+    notices = given.notices + notices + unpronounceable(wordless)
     return Favoured(network, Respelling(spellings), notices, listed, lexicon)
 
 

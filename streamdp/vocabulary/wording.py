@@ -1,20 +1,25 @@
 """What phrase lists and grammars share: their limits, and the pronunciation of their words."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain
+from typing import NamedTuple
 
 from streamdp.errors import LimitError
 from streamdp.events import Notice
+from streamdp.language.grammar.foreign import foreign_format
 from streamdp.language.grammar.jsgf_syntax import shortened
 from streamdp.language.grammar.rules import split_words
 from streamdp.language.lexicon.sounds import Sounds, Ways, borrowed, distinct
 from streamdp.language.text.spoken import bare
 from streamdp.models.model import Model
 from streamdp.options import MAX_PHRASES, Phrase
+from streamdp.vocabulary.lines import described, read_lines
 
 MAX_PHRASE_CHARACTERS = 500
 MAX_LIST_WORDS = 100_000
 MAX_LIST_CHARACTERS = 1_000_000
+_MOST_WRITTEN_CHARACTERS = 2 * MAX_LIST_CHARACTERS
+"""Lines hold `sounds_like` too. Beyond this they are refused before they are read."""
 MAX_SOUNDS_LIKE = 10
 VARIANTS_UP_TO = 2000
 """The conformer emits G2P's odd spellings, so this many words get them beside the dictionary's."""
@@ -34,15 +39,32 @@ def check_list(texts: Sequence[str], field: str) -> None:
         raise LimitError(f"`{field}` has {words:,} words; the limit is {MAX_LIST_WORDS:,}")
 
 
-def checked_phrases(entries: Iterable[str | Phrase]) -> list[Phrase]:
-    phrases = [Phrase(entry) if isinstance(entry, str) else entry for entry in entries]
+class PhraseList(NamedTuple):
+    phrases: list[Phrase]
+    notices: list[Notice]
+
+
+def checked_phrases(entries: Sequence[str | Phrase]) -> PhraseList:
+    """A plain string is read as a line of a phrase file."""
+    written = [entry for entry in entries if isinstance(entry, str)]
+    if sum(map(len, written)) > _MOST_WRITTEN_CHARACTERS:
+        check_list(written, "phrases")
+    lines = read_lines(written)
+    in_turn = (line.phrase for line in lines)
+    found = (next(in_turn) if isinstance(entry, str) else entry for entry in entries)
+    phrases = [phrase for phrase in found if phrase is not None]
     for phrase in phrases:
         if len(spellings_alike(phrase)) > MAX_SOUNDS_LIKE:
             text = shortened(phrase.text)
             raise LimitError(f"{text!r} has more `sounds_like` than the limit, {MAX_SOUNDS_LIKE}")
     check_list([phrase.text for phrase in phrases], "phrases")
     check_list(list(chain.from_iterable(map(spellings_alike, phrases))), "sounds_like")
-    return phrases
+    pairs = zip(written, lines, strict=True)
+    doubts = [f"`{shortened(text.strip())}`: {line.doubt}" for text, line in pairs if line.doubt]
+    if kind := foreign_format("\n".join(written)):
+        doubts = [f"this looks like {kind}, but is taken as phrases"]
+    notices = [Notice("phrase_syntax", f"in `phrases`, {described(doubts)}")] if doubts else []
+    return PhraseList(phrases, notices)
 
 
 def spellings_alike(phrase: Phrase) -> list[str]:

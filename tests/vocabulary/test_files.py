@@ -8,6 +8,8 @@ from streamdp.language.grammar.finite import compile_rules
 from streamdp.language.grammar.jsgf import parse_jsgf
 from streamdp.options import Phrase
 from streamdp.vocabulary.files import read_grammar, read_phrases, with_files_read
+from streamdp.vocabulary.grammars import read_rules
+from streamdp.vocabulary.wording import checked_phrases
 
 LIST = """# Colleagues
 Zoë O’Neil
@@ -20,11 +22,11 @@ New\tYork | 2
 """
 PHRASES = [
     "Zoë O’Neil",
-    "#1 fan",
+    Phrase("#1 fan"),
     Phrase("SQL", 0.0, ["sequel", "squeal"]),
     Phrase("Acme", -1.5),
     Phrase("New York", 2.0),
-    "Smith, Jones",
+    Phrase("Smith, Jones"),
 ]
 SAVED = {
     "plain": str.encode,
@@ -65,6 +67,53 @@ def test_a_json_list_is_read_as_on_the_wire(file):
 def test_a_field_that_is_not_understood_is_named_with_its_line(file, field):
     with pytest.raises(InputError, match=f"line 2: .* found `{field}`"):
         read_phrases(file(f"first\nSQL | {field}\n"))
+
+
+def test_a_doubtful_line_is_named_once_with_its_number(file):
+    path, warnings = file("# Commands\nstop\n\nThe Meeting /1e-20/\n"), []
+    assert read_phrases(path, warnings.append) == ["stop", "The Meeting"]
+    (warning,) = warnings
+    assert "file.txt, line 4, `The Meeting /1e-20/`: its threshold" in warning
+    assert "| boost 2" in warning
+    assert "threshold" in checked_phrases(read_phrases(path)).notices[0].message
+
+
+@pytest.mark.parametrize("text", ["a, b, c", "Alpha 20\nBeta 15", "1. one\n2. two", "# nothing"])
+def test_the_stream_does_not_repeat_what_the_reader_warned_of(file, text):
+    warnings = []
+    assert not checked_phrases(read_phrases(file(text), warnings.append)).notices
+    assert len(warnings) == 1
+
+
+FOREIGN = {
+    "SRGS grammar in XML": '<?xml version="1.0"?>\n<grammar root="a"><rule id="a"/></grammar>',
+    "SRGS grammar in ABNF": "#ABNF 1.0 UTF-8;\nroot $a;\n$a = yes | no;",
+    "HTK": "$digit = ONE | TWO;\n( SENT-START <$digit> SENT-END )",
+    "FSG": "FSG_BEGIN turtle\nNUM_STATES 2\nTRANSITION 0 1 1.0 go\nFSG_END",
+    "GBNF": 'root ::= "yes" | "no"',
+    "BNF": "<answer> ::= yes | no",
+    "Lark": 'start: "yes" | "no"',
+    "NLTK": "S -> NP VP\nNP -> 'I'",
+    "Julius": "S : NS_B SENT NS_E\nSENT: CALL NAME",
+    "ARPA": "\\data\\\nngram 1=2",
+    "SLF": "VERSION=1.0\nN=2 L=1",
+    "OpenFst": "0 1 yes yes\n0 1 no no\n1\n",
+    "Rhasspy": "[LightOn]\nturn on the light",
+    "YAML": "intents:\n  LightOn:\n    sentences:\n      - turn on",
+    "Amazon": "Phrase\tSoundsLike\tIPA\tDisplayAs\nLos-Angeles\t\t\tLos Angeles",
+    "JSON object": '{"phrases": ["yes"]}',
+}
+
+
+@pytest.mark.parametrize(("name", "text"), FOREIGN.items(), ids=FOREIGN)
+def test_another_tools_format_is_named_wherever_it_is_given(file, name, text):
+    for read in read_grammar, read_phrases:
+        with pytest.raises(StreamdpError, match=rf"file\.txt is [^.]*{name}"):
+            read(file(text))
+    for grammar in text, text.split("\n"):
+        with pytest.raises(RequestError, match=name):
+            read_rules(grammar)
+    assert name in checked_phrases(text.split("\n")).notices[0].message
 
 
 def test_a_list_past_the_limit_is_refused(file):

@@ -334,3 +334,29 @@ def test_every_card_is_right_and_read_sentences_are_rejected(recognizer):
         assert recognizer.transcribe(folder / f"{name}.wav", grammar=grammar).text == said.strip()
     for path in sorted(shared("speech/clean").glob("*.flac"))[::20]:
         assert set(recognizer.transcribe(path, grammar=grammar).text.split()) == {"[unk]"}
+
+
+@pytest.mark.parametrize(
+    ("written", "spoken"),
+    [
+        ("683-6027", "six eight three six oh two seven"),
+        ("+1 (800) 555-0199", "plus one eight hundred five five five zero one nine nine"),
+        ("12/25/2024", "december twenty fifth twenty twenty four"),
+        ("Dec. 5, 2024", "december fifth two thousand twenty four"),
+        ("5 May", "fifth of may"),
+        ("$19.99", "nineteen dollars and ninety nine cents"),
+        ("$2.5 million", "two point five million dollars"),
+        ("XK7-902B", "x k seven dash nine oh two b"),
+    ],
+)
+def test_numbers_dates_amounts_and_codes_are_heard_as_people_say_them(letters, written, spoken):
+    labels = "call|" + spoken.replace(" ", "|")
+    assert letters(labels, grammar=[f"call {written}", "stop"]) == f"call {written}"
+    assert letters(labels, phrases=[written]) == f"call {written}"
+
+
+def test_what_other_tools_write_for_a_slot_is_not_said_in_silence(recognizer):
+    events = hear(recognizer, "forward", grammar=["go forward ten meters", "call {name}"])
+    (notice,) = warnings(events)
+    assert text(events) == CLIPS["forward"]
+    assert notice.code == "grammar_syntax" and "{name}" in notice.message

@@ -88,12 +88,6 @@ def split_words(text: str) -> list[str]:
     ]
 
 
-def one_of(sentences: Iterable[str]) -> Rules:
-    """The grammar of a plain list."""
-    items = tuple(in_series(map(Token, split_words(sentence))) for sentence in sentences)
-    return Rules({"sentence": Choice(items, (0.0,) * len(items))}, ("sentence",))
-
-
 def walk(expansion: Expansion) -> Iterator[Expansion]:
     """It and all its parts, in the order of the text. References are not followed."""
     stack = [expansion]

@@ -9,7 +9,7 @@ import pytest
 from streamdp.errors import LimitError
 from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.jsgf import parse_jsgf
-from streamdp.language.grammar.rules import one_of
+from streamdp.language.grammar.sentences import one_of
 from streamdp.vocabulary.files import read_grammar
 from tests.language.grammar.random_grammars import short_sentences
 from tests.support import shared
