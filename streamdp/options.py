@@ -40,6 +40,8 @@ class AudioInput(_Strict, frozen=True, kw_only=True, tag="audio", tag_field="kin
     channels: Annotated[int, Meta(ge=1, le=MAX_CHANNELS)] = 1
     channel: Annotated[int, Meta(ge=0, lt=MAX_CHANNELS)] | None = None
     """The one channel to hear, from 0. Without it they are mixed."""
+    track: Annotated[int, Meta(ge=0)] | None = None
+    """The sound track to hear, from 0. Without it, the one that the container marks as default."""
 
     def __post_init__(self) -> None:
         if self.encoding != "auto" and self.rate is None:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import soxr
 
+from streamdp.audio.clipping import CLIPPED, ClippingWatch
 from streamdp.audio.mixer import Mixer
 from streamdp.audio.pcm import BLOCK_FRAMES, Pcm, Samples, check_limits, integers_to_floats
 from streamdp.errors import InputError
@@ -18,7 +19,9 @@ _S16LE = np.dtype("<i2")
 
 
 class Converter:
-    def __init__(self, target_rate: int | None, channel: int | None) -> None:
+    def __init__(
+        self, target_rate: int | None, channel: int | None, clipping: ClippingWatch | None = None
+    ) -> None:
         """Without `target_rate`, it is the rate that the input starts with."""
         self.target_rate = target_rate or 0
         self.rate = 0
@@ -28,6 +31,7 @@ class Converter:
         self.notices: list[Notice] = []
         self._noticed: set[str] = set()
         self._channel = channel
+        self._clipping = clipping
         self._float_scale = 1.0
         self._mixer: Mixer | None = None
         self._resampler: soxr.ResampleStream | None = None
@@ -60,7 +64,7 @@ class Converter:
             return self._convert(frames, rate)
         self._frames_in += len(frames)
         self._samples_out += len(frames)
-        return iter((integers_to_floats(frames),))
+        return iter((self._watched(integers_to_floats(frames)),))
 
     def _convert(self, frames: np.ndarray, rate: int) -> Iterator[Samples]:
         if frames.ndim == 2 or self._channel:
@@ -74,6 +78,7 @@ class Converter:
         self._frames_in += good
         if self._mixer:
             samples = self._mixer.mix(samples)
+        samples = self._watched(samples)
         if self._resampler:
             samples = self._resampler.resample_chunk(samples)
         if len(samples):
@@ -98,12 +103,17 @@ class Converter:
             self._samples_out += len(samples)
             yield samples
 
+    def _watched(self, samples: Samples) -> Samples:
+        if self._clipping and self._clipping.add(samples):
+            self.notice(CLIPPED)
+        return samples
+
     def _change_to(self, rate: int, channels: int) -> Iterator[Samples]:
         check_limits(rate, channels)
         yield from self.drain()
         self._earlier_seconds += Fraction(self._frames_in, self.rate or 1)
         self.rate, self.target_rate, self._frames_in = rate, self.target_rate or rate, 0
-        self._mixer = Mixer(channels) if channels > 1 else None
+        self._mixer = Mixer(channels, rate) if channels > 1 else None
         self._resampler = None
         if rate != self.target_rate:
             self._resampler = soxr.ResampleStream(rate, self.target_rate, 1)

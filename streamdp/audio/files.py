@@ -11,13 +11,14 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
-from streamdp.audio import mp3
-from streamdp.audio.containers import ContainerStream, container_of
+from streamdp.audio import libraries, matroska, mp3, mp4, signatures, wav
+from streamdp.audio.containers import ContainerStream
 from streamdp.audio.converter import Converter
-from streamdp.audio.libraries import Opened, open_with_library
+from streamdp.audio.libraries import Opened, Unnamed
 from streamdp.audio.pcm import Layout, Pcm, Samples
 from streamdp.audio.raw import RawStream
-from streamdp.audio.wav import CompressedWav, wav_seconds
+from streamdp.audio.signatures import container_of, likely_container
+from streamdp.audio.track import TrackReader, check_track
 from streamdp.errors import InputError, StreamdpError
 from streamdp.events import Notice
 from streamdp.options import AudioInput, Encoding, parse
@@ -25,6 +26,8 @@ from streamdp.options import AudioInput, Encoding, parse
 _READ_BYTES = 1 << 16
 _HEAD_BYTES = 1 << 13
 _LIVE_HEAD_BYTES = 256
+_LIVE = ("WAV", "FLAC", "Ogg", "WebM", "MP3", "AAC", "MPEG-TS", "FLV")
+"""From a pipe, these and fragmented MP4 are decoded as they arrive."""
 _USUAL_RAW = Layout("s16le", 16_000, 1)
 _RAW_SUFFIXES = {
     ".raw": _USUAL_RAW,
@@ -48,10 +51,12 @@ class AudioFile:
         rate: int | None = None,
         encoding: Encoding | None = None,
         channels: int = 1,
+        track: int | None = None,
     ) -> None:
         is_path = isinstance(source, str | Path)
         self.name = str(source if is_path else getattr(source, "name", "the input"))
         self._converter = Converter(None, channel)
+        self._track = track
         self._resources = contextlib.ExitStack()
         with self._naming_the_file(), contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
@@ -108,33 +113,54 @@ class AudioFile:
         head = b""
         while len(head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
             head += more
-            if not seekable and container_of(head) and len(head) > _LIVE_HEAD_BYTES:
+            if not seekable and len(head) > _LIVE_HEAD_BYTES and _is_live(head):
                 break
         pieces = itertools.chain([head], iter(lambda: read(_READ_BYTES), b""))
         container = container_of(head) or ("MP3" if mp3.starts_with_frames(head) else None)
         layout = None if container else self._raw_layout(rate, encoding, channels)
         if layout:
+            check_track(self._track)
             seconds = size and size / layout.frame_bytes / layout.rate
             return _decode(pieces, RawStream(layout)), seconds
         if not head:
             raise InputError("it is empty")
-        with contextlib.suppress(CompressedWav):
-            # Where a long chunk hides the format, it may turn out to be compressed.
-            if container == "WAV" and (b"fmt " in head or not seekable or len(head) == size):
-                return _decode(pieces, ContainerStream()), wav_seconds(head, size)
-        # Matroska has WebM's signature, but may hold any codec.
-        is_webm = container == "WebM" and b"webm" in head[:64]
-        if not seekable and (is_webm or container in ("FLAC", "Ogg", "MP3")):
-            return _decode(pieces, ContainerStream()), None
+        if not seekable and _is_live(head):
+            return self._streamed(pieces), None
         if not seekable:  # MP4, for one, may have its index at the end.
             pipe, file = file, self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             file.write(head)
             shutil.copyfileobj(pipe, file)
-        results, seconds = open_with_library(file, self._resources)
-        if is_webm and seconds is None:  # A live recording, in which FFmpeg would not see a cut.
-            file.seek(len(head))
-            results = _decode(pieces, ContainerStream())
-        return results, seconds
+        return self._open_whole(_after_tags(file))
+
+    def _open_whole(self, file: Unnamed) -> Opened:
+        size = file.seek(0, 2)
+        head = _read_at(file, 0, _HEAD_BYTES)
+        name = container_of(head)
+        if not (name or likely_container(head)) or mp3.frame_bytes(head):
+            name, _ = signatures.joined_container(head) or (None, 0)
+        is_whole = signatures.is_whole(head, size)
+        if name == "WAV" and wav.is_compressed(head) is False:
+            return self._streamed(_pieces(file)), wav.wav_seconds(head, size)
+        # libsndfile would make noise of the last block of a compressed WAV that is cut short.
+        if name in libraries.FOR_LIBSNDFILE and not (name == "WAV" and is_whole is False):
+            check_track(self._track)
+            if opened := libraries.open_with_libsndfile(file, self._resources, is_whole):
+                return opened
+        if name == "WebM":
+            is_whole = matroska.stated_bytes(head) == size
+        elif likely_container(head) == "MP4":
+            is_whole = mp4.is_whole(file, size)
+        # FFmpeg would not see where these are cut, or where another recording follows.
+        if name in ("WAV", "FLAC", "Ogg", "MP3", "WavPack") or (name == "WebM" and not is_whole):
+            seconds = libraries.stated_seconds(file)
+            return self._streamed(_pieces(file)), seconds
+        reader = TrackReader(self._track)
+        return libraries.open_with_ffmpeg(file, name, reader, self._resources, is_whole)
+
+    def _streamed(self, pieces: Iterator[bytes]) -> Iterator[Pcm | Notice]:
+        stream = ContainerStream(None, self._track)
+        self._resources.callback(stream.close)
+        return _decode(pieces, stream)
 
     def _raw_layout(self, rate: int | None, encoding: str | None, channels: int) -> Layout | None:
         usual = _RAW_SUFFIXES.get(Path(self.name).suffix.lower())
@@ -155,6 +181,31 @@ def read_audio(path: str | Path | BinaryIO, rate: int) -> Samples:
         converter = Converter(rate, None)
         blocks = list(converter.convert_all(Pcm(block, file.rate) for block in file))
         return np.concatenate([np.empty(0, np.float32), *blocks, *converter.drain()])
+
+
+def _is_live(head: bytes) -> bool:
+    name = likely_container(head)
+    if name == "MP4":
+        return b"mvex" in head
+    return name in _LIVE and not (name == "WAV" and wav.is_compressed(head))
+
+
+def _after_tags(file: BinaryIO) -> Unnamed:
+    """Tagging programs put ID3 before a file of any format."""
+    start = 0
+    while mp3.ID3.match(header := _read_at(Unnamed(file), start, 10)):
+        start += mp3.tag_bytes(header)
+    return Unnamed(file, start)
+
+
+def _read_at(file: Unnamed, start: int, count: int) -> bytes:
+    file.seek(start)
+    return file.read(count)
+
+
+def _pieces(file: Unnamed) -> Iterator[bytes]:
+    file.seek(0)
+    return iter(lambda: file.read(_READ_BYTES), b"")
 
 
 def _decode(pieces: Iterator[bytes], stream: RawStream | ContainerStream) -> Iterator[Pcm | Notice]:

@@ -6,13 +6,16 @@ own splitter waits for ten such headers, which is seconds of speech.)
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from streamdp.audio.codec import Codec
+from streamdp.audio.codec import Codec, new_decoder
 from streamdp.audio.incoming import DAMAGED, TRUNCATED, Incoming, Parser, Reading
 from streamdp.audio.pcm import Pcm
 from streamdp.errors import InputError
 from streamdp.events import Notice
+
+if TYPE_CHECKING:
+    import av
 
 _SYNC = re.compile(rb"\xff[\xf8\xf9]")
 _SYNC_OR_FILE = re.compile(_SYNC.pattern + rb"|fLaC[\0\x80]\0\0\x22")
@@ -36,12 +39,14 @@ class _Header(NamedTuple):
 
 class FlacCodec(Codec):
     def __init__(self, info: bytes) -> None:
-        super().__init__("flac", info)
+        super().__init__(new_decoder("flac", info))
 
-    def decode(self, data: bytes) -> Iterator[Pcm | Notice]:
+    def decode(self, data: "bytes | av.Packet") -> Iterator[Pcm | Notice]:
         """FFmpeg would decode all the frames in a packet at once, and they may last for hours."""
-        headers = sum(bool(_header(data, sync.start())) for sync in _SYNC.finditer(data))
-        return super().decode(data) if 0 < headers <= _MAX_FALSE_HEADERS + 1 else iter([DAMAGED])
+        if not (frame := bytes(data)):
+            return iter(())
+        headers = sum(bool(_header(frame, sync.start())) for sync in _SYNC.finditer(frame))
+        return super().decode(frame) if 0 < headers <= _MAX_FALSE_HEADERS + 1 else iter([DAMAGED])
 
 
 def read_flac(source: Incoming) -> Parser:

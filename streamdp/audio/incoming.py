@@ -15,12 +15,22 @@ from streamdp.events import Notice
 MAX_PACKET_BYTES = 16 << 20
 """The most that a parser may hold at once. Cover art is the largest thing in real use."""
 
-DAMAGED = Notice("damaged", "part of the audio is damaged and was left out; later times are early")
+DAMAGED = Notice(
+    "damaged", "part of the audio is damaged and was left out; later times may be early"
+)
 TRUNCATED = Notice("truncated", "the audio is cut short; all that came before the cut was read")
 
 Result = TypeVar("Result")
 Reading = Generator[None, None, Result]
 Parser = Generator[Pcm | Notice | None, None, None]
+Units = Generator[bytes | Notice | None, None, bool | None]
+"""Cuts a recording into pieces for a demuxer. It returns whether that was whole, if it can tell."""
+
+LAST_TAGS = (b"TAG", b"ID3", b"APETAGEX")
+"""Tagging programs add these to the end of a file of any format."""
+_UNIT_BYTES = 2048
+_LIVE_UNIT_BYTES = 256
+"""Where no end is known, no more than this is kept waiting."""
 
 
 class CutShort(Exception):
@@ -31,6 +41,16 @@ class Incoming:
     def __init__(self) -> None:
         self.buffer = bytearray()
         self.closed = False
+        self._received = 0
+
+    @property
+    def position(self) -> int:
+        """The bytes that have been read."""
+        return self._received - len(self.buffer)
+
+    def add(self, data: bytes) -> None:
+        self.buffer += data
+        self._received += len(data)
 
     def wait(self, count: int) -> Reading[bool]:
         """Whether `count` bytes came, rather than the end."""
@@ -50,6 +70,18 @@ class Incoming:
         data = bytes(self.buffer[:count])
         del self.buffer[:count]
         return data
+
+    def units(self, count: int | None) -> Generator[bytes | None, None, None]:
+        """Yield the next `count` bytes, or all the rest, in pieces that depend only on `count`."""
+        while count != 0:
+            size = _LIVE_UNIT_BYTES if count is None else min(count, _UNIT_BYTES)
+            if not (yield from self.wait(size)):
+                yield (yield from self.take(len(self.buffer)))
+                if count is None:
+                    return
+                raise CutShort
+            yield (yield from self.take(size))
+            count = count and count - size
 
     def skip(self, count: int) -> Reading[None]:
         """Drop any number of bytes without holding them."""

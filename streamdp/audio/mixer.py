@@ -4,46 +4,84 @@ import numpy as np
 
 from streamdp.audio.pcm import Samples
 
-_STEP_FRAMES = 128
+_STEP_SECONDS = 0.008
 """The weights change only at fixed positions, so the result does not depend on the calls."""
+_WINDOW_STEPS = 8
+"""Phase is judged on so little, because a jingle and the talk after it may be wired differently."""
 _SILENT = 1e-4
-"""A channel with this share of the loudest one's energy so far would only make the mix quieter."""
+"""A channel that never had this share of the greatest energy would only make the mix quieter."""
 _OPPOSITE = -0.7
-"""Below this correlation two channels cancel rather than add. Separate microphones stay above."""
+"""Below this correlation two channels cancel rather than add."""
+_ALIKE = 0.3
+"""Above this they add. Between the two, as in a pause, a channel stays as it was."""
 
 
 class Mixer:
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, rate: int) -> None:
         self.channels = channels
+        self._step_frames = round(rate * _STEP_SECONDS)
         self._held = np.empty((0, channels), np.float32)
-        self._products = np.zeros((1, channels, channels))
+        self._recent = np.zeros((_WINDOW_STEPS - 1, channels, channels), np.float32)
+        """The covariances of the last steps."""
+        self._energy = np.zeros((1, channels))
+        self._heard = np.zeros((1, channels), bool)
+        self._signs = np.ones((1, channels), np.float32)
+        self._weights = np.full((1, channels), np.nan, np.float32)
+        """Of the last step, or NaN if it was silent."""
 
     def mix(self, frames: Samples) -> Samples:
         frames = np.concatenate((self._held, frames))
-        whole = len(frames) - len(frames) % _STEP_FRAMES
+        whole = len(frames) - len(frames) % self._step_frames
         self._held = frames[whole:].copy()
-        return self._mix_steps(frames[:whole].reshape(-1, _STEP_FRAMES, self.channels))
+        return self._mix_steps(frames[:whole].reshape(-1, self._step_frames, self.channels))
 
     def drain(self) -> Samples:
         frames, self._held = self._held, self._held[:0]
         return self._mix_steps(frames[None])
 
     def _mix_steps(self, steps: Samples) -> Samples:
+        """Where the weights change, one step fades between them, so that there is no click."""
         if not steps.size:
             return np.empty(0, np.float32)
-        products = steps.transpose(0, 2, 1) @ steps
-        totals = np.concatenate((self._products, products)).cumsum(axis=0)[1:]
-        self._products = totals[-1:]
-        return (steps @ _weights(totals)[:, :, None]).ravel()
+        rows = np.ascontiguousarray(steps.transpose(0, 2, 1))
+        centred = rows - rows[:, :, :1]  # A constant offset leaves exactly nothing.
+        centred -= centred.mean(axis=2, keepdims=True)
+        covariances = centred @ centred.transpose(0, 2, 1)
+        energy = covariances.diagonal(axis1=1, axis2=2)
+        heard = self._heard_channels(energy)
+        weights = self._channel_signs(covariances, energy) * heard
+        weights /= heard.sum(axis=1, keepdims=True)
+        mixed = (weights[:, None] @ rows)[:, 0]
+        sounding = np.where(energy.any(axis=1, keepdims=True), weights, np.float32(np.nan))
+        change = np.concatenate((self._weights, sounding[:-1])) - weights
+        self._weights = sounding[-1:]
+        for step in np.flatnonzero(np.abs(change).sum(axis=1) > 0):
+            mixed[step] += np.linspace(1, 0, rows.shape[2]) * (change[step] @ rows[step])
+        return mixed.ravel()
 
+    def _heard_channels(self, energy: np.ndarray) -> np.ndarray:
+        """[steps, channels]. Until one has sounded, all count."""
+        sounds = energy > _SILENT * energy.max(axis=1, keepdims=True)
+        heard = np.logical_or.accumulate(sounds, axis=0) | self._heard
+        self._heard = heard[-1:]
+        return heard | ~heard.any(axis=1, keepdims=True)
 
-def _weights(products: np.ndarray) -> Samples:
-    """[steps, channels], from the sums so far of each channel times each other."""
-    energy = products.diagonal(axis1=1, axis2=2)
-    loudest = energy.max(axis=1, keepdims=True)
-    # The first loud channel sets the phase. The very loudest could change at every step.
-    steps, leader = np.arange(len(energy)), (energy >= loudest / 4).argmax(axis=1)
-    opposite = products[steps, leader] < _OPPOSITE * np.sqrt(energy * energy[steps, leader, None])
-    heard = energy >= _SILENT * loudest
-    weights = np.where(opposite, -1, 1) * heard / heard.sum(axis=1, keepdims=True)
-    return weights.astype(np.float32)
+    def _channel_signs(self, covariances: np.ndarray, energy: np.ndarray) -> Samples:
+        """[steps, channels]: -1 for a channel that is opposite to the leading one."""
+        totals = np.concatenate((self._energy, energy)).cumsum(axis=0)[1:]
+        self._energy = totals[-1:]
+        # The first loud channel leads. The very loudest could change at every step.
+        leader = (totals >= totals.max(axis=1, keepdims=True) / 4).argmax(axis=1)
+        recent = np.concatenate((self._recent, covariances))
+        self._recent = recent[len(covariances) :]
+        sums = covariances.astype(np.float64)
+        for earlier in range(_WINDOW_STEPS - 1):
+            sums += recent[earlier : earlier + len(sums)]
+        steps, powers = np.arange(len(sums)), sums.diagonal(axis1=1, axis2=2)
+        shared, scale = sums[steps, leader], np.sqrt(powers * powers[steps, leader, None])
+        votes = (shared > _ALIKE * scale).astype(np.float32) - (shared < _OPPOSITE * scale)
+        votes = np.concatenate((self._signs, votes))
+        latest = np.maximum.accumulate(np.arange(len(votes))[:, None] * (votes != 0), axis=0)
+        signs = votes[latest[1:], np.arange(self.channels)]
+        self._signs = signs[-1:]
+        return signs

@@ -65,10 +65,17 @@ def _diagnose(window: bytes, layout: Layout) -> str | None:
 
 
 def _could_be_floats(window: bytes) -> bool:
-    """Floats of audio have few exponents. Any other sound, read as floats, has them all."""
+    """Floats of audio have few exponents. Any other sound, read as floats, has them all.
+
+    So have integers that hover at an offset, but those keep their sign and change slowly.
+    """
     words = np.frombuffer(window, "<u4")
     exponents = (words >> 23 & 255)[words << 1 != 0]
-    return len(set(words.tolist())) > 8 and bool(((exponents > 80) & (exponents < 144)).all())
+    if len(set(words.tolist())) <= 8 or not ((exponents > 80) & (exponents < 144)).all():
+        return False
+    low_halves = np.frombuffer(window, "<i2")[::2].astype(np.int32)
+    is_jumpy = np.abs(np.diff(low_halves)).mean() > 4000
+    return bool(is_jumpy or np.count_nonzero(np.diff(words >> 31)) > 8)
 
 
 def _smoothness(samples: np.ndarray, channels: int) -> float:

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamdp.audio.containers import SIGNATURE_BYTES, STREAMED, ContainerStream, container_of
+from streamdp.audio.clipping import CLIPPED, ClippingWatch
+from streamdp.audio.containers import ContainerStream
 from streamdp.audio.converter import Converter
 from streamdp.audio.pcm import Layout, Pcm, Samples, as_frames
 from streamdp.audio.raw import RawStream
+from streamdp.audio.signatures import SIGNATURE_BYTES, container_of
+from streamdp.audio.track import check_track
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Notice
 from streamdp.options import AudioInput
@@ -23,7 +26,8 @@ class AudioReader:
 
     def __init__(self, spec: AudioInput, rate: int) -> None:
         self._spec = spec
-        self._converter = Converter(rate, spec.channel)
+        self._clipping = ClippingWatch()
+        self._converter = Converter(rate, spec.channel, self._clipping)
         self._decoder: ContainerStream | RawStream | None = None
         self._start = b""
         """The first bytes, until they are enough to choose the decoder."""
@@ -70,9 +74,13 @@ class AudioReader:
             yield from self.feed(start)
         yield from self._converter.convert_all(self._decoder.finish())
         yield from self.drain()
+        if self._clipping.finish():
+            self._converter.notice(CLIPPED)
 
     def close(self) -> None:
         """Free a codec's memory now, rather than when the reader is dropped."""
+        if isinstance(self._decoder, ContainerStream):
+            self._decoder.close()
         self._decoder = None
 
     def _holds_bytes(self, array: np.ndarray) -> bool:
@@ -81,6 +89,7 @@ class AudioReader:
     def _feed_array(self, array: np.ndarray) -> Iterator[Samples]:
         if self._spec.rate is None:
             raise RequestError("samples in an array need a `rate`, such as 16000")
+        check_track(self._spec.track)
         frames = as_frames(array, self._spec.channels)
         if frames.dtype == np.int32 and _is_int16_range(frames):
             message = "int32 samples span ±2147483648, and these are all but silent"
@@ -90,15 +99,16 @@ class AudioReader:
     def _choose_decoder(self) -> ContainerStream | RawStream:
         container, self._start = container_of(self._start), b""
         if self._spec.encoding == "auto":
-            return ContainerStream()
+            return ContainerStream(None, self._spec.track)
         declared = Layout(self._spec.encoding, self._spec.rate or 0, self._spec.channels)
         if container is None:
+            check_track(self._spec.track)
             return RawStream(declared)
         # People send whole files as "raw" audio.
-        if container in STREAMED and container != "WAV":
+        if container != "WAV":
             message = f"the audio is declared as {declared.encoding}, but is read as {container}"
             self._converter.notice(Notice("encoding", message + "; declare it as auto"))
-        return ContainerStream(declared)
+        return ContainerStream(declared, self._spec.track)
 
 
 def _is_int16_range(frames: np.ndarray) -> bool:

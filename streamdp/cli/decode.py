@@ -139,6 +139,16 @@ def command(
             rich_help_panel=_AUDIO,
         ),
     ] = None,
+    track: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Of a video, hear this sound track, from 0.",
+            show_default="its default one",
+            rich_help_panel=_AUDIO,
+        ),
+    ] = None,
     split_channels: Annotated[
         bool,
         typer.Option(
@@ -210,6 +220,7 @@ def command(
         beam=beam,
         max_active=max_active,
         channel=channel,
+        track=track,
         rate=rate,
         encoding=encoding,
         channels=channels,

@@ -2,19 +2,25 @@
 
 import io
 import struct
+import tempfile
 from functools import cache
+from pathlib import Path
 
 import av
 import numpy as np
 import soundfile
 import soxr
 
+from streamdp.audio.files import AudioFile
 from streamdp.audio.reader import AudioReader
 from streamdp.options import AudioInput
 from tests.support import DATA
 
 RATE = 16_000
-STREAMED = ("wav", "flac", "ogg-opus", "ogg-vorbis", "ogg-flac", "webm", "webm-vorbis", "mp3")
+STREAMED = (
+    *("wav", "flac", "ogg-opus", "ogg-vorbis", "ogg-flac", "webm", "webm-vorbis", "mp3"),
+    *("mkv", "mp4-fragments", "m4a-index-first", "aac", "aiff", "adpcm"),
+)
 _BY_FFMPEG = {  # Container, codec, rate.
     "ogg-opus": ("ogg", "libopus", 48_000),
     "ogg-flac": ("ogg", "flac", 16_000),
@@ -26,8 +32,21 @@ _BY_FFMPEG = {  # Container, codec, rate.
     "mkv": ("matroska", "aac", 48_000),
     "m4a": ("ipod", "aac", 44_100),
     "aac": ("adts", "aac", 16_000),
+    "mp4-fragments": ("mp4", "aac", 48_000),
+    "m4a-index-first": ("ipod", "aac", 44_100),
+    "mp3-in-wav": ("wav", "libmp3lame", 16_000),
+    "ima-by-ffmpeg": ("wav", "adpcm_ima_wav", 16_000),
+    "wavpack": ("wv", "wavpack", 16_000),
 }
-_OPTIONS = {"webm-live": {"live": "1"}, "mp3-bare": {"write_xing": "0", "id3v2_version": "0"}}
+FRAGMENTED = {"movflags": "empty_moov+delay_moov+default_base_moof", "frag_duration": "200000"}
+_OPTIONS = {
+    "ogg-opus": {"page_duration": "100000"},
+    "ogg-flac": {"page_duration": "100000"},
+    "webm-live": {"live": "1"},
+    "mp3-bare": {"write_xing": "0", "id3v2_version": "0"},
+    "mp4-fragments": FRAGMENTED,
+    "m4a-index-first": {"movflags": "faststart"},
+}
 _BY_LIBSNDFILE = {
     "wav": ("WAV", "PCM_16"),
     "flac": ("FLAC", "PCM_16"),
@@ -36,6 +55,9 @@ _BY_LIBSNDFILE = {
     "sphere": ("NIST", "PCM_16"),
     "adpcm": ("WAV", "IMA_ADPCM"),
     "gsm": ("WAV", "GSM610"),
+    "au": ("AU", "ULAW"),
+    "caf": ("CAF", "PCM_16"),
+    "wave64": ("W64", "PCM_16"),
 }
 FILES = (*_BY_FFMPEG, *_BY_LIBSNDFILE)
 
@@ -71,14 +93,48 @@ def encoded(kind):
     if kind in _BY_LIBSNDFILE:
         return written(speech(), RATE, *_BY_LIBSNDFILE[kind])
     container, codec, rate = _BY_FFMPEG[kind]
+    return muxed(container, codec, [[(0, speech(rate))]], rate, _OPTIONS.get(kind))
+
+
+def muxed(container, codec, tracks, rate=RATE, options=None, *, picture_seconds=0, default=None):
+    """Each of the `tracks` lists stretches of sound, as (seconds at its start, samples)."""
     layout, planes = ("stereo", 2) if codec == "vorbis" else ("mono", 1)
-    file = io.BytesIO()
-    with av.open(file, "w", container, _OPTIONS.get(kind)) as output:
-        track = output.add_stream(codec, rate, {"strict": "experimental"}, layout=layout)
-        frame = av.AudioFrame.from_ndarray(np.tile(speech(rate), (planes, 1)), "fltp", layout)
-        frame.sample_rate, frame.pts = rate, 0
-        output.mux(track.encode(frame) + track.encode(None))
-    return file.getvalue()
+    with tempfile.TemporaryDirectory() as folder:
+        with av.open(f"{folder}/file", "w", container, options) as output:
+            camera = picture_seconds and output.add_stream(
+                "flv" if container == "flv" else "mpeg4", 5
+            )
+            settings = {"strict": "experimental"}
+            sounds = [output.add_stream(codec, rate, settings, layout=layout) for _ in tracks]
+            if default is not None:
+                sounds[default].disposition = av.stream.Disposition.default
+            packets = _pictures(camera, picture_seconds) if camera else []
+            for sound, stretches in zip(sounds, tracks, strict=True):
+                samples = np.concatenate([samples for _, samples in stretches])
+                frame = av.AudioFrame.from_ndarray(np.tile(samples, (planes, 1)), "fltp", layout)
+                frame.sample_rate, frame.pts = rate, 0
+                packets += _moved(sound.encode(frame) + sound.encode(None), stretches, rate)
+            output.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
+        return Path(folder, "file").read_bytes()
+
+
+def _pictures(camera, seconds):
+    camera.width = camera.height = 16
+    frame = av.VideoFrame.from_ndarray(np.zeros((24, 16), np.uint8), "yuv420p")
+    packets = []
+    for frame.pts in range(5 * seconds):
+        packets += camera.encode(frame)
+    return packets + camera.encode(None)
+
+
+def _moved(packets, stretches, rate):
+    firsts = np.cumsum([0, *(len(samples) for _, samples in stretches[:-1])]) / rate
+    for packet in packets:
+        at = max(0, np.searchsorted(firsts, float(packet.pts * packet.time_base), "right") - 1)
+        packet.pts = packet.dts = packet.pts + round(
+            (stretches[at][0] - firsts[at]) / packet.time_base
+        )
+    return packets
 
 
 def pieces(data, size):
@@ -95,6 +151,19 @@ def read(messages, **spec):
     blocks = [block for message in messages for block in reader.feed(message)]
     samples = joined([*blocks, *reader.finish()])
     return samples, {notice.code: notice.message for notice in reader.take_notices()}
+
+
+def read_file(source, *args, **fields):
+    """The samples of a whole file, their rate, and the codes of its notices."""
+    with AudioFile(source, *args, **fields) as file:
+        return joined(file), file.rate, [notice.code for notice in file.notices]
+
+
+def start_of(part, samples):
+    """The seconds into `samples` at which `part` fits best."""
+    size = 1 << (len(samples) + len(part)).bit_length()
+    fits = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(part, size).conj())
+    return fits.argmax() / RATE
 
 
 def likeness(samples, reference=None):

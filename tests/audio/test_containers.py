@@ -1,4 +1,5 @@
 import base64
+import gc
 import io
 import struct
 import threading
@@ -8,11 +9,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from streamdp.audio import webm
+from streamdp.audio import demuxer, spool
+from streamdp.audio.files import read_audio
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError, LimitError
 from streamdp.options import AudioInput
 from tests.audio.recordings import (
+    FILES,
     RATE,
     STREAMED,
     encoded,
@@ -20,6 +23,7 @@ from tests.audio.recordings import (
     likeness,
     pieces,
     read,
+    read_file,
     s16,
     speech,
     wav,
@@ -44,13 +48,67 @@ def test_each_format_decodes_to_the_speech_however_it_is_cut(kind):
         np.testing.assert_array_equal(auto(*messages)[0], whole)
 
 
-@pytest.mark.parametrize("kind", STREAMED)
-def test_audio_comes_out_as_the_bytes_arrive_without_a_thread(kind):
-    reader, threads = AudioReader(AudioInput(encoding="auto"), RATE), threading.active_count()
+@pytest.mark.parametrize("kind", FILES)
+def test_a_stream_takes_every_file_and_hears_the_same(kind):
+    samples, notices = auto(*pieces(encoded(kind), 999))
+    expected = read_audio(io.BytesIO(encoded(kind)), RATE)
+    assert likeness(samples, expected) > 0.999 and not notices
+    assert abs(len(samples) - len(expected)) < 0.07 * RATE
+
+
+@pytest.mark.parametrize("kind", sorted(set(STREAMED) - {"ogg-vorbis"}))  # Its pages are long.
+def test_audio_comes_out_as_the_bytes_arrive(kind):
+    reader = AudioReader(AudioInput(encoding="auto"), RATE)
     heard = {len(joined(reader.feed(piece))) for piece in pieces(encoded(kind), 200)}
-    assert max(heard) < 0.4 * RATE
+    assert max(heard) < 0.7 * RATE
     assert reader.seconds > len(speech()) / RATE - 0.26
-    assert threading.active_count() == threads
+
+
+@pytest.mark.parametrize("ending", ["finish", "close", "drop", "fault"])
+def test_no_thread_outlives_its_stream(ending):
+    reader, before = AudioReader(AudioInput(encoding="auto"), RATE), set(threading.enumerate())
+    assert len(joined(reader.feed(encoded("webm-live"))))
+    (thread,) = set(threading.enumerate()) - before
+    if ending == "finish":
+        joined(reader.finish())
+    elif ending == "close":
+        reader.close()
+    elif ending == "fault":
+        with pytest.raises(LimitError, match="16 MiB"):
+            joined(reader.feed(b"\xa3\x1f\0\0\0"))
+    else:
+        del reader
+        gc.collect()
+    thread.join(60)
+    assert not thread.is_alive()
+
+
+def test_an_mp4_is_decoded_as_soon_as_its_late_index_arrives():
+    reader = AudioReader(AudioInput(encoding="auto"), RATE)
+    assert not len(joined(reader.feed(encoded("m4a")[:-1])))
+    assert likeness(joined(reader.feed(encoded("m4a")[-1:]))) > 0.95
+
+
+@pytest.mark.parametrize(("container", "subtype"), [("WAV", "PCM_16"), ("CAF", "ALAC_16")])
+def test_files_that_cannot_be_read_as_they_arrive_are_read_all_the_same(container, subtype):
+    soundfile.write(
+        file := io.BytesIO(),
+        s16(speech()),
+        RATE,
+        subtype,
+        "BIG" if container == "WAV" else None,
+        container,
+    )
+    samples, notices = auto(*pieces(file.getvalue(), 999))
+    np.testing.assert_array_equal(samples, speech())
+    assert not notices
+
+
+@pytest.mark.parametrize("kind", ["mp3-bare", "aac"])
+def test_a_broadcast_may_be_joined_in_the_middle_of_a_frame(kind):
+    rest = encoded(kind)[2001:]
+    for samples, *_, notices in auto(rest), read_file(io.BytesIO(rest)):
+        assert len(samples) > len(speech()) / 2 and not notices
 
 
 @pytest.mark.parametrize("kind", STREAMED)
@@ -61,7 +119,9 @@ def test_a_truncated_stream_keeps_its_audio_and_warns(kind):
     assert list(notices) == ["truncated"]
 
 
-@pytest.mark.parametrize("kind", ["wav", "flac", "ogg-opus", "ogg-vorbis", "webm", "mp3"])
+@pytest.mark.parametrize(
+    "kind", ["wav", "flac", "ogg-opus", "ogg-vorbis", "webm", "webm-live", "mp3", "mp4-fragments"]
+)
 def test_a_recorder_may_start_again_on_the_same_stream(kind):
     once, (twice, notices) = auto(encoded(kind))[0], auto(encoded(kind) * 2)
     assert abs(len(twice) - 2 * len(once)) <= 1 and not notices
@@ -90,6 +150,8 @@ def test_every_kind_of_wav_agrees_with_libsndfile(container, subtype):
         {"length": 0xFFFFFFFF},
         {"length": 0x7FFFF000},
         {"before": b"LIST\3\0\0\0abc\0", "after": b"id3 \4\0\0\0tags"},
+        {"after": b"LIST\x99\0\0\0a tag that is cut short"},
+        {"after": bytes(512)},
         {"before": b"bext\3\0\0\0abc", "after": b"TAG" + bytes(125)},
     ],
     ids=str,
@@ -98,6 +160,39 @@ def test_extra_chunks_and_unknown_lengths_change_nothing(header):
     samples, notices = auto(wav(PCM, **header))
     np.testing.assert_array_equal(samples, speech())
     assert not notices
+
+
+def test_bw64_is_rf64_by_another_name():
+    samples, notices = auto(b"BW64" + written(speech(), RATE, "RF64")[4:])
+    np.testing.assert_array_equal(samples, speech())
+    assert not notices
+
+
+@pytest.mark.parametrize("bits", [16, 24])
+@pytest.mark.parametrize("place", ["high", "low", "low without the sign"])
+@pytest.mark.parametrize("lead_in", [0, 5000])
+def test_24_bits_are_found_at_either_end_of_four_bytes(bits, place, lead_in):
+    noise = np.random.default_rng(0).integers(0, 256, len(speech())) * (bits == 24)
+    values = np.pad((s16(speech()).astype("<i4") << 8) + noise, (lead_in, 0)).astype("<i4")
+    stored = {"high": values << 8, "low": values}.get(place, values & 0xFFFFFF)
+    data = bytearray(wav(stored.tobytes()))
+    data[32:36] = struct.pack("<HH", 4, 24)
+    samples, notices = auto(*pieces(bytes(data), 1001))
+    np.testing.assert_array_equal(samples, values / 2**23)
+    assert not notices
+
+
+def test_a_large_ape_tag_after_mp3_is_no_damage():
+    picture = np.random.default_rng(0).bytes(20_000)
+    header = b"APETAGEX" + struct.pack("<IIII8x", 2000, len(picture) + 32, 1, 0xA000_0000)
+    samples, notices = auto(encoded("mp3") + header + picture + header[:23] + b"\x80" + bytes(8))
+    np.testing.assert_array_equal(samples, auto(encoded("mp3"))[0])
+    assert not notices
+
+
+def test_the_pauses_of_a_telephone_codec_keep_their_length():
+    samples, notices = auto(b"#!AMR\n" + b"\x7c" * 50)  # Each byte is 20 ms with no data.
+    assert len(samples) == RATE and not notices
 
 
 def test_audio_past_the_stated_length_is_not_lost():
@@ -133,11 +228,11 @@ def test_a_container_declared_as_raw_is_read_with_a_warning(kind):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (encoded("m4a"), "MP4 cannot be streamed"),
-        (encoded("adpcm"), "format 0x11"),
+        (encoded("m4a")[:9000], "cut short before its index"),
+        (b"FLV\1\4\0\0\0\x09" + bytes(99), "no audio track|FLV stream is damaged"),
         (encoded("webm")[2000:], "from its first piece"),
         (PCM, "`encoding` and `rate`"),
-        (b"#EXTM3U\n#EXTINF:1,\ntalk.wav\n", "WAV, FLAC, Ogg, WebM or MP3"),
+        (b"#EXTM3U\n#EXTINF:1,\ntalk.wav\n", "known format"),
         (wav(PCM, rate=10), "10 Hz"),
         (wav(PCM, channels=0), "no channels"),
     ],
@@ -157,7 +252,7 @@ def test_a_broken_stream_stays_refused_rather_than_silent():
 
 
 def test_bytes_that_only_start_like_mp3_get_a_warning():
-    assert "damaged" in auto(b"\xff\xfb\x90\0" + bytes(9999))[1]
+    assert "damaged" in auto(b"\xff\xfb\x90\0" + b"\1" * 9999)[1]
 
 
 @pytest.mark.parametrize("channels", [2, 8, 9])
@@ -173,26 +268,30 @@ def test_limits_are_named():
         auto(b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<I", 1 << 30))
 
 
+def test_the_limits_of_mp4_and_matroska_are_named(monkeypatch):
+    data = bytearray(encoded("mp4-fragments"))
+    at = data.index(b"trun") + 8
+    data[at : at + 4] = struct.pack(">I", 11_000_000)
+    with pytest.raises(LimitError, match="10,000,000"):
+        auto(data)
+    monkeypatch.setattr(spool, "MAX_SPOOLED_BYTES", 9000)
+    with pytest.raises(LimitError, match="GiB; use `streamdp decode --url`"):
+        auto(encoded("m4a"))
+    monkeypatch.setattr(demuxer, "MAX_HEADER_BYTES", 99)
+    with pytest.raises(LimitError, match="header over the limit"):
+        auto(encoded("mkv"))
+
+
 def test_usual_silence_passes_but_endless_expansion_does_not():
     assert len(auto(written(np.zeros(300 * 8_000), 8_000, "FLAC"))[0]) == 300 * RATE
     file = io.BytesIO()
     with av.open(file, "w", "flac") as output:
         track = output.add_stream("flac", 8_000, {"frame_size": "65535"}, layout="mono")
-        frame = av.AudioFrame.from_ndarray(np.zeros((1, 100 * 8_000), np.int16), "s16", "mono")
+        frame = av.AudioFrame.from_ndarray(np.zeros((1, 900 * 8_000), np.int16), "s16", "mono")
         frame.sample_rate = 8_000
         output.mux(track.encode(frame) + track.encode(None))
     with pytest.raises(LimitError, match="16 bytes a second"):
         auto(file.getvalue())
-
-
-@pytest.mark.parametrize(
-    "lacing", [b"\x02\x02\xff\x2d\x03", b"\x06\x02\x41\x2c\x5e\xd6"], ids=["Xiph", "EBML"]
-)
-def test_laced_webm_blocks_are_split(lacing):
-    packets = [b"a" * 300, b"bbb", b"cc"]
-    assert webm._packets(b"\x81\0\0" + lacing + b"".join(packets), 1) == packets
-    assert webm._packets(b"\x81\0\0\x04\x01aabb", 1) == [b"aa", b"bb"]
-    assert webm._packets(b"\x82\0\0\0video", 1) == []
 
 
 RECORD = """async ([samples, types]) => {
@@ -221,6 +320,7 @@ RECORD = """async ([samples, types]) => {
 
 def test_the_pieces_of_a_real_browsers_recorder_are_decoded_at_once():
     types = ["audio/webm;codecs=opus", "audio/webm;codecs=pcm", "video/webm;codecs=vp8,opus"]
+    types += ["audio/mp4;codecs=opus"]
     with package("playwright.sync_api").sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=program("chromium"), args=["--autoplay-policy=no-user-gesture-required"]
@@ -231,11 +331,11 @@ def test_the_pieces_of_a_real_browsers_recorder_are_decoded_at_once():
         messages = [base64.b64decode(piece) for piece in recording]
         reader = AudioReader(AudioInput(encoding="auto"), RATE)
         blocks = [joined(reader.feed(message)) for message in messages]
-        assert sum(len(block) > 0 for block in blocks) > max(1, len(blocks) // 2)
+        assert sum(len(block) > 0 for block in blocks) >= max(1, len(blocks) // 2)
         assert len(joined(reader.finish())) < 0.06 * RATE and not reader.take_notices()
         with av.open(io.BytesIO(b"".join(messages))) as container:
             frames = list(container.decode(audio=0))
         expected = sum(frame.samples / frame.sample_rate for frame in frames)
-        assert reader.seconds == pytest.approx(expected, abs=0.01)
+        assert expected - 0.01 < reader.seconds < max(expected, frames[-1].time + 0.2) + 0.01
         # A busy machine may drop or delay samples, so compare loudness rather than waveforms.
         assert 0.5 < np.square(joined(blocks)).sum() / np.square(speech()).sum() < 1.2

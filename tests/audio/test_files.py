@@ -9,12 +9,11 @@ import pytest
 
 from streamdp.audio.files import AudioFile, read_audio
 from streamdp.errors import InputError, RequestError
-from tests.audio.recordings import FILES, RATE, encoded, joined, likeness, s16, speech, wav, written
+from tests.audio.recordings import FILES, RATE, encoded, likeness, s16, speech, wav, written
+from tests.audio.recordings import read_file as read
 from tests.support import shared
 
 SECONDS = len(speech()) / RATE
-DELAYS = {"aac": 1024, "mp3-bare": 1105}
-"""With no header, nothing states the encoder's delay."""
 
 
 class Pipe(io.BytesIO):
@@ -34,17 +33,12 @@ def saved(tmp_path):
     return save
 
 
-def read(source, *args, **fields):
-    with AudioFile(source, *args, **fields) as file:
-        return joined(file), file.rate, [notice.code for notice in file.notices]
-
-
 @pytest.mark.parametrize("kind", FILES)
 @pytest.mark.parametrize("name", ["talk.MP3", "no extension", "pipe"])
 def test_a_format_is_recognised_by_content(kind, name, saved, capfd):
     source = Pipe(encoded(kind)) if name == "pipe" else saved(encoded(kind), name)
     samples, rate, notices = read(source)
-    assert likeness(samples[DELAYS.get(kind, 0) :], speech(rate)) > 0.9 and not notices
+    assert likeness(samples, speech(rate)) > 0.9 and not notices
     assert len(samples) / rate == pytest.approx(SECONDS, abs=0.13)
     assert capfd.readouterr().err == ""
 
@@ -55,12 +49,12 @@ def test_the_length_is_known_before_reading(kind, saved):
         assert file.seconds == pytest.approx(SECONDS, rel=0.15)
 
 
-@pytest.mark.parametrize("kind", sorted(set(FILES) - {"m4a", "aac"}))
+@pytest.mark.parametrize("kind", sorted(set(FILES) - {"m4a", "wavpack"}))  # Its one block is long.
 def test_a_truncated_file_gives_the_audio_before_the_cut_and_a_warning(kind, saved):
     data = encoded(kind)
     samples, rate, notices = read(saved(data[: len(data) * 3 // 4 | 1]))
     assert len(samples) / rate > SECONDS / 2
-    assert likeness(samples[DELAYS.get(kind, 0) :], speech(rate)) > 0.9
+    assert likeness(samples, speech(rate)) > 0.9
     assert notices == ["truncated"]
 
 
@@ -86,10 +80,13 @@ def test_compressed_audio_without_a_signature_is_not_taken_for_raw_in_silence(sa
     assert read(saved(encoded("aac")), rate=RATE)[2] == ["encoding"]
 
 
-def test_24_bits_in_four_bytes_are_read(saved):
-    data = bytearray(wav((s16(speech()).astype("<i4") << 16).tobytes()))
-    data[32:36] = struct.pack("<HH", 4, 24)
-    np.testing.assert_array_equal(read(saved(data))[0], speech())
+@pytest.mark.parametrize("kind", FILES)
+def test_tags_before_and_after_any_file_change_nothing(kind, saved):
+    tagged = b"ID3\3\0\0\0\0\1\0" + bytes(128) + encoded(kind) + b"TAG" + b"x" * 125
+    plain = read(saved(encoded(kind)))[0]
+    for source in saved(tagged), Pipe(tagged):
+        samples, _, notices = read(source)
+        assert likeness(samples[: len(speech())], plain) > 0.999 and not notices
 
 
 def test_a_compressed_wav_may_have_a_long_chunk_before_its_format(saved):

@@ -42,6 +42,27 @@ def test_silent_channels_and_opposite_phase_do_not_weaken_speech(gains):
     np.testing.assert_array_equal(read([data], rate=RATE, channels=len(gains))[0], speech())
 
 
+@pytest.mark.parametrize("offsets", [(0, 0), (0.2, 0.2), (0.3, -0.1)])
+@pytest.mark.parametrize("signs", [(1, -1), (-1, 1)], ids=["in phase first", "opposite first"])
+def test_phase_is_mended_whatever_came_before_and_with_an_offset(offsets, signs):
+    time, hiss = np.arange(5 * RATE) / RATE, np.random.default_rng(0).normal(0, 1e-4, (RATE, 2))
+    jingle = 0.5 * np.sin(2 * np.pi * 330 * time)[:, None] * (1, signs[0])
+    talk = 0.1 * speech()[3000:, None] * (1, signs[1])
+    data = s16(np.vstack((jingle, talk, hiss, talk)) + offsets).tobytes()
+    samples, notices = read([data], rate=RATE, channels=2)
+    for heard in samples[len(jingle) :][: len(talk)], samples[-len(talk) :]:
+        heard, said = heard[RATE // 10 :], talk[RATE // 10 :, 0]
+        assert abs(likeness(heard, said)) > 0.99 and heard.std() > 0.98 * said.std()
+    assert not notices
+    np.testing.assert_array_equal(read(pieces(data, 3001), rate=RATE, channels=2)[0], samples)
+
+
+def test_a_quiet_channel_is_heard_after_a_loud_one():
+    left, right = np.pad(speech(), (0, len(speech()))), np.pad(speech(), (len(speech()), 0)) / 300
+    samples, _ = read([np.column_stack((left, right))], rate=RATE)
+    assert likeness(samples[len(speech()) :]) > 0.99
+
+
 def test_two_speakers_on_two_channels_are_both_heard_unless_one_is_chosen():
     left, right = speech(), speech()[::-1]
     data = s16(np.column_stack((left, right))).tobytes()
@@ -128,6 +149,33 @@ def test_odd_but_honest_audio_gets_no_warning():
     for samples in hum, hiss, hiss / 3000, np.sign(hum) / 2, time * 0, time * 0 + 0.45:
         assert not read([s16(samples).tobytes()], rate=RATE)[1]
     assert not read([(s16(speech()) & -256).tobytes()], rate=RATE)[1]
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("offset", [-0.9, -0.6, -0.45, 0.35, 0.5, 0.9])
+@pytest.mark.parametrize("seconds", [0.3, 2, 30])
+def test_a_slowly_settling_offset_is_no_wrong_encoding(channels, offset, seconds):
+    samples = np.random.default_rng(0).normal(0, 0.002, (RATE, channels))
+    samples[:, -1] += offset * np.exp(-np.arange(RATE) / RATE / seconds)
+    assert not read([s16(samples).tobytes()], rate=RATE, channels=channels)[1]
+
+
+@pytest.mark.parametrize("rate", [8_000, 16_000, 48_000])
+@pytest.mark.parametrize("level", [1, 0.3])
+def test_heavy_clipping_gets_a_warning_even_if_the_level_was_lowered_after_it(rate, level):
+    def codes(gain):
+        loud = gain * speech(rate) / np.abs(speech(rate)).max()
+        return list(read(pieces(s16(level * loud.clip(-1, 1)).tobytes(), 640), rate=rate)[1])
+
+    assert (codes(1), codes(1.5), codes(8), codes(50)) == ([], [], ["clipped"], ["clipped"])
+
+
+@pytest.mark.parametrize("rate", [8_000, 16_000, 48_000])
+def test_loud_tones_are_not_taken_for_clipping(rate):
+    turns = 2 * np.pi * np.arange(rate) / rate
+    for hertz in 50, 100, 200, 250, 400, 425, 440, 500, 800, 1000, 2000, 3000:
+        for phase in 0, 0.2, 0.4:
+            assert not read([np.sin(hertz * turns + phase)], rate=rate)[1], (hertz, phase)
 
 
 def test_integers_declared_as_floats_are_refused_by_name():

@@ -9,6 +9,7 @@ import soundfile
 
 from streamdp.cli import decode
 from streamdp.events import Final
+from tests.audio.recordings import muxed
 from tests.daemon import Daemon
 from tests.speech import RATE, clip, joined
 from tests.support import CLIPS, DATA
@@ -137,6 +138,20 @@ def test_a_fault_in_a_call_comes_once_after_the_words_of_both_sides(streamdp, ca
     soundfile.write(call, np.vstack((samples, [[np.nan] * 2])), RATE, "FLOAT")
     status, out, err = streamdp("decode", call, "--split-channels", "--no-revise")
     assert (status, len(out.splitlines()), err.count("error: ")) == (1, 3, 1)
+
+
+def test_a_track_can_be_chosen(streamdp, tmp_path):
+    tracks = [[(0, clip(name).astype(np.float32) / 32768)] for name in ("forward", "numbers")]
+    (video := tmp_path / "two.mkv").write_bytes(muxed("matroska", "flac", tracks, default=1))
+    assert streamdp("decode", video, "--no-revise")[:2] == (0, CLIPS["numbers"] + "\n")
+    assert streamdp("decode", video, "--no-revise", "--track", 0).out == CLIPS["forward"] + "\n"
+
+
+@pytest.mark.parametrize("name", ["hello.phones", "hello"])
+def test_a_stray_byte_in_phones_is_reported_with_its_line(streamdp, tmp_path, name):
+    (tmp_path / name).write_bytes(b"HH AH L OW\nW ER L D \xeb " + "çôâé".encode() + b"\nG UH D\n")
+    status, _, err = streamdp("decode", tmp_path / name)
+    assert status == 1 and f"{name}, line 2" in err
 
 
 def test_a_wrong_option_is_reported_once(streamdp):
