@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from streamdp.cli.help import Command, Group
 from streamdp.errors import StreamdpError
 
 _MODULES = {
@@ -43,14 +44,22 @@ def _root(
 
 def build_app(only: str | None = None) -> typer.Typer:
     """With `only` a command's name, the others are not imported."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_root)
     for name in [only] if only in _MODULES else _MODULES:
         module = importlib.import_module(f"{__package__}.{_MODULES[name]}")
         if hasattr(module, "app"):
-            app.add_typer(module.app, name=name)
+            for command in module.app.registered_commands:
+                command.cls = Command
+            app.add_typer(module.app, name=name, cls=Group)
         else:
-            app.command(name)(module.command)
+            app.command(name, cls=Command)(module.command)
     return app
 
 
@@ -60,8 +69,9 @@ def run() -> None:
         os.environ.setdefault(variable, "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    words = [*sys.argv[2:], "--help"] if sys.argv[1:2] == ["help"] else sys.argv[1:]
     try:
-        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="streamdp")
+        build_app(words[0] if words else None)(words, prog_name="streamdp")
     except (StreamdpError, OSError) as error:
         from streamdp.cli.progress import complain
 

@@ -51,7 +51,12 @@ DeviceOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 SaveOption = Annotated[bool, typer.Option("--save", help="Store the result in the --model folder.")]
-LatencyOption = Annotated[Latency, typer.Option("--latency", help="Trades delay for accuracy.")]
+LatencyOption = Annotated[
+    Latency,
+    typer.Option(
+        "--latency", metavar="MODE", help="low, balanced or accurate: trades delay for accuracy."
+    ),
+]
 ReviseOption = Annotated[
     bool | None,
     typer.Option(
@@ -99,7 +104,12 @@ MaxActiveOption = Annotated[
 ]
 ScaleOption = Annotated[
     Scale | None,
-    typer.Option("--scale", help="What a .npy file of scores holds.", show_default="log_probs"),
+    typer.Option(
+        "--scale",
+        metavar="SCALE",
+        help="What a .npy file of scores holds: log_probs, probs or logits.",
+        show_default="log_probs",
+    ),
 ]
 
 

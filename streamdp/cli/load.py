@@ -52,6 +52,7 @@ def command(
         str | None, typer.Option(metavar="NAME", help="One of the daemon's models.")
     ] = None,
     latency: arguments.LatencyOption = "balanced",
+    revise: arguments.ReviseOption = None,
     token: arguments.TokenOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object a run.")] = False,
 ) -> None:
@@ -70,7 +71,7 @@ def command(
     clips = read_clips(folder)
     if all(len(clip.audio) / (2 * RATE) >= seconds for clip in clips):
         raise RequestError(f"no recording would end within {seconds:g} seconds; raise --seconds")
-    fields = {"latency": latency, "model": model}
+    fields = {"latency": latency, "model": model} | ({} if revise is None else {"revise": revise})
     plan = Plan(url, clips, seconds, ramp, message_ms / 1000, token, fields)
     header = [] if as_json else [_HEADER]
 

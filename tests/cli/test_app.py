@@ -1,3 +1,5 @@
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -5,8 +7,10 @@ import threading
 import weakref
 
 import pytest
+import typer
 
 from streamdp.cli import app
+from streamdp.cli.examples import EXAMPLES
 
 INTERRUPTED_AT_THE_FIRST_IMPORT = """
 import sys
@@ -26,6 +30,33 @@ def test_an_interrupt_during_the_first_imports_ends_quietly():
     command = [sys.executable, "-c", INTERRUPTED_AT_THE_FIRST_IMPORT, "--help"]
     ended = subprocess.run(command, capture_output=True)
     assert (ended.returncode, ended.stderr) == (130, b"")
+
+
+def commands(command, name=""):
+    yield name, command
+    for word, below in getattr(command, "commands", {}).items():
+        yield from commands(below, f"{name} {word}".strip())
+
+
+COMMANDS = dict(commands(typer.main.get_command(app.build_app())))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_examples_and_no_python_types(streamdp, name):
+    status, out, _ = streamdp(*name.split(), "-h")
+    assert status == 0 and f"\n  streamdp {EXAMPLES[name][0]}\n" in out
+    assert not re.search(r"<(bool|list|str|int|float|path)\b", out)
+
+
+def test_help_may_be_asked_for_as_a_command(streamdp):
+    assert streamdp("help", "model", "build") == streamdp("model", "build", "--help")
+
+
+@pytest.mark.parametrize("example", sorted({e for each in EXAMPLES.values() for e in each}))
+def test_an_example_is_a_command_line_that_parses(example):
+    words = shlex.split(example)
+    name = " ".join(words[:2]) if " ".join(words[:2]) in COMMANDS else words[0]
+    assert COMMANDS[name].make_context(name, words[len(name.split()) :]).params
 
 
 def interrupt(*_):

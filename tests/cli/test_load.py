@@ -44,6 +44,15 @@ def test_a_load_that_holds_is_shown_as_a_table(daemon, load):
     )
 
 
+@pytest.mark.parametrize(("flags", "revise"), [((), "left out"), (("--no-revise",), False)])
+def test_the_second_pass_is_the_daemons_choice_unless_a_flag_says(load, monkeypatch, flags, revise):
+    def play(plan, count):
+        raise LookupError(plan.fields.get("revise", "left out"))
+
+    monkeypatch.setattr("streamdp.server.traffic.play", play)
+    assert load(*flags).exception.args == (revise,)
+
+
 def test_a_wrong_token_a_dead_address_and_too_short_a_run_are_named(daemon, load):
     assert "token" in str(load("--url", daemon.url).exception)
     assert "--seconds" in str(load("--url", daemon.url, "--seconds", 1).exception)
