@@ -46,10 +46,10 @@ def read_text(path: str | Path) -> str:
 
 def piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
     """Lines as they arrive, with their endings."""
-    for line in pipe:
+    for number, line in enumerate(pipe, 1):
         if b"\0" in line:  # In UTF-16 a line does not end at this byte.
             line += pipe.read()
-        yield from to_utf8(line, name).decode().splitlines(keepends=True)
+        yield from to_utf8(line, name, number).decode().splitlines(keepends=True)
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -69,7 +69,7 @@ def read_bytes(path: str | Path) -> bytes:
     return data
 
 
-def to_utf8(data: bytes, path: str | Path) -> bytes:
+def to_utf8(data: bytes, path: str | Path, first_line: int = 1) -> bytes:
     """A file's content as valid UTF-8, for a reader that is too busy to make strings of it."""
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
@@ -83,7 +83,7 @@ def to_utf8(data: bytes, path: str | Path) -> bytes:
         raise InputError(f"{path} is not a text file")
     if not data.isascii():
         # Files that were joined have marks in the middle too.
-        data = _from_narrow_encoding(data, path).replace(codecs.BOM_UTF8, b"")
+        data = _from_narrow_encoding(data, path, first_line).replace(codecs.BOM_UTF8, b"")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
@@ -109,12 +109,12 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _from_narrow_encoding(data: bytes, path: str | Path) -> bytes:
+def _from_narrow_encoding(data: bytes, path: str | Path, first_line: int) -> bytes:
     try:
         data.decode()
         return data
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = data.count(b"\n", 0, error.start) + first_line
     # Any bytes "decode" as Windows-1252, so first rule out what else they could be: UTF-8 with a
     # fault, or a code page for another script, whose words are long runs of high bytes.
     high = len(data) - len(data.decode("ascii", "ignore"))

@@ -129,6 +129,17 @@ def test_a_bad_line_is_named_after_the_lines_before_it(tmp_path):
         next(chunks)
 
 
+@pytest.mark.parametrize("stray", [b"\xeb", b"\x81", b"\xeb \xc3\xb6\xc3\xb4"])
+@pytest.mark.parametrize("name", ["hello.phones", "hello", "-"])
+def test_a_stray_byte_is_named_with_its_line(streamdp, tmp_path, monkeypatch, stray, name):
+    content = b"HH AH L OW\n\nW ER L D " + stray + b"\nG OW\n"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(content))))
+    (tmp_path / name).write_bytes(content)
+    ended = streamdp("decode", name)
+    assert ended.status == 1 and "line 3: " in ended.err
+
+
 PIECES = [
     *'{}[],:"\n |',
     LINE,
@@ -150,7 +161,7 @@ def test_any_text_gives_orderly_frames_or_a_message(pieces):
     try:
         blocks = [b for chunk in read_phones(io.BytesIO(content), "x") for b in reader.feed(chunk)]
     except InputError as error:
-        assert str(error).startswith(("x", "phone segment"))
+        assert str(error).startswith(("x", "phone segment", "line "))
     else:
         assert all((block.frames.scores.max(axis=1) == 0).all() for block in blocks)
         assert all((np.diff(block.frames.times.ravel()) >= 0).all() for block in blocks)

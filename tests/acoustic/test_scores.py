@@ -136,6 +136,15 @@ def test_a_blank_in_another_place_can_be_declared_and_is_noticed_if_not():
     assert "column 27" in read(moved, 500)[1]["blank"]
 
 
+@pytest.mark.parametrize("frames", [30, 150])
+@pytest.mark.parametrize("shift", [-1, 1, 5, 0])
+def test_a_shifted_blank_is_noticed_though_another_frequent_token_takes_its_column(frames, shift):
+    labels = np.resize([0, 0, -shift or 1, 0, 0, 7, 0], frames)
+    probs = np.roll(np.eye(28)[labels], shift, axis=1)
+    _, notices = read(probs, scale="probs")
+    assert (f"column {shift % 28} behaves" in notices.get("blank", "")) == bool(shift)
+
+
 @pytest.mark.parametrize(
     "names",
     [["AH0", "AH1", "R", "G", "SIL"], ["ah0", "ah1", "r", "g", "+nsn+"], [*"əʌɹɡ", "<unk>"]],

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import msgspec
 
-from streamdp.acoustic.phones.reader import UNTIMED_SECONDS, as_segment, text_segments
+from streamdp.acoustic.phones.reader import UNTIMED_SECONDS, as_segment, on_line, text_segments
 from streamdp.errors import InputError, StreamdpError
 from streamdp.language.lexicon.phoneset import is_english, split_phones
 from streamdp.options import PhoneSegment
@@ -49,13 +49,16 @@ def phone_line(segment: PhoneSegment) -> str:
 
 
 def _leading_text(start: bytes) -> str | None:
+    """Stray bytes do not hide that it is text. The reader will name their line."""
     for cut in range(4):  # The last character may be incomplete.
         try:
             text = to_utf8(start[: len(start) - cut], "").decode()
         except StreamdpError:
             continue
         return text if "".join(text.split()).isprintable() else None
-    return None
+    text = start.decode(errors="replace")
+    mostly_text = 4 * text.count("\ufffd") < len(text) and "".join(text.split()).isprintable()
+    return text if mostly_text else None
 
 
 def _segments(lines: Iterable[str], name: str | Path) -> Iterator[list[PhoneSegment]]:
@@ -67,8 +70,8 @@ def _segments(lines: Iterable[str], name: str | Path) -> Iterator[list[PhoneSegm
         yield from _from_json(chain([first], numbered), name)
         return
     seconds = 0.0
-    for _, line in chain([first], numbered):
-        yield (segments := list(text_segments(line, seconds)))
+    for number, line in chain([first], numbered):
+        yield (segments := [on_line(each, number) for each in text_segments(line, seconds)])
         seconds += len(segments) * UNTIMED_SECONDS
 
 

@@ -26,6 +26,17 @@ _ROUNDING_SECONDS = 1e-6
 _EXAMPLE = '{"candidates": [["AH", 0.2], ["IH", 1.9]], "start": 0.5, "end": 0.6}'
 
 
+class _OnLine(PhoneSegment, frozen=True, dict=True):
+    """From a file of text. Its `line` is no field, so that it is never sent or saved."""
+
+
+def on_line(segment: PhoneSegment, line: int) -> PhoneSegment:
+    """The same segment, whose faults are reported with that line."""
+    placed = _OnLine(segment.candidates, segment.start, segment.end)
+    vars(placed)["line"] = line
+    return placed
+
+
 def phone_finder(tokens: Tokens) -> Callable[[str], int]:
     """A function from a phone's name, however it is spelt, to its label. Silence is the blank."""
 
@@ -73,7 +84,9 @@ class PhoneReader:
                 rows.append(self._read(segment))
             except StreamdpError as error:
                 yield from _blocks(rows)
-                raise type(error)(f"phone segment {self._count + 1}: {error}") from None
+                line = getattr(segment, "line", None)
+                place = f"line {line}" if line else f"phone segment {self._count + 1}"
+                raise type(error)(f"{place}: {error}") from None
             self._count += 1
             if len(rows) == BLOCK_SEGMENTS:
                 yield from _blocks(rows)

@@ -21,7 +21,7 @@ class Columns:
 
     def __init__(self, spec: ScoresInput, model: Tokens) -> None:
         client = _client_tokens(spec, model)
-        self.names, self.blank = client.names, client.blank
+        self.names, self.blank, self.boundary = client.names, client.blank, client.boundary
         self.notices: list[Notice] = []
         self._labels = len(model.names)
         self._is_same = (client.names, client.blank) == (model.names, model.blank)

@@ -24,6 +24,8 @@ _LEAST_EVIDENCE, _MOST_EVIDENCE = 8, 32
 """A stream's first frames show why it is wrong, so an error waits for a few of them."""
 _BLANK_FRAMES = 100
 """A CTC model's best label is the blank well within this many frames."""
+_LEAST_BLANK_FRAMES = 20
+"""Shorter input says too little about the blank."""
 _DTYPES = {"float32": "<f4", "float16": "<f2"}
 
 
@@ -65,6 +67,8 @@ class ScoreReader:
                 f"the scores end {len(held)} bytes into frame {self._frames}; a frame is "
                 f"{self._width} {self._spec.dtype} values, so check `tokens` and `dtype`"
             )
+        if _LEAST_BLANK_FRAMES <= self._frames < _BLANK_FRAMES:
+            self._judge_blank()
         yield from ()
 
     def _as_rows(self, array: np.ndarray) -> np.ndarray:
@@ -145,12 +149,18 @@ class ScoreReader:
         if not len(log_probs):
             return
         self._wins += np.bincount(log_probs.argmax(axis=1), minlength=self._width)
+        if self._frames + len(log_probs) == _BLANK_FRAMES:
+            self._judge_blank()
+
+    def _judge_blank(self) -> None:
+        """When columns are shifted, another frequent token takes the blank's, so it still wins
+        some frames. Some models fill their pauses with the word boundary, so that needs more."""
         blank, usual = self._columns.blank, int(self._wins.argmax())
-        is_due = self._frames + len(log_probs) == _BLANK_FRAMES
-        if is_due and self._wins[blank] * 10 < self._wins[usual] > _BLANK_FRAMES / 4:
+        at_edge, most = usual in (0, self._width - 1), self._wins[usual]
+        lead = 10 if usual == self._columns.boundary and not at_edge else 2
+        if most > lead * self._wins[blank] and most > self._wins.sum() / (4 if at_edge else 2):
             message = f"the blank should be column {blank}, but column {usual} behaves like it"
-            if usual in (0, self._width - 1):
-                self._notices.append(Notice("blank", message + "; check `tokens` and `blank`"))
+            self._notices.append(Notice("blank", message + "; check `tokens` and `blank`"))
 
     def _misfit(self, row: np.ndarray) -> str:
         if np.isnan(row).any() or np.isposinf(row).any():
