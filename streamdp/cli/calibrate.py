@@ -4,9 +4,11 @@ import json
 
 import msgspec
 
-from streamdp.cli import arguments
+from streamdp.cli import arguments, fitting
 from streamdp.cli.progress import reporting
 
+_LEAST_WRONG = 100
+"""The fit learns from the wrong words, which are the fewer."""
 _SUMMARY = """\
 Words              {words:,}, of which {right:,} were right
 Area under curve   {area_under_curve:.3f}
@@ -31,8 +33,12 @@ def command(
         from streamdp.training.calibration import calibrate
 
         fitted = calibrate(loaded, corpus, progress)
-    if save:
-        settings = msgspec.structs.replace(loaded.settings, calibration=tuple(fitted.calibration))
-        loaded.save_settings(settings)
     figures, listed = fitted._asdict(), ",".join(map(str, fitted.calibration))
     print(json.dumps(figures) if as_json else _SUMMARY.format(listed, **figures))
+    if fitted.words < fitting.LEAST_WORDS:
+        fitting.warn_if_few(fitted.words, fitting.LEAST_WORDS, "words")
+    else:
+        fitting.warn_if_few(fitted.words - fitted.right, _LEAST_WRONG, "wrong words")
+    if save:
+        settings = msgspec.structs.replace(loaded.settings, calibration=tuple(fitted.calibration))
+        fitting.save_settings(loaded, settings)

@@ -72,6 +72,7 @@ def command(
 
         corpus = read_corpus(folder, warn) if folder else []
         enrolment = Enrolment(out, phones, progress)
+        enrolment.check_removable(remove or [])
         new = enrolment.read(corpus, warn)
     if not folder and not only_changes:
         from streamdp.cli.prompts import record_takes

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from streamdp.cli import arguments
+from streamdp.cli.outputs import ResultFile
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
@@ -58,6 +59,8 @@ def command(
     """Learn how phones are misheard: edit costs, pronunciation rules and variants."""
     if not source.exists():
         raise RequestError(f"there is no folder or file {source}")
+    if output.exists() and not output.is_dir():
+        raise RequestError(f"--output takes a folder, and {output} is a file")
     loaded = arguments.load_model(model)
     with reporting() as progress:
         from streamdp.language.confusions import CONTEXTS
@@ -71,7 +74,8 @@ def command(
         progress("Deriving pronunciations", None)
         files = lesson_files(loaded, examples, runs[context])
     for name, text in files.items():
-        (output / name).write_text(text, encoding="utf-8")
+        with ResultFile(output / name, back_up=True).open() as file:  # It may have been edited.
+            file.write(text)
     paths = [str(output / name) for name in files]
     if as_json:
         contexts = {name: _figures(run) for name, run in runs.items()}

@@ -77,6 +77,10 @@ def build(
             "--name", metavar="NAME", help="The name that clients see.", show_default="the folder's"
         ),
     ] = None,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Discard the enrolled takes or the tuning that OUT holds."),
+    ] = False,
     lm_weight: Annotated[
         float | None,
         typer.Option(
@@ -121,6 +125,7 @@ def build(
             second_pass=second_pass,
             costs=costs,
             settings=settings,
+            force=force,
         )
         build_model(out, recipe, warn, progress)
     info(out)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamdp.cli import arguments
+from streamdp.cli import arguments, fitting
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
@@ -40,8 +40,7 @@ def command(
     from streamdp.training.corpus import read_corpus
 
     arguments.check_saving(save, model)
-    if plot.is_dir() or not plot.parent.is_dir():
-        raise RequestError(f"--plot must name a file in a folder that exists, not {plot}")
+    _check_plot(plot)
     corpus = read_corpus(folder)
     fields = arguments.stream_fields(latency=latency, phrases=phrases, scale=scale)
     loaded = arguments.load_model(model)
@@ -52,9 +51,22 @@ def command(
         scored = score_corpus(loaded, corpus, fields, warn, progress)
         sweep = tune(loaded, scored, tolerance, progress)
     print(json.dumps(_report(sweep)) if as_json else _table(sweep))
+    fitting.warn_if_few(sweep.before.errors.words, fitting.LEAST_WORDS, "words")
     if save:
-        loaded.save_settings(sweep.chosen.settings)
+        fitting.save_settings(loaded, sweep.chosen.settings)
     plot.write_text(tuning_svg(sweep), encoding="utf-8")
+
+
+def _check_plot(plot: Path) -> None:
+    from streamdp.training.tuning_svg import TITLE
+
+    if plot.is_dir() or not plot.parent.is_dir():
+        raise RequestError(f"--plot must name a file in a folder that exists, not {plot}")
+    if plot.is_file():
+        with open(plot, "rb") as file:
+            start = file.read(1000)
+        if start and TITLE.encode() not in start:
+            raise RequestError(f"{plot} is not an earlier plot, and is kept: change --plot")
 
 
 def _report(sweep: "Sweep") -> dict[str, Any]:
@@ -73,13 +85,15 @@ def _report(sweep: "Sweep") -> dict[str, Any]:
 
 
 def _table(sweep: "Sweep") -> str:
+    from streamdp.models.rebuilding import as_flags
+
     def line(trial: "Trial", note: str) -> str:
         return (
             f"{trial.settings.beam:8g}{trial.settings.max_active:12,}{trial.errors.percent:11.1f} %"
             f"{trial.real_time_factor:12.5f}{trial.states_per_frame:9.0f}  {note}".rstrip()
         )
 
-    flags = " ".join(f"--set {name}={value:g}" for name, value in sweep.changes.items())
+    flags = as_flags(sweep.changes)
     return "\n".join(
         [
             "    beam  max_active  word errors  CPU s per s   states",

@@ -10,20 +10,27 @@ import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.language.automaton import LanguageModel
-from streamdp.language.lexicon.pronouncer import Lexicon
+from streamdp.language.lexicon.pronouncer import Lexicon, folded
 from streamdp.language.network import Network
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import NGrams, compile_ngrams
 from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
-from streamdp.models import revision, texts
+from streamdp.models import rebuilding, revision, texts
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
 from streamdp.models.packaged import TRIGRAM
 from streamdp.models.parts import lm_arrays, network_groups, word_array
 from streamdp.models.progress import Progress, silent
-from streamdp.models.pronunciations import Warn, gather_dictionary, pronounce_vocabulary
+from streamdp.models.pronunciations import (
+    Entries,
+    Warn,
+    dictionary_text,
+    examples,
+    gather_dictionary,
+    pronounce_vocabulary,
+)
 from streamdp.models.weights import checked, for_vocabulary
 from streamdp.search.settings import Settings
 
@@ -42,6 +49,8 @@ class Recipe:
     second_pass: Path | None = None
     costs: Path | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    force: bool = False
+    """Whether to discard the takes or the tuning of a model that is in the way."""
 
 
 def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = silent) -> None:
@@ -53,9 +62,11 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     prose = texts.read_prose(recipe.texts)
     progress("Converting the acoustic model", None)
     acoustics = _acoustics(recipe)
+    _tuning(out, recipe, acoustics)  # So that a refusal comes before the work.
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)
     entries = gather_dictionary(acoustics, recipe.dictionary, warn)
+    listed = set(entries)
     if acoustics.kind == "conformer":
         texts.add_variants(entries, prose, acoustics.tokens)
     texts.add_initialisms(entries, prose, acoustics.tokens)
@@ -77,10 +88,26 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     adapted = recipe.texts and acoustics.kind == "conformer"
     large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
     settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
-    settings = checked(msgspec.structs.asdict(settings) | dict(recipe.settings))
+    built = msgspec.to_builtins(checked(msgspec.structs.asdict(settings) | dict(recipe.settings)))
+    tuning = _tuning(out, recipe, acoustics)
     progress("Writing the model", None)
     name = recipe.name or out.resolve().name
-    save_model(out, name, acoustics, settings, lm, network, Lexicon.build(entries), counts, extra)
+    used = dict.fromkeys(map(folded, lm.words)) if len(entries) > len(listed) else {}
+    guessed = {word: entries[word] for word in used if word in entries and word not in listed}
+    files, record = _dictionaries(out, recipe, guessed, acoustics.tokens, warn)
+    language = lm, network, Lexicon.build(entries), counts
+    history = {"built_settings": built, "guessed": record}
+    save_model(out, name, acoustics, checked(built | tuning), *language, extra, history, files)
+    if record:
+        warn(
+            f"pronounced by G2P, for lack of a dictionary entry: {examples(list(guessed))}. "
+            f"They are in {out / record['file']}: correct any there, and give it to --dict"
+        )
+    if tuning:
+        warn(
+            f"kept the tuning that {out} had: {rebuilding.as_flags(tuning)}. "
+            "Tune it again if its words have changed much; --force resets it"
+        )
 
 
 def save_model(
@@ -93,7 +120,10 @@ def save_model(
     lexicon: Lexicon,
     ngram_counts: list[int],
     extra: Mapping[str, Arrays],
+    history: Mapping[str, Any] | None = None,
+    dictionaries: Mapping[str, bytes] | None = None,
 ) -> None:
+    """`history` is what the next build needs to tell the user's changes from this one's work."""
     manifest = {
         "name": name.encode(errors="replace").decode(),  # A folder's name need not be UTF-8.
         "settings": msgspec.to_builtins(settings),
@@ -107,9 +137,32 @@ def save_model(
             key: getattr(acoustics.tokens, key) for key in ("names", "blank", "boundary", "kind")
         },
         "ngrams": ngram_counts,
+        **(history or {}),
     }
     groups = {"acoustic": acoustics.arrays, "lexicon": lexicon._asdict(), **extra}
-    write_folder(out, manifest, groups | network_groups(lm, network))
+    write_folder(out, manifest, groups | network_groups(lm, network), dictionaries)
+
+
+def _tuning(out: Path, recipe: Recipe, acoustics: Acoustics) -> dict[str, Any]:
+    if recipe.force:
+        return {}
+    rebuilding.check_not_enrolled(out)
+    return rebuilding.tuning_of(out, acoustics, recipe.settings)
+
+
+def _dictionaries(
+    out: Path, recipe: Recipe, guessed: Entries, tokens: Tokens, warn: Warn
+) -> tuple[dict[str, bytes], dict[str, Any] | None]:
+    """The new folder's, by name, and the record of the one that holds the guesses."""
+    kept = rebuilding.users_dictionaries(out, recipe.dictionary)
+    for file in kept:
+        if not (recipe.dictionary and file.samefile(recipe.dictionary)):
+            warn(f"{file} is kept, but has no effect unless it is given to --dict")
+    files = {file.name: file.read_bytes() for file in kept}
+    if not guessed:
+        return files, None
+    name, content = rebuilding.name_for_guesses(kept), dictionary_text(guessed, tokens).encode()
+    return files | {name: content}, rebuilding.guesses_record(name, content)
 
 
 def _acoustics(recipe: Recipe) -> Acoustics:

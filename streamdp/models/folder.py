@@ -18,7 +18,9 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 _MAPPED_BYTES = 1 << 20
 """Smaller arrays are simply read, because each mapping holds a file descriptor."""
-_OWN_FILES = (MANIFEST, ".DS_Store")
+DICTIONARIES = "*.dict"
+"""Text for the user that may lie in a model folder. Opening the model never reads it."""
+_OWN_FILES = (MANIFEST, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -80,17 +82,50 @@ def check_replaceable(path: Path) -> None:
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
     ours = (path / MANIFEST).is_file() and (path / "lm.words.npy").is_file()
-    if not ours or any(f.suffix != ".npy" and f.name not in _OWN_FILES for f in path.iterdir()):
+    if not ours:
         raise ModelError(f"{path} holds something other than a model: choose another folder")
+    arrays = unchecked_manifest(path).get("arrays")
+    for file in sorted(path.iterdir()):
+        if file.suffix == ".npy":
+            is_ours = file.stem in arrays if isinstance(arrays, dict) else "." in file.stem
+        else:
+            is_ours = file.name in _OWN_FILES or file.match(DICTIONARIES)
+        if not (is_ours and file.is_file()):
+            raise ModelError(
+                f"{path} holds something other than a model, {file.name}: move that, or choose "
+                "another folder"
+            )
 
 
-def write_folder(path: Path, manifest: Mapping[str, Any], groups: Mapping[str, Arrays]) -> None:
-    """Write a model so that, whenever this is interrupted, the old one or the new one is whole."""
+def unchecked_manifest(path: Path) -> dict[str, Any]:
+    """Of a model that is to be replaced, and may be damaged. It is empty if there is none."""
+    try:
+        return dict(json.loads((current_path(path) / MANIFEST).read_bytes()))
+    except (OSError, ValueError, TypeError, RecursionError):
+        return {}
+
+
+def write_folder(
+    path: Path,
+    manifest: Mapping[str, Any],
+    groups: Mapping[str, Arrays],
+    dictionaries: Mapping[str, bytes] | None = None,
+) -> None:
+    """Write a model so that, whenever this is interrupted, the old one or the new one is whole.
+
+    Unless `dictionaries` are given, it has those of the old one.
+    """
     path = path.resolve()
     check_replaceable(path)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.draft")
     try:
         draft.mkdir(parents=True)
+        if dictionaries is None:
+            dictionaries = {f.name: f.read_bytes() for f in current_path(path).glob(DICTIONARIES)}
+        for name, content in dictionaries.items():
+            with open(draft / name, "wb") as file:
+                file.write(content)
+                _sync(file)
         checksums = {}
         for group, arrays in groups.items():
             for name, array in arrays.items():

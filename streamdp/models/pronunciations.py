@@ -1,6 +1,7 @@
 """Gathers the pronunciations of a new model: dictionaries, variants, spelling and G2P."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import cast
@@ -59,14 +60,22 @@ def pronounce_vocabulary(
         progress("Pronouncing words", None)
         for word, ways in guesses(spoken if everything else missing, tokens).items():
             _add(entries, word, ways)
-        if guessed := [word for word in missing if word in entries]:
-            warn(f"pronounced by G2P, for lack of a dictionary entry: {_examples(guessed)}")
     mute = [word for word in missing if not entries.get(word)]
     if len(mute) == len(spoken):
         raise ModelError("no word of the language model can be pronounced: give a --dict for it")
     if mute:
-        warn(f"left out, because they cannot be pronounced: {_examples(mute)}")
+        warn(f"left out, because they cannot be pronounced: {examples(mute)}")
     return [[] if _is_marker(word) else entries.get(folded(word), []) for word in words]
+
+
+def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:
+    """In the form of Kaldi's lexiconp.txt."""
+    return "".join(
+        " ".join([word, f"{math.exp(log_prob):#.2g}", *map(tokens.names.__getitem__, labels)])
+        + "\n"
+        for word in sorted(entries)
+        for labels, log_prob in entries[word]
+    )
 
 
 def _read(path: Path, tokens: Tokens, warn: Warn) -> Entries:
@@ -103,6 +112,6 @@ def _is_marker(word: str) -> bool:
     return word[:1] + word[-1:] in ("<>", "[]", "++") or word.lower() in ("!sil", "#0")
 
 
-def _examples(words: Sequence[str]) -> str:
+def examples(words: Sequence[str]) -> str:
     count = f"{len(words):,} word{'s' * (len(words) != 1)}"
     return f"{count} ({', '.join(words[:8])}{', …' * (len(words) > 8)})"

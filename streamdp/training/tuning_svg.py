@@ -12,6 +12,8 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73")
 
 Scale = Callable[[float], float]
 
+TITLE = "Word errors against time"
+
 
 def tuning_svg(sweep: Sweep) -> str:
     trials = [sweep.before, *sweep.beams]
@@ -30,7 +32,7 @@ def tuning_svg(sweep: Sweep) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
         f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12">',
         '<rect width="100%" height="100%" fill="white"/>',
-        f'<text x="{_LEFT}" y="26" font-size="15">Word errors against time</text>',
+        f'<text x="{_LEFT}" y="26" font-size="15">{TITLE}</text>',
         *_axes(times, errors, x, y),
         *_curves(sweep, x, y),
         "</svg>\n",

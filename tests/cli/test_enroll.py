@@ -32,6 +32,12 @@ def model(streamdp, tmp_path):
     return tmp_path / "model"
 
 
+def test_a_wrong_label_to_remove_is_refused_before_anyone_speaks(streamdp, model, monkeypatch):
+    monkeypatch.setattr("streamdp.cli.prompts.record_takes", lambda *_: pytest.fail("it listened"))
+    ended = streamdp("enroll", model, "--remove", "nothing", "--label", "stop")
+    assert ended.status == 1 and "no label 'nothing'" in ended.err
+
+
 def test_enrolling_again_adds_without_the_old_files_and_without_doubles(streamdp, model, tmp_path):
     before = takes_in(model)
     takes = [*spoken_takes("numbers", "weather"), ("LIGHTS  ON", said("forward", 1.1))]

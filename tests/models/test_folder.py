@@ -69,7 +69,7 @@ def test_an_interrupted_build_leaves_the_old_model_whole(model, monkeypatch, own
     assert [path.name for path in model.parent.iterdir()] == ["model"]
 
 
-@pytest.mark.parametrize("name", ["notes.txt", ".git"])
+@pytest.mark.parametrize("name", ["notes.txt", ".git", "scores.npy", "call.1.npy"])
 def test_a_folder_with_other_things_in_it_is_never_replaced(model, name):
     (model / name).write_text("mine")
     with pytest.raises(ModelError, match="something other than a model"):

@@ -1,3 +1,5 @@
+import string
+
 import pytest
 
 from streamdp import Recognizer
@@ -15,7 +17,7 @@ def test_prose_teaches_a_model_new_words_and_keeps_the_old(streamdp, tmp_path):
     (tmp_path / "b.txt").write_text("Count 1, 2, 3, 4, 5.")
     texts = "--text", tmp_path / "a.txt", "--text", tmp_path / "b.txt"
     status, _, err = streamdp("model", "build", tmp_path / "m", "--lm", tmp_path / "lm", *texts)
-    assert status == 0 and "1 word (forwerd)" in err
+    assert status == 0 and "2 words (cfqo, forwerd)" in err
     adapted = Recognizer(tmp_path / "m")
     heard = text(
         run(adapted.stream(rate=RATE), joined("forward", 1.0, "weather", 1.0, "numbers"))
@@ -30,7 +32,8 @@ def test_the_words_that_mark_a_text_are_stored_as_it_spells_them(streamdp, tmp_p
         "EBITDA rose. Margin and the EBITDA. Margin and Acme. The margin and Acme, and the ebitda."
         " Margin.\n\nTHE MARGIN AND THE MARGIN"
     )
-    flags = "--lm", tmp_path / "lm", "--text", tmp_path / "text"
+    (tmp_path / "tokens").write_text("\n".join(["<blk>", "|", *string.ascii_lowercase]))
+    flags = [f"--{name}={tmp_path / name}" for name in ("lm", "text", "tokens")]
     assert streamdp("model", "build", tmp_path / "m", *flags)[0] == 0
     stored = ModelFolder(tmp_path / "m").arrays("domain")["words"]
     assert read_word_array(stored) == ["margin", "EBITDA", "Acme"]

@@ -64,7 +64,9 @@ def test_the_command_fits_a_folder_of_recordings_and_saves_the_result(streamdp, 
     streamdp("model", "build", model, "--text", tmp_path / "prose", "--text-weight", 1)
     shutil.copy(DATA / "meeting.flac", tmp_path)
     (tmp_path / "text").write_text("meeting " + said.replace("morning", "evening"))
-    result = json.loads(streamdp("calibrate", tmp_path, "--model", model, "--save", "--json").out)
+    ended = streamdp("calibrate", tmp_path, "--model", model, "--save", "--json")
+    result = json.loads(ended.out)
+    assert "too small to trust" in ended.err and f"{model}: --set calibration=" in ended.err
     assert result["right"] == result["words"] - 1 == len(said.split()) - 1
     assert len(result["calibration"]) == len(FEATURES)
     assert list(Model(model).settings.calibration) == result["calibration"]

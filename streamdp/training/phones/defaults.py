@@ -14,7 +14,7 @@ from streamdp.models import conformer
 from streamdp.models.costs import DEFAULT_COSTS, costs_text
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
-from streamdp.models.pronunciations import LEARNED, gather_dictionary
+from streamdp.models.pronunciations import LEARNED, dictionary_text, gather_dictionary
 from streamdp.recognition.recording import Recording
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import degrade
@@ -23,7 +23,6 @@ from streamdp.training.phones.learning import learn
 from streamdp.training.phones.pronunciations import (
     Thresholds,
     derive_variants,
-    dictionary_text,
     heard_forms,
 )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from streamdp.language.lexicon.pronouncer import folded
 from streamdp.models.costs import costs_text
 from streamdp.models.model import Model
+from streamdp.models.pronunciations import dictionary_text
 from streamdp.training.phones.confusion_svg import confusion_svg
 from streamdp.training.phones.examples import Example
 from streamdp.training.phones.learning import Learned
@@ -12,7 +13,6 @@ from streamdp.training.phones.pronunciations import (
     Thresholds,
     derive_rules,
     derive_variants,
-    dictionary_text,
     heard_forms,
     rules_text,
 )

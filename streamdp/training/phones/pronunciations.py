@@ -121,16 +121,6 @@ def derive_variants(
     return learned
 
 
-def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:
-    """In the form of Kaldi's lexiconp.txt."""
-    return "".join(
-        " ".join([word, f"{math.exp(log_prob):#.2g}", *map(tokens.names.__getitem__, labels)])
-        + "\n"
-        for word in sorted(entries)
-        for labels, log_prob in entries[word]
-    )
-
-
 def rules_text(rules: Sequence[Rule], tokens: Tokens) -> str:
     def name(label: int, nothing: str) -> str:
         return nothing if label == tokens.blank else tokens.names[label]

@@ -72,6 +72,13 @@ class Enrolment:
         else:
             self.features = templates.read_features(old.folder)
 
+    def check_removable(self, labels: Sequence[str]) -> None:
+        """Ahead of `save`, whose refusal would lose the takes that were just spoken."""
+        if labels:
+            with self._locked():
+                old = self._existing()
+                _without(templates.read_groups(old.folder) if old else [], labels)
+
     def read(self, corpus: Sequence[Utterance], warn: Callable[[str], None]) -> list[Take]:
         """A recording that cannot be used is reported to `warn`."""
         takes: list[Take] = []

@@ -194,6 +194,10 @@ def test_a_model_built_with_what_was_learned_hears_the_accent(streamdp, tmp_path
     assert streamdp(*build, "--dict", out / "learned.dict").status == 0
     assert len(Model(model).pronouncer.known("thumb")) == 2
 
+    (out / "learned.dict").write_text("thumb TH AH M  # Corrected.")
+    streamdp("learn", corpus, "--model", model, "--output", out)
+    assert (out / "learned.dict.bak").read_text().endswith("Corrected.")
+
 
 def test_it_learns_from_audio(streamdp, tmp_path):
     ended = streamdp("learn", DATA, "--output", tmp_path)
