@@ -1,17 +1,18 @@
 """How hot loops are compiled, and the array types that they take."""
 
-import contextlib
 import functools
 import inspect
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import is_jitted, typeof_impl
+from numba.core.targetconfig import ConfigStack
+from numba.extending import typeof_impl
 from numpy.typing import NDArray
+
+from streamdp.kernels.linking import StepCompiler
+from streamdp.kernels.store import Store
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -51,15 +52,6 @@ def allocating_kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A step of a kernel: it allocates nothing and is merged into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
-
-
-def awaits_caching(function: Callable[..., Any]) -> bool:
-    """Whether a kernel has yet to be compiled, and would then be kept for other processes."""
-    assert isinstance(function, _Compiled)
-    compiled = function.for_python
-    if not is_jitted(compiled) or compiled.signatures or not compiled.stats.cache_path:
-        return False
-    return not _cache_indexes(function.py_func, Path(compiled.stats.cache_path))
 
 
 def frozen(array: Array) -> Array:
@@ -112,67 +104,56 @@ def _compile(function: Function, **options: Any) -> Function:
 class _Compiled:
     """A function that is compiled on first use, in one form for Python and one for other kernels.
 
-    The second has no code to unpack Python objects, and is compiled once however its `int`
-    arguments are typed. With large tuples of arrays that takes two thirds off the compile time.
+    The second has no code to unpack Python objects, and is compiled once however its `int` and
+    `bool` arguments are typed. With large tuples of arrays that saves most of the compile time.
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function
-        njit: Any = numba.njit
-        self._jit = functools.partial(njit, **options, **_ALWAYS)
+        self.compile_options = options | _ALWAYS
+        self._steps: dict[bool, Any] = {}
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.for_python(*arguments, **named)
 
     @functools.cached_property
     def for_python(self) -> Any:
-        try:
-            compiled = self._jit(cache=True)(self.py_func)
-        except RuntimeError:  # No folder can be written: compile in memory at each start.
-            return self._jit()(self.py_func)
-        if is_jitted(compiled):
-            _drop_stale_cache(self.py_func, Path(str(compiled.stats.cache_path)))
+        compiled = self._jit()
+        if compiled is not self.py_func:  # It is with NUMBA_DISABLE_JIT.
+            compiled._cache = Store(self)
+            # This would search all installed packages for plug-ins. Compiling does so too.
+            compiled._compilation_chain_init_hook = lambda: None
         return compiled
 
-    @functools.cached_property
+    @property
     def _numba_type_(self) -> Any:
-        self._inner = inner = self._jit(no_cpython_wrapper=True)(self.py_func)
+        # A step takes on its caller's arithmetic. Were there only one form of it, results would
+        # depend on which caller happened to be compiled first.
+        caller = ConfigStack.top_or_none()
+        is_reordered = bool(caller and caller.fastmath)
+        if is_reordered not in self._steps:
+            self._steps[is_reordered] = self._step()
+        return numba.typeof(self._steps[is_reordered])
+
+    def _step(self) -> Any:
+        step = self._jit(no_cpython_wrapper=True, pipeline_class=StepCompiler)
         parameters = inspect.signature(self.py_func).parameters.values()
-        wide = [parameter.annotation is int for parameter in parameters]
-        template = inner.get_call_template
+        annotations = [parameter.annotation for parameter in parameters]
+        template = step.get_call_template
 
         def widened(arguments: Any, named: Any) -> Any:
-            kinds = [
-                numba.int64 if widen and getattr(kind, "signed", False) else kind
-                for kind, widen in zip(arguments, wide, strict=False)
-            ]
-            return template(tuple(kinds), named)
+            return template(tuple(map(_widened, arguments, annotations)), named)
 
-        inner.get_call_template = widened
-        return numba.typeof(inner)
+        step.get_call_template = widened
+        return step
 
-
-def _cache_indexes(function: Callable[..., Any], folder: Path) -> list[Path]:
-    return list(
-        folder.glob(f"{Path(function.__code__.co_filename).stem}.{function.__name__}-*.nbi")
-    )
+    def _jit(self, **options: Any) -> Any:
+        njit: Any = numba.njit
+        return njit(**self.compile_options, **options)(self.py_func)
 
 
-def _drop_stale_cache(function: Callable[..., Any], folder: Path) -> None:
-    """Numba notices a change to a kernel's own file, but not to the files of its steps."""
-    changed = _last_change(function.__module__, set())
-    with contextlib.suppress(OSError):
-        for index in _cache_indexes(function, folder):
-            if index.stat().st_mtime < changed:
-                index.unlink()
-
-
-def _last_change(module_name: str, seen: set[str]) -> float:
-    seen.add(module_name)
-    module = sys.modules[module_name]
-    changed = Path(module.__file__ or "").stat().st_mtime
-    for value in list(vars(module).values()):
-        if isinstance(value, _Compiled) and value.py_func.__module__ not in seen:
-            changed = max(changed, _last_change(value.py_func.__module__, seen))
-    return changed
+def _widened(kind: Any, annotation: Any) -> Any:
+    if annotation is int and getattr(kind, "signed", False):
+        return numba.int64
+    return numba.types.unliteral(kind) if annotation is bool else kind

@@ -1,88 +1,130 @@
-"""Runs the kernels that a model's streams can reach, so that none compiles in mid-speech."""
+"""Loads the kernels that a model's streams can reach, so that none compiles in mid-speech.
 
+Those that the cache lacks are compiled into it by child processes, one for each core.
+"""
+
+import contextlib
 import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from subprocess import Popen
 
-import numpy as np
-
-from streamdp.events import Word
-from streamdp.kernels.compiling import awaits_caching
-from streamdp.language.confusions import unit_table
-from streamdp.lattice.rescore import rescore
-from streamdp.lattice.result import simple, summarise
+from streamdp import cache
+from streamdp.host import usable_cores
+from streamdp.kernels.store import NotStoredError, stored_only
+from streamdp.models import default
 from streamdp.models.model import Model
-from streamdp.models.progress import Progress, done_by_child, to_parent
-from streamdp.options import AudioInput, ScoresInput, StreamOptions
-from streamdp.recognition.segment import NO_FRAMES
-from streamdp.recognition.stream import Stream
-from streamdp.search.alignment import Channel, align
-from streamdp.search.trace import open_segment
-from streamdp.vocabulary.choice import prepare
+from streamdp.models.progress import Progress, start_child, work_as_child
+from streamdp.recognition.rehearsals import WITH_MODEL, WITHOUT_MODEL
+
+_POLL_SECONDS = 0.02
+_STEP = "Compiling for this processor"
+
+
+def open_warm(
+    folder: str | Path | None, progress: Progress, *, everything: bool = False, revise: bool = True
+) -> Model:
+    """A model, or the default one, with the kernels for its first kind of input.
+
+    A server wants `everything`, since there one client's first use would hold up the others.
+    """
+    with _compilers() as compilers:
+        if folder is None and not default.is_built():
+            # Building it takes one core. The others need not wait for that.
+            for job in _missing([*WITHOUT_MODEL][: usable_cores() - 1], None):
+                compilers.start(job, None)
+        model = default.open_model(folder, progress)
+        _load(model, _jobs(model, everything, revise), compilers, progress)
+    return model
 
 
 def load_usual_kernels(model: Model, progress: Progress) -> None:
-    """Those for the model's first kind of input. The first use on a machine compiles all."""
-    if awaits_caching(open_segment):  # Every search needs that one.
-        done_by_child(__name__, model.folder.path, progress)
-    _run_usual(model, progress)
+    with _compilers() as compilers:
+        _load(model, _jobs(model, everything=False, revise=True), compilers, progress)
 
 
 def load_all_kernels(model: Model, progress: Progress) -> None:
-    """For a server, where one client's first use would hold up the others."""
-    load_usual_kernels(model, progress)
-    _run_others(model, progress)
+    with _compilers() as compilers:
+        _load(model, _jobs(model, everything=True, revise=True), compilers, progress)
 
 
-def _run_others(model: Model, progress: Progress) -> None:
-    progress("Compiling for phones and phrases", None)
-    for kind in model.searches:
-        _search_nothing(model, kind)
-    if "phones" in model.searches:
-        _align_a_word(model)
-    prepare(model)
+def _jobs(model: Model, everything: bool, revise: bool) -> list[str]:
+    """The slowest to compile come first, so that the cores finish together."""
+    wanted = {
+        "ctc_search": "scores" in model.searches,
+        "first_pass": "scores" not in model.searches,
+        "second_pass": revise,
+        "phone_search": everything,
+        "acoustic_model": "scores" in model.searches,
+        "word_graph": True,
+        "phrases": everything,
+    }
+    return [job for job, is_wanted in wanted.items() if is_wanted]
 
 
-def _run_usual(model: Model, progress: Progress) -> None:
-    progress("Compiling the search", None)
-    _search_nothing(model, next(iter(model.searches)))
-    if "scores" in model.searches:
-        width = len(model.tokens.names)
-        stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))
-        stream.feed(np.log(0.99 * np.eye(1, width, model.tokens.blank) + 0.01 / width))
-        stream.finish()
-    progress("Compiling the word graph", None)
-    lattice = simple([Word("word", 0.0, 1.0)])
-    if model.second_pass is not None:
-        lattice = rescore(lattice, model.second_pass)
-    calibration = model.settings.calibration
-    summarise(
-        lattice,
-        nbest=2,
-        graph=True,
-        calibration=calibration,
-        posterior_scale=1.0,
-        beam=1.0,
-        density=1.0,
-    )
-    if model.acoustic is not None:
-        progress("Compiling the acoustic model", None)
-        rate = model.acoustic.rate
-        stream = Stream(model, StreamOptions(input=AudioInput(rate=rate)))
-        stream.feed(np.random.default_rng(0).normal(0, 0.05, rate).astype(np.float32))
-        stream.finish()
+def _load(model: Model, jobs: Sequence[str], compilers: "_Compilers", progress: Progress) -> None:
+    # The last job overlaps the others, and seldom finds anything left to compile.
+    for batch in jobs, [job for job in ["first_pass"] if job not in jobs]:
+        if missing := _missing(batch, model):
+            for job in missing:
+                progress(_STEP, None)
+                compilers.start(job, model)
+            compilers.wait()
+            for job in missing:  # What a child failed at is compiled here, or fails with its error.
+                _run(job, model)
 
 
-def _search_nothing(model: Model, kind: str) -> None:
-    search = model.searches[kind](model.network, model.settings)
-    search.partial(NO_FRAMES)
-    search.finish()
+def _missing(jobs: Sequence[str], model: Model | None) -> list[str]:
+    """Run the jobs, and list those that stop at a kernel that is not in the cache."""
+    missing = []
+    for job in jobs:
+        try:
+            with stored_only():
+                _run(job, model)
+        except NotStoredError:
+            missing.append(job)
+    return missing
 
 
-def _align_a_word(model: Model) -> None:
-    tokens = model.tokens
-    channel = Channel.of(tokens, unit_table(len(tokens.names), tokens.blank))
-    align(channel, [], np.zeros((1, len(tokens.names)), np.float32))
+def _run(job: str, model: Model | None) -> None:
+    if job in WITHOUT_MODEL:
+        WITHOUT_MODEL[job]()
+    else:
+        assert model is not None
+        WITH_MODEL[job](model)
+
+
+class _Compilers:
+    def __init__(self) -> None:
+        self.children: dict[str, Popen[bytes]] = {}
+
+    def start(self, job: str, model: Model | None) -> None:
+        """Returns once a core is free for it."""
+        if job in self.children or not cache.is_writable(cache.kernel_folder()):
+            return
+        self.wait(most=usable_cores() - 1)
+        folder = [] if model is None or job in WITHOUT_MODEL else [str(model.folder.path)]
+        if child := start_child(__name__, job, *folder):
+            self.children[job] = child
+
+    def wait(self, most: int = 0) -> None:
+        while sum(child.poll() is None for child in self.children.values()) > most:
+            time.sleep(_POLL_SECONDS)
+
+
+@contextlib.contextmanager
+def _compilers() -> Iterator[_Compilers]:
+    compilers = _Compilers()
+    try:
+        yield compilers
+    finally:
+        for child in compilers.children.values():
+            with child:
+                child.kill()  # It is still running only if we were interrupted.
+    if compilers.children:
+        cache.remove_unused()
 
 
 if __name__ == "__main__":
-    for run in _run_usual, _run_others:
-        run(Model(sys.argv[1]), to_parent)
+    work_as_child(lambda _: _run(sys.argv[1], Model(sys.argv[2]) if sys.argv[2:] else None))

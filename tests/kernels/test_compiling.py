@@ -1,39 +1,16 @@
-import os
-import subprocess
-import sys
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
-from streamdp.kernels.compiling import frozen, kernel, typed_once
-
-STEP = """
-from streamdp.kernels.compiling import inline
-@inline
-def step(x: int) -> int:
-    return x + {}
-"""
-MAIN = """
-from streamdp.kernels.compiling import awaits_caching, kernel
-from steps import step
-@kernel
-def twice(x: int) -> int:
-    return step(step(x))
-print(awaits_caching(twice), twice(0), len(twice.for_python.stats.cache_hits))
-"""
-
-
-def test_a_kernel_is_cached_until_the_file_of_one_of_its_steps_changes(tmp_path):
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-B", tmp_path / "main.py"]
-        return subprocess.check_output(command, text=True, env=environment).split()
-
-    (tmp_path / "main.py").write_text(MAIN)
-    (tmp_path / "steps.py").write_text(STEP.format(1))
-    assert [run(), run()] == [["True", "2", "0"], ["False", "2", "1"]]
-    (tmp_path / "steps.py").write_text(STEP.format(5))
-    assert run() == ["True", "10", "0"]
+from streamdp.kernels.compiling import (
+    allocating_kernel,
+    frozen,
+    inline,
+    kernel,
+    typed_once,
+    vector_kernel,
+)
 
 
 @typed_once
@@ -52,3 +29,42 @@ def test_a_tuple_that_is_typed_once_still_gets_the_kernel_for_its_own_arrays():
         holder = Holder(values)
         assert [second(holder), second(holder)] == [values[1]] * 2
         assert second(holder._replace(values=values + 0.25)) == values[1] + 0.25
+
+
+@inline
+def absorbed(x, large):
+    return (x + large) - large
+
+
+@vector_kernel
+def reordered(x, large):
+    return absorbed(x, large)
+
+
+@kernel
+def in_order(x, large):
+    return absorbed(x, large)
+
+
+def test_a_steps_arithmetic_is_its_callers_whichever_was_compiled_first(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert (reordered(1.0, 1e30), in_order(1.0, 1e30)) == (1.0, 0.0)
+
+
+@inline
+def checked(x):
+    if x < 0:
+        raise ValueError("negative")
+    print("checked", x)
+    return x
+
+
+@allocating_kernel
+def checking(x):
+    return checked(x)
+
+
+def test_a_step_can_print_and_raise(capsys):
+    assert checking(3) == 3 and capsys.readouterr().out == "checked 3\n"
+    with pytest.raises(ValueError, match="negative"):
+        checking(-1)

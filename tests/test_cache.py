@@ -1,0 +1,38 @@
+import os
+import time
+
+import pytest
+
+from streamdp import cache
+
+OURS = ["en-us-0123456789ab/lm.npy", f"kernels/run-{'0' * 24}.kernel"]
+THEIRS = ["en-us-tuned/lm.npy", "notes.txt", "kernels/other.nbi"]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A cache that shares its folder with a user's files. Nothing was used for two months."""
+    monkeypatch.setenv("STREAMDP_CACHE", str(tmp_path))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    for name in OURS + THEIRS:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(bytes(1_000_000))
+    for path in tmp_path.rglob("*"):
+        os.utime(path, (time.time() - 60 * 86400,) * 2)
+    return tmp_path
+
+
+def files(folder):
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_what_has_long_gone_unused_is_removed_if_it_is_ours(folder):
+    cache.remove_unused()
+    assert files(folder) == {*THEIRS}
+
+
+def test_what_is_still_used_is_kept(folder):
+    for entry in cache.models() + cache.kernels():
+        cache.mark_used(entry)
+    cache.remove_unused()
+    assert files(folder) == {*OURS, *THEIRS}
