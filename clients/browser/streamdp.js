@@ -4,7 +4,12 @@
 const MESSAGE_BYTES = 1 << 16;
 const SAMPLE_BYTES = { s16le: 2, f32le: 4, mulaw: 1, alaw: 1 };
 // The daemon reads data that begins like this as a file, even if it is declared as raw.
-const HEADER = /^((RIFF|RF64).{4}WAVE|fLaC[\x00\x80]|OggS\x00|\x1aE\xdf\xa3|ID3[\x02-\x04]\x00)/s;
+const HEADER = new RegExp(
+  "^((RIFF|RIFX|RF64|BW64)....WAVE|RIFF....AVI |riff\\.\x91\xcf\x11|FORM....AIF|\\.snd\0" +
+    "|caff\0\x01|NIST_1A|fLaC[\0\x80]|wvpk...\0|OggS\0|ID3[\x02-\x04]\0|#!AMR" +
+    "|\x1aE\xdf\xa3|\0\0..ftyp|0&\xb2u\x8ef|FLV\x01.\0\0\0)",
+  "s",
+);
 const HEADER_BYTES = 12;
 const PASSING_ERRORS = ["shutting_down", "overloaded"];
 const FIRST_DELAY_MS = 100;
@@ -34,6 +39,7 @@ export class Stream {
   #backlog = new Backlog();
   #sending = Promise.resolve();
   #socket = null;
+  #bytesWritten = 0;
   #live = false; // Whether this connection has had its `ready`.
   #ready = null;
   #events = [];
@@ -156,12 +162,14 @@ export class Stream {
     const backlog = this.#backlog;
     while (
       this.#live &&
+      this.#socket.readyState === WebSocket.OPEN &&
       backlog.unsent.length &&
       this.#socket.bufferedAmount < 16 * MESSAGE_BYTES
     ) {
       const { kind, body } = backlog.take();
       const fields = kind === "phones" ? { segments: [shifted(body, this.#shift)] } : body;
       this.#socket.send(kind === "data" ? body : JSON.stringify({ ...fields, type: kind }));
+      if (kind === "data") this.#bytesWritten += body.length;
     }
     if (this.#hasHeader) backlog.shrink(1); // It can never be replayed.
     if (this.#overrun) backlog.shrink(this.#bufferBytes);
@@ -213,6 +221,7 @@ export class Stream {
     let failure = new StreamError(`cannot reach the daemon at ${this.#url.host}`, "unreachable");
     let sentAt = Date.now();
     let movedAt = Date.now();
+    let mostDrained = this.#bytesWritten;
     return new Promise((resolve) => {
       const leave = (outcome) => {
         clearInterval(timer);
@@ -223,7 +232,11 @@ export class Stream {
       // A socket does not say when it has drained, so look now and then.
       const timer = setInterval(() => {
         const now = Date.now();
-        if (socket.readyState === WebSocket.OPEN && !socket.bufferedAmount) movedAt = now;
+        // A file whose index comes last gets no answer for long, but it is being read.
+        const drained = this.#bytesWritten - socket.bufferedAmount;
+        const isRead = !socket.bufferedAmount || drained > mostDrained;
+        if (socket.readyState === WebSocket.OPEN && isRead) movedAt = now;
+        mostDrained = Math.max(mostDrained, drained);
         if (now - movedAt > SILENCE_MS) return leave(failure);
         this.#write();
         if (this.#live && !this.#ended && now - sentAt > KEEP_ALIVE_MS) {

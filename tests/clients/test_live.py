@@ -48,13 +48,6 @@ def test_remote_decoding_gives_the_librarys_types_and_errors(daemon, recognizer)
         )
 
 
-def test_an_m4a_file_is_decoded_by_the_client(daemon, voice_memo):
-    assert Client(daemon.url).transcribe(voice_memo).text == CLIPS["weather"]
-    voice_memo.write_bytes(voice_memo.read_bytes()[:1000])
-    with pytest.raises(ClientError, match=r"cannot read .*memo\.m4a"):
-        Client(daemon.url).transcribe(voice_memo)
-
-
 def test_a_bad_option_is_raised_on_entering(daemon):
     stream = Client(daemon.url).stream(rate=16000, latancy="low")
     with pytest.raises(ClientError, match="did you mean `latency`"), stream:

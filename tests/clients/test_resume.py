@@ -5,7 +5,7 @@ import random
 import msgspec
 import pytest
 
-from streamdp.audio.containers import STREAMED, container_of
+from streamdp.audio.signatures import _SIGNATURES, container_of
 from streamdp_client import Client, ClientError
 from tests.clients.echo import FRAME_BYTES, INPUTS, REFUSED, Echo, script
 
@@ -111,11 +111,16 @@ def test_a_connection_lost_after_the_last_final_does_not_repeat_it(play):
 
 
 SPEECH = [("send", b"\1" * FRAME_BYTES * 10), ("end", None)]
-HEADERS = [b"RIFF\n\0\0\0WAVE", b"fLaC\x80", b"OggS\0", b"\x1a\x45\xdf\xa3", b"ID3\4\0"]
+HEADERS = [
+    *[b"BW64\n\0\0\0WAVE", b"fLaC\x80", b"OggS\0", b"\x1a\x45\xdf\xa3", b"ID3\4\0"],
+    *[b"\0\0\0\nftyp", b"FORM\0\0\0\0AIFF", b".snd\0", b"caff\0\1", b"NIST_1A", b"#!AMR"],
+    *[b"\x30\x26\xb2\x75\x8e\x66", b"RIFF\0\0\0\0AVI ", b"FLV\1\5\0\0\0"],
+    *[b"RIFX\0\0\0\0WAVE", b"riff.\x91\xcf\x11", b"wvpk\1\1\0\0"],
+]
 
 
 def test_those_are_the_headers_that_the_daemon_reads():
-    assert tuple(map(container_of, HEADERS)) == STREAMED
+    assert sorted(map(container_of, HEADERS)) == sorted(_SIGNATURES)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator
 from concurrent.futures import Future
 from contextlib import ExitStack, aclosing
 from itertools import islice
@@ -16,7 +16,7 @@ from .events import Event, Final, Notice, Transcript
 from .microphone import Microphone
 from .payload import Data, start_fields
 from .session import Session
-from .sources import AsyncSource, describe_bytes, open_source
+from .sources import AsyncSource, Chunks, describe_bytes, open_source
 from .stream import AsyncStream
 
 RETRY_SECONDS = 30.0
@@ -56,6 +56,7 @@ class AsyncClient:
         If the source fails, its error is raised after the finals for what it gave.
         """
         with ExitStack() as stack:
+            chunks: AsyncIterable[Data | Notice]
             if isinstance(source, AsyncIterable):
                 chunks, fields = source, describe_bytes(start_fields(options))
             else:
@@ -84,12 +85,15 @@ class AsyncClient:
 
 
 async def _feed(
-    stream: AsyncStream, chunks: AsyncIterable[Data], source: AsyncSource
+    stream: AsyncStream, chunks: AsyncIterable[Data | Notice], source: AsyncSource
 ) -> Exception | None:
     overflows = 0
     try:
         async for chunk in chunks:
-            await stream.send(chunk)
+            if isinstance(chunk, Notice):
+                stream._warn(chunk.code, chunk.message)
+            else:
+                await stream.send(chunk)
             if isinstance(source, Microphone) and source.overflows > overflows:
                 overflows = source.overflows
                 stream._warn("overflow", "the microphone overflowed, so some audio was lost")
@@ -100,12 +104,12 @@ async def _feed(
     return None
 
 
-async def _in_thread(chunks: Iterable[Data]) -> AsyncIterator[Data]:
+async def _in_thread(chunks: Chunks) -> AsyncIterator[Data | Notice]:
     """Iterate without blocking the loop.
 
     The thread is a daemon, not an executor's: one stuck on a pipe must not hold up an exit.
     """
-    requests: SimpleQueue[Future[list[Data]] | None] = SimpleQueue()
+    requests: SimpleQueue[Future[list[Data | Notice]] | None] = SimpleQueue()
     iterator = iter(chunks)
 
     def answer() -> None:
@@ -118,7 +122,7 @@ async def _in_thread(chunks: Iterable[Data]) -> AsyncIterator[Data]:
     threading.Thread(target=answer, name="streamdp source", daemon=True).start()
     try:
         while True:
-            request: Future[list[Data]] = Future()
+            request: Future[list[Data | Notice]] = Future()
             requests.put(request)
             if not (next_one := await asyncio.wrap_future(request)):
                 return

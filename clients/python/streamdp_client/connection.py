@@ -28,7 +28,7 @@ class Connection:
     def __init__(self, socket: ClientConnection) -> None:
         self._socket = socket
         self._heard_at = time.monotonic()
-        self._watchdog = asyncio.create_task(self._watch())
+        self._tasks = [asyncio.create_task(job) for job in (self._ping(), self._watch())]
 
     @classmethod
     async def open(cls, address: Address) -> "Connection":
@@ -72,7 +72,8 @@ class Connection:
         return message
 
     async def close(self) -> None:
-        self._watchdog.cancel()
+        for task in self._tasks:
+            task.cancel()
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(1):
@@ -80,18 +81,22 @@ class Connection:
         finally:
             self._socket.transport.abort()
 
-    def _hear(self, _pong: object = None) -> None:
+    def _hear(self) -> None:
         self._heard_at = time.monotonic()
+
+    async def _ping(self) -> None:
+        """While a file's index is still to come, a pong is all that the daemon sends."""
+        with suppress(ConnectionClosed):
+            while True:
+                await asyncio.sleep(SILENCE_SECONDS / 6)
+                await (await self._socket.ping())
+                self._hear()
 
     async def _watch(self) -> None:
         # A ping waits behind all the input sent before it, so websockets' own keep-alive would
         # cut off a long file. Here any message is a sign of life.
         while time.monotonic() - self._heard_at < SILENCE_SECONDS:
             await asyncio.sleep(SILENCE_SECONDS / 6)
-            with suppress(ConnectionClosed, TimeoutError):
-                async with asyncio.timeout(1):
-                    pong = asyncio.ensure_future(await self._socket.ping())
-                    pong.add_done_callback(self._hear)
         self._socket.transport.abort()
 
 

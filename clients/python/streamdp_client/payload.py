@@ -12,7 +12,7 @@ Data = bytes | bytearray | memoryview | np.ndarray | Sequence[Any] | Mapping[str
 """Raw bytes, an array of samples or scores, or one or several phone segments."""
 Fields = dict[str, Any]
 
-_INPUT_FIELDS = {"kind", "encoding", "rate", "channels", "channel"}
+_INPUT_FIELDS = {"kind", "encoding", "rate", "channels", "channel", "track"}
 _INPUT_FIELDS |= {"scale", "dtype", "tokens", "blank", "frame_seconds"}
 _MAX_CHANNELS = 32
 _SAMPLE_BYTES = {"s16le": 2, "f32le": 4, "mulaw": 1, "alaw": 1}

@@ -1,6 +1,5 @@
 """The protocol, without I/O: one stream for the caller, over any number of connections."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, get_args
 
@@ -11,15 +10,11 @@ from . import payload
 from .backlog import Backlog, Entry
 from .errors import ClientError, Interruption
 from .events import Checkpoint, Event, Final, Notice, Partial
+from .headers import HEADER, HEADER_BYTES
 
 MESSAGE_BYTES = 1 << 16
 """Data is cut into messages of this size at most, well within a daemon's limit."""
 _EVENTS = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
-_HEADER = re.compile(
-    rb"(RIFF|RF64)....WAVE|fLaC[\x00\x80]|OggS\x00|\x1a\x45\xdf\xa3|ID3[\x02-\x04]\x00", re.DOTALL
-)
-"""The daemon reads data that begins like this as a file, even if it is declared as raw."""
-_HEADER_BYTES = 12
 _PASSING_ERRORS = ("shutting_down", "overloaded")
 
 
@@ -60,7 +55,7 @@ class Session:
             return
         raw = payload.as_bytes(data, self._input)
         self._check_width(data, raw)
-        self._head += raw[: _HEADER_BYTES - len(self._head)]
+        self._head += raw[: HEADER_BYTES - len(self._head)]
         for cut in range(0, len(raw), MESSAGE_BYTES):
             piece, start = raw[cut : cut + MESSAGE_BYTES], self._backlog.position
             self._backlog.add(Entry("data", start, start + len(piece), piece))
@@ -197,7 +192,7 @@ class Session:
     @property
     def _compressed(self) -> bool:
         """Whether the input has a header, without which its later bytes mean nothing."""
-        return self._input.get("encoding") == "auto" or bool(_HEADER.match(self._head))
+        return self._input.get("encoding") == "auto" or bool(HEADER.match(self._head))
 
     def why_not_resume(self) -> str | None:
         if self._compressed and self._backlog.start > 0:

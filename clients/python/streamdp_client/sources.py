@@ -10,18 +10,29 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from .errors import ClientError
+from .events import Notice
+from .headers import HEADER, HEADER_BYTES
 from .microphone import Microphone
+from .mp4 import open_mp4
 from .payload import Data, Fields, channels_last, start_fields
 from .session import MESSAGE_BYTES
 
 Source = str | os.PathLike[str] | BinaryIO | Microphone | Data | Iterable[Data]
 AsyncSource = Source | AsyncIterable[Data]
+Chunks = Iterable[Data | Notice]
+"""A notice among them is for the caller, and is not sent."""
 
 _ROWS = 4096
 """A whole array goes in pieces of this many rows, so that the buffer's bound holds."""
+_RAW_SUFFIXES = {
+    ".raw": ("s16le", 16_000),
+    ".pcm": ("s16le", 16_000),
+    ".ulaw": ("mulaw", 8_000),
+    ".alaw": ("alaw", 8_000),
+}
 
 
-def open_source(source: Source, options: Mapping[str, Any]) -> tuple[Iterable[Data], Fields]:
+def open_source(source: Source, options: Mapping[str, Any]) -> tuple[Chunks, Fields]:
     """The chunks of `source`, and `options` with what it can tell about itself filled in."""
     fields = start_fields(options)
     if isinstance(source, Microphone):
@@ -52,7 +63,7 @@ def _with_input(fields: Fields, **defaults: Any) -> Fields:
     return fields | {"input": defaults | fields["input"]}
 
 
-def _open_array(array: np.ndarray, fields: Fields) -> tuple[Iterable[Data], Fields]:
+def _open_array(array: np.ndarray, fields: Fields) -> tuple[Chunks, Fields]:
     if not array.ndim:
         raise ClientError("cannot read input from a single number", "bad_input")
     if fields["input"]["kind"] == "audio":
@@ -73,16 +84,21 @@ def _pieces(file: Any) -> Iterator[bytes]:
         yield piece
 
 
-def _open_file(path: Path, fields: Fields) -> tuple[Iterable[Data], Fields]:
+def _open_file(path: Path, fields: Fields) -> tuple[Chunks, Fields]:
     try:
         head = b"" if path.is_fifo() else _head(path)  # A pipe can be read only once.
         if head.startswith(b"\x93NUMPY"):
             scores = np.load(path, mmap_mode="r", allow_pickle=False)
             return _slices(scores, _ROWS), fields | {"input": fields["input"] | {"kind": "scores"}}
-        if head[4:] == b"ftyp":
-            return _open_mp4(path, fields)
+        input = fields["input"]
+        if head[4:8] == b"ftyp" and (sound := open_mp4(path, input.get("track"))):
+            rest = {name: value for name, value in input.items() if name != "track"}
+            return sound[0], fields | {"input": rest | sound[1]}
         if head.startswith(b"RIFF") and _is_undescribed(fields) and (layout := _plain_wav(path)):
             return _wav_samples(path), _with_input(fields, **layout)
+        may_be_raw = input["kind"] == "audio" and input.get("encoding") != "auto"
+        if may_be_raw and path.suffix.lower() in _RAW_SUFFIXES and not HEADER.match(head):
+            return _open_raw(path, fields)
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
     return _file_pieces(path), describe_bytes(fields)
@@ -90,7 +106,7 @@ def _open_file(path: Path, fields: Fields) -> tuple[Iterable[Data], Fields]:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(8)
+        return file.read(HEADER_BYTES)
 
 
 def _unreadable(path: Path, error: Exception) -> ClientError:
@@ -122,22 +138,12 @@ def _wav_samples(path: Path) -> Iterator[bytes]:
             yield samples
 
 
-def _open_mp4(path: Path, fields: Fields) -> tuple[Iterable[Data], Fields]:
-    """MP4 may keep its index at the end, so it cannot be streamed and is decoded here."""
-    import av
-
-    def frames() -> Iterator[av.AudioFrame]:
-        try:
-            with path.open("rb") as file, av.open(file, "r", format="mp4") as container:
-                resampler = av.AudioResampler("flt")
-                for track in container.streams.audio[:1]:
-                    for frame in container.decode(track):
-                        yield from resampler.resample(frame)
-        except av.FFmpegError as error:
-            raise _unreadable(path, error) from None
-
-    if (first := next(rest := frames(), None)) is None:
-        raise ClientError(f"{path} has no sound in it", "bad_input")
-    layout = {"encoding": "f32le", "rate": first.rate, "channels": first.layout.nb_channels}
-    samples = (frame.to_ndarray().ravel() for frame in chain([first], rest))
-    return samples, fields | {"input": fields["input"] | layout}
+def _open_raw(path: Path, fields: Fields) -> tuple[Chunks, Fields]:
+    """A file without a header, of which only the extension tells anything."""
+    encoding, rate = _RAW_SUFFIXES[path.suffix.lower()]
+    guessed = _with_input(fields, encoding=encoding, rate=rate)
+    if "rate" in fields["input"]:
+        return _file_pieces(path), guessed
+    layout = f"{guessed['input']['encoding']} at {rate} Hz"
+    notice = Notice("no_header", f"the audio has no header, so it is taken to be {layout}")
+    return chain([notice], _file_pieces(path)), guessed
