@@ -38,6 +38,7 @@ export function clearBeam() {
 
 const redraw = oncePerFrame(() => {
   const { width, height } = byId("beam").getBoundingClientRect();
+  if (!width) return; // Another pane is shown.
   const seconds = (width - LABELS_WIDTH) / PIXELS_PER_SECOND;
   const from = Math.max(frames[0]?.[0] ?? 0, (frames.at(-1)?.[0] ?? 0) - seconds);
   const visible = frames.filter(([time]) => time >= from);
@@ -64,7 +65,9 @@ const redraw = oncePerFrame(() => {
     : [];
   byId("beam-plot").replaceChildren(...grid, ...curve, ...captions(from, x, height - 5, width));
   const mean = Math.round(counts.reduce((sum, count) => sum + count, 0) / counts.length);
-  byId("beam-note").textContent = counts.length ? `mean ${mean}, peak ${Math.max(...counts)}` : "";
+  byId("beam-note").textContent = counts.length
+    ? `hypotheses alive in a frame: mean ${mean}, peak ${Math.max(...counts)}`
+    : "";
 });
 
 /** The words under the curve, nudged right where they would touch. */
@@ -85,5 +88,4 @@ function roundUp(count) {
   return Math.ceil(count / unit) * unit;
 }
 
-addEventListener("resize", redraw);
-redraw();
+new ResizeObserver(redraw).observe(byId("beam").parentElement);

@@ -18,7 +18,9 @@ export const spaced = (items) => items.flatMap((item, index) => (index ? [" ", i
 
 export function clock(seconds) {
   const whole = Math.floor(seconds);
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const pair = (number) => String(number).padStart(2, "0");
+  return `${hours ? `${hours}:${pair(minutes)}` : minutes}:${pair(whole % 60)}`;
 }
 
 export function percent(share) {

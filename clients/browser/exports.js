@@ -1,48 +1,57 @@
-// The transcript as a file: plain text, or subtitles.
+// The transcript as a file or on the clipboard, as `streamdp decode` would write it.
 
-const LINE_CHARACTERS = 42;
-const CUE_LINES = 2;
-const CUE_SECONDS = 6;
+import { html } from "./elements.js";
+import { cues } from "./subtitles.js";
 
 export const FORMATS = {
-  txt: (finals) => finals.map(({ text }) => `${text}\n`).join(""),
-  // SubRip has no escapes. A word joiner, which is invisible, keeps `<b>` from being a tag.
-  srt: (finals) =>
-    cues(finals)
-      .map(
-        (cue, index) =>
-          `${index + 1}\n${span(cue, ",")}\n${cue.text.replace(/[<{\\]|--(?=>)|&(?=#?\w+;)/g, "$&\u2060")}\n\n`,
-      )
+  txt: (finals, plain) =>
+    finals.map(({ text, written }) => `${(!plain && written) || text}\n`).join(""),
+  srt: (finals, plain) =>
+    cues(finals, plain)
+      .map((cue, index) => `${index + 1}\n${span(cue, ",")}\n${defused(cue.lines.join("\n"))}\n\n`)
       .join(""),
-  vtt: (finals) =>
-    `WEBVTT\n\n${cues(finals)
-      .map((cue) => `${span(cue, ".")}\n${escaped(cue.text)}\n\n`)
+  vtt: (finals, plain) =>
+    `WEBVTT\n\n${cues(finals, plain)
+      .map((cue) => `${span(cue, ".")}\n${escaped(cue.lines.join("\n"))}\n\n`)
       .join("")}`,
 };
 
-function cues(finals) {
-  return finals.flatMap(({ words }) => {
-    const made = [];
-    for (const { word, start, end } of words) {
-      const cue = made.at(-1);
-      const lines = cue?.text.split("\n");
-      const fits = cue && lines.at(-1).length + 1 + word.length <= LINE_CHARACTERS;
-      if (cue && end - cue.start <= CUE_SECONDS && (fits || lines.length < CUE_LINES)) {
-        Object.assign(cue, { end, text: `${cue.text}${fits ? " " : "\n"}${word}` });
-      } else made.push({ start, end, text: word });
-    }
-    return made;
-  });
+export function download(text, name) {
+  const href = URL.createObjectURL(new Blob([text]));
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+/** Gives whether the browser allowed it. */
+export async function copy(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+    return true;
+  } catch {
+    // An insecure page has no clipboard, but may still copy a selection.
+    const focused = document.activeElement;
+    const area = document.body.appendChild(html("textarea", { class: "offstage" }, text));
+    area.select();
+    const copied = document.execCommand("copy");
+    area.remove();
+    focused.focus();
+    return copied;
+  }
 }
 
 function span({ start, end }, point) {
   const stamp = (seconds) => {
-    const ms = Math.round(1000 * seconds);
+    const ms = roundedToEven(1000 * seconds);
     const hours = String(Math.floor(ms / 3.6e6)).padStart(2, "0");
     return hours + new Date(ms).toISOString().slice(13, 23).replace(".", point);
   };
   return `${stamp(start)} --> ${stamp(end)}`;
 }
+
+const roundedToEven = (x) => (x % 1 === 0.5 ? 2 * Math.round(x / 2) : Math.round(x));
+
+// SubRip has no escapes. A word joiner, which is invisible, keeps `<b>` from being a tag.
+const defused = (text) => text.replace(/[<{\\]|--(?=>)|&(?=#?[\p{L}\p{N}_]+;)/gu, "$&\u2060");
 
 const escaped = (text) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");

@@ -1,31 +1,48 @@
 // One final in detail: its word graph on a time axis, and the sentences it may have been.
 
-import { byId, html, oncePerFrame, percent, spaced, svg } from "./elements.js";
+import { byId, clock, html, oncePerFrame, percent, spaced, svg } from "./elements.js";
 import { arrange, timeAxis } from "./layout.js";
 
-const LANE = 38;
-const BOX = 27;
+const LANE = 28;
+const BOX = 22;
 const GAP = 9; // On each side of a box, for the links.
 const MARGIN = 12;
-const AXIS = 30;
+const AXIS = 22;
 const ruler = document.createElement("canvas").getContext("2d");
 
 let shown = null;
+let placeOf = null; // From a time to its x in the graph that is drawn.
+let wantedTime = null;
 
 const redraw = oncePerFrame(() => {
   const hasGraph = Boolean(shown?.lattice?.arcs.some((arc) => arc.word !== null));
-  byId("detail").classList.toggle("empty", !shown);
+  byId("detail").classList.toggle("empty", !shown?.lattice);
   byId("graph-note").textContent = "";
+  placeOf = null;
   byId("graph").replaceChildren(...(hasGraph ? [drawGraph(shown)] : []));
+  scrollToWanted();
   byId("alternatives").replaceChildren(...(shown?.alternatives.map(alternative) ?? []));
 });
 
 export function showFinal(final) {
-  shown = final;
+  [shown, wantedTime] = [final, final?.words[0].start];
   redraw();
 }
 
-addEventListener("resize", redraw);
+/** Scroll a graph that is wider than its pane, so that `seconds` is in view. */
+export function revealTime(seconds) {
+  wantedTime = seconds;
+  scrollToWanted();
+}
+
+function scrollToWanted() {
+  if (!placeOf) return;
+  const pane = byId("graph");
+  const share = (placeOf(wantedTime) - pane.scrollLeft) / pane.clientWidth;
+  if (share < 0 || share > 0.75) pane.scrollLeft += (share - 0.15) * pane.clientWidth;
+}
+
+new ResizeObserver(redraw).observe(byId("graph"));
 
 function drawGraph({ lattice, words, text }) {
   const { boxes, links, hidden } = arrange({ lattice, words });
@@ -34,7 +51,7 @@ function drawGraph({ lattice, words, text }) {
   const along = timeAxis(boxes, (box) => box.room, byId("graph").clientWidth - 2 * MARGIN);
   const lanes = boxes.map((box) => box.lane);
   const [top, bottom] = [Math.min(...lanes), Math.max(...lanes)];
-  const x = (time) => MARGIN + along(time);
+  const x = (placeOf = (time) => MARGIN + along(time));
   const y = (box) => (box.lane - top + 0.5) * LANE;
   const start = Math.min(...boxes.map((box) => box.start));
   const end = Math.max(...boxes.map((box) => box.end));
@@ -62,12 +79,18 @@ function drawAxis(start, end, x, height) {
   const marks = [];
   for (let n = Math.ceil(start / step); n * step < end; n++) {
     const at = x(n * step);
-    marks.push(svg("path", { class: "tick", d: `M${at} 0V${height - AXIS + 10}` }));
+    marks.push(svg("path", { class: "tick", d: `M${at} 0V${height - AXIS + 4}` }));
     const anchor = at < 24 ? "start" : at > x(end) - 12 ? "end" : "middle";
     const place = { class: "time", x: at, y: height - 6, "text-anchor": anchor };
-    marks.push(svg("text", place, `${(n * step).toFixed(1)} s`));
+    marks.push(svg("text", place, label(n * step)));
   }
   return marks;
+}
+
+/** A time to a tenth of a second, as the transcript's clock has it. */
+function label(seconds) {
+  const tenths = Math.round(10 * seconds);
+  return `${clock(tenths / 10)}.${tenths % 10}`;
 }
 
 function drawLink({ from, to, posterior, best }, x, y) {
@@ -87,7 +110,7 @@ function drawBox(box, x, y) {
     y: y(box) - BOX / 2,
     width: Math.max(0, right - left),
     height: BOX,
-    rx: 8,
+    rx: 7,
   };
   const span = `${box.start.toFixed(2)}–${box.end.toFixed(2)} s`;
   return svg(

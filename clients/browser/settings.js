@@ -1,51 +1,100 @@
-// The form beside the transcript.
+// The form beside the transcript. All of it but the token is kept across a reload.
 
 import { byId, html } from "./elements.js";
+import { recall, remember } from "./storage.js";
 
-const lines = (id) =>
-  byId(id)
-    .value.split("\n")
-    .map((line) => line.trim())
-    .filter(Boolean);
+const JSON_LIST = /^\s*\[\s*("|\{|\]\s*$)/;
+const JSGF =
+  /^[ \t]*(#JSGF|(grammar\s+\S+|import\s*<[^>\n]*>)\s*;|(public\s*)?<[^>\n]*>\s*=|public\s*<)/im;
+const COMMENT = /^#(\s|#|$)/;
+const NARROW = matchMedia("(max-width: 900px)");
 
-/** The fields of an `update`, which may change while a stream runs. */
-export function vocabulary() {
-  const [phrases, sentences, text] = [lines("phrases"), lines("grammar"), byId("grammar").value];
-  const isJsgf = /^\s*#JSGF|<[^<>]+>\s*=/i.test(text);
-  return {
-    phrases: phrases.length ? phrases : null,
-    grammar: isJsgf ? text : sentences.length ? sentences : null,
-  };
+const fields = [...byId("form").querySelectorAll("[name]")];
+const { elements: form } = byId("form");
+let models = [];
+
+/** The value of `phrases` or `grammar`, from its box. The daemon reads what is in a line. */
+export function vocabulary(name) {
+  const text = form[name].value;
+  if (name === "grammar" && JSGF.test(text)) return text;
+  const entries = JSON_LIST.test(text) ? jsonList(text, name) : lines(text);
+  return entries.length ? entries : null;
 }
 
 export function streamOptions() {
   return {
-    ...vocabulary(),
-    token: byId("token").value.trim(),
-    model: byId("model").value || null,
-    latency: document.querySelector("[name=latency]:checked").value,
+    phrases: vocabulary("phrases"),
+    grammar: vocabulary("grammar"),
+    token: token(),
+    model: form.model.value || null,
+    latency: form.latency.value,
+    // It is asked for only where it is known to exist. Otherwise the daemon decides.
+    revise: form.revise.checked && (chosenModel()?.revise || null),
   };
 }
 
+export const token = () => byId("token").value.trim();
+
+export const isPlain = () => !form.written.checked;
+
 export function askForToken() {
   byId("token-field").hidden = false;
+  byId("settings").open = true;
 }
 
-/** Fill the list of models, and say how the daemon is: ready, loading, locked or offline. */
-export async function loadModels() {
+/** Offer the daemon's models, as `/v1/models` lists them. */
+export function showModels(listed) {
+  if (!listed.length) return;
+  models = listed;
+  const chosen = form.model.value || recall("settings")?.model;
+  form.model.replaceChildren(...models.map(({ name }) => html("option", { value: name }, name)));
+  if (models.some(({ name }) => name === chosen)) form.model.value = chosen;
+  describe();
+}
+
+const chosenModel = () => models.find(({ name }) => name === form.model.value);
+
+const lines = (text) =>
+  text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter((line) => /[^,;]/.test(line) && !COMMENT.test(line));
+
+function jsonList(text, name) {
   try {
-    const token = byId("token").value.trim();
-    const headers = token ? { Authorization: `Bearer ${token}` } : {};
-    const response = await fetch("v1/models", { headers, cache: "no-store" });
-    if (response.status === 401) return "locked";
-    if (response.status === 503) return "loading";
-    const models = (await response.json()).models.filter(({ inputs }) => inputs.includes("audio"));
-    const chosen = byId("model").value;
-    const option = ({ name }) =>
-      html("option", { value: name, ...(name === chosen && { selected: "" }) }, name);
-    if (models.length) byId("model").replaceChildren(...models.map(option));
-    return "ready";
-  } catch {
-    return "offline";
+    return JSON.parse(text);
+  } catch ({ message }) {
+    throw new Error(`The ${name} box starts as a JSON list, but is not one: ${message}`);
   }
 }
+
+/** Show what follows from the settings. A folded form still says what steers the words. */
+function describe() {
+  const inUse = ["phrases", "grammar"].filter((name) => lines(form[name].value).length);
+  byId("in-use").textContent = inUse.length ? `${inUse.join(" and ")} in use` : "";
+  const lacksIt = chosenModel()?.revise === false;
+  form.revise.disabled = lacksIt;
+  byId("revise-note").textContent = lacksIt ? "This model has none" : "Fewer errors, for more CPU";
+}
+
+function store() {
+  const entries = fields.map(({ name, type, checked }) => [
+    name,
+    type === "checkbox" ? checked : form[name].value,
+  ]);
+  remember("settings", Object.fromEntries(entries));
+}
+
+function restore(stored) {
+  for (const { name, type } of fields.filter(({ name }) => name in stored && name !== "model")) {
+    form[name][type === "checkbox" ? "checked" : "value"] = stored[name];
+  }
+}
+
+restore(recall("settings") ?? {});
+describe();
+byId("form").addEventListener("input", store);
+byId("form").addEventListener("input", describe);
+byId("form").onsubmit = (event) => event.preventDefault();
+NARROW.onchange = () => (byId("settings").open = !NARROW.matches);
+NARROW.onchange();

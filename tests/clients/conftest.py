@@ -1,13 +1,11 @@
 import subprocess
 
-import av
-import numpy as np
 import pytest
 import soundfile
 
 from tests.clients.browser import chromium, static_site
 from tests.daemon import Daemon
-from tests.speech import RATE, clip, joined
+from tests.speech import RATE, joined
 from tests.support import program
 
 
@@ -32,17 +30,6 @@ def two_sentences(tmp_path_factory):
     path = tmp_path_factory.mktemp("speech") / "talk.wav"
     soundfile.write(path, joined(0.8, "weather", 1.0, "meeting"), RATE)
     return path
-
-
-@pytest.fixture
-def voice_memo(tmp_path):
-    """The clip `weather` as a stereo M4A file."""
-    with av.open(str(tmp_path / "memo.m4a"), "w") as file:
-        stream = file.add_stream("aac", rate=RATE, layout="stereo")
-        frame = av.AudioFrame.from_ndarray(np.repeat(clip("weather"), 2)[None], layout="stereo")
-        frame.rate = RATE
-        file.mux(stream.encode(frame) + stream.encode())
-    return tmp_path / "memo.m4a"
 
 
 @pytest.fixture(scope="package")

@@ -19,13 +19,13 @@ MOMENT = """() => document.querySelectorAll("#finals p").length === 3
 
 def main(speech, picture):
     with Daemon() as daemon, chromium(microphone=Path(speech).absolute()) as browser:
-        size = {"width": 1240, "height": 800}
+        size = {"width": 1280, "height": 640}
         page = browser.new_page(permissions=["microphone"], viewport=size, device_scale_factor=1.5)
         page.goto(daemon.http)
         page.click("#record")
         page.mouse.move(0, 0)
         page.wait_for_function(MOMENT, timeout=120_000)
-        page.screenshot(path=picture, full_page=True)
+        page.screenshot(path=picture)
 
 
 if __name__ == "__main__":

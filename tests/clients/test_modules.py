@@ -1,39 +1,62 @@
 """The page's modules, each by itself."""
 
-import re
+import io
+import random
 
+import msgspec
 import pytest
 
+from streamdp.cli import formats
+from streamdp.events import Final, Word
 from tests.clients.echo import FRAME_BYTES, Echo
 
-
-def export(page, format, words, start=0.0, step=0.3):
-    timed = [
-        {"word": word, "start": start + step * index, "end": start + step * (index + 1)}
-        for index, word in enumerate(words)
-    ]
-    code = 'async ([format, words]) => (await import("./exports.js")).FORMATS[format]([{ words }])'
-    return page.evaluate(code, [format, timed])
-
-
-def test_markup_in_a_word_stays_text_in_subtitles(module_page):
-    words = ["<b>", "&amp;", "-->", "{\\an8}", "é"]
-    assert export(module_page, "vtt", words, start=100 * 3600 - 0.0004) == (
-        "WEBVTT\n\n100:00:00.000 --> 100:00:01.500\n&lt;b&gt; &amp;amp; --&gt; {\\an8} é\n\n"
-    )
-    number, times, text, *_ = export(module_page, "srt", words).splitlines()
-    assert (number, times) == ("1", "00:00:00,000 --> 00:00:01,500")
-    assert text.replace("\u2060", "").split() == words
-    assert not re.search(r"<b|&amp|-->|\{\\", text)
+SPELLINGS = [
+    *["a", "I", "the", "of", "word", "longer", "internationalisation", "x" * 45, "New York"],
+    *["so,", "this:", "end.", "why?", "said.”", "well…", "Mr.", "J.", "U.S.", "12%", "then—"],
+    *[
+        "<b>",
+        "&amp;",
+        "&é;",
+        "-->",
+        "{\\an8}",
+        "café",
+        "cafe\u0301",
+        "東京都",
+        "서울",
+        "हिन्दी",
+        "🎉",
+    ],
+]
 
 
-@pytest.mark.parametrize("step", [0.1, 1.0])
-def test_a_long_sentence_is_cut_into_short_cues(module_page, step):
-    words = [f"word{number}" for number in range(60)]
-    cues = [cue.split("\n")[2:] for cue in export(module_page, "srt", words, 0, step).split("\n\n")]
-    assert [word for cue in cues for line in cue for word in line.split()] == words
-    assert all(len(cue) <= 2 and all(len(line) <= 42 for line in cue) for cue in cues)
-    assert all(step * len(" ".join(cue).split()) <= 6 for cue in cues)
+def made_up_finals(seed):
+    """Speech of any pace, some of it in segments too short to read, and some after 100 hours."""
+    choose = random.Random(seed).choice
+    now, finals = choose([0, 0.0005, 100 * 3600 - 5]), []
+    for segment in range(12):
+        words = []
+        for place in range(choose([1, 1, 2, 5, 40])):
+            start = now + choose([0, 0, 0, 0, 0.04, 0.3, 1.0])
+            now = start + choose([0.06, 0.125, 0.2, 0.37, 0.9])
+            written = choose([choose(SPELLINGS)] * 8 + [None, "" if place else "First"])
+            words.append(Word(choose(SPELLINGS).lower(), start, now, written=written))
+        now += choose([0, 0.1, 0.6, 3])
+        text = " ".join(word.word for word in words)
+        written = " ".join(word.written or word.word for word in words if word.written != "")
+        finals.append(Final(segment, 0, now, text, words, [], "pause", now, written=written))
+    return finals
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("format", ["srt", "vtt", "txt"])
+def test_the_page_saves_what_decode_writes(module_page, format, plain):
+    code = """async ([format, json, plain]) =>
+      (await import("./exports.js")).FORMATS[format](JSON.parse(json), plain)"""
+    decodes = format if format != "txt" else "text" if plain else "written"
+    for finals in map(made_up_finals, range(10)):
+        formats.write(decodes, "talk", finals, expected := io.StringIO(), plain=plain)
+        saved = module_page.evaluate(code, [format, msgspec.json.encode(finals).decode(), plain])
+        assert saved == expected.getvalue()
 
 
 def test_a_graph_is_drawn_without_twins_overlaps_or_broken_paths(module_page):

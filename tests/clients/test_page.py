@@ -1,21 +1,36 @@
 """The page, served by a real daemon, in Chromium, with a clip as the microphone."""
 
+import base64
+import io
+import json
 import re
 import socket
 import subprocess
 from contextlib import contextmanager
 
-import av
 import pytest
+import soundfile
 
+from streamdp.cli import formats
+from tests.audio.recordings import encoded, muxed, s16, speech
 from tests.clients.browser import chromium
-from tests.daemon import Daemon
+from tests.daemon import Daemon, wait_for
+from tests.speech import RATE, joined
 from tests.support import CLIPS, DATA, package, program
 
-SENTENCES = [CLIPS["weather"], CLIPS["meeting"]]
-LIVE_SENTENCES = [re.compile("^the .* today$"), re.compile("^please call .* meeting$")]
+LIVE_SENTENCES = [
+    re.compile(rf"^{first} .* {last}\W?$", re.IGNORECASE)
+    for first, last in [("the", "today"), ("please call", "meeting")]
+]
 """On a busy machine the microphone stutters, which may change a word."""
 FINALS = "#finals p"
+LAPTOP = {"width": 1366, "height": 650}
+"""What a browser leaves of a screen of 1366 by 768."""
+
+
+def said(clip):
+    """A clip's words, with any capitals and punctuation."""
+    return re.compile(r"^{}\W?$".format(r"\W+".join(CLIPS[clip].split())), re.IGNORECASE)
 
 
 @pytest.fixture(scope="module")
@@ -61,83 +76,187 @@ def test_speech_by_keyboard_gives_words_a_graph_and_a_plot(visit, daemon, expect
     expect(page.locator(FINALS)).to_have_text(LIVE_SENTENCES)
     page.keyboard.press("Space")
     expect(page.locator("#headline")).to_have_text("Press to speak")
-    expect(page.locator("#beam-note")).to_contain_text("peak")
+    page.get_by_label("Written form").uncheck()
     for index in (1, 0):
         page.locator("#finals button").nth(index).press("Enter")
+        page.evaluate("new Promise(requestAnimationFrame)")
         sentence = page.locator(FINALS).nth(index).text_content()
         expect(page.locator("#alternatives li").first).to_have_text(f"best{sentence}")
         best = page.locator("#graph .best text").all()
         best.sort(key=lambda word: float(word.get_attribute("x")))
         assert [word.text_content() for word in best] == sentence.split()
+    page.get_by_role("button", name="Beam").press("Enter")
+    expect(page.locator("#beam-note")).to_contain_text("peak")
 
 
-def test_a_dropped_file_can_be_copied_and_saved(visit, daemon, expect, recognizer, two_sentences):
-    page = visit(daemon.http, permissions=["clipboard-read", "clipboard-write"])
-    page.get_by_label("Accurate").check()
+def drop(page, *paths):
     transfer = page.evaluate_handle(
-        """(bytes) => {
+        """(files) => {
           const transfer = new DataTransfer();
-          transfer.items.add(new File([new Uint8Array(bytes)], "talk.wav"));
+          for (const [name, base64] of files) {
+            const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
+            transfer.items.add(new File([bytes], name));
+          }
           return transfer;
         }""",
-        list(two_sentences.read_bytes()),
+        [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths],
     )
     page.dispatch_event("body", "drop", {"dataTransfer": transfer})
-    expect(page.locator(FINALS)).to_have_text(SENTENCES)
-    page.get_by_role("button", name="Copy").click()
-    expect(page.locator("#copy")).to_have_text("Copied")
-    assert page.evaluate("navigator.clipboard.readText()").splitlines() == SENTENCES
-    for format in ("txt", "srt", "vtt"):
+
+
+def test_a_file_is_decoded_saved_and_played(visit, daemon, expect, recognizer, tmp_path):
+    soundfile.write(
+        path := tmp_path / "talk.flac", joined(*[0.8, "weather", 1, "meeting"] * 8), RATE
+    )
+    finals = [final for final in recognizer.transcribe(path).finals if final.words]
+    page = visit(daemon.http, permissions=["clipboard-read", "clipboard-write"], viewport=LAPTOP)
+    height = page.locator("#transcript").bounding_box()["height"]
+    drop(page, path)
+    for plain in (True, False):
+        page.get_by_label("Written form").set_checked(not plain)
+        lines = [final.text if plain else final.written or final.text for final in finals]
+        expect(page.locator(FINALS)).to_have_text(lines)
         with page.expect_download() as saving:
-            page.click(f"#save-{format}")
-        assert saving.value.suggested_filename == f"talk.{format}"
-        if format == "txt":
-            assert saving.value.path().read_text().splitlines() == SENTENCES
-            continue
-        with av.open(str(saving.value.path())) as file:  # FFmpeg is the judge of the formats.
-            cues = [packet for packet in file.demux() if packet.size]
-            assert [" ".join(bytes(cue).decode().split()) for cue in cues] == SENTENCES
-            starts = [float(cue.pts * cue.time_base) for cue in cues]
-        finals = [final for final in recognizer.transcribe(two_sentences).finals if final.words]
-        assert starts == pytest.approx([final.words[0].start for final in finals], abs=1e-3)
+            page.click("#save-srt")
+        formats.write("srt", "talk", finals, subtitles := io.StringIO(), plain=plain)
+        assert saving.value.suggested_filename == "talk.srt"
+        assert saving.value.path().read_text() == subtitles.getvalue()
+    page.click("#copy")
+    wait_for(lambda: page.evaluate("navigator.clipboard.readText()").splitlines() == lines)
+    assert page.locator("#transcript").bounding_box()["height"] > height > LAPTOP["height"] / 2
+    expect(page.locator("#graph svg")).to_be_in_viewport(ratio=1)
+
+    expect(page.locator(".tab").last).to_have_attribute("data-state", "done")
+    page.reload()
+    word = page.locator(FINALS).nth(1).locator("span").nth(1)
+    word.wait_for()
+    page.eval_on_selector("#player", "(player) => (player.playbackRate = 0)")
+    word.click()
+    expect(word).to_have_attribute("aria-current", "true")
+    position = page.eval_on_selector("#player", "(player) => player.currentTime")
+    assert position == pytest.approx(finals[1].words[1].start, abs=0.01)
+    # The page follows the playback down to the last sentence, and so does the graph.
+    last = page.locator(FINALS).last
+    expect(last).not_to_be_in_viewport()
+    page.eval_on_selector("#player", "(player) => (player.playbackRate = 12)")
+    expect(last).to_be_in_viewport()
+    page.eval_on_selector("#player", f"(player) => (player.currentTime = {finals[-1].start})")
+    expect(page.locator("#finals button").last).to_have_attribute("aria-pressed", "true")
 
 
-def test_an_m4a_file_is_read_and_a_bad_file_costs_no_words(visit, daemon, expect, voice_memo):
+def test_a_video_keeps_its_clock_and_what_cannot_be_played_is_still_read(
+    visit, daemon, expect, tmp_path
+):
+    files = {
+        "late.mkv": muxed("matroska", "flac", [[(5, speech())]], picture_seconds=9),
+        "talk.aiff": encoded("aiff"),
+        "talk.raw": s16(speech()).tobytes(),
+    }
     page = visit(daemon.http)
-    page.set_input_files("#file", voice_memo)
-    expect(page.locator(FINALS)).to_have_text([CLIPS["weather"]])
-    expect(page.locator("#choose")).to_be_enabled()
-    page.set_input_files("#file", DATA / "text")
-    expect(page.locator("#notice.error")).to_contain_text("WAV")
-    expect(page.locator(FINALS)).to_have_text([CLIPS["weather"]])
+    page.get_by_label("Second pass").uncheck()
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+        drop(page, tmp_path / name)
+        expect(page.get_by_title(name)).to_have_attribute("aria-pressed", "true")
+        expect(page.locator(FINALS)).to_have_text([said("meeting")])
+        expect(page.locator("#finals button")).to_have_text("0:05" if "late" in name else "0:00")
+    expect(page.get_by_role("alert")).to_contain_text("s16le at 16000 Hz")
+    expect(page.locator("#playback")).to_contain_text("cannot play")
 
 
-def test_phrases_and_grammars_apply_and_stay_text(visit, daemon, expect):
+def test_dictation_outlives_files_a_reload_and_a_slip(visit, daemon, expect, tmp_path):
+    (memo := tmp_path / "memo.m4a").write_bytes(encoded("m4a"))
     page = visit(daemon.http)
-    page.get_by_label("Phrases").fill(" <Weather> \n\n")
+    page.click("#record")
+    page.wait_for_selector("#partial:has-text('please call')")
+    # The daemon hears no more, so the second sentence stays unfinished.
+    page.evaluate("WebSocket.prototype.send = () => {}; 0")
+    page.reload()
+    dictated = [LIVE_SENTENCES[0], re.compile("^please call", re.IGNORECASE)]
+    expect(page.locator(FINALS)).to_have_text(dictated)
+
+    drop(page, memo, DATA / "text", DATA / "forward.flac")
+    expect(page.locator(FINALS)).to_have_text([said("meeting")])
+    expect(page.locator(".notice.error")).to_contain_text("text: ")
+    expect(page.locator(".tab > :first-child")).to_have_text(
+        ["Dictation", "memo.m4a", "forward.flac"]
+    )
+    page.get_by_label("Close memo.m4a").click()
+    expect(page.locator(FINALS)).to_have_text(dictated)
+    page.click("#clear")
+    expect(page.locator(FINALS)).to_have_count(0)
+    page.get_by_role("button", name="Undo").click()
+    expect(page.locator(FINALS)).to_have_text(dictated)
+
+    expect(page.locator(".tab").last).to_have_attribute("data-state", "done")
+    page.evaluate("import('./storage.js').then(({ read }) => read('finals'))")  # Writes come first.
+    other = page.context.new_page()
+    other.goto(daemon.http)
+    expect(other.locator(FINALS)).to_have_text(dictated)
+    expect(other.locator(".tab > :first-child")).to_have_text(["Dictation", "forward.flac"])
+
+
+def test_phrases_apply_as_they_are_typed(visit, daemon, expect):
+    page = visit(daemon.http)
+    sent = []
+    page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
+    page.get_by_label("Second pass").uncheck()
+    # The speech is held back until the typing is done, however slow this machine is.
+    page.evaluate("""async () => {
+      const { Stream } = await import("./streamdp.js");
+      const { send, update } = Stream.prototype;
+      const held = [];
+      Stream.prototype.send = (samples) => held.push(samples);
+      Stream.prototype.update = function (fields) {
+        update.call(this, fields);
+        if (!fields.phrases) return;
+        Stream.prototype.send = send;
+        for (const samples of held.splice(0)) this.send(samples);
+      };
+    }""")
+    page.click("#record")
+    expect(page.locator("#headline")).to_have_text("Listening")
+    page.get_by_label("Grammar").fill("#JSGF V1.0; grammar g; public <a> = (half")
+    expect(page.locator(".notice.warning")).to_be_visible()
+    page.get_by_label("Phrases").fill("# names\nPLEASE Call | boost 2")
+    expect(page.locator(FINALS).nth(1)).to_contain_text("PLEASE Call")
+    expect(page.get_by_label("Phrases")).to_be_focused()
+    assert json.loads(sent[0])["revise"] is False
+    page.reload()
+    expect(page.get_by_label("Phrases")).to_have_value("# names\nPLEASE Call | boost 2")
+    expect(page.get_by_label("Second pass")).not_to_be_checked()
+
+
+def test_phrases_and_grammars_steer_a_file_and_stay_text(visit, daemon, expect):
+    page = visit(daemon.http)
+    page.get_by_label("Written form").uncheck()
+    page.get_by_label("Phrases").fill('["unfinished"')
+    page.set_input_files("#file", DATA / "weather.flac")
+    expect(page.get_by_role("alert")).to_contain_text("starts as a JSON list")
+    page.get_by_label("Phrases").fill('[{"text": "<Weather>", "boost": 2}]')
     page.set_input_files("#file", DATA / "weather.flac")
     expect(page.locator(FINALS)).to_contain_text(["the <Weather> is"])
-    expect(page.locator("#choose")).to_be_enabled()
     assert page.locator("weather").count() == 0
     page.get_by_label("Phrases").fill("")
-    for grammar, text in [
-        ("go back\nGo forward ten metres", "Go forward ten metres"),
-        ("#JSGF V1.0; grammar g;\npublic <a> = go (back | forward) ten meters;", CLIPS["forward"]),
-    ]:
-        page.get_by_label("Grammar").fill(grammar)
-        page.set_input_files("#file", DATA / "forward.flac")
-        expect(page.locator(FINALS)).to_have_text([text])
-        expect(page.locator("#choose")).to_be_enabled()
+    page.get_by_label("Grammar").fill("# moves\ngo back\nGo forward ten metres")
+    page.set_input_files("#file", DATA / "forward.flac")
+    expect(page.locator(FINALS)).to_have_text(["Go forward ten metres"])
+    page.get_by_label("Grammar").fill("grammar g;\npublic <a> = go (back | forward) ten meters;")
+    page.get_by_role("button", name="Transcribe again").click()
+    expect(page.locator(FINALS)).to_have_text([CLIPS["forward"]])
 
 
-@pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_it_fits_a_phone(visit, daemon, expect, scheme):
-    page = visit(daemon.http, viewport={"width": 320, "height": 640}, color_scheme=scheme)
+def test_it_fits_a_phone_in_either_colour_scheme(visit, daemon, expect):
+    page = visit(daemon.http, viewport={"width": 320, "height": 640})
     page.set_input_files("#file", DATA / "meeting.flac")
-    expect(page.locator("#graph svg")).to_be_visible()
+    expect(page.locator(FINALS)).to_be_in_viewport(ratio=1)
+    page.get_by_role("button", name="Word graph").click()
+    expect(page.locator("#graph svg")).to_be_in_viewport()
     assert page.evaluate("document.documentElement.scrollWidth") == 320
-    ink = page.evaluate("getComputedStyle(document.body).color.match(/\\d+/)[0]")
-    assert (int(ink) > 128) == (scheme == "dark")
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        ink = page.evaluate("getComputedStyle(document.body).color.match(/\\d+/)[0]")
+        assert (int(ink) > 128) == (scheme == "dark")
 
 
 @pytest.mark.parametrize(("host", "why"), [("127.0.0.1", "is blocked"), ("insecure.test", "HTTPS")])

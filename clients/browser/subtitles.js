@@ -1,0 +1,108 @@
+// Timed words grouped into cues. The rules and their reasons are in streamdp/lattice/subtitles.py,
+// and a test holds the two to the same result.
+
+import { shownWords } from "./words.js";
+
+const LINE_COLUMNS = 42;
+const MAX_SECONDS = 7;
+const MIN_SECONDS = 1;
+const READ_COLUMNS_PER_SECOND = 17;
+const LONG_PAUSE_SECONDS = 1;
+const LATE_SECONDS = 0.25;
+const CLOSERS = /["')\]”’]+$/;
+const TITLE = /^(Mr|Mrs|Ms|Dr|Prof|St|[A-HJ-Z])\.$/;
+const INITIALS = /^([\p{L}\p{N}_]\.){2,}$/u;
+const WIDE =
+  /[\u1100-\u115f\u2e80-\u303e\u3041-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff01-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}\p{Emoji_Presentation}]/u;
+const LAST_ACCENT = "\u0345"; // Normalising moves every other combining mark in front of it.
+
+/** The cues {start, end, lines} of some finals. */
+export function cues(finals, plain) {
+  const made = [];
+  let [shownUntil, waiting] = [0, []];
+  for (const { words, settled } of [...finals, { words: [], settled: Infinity }]) {
+    const groups = grouped([...waiting, ...singleWords(shownWords(words, plain))], shownUntil);
+    waiting = [];
+    for (const [index, group] of groups.entries()) {
+      const next = groups[index + 1];
+      const limit = next ? next[0].start : settled;
+      const start = Math.max(group[0].start, shownUntil);
+      if (!next && start > group[0].start + LATE_SECONDS && start + MIN_SECONDS > limit) {
+        waiting = group;
+        break;
+      }
+      const lines = linesOf(group);
+      const readBy = start + sum(lines.map(columns)) / READ_COLUMNS_PER_SECOND;
+      shownUntil = Math.max(group.at(-1).end, start + MIN_SECONDS, Math.min(readBy, limit));
+      made.push({ start, end: shownUntil, lines });
+    }
+  }
+  return made;
+}
+
+/** A phrase that was recognised as one word is split, and its time shared out evenly. */
+function singleWords(words) {
+  return words.flatMap((word) =>
+    (word.text.match(/\S+/g) ?? []).map((text, index, parts) => {
+      const step = (word.end - word.start) / parts.length;
+      const start = word.start + index * step;
+      return { text, start, end: start + step };
+    }),
+  );
+}
+
+/** The cheapest division: few cues, of even length, that end at punctuation and pauses. */
+function grouped(words, shownUntil) {
+  const pauses = words.map(({ end }, at) => (words[at + 1]?.start ?? end) - end);
+  const starts = [...words.map(({ start }) => Math.max(start, shownUntil)), Infinity];
+  const best = starts.map((_, at) => ({ cost: at ? Infinity : 0, first: 0 }));
+  for (let first = 0; first < words.length; first++) {
+    for (let last = first; last < words.length; last++) {
+      const widths = linesOf(words.slice(first, last + 1)).map(columns);
+      const isTooMuch =
+        Math.max(...widths) > LINE_COLUMNS ||
+        words[last].end - words[first].start > MAX_SECONDS ||
+        pauses[last - 1] >= LONG_PAUSE_SECONDS;
+      if (last > first && isTooMuch) break;
+      const unused = 1 - sum(widths) / (2 * LINE_COLUMNS);
+      const isBrief = starts[last + 1] - starts[first] < MIN_SECONDS;
+      const reward = 3.5 * Math.min(pauses[last], 0.5) + 1.5 * breakAfter(words[last].text);
+      const cost = best[first].cost + (1 + unused * unused + 10 * isBrief - reward);
+      if (cost < best[last + 1].cost) best[last + 1] = { cost, first };
+    }
+  }
+  const groups = [];
+  for (let end = words.length; end; end = best[end].first) {
+    groups.unshift(words.slice(best[end].first, end));
+  }
+  return groups;
+}
+
+/** One line if that fits, or else two of like length, parted at punctuation if it can be. */
+function linesOf(group) {
+  const words = group.map(({ text }) => text);
+  if (words.length === 1 || columns(words.join(" ")) <= LINE_COLUMNS) return [words.join(" ")];
+  const choices = words.slice(0, -1).map((word, at) => {
+    const lines = [words.slice(0, at + 1).join(" "), words.slice(at + 1).join(" ")];
+    const width = Math.max(...lines.map(columns));
+    return { lines, isTooWide: width > LINE_COLUMNS, badness: width - 14 * breakAfter(word) };
+  });
+  return choices.sort((a, b) => a.isTooWide - b.isTooWide || a.badness - b.badness)[0].lines;
+}
+
+/** How good a place this is for a break: 1 at the end of a sentence, and 0 within a clause. */
+function breakAfter(text) {
+  const word = text.replace(CLOSERS, "");
+  if (/[,;:—]$/.test(word)) return 0.6;
+  if (!/[.?!…]$/.test(word) || INITIALS.test(word)) return 0;
+  return TITLE.test(word) ? -1 : 1;
+}
+
+/** How wide the text is: East Asian characters count twice, and accents not at all. */
+function columns(text) {
+  if (/^[ -~]*$/.test(text)) return text.length;
+  const isAccent = (letter) => (LAST_ACCENT + letter).normalize("NFD")[0] !== LAST_ACCENT;
+  return sum([...text].map((letter) => (isAccent(letter) ? 0 : WIDE.test(letter) ? 2 : 1)));
+}
+
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
