@@ -15,7 +15,7 @@ from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.board import Board
 from streamdp.server.monitoring.logs import start_logging
 from streamdp.server.processes.polling import new_loop
-from streamdp.server.processes.supervisor import CLIENT, DRAIN, LOAD, LOADED, Assignment
+from streamdp.server.processes.supervisor import CLIENT, DRAIN, LOAD, LOADED, TAKEN, Assignment
 from streamdp.server.processes.worker import Reporting, Worker
 
 
@@ -34,6 +34,7 @@ class _Child:
         self._channel.setblocking(False)
         self._channel.set_inheritable(False)
         self._may_load = asyncio.Event()
+        self._unacknowledged = 0
 
     async def run(self) -> None:
         settings, loop = self._assignment.settings, asyncio.get_running_loop()
@@ -57,7 +58,7 @@ class _Child:
             answer = (str(error) if isinstance(error, StreamdpError) else repr(error)).encode()
             self._worker.stop()
         with contextlib.suppress(OSError):
-            self._channel.sendall(answer)
+            self._channel.sendall(answer.replace(TAKEN, b""))
 
     def _read_orders(self) -> None:
         order = CLIENT
@@ -73,9 +74,24 @@ class _Child:
 
     def _obey(self, order: bytes, descriptors: list[int]) -> None:
         if order == CLIENT:
+            self._unacknowledged += 1
+            self._acknowledge()
             for descriptor in descriptors:  # There is none if we have run out of them.
                 self._worker.adopt(socket.socket(fileno=descriptor))
         elif order == LOAD:
             self._may_load.set()
         else:  # No order at all means that the supervisor is dead.
             self._worker.stop(now=order != DRAIN)
+
+    def _acknowledge(self) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            self._unacknowledged -= self._channel.send(TAKEN * self._unacknowledged)
+        except BlockingIOError:
+            pass
+        except OSError:  # The supervisor is dead.
+            self._unacknowledged = 0
+        if self._unacknowledged:
+            loop.add_writer(self._channel, self._acknowledge)
+        else:
+            loop.remove_writer(self._channel)

@@ -3,6 +3,9 @@
 The supervisor never loads the decoder or reads from a client. It has a Unix socket to each worker,
 down which go one-byte orders and clients' descriptors. The end of that socket tells either side
 that the other has died.
+
+A descriptor stays open here until the worker says that it has it. macOS may otherwise drop it on
+the way, and anywhere it would be lost with a worker that died before reading it.
 """
 
 import asyncio
@@ -12,6 +15,7 @@ import logging
 import signal
 import socket
 import subprocess
+from collections import deque
 from collections.abc import Iterator
 
 import msgspec
@@ -24,8 +28,8 @@ from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import Settings
 
 CLIENT, LOAD, DRAIN, HURRY = b"C", b"L", b"D", b"H"
-LOADED = b"\n"
-"""A worker's one answer. Anything else says why the models cannot be loaded."""
+TAKEN, LOADED = b"\0", b"\n"
+"""A worker's answers to CLIENT and LOAD. Anything else says why the models cannot be loaded."""
 
 _RESTART_SECONDS = (0.1, 1, 2, 5, 10)
 """The pauses before replacing a worker that keeps dying before it has loaded."""
@@ -58,6 +62,7 @@ class _Child:
         self.row = board.rows[index]
         self.is_replacement = self.is_loaded = False
         self.handed = self.silent_checks = 0
+        self.in_transit: deque[socket.socket] = deque()
         self.channel, theirs = socket.socketpair()
         self.channel.setblocking(False)
         command, environment = python_command(module)
@@ -118,11 +123,12 @@ class Supervisor:
         if self._stopping.is_set():
             # An idle worker is about to exit, and would take the connection with it.
             children.sort(key=lambda child: -child.connections)
-        with client:
-            for child in children:
-                if child.order(CLIENT, client):
-                    child.handed += 1
-                    return
+        for child in children:
+            if child.order(CLIENT, client):
+                child.handed += 1
+                child.in_transit.append(client)
+                return
+        client.close()
 
     def stop(self, *, now: bool = False) -> None:
         self._stopping.set()
@@ -168,6 +174,9 @@ class Supervisor:
         complaint = b""
         with contextlib.suppress(ConnectionError):
             while data := await asyncio.get_running_loop().sock_recv(child.channel, 4096):
+                for _ in range(data.count(TAKEN)):
+                    child.in_transit.popleft().close()
+                data = data.replace(TAKEN, b"")
                 if data == LOADED and not complaint:
                     self._on_loaded(index, child)
                 else:
@@ -188,6 +197,8 @@ class Supervisor:
     async def _bury(self, index: int, child: _Child) -> int:
         del self._children[index]
         child.channel.close()
+        while child.in_transit:
+            self.adopt(child.in_transit.popleft())
         status = await asyncio.to_thread(child.process.wait)
         self._board.vacate(child.row)
         return status
