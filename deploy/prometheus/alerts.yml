@@ -2,14 +2,29 @@ groups:
   - name: streamdp
     rules:
       - alert: StreamdpDown
-        expr: up{job="streamdp"} == 0
+        # Scraping by annotation puts all pods in one job. Ours are known by their label, or
+        # failing that by having exported our metrics.
+        expr: >-
+          (up{job="streamdp"} or up{app="streamdp"}
+          or up and on (job, instance) last_over_time(streamdp_ready[1d])) == 0
         for: 1m
         labels: {severity: page}
         annotations:
           summary: A daemon does not answer.
 
+      - alert: StreamdpAllGone
+        # A pod that is gone has no `up`. The second half sees one deployment go while others stay.
+        expr: >-
+          absent(streamdp_ready) or on ()
+          (group by (job, namespace) (last_over_time(streamdp_ready[1h]))
+          unless group by (job, namespace) (streamdp_ready))
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: No daemon is being scraped.
+
       - alert: StreamdpNoneReady
-        expr: max by (job) (streamdp_ready) == 0
+        expr: max by (job, namespace) (streamdp_ready) == 0
         for: 2m
         labels: {severity: page}
         annotations:

@@ -48,3 +48,44 @@ tests:
           - {labels: '{alertname="StreamdpWorkersRestarting"}', value: 1}
           - {labels: '{alertname="StreamdpInternalErrors"}', value: 1}
           - {labels: '{alertname="StreamdpLowConfidence"}', value: 1}
+
+  - name: among pods that are scraped by annotation, only ours are reported as down
+    interval: 1m
+    input_series:
+      - {series: 'up{job="pods", app="streamdp", instance="never-started"}', values: 0+0x60}
+      - {series: 'up{job="pods", instance="unlabelled"}', values: 1+0x9 0+0x50}
+      - {series: 'streamdp_ready{job="pods", instance="unlabelled"}', values: 1+0x9 stale}
+      - {series: 'up{job="pods", app="streamdp", instance="well"}', values: 1+0x60}
+      - {series: 'streamdp_ready{job="pods", app="streamdp", instance="well"}', values: 1+0x60}
+      - {series: 'up{job="pods", app="database", instance="theirs"}', values: 0+0x60}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 60m
+        exp_samples:
+          - {labels: '{alertname="StreamdpDown", instance="never-started"}', value: 1}
+          - {labels: '{alertname="StreamdpDown", instance="unlabelled"}', value: 1}
+
+  - name: when every pod is gone, an alert fires and stays
+    interval: 1m
+    input_series:
+      - {series: 'up{job="pods", app="streamdp", instance="a"}', values: 1+0x9 stale}
+      - {series: 'streamdp_ready{job="pods", app="streamdp", instance="a"}', values: 1+0x9 stale}
+    promql_expr_test:
+      - {expr: 'ALERTS{alertstate="firing"}', eval_time: 11m, exp_samples: []}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 13m
+        exp_samples: [{labels: '{alertname="StreamdpAllGone"}', value: 1}]
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 3h
+        exp_samples: [{labels: '{alertname="StreamdpAllGone"}', value: 1}]
+
+  - name: a namespace that loses every pod is reported, and one that replaces its pod is not
+    interval: 1m
+    input_series:
+      - {series: 'streamdp_ready{job="pods", namespace="live", instance="a"}', values: 1+0x9 stale}
+      - {series: 'streamdp_ready{job="pods", namespace="test", instance="old"}', values: 1+0x9 stale}
+      - {series: 'streamdp_ready{job="pods", namespace="test", instance="new"}', values: _x9 1+0x50}
+    promql_expr_test:
+      - expr: count by (alertname, namespace) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="StreamdpAllGone", namespace="live"}', value: 1}]

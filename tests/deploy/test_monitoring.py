@@ -37,7 +37,8 @@ def prometheus(daemon, tmp_path_factory):
     config = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())
     config["global"]["scrape_interval"] = "500ms"
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
-    config["scrape_configs"][0]["static_configs"] = [{"targets": [f"127.0.0.1:{daemon.port}"]}]
+    target = {"targets": [f"127.0.0.1:{daemon.port}"], "labels": {"app": "streamdp"}}  # As a pod.
+    config["scrape_configs"][0]["static_configs"] = [target]
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
