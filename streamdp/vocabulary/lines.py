@@ -29,7 +29,7 @@ _PLAIN = re.compile(r"[\w '’.&-]*")
 _WEIGHT = re.compile(
     rf"""(?: \t | (?<!\d)(?: : | [,;](?!\ \d\d) ) | (?<=\d)[:;](?=\ |\d\d?\.\d$|-)
            | (?:(?<=[^\W\d]\d)|(?<=[^\W\d]\d\d))[:;] )
-        \ *(?P<weight>{_DECIMAL})$""",
+        \ *(?P<quote>"?)(?P<weight>{_DECIMAL}(?:[eE][-+]?\d+)?)(?P=quote)$""",
     re.VERBOSE,
 )
 _THRESHOLD = re.compile(r"\s*/\s*[\d.]+(?:[eE][-+]?\d+)?\s*/$|\s#0?\.\d+(?:\s+@\S+)?$")
@@ -39,6 +39,7 @@ _DOUBTS = {
     re.compile(r"\s(#|//)\s"): "a comment needs a line of its own",
     re.compile(r"[-=]>|→|\s=\s"): "it is taken as one phrase, and not as a replacement",
     re.compile(rf"([=^]|\s\()\s*{_DECIMAL}\)?$"): "its number is taken as words, not as a weight",
+    re.compile(r"\s\d+[:,]\d$"): "its last digit is taken as a word, not as a weight",
 }
 _NUMBERED = re.compile(r"\d{1,5}[.)]\s")
 _TRAILING_NUMBER = re.compile(r"(.*\S) +(?:100|[1-9]\d?|-?\d\d?\.\d+)")

@@ -20,6 +20,7 @@ CLEAR = {
     "Acme,4": Phrase("Acme", 4),
     "Acme;0,5": Phrase("Acme", 0.5),
     '"Acme, Inc.",2': Phrase("Acme, Inc.", 2),
+    '"Acme","3E+00"': Phrase("Acme", 3),
     "Kubernetes,,": Phrase("Kubernetes"),
     '"red, white, and blue"': Phrase("red, white, and blue"),
 }
@@ -34,6 +35,7 @@ DOUBTFUL = {
     "SQL\tsequel": (Phrase("SQL sequel"), "after its tab"),
     "Acme # a customer": (None, "comment"),
     "sequel => SQL": (None, "replacement"),
+    "Route 66,2": (None, "not as a weight"),
     "Acme (3)": (None, "not as a weight"),
 }
 
