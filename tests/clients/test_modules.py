@@ -112,3 +112,34 @@ def test_a_stream_is_kept_alive_and_outgrows_a_small_buffer(module_page):
         assert "did not fit in the buffer" in page.evaluate("failure")
     assert echo.keep_alives >= 1
     page.close()
+
+
+def test_a_slow_upload_that_gets_no_answer_is_given_up_only_when_it_stalls(module_page):
+    page = module_page.context.browser.new_page()
+    page.clock.install()
+    page.goto(module_page.url)
+    page.evaluate("""async () => {
+      window.WebSocket = class {
+        static OPEN = 1;
+        readyState = 1;
+        bufferedAmount = 0;
+        constructor() {
+          window.socket = this;
+          window.link = setInterval(() => (this.bufferedAmount -= 20000), 1000);
+        }
+        send(data) { this.bufferedAmount += data.length; }
+        close() {}
+      };
+      const { Stream } = await import("./streamdp.js");
+      const stream = new Stream({ input: { encoding: "auto" } });
+      socket.onopen();
+      socket.onmessage({ data: '{"type": "ready"}' });
+      await stream.send(new Uint8Array(8 << 20));
+      window.failure = null;
+      Array.fromAsync(stream).catch(({ code }) => (failure = code));
+    }""")
+    page.clock.run_for(40_000)
+    assert page.evaluate("clearInterval(link), failure") is None
+    page.clock.run_for(32_000)
+    assert page.evaluate("failure") == "connection_lost"
+    page.close()
