@@ -124,6 +124,10 @@ def _read_any(source: Incoming, declared: Layout | None, reader: TrackReader) ->
         else:
             yield from read_units(name, "matroska", matroska_units(source), reader)
         name = container_of((yield from source.peek(SIGNATURE_BYTES)))
+        if name not in (*_RECORDED, None) and (yield from source.goes_on()):
+            raise InputError(
+                f"the audio changes to {name} on the way; open another stream for that"
+            )
 
 
 def _recognise(source: Incoming) -> Reading[str | None]:

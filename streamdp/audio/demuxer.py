@@ -33,6 +33,9 @@ def read_units(name: str, format: str, units: Units, reader: TrackReader) -> Par
         try:
             is_whole = yield from _pass_on(units, demuxer)
         except CutShort:
+            yield from demuxer.take_last_turn()
+            if not demuxer.has_started:
+                raise
             is_whole = False
         yield from demuxer.finish(is_whole)
     finally:
@@ -96,7 +99,7 @@ class _Demuxer:
         self._queued_bytes = 0
         self._packets: deque[av.Packet] = deque()
         self._fault: Exception | None = None
-        self._has_started = self._has_ended = False
+        self.has_started = self._has_ended = False
         self._thread = threading.Thread(target=self._run, name="demuxer", daemon=True)
         self._thread.start()
 
@@ -118,15 +121,15 @@ class _Demuxer:
         if self._fault:
             raise self._fault
 
-    def finish(self, is_whole: bool | None) -> Iterator[Pcm | Notice]:
+    def take_last_turn(self) -> Iterator[Pcm | Notice]:
         self._pipe.is_closed = True
-        yield from self.take_turn()
-        if self._has_started:
-            yield from self._reader.finish(is_whole)
-        elif is_whole is False:
-            raise CutShort
-        else:
+        return self.take_turn()
+
+    def finish(self, is_whole: bool | None) -> Iterator[Pcm | Notice]:
+        yield from self.take_last_turn()
+        if not self.has_started:
             raise self._damaged()
+        yield from self._reader.finish(is_whole)
 
     def stop(self) -> None:
         self._pipe.units.clear()
@@ -141,7 +144,7 @@ class _Demuxer:
             with open_container(self._pipe, self._format) as container:
                 if not self._pipe.is_over_limit:
                     track = self._reader.start(container)
-                    self._has_started, self._pipe.header_bytes = True, None
+                    self.has_started, self._pipe.header_bytes = True, None
                     for packet in sound_packets(container, track):
                         self._packets.append(packet)
         except av.FFmpegError:

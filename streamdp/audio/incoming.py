@@ -28,6 +28,7 @@ Units = Generator[bytes | Notice | None, None, bool | None]
 
 LAST_TAGS = (b"TAG", b"ID3", b"APETAGEX")
 """Tagging programs add these to the end of a file of any format."""
+_MAX_PADDING_BYTES = 4096
 _UNIT_BYTES = 2048
 _LIVE_UNIT_BYTES = 256
 """Where no end is known, no more than this is kept waiting."""
@@ -70,6 +71,13 @@ class Incoming:
         data = bytes(self.buffer[:count])
         del self.buffer[:count]
         return data
+
+    def goes_on(self) -> Reading[bool]:
+        """Whether more follows than a tag or a little padding."""
+        if (yield from self.peek(8)).startswith(LAST_TAGS):
+            return False
+        rest = yield from self.peek(_MAX_PADDING_BYTES + 1)
+        return len(rest) > _MAX_PADDING_BYTES or (len(rest) >= 8 and any(rest))
 
     def units(self, count: int | None) -> Generator[bytes | None, None, None]:
         """Yield the next `count` bytes, or all the rest, in pieces that depend only on `count`."""

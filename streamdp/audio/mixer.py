@@ -11,9 +11,11 @@ _WINDOW_STEPS = 8
 _SILENT = 1e-4
 """A channel that never had this share of the greatest energy would only make the mix quieter."""
 _OPPOSITE = -0.7
-"""Below this correlation two channels cancel rather than add."""
+"""Below this correlation, now and over all the audio so far, two channels cancel."""
+_MIRRORED = -0.98
+"""Below this, now is enough. Separate microphones often pass the other for a moment."""
 _ALIKE = 0.3
-"""Above this they add. Between the two, as in a pause, a channel stays as it was."""
+"""Above this they add. In between, as in a pause, a channel stays as it was."""
 
 
 class Mixer:
@@ -23,7 +25,7 @@ class Mixer:
         self._held = np.empty((0, channels), np.float32)
         self._recent = np.zeros((_WINDOW_STEPS - 1, channels, channels), np.float32)
         """The covariances of the last steps."""
-        self._energy = np.zeros((1, channels))
+        self._totals = np.zeros((1, channels, channels))
         self._heard = np.zeros((1, channels), bool)
         self._signs = np.ones((1, channels), np.float32)
         self._weights = np.full((1, channels), np.nan, np.float32)
@@ -49,7 +51,7 @@ class Mixer:
         covariances = centred @ centred.transpose(0, 2, 1)
         energy = covariances.diagonal(axis1=1, axis2=2)
         heard = self._heard_channels(energy)
-        weights = self._channel_signs(covariances, energy) * heard
+        weights = self._channel_signs(covariances) * heard
         weights /= heard.sum(axis=1, keepdims=True)
         mixed = (weights[:, None] @ rows)[:, 0]
         sounding = np.where(energy.any(axis=1, keepdims=True), weights, np.float32(np.nan))
@@ -66,22 +68,29 @@ class Mixer:
         self._heard = heard[-1:]
         return heard | ~heard.any(axis=1, keepdims=True)
 
-    def _channel_signs(self, covariances: np.ndarray, energy: np.ndarray) -> Samples:
+    def _channel_signs(self, covariances: np.ndarray) -> Samples:
         """[steps, channels]: -1 for a channel that is opposite to the leading one."""
-        totals = np.concatenate((self._energy, energy)).cumsum(axis=0)[1:]
-        self._energy = totals[-1:]
+        totals = np.concatenate((self._totals, covariances)).cumsum(axis=0)[1:]
+        self._totals = totals[-1:]
+        energy = totals.diagonal(axis1=1, axis2=2)
         # The first loud channel leads. The very loudest could change at every step.
-        leader = (totals >= totals.max(axis=1, keepdims=True) / 4).argmax(axis=1)
+        leader = (energy >= energy.max(axis=1, keepdims=True) / 4).argmax(axis=1)
         recent = np.concatenate((self._recent, covariances))
         self._recent = recent[len(covariances) :]
         sums = covariances.astype(np.float64)
         for earlier in range(_WINDOW_STEPS - 1):
             sums += recent[earlier : earlier + len(sums)]
-        steps, powers = np.arange(len(sums)), sums.diagonal(axis1=1, axis2=2)
-        shared, scale = sums[steps, leader], np.sqrt(powers * powers[steps, leader, None])
-        votes = (shared > _ALIKE * scale).astype(np.float32) - (shared < _OPPOSITE * scale)
+        now, so_far = _correlations(sums, leader), _correlations(totals, leader)
+        is_opposite = now < np.where(so_far < _OPPOSITE, _OPPOSITE, _MIRRORED)
+        votes = (now > _ALIKE).astype(np.float32) - is_opposite
         votes = np.concatenate((self._signs, votes))
         latest = np.maximum.accumulate(np.arange(len(votes))[:, None] * (votes != 0), axis=0)
         signs = votes[latest[1:], np.arange(self.channels)]
         self._signs = signs[-1:]
         return signs
+
+
+def _correlations(covariances: np.ndarray, leader: np.ndarray) -> np.ndarray:
+    """[steps, channels]: of each channel with the leader, and 0 where either is silent."""
+    steps, energy = np.arange(len(leader)), covariances.diagonal(axis1=1, axis2=2)
+    return covariances[steps, leader] / (np.sqrt(energy * energy[steps, leader, None]) + 1e-30)

@@ -1,5 +1,6 @@
 """Where the boxes of MP4 and QuickTime end, and whether the index comes before the audio."""
 
+import contextlib
 import re
 import struct
 
@@ -8,11 +9,11 @@ from streamdp.audio.incoming import CutShort, Incoming, Parser, Reading, Units
 from streamdp.audio.libraries import Unnamed
 from streamdp.audio.spool import read_spooled
 from streamdp.audio.track import TrackReader
-from streamdp.errors import LimitError
+from streamdp.errors import InputError, LimitError
 
 MAX_INDEXED_PACKETS = 10_000_000
 """A few bytes of index can declare any number of like packets, and FFmpeg lists them all."""
-_INDEX, _FRAGMENT, _DATA = b"moov", b"moof", b"mdat"
+_START, _INDEX, _FRAGMENT, _DATA = b"ftyp", b"moov", b"moof", b"mdat"
 _NAME = re.compile(rb"[ -~]{4}")
 _PACKET_COUNT = re.compile(rb"(?:trun.{4}|stsz.{8})(.{4})", re.DOTALL)
 _UNCOMPRESSED = re.compile(rb"stts\0{7}\x01.{4}\0\0\0\x01.{4}stsc.{8,4000}?stsz", re.DOTALL)
@@ -25,6 +26,9 @@ def read_mp4(source: Incoming, reader: TrackReader) -> Parser:
         at += box[1]
     if box and box[0] == _DATA:
         yield from read_spooled("MP4", _units(source, until=_INDEX), reader)
+        with contextlib.suppress(CutShort):  # Only notes follow, up to any next recording.
+            while (box := (yield from _peek_box(source, 0))) and box[0] != _START and box[1]:
+                yield from source.skip(box[1])
     else:
         yield from read_units("MP4", "mov", _units(source), reader)
 
@@ -39,19 +43,21 @@ def is_whole(file: Unnamed, file_bytes: int) -> bool:
 
 def _units(source: Incoming, until: bytes | None = None) -> Units:
     """One recording, or as much of it as ends with the box `until`."""
-    name, has_index = b"", False
+    name, has_index, has_fragments = b"", False, False
     while name != until and (box := (yield from _peek_box(source, 0))):
-        if box[0] == b"ftyp" and has_index:  # The recorder has started again.
+        if box[0] == _START and has_index:  # The recorder has started again.
             break
         name, size = box
         if name in (_INDEX, _FRAGMENT):
-            has_index = True
+            has_index, has_fragments = True, name == _FRAGMENT
             yield from _checked_index(source, size or 8)
             continue
         try:
             yield from source.units(size)
         except CutShort:
             return has_index and name != _DATA
+    if has_fragments and not box and (yield from source.goes_on()):
+        raise InputError("the MP4 stream is damaged: bytes are missing or out of order")
     return has_index and name != _FRAGMENT
 
 

@@ -5,7 +5,7 @@ from streamdp.audio.incoming import DAMAGED, CutShort, Incoming, Units
 _SIGNATURE = b"OggS\0"
 _HEADER_BYTES = 27
 """Its last byte counts the sizes that follow."""
-_FIRST_PAGE, _LAST_PAGE = 2, 4
+_FIRST_PAGE = 2
 
 
 def ogg_units(source: Incoming) -> Units:
@@ -13,7 +13,7 @@ def ogg_units(source: Incoming) -> Units:
     last_flags = _FIRST_PAGE
     while header := (yield from source.peek(_HEADER_BYTES)):
         if not header.startswith(_SIGNATURE[: len(header)]):
-            if not last_flags & _LAST_PAGE:  # Or else it is a tag.
+            if (yield from source.goes_on()):
                 yield DAMAGED
                 yield from source.units(None)  # FFmpeg finds the next page.
             break

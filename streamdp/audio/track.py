@@ -29,6 +29,8 @@ _UNSTATED_DELAYS = {"mp3": mp3.USUAL_DELAY, "mp2": 481, "aac": 1024, "ac3": 256,
 _LARGE_PACKETS = ("pcm_", "adpcm_", "flac", "alac", "wavpack", "ape", "tta", "wmalossless")
 _MAX_LOSSY_PACKET_BYTES = 1 << 16
 """A packet is decoded all at once, and a larger one of a lossy codec might last for hours."""
+_LAGGING = ("wmalossless", "wmapro", "wmavoice")
+"""Their samples can come out seconds after the packet, so only the start is placed by the clock."""
 _BAD_FIRST_PACKETS = 2
 """A recording that was cut from another may start with packets that depend on earlier ones."""
 _AMR_RATES = {"amr_nb": 8_000, "amr_wb": 16_000}
@@ -59,6 +61,7 @@ class TrackReader:
         name = self._codec_name = track.codec_context.codec.canonical_name
         has_clock = format in _CLOCKED
         self._tick = float(track.time_base) if has_clock and track.time_base else None
+        self._start = track.start_time
         origin = max(0.0, (container.start_time or 0) / 1e6)
         is_zero = format in _START_AT_ZERO and self._is_first and origin < _JOINED_SECONDS
         self._clock.start(0.0 if is_zero else origin)
@@ -70,7 +73,7 @@ class TrackReader:
     def decode(self, packet: "av.Packet") -> Iterator[Pcm | Notice]:
         notices, self._notices = self._notices, []
         yield from notices
-        time = None if self._tick is None or packet.pts is None else packet.pts * self._tick
+        time = self._time(packet)
         allowed = 0 if self._codec.frames else _BAD_FIRST_PACKETS
         for result in self._samples(packet):
             if isinstance(result, Notice):
@@ -90,6 +93,14 @@ class TrackReader:
             yield TRUNCATED
         elif self._bad_packets > 1:  # Some encoders end with an empty one.
             yield DAMAGED
+
+    def _time(self, packet: "av.Packet") -> float | None:
+        """Of the samples that the packet gives, if that is known."""
+        if self._tick is None or packet.pts is None:
+            return None
+        if self._codec_name not in _LAGGING:
+            return packet.pts * self._tick
+        return None if self._codec.frames else (self._start or 0) * self._tick
 
     def _samples(self, packet: "av.Packet") -> Iterable[Pcm | Notice]:
         name, size = self._codec_name, packet.size

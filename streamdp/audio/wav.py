@@ -50,7 +50,7 @@ def read_wav(source: Incoming, declared: Layout | None = None) -> Parser:
     form, layout, heard, long_size = b"", None, False, 0
     while header := (yield from source.peek(8)):
         if heard and not _CHUNK_HEADER.match(header):
-            if layout and len(header) == 8 and (yield from _goes_on(source)):
+            if layout and (yield from source.goes_on()):
                 yield Notice("wav_length", "the audio goes on past the length in its WAV header")
                 yield from _read_samples(source, layout, None)
             return
@@ -136,12 +136,6 @@ def _layout(chunk: bytes) -> Layout | None:
     width = 4 if (bits, frame_bytes) == (24, 4 * channels) else (bits + 7) // 8
     encoding = _ENCODINGS.get((tag, width))
     return Layout(encoding, rate, channels) if encoding else None
-
-
-def _goes_on(source: Incoming) -> Reading[bool]:
-    """Whether more than a little padding follows."""
-    rest = yield from source.peek(4097)
-    return len(rest) > 4096 or any(rest)
 
 
 def _compressed_units(source: Incoming, form: bytes, size: int | None) -> Units:

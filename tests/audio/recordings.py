@@ -107,7 +107,7 @@ def muxed(container, codec, tracks, rate=RATE, options=None, *, picture_seconds=
             settings = {"strict": "experimental"}
             sounds = [output.add_stream(codec, rate, settings, layout=layout) for _ in tracks]
             if default is not None:
-                sounds[default].disposition = av.stream.Disposition.default
+                sounds[default].disposition = av.stream.Disposition.default.value
             packets = _pictures(camera, picture_seconds) if camera else []
             for sound, stretches in zip(sounds, tracks, strict=True):
                 samples = np.concatenate([samples for _, samples in stretches])

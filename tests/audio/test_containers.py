@@ -251,6 +251,18 @@ def test_a_broken_stream_stays_refused_rather_than_silent():
     assert not list(reader.finish())
 
 
+@pytest.mark.parametrize("kind", ["webm-live", "ogg-opus", "mp4-fragments"])
+@pytest.mark.parametrize("rest", [PCM[9000:], encoded("wav")], ids=["samples", "a WAV file"])
+def test_what_follows_a_recording_is_not_dropped_in_silence(kind, rest):
+    reader, blocks, complaints = AudioReader(AudioInput(encoding="auto"), RATE), [], []
+    try:
+        blocks += reader.feed(encoded(kind) + rest)
+        blocks += reader.finish()
+    except (InputError, LimitError) as error:
+        complaints.append(error)
+    assert likeness(joined(blocks)) > 0.95 and complaints + reader.take_notices()
+
+
 def test_bytes_that_only_start_like_mp3_get_a_warning():
     assert "damaged" in auto(b"\xff\xfb\x90\0" + b"\1" * 9999)[1]
 

@@ -57,6 +57,11 @@ def test_phase_is_mended_whatever_came_before_and_with_an_offset(offsets, signs)
     np.testing.assert_array_equal(read(pieces(data, 3001), rate=RATE, channels=2)[0], samples)
 
 
+def test_microphones_that_stand_apart_are_simply_added():
+    left, right = speech(), np.roll(speech(), 32)
+    assert likeness(read([np.column_stack((left, right))], rate=RATE)[0], left + right) > 0.99
+
+
 def test_a_quiet_channel_is_heard_after_a_loud_one():
     left, right = np.pad(speech(), (0, len(speech()))), np.pad(speech(), (len(speech()), 0)) / 300
     samples, _ = read([np.column_stack((left, right))], rate=RATE)
