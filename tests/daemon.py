@@ -76,9 +76,13 @@ class Daemon:
         entries = [json.loads(line) for line in lines if line[0] == "{" and line[-1] == "\n"]
         return [entry for entry in entries if entry["message"] == message]
 
-    def get(self, path, headers=None, method="GET"):
+    @property
+    def wyoming_port(self):
+        return int(wait_for(lambda: self.records("loading"))[0]["wyoming"].rpartition(":")[2])
+
+    def get(self, path, headers=None, method="GET", body=None):
         """The status, headers and body of a request."""
-        request = urllib.request.Request(self.http + path, headers=headers or {}, method=method)
+        request = urllib.request.Request(self.http + path, body, headers or {}, method=method)
         handlers = urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=self.tls)
         try:
             response = urllib.request.build_opener(*handlers).open(request, timeout=60)

@@ -6,7 +6,8 @@ namespace. A test daemon stands in for every address.
     ```python, ```js    are run; the microphone hears a clip
     ```json             must parse, as one value or as one a line
     ```sh               each `streamdp` command must have real flags, and is run unless it never
-                        ends; it may fail only for want of a file that the reader would bring
+                        ends; it may fail only for want of a file that the reader would bring;
+                        a `curl` to the daemon is run too, and must succeed
     ```any file=NAME    is also written to that file, for the blocks that follow
 """
 
@@ -72,6 +73,7 @@ class Reader:
             text = re.sub(
                 r"(127\.0\.0\.1|localhost):2700", f"127.0.0.1:{self.daemon.port}", block.text
             )
+            text = text.replace("127.0.0.1:10300", f"127.0.0.1:{self.daemon.wyoming_port}")
             if block.file:
                 Path(block.file).parent.mkdir(parents=True, exist_ok=True)
                 Path(block.file).write_text(text, encoding="utf-8")
@@ -123,6 +125,8 @@ class Reader:
     def shell(self, script):
         for line in script.replace("\\\n", " ").splitlines():
             line = line.removeprefix("$ ")
+            if line.startswith(f"curl {self.daemon.http}/"):
+                self.run(f"{line} --fail-with-body --noproxy '*'", [])
             if not re.search(r"\bstreamdp ", line):
                 continue
             commands = simple_commands(line)
@@ -182,7 +186,7 @@ def simple_commands(line):
 
 @pytest.fixture(scope="module")
 def daemon():
-    with Daemon() as daemon:
+    with Daemon("--wyoming-port", 0) as daemon:
         yield daemon
 
 
@@ -206,6 +210,7 @@ def test_the_examples_work(reader, page):
         ("js", "await Promise.reject(new Error());"),
         ("json", '{"type": …}'),
         ("sh", "X=1 streamdp serve --prot 1  # A flag that does not exist"),
+        ("sh", "curl http://127.0.0.1:2700/v1/audio/transcriptions -F audio=@talk.flac"),
         ("sh", "streamdp decode talk.flac --latency slow | cat"),
     ],
 )

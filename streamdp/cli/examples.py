@@ -2,7 +2,11 @@
 
 EXAMPLES: dict[str, tuple[str, ...]] = {
     "": ("decode talk.mp3", "mic", "serve"),
-    "serve": ("serve", "serve --host 0.0.0.0 --token-file tokens.txt"),
+    "serve": (
+        "serve",
+        "serve --host 0.0.0.0 --token-file tokens.txt",
+        "serve --wyoming-port 10300",
+    ),
     "mic": ("mic", "mic --phrases names.txt"),
     "decode": (
         "decode talk.mp3",

@@ -15,7 +15,15 @@ from streamdp.errors import RequestError
 from streamdp.host import usable_cores
 from streamdp.options import MAX_RATE, MIN_RATE
 from streamdp.server.monitoring.logs import log
-from streamdp.server.settings import STREAMS_PER_WORKER, LogFormat, LogLevel, Settings
+from streamdp.server.settings import (
+    MAX_ENDPOINT,
+    MIB,
+    MIN_ENDPOINT,
+    STREAMS_PER_WORKER,
+    LogFormat,
+    LogLevel,
+    Settings,
+)
 from streamdp.textfile import read_text
 
 _DEFAULT = Settings()
@@ -35,6 +43,7 @@ def _option(usage: str, panel: str, help: str, **details: Any) -> Any:
 
 
 _serving = functools.partial(_option, panel="Serving")
+_protocols = functools.partial(_option, panel="Other protocols")
 _limit = functools.partial(_option, panel="Limits", max=_MAX_LIMIT, callback=a_number)
 _security = functools.partial(_option, panel="Security")
 _logs = functools.partial(_option, panel="Logs")
@@ -73,19 +82,48 @@ def command(
             " with more errors.",
         ),
     ] = _DEFAULT.revise,
+    ready_file: Annotated[
+        Path | None,
+        _serving("--ready-file FILE", help="A file to write the address to, once ready."),
+    ] = None,
+    language: Annotated[
+        str,
+        _protocols(
+            "--language CODE", help="The models' language, for OpenAI's and Wyoming's clients."
+        ),
+    ] = _DEFAULT.language,
+    wyoming_port: Annotated[
+        int | None,
+        _protocols(
+            "--wyoming-port N",
+            help="Also serve Home Assistant on this port, usually 10300. It takes no token.",
+            min=0,
+            max=65535,
+        ),
+    ] = None,
+    wyoming_host: Annotated[
+        str | None,
+        _protocols("--wyoming-host HOST", help="The address for that port.", show_default="--host"),
+    ] = None,
     vosk_rate: Annotated[
         int,
-        _serving(
+        _protocols(
             "--vosk-rate HZ",
             help="The sample rate of Vosk clients that name none.",
             min=MIN_RATE,
             max=MAX_RATE,
         ),
     ] = _DEFAULT.vosk_rate,
-    ready_file: Annotated[
-        Path | None,
-        _serving("--ready-file FILE", help="A file to write the address to, once ready."),
-    ] = None,
+    vosk_endpoint: Annotated[
+        float,
+        _protocols(
+            "--vosk-endpoint SECONDS",
+            help="The pause that ends a Vosk client's utterance.",
+            min=MIN_ENDPOINT,
+            max=MAX_ENDPOINT,
+            callback=a_number,
+        ),
+    ] = _DEFAULT.vosk_endpoint,
     max_streams: Annotated[
         int | None,
         _limit(
@@ -101,6 +139,9 @@ def command(
     max_active: Annotated[
         int, _limit("--max-active N", help="The cap on a stream's `max_active`.", min=1)
     ] = _DEFAULT.max_active,
+    max_upload: Annotated[
+        int, _limit("--max-upload MIB", help="The largest file that can be posted, in MiB.", min=1)
+    ] = _DEFAULT.max_upload_bytes // MIB,
     idle_timeout: Annotated[
         float,
         _limit(
@@ -148,19 +189,26 @@ def command(
     # Not public. It keeps the daemon of `streamdp mic` from outliving that command.
     exit_with_stdin: Annotated[bool, typer.Option("--exit-with-stdin", hidden=True)] = False,
 ) -> None:
-    """Run the daemon: websockets, the browser page and metrics, all on one port."""
+    """Run the daemon: websockets, OpenAI's API, the browser page and metrics, all on one port."""
     from streamdp.server.processes.daemon import serve
 
     workers = _worker_count(workers)
     if tls_key and not tls_cert:
         raise RequestError("--tls-key needs --tls-cert")
+    if wyoming_host is not None and wyoming_port is None:
+        raise RequestError("--wyoming-host needs --wyoming-port")
     settings = Settings(
         host=host,
         port=port,
         workers=workers,
         models=tuple(map(_model, model or [_BUILT_IN])),
         revise=revise,
+        language=_language(language),
+        wyoming_host=host if wyoming_host is None else wyoming_host,
+        wyoming_port=wyoming_port,
         vosk_rate=vosk_rate,
+        vosk_endpoint=vosk_endpoint,
+        max_upload_bytes=max_upload * MIB,
         max_streams=max_streams or STREAMS_PER_WORKER * workers,
         max_beam=max_beam,
         max_active=max_active,
@@ -196,6 +244,12 @@ def _model(entry: str) -> tuple[str | None, str | None]:
     named = re.fullmatch(r"([\w.-]+)=(.+)", entry)
     name, folder = named.groups() if named else (None, entry)
     return name, None if folder == _BUILT_IN else os.path.expanduser(folder)
+
+
+def _language(code: str) -> str:
+    if not (found := re.fullmatch(r"([a-z]{2,3})([-_]\w+)*", code.lower())):
+        raise RequestError(f"--language takes a code such as en or de, not {code}")
+    return found[1]
 
 
 def _tokens(given: list[str], file: Path | None) -> list[str]:

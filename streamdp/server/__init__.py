@@ -4,7 +4,8 @@ processes    `daemon` owns the port, and `supervisor` runs a `worker` for each c
 network      On the event loop, a `connection` reads a message and hands it to its `call`.
 decoding     The call queues its jobs in a `session`. On the decoding thread, the `scheduler` has
              the session do them to its `recognition`, and post the replies to the call.
-protocols    `native` and `vosk` turn messages into jobs, and reports into replies.
+protocols    `native`, `vosk`, `openai` and `wyoming` turn messages into jobs, and reports into
+             replies.
 monitoring   Metrics and logs.
 
 `traffic` is the other side: the callers of `streamdp load`.

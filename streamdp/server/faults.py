@@ -1,6 +1,6 @@
 """The errors that only a daemon has, and how every error's code is sent."""
 
-from streamdp.errors import StreamdpError
+from streamdp.errors import RequestError, StreamdpError
 
 CLOSE_CODES = {
     "bad_request": 1008,
@@ -17,6 +17,18 @@ CLOSE_CODES = {
 REFUSAL_STATUSES = {"unauthorized": 401, "forbidden": 403, "shutting_down": 503, "overloaded": 503}
 """The HTTP status of each reason for turning a stream away before it begins."""
 
+STATUSES = REFUSAL_STATUSES | {
+    "bad_request": 400,
+    "bad_input": 400,
+    "unknown_model": 404,
+    "not_found": 404,
+    "wrong_method": 405,
+    "timeout": 408,
+    "too_large": 413,
+    "internal": 500,
+}
+"""The HTTP status of every code."""
+
 
 class Fault(StreamdpError):
     """The connection, and not what was sent on it, is the reason that a stream cannot go on."""
@@ -24,6 +36,14 @@ class Fault(StreamdpError):
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
+
+
+class ParameterError(RequestError):
+    """For the protocols whose errors name the parameter, and what kind of thing is wrong."""
+
+    def __init__(self, parameter: str, message: str, kind: str = "invalid_value") -> None:
+        super().__init__(message)
+        self.parameter, self.kind = parameter, kind
 
 
 def shutting_down() -> Fault:

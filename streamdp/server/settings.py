@@ -14,6 +14,8 @@ MAX_UNSENT_BYTES = 4 * MIB
 """With this much of our output waiting, we stop decoding for that client."""
 HANDSHAKE_SECONDS = 10.0
 """The time that a client has for opening a connection, and for closing one."""
+MIN_ENDPOINT, MAX_ENDPOINT = 0.1, 60.0
+"""The range of a stream's `endpoint`, for the protocols that set it in their own way."""
 STREAMS_PER_WORKER = 200
 """The default of `max_streams`. It bounds memory; the CPU usually runs out first."""
 
@@ -41,6 +43,12 @@ class Settings(Struct, frozen=True, kw_only=True):
     tls_cert: str | None = None
     tls_key: str | None = None
     vosk_rate: int = 8000
+    vosk_endpoint: float = 0.6
+    language: str = "en"
+    """Of the models, which do not know it themselves."""
+    max_upload_bytes: int = 1024 * MIB
+    wyoming_host: str = "127.0.0.1"
+    wyoming_port: int | None = None
     log_format: LogFormat = "auto"
     log_level: LogLevel = "info"
     log_transcripts: bool = False

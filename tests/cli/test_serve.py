@@ -42,6 +42,8 @@ def test_every_option_is_also_a_variable_and_in_the_manual():
         (["--token", ""], "a token must be"),
         (["--token-file", os.devnull], "no tokens"),
         (["--allow-origin", "example.com"], "https://example.com"),
+        (["--language", "English"], "such as en"),
+        (["--wyoming-host", "127.0.0.1"], "--wyoming-port"),
         (["--tls-key", "key.pem"], "--tls-cert"),
         (["--tls-cert", "README.md"], "PEM"),
     ],
@@ -58,6 +60,7 @@ def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert_refused(serve("--port", port), f"port {port} is in use")
+        assert_refused(serve("--wyoming-port", port), "another with --wyoming-port")
 
 
 @pytest.mark.parametrize("workers", [1, 2])

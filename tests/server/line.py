@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import json
+import re
+import socket
 
 import soundfile
 import soxr
@@ -35,6 +37,11 @@ def of_type(kind, messages):
 
 def heard(messages):
     return " ".join(final["text"] for final in of_type("final", messages) if final["text"])
+
+
+def plain(written):
+    """Written text without its capitals and punctuation."""
+    return " ".join(re.findall(r"[\w']+", written.lower()))
 
 
 class Line:
@@ -82,6 +89,20 @@ class Line:
 
     def __exit__(self, *_):
         self.socket.close()
+
+
+def bare_websocket(daemon, path, headers=""):
+    """An upgraded socket, on which nothing is read or answered behind the test's back."""
+    client = socket.create_connection(("127.0.0.1", daemon.port), PATIENCE_SECONDS)
+    client.sendall(
+        f"GET {path} HTTP/1.1\r\nHost: x\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n{headers}"
+        "Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n".encode()
+    )
+    response = b""
+    while not response.endswith(b"\r\n\r\n") and (more := client.recv(1)):
+        response += more
+    assert response.startswith(b"HTTP/1.1 101")
+    return client
 
 
 def transcribe(daemon, name="forward", path="/v1/stream", **options):

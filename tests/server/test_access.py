@@ -2,14 +2,17 @@ import base64
 import json
 import subprocess
 
+import openai
 import pytest
 
 from tests.daemon import Daemon, wait_for
-from tests.server.line import Line, refusal, speech, transcribe
+from tests.server.line import Line, plain, refusal, speech, transcribe
+from tests.server.peers import TRANSCRIPTIONS, converse, post, sdk, transcript, utterance
 from tests.support import CLIPS, program
 
 TOKEN, OTHER = "s3cret+/=?", "an-older-one"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
+WEBSOCKETS = ["/v1/stream", "/", "/v1/realtime"]
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +26,7 @@ def guarded(tmp_path_factory):
     tokens.write_text(f"\ufeff{OTHER}\r\n\r\n", encoding="utf-8")
     flags = ["--tls-cert", cert, "--tls-key", key, "--token-file", tokens, "--log-level", "debug"]
     variables = {"STREAMDP_TOKEN": TOKEN, "STREAMDP_ALLOW_ORIGIN": "https://Friend.example/"}
-    with Daemon(*flags, "--workers", 2, env=variables, trust=cert) as daemon:
+    with Daemon(*flags, "--workers", 2, "--wyoming-port", 0, env=variables, trust=cert) as daemon:
         yield daemon
 
 
@@ -40,7 +43,7 @@ def test_a_token_may_come_in_a_header_a_subprotocol_or_the_address(guarded):
         assert line.socket.subprotocol == "streamdp"
 
 
-@pytest.mark.parametrize("path", ["/v1/stream", "/"])
+@pytest.mark.parametrize("path", WEBSOCKETS)
 @pytest.mark.parametrize(
     "offer",
     [
@@ -68,6 +71,46 @@ def test_the_models_need_the_token_but_probes_and_the_page_do_not(guarded):
     assert {guarded.get(path)[0] for path in ("/", "/healthz", "/readyz", "/metrics")} == {200}
 
 
+def test_openais_key_is_the_token(guarded):
+    assert plain(post(sdk(guarded, TOKEN)).text) == CLIPS["meeting"]
+    with pytest.raises(openai.AuthenticationError) as refused:  # While it is still sending.
+        post(sdk(guarded, "wrong"), file=bytes(20_000_000))
+    assert refused.value.code == "invalid_api_key"
+
+
+def test_openais_key_may_come_from_a_browser_and_is_not_echoed(guarded):
+    def greeting(key):
+        offered = [f"openai-insecure-api-key.{key}", "realtime"]
+        with Line(guarded, "/v1/realtime", origin=guarded.http, subprotocols=offered) as line:
+            assert line.socket.subprotocol == "realtime"
+            return line.receive()
+
+    assert greeting(OTHER)["type"] == "session.created"
+    assert greeting("wrong")["error"]["code"] == "invalid_api_key"
+
+
+def test_wyoming_needs_neither_a_token_nor_tls_and_reaches_any_worker(guarded):
+    for _ in range(2):
+        assert plain(transcript(converse(guarded, *utterance("weather")))) == CLIPS["weather"]
+
+
+def test_a_listed_sites_page_may_post_and_read_the_answer(guarded):
+    origin = {"Origin": "https://friend.example"}
+    asked = origin | {"Access-Control-Request-Headers": "authorization"}
+    status, headers, _ = guarded.get(TRANSCRIPTIONS, asked, "OPTIONS")
+    assert (status, headers["Access-Control-Allow-Headers"]) == (200, "authorization")
+    answer = post(sdk(guarded, TOKEN).with_raw_response, extra_headers=origin)
+    assert answer.headers["Access-Control-Allow-Origin"] == origin["Origin"]
+
+
+@pytest.mark.parametrize("origin", ["https://other.example", "null"])
+def test_a_foreign_page_cannot_post_or_read(daemon, origin):
+    with pytest.raises(openai.PermissionDeniedError, match="--allow-origin"):
+        post(sdk(daemon), extra_headers={"Origin": origin})
+    assert daemon.get(TRANSCRIPTIONS, {"Origin": origin}, "OPTIONS")[0] == 403
+    assert "Access-Control-Allow-Origin" not in daemon.get("/v1/models", {"Origin": origin})[1]
+
+
 def test_the_log_has_a_streams_id_but_no_token_or_transcript(guarded):
     line = Line(guarded, f"/v1/stream?token={OTHER}", additional_headers=BEARER)
     ready, *_ = line.start().finish(speech("meeting"))
@@ -89,7 +132,7 @@ def test_a_listed_site_is_let_in_and_its_lookalikes_are_not(guarded):
         assert refusal(guarded, origin=origin, additional_headers=BEARER).status_code == 403
 
 
-@pytest.mark.parametrize("path", ["/v1/stream", "/"])
+@pytest.mark.parametrize("path", WEBSOCKETS)
 @pytest.mark.parametrize(
     "origin", ["https://other.example", "http://127.0.0.1:1", "null", "http://["]
 )

@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import signal
 from collections import Counter
@@ -9,7 +10,18 @@ import pytest
 import soundfile
 
 from tests.daemon import Daemon, wait_for
-from tests.server.line import Line, heard, of_type, refusal, silence, speech, transcribe
+from tests.server.line import Line, heard, of_type, plain, refusal, silence, speech, transcribe
+from tests.server.peers import (
+    PCM_16K,
+    WyomingLine,
+    append,
+    begin_upload,
+    form,
+    transcript,
+    update,
+    utterance,
+    wav,
+)
 from tests.support import CLIPS
 
 TALK = speech("meeting") * 2
@@ -73,10 +85,35 @@ def test_sigterm_lets_each_stream_reach_its_next_pause(workers):
         assert '"level": "error"' not in daemon.log
 
 
+def test_sigterm_lets_an_upload_a_turn_and_an_utterance_finish():
+    with Daemon("--drain-timeout", 600, "--wyoming-port", 0) as daemon:
+        body, idle = form(wav(TALK[:MIDDLE] + silence(2) + TALK)), Line(daemon, "/v1/realtime")
+        with WyomingLine(daemon) as wyoming:
+            *audio, stop = utterance("meeting")
+            wyoming.send(*audio).until("transcript-chunk")
+            setup = update(format=PCM_16K, turn_detection={"silence_duration_ms": 1200})
+            realtime = Line(daemon, "/v1/realtime").send(setup, append(TALK[:MIDDLE]))
+            realtime.until("input_audio_buffer.speech_started")
+            upload = begin_upload(daemon, len(body), body[:5000])
+            wait_for(lambda: daemon.metric("streams") == 4)
+            daemon.terminate()
+            assert (idle.rest()[-1]["error"]["code"], idle.close_code) == ("shutting_down", 1012)
+            upload.send(body[5000:])
+            assert plain(transcript(wyoming.send(stop).until("transcript"))) == CLIPS["meeting"]
+        *_, turn, error = realtime.send(append(TALK[MIDDLE:] + silence(2))).rest()
+        assert plain(turn["transcript"]) == " ".join([CLIPS["meeting"]] * 2)
+        assert error["error"]["code"] == "shutting_down"
+        assert plain(json.load(upload.getresponse())["text"]).endswith(plain(turn["transcript"]))
+        assert daemon.wait() == 0
+        assert '"level": "error"' not in daemon.log
+
+
 def test_at_the_deadline_the_stable_words_are_settled_and_another_daemon_goes_on(daemon):
     with Daemon("--drain-timeout", 0.2) as leaving:
-        line = mid_sentence(leaving)
+        line, upload = mid_sentence(leaving), begin_upload(leaving, 10_000, b"")
+        wait_for(lambda: leaving.metric("streams") == 2)
         leaving.terminate()
+        assert upload.getresponse().status == 503
         (final,) = of_type("final", line.rest())
         assert (final["reason"], line.close_code, leaving.wait()) == ("shutdown", 1012, 0)
     assert final["text"] and 0 < final["settled"] < MIDDLE / 32000

@@ -2,31 +2,25 @@ import json
 import socket
 import struct
 import threading
+import time
 
 import pytest
+from websockets.frames import Frame, Opcode
 
 from streamdp.server.settings import MAX_BINARY_BYTES, MAX_QUEUED_BYTES, MAX_TEXT_BYTES
-from tests.daemon import Daemon, wait_for
-from tests.server.line import Line, heard, pieces, refusal, silence, speech, transcribe
+from tests.daemon import wait_for
+from tests.server.line import (
+    AUDIO,
+    Line,
+    bare_websocket,
+    heard,
+    pieces,
+    refusal,
+    silence,
+    speech,
+    transcribe,
+)
 from tests.support import CLIPS
-
-
-@pytest.fixture(scope="module")
-def small_daemon():
-    with Daemon("--max-streams", 2) as daemon:
-        yield daemon
-
-
-@pytest.fixture
-def small(small_daemon):
-    wait_for(lambda: small_daemon.metric("streams") == 0)
-    return small_daemon
-
-
-@pytest.fixture(scope="module")
-def impatient():
-    with Daemon("--idle-timeout", 1.5) as daemon:
-        yield daemon
 
 
 def drop_rudely(line):
@@ -101,26 +95,29 @@ def test_oversized_data_is_refused_by_its_header_after_the_words_so_far(daemon):
     assert "64 MiB" in messages[-1]["message"]
 
 
-def test_silent_clients_time_out_but_those_that_keep_alive_do_not(impatient):
+def test_silent_clients_time_out_after_their_words(impatient):
     mute, stalled = Line(impatient), Line(impatient).start().send(speech("forward"))
-    slow = Line(impatient).start()
-    slow.socket.socket.sendall(struct.pack("!BBHI", 0x82, 0xFE, 60_000, 0))
-    unsent = [b"\0"] * 60_000
-    alive, muted_vosk = Line(impatient).start(), Line(impatient, "/").send(silence(1, 8000))
-
-    def keep_alive_until(timeouts):
-        alive.send(b"")
-        slow.socket.socket.sendall(unsent.pop())
-        return impatient.metric("errors_total", code="timeout") == timeouts
-
-    wait_for(lambda: keep_alive_until(2))
-    Line(impatient).start()
-    wait_for(lambda: keep_alive_until(3))
-    slow.socket.socket.sendall(b"".join(unsent))
     assert [(message["code"], mute.close_code) for message in mute.rest()] == [("timeout", 1008)]
-    assert heard(stalled.rest()) == CLIPS["forward"]
-    assert alive.finish()[-1] == slow.finish()[-1] == {"type": "done"}
-    assert muted_vosk.send('{"eof": 1}').rest()[-1] == {"text": ""}
+    messages = stalled.rest()
+    assert (heard(messages), messages[-1]["code"]) == (CLIPS["forward"], "timeout")
+
+
+def test_empty_messages_and_the_bytes_of_a_long_one_keep_a_stream_open(impatient):
+    start = Frame(Opcode.TEXT, json.dumps({"type": "start", "input": AUDIO}).encode())
+    unsent = bytearray(Frame(Opcode.BINARY, bytes(60_000)).serialize(mask=True))
+    with bare_websocket(impatient, "/v1/stream") as slow:
+        slow.sendall(start.serialize(mask=True))
+        alive = Line(impatient).start()
+        for _ in range(40):  # For longer than the timeout.
+            alive.send(b"")
+            slow.sendall(bytes([unsent.pop(0)]))
+            time.sleep(0.05)
+        assert alive.finish()[-1] == {"type": "done"}
+        slow.sendall(unsent + Frame(Opcode.TEXT, b'{"type": "end"}').serialize(mask=True))
+        received = b""
+        while b'"done"' not in received and b'"error"' not in received:
+            received += slow.recv(4096) or b'"error"'
+        assert b'"error"' not in received
 
 
 def test_a_client_that_never_reads_is_dropped(impatient):

@@ -41,9 +41,41 @@ def test_health_checks_may_use_head_or_an_old_http(daemon):
     assert daemon.get("/healthz", method="DELETE")[0] == 405
 
 
-def test_what_is_not_http_is_hung_up_on(daemon):
-    assert raw(daemon, b"\x16\x03\x01 hello\r\n\r\n") == b""
-    assert daemon.get("/healthz")[0] == 200
+def test_a_request_without_a_host_is_answered(daemon):
+    assert raw(daemon, b"GET /healthz HTTP/1.1\r\n\r\n").endswith(b"\r\n\r\nok\n")
+
+
+@pytest.mark.parametrize(
+    ("request_", "status"),
+    [
+        (b"\x16\x03\x01 hello\r\n\r\n", b"400"),
+        (b"GET / HTTP/1.1\r\nHost: x\r\nAuthorization Bearer s3cret\r\n\r\n", b"400"),
+        (b"GET / HTTP/1.1\r\nHost: x\r\nCookie: " + b"s3cret" * 20_000, b"413"),
+    ],
+    ids=["tls", "header", "long"],
+)
+def test_what_is_not_http_is_told_so_and_not_quoted(daemon, request_, status):
+    answer = raw(daemon, request_)
+    assert answer.split()[1] == status and b"s3cret" not in answer
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "status", "allowed"),
+    [
+        ("GET", "/v1/audio/transcriptions", 405, "POST"),
+        ("POST", "/v1/models", 405, "GET, HEAD"),
+        ("POST", "/", 405, "GET, HEAD"),
+        ("PUT", "/v1/stream", 405, "GET"),
+        ("POST", "/v1/realtime", 405, "GET"),
+        ("POST", "/audio/transcriptions", 404, None),
+        ("POST", "/v1/audio/translations", 404, None),
+        ("POST", "/v1/chat/completions", 404, None),
+    ],
+)
+def test_a_wrong_method_or_path_is_told_the_right_one(daemon, method, path, status, allowed):
+    answer, headers, body = daemon.get(path, method=method, body=bytes(300_000))
+    assert (answer, headers["Allow"]) == (status, allowed)
+    assert "/v1/audio/transcriptions" in json.loads(body)["error"]["message"]
 
 
 def documented(heading):

@@ -7,7 +7,7 @@ import pytest
 from streamdp.events import Alternative, Final, Word
 from streamdp.server.protocols.jobs import Done
 from streamdp.server.protocols.vosk import Vosk
-from tests.server.line import Line, pieces, silence, speech
+from tests.server.line import Line, pieces, refusal, silence, speech
 from tests.support import CLIPS
 
 EOF = '{"eof" : 1}'
@@ -55,6 +55,21 @@ def test_segments_that_end_in_one_message_are_merged_and_times_keep_counting(dae
     assert (merged["text"], last) == (BOTH, {"text": ""})
     assert all(word.keys() == {"conf", "start", "end", "word"} for word in merged["result"])
     assert merged["result"][4]["start"] > len(speech("forward")) / 32000 + 1.5
+
+
+def test_the_pause_is_the_operators_unless_the_address_gives_one(small):
+    def results(path):
+        line = Line(small, path).send({"config": {"sample_rate": 16000}}, *pieces(TALK, 8000), EOF)
+        return [reply["text"] for reply in line.rest() if reply.get("text")]
+
+    assert results("/") == [BOTH]
+    assert results("/?endpoint=0.5") == [CLIPS["forward"], CLIPS["numbers"]]
+
+
+@pytest.mark.parametrize("value", ["soon", "nan", "0", "500"])
+def test_a_pause_that_cannot_be_used_is_refused(daemon, value):
+    response = refusal(daemon, f"/?endpoint={value}")
+    assert response.status_code == 400 and b"seconds, from 0.1 to 60" in response.body
 
 
 def test_reset_ends_the_segment_and_an_empty_message_is_answered_too(daemon):
@@ -115,7 +130,7 @@ def test_a_mistake_is_named_beside_the_words_so_far(daemon, message, cause):
 @pytest.mark.parametrize("word", ['"quoted"', "back\\", "naïve"])
 @pytest.mark.parametrize("alternatives", [0, 1])
 def test_no_word_makes_a_result_look_empty(word, alternatives):
-    dialect = Vosk(8000)
+    dialect = Vosk(8000, 0.6)
     dialect.read(json.dumps({"config": {"max_alternatives": alternatives}}))
     ranked = [Alternative(word, -1.0), Alternative("", -2.0)]
     final = Final(0, 0, 1, word, [Word(word, 0, 1, 0.5)], ranked, "end", 1)

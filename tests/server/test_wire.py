@@ -10,18 +10,6 @@ from websockets.protocol import State
 
 from streamdp.server.network.wire import Wire
 
-REQUEST = (
-    b"GET / HTTP/1.1\r\nHost: x\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
-    b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
-)
-
-
-def opened():
-    wire = Wire()
-    (request,) = wire.read(REQUEST)
-    wire.send_response(wire.accept(request))
-    return wire
-
 
 def frame(opcode, data, fin=True):
     """With a mask of zeros, so that data which looks like a frame does so on the wire too."""
@@ -48,7 +36,7 @@ def test_the_messages_are_the_same_however_they_are_framed_and_cut(messages, dra
         else:
             frames.append(frame(Opcode.BINARY, data[:9], fin=False))
             frames += [frame(Opcode.PING, b""), frame(Opcode.CONT, data[9:])]
-    wire, received, unread = opened(), [], b""
+    wire, received, unread = Wire(), [], b""
     for whole in frames:
         unread += whole
         for cut in draws.draw(st.lists(st.sampled_from([1, 2, 6, 8, 14, len(unread)]), max_size=3)):
@@ -59,7 +47,7 @@ def test_the_messages_are_the_same_however_they_are_framed_and_cut(messages, dra
 
 
 def test_small_binary_messages_take_the_short_cut_again_after_any_other(monkeypatch):
-    wire = opened()
+    wire = Wire()
     for length in 0, 125, 126, 65_535, 65_536:
         assert wire.read(frame(Opcode.TEXT, b"x" * length)) == ["x" * length]
     monkeypatch.setattr(wire, "receive_data", None)
@@ -67,7 +55,7 @@ def test_small_binary_messages_take_the_short_cut_again_after_any_other(monkeypa
 
 
 def test_a_length_spelt_the_long_way_is_read():
-    wire = opened()
+    wire = Wire()
     assert wire.read(struct.pack("!BBQI", 0x82, 0xFF, 2, 0) + b"go") == [b"go"]
     assert wire.read(DECOY) == [b"no"]
 
@@ -81,6 +69,6 @@ def test_a_length_spelt_the_long_way_is_read():
     ],
 )
 def test_the_short_cut_takes_nothing_that_the_protocol_forbids(reads):
-    wire = opened()
+    wire = Wire()
     assert not [item for data in reads for item in wire.read(data) if isinstance(item, bytes)]
     assert wire.state is State.CLOSING

@@ -13,6 +13,7 @@ from streamdp.server.monitoring.board import Board, Layout, Row, Series
 
 STREAM_STAGES = ("input", "acoustic", "search", "graph")
 _INPUTS = ("audio", "scores", "phones")
+_PROTOCOLS = ("native", "vosk", "openai", "realtime", "wyoming")
 _PACES = ("live", "file")
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1, 2, 5, 10)
 _SILENT_SECONDS = 5.0
@@ -26,9 +27,7 @@ WORKERS_READY = _add("gauge", "workers_ready", "Workers that have loaded the mod
 WORKERS_WITH_ROOM = _add("gauge", "workers_with_room", "Workers that would take another stream.")
 MEMORY = _add("gauge", "private_memory_bytes", "Workers' resident memory, less mapped files.")
 RESTARTS = _add("counter", "worker_restarts", "Workers that were replaced.")
-STARTED = _add(
-    "counter", "streams_started", "Streams begun.", protocol=("native", "vosk"), input=_INPUTS
-)
+STARTED = _add("counter", "streams_started", "Streams begun.", protocol=_PROTOCOLS, input=_INPUTS)
 INPUT_SECONDS = _add("counter", "input_seconds", "Seconds of input decoded.", input=_INPUTS)
 CPU_SECONDS = _add(
     "counter", "cpu_seconds", "CPU time.", stage=(*STREAM_STAGES, "prepare", "network", "other")

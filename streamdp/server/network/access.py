@@ -16,6 +16,7 @@ from streamdp.server.faults import Fault
 from streamdp.server.settings import Settings
 
 _TOKEN_PROTOCOL = "bearer."
+_OPENAI_TOKEN_PROTOCOL = "openai-insecure-api-key."
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
@@ -38,7 +39,7 @@ class Access:
         return Fault("unauthorized", f"{problem}; send `Authorization: Bearer TOKEN`")
 
     def origin_fault(self, request: Request) -> Fault | None:
-        """Browsers let any page open a websocket to any server, and only name its origin."""
+        """Browsers let any page open a websocket or post a form, and only name its origin."""
         if self._any_origin or all(
             self._allows(site_of(origin), request) for origin in request.headers.get_all("Origin")
         ):
@@ -82,7 +83,8 @@ def offered_protocols(request: Request) -> list[str]:
 
 def choose_protocol(offered: list[str]) -> str | None:
     """Clients hang up unless one of theirs is echoed: ours offer `streamdp`, and Asterisk `ws`."""
-    names = [name for name in offered if not name.startswith(_TOKEN_PROTOCOL)]
+    secret = (_TOKEN_PROTOCOL, _OPENAI_TOKEN_PROTOCOL)
+    names = [name for name in offered if not name.startswith(secret)]
     return "streamdp" if "streamdp" in names else next(iter(names), None)
 
 
@@ -120,6 +122,8 @@ def _offered_tokens(request: Request) -> Iterator[bytes]:
                 yield base64.urlsafe_b64decode(name.removeprefix(_TOKEN_PROTOCOL) + "==")
             except ValueError:
                 yield b""
+        elif name.startswith(_OPENAI_TOKEN_PROTOCOL):
+            yield name.removeprefix(_OPENAI_TOKEN_PROTOCOL).encode("latin-1", "replace")
     # Tokens are often Base64, whose plus signs people do not think to escape.
     query = request.path.partition("?")[2].replace("+", "%2B")
     for token in parse_qs(query).get("token", []):

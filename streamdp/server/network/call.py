@@ -17,22 +17,30 @@ from streamdp.server.protocols.jobs import Dialect, Done, Failure
 
 _LONG_FILE_SECONDS = 30.0
 _PINGS_PER_TIMEOUT = 3
+_TIMEOUTS_BEFORE_AUDIO = 10
+"""For clients that cannot show life. A telephone call connects long before its first prompt."""
+
+OnEnd = Callable[["Call"], None]
 
 
 class Call:
+    _idle_advice = "an empty binary message keeps a stream open"
+
     def __init__(
         self,
         connection: Connection,
         dialect: Dialect,
         shared: Resources,
-        on_end: Callable[["Call"], None],
+        on_end: OnEnd,
     ) -> None:
         self._connection, self._dialect, self._shared = connection, dialect, shared
-        self._on_end: Callable[[Call], None] | None = on_end
+        self._on_end: OnEnd | None = on_end
         self._loop = asyncio.get_running_loop()
         self._id = secrets.token_hex(8)
         self._session = Session(self._id, dialect, self, shared)
         self._began = self._last_active = self._last_ping = time.monotonic()
+        if dialect.sign_of_life == "tcp":
+            connection.probe(shared.settings.idle_timeout)
         log("stream opened", stream=self._id, protocol=dialect.name, peer=connection.peer)
 
     # For the worker.
@@ -67,12 +75,23 @@ class Call:
         if unread_seconds > timeout:
             self._end(Failure("timeout", f"the client read nothing for {timeout:g} seconds"))
             self._connection.abort()
-            return
+        else:
+            self._watch_input(now, timeout)
+
+    def _watch_input(self, now: float, timeout: float) -> None:
         if self._session.inbox.size:
             self._last_active = now
+        if self._dialect.sign_of_life != "tcp":
+            self._ping_if_quiet(now, timeout)
+        elif self._session.meter.seconds:
+            return
+        else:
+            timeout *= _TIMEOUTS_BEFORE_AUDIO
         if now - self._last_active > timeout:
-            advice = "an empty binary message keeps a stream open"
-            self.on_fault(Fault("timeout", f"nothing came for {timeout:g} seconds; {advice}"))
+            problem = f"nothing came for {timeout:g} seconds; {self._idle_advice}"
+            self.on_fault(Fault("timeout", problem))
+
+    def _ping_if_quiet(self, now: float, timeout: float) -> None:
         # While we are not reading, only a write can show that the client has gone.
         is_unread = self._session.inbox.is_half_full
         quiet_since = self._last_ping if is_unread else max(self._last_ping, self._last_active)
@@ -98,7 +117,7 @@ class Call:
         self._last_active = time.monotonic()
 
     def on_pong(self) -> None:
-        if not self._dialect.keeps_alive and self._session.meter.seconds:
+        if self._dialect.sign_of_life == "pong":
             self._last_active = time.monotonic()
 
     def on_fault(self, error: StreamdpError) -> None:
@@ -146,6 +165,7 @@ class Call:
         if failure:
             self._shared.row.add(metrics.ERRORS, 1, failure.code)
         self._shared.row.add(metrics.DROPPED, outcome is None)
+        input_seconds, finals = self._totals()
         log(
             "stream closed",
             logging.WARNING if failure and failure.code != "shutting_down" else logging.INFO,
@@ -153,6 +173,10 @@ class Call:
             outcome=failure.code if failure else "done" if outcome else "dropped",
             detail=failure and failure.message,
             seconds=round(time.monotonic() - self._began, 3),
-            input_seconds=round(self._session.meter.seconds, 3),
-            finals=self._session.meter.finals,
+            input_seconds=round(input_seconds, 3),
+            finals=finals,
         )
+
+    def _totals(self) -> tuple[float, int]:
+        """The seconds of input, and the finals."""
+        return self._session.meter.seconds, self._session.meter.finals

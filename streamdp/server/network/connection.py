@@ -1,34 +1,35 @@
-"""One socket: an HTTP request, then websocket messages, with flow control in both directions.
+"""One socket, with flow control in both directions. A subclass says how messages are framed.
 
-This drives a `Wire` from asyncio's callbacks, so no message costs a task, a future or a timer.
+It is driven by asyncio's callbacks, so no message costs a task, a future or a timer.
 """
 
+import abc
 import asyncio
 import contextlib
+import math
 import socket
 import time
 from collections.abc import Callable
-from typing import Protocol, cast
-
-from websockets.frames import Frame, Opcode
-from websockets.http11 import Request, Response
-from websockets.protocol import State
+from typing import Any, Protocol, cast
 
 from streamdp.errors import StreamdpError
-from streamdp.server.network.wire import Incoming, Wire
 from streamdp.server.settings import MAX_UNSENT_BYTES
 
-_READ_BUFFER = memoryview(bytearray(32 * 1024))
+READ_BYTES = 32 * 1024
+_READ_BUFFER = memoryview(bytearray(READ_BYTES))
 """Shared, since each read is parsed before the next. Small, so that no client holds the loop."""
 _FLOOD_FRAMES = 100
 _REST_SECONDS_PER_FRAME = 4e-5
 """A read with a flood of tiny frames is followed by a rest, several times as long as it took."""
+_PROBES = 3
+_MAX_PROBE_SECONDS = 32_767
+"""Linux takes no more."""
 
 
 class Receiver(Protocol):
-    """What an upgraded connection reports to."""
+    """What a connection reports to, once it has been let in."""
 
-    def on_message(self, message: bytes | str) -> None: ...
+    def on_message(self, message: Any) -> None: ...
 
     def on_part(self) -> None:
         """More of a long message has come."""
@@ -44,15 +45,11 @@ class Receiver(Protocol):
         """Nothing more can be sent."""
 
 
-class Connection(asyncio.BufferedProtocol):
+class Connection(asyncio.BufferedProtocol, abc.ABC):
     def __init__(
-        self,
-        on_open: Callable[["Connection"], None],
-        on_request: Callable[["Connection", Request], None],
-        on_lost: Callable[["Connection"], None],
+        self, on_open: Callable[["Connection"], None], on_lost: Callable[["Connection"], None]
     ) -> None:
-        self._on_open, self._on_request, self._on_lost = on_open, on_request, on_lost
-        self._wire = Wire()
+        self._on_open, self._on_lost = on_open, on_lost
         self._receiver: Receiver | None = None
         self._holds: set[str] = set()
         self._written = self._delivered = 0
@@ -74,42 +71,31 @@ class Connection(asyncio.BufferedProtocol):
     def is_stalled(self) -> bool:
         return "unsent" in self._holds
 
-    def respond(self, response: Response) -> None:
-        """Answer with plain HTTP, and hang up."""
-        if self._wire.state is State.CONNECTING and not self._wire.eof_sent:
-            self._wire.send_response(response)
-            self._flush()
-
-    def handshake(self, request: Request) -> Response:
-        """The answer that would upgrade the connection, or that says why it cannot be."""
-        return self._wire.accept(request)
-
-    def upgrade(self, handshake: Response, receiver: Receiver | None) -> None:
-        self._wire.send_response(handshake)
-        self._receiver = receiver
-        if receiver is None:  # A client that is only to be told why not may not fill our memory.
-            self._wire.max_message_size = len(_READ_BUFFER)
-        self._flush()
-
-    def send(self, texts: list[bytes]) -> None:
-        if self._wire.state is State.OPEN:
-            for text in texts:
-                self._wire.send_text(text)
-            self._flush()
+    @abc.abstractmethod
+    def send(self, texts: list[bytes]) -> None: ...
 
     def ping(self) -> None:
-        if self._wire.state is State.OPEN:
-            self._wire.send_ping(b"")
-            self._flush()
+        """Ask for a pong, if the framing has them."""
 
     def close(self, code: int, reason: str = "") -> None:
-        """Begin the closing handshake. Reading goes on: unread input would reset the socket."""
+        """Begin to say goodbye. Reading goes on: unread input would reset the socket."""
         self._receiver = None
         self.is_closing, self.waiting_since = True, time.monotonic()
-        if self._wire.state is State.OPEN:
-            self._wire.close(code, reason)
-            self._flush()
+        self._say_goodbye(code, reason)
         self.release("queued")
+
+    def probe(self, seconds: float) -> None:
+        """Have TCP itself end the connection if the client's machine is silent for this long."""
+        interval = min(math.ceil(seconds / (_PROBES + 1)), _MAX_PROBE_SECONDS)
+        self._set_option(socket.SOL_SOCKET, "SO_KEEPALIVE", 1)
+        for name, value in {
+            "TCP_KEEPIDLE": interval,
+            "TCP_KEEPALIVE": interval,  # The same, on macOS.
+            "TCP_KEEPINTVL": interval,
+            "TCP_KEEPCNT": _PROBES,
+            "TCP_USER_TIMEOUT": 1000 * interval * (_PROBES + 1),  # If our last reply is lost.
+        }.items():
+            self._set_option(socket.IPPROTO_TCP, name, value)
 
     def abort(self) -> None:
         self._transport.abort()
@@ -126,6 +112,11 @@ class Connection(asyncio.BufferedProtocol):
             if not self._holds and not self._transport.is_closing():
                 self._transport.resume_reading()
 
+    def rest(self, seconds: float) -> None:
+        """Stop reading for a while, and leave the event loop to other clients."""
+        self.hold("rest")
+        asyncio.get_running_loop().call_later(seconds, self.release, "rest")
+
     def unread_seconds(self, now: float) -> float:
         """For how long output has waited with the client taking none. Call this regularly."""
         unsent = self._transport.get_write_buffer_size()
@@ -139,30 +130,16 @@ class Connection(asyncio.BufferedProtocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        with contextlib.suppress(OSError):  # The client may be gone already.
-            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._set_option(socket.IPPROTO_TCP, "TCP_NODELAY", 1)
         self._on_open(self)
 
     def get_buffer(self, sizehint: int) -> memoryview:
         return _READ_BUFFER
 
     def buffer_updated(self, nbytes: int) -> None:
-        wire = self._wire
-        if wire.overflowed or wire.eof_sent:
-            return
-        incoming = wire.read(bytes(_READ_BUFFER[:nbytes]))
-        for item in incoming:
-            self._take(item)
-        if self._receiver and not incoming:
-            self._receiver.on_part()
-        if wire.overflowed and not self._receiver:
-            self._hang_up()
-        if wire.writes:
-            self._flush()
-        if len(incoming) > _FLOOD_FRAMES:
-            self.hold("flood")
-            rest = len(incoming) * _REST_SECONDS_PER_FRAME
-            asyncio.get_running_loop().call_later(rest, self.release, "flood")
+        frames = self._read(bytes(_READ_BUFFER[:nbytes]))
+        if frames > _FLOOD_FRAMES:
+            self.rest(frames * _REST_SECONDS_PER_FRAME)
 
     def pause_writing(self) -> None:
         self.is_congested = True
@@ -175,43 +152,38 @@ class Connection(asyncio.BufferedProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._leave_receiver()
-        self._wire.free()
         self._on_lost(self)
 
-    def _take(self, item: Incoming) -> None:
-        receiver = self._receiver
-        if receiver is None:
-            if isinstance(item, Request) and not self._wire.eof_sent:
-                self._on_request(self, item)
-        elif isinstance(item, (bytes, str)):
-            receiver.on_message(item)
-        elif isinstance(item, StreamdpError):
-            receiver.on_fault(item)
-        elif isinstance(item, Frame) and item.opcode is Opcode.PONG:
-            receiver.on_pong()
-        elif isinstance(item, Frame) and item.opcode is not Opcode.PING:
-            receiver.on_part()
+    # For the framing.
 
-    def _flush(self) -> None:
-        writes = self._wire.data_to_send()
-        if not writes or self._transport.is_closing():
-            return
-        data = b"".join(writes)
-        self._written += len(data)
-        self._transport.write(data)
-        if not writes[-1]:  # This is how `websockets` asks for the end of the output.
-            self._hang_up()
-        elif self.is_congested and self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
-            self.hold("unsent")
+    @abc.abstractmethod
+    def _read(self, data: bytes) -> int:
+        """Pass on what has come, and return the number of frames in it."""
 
-    def _hang_up(self) -> None:
+    @abc.abstractmethod
+    def _say_goodbye(self, code: int, reason: str) -> None: ...
+
+    def _write(self, data: bytes) -> None:
+        if data and not self._transport.is_closing():
+            self._written += len(data)
+            self._transport.write(data)
+            if self.is_congested and self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
+                self.hold("unsent")
+
+    def _hang_up(self, *, is_client_sending: bool = False) -> None:
         self._leave_receiver()
         self.waiting_since = time.monotonic()
         if self._transport.can_write_eof():
             with contextlib.suppress(OSError):
                 self._transport.write_eof()
-        else:
+        elif not is_client_sending:  # TLS cannot half close, and a reset would lose our answer.
             self._transport.close()
+
+    def _set_option(self, level: int, name: str, value: int) -> None:
+        if hasattr(socket, name):
+            with contextlib.suppress(OSError):  # The client may be gone already.
+                client = self._transport.get_extra_info("socket")
+                client.setsockopt(level, getattr(socket, name), value)
 
     def _leave_receiver(self) -> None:
         receiver, self._receiver = self._receiver, None

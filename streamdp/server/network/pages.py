@@ -10,8 +10,10 @@ import msgspec
 from websockets.datastructures import Headers
 from websockets.http11 import Response
 
-from streamdp.server.faults import REFUSAL_STATUSES, Fault
+from streamdp.errors import StreamdpError
+from streamdp.server.faults import STATUSES, Fault
 from streamdp.server.protocols.jobs import Failure
+from streamdp.server.protocols.openai.errors import error_object
 
 JSON = "application/json"
 METRICS = "text/plain; version=0.0.4; charset=utf-8"
@@ -29,46 +31,46 @@ _POLICY = (
 _RETRY_SECONDS = 1
 
 
-def response(status: int, body: bytes | str, content_type: str = _TEXT) -> Response:
+def response(status: int, body: bytes | str | None, content_type: str = _TEXT) -> Response:
+    """With a `body` of None, one of any length can follow."""
     body = body.encode() if isinstance(body, str) else body
     headers = Headers(
         {
             "Date": email.utils.formatdate(usegmt=True),
             "Connection": "close",
             "Content-Type": content_type,
-            "Content-Length": str(len(body)),
             "Cache-Control": "no-cache",
             "Content-Security-Policy": _POLICY,
             "Referrer-Policy": "no-referrer",
             "X-Content-Type-Options": "nosniff",
         }
     )
+    if body is None:
+        headers["X-Accel-Buffering"] = "no"  # Or nginx would hold the pieces back.
+    else:
+        headers["Content-Length"] = str(len(body))
     if status == HTTPStatus.SERVICE_UNAVAILABLE:
         headers["Retry-After"] = str(_RETRY_SECONDS)
     elif status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
-    elif status == HTTPStatus.METHOD_NOT_ALLOWED:
-        headers["Allow"] = "GET, HEAD"
-    return Response(status, HTTPStatus(status).phrase, headers, body)
+    return Response(status, HTTPStatus(status).phrase, headers, body or b"")
 
 
 def error_message(fault: Fault) -> bytes:
     return msgspec.json.encode(Failure(fault.code, str(fault)))
 
 
-def refusal(fault: Fault) -> Response:
-    return response(REFUSAL_STATUSES[fault.code], error_message(fault), JSON)
+def refusal(error: StreamdpError) -> Response:
+    """The body is our `error` message, and its `error` field makes it OpenAI's too."""
+    ours = msgspec.to_builtins(Failure(error.code, str(error)))
+    body = msgspec.json.encode(ours | {"error": error_object(error)})
+    return response(STATUSES[error.code], body, JSON)
 
 
-def page(path: str) -> Response:
+def page(path: str) -> Response | None:
     """The path is a key into files that were read beforehand; it never reaches the disk."""
-    if file := _files().get("/index.html" if path == "/" else path):
-        return response(200, *file)
-    return not_found()
-
-
-def not_found() -> Response:
-    return response(404, "Not found. Websockets are at /v1/stream, and at / for Vosk clients.\n")
+    file = _files().get("/index.html" if path == "/" else path)
+    return response(200, *file) if file else None
 
 
 @functools.cache

@@ -2,17 +2,20 @@
 
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 from streamdp.server.decoding.resources import Resources
-from streamdp.server.faults import overloaded, shutting_down
+from streamdp.server.faults import Fault, overloaded, shutting_down
 from streamdp.server.monitoring import metrics
-from streamdp.server.network.call import Call
+from streamdp.server.monitoring.logs import log
+from streamdp.server.network.call import Call, OnEnd
 from streamdp.server.network.connection import Connection
-from streamdp.server.protocols.jobs import Dialect
 from streamdp.server.settings import HANDSHAKE_SECONDS
 
 _MAX_SPARE_CONNECTIONS = 1000
 """Past this many connections that are not streams, the oldest makes way."""
+
+Kind = TypeVar("Kind", bound=Call)
 
 
 class Roster:
@@ -31,8 +34,8 @@ class Roster:
             oldest.abort()
         self._spare[connection] = None
 
-    def admit(self, connection: Connection, dialect: Dialect) -> Call:
-        """Begin a stream, or raise the `Fault` that refuses it."""
+    def admit(self, connection: Connection, begin: Callable[[Resources, OnEnd], Kind]) -> Kind:
+        """Begin a call, or raise the `Fault` that refuses it."""
         if self.is_draining:
             raise shutting_down()
         if not self._shared.admission.has_room:
@@ -42,11 +45,16 @@ class Roster:
         if self._board.total(metrics.PLACES, "stream") > self._limit:
             self._shared.row.add(metrics.PLACES, -1, "stream")
             raise overloaded(f"this server is at its limit of {self._limit} streams")
-        call = Call(connection, dialect, self._shared, self._ended)
+        call = begin(self._shared, self._ended)
         self.calls[call] = connection
         self._spare.pop(connection, None)
         self.publish()
         return call
+
+    def refused(self, connection: Connection, fault: Fault, origin: str | None = None) -> None:
+        self._shared.admission.refused()
+        self._shared.row.add(metrics.REFUSALS, 1, fault.code)
+        log("stream refused", code=fault.code, peer=connection.peer, origin=origin)
 
     def _ended(self, call: Call) -> None:
         self._spare[self.calls.pop(call)] = None

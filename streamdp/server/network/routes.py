@@ -1,44 +1,69 @@
-"""What each path of the port does."""
+"""What each path of the main port does."""
+
+import functools
+from collections.abc import Callable
+from urllib.parse import parse_qsl, unquote
 
 import msgspec
 from websockets.http11 import Request, Response
 
+from streamdp.errors import RequestError, StreamdpError
 from streamdp.server.decoding.resources import Resources
 from streamdp.server.faults import CLOSE_CODES, Fault
 from streamdp.server.monitoring import metrics
-from streamdp.server.monitoring.logs import log
 from streamdp.server.network import pages
-from streamdp.server.network.access import Access
-from streamdp.server.network.connection import Connection
+from streamdp.server.network.access import Access, offered_protocols
+from streamdp.server.network.call import Call, OnEnd
+from streamdp.server.network.conversation import Conversation
+from streamdp.server.network.form import Form
 from streamdp.server.network.roster import Roster
-from streamdp.server.protocols.jobs import Dialect
+from streamdp.server.network.upload import WARNINGS_HEADER, Upload
+from streamdp.server.network.web import WebConnection
+from streamdp.server.network.wire import Wire
 from streamdp.server.protocols.native import Native
+from streamdp.server.protocols.offer import Offer
+from streamdp.server.protocols.openai import models
+from streamdp.server.protocols.openai.realtime import MAX_EVENT_BYTES, Realtime
+from streamdp.server.protocols.openai.transcription import Transcription
 from streamdp.server.protocols.vosk import Vosk
+from streamdp.server.settings import MAX_ENDPOINT, MAX_TEXT_BYTES, MIN_ENDPOINT
 
-_NATIVE_PATH = "/v1/stream"
+_NATIVE, _REALTIME = "/v1/stream", "/v1/realtime"
+_TRANSCRIPTIONS, _MODELS = "/v1/audio/transcriptions", "/v1/models"
+_READING = ("GET", "HEAD")
+_PATHS = (
+    f"post files to {_TRANSCRIPTIONS}; websockets are at {_NATIVE}, at {_REALTIME} for OpenAI's"
+    " clients, and at / for Vosk's"
+)
 
 
 class Routes:
-    def __init__(self, shared: Resources, roster: Roster) -> None:
-        self._shared, self._roster = shared, roster
+    def __init__(self, shared: Resources, roster: Roster, offer: Offer) -> None:
+        self._shared, self._roster, self._offer = shared, roster, offer
         self._access = Access(shared.settings)
 
-    def answer(self, connection: Connection, request: Request) -> None:
+    def answer(self, connection: WebConnection, request: Request) -> None:
         path = request.path.partition("?")[0].rstrip("/") or "/"
         wants_websocket = "websocket" in "".join(request.headers.get_all("Upgrade")).lower()
-        if path == _NATIVE_PATH:
-            self._upgrade(connection, request, Native())
-        elif wants_websocket and path == "/":
-            self._upgrade(connection, request, Vosk(self._shared.settings.vosk_rate))
-        elif request.method not in ("GET", "HEAD"):
-            connection.respond(pages.response(405, "Send audio over a websocket to /v1/stream.\n"))
-        else:
-            response = self._get(path, request)
-            if request.method == "HEAD":
-                response.body = b""
-            connection.respond(response)
+        try:
+            if path == _NATIVE:
+                self._native(connection, request)
+            elif path == _REALTIME:
+                self._realtime(connection, request)
+            elif path == "/" and wants_websocket:
+                self._vosk(connection, request)
+            elif path in (_TRANSCRIPTIONS, _MODELS) or path.startswith(_MODELS + "/"):
+                self._api(connection, request, path)
+            else:
+                response = self._page(path)
+                _check_method(connection, request, _READING)
+                connection.respond(response)
+        except StreamdpError as error:
+            connection.respond(pages.refusal(error))
 
-    def _get(self, path: str, request: Request) -> Response:
+    # Plain HTTP.
+
+    def _page(self, path: str) -> Response:
         if path == "/healthz":
             return _verdict("the decoder is stuck" if self._shared.scheduler.is_stuck else None)
         if path == "/readyz":
@@ -47,38 +72,136 @@ class Routes:
             shared, is_ready = self._shared, not self._roster.unreadiness()
             text = metrics.exposition(shared.board, shared.settings.max_streams, is_ready)
             return pages.response(200, text, pages.METRICS)
-        if path == "/v1/models":
-            return self._models(request)
-        return pages.page(path)
+        if page := pages.page(path):
+            return page
+        if path == "/v1/audio/translations":
+            raise Fault("not_found", f"this server does not translate; use {_TRANSCRIPTIONS}")
+        raise Fault("not_found", f"there is no such path; {_PATHS}")
 
-    def _models(self, request: Request) -> Response:
+    def _api(self, connection: WebConnection, request: Request, path: str) -> None:
+        methods = ("POST",) if path == _TRANSCRIPTIONS else _READING
+        origin_fault = self._access.origin_fault(request)
+        if not origin_fault:
+            connection.extra_headers |= _cors_headers(request, methods)
+        if request.method == "OPTIONS":
+            if origin_fault:
+                raise origin_fault
+            connection.extra_headers["Allow"] = ", ".join(methods)
+            connection.respond(pages.response(200, b""))
+            return
+        _check_method(connection, request, methods)
+        if path == _TRANSCRIPTIONS:
+            self._upload(connection, request)
+        else:
+            connection.respond(self._models(request, unquote(path[len(_MODELS) + 1 :])))
+
+    def _models(self, request: Request, name: str) -> Response:
         if fault := self._access.token_fault(request):
-            return pages.refusal(fault)
-        if not (models := self._shared.catalogue.descriptions):
+            raise fault
+        if not self._offer.models:
             return _verdict("loading")
-        return pages.response(200, msgspec.json.encode({"models": models}), pages.JSON)
+        body = models.one(self._offer, name) if name else models.listing(self._offer)
+        return pages.response(200, msgspec.json.encode(body), pages.JSON)
 
-    def _upgrade(self, connection: Connection, request: Request, dialect: Dialect) -> None:
-        handshake = connection.handshake(request)
+    def _upload(self, connection: WebConnection, request: Request) -> None:
+        try:
+            self._check_access(request)
+            form = Form(request.headers, self._shared.settings.max_upload_bytes)
+            begin = functools.partial(Upload, connection, Transcription(self._offer), form)
+            connection.accept_body(self._roster.admit(connection, begin))
+        except Fault as fault:
+            self._roster.refused(connection, fault, _origin(request))
+            raise
+
+    # Websockets.
+
+    def _native(self, connection: WebConnection, request: Request) -> None:
+        begin = functools.partial(Call, connection, Native())
+        self._upgrade(connection, request, begin, explain=pages.error_message)
+
+    def _vosk(self, connection: WebConnection, request: Request) -> None:
+        settings = self._shared.settings
+        endpoint = _endpoint(_query(request).get("endpoint", settings.vosk_endpoint))
+        dialect = Vosk(settings.vosk_rate, endpoint)
+        self._upgrade(connection, request, functools.partial(Call, connection, dialect))
+
+    def _realtime(self, connection: WebConnection, request: Request) -> None:
+        is_beta = "realtime=v1" in "".join(request.headers.get_all("OpenAI-Beta"))
+        is_beta |= "openai-beta.realtime-v1" in offered_protocols(request)
+        dialect = Realtime(self._offer, _query(request).get("model"), is_beta=is_beta)
+        begin = functools.partial(Conversation, connection, dialect)
+        if self._upgrade(connection, request, begin, dialect.error, MAX_EVENT_BYTES):
+            connection.send(dialect.greeting())
+
+    def _upgrade(
+        self,
+        connection: WebConnection,
+        request: Request,
+        begin: Callable[[Resources, OnEnd], Call],
+        explain: Callable[[Fault], bytes] | None = None,
+        max_text_bytes: int = MAX_TEXT_BYTES,
+    ) -> bool:
+        """Whether the call was let in. `explain` makes the message that says why not."""
+        _check_method(connection, request, ("GET",))
+        wire = Wire(max_text_bytes)
+        handshake = wire.accept(request)
         if handshake.status_code != 101:
             connection.respond(handshake)
-            return
+            return False
         try:
-            if fault := self._access.origin_fault(request) or self._access.token_fault(request):
-                raise fault
-            connection.upgrade(handshake, self._roster.admit(connection, dialect))
+            self._check_access(request)
+            connection.upgrade(wire, handshake, self._roster.admit(connection, begin))
         except Fault as fault:
-            origin = "".join(request.headers.get_all("Origin"))[:200] or None
-            self._shared.admission.refused()
-            self._shared.row.add(metrics.REFUSALS, 1, fault.code)
-            log("stream refused", code=fault.code, peer=connection.peer, origin=origin)
-            if origin and isinstance(dialect, Native) and fault.code in CLOSE_CODES:
-                # Browsers hide a failed handshake's status from the page, but not a message.
-                connection.upgrade(handshake, None)
-                connection.send([pages.error_message(fault)])
-                connection.close(CLOSE_CODES[fault.code], str(fault))
-            else:
-                connection.respond(pages.refusal(fault))
+            self._roster.refused(connection, fault, _origin(request))
+            if not (explain and _origin(request) and fault.code in CLOSE_CODES):
+                raise
+            # Browsers hide a failed handshake's status from the page, but not a message.
+            connection.upgrade(wire, handshake, None)
+            connection.send([explain(fault)])
+            connection.close(CLOSE_CODES[fault.code], str(fault))
+            return False
+        return True
+
+    def _check_access(self, request: Request) -> None:
+        if fault := self._access.origin_fault(request) or self._access.token_fault(request):
+            raise fault
+
+
+def _check_method(connection: WebConnection, request: Request, methods: tuple[str, ...]) -> None:
+    if request.method not in methods:
+        connection.extra_headers["Allow"] = ", ".join(methods)
+        raise Fault("wrong_method", f"this path takes only {' and '.join(methods)}; {_PATHS}")
+
+
+def _cors_headers(request: Request, methods: tuple[str, ...]) -> dict[str, str]:
+    """They let the page of an origin that is allowed send a token, and read the answer."""
+    if not (origins := request.headers.get_all("Origin")):
+        return {}
+    asked = ", ".join(filter(None, request.headers.get_all("Access-Control-Request-Headers")))
+    return {
+        "Access-Control-Allow-Origin": origins[0],
+        "Access-Control-Allow-Methods": ", ".join(methods),
+        "Access-Control-Allow-Headers": asked,
+        "Access-Control-Expose-Headers": f"Retry-After, {WARNINGS_HEADER}",
+        "Vary": "Origin",
+    }
+
+
+def _origin(request: Request) -> str | None:
+    return "".join(request.headers.get_all("Origin"))[:200] or None
+
+
+def _query(request: Request) -> dict[str, str]:
+    return dict(parse_qsl(request.path.partition("?")[2]))
+
+
+def _endpoint(value: str | float) -> float:
+    try:
+        if MIN_ENDPOINT <= float(value) <= MAX_ENDPOINT:
+            return float(value)
+    except ValueError:
+        pass
+    raise RequestError(f"`endpoint` takes seconds, from {MIN_ENDPOINT:g} to {MAX_ENDPOINT:g}")
 
 
 def _verdict(problem: str | None) -> Response:

@@ -1,13 +1,10 @@
-"""The websocket protocol without I/O: bytes in, and a request and whole messages out.
+"""The websocket protocol without I/O: bytes in, and whole messages out.
 
 The sans-I/O core of `websockets` does the work, except for the usual message of a live stream: one
 small binary frame. Those come up to fifty times a second, and are unmasked directly.
 """
 
-import math
-
 from websockets.frames import CloseCode, Frame, Opcode, apply_mask
-from websockets.http11 import Request
 from websockets.protocol import State
 from websockets.server import ServerProtocol
 
@@ -23,21 +20,25 @@ _MASKED = 0x80
 _LENGTH_FOLLOWS = 126
 _MASK_BYTES = 4
 
-Incoming = bytes | str | Request | Frame | StreamdpError
-"""A message; the opening request; any other frame; or why a message cannot be read."""
+Incoming = bytes | str | Frame | StreamdpError
+"""A message; any other frame; or why a message cannot be read."""
 
 
 class Wire(ServerProtocol):
-    def __init__(self) -> None:
+    """It begins after the opening request, which it can only `accept`."""
+
+    def __init__(self, max_text_bytes: int = MAX_TEXT_BYTES) -> None:
         super().__init__(
+            state=State.OPEN,
             max_size=MAX_BINARY_BYTES,
             select_subprotocol=lambda _, offered: choose_protocol(offered),  # type: ignore[arg-type, return-value]
         )
         self.overflowed = False
         """A message was too large to read, so nothing after it can be read either."""
+        self._max_text_bytes = max_text_bytes
         self._parts = bytearray()
         self._is_text = False
-        self._unparsed: float = math.inf
+        self._unparsed = 0
         """Bytes given to `websockets` that it has not yet made frames of: 0 between frames."""
 
     def read(self, data: bytes) -> list[Incoming]:
@@ -70,15 +71,10 @@ class Wire(ServerProtocol):
     def _read_any(self, data: bytes, incoming: list[Incoming]) -> None:
         self.receive_data(data)
         self._unparsed += len(data)
-        events = self.events_received()
-        for event in events:
+        for event in self.events_received():
             if isinstance(event, Frame):
                 self._unparsed -= _size_on_the_wire(event)
                 incoming.append(self._assemble(event) if event.opcode in _DATA else event)
-            elif isinstance(event, Request):
-                incoming.append(event)
-                if len(events) == 1 and data.endswith(b"\r\n\r\n"):
-                    self._unparsed = 0
         if self.overflowed:
             incoming.append(self._too_large("a message", MAX_BINARY_BYTES))
 
@@ -89,8 +85,8 @@ class Wire(ServerProtocol):
         if frame.opcode is not Opcode.CONT:
             self._is_text = frame.opcode is Opcode.TEXT
         self._parts += frame.data
-        if self._is_text and len(self._parts) > MAX_TEXT_BYTES:
-            return self._too_large("a text message", MAX_TEXT_BYTES)
+        if self._is_text and len(self._parts) > self._max_text_bytes:
+            return self._too_large("a text message", self._max_text_bytes)
         if not frame.fin:
             return frame
         parts, self._parts = self._parts, bytearray()

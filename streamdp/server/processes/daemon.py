@@ -1,4 +1,4 @@
-"""The daemon's own process: the port, the signals, and saying when it is ready."""
+"""The daemon's own process: the ports, the signals, and saying when it is ready."""
 
 import asyncio
 import contextlib
@@ -10,6 +10,7 @@ import socket
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -33,22 +34,39 @@ def serve(settings: Settings, reporting: Reporting, worker_module: str) -> None:
     With several workers, each is started by running `worker_module`, which calls `child.work`.
     """
     tls_context(settings)  # A bad certificate should fail here, and once.
-    with _listen(settings.host, settings.port) as listener:
+    with contextlib.ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings.host, settings.port, "--port"))
         settings = msgspec.structs.replace(settings, port=listener.getsockname()[1])
+        listeners = [listener]
+        if settings.wyoming_port == settings.port:  # Workers know the protocol by the port.
+            raise RequestError("--wyoming-port must differ from --port")
+        if settings.wyoming_port is not None:
+            wyoming = _listen(settings.wyoming_host, settings.wyoming_port, "--wyoming-port")
+            listeners.append(stack.enter_context(wyoming))
+            settings = msgspec.structs.replace(settings, wyoming_port=wyoming.getsockname()[1])
         if settings.ready_file and Path(settings.ready_file).is_file():
             _write_ready_file(settings, "")  # An earlier daemon's.
         start_logging(settings)
-        if not (is_loopback(listener.getsockname()[0]) or settings.tokens):
-            advice = "anyone who can reach this port can use it; set --token"
-            log("listening beyond loopback without a token", logging.WARNING, detail=advice)
+        _warn_of_open_ports(settings, *listeners)
         _allow_many_descriptors()
         with asyncio.Runner(loop_factory=new_loop) as runner:
-            runner.run(_serve(settings, listener, reporting, worker_module))
+            runner.run(_serve(settings, listeners, reporting, worker_module))
     log("stopped")
 
 
+def _warn_of_open_ports(
+    settings: Settings, listener: socket.socket, wyoming: socket.socket | None = None
+) -> None:
+    if not (is_loopback(listener.getsockname()[0]) or settings.tokens):
+        advice = "anyone who can reach this port can use it; set --token"
+        log("listening beyond loopback without a token", logging.WARNING, detail=advice)
+    if wyoming and not is_loopback(wyoming.getsockname()[0]):
+        advice = "Wyoming has no tokens or TLS, so anyone who can reach this port can use it"
+        log("listening for Wyoming beyond loopback", logging.WARNING, detail=advice)
+
+
 async def _serve(
-    settings: Settings, listener: socket.socket, reporting: Reporting, worker_module: str
+    settings: Settings, listeners: list[socket.socket], reporting: Reporting, worker_module: str
 ) -> None:
     server: Worker | Supervisor
     if settings.workers == 1:
@@ -58,9 +76,9 @@ async def _serve(
         server = Supervisor(settings, worker_module)
         loading = asyncio.create_task(server.load())
     _stop_on_request(settings, server)
-    accepting = asyncio.create_task(_accept(listener, server.adopt))
+    accepting = [asyncio.create_task(_accept(listener, server.adopt)) for listener in listeners]
     running = asyncio.create_task(server.run())
-    log("loading", address=_url("ws", settings), workers=settings.workers, pid=os.getpid())
+    log("loading", **_addresses(settings), workers=settings.workers, pid=os.getpid())
     try:
         await asyncio.wait([loading, running], return_when=asyncio.FIRST_COMPLETED)
         if not running.done():
@@ -71,11 +89,11 @@ async def _serve(
         raise
     finally:
         await running
-        accepting.cancel()
-        loading.cancel()
+        for task in (*accepting, loading):
+            task.cancel()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _listen(host: str, port: int, flag: str) -> socket.socket:
     try:
         found = socket.getaddrinfo(
             host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
@@ -87,7 +105,7 @@ def _listen(host: str, port: int) -> socket.socket:
         )
     except (OSError, UnicodeError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
-            raise RequestError(f"port {port} is in use; choose another with --port") from None
+            raise RequestError(f"port {port} is in use; choose another with {flag}") from None
         raise RequestError(f"cannot listen on {host}, port {port}: {error}") from None
     listener.setblocking(False)
     return listener
@@ -136,10 +154,10 @@ def _stop_on_request(settings: Settings, server: Worker | Supervisor) -> None:
 
 
 def _announce(settings: Settings) -> None:
-    address = _url("ws", settings)
-    log("ready", address=address, page=_url("http", settings) + "/")
+    addresses = _addresses(settings)
+    log("ready", **addresses)
     _notify_systemd("READY=1")
-    _write_ready_file(settings, address + "\n")
+    _write_ready_file(settings, addresses["address"] + "\n")
 
 
 def _write_ready_file(settings: Settings, text: str) -> None:
@@ -150,11 +168,18 @@ def _write_ready_file(settings: Settings, text: str) -> None:
             raise RequestError(f"cannot write {settings.ready_file}: {error.strerror}") from None
 
 
-def _url(scheme: str, settings: Settings) -> str:
-    """An address that a client on this machine can use."""
-    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    host = f"[{host}]" if ":" in host else host
-    return f"{scheme}{'s' if settings.tls_cert else ''}://{host}:{settings.port}"
+def _addresses(settings: Settings) -> dict[str, Any]:
+    """Those that a client on this machine can use."""
+    rest = f"{'s' if settings.tls_cert else ''}://{_reachable(settings.host)}:{settings.port}"
+    addresses = {"address": f"ws{rest}", "page": f"http{rest}/"}
+    if settings.wyoming_port:
+        addresses["wyoming"] = f"tcp://{_reachable(settings.wyoming_host)}:{settings.wyoming_port}"
+    return addresses
+
+
+def _reachable(host: str) -> str:
+    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"[{host}]" if ":" in host else host
 
 
 def _notify_systemd(state: str) -> None:

@@ -27,6 +27,9 @@ from streamdp.server.network.access import tls_context
 from streamdp.server.network.connection import Connection
 from streamdp.server.network.roster import Roster
 from streamdp.server.network.routes import Routes
+from streamdp.server.network.web import WebConnection
+from streamdp.server.network.wyoming import WyomingConnection
+from streamdp.server.protocols.offer import Offer
 from streamdp.server.settings import HANDSHAKE_SECONDS, Settings
 
 Reporting = Callable[[], AbstractContextManager[Any]]
@@ -46,7 +49,8 @@ class Worker:
         )
         self._changed = asyncio.Event()
         self._roster = Roster(self._shared, self._changed.set)
-        self._routes = Routes(self._shared, self._roster)
+        self._offer = Offer(settings, lambda: self._shared.catalogue.descriptions)
+        self._routes = Routes(self._shared, self._roster, self._offer)
         self._tls = tls_context(settings)
         self._openings: set[asyncio.Task[None]] = set()
         self._is_hurried = False
@@ -115,13 +119,19 @@ class Worker:
                     await self._changed.wait()
 
     async def _open(self, client: socket.socket) -> None:
-        connection = Connection(self._roster.opened, self._routes.answer, self._roster.lost)
-        timeout = HANDSHAKE_SECONDS if self._tls else None
+        roster = self._roster
+        connection: Connection
+        if _local_port(client) == self._shared.settings.wyoming_port:
+            connection, tls = WyomingConnection(roster, self._offer), None
+        else:
+            connection = WebConnection(roster.opened, self._routes.answer, roster.lost)
+            tls = self._tls
+        timeout = HANDSHAKE_SECONDS if tls else None
         try:
             await asyncio.get_running_loop().connect_accepted_socket(
                 lambda: connection,
                 client,
-                ssl=self._tls,
+                ssl=tls,
                 ssl_handshake_timeout=timeout,
                 ssl_shutdown_timeout=timeout,
             )
@@ -141,6 +151,13 @@ class Worker:
             shared.admission.update(time.monotonic() - began, network_seconds)
             shared.row.add(metrics.CPU_SECONDS, network_seconds, "network")
             shared.row.set(metrics.MEMORY, _private_bytes())
+
+
+def _local_port(client: socket.socket) -> int:
+    try:
+        return client.getsockname()[1]
+    except OSError:  # The client has gone already.
+        return 0
 
 
 def _private_bytes() -> int:

@@ -1,7 +1,7 @@
 """What passes between a protocol and a session: jobs going in, and reports coming out."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from msgspec import Struct
 
@@ -32,6 +32,12 @@ class Mark(Struct):
     """Comes out again, as a report, once the jobs before it are done."""
 
 
+class Reply(Mark):
+    """An answer that is known already. It is sent at once, even if no stream has begun."""
+
+    text: bytes
+
+
 Command = Start | Change | Flush | End | Mark
 Job = bytes | list[PhoneSegment] | Command | StreamdpError
 """An error waits its turn like any other job, so that the words before it are not lost."""
@@ -58,6 +64,10 @@ class Failure(Struct, tag="error"):
 
 Report = Event | Ready | Done | Failure | Mark
 
+SignOfLife = Literal["message", "pong", "tcp"]
+"""How a client with no audio to send shows that it is still there: by sending something anyway, by
+answering pings, or only by its machine's answers to TCP's probes."""
+
 
 class Dialect(Protocol):
     """A wire protocol, without I/O. One object serves one connection."""
@@ -65,11 +75,18 @@ class Dialect(Protocol):
     name: str
     resumable: bool
     """Whether clients are told where to resume, so that unsure words can be left to them."""
-    keeps_alive: bool
-    """Whether clients send something during a pause. If not, answering pings has to do."""
+    sign_of_life: SignOfLife
 
-    def read(self, message: bytes | str) -> Sequence[Job]:
+    def read(self, message: Any) -> Sequence[Job]:
         """The jobs that a client's message asks for. Runs on the event loop."""
 
     def write(self, reports: list[Report]) -> list[bytes]:
         """The text messages to send, in UTF-8. Runs on the decoding thread."""
+
+
+class TurnTaking(Dialect, Protocol):
+    """One with no goodbye: clients just leave. It may follow an `End` with another `Start`."""
+
+    @property
+    def is_in_turn(self) -> bool:
+        """Whether a client that left now would miss a transcript."""

@@ -9,7 +9,7 @@ import msgspec
 
 from streamdp.errors import RequestError
 from streamdp.options import PhoneSegment, Update, parse
-from streamdp.server.protocols.jobs import Change, End, Flush, Job, Report, Start
+from streamdp.server.protocols.jobs import Change, End, Flush, Job, Report, SignOfLife, Start
 
 _TYPES = ("start", "phones", "flush", "update", "end")
 _EXAMPLE = '{"type": "start", "input": {"kind": "audio", "encoding": "s16le", "rate": 16000}}'
@@ -22,7 +22,7 @@ class _Phones(msgspec.Struct, forbid_unknown_fields=True):
 class Native:
     name = "native"
     resumable = True
-    keeps_alive = True
+    sign_of_life: SignOfLife = "message"
 
     def __init__(self) -> None:
         self._started = False

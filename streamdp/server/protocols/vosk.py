@@ -22,6 +22,7 @@ from streamdp.server.protocols.jobs import (
     Job,
     Mark,
     Report,
+    SignOfLife,
     Start,
 )
 from streamdp.server.protocols.native import json_object
@@ -42,10 +43,12 @@ class _Config(msgspec.Struct):
 class Vosk:
     name = "vosk"
     resumable = False
-    keeps_alive = False
+    sign_of_life: SignOfLife = "tcp"
+    """Telephony clients read only while they send audio, and a ping that waits for them is fatal.
+    Asterisk answers it and then blocks until a text comes; libks hangs up on two short frames."""
 
-    def __init__(self, rate: int) -> None:
-        self._config = _Config(rate)
+    def __init__(self, rate: int, endpoint: float) -> None:
+        self._config, self._endpoint = _Config(rate), endpoint
         self._started = False
         self._partial = ""
         self._finals: list[Final] = []
@@ -92,6 +95,7 @@ class Vosk:
         self._started, config = True, self._config
         fields = {
             "input": {"kind": "audio", "rate": round(config.sample_rate)},
+            "endpoint": self._endpoint,
             "nbest": max(config.max_alternatives, 1),
             "lattice": config.max_alternatives > 1,
             "grammar": _grammar(config.phrase_list),

@@ -1,0 +1,76 @@
+"""A call that lasts for as long as the client likes, and may hold one stream after another."""
+
+import time
+from collections import deque
+from collections.abc import Sequence, Sized
+
+from streamdp.errors import StreamdpError
+from streamdp.server.decoding.resources import Resources
+from streamdp.server.decoding.session import Session
+from streamdp.server.network.call import Call, OnEnd
+from streamdp.server.network.connection import Connection
+from streamdp.server.protocols.jobs import Done, Failure, Job, Reply, TurnTaking
+
+
+class Conversation(Call):
+    _dialect: TurnTaking
+    _idle_advice = "connect again when there is audio to send"
+
+    def __init__(
+        self, connection: Connection, dialect: TurnTaking, shared: Resources, on_end: OnEnd
+    ) -> None:
+        super().__init__(connection, dialect, shared, on_end)
+        self._waiting: deque[tuple[Job, int]] = deque()
+        """Jobs for the next stream, with their sizes."""
+        self._earlier = (0.0, 0)
+        self._is_draining = False
+
+    def drain(self) -> None:
+        self._is_draining = True
+        super().drain()
+
+    def take(self, jobs: Sequence[Job], size: int) -> None:
+        """The jobs of a message of `size` bytes."""
+        for job in jobs:
+            if isinstance(job, Reply):
+                self._connection.send([job.text])
+            else:
+                self._waiting.append((job, len(job) if isinstance(job, bytes) else size))
+        self._submit_waiting()
+
+    def on_message(self, message: Sized) -> None:
+        self._last_active = time.monotonic()
+        try:
+            self.take(self._dialect.read(message), len(message))
+        except StreamdpError as error:
+            self.on_fault(error)
+
+    def on_fault(self, error: StreamdpError) -> None:
+        self.take([error.with_traceback(None)], 0)
+
+    def on_gone(self) -> None:
+        self._end(None if self._dialect.is_in_turn or self._session.is_ending else Done())
+
+    def _submit_waiting(self) -> None:
+        session, now = self._session, time.monotonic()
+        while self._waiting and not session.is_ending:
+            job, size = self._waiting.popleft()
+            session.submit([job], size, now)
+        if self._waiting or session.inbox.is_full:
+            self._connection.hold("queued")
+
+    def _deliver(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
+        if not (isinstance(outcome, Done) and self._on_end):
+            super()._deliver(texts, outcome)
+            return
+        self._connection.send(texts)
+        self._earlier = self._totals()
+        self._session = Session(self._id, self._dialect, self, self._shared)
+        self._connection.release("queued")
+        self._submit_waiting()
+        if self._is_draining:
+            self._session.drain()
+
+    def _totals(self) -> tuple[float, int]:
+        seconds, finals = super()._totals()
+        return self._earlier[0] + seconds, self._earlier[1] + finals

@@ -1,0 +1,139 @@
+"""Reads a multipart form as it arrives: its fields into memory, and its one file to the disk."""
+
+import contextlib
+import io
+import re
+import tempfile
+from collections.abc import Callable
+
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
+from websockets.datastructures import Headers
+
+from streamdp.errors import LimitError, RequestError
+from streamdp.options import MAX_PHRASES
+from streamdp.server.faults import ParameterError, overloaded
+from streamdp.server.settings import MAX_TEXT_BYTES, MIB
+
+_FILE = "file"
+_MAX_PARTS = MAX_PHRASES + 100
+_EXAMPLE = "as `curl -F file=@talk.wav` does"
+
+
+class Spool(io.BufferedRandom):
+    """A temporary file that is in no folder, so nothing is left however the process ends."""
+
+    name = _FILE
+    """For messages. Its suffix, the client's, also tells the kinds of audio that have no header."""
+
+
+class Form:
+    def __init__(self, headers: Headers, max_file_bytes: int) -> None:
+        kind, options = parse_options_header(", ".join(headers.get_all("Content-Type")))
+        if kind != b"multipart/form-data" or not options.get(b"boundary"):
+            raise RequestError(f"send multipart/form-data with its boundary, {_EXAMPLE}")
+        self._max_file_bytes = max_file_bytes
+        self._check_size(int(headers.get("Content-Length", "0")), spare=MAX_TEXT_BYTES)
+        self.fields: dict[str, list[str]] = {}
+        self._file: Spool | None = None
+        self._name, self._header, self._value = "", bytearray(), bytearray()
+        self._disposition = b""
+        self._parts = self._all_bytes = self._file_bytes = self._text_bytes = 0
+        self._is_whole = False
+        try:
+            self._parser = MultipartParser(
+                options[b"boundary"],
+                {
+                    "on_header_field": _into(self._header.extend),
+                    "on_header_value": _into(self._value.extend),
+                    "on_header_end": self._end_header,
+                    "on_headers_finished": self._begin_part,
+                    "on_part_data": _into(self._add),
+                    "on_part_end": self._end_part,
+                    "on_end": self._end,
+                },
+            )
+        except FormParserError:
+            raise RequestError("the form's boundary is too long") from None
+
+    def feed(self, data: bytes) -> None:
+        self._all_bytes += len(data)
+        self._check_size(self._all_bytes, spare=MAX_TEXT_BYTES)
+        try:
+            self._parser.write(data)
+        except FormParserError as error:
+            raise RequestError(f"the form is malformed: {error!s:.200}") from None
+        except OSError as error:
+            raise overloaded(f"the server cannot store the file ({error.strerror})") from None
+
+    def finish(self) -> Spool:
+        """The file, which the caller must close."""
+        if not self._is_whole:
+            raise RequestError("the form ends before its last boundary")
+        if self._file is None:
+            message = f"the audio must be in a part named `file`; send it {_EXAMPLE}"
+            raise ParameterError(_FILE, message, "missing_required_parameter")
+        return self._file
+
+    def discard(self) -> None:
+        if self._file:
+            with contextlib.suppress(OSError):  # The disk may be full.
+                self._file.close()
+
+    def _check_size(self, size: int, spare: int = 0) -> None:
+        if size > self._max_file_bytes + spare:
+            limit = f"{self._max_file_bytes // MIB:,} MiB (--max-upload)"
+            raise LimitError(f"the file is over the limit of {limit}; compress it or split it")
+
+    def _end_header(self) -> None:
+        if self._header.lower() == b"content-disposition":
+            self._disposition = bytes(self._value)
+        self._header.clear()
+        self._value.clear()
+
+    def _begin_part(self) -> None:
+        self._parts += 1
+        if self._parts > _MAX_PARTS:
+            raise LimitError(f"the form is over the limit of {_MAX_PARTS:,} parts")
+        options, self._disposition = parse_options_header(self._disposition)[1], b""
+        self._name = options.get(b"name", b"").decode(errors="replace")
+        file_name = options.get(b"filename")
+        if self._name != _FILE:
+            if file_name is not None and self._name not in ("prompt", "keywords", "keywords[]"):
+                message = f"the audio must be in a part named `file`, not `{self._name:.100}`"
+                raise ParameterError(_FILE, message, "missing_required_parameter")
+        elif self._file:
+            raise ParameterError(_FILE, "a request takes one `file`")
+        else:
+            self._file = Spool(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+            if suffix := re.search(rb"\.\w{1,8}$", file_name or b""):
+                self._file.name += suffix[0].decode()
+
+    def _add(self, data: bytes) -> None:
+        if self._name == _FILE and self._file:
+            self._file_bytes += len(data)
+            self._check_size(self._file_bytes)
+            self._file.write(data)
+            return
+        self._text_bytes += len(data)
+        if self._text_bytes > MAX_TEXT_BYTES:
+            raise LimitError(f"the form's fields are over the limit of {MAX_TEXT_BYTES // MIB} MiB")
+        self._value += data
+
+    def _end_part(self) -> None:
+        if self._name == _FILE and self._file:
+            self._file.seek(0)
+            return
+        try:
+            self.fields.setdefault(self._name, []).append(self._value.decode("utf-8-sig"))
+        except UnicodeDecodeError:
+            name = self._name[:100]
+            raise ParameterError(name, f"`{name}` is not UTF-8 text") from None
+        self._value.clear()
+
+    def _end(self) -> None:
+        self._is_whole = True
+
+
+def _into(take: Callable[[bytes], None]) -> Callable[[bytes, int, int], None]:
+    return lambda data, start, end: take(data[start:end])

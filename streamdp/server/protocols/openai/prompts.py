@@ -1,0 +1,64 @@
+"""Turns `prompt` and `keywords` into phrases.
+
+A prompt is a list of terms, or prose, or a sentence of each. Every phrase is favoured and comes
+back as it was spelt, so prose gives only its names and its long words: "The" must not be one.
+"""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from streamdp.errors import LimitError
+
+MAX_PROMPT_CHARACTERS = 50_000
+_MAX_TERM_WORDS = 4
+_LONG_WORD_LETTERS = 8
+_MAX_WORD_CHARACTERS = 60
+_SENTENCE_END = re.compile(r"(?<!\b[A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!\bMrs)([.!?:])(?:\s+|$)")
+_SEPARATOR = re.compile(r"[;\r\n]|,(?!\d{3}\b)")
+_CONJUNCTION = re.compile(r"^(and|or)\s+")
+_AROUND = "\"'“”‘’()[]…—–-*"
+
+
+def phrases(prompt: str | None, keywords: Sequence[str] | None) -> list[str] | None:
+    if len(prompt or "") > MAX_PROMPT_CHARACTERS:
+        raise LimitError(f"`prompt` is over the limit of {MAX_PROMPT_CHARACTERS:,} characters")
+    found = [*(keyword.strip() for keyword in keywords or []), *_from_prompt(prompt or "")]
+    return list(dict.fromkeys(filter(None, found))) or None
+
+
+def _from_prompt(prompt: str) -> Iterator[str]:
+    parts = _SENTENCE_END.split(prompt.lstrip("\ufeff"))
+    for sentence, ending in itertools.zip_longest(parts[::2], parts[1::2], fillvalue=""):
+        pieces = (_CONJUNCTION.sub("", piece.strip()) for piece in _SEPARATOR.split(sentence))
+        clauses = [words for piece in pieces if (words := _words(piece))]
+        short = [words for words in clauses if len(words) <= _MAX_TERM_WORDS]
+        # "Hello, how are you?" has only short clauses too, but it is written as a sentence.
+        is_list = len(short) >= 3 if ending else len(short) * 2 > len(clauses)
+        for index, words in enumerate(clauses):
+            if is_list and len(words) <= _MAX_TERM_WORDS:
+                yield " ".join(words)
+            elif ending != ":" or len(words) > 1:  # Not a heading, like "Glossary:".
+                yield from _from_prose(words, begins_sentence=index == 0)
+
+
+def _words(text: str) -> list[str]:
+    words = (word.strip(_AROUND) for word in text.split())
+    return [w for w in words if len(w) <= _MAX_WORD_CHARACTERS and any(map(str.isalnum, w))]
+
+
+def _from_prose(words: list[str], *, begins_sentence: bool) -> Iterator[str]:
+    if begins_sentence and words[0].isascii() and not _is_name(words[0][1:]):
+        words = [words[0].lower(), *words[1:]]
+    for is_name, group in itertools.groupby(words, _is_name):
+        run = list(group)
+        if not is_name:
+            yield from (word for word in run if len(word) >= _LONG_WORD_LETTERS and word.isalpha())
+        elif len(run) <= _MAX_TERM_WORDS and len(run[0]) + len(run) > 2:
+            yield " ".join(run)
+        else:  # A list without commas, or a title.
+            yield from (word for word in run if len(word) > 3)
+
+
+def _is_name(word: str) -> bool:
+    return word != word.lower() and not re.fullmatch(r"I(['’]\w+)?", word)

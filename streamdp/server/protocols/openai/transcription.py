@@ -1,0 +1,135 @@
+"""`POST /v1/audio/transcriptions`: a form's fields to a stream's options, and finals to a body."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from streamdp.events import Final, Notice, Word
+from streamdp.server.faults import Fault
+from streamdp.server.protocols.jobs import Done, Failure, Job, Report, SignOfLife, Start
+from streamdp.server.protocols.offer import Offer
+from streamdp.server.protocols.openai import logprobs
+from streamdp.server.protocols.openai.errors import error_object
+from streamdp.server.protocols.openai.request import TranscriptionRequest, parse_request
+from streamdp.server.protocols.written import shares, written
+
+_TEXT = "text/plain; charset=utf-8"
+
+
+class Transcription:
+    name = "openai"
+    resumable = False
+    sign_of_life: SignOfLife = "message"
+
+    def __init__(self, offer: Offer) -> None:
+        self._offer = offer
+        self._request = TranscriptionRequest()
+        self._finals: list[Final] = []
+        self._seconds = 0.0
+        self.notices: list[Notice] = []
+
+    @property
+    def is_streamed(self) -> bool:
+        """Whether `write` gives server-sent events. If not, the answer is `document`."""
+        return self._request.stream
+
+    def configure(self, fields: Mapping[str, list[str]]) -> None:
+        self._request, self.notices = parse_request(fields, self._offer)
+
+    def start(self, rate: int) -> Start:
+        """With the options that `decode` uses for a file."""
+        source = {"kind": "audio", "encoding": "f32le", "rate": rate}
+        fields = {"input": source, "latency": "accurate", "partials": False, "lattice": False}
+        return Start(fields | self._request.options)
+
+    def read(self, message: bytes) -> Sequence[Job]:
+        return [message]
+
+    def file_ended(self, seconds: float, notices: list[Notice]) -> None:
+        self._seconds = round(seconds, 3)
+        self.notices += notices
+
+    def write(self, reports: list[Report]) -> list[bytes]:
+        events: list[dict[str, Any]] = []
+        for report in reports:
+            if isinstance(report, Notice):
+                self.notices.append(report)
+            elif isinstance(report, Final) and report.words:
+                delta = " " * bool(self._finals) + written(report.words)
+                events.append({"type": "transcript.text.delta", "delta": delta})
+                self._finals.append(report)
+            elif isinstance(report, Done) and self.is_streamed:
+                events.append({"type": "transcript.text.done"} | self._result())
+            elif isinstance(report, Failure):
+                error = error_object(Fault(report.code, report.message))
+                events.append({"type": "error", "error": error})
+        if not self.is_streamed:
+            return []
+        return [b"data: %b\n\n" % msgspec.json.encode(event) for event in events]
+
+    def document(self) -> tuple[bytes | str, str]:
+        """The body and its type."""
+        from streamdp.lattice import subtitles
+
+        form = self._request.response_format
+        if form == "text":
+            return written(self._words()) + "\n", _TEXT
+        if form == "srt":
+            return "".join(subtitles.srt(subtitles.cues(self._finals))), _TEXT
+        if form == "vtt":
+            return "".join(subtitles.vtt(subtitles.cues(self._finals))), "text/vtt; charset=utf-8"
+        body = self._result() | {"usage": {"type": "duration", "seconds": self._seconds}}
+        if form == "verbose_json":
+            body |= self._details()
+        return msgspec.json.encode(body), "application/json"
+
+    def _words(self) -> list[Word]:
+        return [word for final in self._finals for word in final.words]
+
+    def _result(self) -> dict[str, Any]:
+        words = self._words()
+        result: dict[str, Any] = {"text": written(words)}
+        if self._request.logprobs:
+            result["logprobs"] = logprobs.tokens(words)
+        if self.notices:
+            result["warnings"] = [{"code": n.code, "message": n.message} for n in self.notices]
+        return result
+
+    def _details(self) -> dict[str, Any]:
+        details: dict[str, Any] = {
+            "task": "transcribe",
+            "language": self._offer.language_name,
+            "duration": self._seconds,
+            "segments": [_segment(index, f.words) for index, f in enumerate(self._finals)],
+        }
+        if self._request.word_times:
+            details["words"] = _timed_words(self._words())
+        return details
+
+
+def _segment(index: int, words: list[Word]) -> dict[str, Any]:
+    text = written(words).encode()
+    return {
+        "id": index,
+        "seek": 0,
+        "start": words[0].start,
+        "end": words[-1].end,
+        "text": " " + text.decode(),  # As Whisper's do, so that clients can just join them.
+        "tokens": [],
+        "temperature": 0.0,
+        "avg_logprob": round(sum(map(logprobs.log_prob, words)) / len(words), 4),
+        "compression_ratio": round(len(text) / len(zlib.compress(text)), 4),
+        "no_speech_prob": 0.0,
+    }
+
+
+def _timed_words(words: list[Word]) -> list[dict[str, Any]]:
+    entries: list[dict[str, Any]] = []
+    for word in words:
+        if share := shares([word]):
+            entries.append({"word": share[0], "start": word.start})
+        if entries:
+            entries[-1]["end"] = word.end
+    return entries

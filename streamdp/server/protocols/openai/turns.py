@@ -1,0 +1,135 @@
+"""Turns a stream's results into the events of a Realtime session's conversation."""
+
+import secrets
+from collections.abc import Generator, Iterator
+from typing import Any
+
+from streamdp.events import Checkpoint, Final, Partial, Word
+from streamdp.server.protocols.openai import logprobs
+from streamdp.server.protocols.openai.configuration import Configuration
+from streamdp.server.protocols.written import shares, written
+
+Event = dict[str, Any]
+_TRANSCRIPTION = "conversation.item.input_audio_transcription"
+
+
+def new_id(prefix: str) -> str:
+    return f"{prefix}_{secrets.token_hex(11)}"
+
+
+class _Turn:
+    def __init__(self, start: float) -> None:
+        self.id, self.start = new_id("item"), start
+        self.is_announced = False
+        self.words: list[Word] = []
+        """Of its finals."""
+        self._unsent: list[str] = []
+        self._sent: list[str] = []
+        """The written words of the current segment that are in a delta."""
+        self._has_text = False
+
+    def add_stable(self, words: list[Word]) -> None:
+        """All the stable words of the current segment."""
+        now, sent = shares(words), len(self._sent)
+        if len(now) < sent:
+            return
+        if sent and now[sent - 1].startswith(self._sent[-1]):  # It may have gained a comma.
+            self._unsent.append(now[sent - 1].removeprefix(self._sent[-1]))
+        for share in now[sent:]:
+            self._unsent.append(" " * self._has_text + share)
+            self._has_text = True
+        self._sent = now
+
+    def add_final(self, words: list[Word]) -> None:
+        self.add_stable(words)
+        self.words += words
+        self._sent = []
+
+    def delta(self) -> Iterator[Event]:
+        delta, self._unsent = "".join(self._unsent), []
+        if delta:
+            yield self.event(f"{_TRANSCRIPTION}.delta", content_index=0, delta=delta)
+
+    def event(self, kind: str, **fields: Any) -> Event:
+        return {"type": kind, "item_id": self.id, **fields}
+
+
+class Turns:
+    """A turn is one or more segments. It ends at a pause, or else when the client commits it."""
+
+    def __init__(self, *, is_beta: bool) -> None:
+        self.configuration = Configuration()
+        self._item_events = ("created",) if is_beta else ("added", "done")
+        self._turn: _Turn | None = None
+        self._previous_id: str | None = None
+        self._previous_end = self._time = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self._turn is not None
+
+    def hear(self, result: Partial | Final | Checkpoint) -> Iterator[Event]:
+        if isinstance(result, Checkpoint):
+            self._time, is_pause = max(self._time, result.settled), True
+        elif isinstance(result, Partial):
+            self._time = result.time
+            # What seemed to be speech has been taken back.
+            is_pause = not (result.words or (self._turn and self._turn.words))
+            if result.words:
+                turn = yield from self._open(result.words[0].start)
+                turn.add_stable(result.words[: result.stable])
+                yield from turn.delta()
+        else:
+            self._time, is_pause = result.end, result.reason == "pause"
+            if result.words and result.reason == "flush":  # It may be about to be cleared.
+                self._current().add_final(result.words)
+            elif result.words:
+                turn = yield from self._open(result.words[0].start)
+                turn.add_final(result.words)
+                yield from turn.delta()
+        if is_pause and self._turn and self.configuration.turn_detection:
+            yield from self.commit()
+
+    def commit(self) -> Iterator[Event]:
+        turn, end = self._current(), max(self._time, self._previous_end)
+        if turn.is_announced:
+            yield turn.event("input_audio_buffer.speech_stopped", audio_end_ms=round(end * 1000))
+        yield turn.event("input_audio_buffer.committed", previous_item_id=self._previous_id)
+        item = {
+            "id": turn.id,
+            "object": "realtime.item",
+            "type": "message",
+            "status": "completed",
+            "role": "user",
+            "content": [{"type": "input_audio", "transcript": None}],
+        }
+        for name in self._item_events:
+            kind = f"conversation.item.{name}"
+            yield {"type": kind, "previous_item_id": self._previous_id, "item": item}
+        yield from turn.delta()
+        usage = {"type": "duration", "seconds": round(max(end - turn.start, 0), 3)}
+        result = {"content_index": 0, "transcript": written(turn.words), "usage": usage}
+        if self.configuration.include:
+            result["logprobs"] = logprobs.tokens(turn.words)
+        yield turn.event(f"{_TRANSCRIPTION}.completed", **result)
+        self._turn, self._previous_id, self._previous_end = None, turn.id, end
+
+    def clear(self) -> Iterator[Event]:
+        if self._turn and self._turn.is_announced:
+            end = round(self._time * 1000)
+            yield self._turn.event("input_audio_buffer.speech_stopped", audio_end_ms=end)
+        self._turn, self._previous_end = None, self._time
+        yield {"type": "input_audio_buffer.cleared"}
+
+    def _current(self) -> _Turn:
+        self._turn = self._turn or _Turn(self._previous_end)
+        return self._turn
+
+    def _open(self, speech_start: float) -> Generator[Event, None, _Turn]:
+        turn = self._current()
+        if self.configuration.turn_detection and not turn.is_announced:
+            turn.is_announced = True
+            turn.start = max(speech_start - self.configuration.padding_seconds, turn.start)
+            start = round(turn.start * 1000)
+            yield turn.event("input_audio_buffer.speech_started", audio_start_ms=start)
+        return turn

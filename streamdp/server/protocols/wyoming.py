@@ -1,0 +1,179 @@
+"""The speech-to-text part of the Wyoming protocol, which Home Assistant's voice pipelines speak."""
+
+import io
+import wave
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from streamdp.errors import RequestError
+from streamdp.events import Final, Partial
+from streamdp.options import MAX_CHANNELS, MAX_PHRASES, MAX_RATE, MIN_RATE
+from streamdp.server.protocols.jobs import (
+    Done,
+    End,
+    Failure,
+    Job,
+    Ready,
+    Reply,
+    Report,
+    SignOfLife,
+    Start,
+)
+from streamdp.server.protocols.offer import DEFAULT, Offer
+from streamdp.server.protocols.packets import Packet, encode
+from streamdp.server.protocols.written import shares
+
+Fields = TypeVar("Fields", bound=Struct)
+
+
+class _Transcribe(Struct):
+    name: str | None = None
+    language: str | None = None
+    transcript_names: list[str] | None = None
+    transcript_terms: list[str] | None = None
+
+
+class _Format(Struct):
+    rate: Annotated[int, Meta(ge=MIN_RATE, le=MAX_RATE)] = 16_000
+    width: Annotated[int, Meta(ge=1, le=4)] = 2
+    channels: Annotated[int, Meta(ge=1, le=MAX_CHANNELS)] = 1
+
+
+class Wyoming:
+    """Each utterance is a stream."""
+
+    name = "wyoming"
+    resumable = False
+    sign_of_life: SignOfLife = "message"
+
+    def __init__(self, offer: Offer) -> None:
+        self._offer = offer
+        self._options: dict[str, Any] = {}
+        self._format = _Format()
+        self.is_asked = False
+        """Whether the client has begun to ask for a transcript."""
+        self.is_in_turn = False
+        self._heard: list[str] = []
+        self._shown = ""
+
+    def read(self, packet: Packet) -> Sequence[Job]:
+        if packet.type == "describe":
+            return [Reply(self._info())]
+        if packet.type == "ping":
+            return [Reply(encode("pong", text=packet.data.get("text")))]
+        handler = {
+            "transcribe": self._transcribe,
+            "audio-start": self._audio_start,
+            "audio-chunk": self._audio_chunk,
+            "audio-stop": self._audio_stop,
+        }.get(packet.type)
+        if handler is None:  # The protocol asks for unknown events to be dropped.
+            return []
+        self.is_asked = True
+        return handler(packet)
+
+    def _transcribe(self, packet: Packet) -> list[Job]:
+        self._check_order(packet)
+        request = _parse(packet, _Transcribe())
+        self._offer.check_language("language", [request.language])
+        # The protocol ranks names above terms. The first spelling of a word is the one that counts.
+        listed = [*(request.transcript_names or []), *(request.transcript_terms or [])]
+        phrases = list(dict.fromkeys(filter(str.strip, listed)))[:MAX_PHRASES]
+        self._options = {"model": self._offer.model(request.name), "phrases": phrases or None}
+        return []
+
+    def _audio_start(self, packet: Packet) -> list[Job]:
+        self._check_order(packet)
+        self._format = _parse(packet, _Format())
+        return []
+
+    def _audio_chunk(self, packet: Packet) -> list[Job]:
+        before, self._format = self._format, _parse(packet, self._format)
+        if self.is_in_turn and self._format != before:
+            raise RequestError("`rate`, `width` and `channels` cannot change before `audio-stop`")
+        return [*self._start(), packet.payload]
+
+    def _audio_stop(self, packet: Packet) -> list[Job]:
+        jobs = [*self._start(), End()]
+        self.is_in_turn, self._options = False, {}
+        return jobs
+
+    def _check_order(self, packet: Packet) -> None:
+        if self.is_in_turn:
+            raise RequestError(f"`{packet.type}` came in an utterance; first send `audio-stop`")
+
+    def _start(self) -> list[Job]:
+        if self.is_in_turn:
+            return []
+        self.is_in_turn, form = True, self._format
+        source = {"kind": "audio", "rate": form.rate, "channels": form.channels}
+        # The client says where the utterance ends.
+        fields = {"input": source, "endpoint": None, "lattice": False} | self._options
+        if form.width == 2:
+            return [Start(fields)]
+        source["encoding"] = "auto"
+        return [Start(fields), _wav_header(form)]
+
+    def _info(self) -> bytes:
+        names = [model["name"] for model in self._offer.models if "audio" in model["inputs"]]
+        about = {
+            "attribution": {"name": "streamdp", "url": ""},
+            "installed": True,
+            "version": None,
+        }
+        models = [
+            about | {"name": name, "description": name, "languages": [self._offer.language]}
+            for name in (names if self._offer.models else [DEFAULT])
+        ]
+        program = about | {
+            "name": "streamdp",
+            "description": "Streaming speech to text",
+            "models": models,
+            "supports_transcript_streaming": True,
+        }
+        return encode("info", asr=[program])
+
+    def write(self, reports: list[Report]) -> list[bytes]:
+        events, language = [], self._offer.language
+        for report in reports:
+            if isinstance(report, Ready):
+                self._heard, self._shown = [], ""
+                events.append(encode("transcript-start", language=language))
+            elif isinstance(report, Partial):
+                events += self._chunk(shares(report.words))
+            elif isinstance(report, Final):
+                self._heard += shares(report.words)
+            elif isinstance(report, Done):
+                events += self._chunk([])
+                events.append(encode("transcript", text=self._shown, language=language))
+                events.append(encode("transcript-stop"))
+            elif isinstance(report, Failure):
+                # With no `transcript`: half of a command must not be carried out.
+                events += self._chunk([])
+                events.append(encode("error", text=report.message, code=report.code))
+        return events
+
+    def _chunk(self, guess: list[str]) -> list[bytes]:
+        """Each holds all the text so far, and replaces the one before."""
+        before, self._shown = self._shown, " ".join(self._heard + guess)
+        return [] if self._shown == before else [encode("transcript-chunk", text=self._shown)]
+
+
+def _parse(packet: Packet, defaults: Fields) -> Fields:
+    given = {name: value for name, value in packet.data.items() if value is not None}
+    try:
+        fields = msgspec.structs.asdict(defaults) | given
+        return msgspec.convert(fields, type(defaults), strict=False)
+    except msgspec.ValidationError as error:
+        raise RequestError(f"in `{packet.type}`: {error}".replace("$.", "")) from None
+
+
+def _wav_header(form: _Format) -> bytes:
+    """Of a stream of unknown length. It is how a stream takes samples of other widths."""
+    with io.BytesIO() as file:
+        with wave.open(file, "wb") as header:
+            header.setparams((form.channels, form.width, form.rate, 0, "NONE", ""))
+        return file.getvalue()
