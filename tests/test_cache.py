@@ -36,3 +36,17 @@ def test_what_is_still_used_is_kept(folder):
         cache.mark_used(entry)
     cache.remove_unused()
     assert files(folder) == {*OURS, *THEIRS}
+
+
+def test_the_command_shows_and_clears_only_what_is_ours(folder, streamdp):
+    status, out, _ = streamdp("cache", "info")
+    assert status == 0 and f"1 (1 MB) in {folder}\n" in out
+    assert streamdp("cache", "clear")[0] == 0
+    assert files(folder) == {*THEIRS}
+    assert streamdp("cache", "info")[1].count("0 (0 MB)") == 2
+
+
+def test_filling_a_cache_that_cannot_be_written_is_an_error(folder, streamdp, monkeypatch):
+    monkeypatch.setenv("STREAMDP_CACHE", str(folder / "notes.txt"))
+    status, _, err = streamdp("cache", "fill")
+    assert status == 1 and "STREAMDP_CACHE" in err

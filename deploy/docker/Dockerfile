@@ -1,7 +1,7 @@
 # From the root of the repository:  docker build -f deploy/docker/Dockerfile -t streamdp .
 FROM python:3.11-slim AS build
 RUN python -m venv /opt/streamdp
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml setup.py README.md LICENSE /source/
 COPY streamdp /source/streamdp
 COPY clients /source/clients
 RUN /opt/streamdp/bin/pip install --no-cache-dir /source
@@ -17,7 +17,7 @@ RUN useradd --system --uid 10001 streamdp && install -d -o streamdp /var/cache/s
 USER 10001
 
 # Compile the default model and the kernels now, so that containers start in seconds.
-RUN python -c "import streamdp; streamdp.Recognizer()"
+RUN streamdp cache fill
 
 EXPOSE 2700
 HEALTHCHECK CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:2700/healthz', timeout=5)"]

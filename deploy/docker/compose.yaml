@@ -11,7 +11,8 @@ x-daemon: &daemon
   # There is one worker for each of these. Daemons that share cores misjudge their room.
   cpus: ${DAEMON_CORES:-1}
   read_only: true
-  tmpfs: [/tmp]
+  # On disk, since uploads wait there.
+  volumes: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s

@@ -1,6 +1,6 @@
 #!/bin/sh
-# Numba ignores a cache that it cannot write to, so on a read-only file system the image's kernels
-# are copied to the temporary folder. Without one they are compiled in memory at every start.
+# On another model of CPU than the builder's, the kernels are compiled again. On a read-only file
+# system their cache is copied to the temporary folder, so that the workers can share that work.
 set -eu
 if [ ! -w "$NUMBA_CACHE_DIR" ]; then
     copy="${TMPDIR:-/tmp}/streamdp-kernels"

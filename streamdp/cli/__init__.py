@@ -4,6 +4,7 @@
 def main() -> None:
     """Nothing is imported before this runs, so that Ctrl-C is quiet from the start."""
     try:
+        _collect_less_garbage()
         from streamdp.cli.interrupts import plain_interrupts
 
         with plain_interrupts():
@@ -12,3 +13,12 @@ def main() -> None:
             run()
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+
+
+def _collect_less_garbage() -> None:
+    """Walking Numba's objects, as they are imported and at exit, took a quarter of a short run."""
+    import atexit
+    import gc
+
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

@@ -24,6 +24,7 @@ _MODULES = {
     "load": "load",
     "model": "model",
     "lattice": "lattice",
+    "cache": "cache",
 }
 """For each command. A module has a function `command`, or an `app` of several."""
 

@@ -33,5 +33,9 @@ EXAMPLES: dict[str, tuple[str, ...]] = {
     "lattice nbest": ("lattice nbest talk.slf --count 5",),
     "lattice confusion": ("lattice confusion talk.slf",),
     "lattice oracle": ("lattice oracle talk.slf --text recordings/text",),
+    "cache": ("cache info", "cache clear"),
+    "cache info": ("cache info",),
+    "cache fill": ("cache fill",),
+    "cache clear": ("cache clear",),
 }
 """By the words that name the command."""

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 console = Console(stderr=True, highlight=False, soft_wrap=True)
@@ -43,6 +42,8 @@ def reporting(
 
 @contextmanager
 def _bar() -> Iterator[Callable[[str, float | None], None]]:
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     # Results printed meanwhile must go above the bar, but only if they go to the terminal at all.
     on_screen = sys.stdout.isatty()

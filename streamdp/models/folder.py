@@ -6,12 +6,14 @@ import shutil
 import uuid
 import zlib
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamdp.errors import ModelError
+from streamdp.host import usable_cores
 from streamdp.kernels.compiling import frozen
 
 FORMAT = 1
@@ -20,6 +22,7 @@ _MAPPED_BYTES = 1 << 20
 """Smaller arrays are simply read, because each mapping holds a file descriptor."""
 DICTIONARIES = "*.dict"
 """Text for the user that may lie in a model folder. Opening the model never reads it."""
+_CHECKING_THREADS = 4
 _OWN_FILES = (MANIFEST, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 Arrays = Mapping[str, np.ndarray]
@@ -31,7 +34,10 @@ class ModelFolder:
     def __init__(self, path: str | Path) -> None:
         self.path = current_path(Path(path))
         self.manifest = self._read_manifest()
-        self._arrays = {name: self._map(name, crc) for name, crc in self.manifest["arrays"].items()}
+        checksums = self.manifest["arrays"]
+        with ThreadPoolExecutor(min(usable_cores(), _CHECKING_THREADS)) as pool:
+            found = {name: pool.submit(_checksum, self.path / f"{name}.npy") for name in checksums}
+        self._arrays = {name: self._map(name, crc, found[name]) for name, crc in checksums.items()}
 
     def arrays(self, group: str) -> dict[str, np.ndarray]:
         prefix = group + "."
@@ -63,10 +69,10 @@ class ModelFolder:
             raise self._damaged(MANIFEST, f"cannot be read ({error})") from None
         return manifest
 
-    def _map(self, name: str, checksum: int) -> np.ndarray:
+    def _map(self, name: str, checksum: int, found: Future[int]) -> np.ndarray:
         file = self.path / f"{name}.npy"
         try:
-            if _checksum(file) != checksum:
+            if found.result() != checksum:
                 raise self._damaged(file.name, "is cut short or has been changed")
             large = file.stat().st_size >= _MAPPED_BYTES
             return frozen(np.load(file, mmap_mode="r" if large else None, allow_pickle=False))

@@ -66,6 +66,7 @@ def second_pass(model: Model) -> None:
 def phone_search(model: Model) -> None:
     if "phones" in model.searches:
         _search_nothing(model, "phones")
+        model.network.labels(0)
         tokens = model.tokens
         channel = Channel.of(tokens, unit_table(len(tokens.names), tokens.blank))
         align(channel, [], np.zeros((1, len(tokens.names)), np.float32))

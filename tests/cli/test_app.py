@@ -56,7 +56,8 @@ def test_help_may_be_asked_for_as_a_command(streamdp):
 def test_an_example_is_a_command_line_that_parses(example):
     words = shlex.split(example)
     name = " ".join(words[:2]) if " ".join(words[:2]) in COMMANDS else words[0]
-    assert COMMANDS[name].make_context(name, words[len(name.split()) :]).params
+    context = COMMANDS[name].make_context(name, words[len(name.split()) :])
+    assert len(context.params) == len(COMMANDS[name].params)
 
 
 def interrupt(*_):

@@ -1,0 +1,79 @@
+"""Each test has a process of its own, since a kernel that is loaded stays loaded."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from streamdp import cache
+from streamdp.models.progress import silent
+from streamdp.recognition.warmup import open_warm
+from tests.support import ROOT
+
+LAUNCH = """
+import json
+from numba.core import event
+from streamdp.recognition.warmup import open_warm
+steps = []
+with event.install_recorder("numba:compile") as compiled:
+    open_warm(None, lambda step, share: steps.append(step))
+print(json.dumps([steps, len(compiled.buffer)]))
+"""
+STREAMS = """
+import json
+import streamdp
+from streamdp.audio.files import read_audio
+from streamdp.kernels.store import Store
+from streamdp.recognition.warmup import open_warm
+open_warm(None, lambda step, share: None, everything=True)
+late, load = [], Store.load_overload
+Store.load_overload = lambda self, *rest: late.append(self._kernel.__name__) or load(self, *rest)
+
+recognizer, clip = streamdp.Recognizer(), "tests/data/forward.flac"
+samples = read_audio(clip, 16000)
+grammar = "#JSGF V1.0; grammar g; public <a> = go forward ten meters | stop <a> now;"
+for fields in (
+    {"latency": "low", "revise": False, "nbest": 3, "lattice": True},
+    {"latency": "balanced", "phrases": ["ten meters", "zorblax"]},
+    {"latency": "accurate", "grammar": grammar},
+    {"grammar": ["go forward ten meters", "stop"], "rejection": 0.9},
+):
+    stream = recognizer.stream(rate=16000, **fields)
+    stream.feed(samples)
+    assert stream.finish()
+stream = recognizer.stream(kind="scores")
+stream.feed(recognizer.scores(clip))
+assert stream.finish()
+stream = recognizer.stream(kind="phones", alignments=True)
+stream.feed("G OW F AO R W ER D\\n")
+assert stream.finish()
+print(json.dumps(late))
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def full_cache():
+    open_warm(None, silent, everything=True)
+
+
+def run(script, **variables):
+    command = [sys.executable, "-c", script]
+    return json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | variables))
+
+
+def test_only_a_launch_that_lacks_a_kernel_says_so_and_a_child_compiles_it(tmp_path):
+    for kernel in cache.kernels():
+        if kernel.suffix == ".kernel" and not kernel.name.startswith("trace_back-"):
+            shutil.copy(kernel, tmp_path)
+    before = set(os.listdir(tmp_path))
+    steps, compiled_by_parent = run(LAUNCH, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (set(steps), compiled_by_parent) == ({"Compiling for this processor"}, 0)
+    assert {name.split("-")[0] for name in set(os.listdir(tmp_path)) - before} == {"trace_back"}
+    assert run(LAUNCH, NUMBA_CACHE_DIR=str(tmp_path)) == [[], 0]
+
+
+def test_no_kind_of_stream_needs_a_kernel_that_a_server_has_not_loaded():
+    assert run(STREAMS) == []
