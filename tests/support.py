@@ -37,4 +37,4 @@ def package(name):
 def _missing(what):
     if os.environ.get("STREAMDP_TEST_STRICT"):
         pytest.fail(f"needs {what}")
-    pytest.skip(f"needs {what}")
+    pytest.skip(f"needs {what}", allow_module_level=True)

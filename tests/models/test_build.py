@@ -5,6 +5,7 @@ import pytest
 
 from streamdp import ModelError, Recognizer, RequestError
 from streamdp.models.default import default_model
+from streamdp.models.packaged import TRIGRAM
 from streamdp.models.weights import LARGE_WORDS, SMALL_WORDS, for_vocabulary
 from streamdp.search.settings import Settings
 from tests.speech import finals, run, text
@@ -119,8 +120,9 @@ def test_weights_blend_between_small_and_large_vocabularies():
 
 def test_the_default_model_is_whole(recognizer):
     model = default_model()
-    assert model.folder.manifest["ngrams"][:2] == [72_547, 2_051_541]
-    assert len(set(model.network.language.tree.leaves["word"].tolist())) >= 72_544
+    counts = [72_547, 2_051_541] if TRIGRAM.package == "pocketsphinx" else [72_354, 2_334_667]
+    assert model.folder.manifest["ngrams"][:2] == counts
+    assert len(set(model.network.language.tree.leaves["word"].tolist())) >= counts[0] - 5
     assert model.pronouncer.lexicon.size > 125_000
     assert recognizer.transcribe(DATA / "numbers.flac").text == CLIPS["numbers"]
 

@@ -4,14 +4,13 @@ import json
 import shutil
 
 import numpy as np
-import pocketsphinx
 import pytest
 
 from streamdp import Partial, Recognizer
 from streamdp.errors import StreamdpError
 from streamdp.models.build import Recipe, build_model
 from tests.speech import RATE, clip, finals, joined, run, text
-from tests.support import CLIPS
+from tests.support import CLIPS, package
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +39,7 @@ def changed(folder, tmp_path, **settings):
 
 
 def test_words_and_times_agree_with_pocketsphinx(folder, sphinx):
-    decoder = pocketsphinx.Decoder(lm=str(folder / "lm.arpa"), loglevel="FATAL")
+    decoder = package("pocketsphinx").Decoder(lm=str(folder / "lm.arpa"), loglevel="FATAL")
     decoder.start_utt()
     decoder.process_raw(clip("weather").tobytes(), full_utt=True)
     decoder.end_utt()

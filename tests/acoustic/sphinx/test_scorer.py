@@ -1,7 +1,6 @@
 from functools import partial
 
 import numpy as np
-import pocketsphinx
 import pytest
 
 from streamdp.acoustic.sphinx.cepstra import Analyser, NoiseRemover
@@ -15,6 +14,7 @@ from streamdp.models import sphinx
 from streamdp.models.packaged import SPHINX_ENGLISH
 from tests.acoustic.sphinx.folders import write_model
 from tests.speech import clip
+from tests.support import package
 
 SAMPLES = (clip("meeting") + np.random.default_rng(0).normal(0, 40, len(clip("meeting")))).round()
 
@@ -22,7 +22,9 @@ SAMPLES = (clip("meeting") + np.random.default_rng(0).normal(0, 40, len(clip("me
 def logged_by_pocketsphinx(model, folder):
     """Its cepstra and its senone scores in nats."""
     logs = {"mfclogdir": str(folder), "senlogdir": str(folder), "compallsen": True}
-    decoder = pocketsphinx.Decoder(hmm=str(model), lm=None, dict=None, loglevel="FATAL", **logs)
+    decoder = package("pocketsphinx").Decoder(
+        hmm=str(model), lm=None, dict=None, loglevel="FATAL", **logs
+    )
     decoder.add_word("us", "AH S")
     decoder.add_keyphrase("us", "us")
     decoder.activate_search("us")

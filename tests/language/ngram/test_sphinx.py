@@ -1,21 +1,20 @@
 import math
 from random import Random
 
-import pocketsphinx
 import pytest
 
 from streamdp.errors import InputError
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.sphinx import parse_sphinx_lm, read_sphinx_lm
 from tests.language.ngram.arpa_files import arpa_text, entries_of, random_entries
-from tests.support import shared
+from tests.support import package, shared
 
 
 def converted(entries, folder):
     """By pocketsphinx's own writer."""
     (folder / "lm.arpa").write_text(arpa_text(entries))
-    model = pocketsphinx.NGramModel.readfile(str(folder / "lm.arpa"))
-    model.write(str(folder / "lm.bin"), pocketsphinx.NGramModel.str_to_type("bin"))
+    model = package("pocketsphinx").NGramModel.readfile(str(folder / "lm.arpa"))
+    model.write(str(folder / "lm.bin"), package("pocketsphinx").NGramModel.str_to_type("bin"))
     return folder / "lm.bin"
 
 
@@ -39,8 +38,12 @@ def test_a_toolkits_binary_equals_its_text():
 
 
 def test_the_english_trigram_agrees_with_pocketsphinx():
-    path = pocketsphinx.get_model_path("en-us/en-us.lm.bin")
-    ngrams, oracle, random = read_sphinx_lm(path), pocketsphinx.NGramModel.readfile(path), Random(0)
+    path = package("pocketsphinx").get_model_path("en-us/en-us.lm.bin")
+    ngrams, oracle, random = (
+        read_sphinx_lm(path),
+        package("pocketsphinx").NGramModel.readfile(path),
+        Random(0),
+    )
     assert [len(order.words) for order in ngrams.orders] == [72_547, 2_051_541, 1_669_625]
     for order in ngrams.orders:
         for at in random.sample(range(len(order.words)), 1000):
