@@ -86,6 +86,7 @@ class Form:
             raise LimitError(f"the file is over the limit of {limit}; compress it or split it")
 
     def _end_header(self) -> None:
+        self._count_text(len(self._value))
         if self._header.lower() == b"content-disposition":
             self._disposition = bytes(self._value)
         self._header.clear()
@@ -115,10 +116,13 @@ class Form:
             self._check_size(self._file_bytes)
             self._file.write(data)
             return
-        self._text_bytes += len(data)
+        self._count_text(len(data))
+        self._value += data
+
+    def _count_text(self, size: int) -> None:
+        self._text_bytes += size
         if self._text_bytes > MAX_TEXT_BYTES:
             raise LimitError(f"the form's fields are over the limit of {MAX_TEXT_BYTES // MIB} MiB")
-        self._value += data
 
     def _end_part(self) -> None:
         if self._name == _FILE and self._file:

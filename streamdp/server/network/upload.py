@@ -25,7 +25,7 @@ from streamdp.server.network.call import Call, OnEnd
 from streamdp.server.network.form import Form, Spool
 from streamdp.server.network.http import END_OF_BODY
 from streamdp.server.network.web import WebConnection
-from streamdp.server.protocols.jobs import Done, End, Failure, Job
+from streamdp.server.protocols.jobs import Command, Done, End, Failure
 from streamdp.server.protocols.openai.transcription import Transcription
 
 WARNINGS_HEADER = "Streamdp-Warnings"
@@ -126,9 +126,7 @@ class Upload(Call):
         except StreamdpError as error:
             self._on_loop(self.cut, error)
         except Exception:
-            log("upload failed", logging.ERROR, trace=True, stream=self._id)
-            fault = Fault("internal", f"the server failed; its log names stream {self._id}")
-            self._on_loop(self.cut, fault)
+            self._on_loop(self.cut, self._internal_fault())
         self._on_loop(self._shared.row.add, metrics.CPU_SECONDS, time.thread_time(), "input")
 
     def _submit_audio(self, file: Spool) -> None:
@@ -160,11 +158,11 @@ class Upload(Call):
         with contextlib.suppress(RuntimeError):  # The worker has stopped.
             self._loop.call_soon_threadsafe(action, *arguments)
 
-    def _submit(self, job: Job) -> None:
-        self._session.submit([job], len(job) if isinstance(job, bytes) else 0, time.monotonic())
+    def _submit(self, command: Command) -> None:
+        self._session.submit([command], 0, time.monotonic())
 
     def _submit_block(self, data: bytes) -> None:
-        self._submit(data)
+        self._session.submit(self._dialect.read(data), len(data), time.monotonic())
         if not self._session.inbox.is_full:
             self._has_room.set()
 
@@ -173,7 +171,7 @@ class Upload(Call):
             self._shared.row.add(metrics.WARNINGS, 1)
             log("stream warned", stream=self._id, code=notice.code)
         self._dialect.file_ended(seconds, notices)
-        self._submit(rest)
+        self._submit_block(rest)
         self._submit(End())
 
     # The way back.
@@ -199,8 +197,17 @@ class Upload(Call):
         return response
 
     def _send_document(self, made: asyncio.Future[Response]) -> None:
-        if self._on_end:
-            self._answer(made.result(), Done())
+        try:
+            response = made.result()
+        except Exception:
+            self.cut(self._internal_fault())
+        else:
+            if self._on_end:
+                self._answer(response, Done())
+
+    def _internal_fault(self) -> Fault:
+        log("upload failed", logging.ERROR, trace=True, stream=self._id)
+        return Fault("internal", f"the server failed; its log names stream {self._id}")
 
     def _answer(self, response: Response, outcome: Done | Failure) -> None:
         self._connection.begin_response(response)

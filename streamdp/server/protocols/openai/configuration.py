@@ -40,7 +40,7 @@ class _Transcription(Struct, frozen=True, omit_defaults=True):
 
 
 class _ServerVad(Struct, frozen=True, tag="server_vad"):
-    threshold: float = 0.5
+    threshold: Annotated[float, Meta(ge=0, le=1)] = 0.5
     prefix_padding_ms: _Milliseconds = 300
     silence_duration_ms: _Milliseconds = 500
 
