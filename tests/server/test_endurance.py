@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from tests.benchmarks import fuzz_protocols
 from tests.benchmarks.fuzz_messages import conversations, fuzz
 from tests.benchmarks.soak import churn, descriptors
 from tests.daemon import wait_for
@@ -21,6 +22,13 @@ def test_damaged_conversations_end_in_a_result_or_one_of_our_errors(daemon):
     outcomes, faults = fuzz(daemon, range(100))
     assert not faults
     assert outcomes["decoded"] and outcomes["bad_request"]
+
+
+@pytest.mark.parametrize("protocol", fuzz_protocols.PROTOCOLS)
+def test_damaged_requests_in_other_protocols_are_answered_too(daemon, protocol):
+    outcomes = fuzz_protocols.fuzz(daemon, protocol, range(40))
+    assert outcomes["decoded"] and outcomes["refused"]
+    assert '"level": "error"' not in daemon.log
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
