@@ -16,6 +16,9 @@ _QUIET_PEAK = 0.05
 """Below this, a flat top is more likely a step of a coarse encoding."""
 _TOP, _SHOULDER = 0.97, 0.85
 """Shares of the peak. A tone spends about as long above the first as between the two."""
+_FULL_SCALE = 0.9
+_HIGH, _TONE_HIGH_SHARE = 0.75, 0.55
+"""A tone is above this share of its peak for less than this share of the time."""
 
 
 class ClippingWatch:
@@ -45,12 +48,28 @@ def _is_clipped(samples: Samples) -> bool:
     peak = (high - low) / 2
     if peak < _QUIET_PEAK:
         return False
-    levels = np.abs(samples - (high + low) / 2)
-    on_top = levels > _TOP * peak
-    tops = np.count_nonzero(on_top)
-    if tops < _HEAVY_SHARE * len(samples):
+    levels = np.abs(samples - (high + low) / 2) / peak
+    return _has_flat_tops(levels) or (peak > _FULL_SCALE and _has_rippled_tops(levels))
+
+
+def _has_flat_tops(levels: Samples) -> bool:
+    """A square wave has no shoulders at all, and a high tone no three samples in a row on top."""
+    tops = _share(on_top := levels > _TOP)
+    if tops < _HEAVY_SHARE:
         return False
-    shoulders = np.count_nonzero(levels > _SHOULDER * peak) - tops
-    flats = np.count_nonzero(on_top[2:] & on_top[1:-1] & on_top[:-2])
-    # A square wave has no shoulders at all, and a high tone no three samples in a row on top.
-    return bool(len(samples) / 1000 < shoulders < tops / 1.5 and flats > tops / 10)
+    return 0.001 < _share(levels > _SHOULDER) - tops < tops / 1.5 and _in_a_row(on_top) > tops / 10
+
+
+def _has_rippled_tops(levels: Samples) -> bool:
+    """A lossy codec makes flat tops ripple, but they stay high for longer than a tone does."""
+    highs = _share(is_high := levels > _HIGH)
+    return _TONE_HIGH_SHARE < highs < 0.98 and _in_a_row(is_high) > highs / 2
+
+
+def _share(flags: np.ndarray) -> float:
+    return int(np.count_nonzero(flags)) / len(flags)
+
+
+def _in_a_row(flags: np.ndarray) -> float:
+    """The share of those that are set, and whose two neighbours are too."""
+    return _share(flags[2:] & flags[1:-1] & flags[:-2])

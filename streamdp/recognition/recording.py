@@ -1,7 +1,6 @@
 """A file as the input of a stream. What it holds is recognised by content."""
 
 import os
-import re
 import shutil
 import sys
 import tempfile
@@ -14,7 +13,6 @@ from typing import Any
 from streamdp.acoustic.phones.files import holds_phones, read_phones
 from streamdp.acoustic.scores.files import read_scores
 from streamdp.audio.files import AudioFile
-from streamdp.audio.signatures import likely_container
 from streamdp.errors import InputError
 from streamdp.events import Notice
 from streamdp.options import AudioInput, ScoresInput, flattened
@@ -64,7 +62,7 @@ def open_recording(path: str | Path, fields: Mapping[str, Any]) -> Iterator[Reco
             raise InputError(f"{path} is an .npz archive: save each matrix with numpy.save")
         if start.startswith(b"\x93NUMPY"):
             yield Recording({"input": {"kind": "scores", **scores}, **rest}, [read_scores(source)])
-        elif kind == "phones" or (not audio and _holds_phones(start, path)):
+        elif kind == "phones" or (not audio and holds_phones(start, path)):
             yield Recording({"input": {"kind": "phones"}, **rest}, read_phones(source, path))
         else:
             sound = stack.enter_context(AudioFile(source, **audio))
@@ -89,9 +87,3 @@ def open_channels(path: str | Path, fields: Mapping[str, Any]) -> Iterator[list[
             return
         each = ({**flattened(fields), "channel": number} for number in range(mixed.audio.channels))
         yield [stack.enter_context(open_recording(path, chosen)) for chosen in each]
-
-
-def _holds_phones(start: bytes, path: str | Path) -> bool:
-    """Also if some bytes are not text, so that the reader of phones can name their line."""
-    text = re.sub(rb"[^\t-\r -~]", b"?", start)
-    return holds_phones(start, path) or (not likely_container(start) and holds_phones(text, path))

@@ -7,7 +7,18 @@ from streamdp.audio.pcm import BLOCK_FRAMES
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError, RequestError
 from streamdp.options import AudioInput
-from tests.audio.recordings import RATE, joined, likeness, pieces, read, s16, speech, wav, written
+from tests.audio.recordings import (
+    RATE,
+    joined,
+    likeness,
+    muxed,
+    pieces,
+    read,
+    s16,
+    speech,
+    wav,
+    written,
+)
 
 
 @pytest.mark.parametrize(("rate", "channels"), [(16_000, 1), (8_000, 1), (44_100, 2), (48_000, 3)])
@@ -173,6 +184,11 @@ def test_heavy_clipping_gets_a_warning_even_if_the_level_was_lowered_after_it(ra
         return list(read(pieces(s16(level * loud.clip(-1, 1)).tobytes(), 640), rate=rate)[1])
 
     assert (codes(1), codes(1.5), codes(8), codes(50)) == ([], [], ["clipped"], ["clipped"])
+
+
+def test_heavy_clipping_is_noticed_after_a_lossy_codec():
+    data = muxed("mp3", "libmp3lame", [[(0, (20 * speech(44_100)).clip(-1, 1))]], 44_100)
+    assert list(read([data], encoding="auto")[1]) == ["clipped"]
 
 
 @pytest.mark.parametrize("rate", [8_000, 16_000, 48_000])

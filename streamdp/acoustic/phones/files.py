@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -50,15 +51,13 @@ def phone_line(segment: PhoneSegment) -> str:
 
 def _leading_text(start: bytes) -> str | None:
     """Stray bytes do not hide that it is text. The reader will name their line."""
-    for cut in range(4):  # The last character may be incomplete.
-        try:
-            text = to_utf8(start[: len(start) - cut], "").decode()
-        except StreamdpError:
-            continue
-        return text if "".join(text.split()).isprintable() else None
     text = start.decode(errors="replace")
-    mostly_text = 4 * text.count("\ufffd") < len(text) and "".join(text.split()).isprintable()
-    return text if mostly_text else None
+    for cut in range(4):  # The last character may be incomplete.
+        with suppress(StreamdpError):
+            text = to_utf8(start[: len(start) - cut], "").decode()
+            break
+    strays = sum(c == "\ufffd" or not (c.isprintable() or c.isspace()) for c in text)
+    return text if 4 * strays <= len(text) else None
 
 
 def _segments(lines: Iterable[str], name: str | Path) -> Iterator[list[PhoneSegment]]:
