@@ -56,6 +56,16 @@ def test_an_empty_token_variable_does_not_leave_the_door_open():
     assert_refused(serve(STREAMDP_TOKEN=""), "STREAMDP_TOKEN is empty")
 
 
+def test_the_ready_file_loses_an_old_address_and_nothing_else(tmp_path):
+    path = tmp_path / "ready"
+    path.write_text("my notes")
+    assert_refused(serve("--ready-file", path), "would overwrite")
+    assert path.read_text() == "my notes"
+    path.write_text("ws://127.0.0.1:1\n")
+    assert serve("--ready-file", path).returncode == 0
+    assert path.read_text() != "ws://127.0.0.1:1\n"
+
+
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

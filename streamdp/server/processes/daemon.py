@@ -5,6 +5,7 @@ import contextlib
 import errno
 import logging
 import os
+import re
 import signal
 import socket
 import threading
@@ -44,8 +45,7 @@ def serve(settings: Settings, reporting: Reporting, worker_module: str) -> None:
             wyoming = _listen(settings.wyoming_host, settings.wyoming_port, "--wyoming-port")
             listeners.append(stack.enter_context(wyoming))
             settings = msgspec.structs.replace(settings, wyoming_port=wyoming.getsockname()[1])
-        if settings.ready_file and Path(settings.ready_file).is_file():
-            _write_ready_file(settings, "")  # An earlier daemon's.
+        _clear_ready_file(settings)
         start_logging(settings)
         _warn_of_open_ports(settings, *listeners)
         _allow_many_descriptors()
@@ -158,6 +158,17 @@ def _announce(settings: Settings) -> None:
     log("ready", **addresses)
     _notify_systemd("READY=1")
     _write_ready_file(settings, addresses["address"] + "\n")
+
+
+def _clear_ready_file(settings: Settings) -> None:
+    """An earlier daemon's address must go. A file with anything else in it is someone's own."""
+    name = settings.ready_file
+    if not (name and os.path.isfile(name)):
+        return
+    with contextlib.suppress(OSError), open(name, "rb") as file:
+        if not re.fullmatch(rb"(wss?://\S+)?\s*", file.read(4096)):
+            raise RequestError(f"--ready-file would overwrite {name}; name a new or an empty file")
+    _write_ready_file(settings, "")
 
 
 def _write_ready_file(settings: Settings, text: str) -> None:
