@@ -7,9 +7,11 @@ import av
 import numpy as np
 import openai
 import pytest
+from websockets.datastructures import Headers
 
 from streamdp.events import Final, Word
 from streamdp.lattice import subtitles
+from streamdp.server.network.form import Form
 from streamdp.server.protocols.jobs import Done, Failure
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.transcription import Transcription
@@ -157,6 +159,7 @@ def test_keywords_and_the_prompt_become_phrases(client, hint):
         {"model": "gpt-transcribe", "languages": ["fr", "en"], "temperature": 0.2},
         {"model": "again", "language": "en-GB", "chunking_strategy": "auto"},
         {"model": "Systran/faster-whisper-small", "language": "", "prompt": ""},
+        {"keywords": ["John 3:16", "Smith, Jones, Lee", "a | b"]},
     ],
 )
 def test_ordinary_variations_are_taken_without_a_warning(client, fields):
@@ -211,7 +214,7 @@ def test_what_we_lack_is_an_error_in_openais_form(client, fields, status, parame
         (FORM_TYPE, form(b"").replace(b'"file"', b'"audio"'), "not `audio`"),
         (FORM_TYPE, form(b"").replace(b'"file"; filename="talk"', b"model"), "named `file`"),
         (FORM_TYPE, form(b"", file=b""), "one `file`"),
-        (FORM_TYPE, form(b"", prompt=b"\xff"), "UTF-8"),
+        (FORM_TYPE, form(b"", prompt=b"\x81"), "UTF-8"),
         (FORM_TYPE, form(b"", prompt=bytes(4 * MIB + 1)), "4 MiB"),
     ],
     ids=lambda value: str(value)[:20],
@@ -219,6 +222,14 @@ def test_what_we_lack_is_an_error_in_openais_form(client, fields, status, parame
 def test_a_form_that_cannot_be_read_is_refused_with_the_cause(daemon, kind, body, cause):
     status, _, answer = daemon.get(TRANSCRIPTIONS, {"Content-Type": kind}, "POST", body)
     assert status in (400, 413) and cause in json.loads(answer)["error"]["message"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_field_may_be_a_text_file_in_any_usual_encoding(encoding):
+    reader = Form(Headers({"Content-Type": FORM_TYPE}), MIB)
+    reader.feed(form(b"", prompt="Siobhán\r\nZoë".encode(encoding)))
+    reader.finish().close()
+    assert reader.fields == {"prompt": ["Siobhán\nZoë"]}
 
 
 def test_fields_may_follow_the_file_and_the_body_may_be_cut_anywhere(daemon):

@@ -10,10 +10,11 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from websockets.datastructures import Headers
 
-from streamdp.errors import LimitError, RequestError
+from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.options import MAX_PHRASES
 from streamdp.server.faults import ParameterError, overloaded
 from streamdp.server.settings import MAX_TEXT_BYTES, MIB
+from streamdp.textfile import to_utf8
 
 _FILE = "file"
 _MAX_PARTS = MAX_PHRASES + 100
@@ -128,11 +129,12 @@ class Form:
         if self._name == _FILE and self._file:
             self._file.seek(0)
             return
-        try:
-            self.fields.setdefault(self._name, []).append(self._value.decode("utf-8-sig"))
-        except UnicodeDecodeError:
-            name = self._name[:100]
-            raise ParameterError(name, f"`{name}` is not UTF-8 text") from None
+        name = self._name[:100]
+        try:  # curl fills a field from a file, which may be in any encoding.
+            text = to_utf8(bytes(self._value), f"`{name}`").decode()
+        except InputError as error:
+            raise ParameterError(name, str(error)) from None
+        self.fields.setdefault(self._name, []).append(text)
         self._value.clear()
 
     def _end(self) -> None:

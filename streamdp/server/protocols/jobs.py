@@ -1,6 +1,6 @@
 """What passes between a protocol and a session: jobs going in, and reports coming out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from msgspec import Struct
@@ -18,6 +18,11 @@ class Change(Struct):
     fields: Mapping[str, Any]
     number: int | None = None
     """Names it in the warning if it is refused. Without one, a refusal ends the stream."""
+
+
+def literal_phrases(texts: Iterable[str]) -> list[dict[str, str]] | None:
+    """Another protocol's names, as `phrases`. Plain strings would be read in our own syntax."""
+    return [{"text": text} for text in dict.fromkeys(map(str.strip, texts)) if text] or None
 
 
 class Flush(Struct):

@@ -21,6 +21,7 @@ from streamdp.server.protocols.jobs import (
     Report,
     SignOfLife,
     Start,
+    literal_phrases,
 )
 from streamdp.server.protocols.offer import DEFAULT, Offer
 from streamdp.server.protocols.packets import Packet, encode
@@ -81,8 +82,8 @@ class Wyoming:
         self._offer.check_language("language", [request.language])
         # The protocol ranks names above terms. The first spelling of a word is the one that counts.
         listed = [*(request.transcript_names or []), *(request.transcript_terms or [])]
-        phrases = list(dict.fromkeys(filter(str.strip, listed)))[:MAX_PHRASES]
-        self._options = {"model": self._offer.model(request.name), "phrases": phrases or None}
+        phrases = literal_phrases(listed[:MAX_PHRASES])
+        self._options = {"model": self._offer.model(request.name), "phrases": phrases}
         return []
 
     def _audio_start(self, packet: Packet) -> list[Job]:

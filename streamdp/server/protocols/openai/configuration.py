@@ -89,7 +89,7 @@ class Configuration(Struct, frozen=True):
             "lattice": False,
         }
 
-    def phrases(self) -> list[str] | None:
+    def phrases(self) -> list[dict[str, str]] | None:
         return phrases(self.transcription.prompt, self.transcription.keywords)
 
     def as_session(self, *, is_beta: bool) -> dict[str, Any]:

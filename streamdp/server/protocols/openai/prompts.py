@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from streamdp.errors import LimitError
+from streamdp.server.protocols.jobs import literal_phrases
 
 MAX_PROMPT_CHARACTERS = 50_000
 _MAX_TERM_WORDS = 4
@@ -20,11 +21,10 @@ _CONJUNCTION = re.compile(r"^(and|or)\s+")
 _AROUND = "\"'“”‘’()[]…—–-*"
 
 
-def phrases(prompt: str | None, keywords: Sequence[str] | None) -> list[str] | None:
+def phrases(prompt: str | None, keywords: Sequence[str] | None) -> list[dict[str, str]] | None:
     if len(prompt or "") > MAX_PROMPT_CHARACTERS:
         raise LimitError(f"`prompt` is over the limit of {MAX_PROMPT_CHARACTERS:,} characters")
-    found = [*(keyword.strip() for keyword in keywords or []), *_from_prompt(prompt or "")]
-    return list(dict.fromkeys(filter(None, found))) or None
+    return literal_phrases([*(keywords or []), *_from_prompt(prompt or "")])
 
 
 def _from_prompt(prompt: str) -> Iterator[str]:

@@ -58,7 +58,7 @@ class Realtime:
         self._id = new_id("sess")
         self._configuration = Configuration()
         self._options = self._configuration.fixed_options(offer)
-        self._phrases: list[str] | None = None
+        self._phrases = self._configuration.phrases()
         self._is_started = self._has_audio = False
         self._seconds = 0.0
         self._turns = Turns(is_beta=is_beta)
