@@ -32,7 +32,7 @@ CONTEXT = 480
 PADDING = 16
 """Frames of silence added at each end of a stream: the model misses words that have none."""
 
-_NO_TAP = -1
+NO_TAP = -1
 _FIRST_PHONE = 2
 """The columns before it are the blank and the word boundary."""
 
@@ -52,7 +52,7 @@ class Conformer:
         """A scorer for a new stream. With `block` (0 to 3), its scores are that block's output."""
         if block is not None and block not in range(BLOCKS):
             raise ModelError(f"the conformer has blocks 0 to {BLOCKS - 1}, and no block {block}")
-        return ConformerScorer(self, PRESETS[latency], _NO_TAP if block is None else block)
+        return ConformerScorer(self, PRESETS[latency], NO_TAP if block is None else block)
 
 
 def load(arrays: Mapping[str, np.ndarray], folder: Path) -> Conformer:
@@ -101,7 +101,9 @@ class ConformerScorer:
     def _features(self) -> Floats:
         position = (self._new + self._skipped) * FRAME_SAMPLES
         count = self._end - self._new
-        self.spectra = self._model.filterbank.features(self._samples, position, count)
+        self.spectra = self._model.filterbank.features(
+            self._samples, position, np.ones(count, np.float32)
+        )
         return self.spectra
 
     def _times(self) -> np.ndarray:
@@ -117,10 +119,10 @@ class ConformerScorer:
     def _score(self, features: Floats) -> Block:
         first, times = self._open, self._times()
         probabilities = np.zeros((len(times), self._model.label_count), np.float32)
-        tapped = np.empty((len(times), 0 if self._tap == _NO_TAP else WIDTH), np.float32)
+        tapped = np.empty((len(times), 0 if self._tap == NO_TAP else WIDTH), np.float32)
         place = self._new // LANES, first // LANES, self._end
         run(self._model.network, self._memory, features, *place, probabilities, self._tap, tapped)
-        scores = np.log(probabilities) if self._tap == _NO_TAP else tapped
+        scores = np.log(probabilities) if self._tap == NO_TAP else tapped
         speech = probabilities.argmax(axis=1) >= _FIRST_PHONE
         if not np.count_nonzero(speech):
             self._pause = scores[probabilities[:, 0].argmax()].copy()

@@ -140,12 +140,12 @@ def _typical(rows: Floats) -> Floats:
 def write_projection(corpus: Sequence[Utterance], phones: bool) -> None:
     """In place of the packaged one, which new template models get."""
     model, random = default_model(), np.random.default_rng(0)
-    assert isinstance(model.acoustic, Conformer)
+    network = Conformer(model.folder.arrays("acoustic"))
     if phones:
-        projection = fit_phones(model.acoustic, Cutter(model), corpus)
+        projection = fit_phones(network, Cutter(model), corpus)
     else:
         found = cut_words(Cutter(model), corpus).values()
         words = [_some(sayings, _SAYINGS, random) for sayings in found if len(sayings) > 1]
-        projection = fit_words(model.acoustic, words)
+        projection = fit_words(network, words)
     arrays: Any = {name: array.astype(np.float16) for name, array in projection._asdict().items()}
     np.savez(PROJECTIONS / f"{'phones' if phones else 'words'}.npz", **arrays)

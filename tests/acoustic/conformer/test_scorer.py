@@ -43,7 +43,7 @@ def test_the_spectra_agree_with_numpys_fourier_transform(model, arrays, speech):
     hiss = NOISE[np.arange(position, position + len(samples)) % NOISE_PERIOD]
     spectra = Twin(arrays, 0).spectra((samples + hiss).astype(float))
     expected = np.hstack((spectra[:-2:2], spectra[1:-1:2], spectra[2::2]))
-    found = model.filterbank.features(samples, position, 50)
+    found = model.filterbank.features(samples, position, np.ones(50, np.float32))
     np.testing.assert_allclose(found, expected, atol=5e-3)
 
 

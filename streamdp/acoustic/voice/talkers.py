@@ -1,0 +1,187 @@
+"""Follows who is talking, by level: the gain that they need, and voices that are behind them.
+
+Only a voice moves the gain, so hiss in a pause is never raised. A voice far below the talker's is
+*faint*. It may be their own trailing word, the next talker, or someone in the background, so at
+first it is in doubt. What marks the background is that it does not take turns: it ran into the
+talker's words, and is still sounding when they stop.
+
+Time is counted in the detector's chunks of 32 ms, and levels are in dBFS. A later chunk can change
+the gain and the verdict of those before it.
+"""
+
+import numpy as np
+
+from streamdp.acoustic.voice.detector import VOICED
+from streamdp.kernels.compiling import Longs, Records, inline
+
+TARGET, LOWEST, HIGHEST = -20.0, -36.0, -7.0
+"""The level of a talker's loud syllables after the gain, and the range in which the network is
+about as good. A step in the gain can cost a word, so there is none within that range."""
+MOST_GAIN = 65.0
+"""It brings the smallest steps of 16-bit samples to about the TARGET."""
+ATTACK, DECAY = 0.3, 0.06
+"""A talker's level rises by this share of a louder chunk's excess, or falls by these decibels."""
+FAINT = 14.0
+"""Decibels between two talkers. One talker is seldom so far below their own level for long."""
+FAR = 21.0
+"""A voice so many decibels down is raised even while it is in doubt, lest its start be lost."""
+CLEARLY_VOICED, ABOVE_FLOOR = 0.7, 6.0
+"""The probability and decibels that tell a voice from the detector's hangover in noise."""
+
+WORD, PHRASE = 10, 16
+"""Chunks that are enough to tell a level by, and that are more than a talker's trailing word."""
+TAIL = 5
+"""Faint chunks that are taken for the edge of the talker's word."""
+GAP, PAUSE, REST = 3, 6, 62
+"""Chunks without a voice that part two turns, two utterances and two stretches. REST outlasts the
+longest look-ahead, so a stretch's words are committed before it ends."""
+LEAD_IN = 16
+"""Chunks before a voice that belong to it: the detector can be late, and misses a soft start."""
+SETTLING = 48
+"""Chunks that a change of gain or verdict reaches back."""
+DOUBT = 38
+"""Chunks after the talker in which a faint voice is not speech: the default `endpoint`, the TAIL,
+and the longest wait for a live block."""
+BACKGROUND_LIMIT = 250
+"""Chunks after the talker at which the background is heard after all: nobody else is speaking."""
+
+HEARD, DOUBTFUL, BEHIND = range(3)
+OPEN = 1 << 50
+"""The end of a stretch that goes on."""
+
+CHUNK_RECORD = np.dtype(
+    [
+        *((name, "f4") for name in ("probability", "level", "gain")),
+        ("verdict", "i2"),
+        ("clear", "?"),
+    ],
+    align=True,
+)
+"""Kept in a ring. The gain is in decibels, and `clear` is a clear voice above the noise."""
+_VOICE = [("start", "i8"), ("chunks", "i8"), ("level", "f8")]
+_TALK = np.dtype(
+    [
+        ("talker", _VOICE),
+        ("faint", _VOICE),
+        ("gain", "f8"),
+        *((name, "i8") for name in ("now", "last_voice", "last_gap", "last_talk", "stretch")),
+        *((name, "?") for name in ("overlapped", "behind")),
+    ],
+    align=True,
+)
+
+
+def new_talk() -> Records:
+    """A stream's state. It begins in stretch 0, so the network hears its start in any case."""
+    talk = np.zeros(1, _TALK)
+    talk["now"] = talk["last_voice"] = talk["last_talk"] = -1
+    talk["talker"]["level"] = -np.inf
+    return talk
+
+
+@inline
+def follow(
+    talk: Records, chunks: Records, stretches: Longs, probability: float, level: float, floor: float
+) -> None:
+    """Add a chunk, as the detector describes it, to the ring of `chunks`.
+
+    `stretches` is a ring of the first chunk and the end of each stretch that has a voice.
+    """
+    before, chunk = chunks[talk.now % len(chunks)], chunks[(talk.now + 1) % len(chunks)]
+    chunk.probability, chunk.level = probability, level
+    chunk.clear = probability >= CLEARLY_VOICED and level > floor + ABOVE_FLOOR
+    chunk.gain, chunk.verdict = before.gain, before.verdict
+    talk.now += 1
+    silent, talker = talk.now - talk.last_voice, talk.talker
+    if probability < VOICED:
+        _hear_nothing(talk, chunks, stretches, silent)
+        return
+    if silent > REST:
+        talk.stretch += 1
+        stretch = stretches[talk.stretch % len(stretches)]
+        stretch[0], stretch[1] = talk.now - LEAD_IN, OPEN
+        _begin_turn(talk, chunks, talk.now - LEAD_IN, -np.inf)
+    if abs(level - talker.level) < FAINT:
+        talk.overlapped |= talk.faint.chunks >= WORD and silent <= GAP
+        _set_verdict(talk, chunks, talk.now - WORD if talk.behind else talk.last_talk, HEARD)
+        _hear_talker(talk, chunks, level)
+    elif probability >= CLEARLY_VOICED and level > talker.level:
+        talk.overlapped |= talker.chunks >= WORD and silent <= GAP
+        # Less than a word was no talker, but a breath or the soft start of this one.
+        start = talk.now - min(max(silent - 1, TAIL), LEAD_IN)
+        _begin_turn(talk, chunks, talker.start if talker.chunks < WORD else start, level)
+        _hear_talker(talk, chunks, level)
+    elif chunk.clear:
+        _hear_faint(talk, chunks, level)
+    talk.last_voice = talk.now
+
+
+@inline
+def _hear_nothing(talk: Records, chunks: Records, stretches: Longs, silent: int) -> None:
+    if silent == GAP:
+        talk.overlapped, talk.last_gap = False, talk.now
+    if silent == PAUSE and not talk.behind:
+        _set_verdict(talk, chunks, talk.last_talk, HEARD)
+    if silent == REST:
+        stretches[talk.stretch % len(stretches), 1] = talk.now
+
+
+@inline
+def _begin_turn(talk: Records, chunks: Records, start: int, level: float) -> None:
+    talk.talker.start, talk.talker.chunks, talk.talker.level = start, 0, level
+    _set_verdict(talk, chunks, start, HEARD)
+
+
+@inline
+def _hear_talker(talk: Records, chunks: Records, level: float) -> None:
+    talker = talk.talker
+    new, excess = talker.chunks < WORD, level - talker.level
+    talker.level += excess * (1.0 if new else ATTACK) if excess > 0 else -DECAY
+    gain = _gain_for(talker.level, 0.0 if new else talk.gain)
+    if new or gain != talk.gain:
+        _set_gain(talk, chunks, talker.start, gain)
+    elif talk.faint.chunks:
+        _set_gain(talk, chunks, talk.faint.start, gain)
+    talker.chunks += 1
+    talk.gain, talk.last_talk, talk.faint.chunks, talk.behind = gain, talk.now, 0, False
+
+
+@inline
+def _hear_faint(talk: Records, chunks: Records, level: float) -> None:
+    faint, since = talk.faint, talk.now - talk.last_talk
+    if since <= TAIL:
+        return
+    if not faint.chunks:
+        faint.start, faint.level = max(talk.last_talk + TAIL + 1, talk.now - WORD), level
+    faint.level, faint.chunks = max(faint.level, level), faint.chunks + 1
+    # A cough or an "uh-huh" does not put the one who was speaking into the background.
+    talk.behind |= talk.overlapped and talk.talker.chunks >= 2 * WORD and faint.chunks >= PHRASE
+    if talk.behind and since < BACKGROUND_LIMIT:
+        _set_verdict(talk, chunks, faint.start, BEHIND)
+        return
+    if faint.chunks >= (TAIL if talk.last_gap > talk.last_talk else PHRASE):
+        far = faint.level < talk.talker.level - FAR
+        present = chunks[talk.now % len(chunks)].gain
+        _set_gain(talk, chunks, faint.start, _gain_for(faint.level, present) if far else talk.gain)
+    _set_verdict(talk, chunks, faint.start, DOUBTFUL if since <= DOUBT else HEARD)
+    if since > DOUBT and faint.chunks >= WORD:
+        talk.overlapped = False
+        _begin_turn(talk, chunks, faint.start, faint.level)
+        _hear_talker(talk, chunks, level)
+
+
+@inline
+def _gain_for(level: float, present: float) -> float:
+    return present if LOWEST <= level + present <= HIGHEST else min(TARGET - level, MOST_GAIN)
+
+
+@inline
+def _set_gain(talk: Records, chunks: Records, since: int, gain: float) -> None:
+    for number in range(max(since, talk.now - SETTLING), talk.now + 1):
+        chunks[number % len(chunks)].gain = gain
+
+
+@inline
+def _set_verdict(talk: Records, chunks: Records, since: int, verdict: int) -> None:
+    for number in range(max(since, talk.now - SETTLING), talk.now + 1):
+        chunks[number % len(chunks)].verdict = verdict
