@@ -13,7 +13,12 @@ from streamdp.lattice.assemble import GAP, assemble
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 
 SILENT = {"!NULL", "!SENT_START", "!SENT_END", "!ENTER", "!EXIT", "<s>", "</s>", "<sil>", "<eps>"}
-"""Labels that are not words, unless they are quoted."""
+SILENT |= {
+    form.format(noise)
+    for form in ("[{}]", "++{}++")
+    for noise in ("SPEECH", "NOISE", "BREATH", "COUGH", "GARBAGE", "LAUGH", "SMACK", "UH", "UM")
+}
+"""Labels that are not words, unless they are quoted: HTK's marks, and Sphinx's fillers."""
 
 _SHORT_NAMES = {
     "UTTERANCE": "U",

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamdp.frames import Frames
 from streamdp.kernels.compiling import Flags, Longs, Records
+from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.network import Network
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.search.column import new_column
@@ -49,6 +50,7 @@ class BeamSearch(ABC):
 
     def _begin_in(self, state: int) -> None:
         open_segment(self.column, self.trace, state)
+        self.column.tally["first_boosted"] = len(self.network.language.tree.nodes)
 
     @property
     def full(self) -> bool:
@@ -129,20 +131,27 @@ class BeamSearch(ABC):
             return self.trace.boundaries["state"][first : self.trace.extent["boundaries"][0]].copy()
 
     def finish(self) -> Lattice:
-        may_end, language = self._may_end(), self.network.language
-        while (end := end_sentence(self.column, self.trace, language, self.limits, may_end)) < 0:
+        words = self.network.words
+        broken_off = len(words) - 1 if words[-1] == UNKNOWN else NO_WORD
+        rules = self.network.language, self.limits, self._may_end(), broken_off
+        while (end := end_sentence(self.column, self.trace, *rules)) < 0:
             self._make_room()
         return self._graph(end)
 
     def cut(self, earliest: int) -> Lattice | None:
         stable = shared_words(self.trace, self.column)
-        path = best_words(self.trace, int(self.column.active[0]["origin"]))
-        for end in path["target"][max(stable - 1, 0) :].tolist():
-            if self.trace.boundaries["frame"][end] >= earliest:
-                graph = self._graph(end)
-                self._begin_in(int(self.trace.boundaries["state"][end]))
-                return graph
+        ends = best_words(self.trace, int(self.column.active[0]["origin"]))["target"]
+        for index in range(max(stable - 1, 0), len(ends)):
+            if self.trace.boundaries["frame"][ends[index]] >= earliest:
+                return self.cut_after(index + 1)
         return None
+
+    def cut_after(self, words: int) -> Lattice:
+        """As `cut`, after so many of the words that the best path has left."""
+        end = int(best_words(self.trace, int(self.column.active[0]["origin"]))["target"][words - 1])
+        graph = self._graph(end)
+        self._begin_in(int(self.trace.boundaries["state"][end]))
+        return graph
 
     def _graph(self, end: int) -> Lattice:
         beam, weight = float(self.settings.graph_beam), self.limits.lm_weight

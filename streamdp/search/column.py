@@ -31,6 +31,8 @@ TALLY = np.dtype(
         ("active", "i8"),
         ("proposed", "i8"),
         ("best", "f8"),  # Among the proposed, with look-ahead.
+        ("anchor", "f8"),  # The best outside the boost's tree. The beam is measured from it.
+        ("first_boosted", "i8"),  # The root of that tree, whose nodes come after all others.
         ("overflow", "i8"),  # Set when something did not fit. The frame must then be redone.
     ]
 )
@@ -53,6 +55,7 @@ def new_column(capacity: int, old: Column | None = None) -> Column:
     """With room for `capacity` hypotheses, a power of two, and holding those of `old`."""
     active, proposed = np.zeros(capacity, TOKEN), np.zeros(capacity, TOKEN)
     tally = np.zeros(1, TALLY)
+    tally["first_boosted"] = np.iinfo(np.int32).max
     if old is not None:
         active[: len(old.active)], tally = old.active, old.tally
     slots, bins = np.zeros(2 * capacity, np.int32), np.zeros(_BINS, np.int32)
@@ -80,13 +83,17 @@ def probe(
 @inline
 def clear_proposals(column: Column) -> None:
     tally = column.tally[0]
-    tally.proposed, tally.best, tally.overflow = 0, -np.inf, 0
+    tally.proposed, tally.best, tally.anchor, tally.overflow = 0, -np.inf, -np.inf, 0
 
 
 @inline
 def threshold(column: Column, limits: Limits) -> float:
-    """What a proposal must beat, given those made so far."""
-    return column.tally[0].best - limits.beam
+    """What a proposal must beat, given those made so far.
+
+    A boosted word in progress does not raise it. Otherwise a long one, such as a telephone number,
+    would prune the ordinary words, and nothing would be left if it were never finished.
+    """
+    return column.tally[0].anchor - limits.beam
 
 
 @inline
@@ -109,8 +116,10 @@ def propose(column: Column, state: int, node: int, phase: int, score: float, out
     token = column.proposed[index]
     token.state, token.node, token.phase, token.slot = state, node, phase, slot
     token.score, token.outlook = score, outlook
-    if score + token.outlook > tally.best:
-        tally.best = score + token.outlook
+    if score + token.outlook > tally.anchor:
+        tally.best = max(tally.best, score + token.outlook)
+        if node < tally.first_boosted:
+            tally.anchor = score + token.outlook
     return index
 
 
@@ -180,12 +189,20 @@ def close_frame(column: Column, limits: Limits) -> None:
         if total == tally.best and not best_kept:
             column.active[0], best_kept = token, True
         elif total >= floor and total > -np.inf:
-            rank = int((tally.best - total) * scale)
+            rank = int(_behind(column, token) * scale)
             if rank < last_bin or (rank == last_bin and room > 0):
                 room -= rank == last_bin
                 column.active[kept] = token
                 kept += 1
     tally.active = kept
+
+
+@inline
+def _behind(column: Column, token: Records) -> float:
+    """Ordinary words are ranked among themselves, so that boosted ones cannot crowd them out."""
+    tally = column.tally[0]
+    leader = tally.anchor if token.node < tally.first_boosted else tally.best
+    return leader - (token.score + token.outlook)
 
 
 @inline
@@ -197,8 +214,9 @@ def _histogram(column: Column, floor: float, most: int) -> tuple[float, int, int
     for rank in range(_BINS):
         column.bins[rank] = 0
     for index in range(tally.proposed):
-        behind = tally.best - (column.proposed[index].score + column.proposed[index].outlook)
-        if behind <= width:
+        token = column.proposed[index]
+        behind = _behind(column, token)
+        if behind <= width and token.score + token.outlook >= floor:
             column.bins[int(behind * scale)] += 1
     column.bins[0] -= 1  # The best is kept apart.
     room = most - 1

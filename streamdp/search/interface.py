@@ -34,7 +34,9 @@ class Effort:
     census_seconds: float = 0.0
     graph_arcs: int = 0
     cpu: dict[str, float] = field(
-        default_factory=lambda: dict.fromkeys(("input", "acoustic", "search", "graph"), 0.0)
+        default_factory=lambda: dict.fromkeys(
+            ("input", "acoustic", "search", "revision", "graph"), 0.0
+        )
     )
 
 

@@ -75,9 +75,17 @@ def end_words(
 
 @kernel
 def end_sentence(
-    column: Column, trace: Trace, language: Language, limits: Limits, may_end: Flags
+    column: Column,
+    trace: Trace,
+    language: Language,
+    limits: Limits,
+    may_end: Flags,
+    broken_off: int,
 ) -> int:
-    """Lead the active hypotheses to one last boundary, and return it; -1 on overflow."""
+    """Lead the active hypotheses to one last boundary, and return it; -1 on overflow.
+
+    If all are in the middle of a word, that becomes the word `broken_off`, which may be NO_WORD.
+    """
     open_boundaries(trace)
     extent = trace.extent[0]
     for laxity in (COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD):
@@ -90,7 +98,7 @@ def end_sentence(
             elif not finished:
                 continue
             for leaf in range(low, high):
-                _end_path(column, trace, language, limits, token, leaf, laxity)
+                _end_path(column, trace, language, limits, token, leaf, laxity, broken_off)
         if column.tally[0].overflow or extent.boundaries > extent.first_boundary:
             break
     return -1 if column.tally[0].overflow else extent.first_boundary
@@ -105,12 +113,15 @@ def _end_path(
     token: Records,
     leaf: int,
     laxity: int,
+    broken_off: int,
 ) -> None:
     word, log_prob, score, state = NO_WORD, 0.0, token.score, token.state
     if leaf >= 0:
         word, log_prob, score, state = word_end(language, limits, token, leaf)
         if state == NO_STATE:
             return
+    elif token.node != ROOT:
+        word = broken_off
     final, forfeit = at_end(language, state)
     said_nothing = leaf < 0 and trace.boundaries[token.origin].depth == 0
     if final == -np.inf and (laxity != COMPLETE or said_nothing):

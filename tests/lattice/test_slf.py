@@ -178,9 +178,9 @@ def test_a_damaged_file_is_refused_or_gives_a_sound_graph(tmp_path):
 
 def test_a_lattice_from_sphinx4_is_read():
     graph = WordGraph.read(shared("formats/sphinx4/correct.slf"))
-    assert graph.text == "the green one right in the middle [SPEECH]"
+    assert graph.text == "the green one right in the middle"
     assert [(w.start, w.end) for w in graph.words[1:3]] == [(0.39, 0.66), (0.66, 0.78)]
-    assert graph.oracle("the green on right of the middle [speech]").errors == 0
+    assert graph.oracle("the green on right of the middle").errors == 0
 
 
 def test_a_lattice_from_pocketsphinx_has_its_words_at_their_times(tmp_path):

@@ -32,7 +32,7 @@ class Frame(NamedTuple):
 
 @inline
 def floor_of(column: Column, frame: Frame) -> float:
-    return column.tally[0].best - frame.beam
+    return column.tally[0].anchor - frame.beam
 
 
 @inline
