@@ -14,26 +14,21 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
 
 from streamdp.kernels.compiling import inline
-from streamdp.kernels.instructions import call, element, emit_prefetch, intrinsic, splat
+from streamdp.kernels.instructions import call, element, intrinsic, splat
 
 LANES = 16
-TILE = 6
-"""Rows that `multiply_tile` takes at once. Their sums fill three quarters of the registers."""
 ROUNDER = 1.5 * 2**23
 """Adding this to a float32 rounds it to an integer, which is left in the lowest bits."""
 
 Lanes = Any
 
-_I16, _I32 = ir.IntType(16), ir.IntType(32)
+_I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(_I32, LANES)
-_SHORTS = ir.VectorType(_I16, 2 * LANES)
 _PANEL = types.float32[:, ::1]
 _CACHE_LINE = 64
-_PREFETCH_BYTES = 4096
 
 
 class _LanesType(types.Type):
@@ -50,11 +45,6 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     memory = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     return memory[start : start + size].view(dtype).reshape(shape)
-
-
-def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
-    mask = ir.Constant(ir.VectorType(_I32, len(order)), list(order))
-    return builder.shuffle_vector(first, second, mask)
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -107,6 +97,25 @@ def maximum(_: Any, x: Any, y: Any) -> Any:
 @intrinsic
 def minimum(_: Any, x: Any, y: Any) -> Any:
     return _lanes(x, y), _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+
+
+def _across(name: str, *start: Any) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any) -> Any:
+        function = f"llvm.vector.reduce.{name}.v{LANES}f32"
+        return call(builder, function, ir.FloatType(), *start, x, fastmath=["nnan", "reassoc"])
+
+    return _lanewise(emit)
+
+
+@intrinsic
+def total_of(_: Any, x: Any) -> Any:
+    """The sum of the lanes."""
+    return types.float32(x), _across("fadd", ir.FloatType()(0))
+
+
+@intrinsic
+def greatest_of(_: Any, x: Any) -> Any:
+    return types.float32(x), _across("fmax")
 
 
 @intrinsic
@@ -190,7 +199,19 @@ def put(_: Any, panel: Any, channel: Any, value: Any) -> Any:
     return types.void(panel, types.intp, _lanes), generate
 
 
+@intrinsic
+def put_at(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Store LANES values from any offset into an array's flat data."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+
+    return types.void(array, types.intp, _lanes), generate
+
+
 def _panel(context: Any, builder: Any, data: Any, channels: Any) -> Any:
+    from numba.np.arrayobj import populate_array  # Slow to import, and needed only to compile.
+
     panel = context.make_array(_PANEL)(context, builder)
     populate_array(
         panel,
@@ -228,56 +249,3 @@ def at(_: Any, ring: Any, number: Any) -> Any:
         )
 
     return _PANEL(ring, types.intp), generate
-
-
-def _multiply_pairs(context: Any, builder: Any, a: Any, b: Any) -> Any:
-    """In each lane, a.low * b.low + a.high * b.high: int16 factors and an int32 sum."""
-    a, b = builder.bitcast(a, _SHORTS), builder.bitcast(b, _SHORTS)
-    if "+avx2" in context.codegen().magic_tuple()[2]:
-        half = ir.VectorType(_I32, LANES // 2)
-        low, high = (
-            call(
-                builder,
-                "llvm.x86.avx2.pmadd.wd",
-                half,
-                *(_shuffle(builder, x, x, part) for x in (a, b)),
-            )
-            for part in (range(LANES), range(LANES, 2 * LANES))
-        )
-        return _shuffle(builder, low, high, range(LANES))
-    lows, highs = (
-        builder.mul(*(builder.sext(_shuffle(builder, x, x, part), _INTS) for x in (a, b)))
-        for part in (range(0, 2 * LANES, 2), range(1, 2 * LANES, 2))
-    )
-    return builder.add(lows, highs)
-
-
-@intrinsic
-def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: Any) -> Any:
-    """Put the products of TILE rows of weights and a panel of pairs into `out`, from `row` on.
-
-    The rows are stored as int16 [len(pairs), TILE, 2], from `offset` into the flat `weights`.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        index = cgutils.intp_t
-        words = builder.bitcast(_address(context, builder, weights, *values[:2]), _I32.as_pointer())
-        count = builder.extract_value(
-            context.make_array(pairs)(context, builder, values[2]).shape, 0
-        )
-        sums = [cgutils.alloca_once_value(builder, _INTS(None)) for _ in range(TILE)]
-        with cgutils.for_range(builder, count) as loop:
-            word = builder.gep(words, [builder.mul(loop.index, index(TILE))])
-            # The weights are larger than a core's own cache, so ask for them well ahead.
-            emit_prefetch(builder, builder.gep(word, [index(_PREFETCH_BYTES // 4)]))
-            x = builder.load(_channel(context, builder, pairs, values[2], loop.index), align=4)
-            for number, total in enumerate(sums):
-                weight = splat(builder, builder.load(builder.gep(word, [index(number)])), LANES)
-                product = _multiply_pairs(context, builder, x, weight)
-                builder.store(builder.add(builder.load(total), product), total)
-        results = _channel(context, builder, out, *values[3:])
-        for number, total in enumerate(sums):
-            result = builder.sitofp(builder.load(total), _FLOATS)
-            builder.store(result, builder.gep(results, [index(number)]), align=4)
-
-    return types.void(weights, types.intp, pairs, out, types.intp), generate

@@ -9,8 +9,8 @@ import numba
 import numpy as np
 import pytest
 
-from streamdp.acoustic.conformer.layers import gate, gelu
 from streamdp.acoustic.conformer.linear import linear, pack_linears
+from streamdp.kernels.activations import gate, gelu
 from streamdp.kernels.lanes import LANES, exp2, get, put
 from tests.support import ROOT
 
@@ -61,6 +61,6 @@ def test_inputs_that_line_up_with_the_weights_do_not_overflow():
 
 def test_processors_without_avx2_get_the_same_products(tmp_path):
     test = "test_an_integer_layer_matches_floats_at_any_level"
-    check = f"from tests.acoustic.conformer.test_lanes import {test}; {test}((144, 576), 1)"
+    check = f"from tests.kernels.test_lanes import {test}; {test}((144, 576), 1)"
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", check], cwd=ROOT, env=os.environ | generic, check=True)

@@ -4,8 +4,6 @@ The architecture is that of Gulati et al. (2020), "Conformer: convolution-augmen
 speech recognition", with no positional encoding.
 """
 
-import math
-
 import numpy as np
 
 from streamdp.acoustic.conformer.linear import (
@@ -16,10 +14,10 @@ from streamdp.acoustic.conformer.linear import (
     round_to_pairs,
     standardise,
 )
+from streamdp.kernels.activations import gate
 from streamdp.kernels.compiling import Floats, inline, kernel
 from streamdp.kernels.lanes import (
     LANES,
-    TILE,
     Lanes,
     exp2,
     get,
@@ -27,11 +25,11 @@ from streamdp.kernels.lanes import (
     get_spread,
     maximum,
     minimum,
-    multiply_tile,
     put,
     scratch,
     spread,
 )
+from streamdp.kernels.products import TILE, multiply_tile
 
 WIDTH = 144
 HIDDEN = 576
@@ -40,23 +38,9 @@ HEAD = WIDTH // HEADS
 TAPS = 31
 MOST_KEYS = 768
 """The room that attention has on the stack."""
-LOG2_E = math.log2(math.e)
 
 _DOUBLE, _TRIPLE, _HALF = 2 * WIDTH, 3 * WIDTH, WIDTH // 2
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
-
-
-@inline
-def gate(x: Lanes, by: Lanes) -> Lanes:
-    """x * sigmoid(by). The limits keep squares of the result clear of slow denormal numbers."""
-    return x / (1 + exp2(minimum(maximum(by * -LOG2_E, -40), 40)))
-
-
-@inline
-def gelu(x: Lanes) -> Lanes:
-    """Within 1e-4 of x times the normal distribution function."""
-    square = minimum(x * x, 36)
-    return gate(x, x * (1.5950158 + square * (0.0740113 - square * 0.000703034)))
 
 
 @inline

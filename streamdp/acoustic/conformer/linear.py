@@ -13,17 +13,16 @@ from numpy.typing import NDArray
 
 from streamdp.kernels.compiling import Floats, Longs, inline, kernel
 from streamdp.kernels.lanes import (
-    TILE,
     Lanes,
     get,
     get_spread,
-    multiply_tile,
     pair,
     put,
     scratch,
     spread,
     sqrt,
 )
+from streamdp.kernels.products import TILE, multiply_tile
 
 LENGTH = 32000.0
 _NORM_EPSILON = 1e-5

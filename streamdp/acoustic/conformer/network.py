@@ -13,7 +13,6 @@ import numpy as np
 from streamdp.acoustic.conformer.layers import (
     HEAD,
     HEADS,
-    LOG2_E,
     MOST_KEYS,
     WIDTH,
     add_linear,
@@ -22,14 +21,13 @@ from streamdp.acoustic.conformer.layers import (
     exponentiate,
     feed_forward,
     gate_inputs,
-    gelu,
     project,
 )
 from streamdp.acoustic.conformer.linear import Linears, Shorts, linear, standardise
+from streamdp.kernels.activations import LOG2_E, gelu
 from streamdp.kernels.compiling import Floats, Ints, inline, kernel
 from streamdp.kernels.lanes import (
     LANES,
-    TILE,
     aligned_zeros,
     at,
     get,
@@ -38,6 +36,7 @@ from streamdp.kernels.lanes import (
     scratch,
     spread,
 )
+from streamdp.kernels.products import TILE
 
 BLOCKS = 4
 TOKENS = 192

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from streamdp.acoustic.conformer.layers import HEAD, HEADS, LOG2_E, WIDTH
+from streamdp.acoustic.conformer.layers import HEAD, HEADS, WIDTH
 from streamdp.acoustic.conformer.linear import LENGTH, pack_linears
 from streamdp.acoustic.conformer.network import BLOCKS, TOKENS, Network
+from streamdp.kernels.activations import LOG2_E
 from streamdp.kernels.compiling import Floats
 
 Layer = tuple[Floats, Floats]
