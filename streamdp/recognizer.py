@@ -12,12 +12,11 @@ from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.frames import Frames, score_whole
 from streamdp.kernels.compiling import Floats
-from streamdp.models.default import open_model
 from streamdp.models.progress import Progress, silent
 from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recognition.recording import open_recording
 from streamdp.recognition.stream import Stream
-from streamdp.recognition.warmup import load_usual_kernels
+from streamdp.recognition.warmup import open_warm
 from streamdp.vocabulary.files import with_files_read
 
 
@@ -52,8 +51,7 @@ class Recognizer:
     def __init__(
         self, model: str | Path | None = None, *, progress: Progress | None = None
     ) -> None:
-        self._model = open_model(model, progress or silent)
-        load_usual_kernels(self._model, progress or silent)
+        self._model = open_warm(model, progress or silent)
 
     @property
     def name(self) -> str:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernels.compiling import Floats, Ints, frozen, inline
+from streamdp.kernels.compiling import Floats, Ints, frozen, inline, kernel
 
 NO_STATE = -1
+_UNKNOWN_LOG_PROB = -14.0
 
 
 class Automaton(NamedTuple):
@@ -49,6 +50,11 @@ class LanguageModel:
             total += log_prob
         return total + float(self.automaton.final_log_prob[state])
 
+    def estimate(self, words: Sequence[str]) -> tuple[float, float]:
+        """An n-gram's log-probability of any words, and that of an ending after them."""
+        numbers = np.array([self.word_ids.get(word, -1) for word in words], np.int32)
+        return _estimate(self.automaton, int(self.start), numbers)
+
 
 @inline
 def lower_bound(keys: Ints, low: int, high: int, key: int) -> int:
@@ -76,6 +82,17 @@ def follow(lm: Automaton, state: int, word: int) -> tuple[float, int]:
         backed_off += lm.backoff_log_prob[state]
         state = lm.backoff_state[state]
     return -np.inf, NO_STATE
+
+
+@kernel
+def _estimate(lm: Automaton, start: int, words: Ints) -> tuple[float, float]:
+    state, total = start, 0.0
+    for word in words:
+        log_prob, state = follow(lm, state, word)
+        if state == NO_STATE:
+            log_prob, state = _UNKNOWN_LOG_PROB, max(lm.backoff_state[start], 0)
+        total += log_prob
+    return total, lm.final_log_prob[state]
 
 
 def pack(

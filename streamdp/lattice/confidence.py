@@ -22,14 +22,14 @@ def confidences(
 ) -> Doubles:
     """A logistic function of the first `FEATURES`; with no coefficients, the pooled posterior."""
     if not len(calibration):
-        return _pooled(lattice.arcs, posteriors, spoken_arcs(lattice, path))
+        return pooled_posteriors(lattice.arcs, posteriors, spoken_arcs(lattice, path))
     return logistic(features(lattice, posteriors, path)[:, : len(calibration)] @ calibration)
 
 
 def features(lattice: Lattice, posteriors: Doubles, path: Ints) -> Doubles:
     """A row of `FEATURES` for each word on the path."""
     spoken = spoken_arcs(lattice, path)
-    pooled = _pooled(lattice.arcs, posteriors, spoken)
+    pooled = pooled_posteriors(lattice.arcs, posteriors, spoken)
     odds = np.log((pooled + _DOUBT) / (1 - pooled + _DOUBT))
     misfit = np.log1p(np.maximum(-spoken["acoustic"], 0))
     padded = np.concatenate((odds[:1], odds, odds[-1:]))
@@ -45,7 +45,7 @@ def logistic(evidence: Doubles) -> Doubles:
 
 
 @allocating_kernel
-def _pooled(arcs: Records, posteriors: Doubles, spoken: Records) -> Doubles:
+def pooled_posteriors(arcs: Records, posteriors: Doubles, spoken: Records) -> Doubles:
     """For each of `spoken`, the same word wherever it overlaps half of the shorter of the two."""
     pooled = np.zeros(len(spoken))
     for index, word in enumerate(spoken):

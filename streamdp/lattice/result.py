@@ -1,7 +1,7 @@
 """Turns a search's word graph into the contents of a `Final`."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,17 @@ from streamdp.lattice.paths import best_path, posteriors
 from streamdp.lattice.prune import thin
 
 DECIMALS = 3
+
+
+class Spoken(Protocol):
+    @property
+    def word(self) -> str: ...
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def end(self) -> float: ...
 
 
 class Summary(NamedTuple):
@@ -33,11 +44,15 @@ def summarise(
     posterior_scale: float,
     beam: float,
     density: float,
+    confidence: Doubles | None = None,
 ) -> Summary:
-    """Prune the graph and describe it. Every alternative is a path of the graph returned."""
+    """Prune the graph and describe it. Every alternative is a path of the graph returned.
+
+    The best words' `confidence` is estimated from the graph, unless it is given.
+    """
     # Confidence comes from the whole graph: pruning can take all of a doubtful word's rivals.
     kept = thin(lattice, density, beam) if graph or nbest > 1 else lattice
-    return describe(lattice, kept, nbest, graph, calibration, posterior_scale)
+    return describe(lattice, kept, nbest, graph, calibration, posterior_scale, confidence)
 
 
 def describe(
@@ -47,11 +62,13 @@ def describe(
     graph: bool,
     calibration: Sequence[float],
     posterior_scale: float,
+    confidence: Doubles | None = None,
 ) -> Summary:
     """Words from `whole`; alternatives and graph from `kept`, a part with the same best path."""
     path = best_path(whole)
     spoken = spoken_arcs(whole, path)
-    confidence = confidences(whole, posteriors(whole, posterior_scale), path, calibration)
+    if confidence is None:
+        confidence = confidences(whole, posteriors(whole, posterior_scale), path, calibration)
     best = Alternative(" ".join(whole.spell(spoken)), float(whole.arcs["score"][path].sum()))
     alternatives = best_sentences(kept, nbest) if nbest > 1 else [best]
     return Summary(
@@ -91,7 +108,7 @@ def _rounded(values: Doubles, decimals: int) -> list[float]:
     return (values.round(decimals) + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
 
 
-def simple(words: Sequence[Word]) -> Lattice:
+def simple(words: Sequence[Spoken]) -> Lattice:
     """The graph of just this sentence."""
     if not words:
         return Lattice(np.zeros(2), np.array([(0, 1, NO_WORD, -1, 0, 0, 0, 0, 0)], ARC), [], 1.0)

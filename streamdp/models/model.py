@@ -2,7 +2,7 @@
 
 import json
 import os
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import msgspec
 from streamdp.errors import ModelError
 from streamdp.language.lexicon.pronouncer import Lexicon, Pronouncer
 from streamdp.language.tokens import Tokens
+from streamdp.models import revision
 from streamdp.models.costs import phone_search, takes_phones
 from streamdp.models.folder import MANIFEST, ModelFolder
 from streamdp.models.kinds import kind_module
@@ -18,6 +19,8 @@ from streamdp.models.parts import read_lm_arrays, read_network
 from streamdp.models.weights import checked, for_vocabulary
 from streamdp.search.chart import open_search
 from streamdp.search.settings import Settings
+
+_ENGLISH = ("the", "and", "you", "which"), ("one", "two", "three", "eight")
 
 
 class Model:
@@ -37,6 +40,7 @@ class Model:
         self.pronouncer = Pronouncer(Lexicon(**folder.arrays("lexicon")), self.tokens)
         second_pass = folder.arrays("second_pass")
         self.second_pass = read_lm_arrays(second_pass) if second_pass else None
+        self.reviser = revision.attach(folder, self.pronouncer, self.lm)
         backend = kind_module(self.kind).attach(folder, self.tokens)
         self.acoustic = backend.acoustic
         self.searches = dict(backend.searches)
@@ -44,6 +48,12 @@ class Model:
         if "scores" in self.searches and takes_phones(self.tokens):
             self.searches["phones"] = phone_search(folder, self.tokens)
         self.searches = {kind: partial(open_search, new) for kind, new in self.searches.items()}
+
+    @cached_property
+    def is_english(self) -> bool:
+        """As far as its words tell. Numbers and "I" are written by English rules."""
+        words = self.lm.word_ids
+        return any(all(word in words for word in some) for some in _ENGLISH)
 
     def settings_for(self, words: int) -> Settings:
         """For a stream whose grammar has this many words."""
@@ -63,6 +73,7 @@ class Model:
             "name": self.name,
             "inputs": list(self.searches),
             "acoustic": self.kind,
+            "revise": self.reviser is not None,
             "rate": self.acoustic.rate if self.acoustic else None,
             "frame_seconds": self.frame_seconds,
             "tokens": self.tokens.names,

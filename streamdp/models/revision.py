@@ -1,7 +1,28 @@
-"""The second pass's weights, as a model folder stores them."""
+"""A model's second pass: its weights, as a folder stores them, and where they come from."""
 
-from streamdp.models.folder import Arrays
+from streamdp.language.automaton import LanguageModel
+from streamdp.language.lexicon.pronouncer import Pronouncer
+from streamdp.models.folder import Arrays, ModelFolder
+from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONSHINE_TOKENS
+from streamdp.models.parts import read_word_array
+from streamdp.revision.reviser import Reviser
+
+
+def available() -> bool:
+    """The package that holds the weights has no wheel for some systems."""
+    return MOONSHINE_ENCODER.is_installed()
 
 
 def arrays() -> Arrays:
-    return {}
+    if not available():
+        return {}
+    from streamdp.revision.weights import convert
+
+    return convert(MOONSHINE_ENCODER.path(), MOONSHINE_DECODER.path(), MOONSHINE_TOKENS.path())
+
+
+def attach(folder: ModelFolder, pronouncer: Pronouncer, lm: LanguageModel) -> Reviser | None:
+    if not (weights := folder.arrays("revision")):
+        return None
+    domain = folder.arrays("domain")
+    return Reviser(weights, pronouncer, lm, read_word_array(domain["words"]) if domain else ())

@@ -1,5 +1,7 @@
 """Decides where a segment ends. It looks only at the frames, so the pace of input is no factor."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +14,11 @@ IDLE_SECONDS = 5.0
 MIN_FRAME_RATE = 10
 """A limit of so many seconds also allows this many frames a second: an untimed phone is one
 frame and counts as a whole second."""
+SHORT_PAUSE_SECONDS = 0.35
+"""Between the labels of two words. The second pass invents text if its audio ends inside a word."""
+_OVERDUE_SHARE = 0.6
+_LABEL_DELAY = 0.09
+"""A word's first label comes about this long after its sound begins."""
 _SLACK = 1e-6
 
 
@@ -28,6 +35,45 @@ class Break(NamedTuple):
     frames: int
     """How many of the new frames still belong to the segment."""
     cause: Literal["pause", "length", "idle"]
+
+
+class Timed(NamedTuple):
+    word: str
+    start: float
+    end: float
+
+
+class Lengths(NamedTuple):
+    """Of the stretches that the second pass wants, in seconds."""
+
+    shortest: float
+    longest: float
+
+
+def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[int, float] | None:
+    """Where to cut unbroken speech for the second pass: after how many words, and at what time.
+
+    That is the first real pause once the stretch is long enough, or else its widest gap.
+    """
+    if len(words) < 2 or now - words[0].start < lengths.shortest:
+        return None
+    earliest, is_overdue = (
+        words[0].start + lengths.shortest,
+        now - words[0].start >= lengths.longest,
+    )
+    if is_overdue:
+        earliest = min(words[0].start + lengths.shortest * _OVERDUE_SHARE, words[-2].end)
+    gaps = [
+        (after.start - before.end, count)
+        for count, (before, after) in enumerate(pairwise(words), 1)
+        if before.end >= earliest
+    ]
+    gap, count = max(gaps, default=(0.0, 0))
+    if gap < SHORT_PAUSE_SECONDS and not is_overdue:
+        return None
+    return count, words[count - 1].end + max(
+        0.0, min(gap - _LABEL_DELAY, (gap - _LABEL_DELAY) / 2 + 0.02)
+    )
 
 
 def next_break(

@@ -16,6 +16,7 @@ from streamdp.frames import AcousticModel, Block, Frames, Scorer
 from streamdp.kernels.compiling import Floats
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
+from streamdp.recognition.tape import Tape
 from streamdp.search.interface import Effort
 
 
@@ -65,6 +66,12 @@ class AudioSource:
         """When the scorer's input began: a flush starts a new one."""
         self._fed = 0
         """The samples that the scorer has had."""
+        self._tape: Tape | None = None
+
+    def record(self) -> Tape:
+        """Keep the samples from now on, until the tape is told to forget them."""
+        self._tape = Tape(self._model.rate)
+        return self._tape
 
     @property
     def wanted_seconds(self) -> float:
@@ -109,6 +116,8 @@ class AudioSource:
         for samples in pieces:
             if len(samples):
                 self._scorer = self._scorer or self._model.scorer(self._latency)
+                if self._tape:
+                    self._tape.add(round(self._origin * self._model.rate) + self._fed, samples)
                 self._fed += len(samples)
                 yield from self._placed(self._scorer.feed(samples))
 

@@ -59,8 +59,8 @@ def acoustic_model(model: Model) -> None:
 
 
 def second_pass(model: Model) -> None:
-    if (reviser := getattr(model, "reviser", None)) is not None:
-        reviser.warm_up()
+    if model.reviser is not None:
+        model.reviser.warm_up()
 
 
 def phone_search(model: Model) -> None:

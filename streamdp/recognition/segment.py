@@ -1,20 +1,20 @@
-"""One segment of a stream: its search, and its results in seconds."""
+"""One run of the search, from a pause or a cut to the next, and its results in seconds."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
-from streamdp.events import Parse, Word
+from streamdp.events import Edit
 from streamdp.frames import Frames
-from streamdp.kernels.compiling import Doubles
+from streamdp.kernels.compiling import Doubles, Ints
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
-from streamdp.lattice.result import Summary, simple, summarise
-from streamdp.options import StreamOptions
-from streamdp.recognition.endpoint import MIN_FRAME_RATE, SoFar
+from streamdp.lattice.result import simple
+from streamdp.recognition.endpoint import MIN_FRAME_RATE, SoFar, Timed
+from streamdp.search.beam import BeamSearch
 from streamdp.search.interface import Aligner, Effort, Search
 from streamdp.vocabulary.choice import Vocabulary
 
@@ -25,29 +25,38 @@ SECOND_PASS_DENSITY = 60.0
 NO_FRAMES = Frames(np.zeros((0, 0), np.float32), np.zeros((0, 2)), np.zeros(0, np.bool_))
 
 
-class Result(NamedTuple):
-    summary: Summary
-    tags: list[str] | None
-    parse: Parse | None
+class Stretch(NamedTuple):
+    """What the search made of some input."""
+
+    lattice: Lattice
+    vocabulary: Vocabulary
+    start: float
     end: float
+    whole: bool
+    """False if a cut began or ended it."""
+    frames: Frames = NO_FRAMES
+    """If the segment kept them all."""
+    align: Callable[[Ints], list[list[Edit]]] | None = None
+    """From some arcs' `pronunciation` to their alignments, until the search begins again."""
 
 
 class Segment:
-    """Holds a search that has just begun. Times given out have the stream's `offset` added."""
+    """Holds a search that has just begun. Its times count from the start of the input."""
 
     def __init__(
         self,
         search: Search,
         vocabulary: Vocabulary,
-        options: StreamOptions,
         start: float,
+        keeps_all: bool,
         continued: bool = False,
+        last_speech: float = -np.inf,
     ) -> None:
-        self.search, self.vocabulary, self._options = search, vocabulary, options
-        self.start = start
+        self.search, self.vocabulary, self.start = search, vocabulary, start
+        self._keeps_all = keeps_all
         self._continued = continued
         """Whether it began at a cut, in the middle of a sentence."""
-        self._last_speech = -np.inf
+        self.last_speech = last_speech
         self._times: Doubles = np.zeros((0, 2))
         self._kept: list[Frames] = []
         self._first_kept = 0
@@ -58,11 +67,11 @@ class Segment:
 
     @property
     def has_speech(self) -> bool:
-        return self._last_speech > -np.inf
+        return self.last_speech > -np.inf
 
     @property
     def so_far(self) -> SoFar:
-        return SoFar(self.start, len(self._times), self._last_speech)
+        return SoFar(self.start, len(self._times), self.last_speech)
 
     @property
     def kept(self) -> Frames:
@@ -74,75 +83,60 @@ class Segment:
         frames = frames[: len(active)]
         self._times = np.concatenate((self._times, frames.times))
         if len(speech := frames.speech.nonzero()[0]):
-            self._last_speech = float(frames.times[speech[-1], 1])
+            self.last_speech = float(frames.times[speech[-1], 1])
         self._kept.append(frames)
-        needed = 0 if self._options.alignments else self._frame_before_end(KEPT_SECONDS)
+        needed = 0 if self._keeps_all else self._frame_before_end(KEPT_SECONDS)
         while self._first_kept + len(self._kept[0]) < needed:
             self._first_kept += len(self._kept.pop(0))
         return active
 
-    def guess(self, tail: Frames, heard: float) -> tuple[list[Word], int]:
-        """The words so far and how many are stable. `heard` is the length of the input."""
+    def guess(self, tail: Frames, heard: float) -> tuple[list[Timed], int]:
+        """The words so far, and how many all hypotheses share. `heard` is the input's length."""
         guess = self.search.partial(tail)
         if not guess.words:
             return [], 0
         names, first, after = zip(*guess.words, strict=True)
         times = np.concatenate((self._times, tail.times))
         starts, ends = self._seconds(times, np.array(first), np.array(after), heard)
-        spelt = self.vocabulary.respell(list(names))
-        words = list(map(Word, spelt, starts.round(3).tolist(), ends.round(3).tolist()))
-        return words, self.vocabulary.promised(list(names[: guess.stable]))
+        return list(map(Timed, names, starts.tolist(), ends.tolist())), guess.stable
 
-    def finish(self, end: float) -> Result:
-        return self._result(self.search.finish(), end, whole=not self._continued)
+    def finish(self, end: float) -> Stretch:
+        return self._stretch(self.search.finish(), end, whole=not self._continued)
 
-    def cut(self, within: float | None) -> tuple[Result, Frames] | None:
+    def cut(self, within: float | None) -> tuple[Stretch, Frames] | None:
         """As `Search.cut`, `within` seconds of the end. It gives back the kept frames after it."""
         lattice = self.search.cut(0 if within is None else self._frame_before_end(within))
-        if lattice is None:
-            return None
-        used = int(lattice.times[-1])
-        end = float(self._times[used, 0]) if used < len(self._times) else self.end
-        rest = self.kept[max(0, used - self._first_kept) :]
-        return self._result(lattice, max(end, self.start), whole=False), rest
+        return None if lattice is None else self._divided(lattice, None)
 
-    def nothing(self) -> Result:
-        """A result that settles none of the segment."""
-        lattice = dataclasses.replace(
-            simple([]), times=np.full(2, self.start + self._options.offset)
-        )
-        return Result(self._summarise(lattice), None, None, self.start)
+    def cut_after(self, words: int, end: float) -> tuple[Stretch, Frames]:
+        """The same after some words of the best path, whether they are stable or not."""
+        assert isinstance(self.search, BeamSearch)
+        return self._divided(self.search.cut_after(words), end)
+
+    def _divided(self, lattice: Lattice, end: float | None) -> tuple[Stretch, Frames]:
+        used = int(lattice.times[-1])
+        if end is None:
+            end = float(self._times[used, 0]) if used < len(self._times) else self.end
+        stretch = self._stretch(lattice, max(end, self.start), whole=False)
+        rest = self.kept[max(0, used - self._first_kept) :]
+        return stretch._replace(frames=stretch.frames[:used]), rest
 
     def _frame_before_end(self, seconds: float) -> int:
         by_time = int(self._times[:, 0].searchsorted(self.end - seconds))
         return min(by_time, len(self._times) - int(seconds * MIN_FRAME_RATE))
 
-    def _result(self, found: Lattice, end: float, whole: bool) -> Result:
+    def _stretch(self, found: Lattice, end: float, whole: bool) -> Stretch:
         lattice = self._in_seconds(found, end)
         if self.vocabulary.second_pass is not None:
             lattice = thin(lattice, SECOND_PASS_DENSITY)
             lattice = rescore(lattice, self.vocabulary.second_pass)
-        summary = self._summarise(self.vocabulary.review(lattice, whole))
-        if self._options.alignments and isinstance(self.search, Aligner):
-            numbers = summary.best_arcs["pronunciation"]
-            edits = iter(self.search.align(self.kept, found, found.arcs[numbers[numbers >= 0]]))
-            for index in np.flatnonzero(numbers >= 0):
-                word = summary.words[index]
-                summary.words[index] = msgspec.structs.replace(word, alignment=next(edits))
-        tags, parse = self.vocabulary.explain([word.word for word in summary.words])
-        return Result(summary, tags, parse, end)
-
-    def _summarise(self, lattice: Lattice) -> Summary:
-        settings = self.vocabulary.settings
-        return summarise(
-            lattice,
-            nbest=self._options.nbest,
-            graph=self._options.lattice,
-            calibration=settings.calibration,
-            posterior_scale=settings.posterior_scale,
-            beam=settings.graph_beam,
-            density=settings.graph_density,
-        )
+        frames, search = self.kept if self._keeps_all else NO_FRAMES, self.search
+        stretch = Stretch(lattice, self.vocabulary, self.start, end, whole, frames)
+        if isinstance(search, Aligner):
+            return stretch._replace(
+                align=lambda arcs: search.align(frames, found, found.arcs[arcs])
+            )
+        return stretch
 
     def _in_seconds(self, lattice: Lattice, end: float) -> Lattice:
         """Each arc's `pronunciation` becomes its number in `lattice`, to find it again by."""
@@ -152,12 +146,15 @@ class Segment:
         arcs["pronunciation"] = np.arange(len(arcs))
         nodes = times[lattice.times.astype(np.intp), 0].clip(self.start, end)
         nodes[0], nodes[-1] = self.start, end
-        return dataclasses.replace(lattice, times=nodes + self._options.offset, arcs=arcs)
+        return dataclasses.replace(lattice, times=nodes, arcs=arcs)
 
     def _seconds(self, times: Doubles, first: Doubles, after: Doubles, end: float) -> Doubles:
         """Starts and ends of spans of frames, clipped because padding lies outside the segment."""
         starts = times[np.minimum(first, len(times) - 1).astype(np.intp), 0]
         ends = np.where(after > first, times[after.astype(np.intp) - 1, 1], starts)
-        return (
-            np.array((starts, ends)).clip(self.start, max(end, self.start)) + self._options.offset
-        )
+        return np.array((starts, ends)).clip(self.start, max(end, self.start))
+
+
+def nothing(vocabulary: Vocabulary, at: float) -> Stretch:
+    """A stretch of no length and no words."""
+    return Stretch(dataclasses.replace(simple([]), times=np.full(2, at)), vocabulary, at, at, False)

@@ -1,23 +1,26 @@
-"""Blocks of frames in, events out: the life of a stream's segments."""
+"""Blocks of frames in, stretches out: runs the search, and ends it at pauses and length limits."""
 
+import math
 import time
 from collections import deque
+from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from streamdp.events import Activity, Checkpoint, Event, Final, Partial, Reason
+from streamdp.events import Activity, Event, Reason
 from streamdp.frames import Block, Frames
 from streamdp.options import StreamOptions
-from streamdp.recognition.endpoint import Break, next_break
+from streamdp.recognition.endpoint import Break, Lengths, next_break, short_pause
 from streamdp.recognition.inputs import Source
-from streamdp.recognition.segment import NO_FRAMES, Result, Segment
-from streamdp.search.interface import Effort, SearchFactory
+from streamdp.recognition.results import Results
+from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch
+from streamdp.search.interface import Effort, Search, SearchFactory
 from streamdp.vocabulary.choice import Vocabulary
 
 CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""
-ONSET_SECONDS = 1.0
-"""A checkpoint leaves this much silence unsettled, since a word begins before its label."""
+LONG_PAUSE_SECONDS = 1.0
+"""If `endpoint` is longer than this, the second pass does not wait for it."""
 MAX_WORD_BEAM_FACTOR = 1.5
 """The word beam follows a stream's `beam` only this far. `max_active` does not bound word ends, and
 each enters a copy of the tree: without a limit, one stream could hold a worker for many seconds."""
@@ -33,13 +36,14 @@ class Segmenter:
         options: StreamOptions,
         source: Source,
         effort: Effort,
+        results: Results,
     ) -> None:
         self._new_search, self._options = new_search, options
-        self._source, self._effort = source, effort
-        self.events: list[Event] = []
+        self._source, self._effort, self._results = source, effort, results
         self._segment = self._with_new_search(vocabulary, options.lead_in)
-        self._number = 0
-        self._shown = ("", 0)
+        self._final_start: float | None = None
+        """Where the next final begins, if the search has been cut since."""
+        self._last_speech = -math.inf
         self._tail = NO_FRAMES
         self._used_early = 0
         """Frames still to be committed that an earlier segment took while they were provisional."""
@@ -47,7 +51,8 @@ class Segmenter:
 
     @property
     def in_speech(self) -> bool:
-        return self._segment.has_speech or bool(self._tail.speech.any())
+        is_heard = self._segment.has_speech or bool(self._tail.speech.any())
+        return is_heard or self._results.owes_final
 
     def update(self, vocabulary: Vocabulary) -> None:
         """Use `vocabulary` for the segments whose speech begins after the input so far."""
@@ -56,7 +61,8 @@ class Segmenter:
             self._updates.pop()
         self._updates.append((now, vocabulary))
 
-    def advance(self, block: Block, partials: bool) -> None:
+    def advance(self, block: Block, partials: bool) -> Iterator[None]:
+        """Take a block at once. The steps that it returns are the work that is left."""
         if self._options.lead_in:
             context = int(block.frames.times[:, 1].searchsorted(self._options.lead_in + 1e-6))
             block = Block(block.frames[context:], max(0, block.committed - context))
@@ -75,19 +81,32 @@ class Segmenter:
             again = self._break(found)
             frames, committed = again + frames, len(again) + committed
         self._tail = frames
-        if partials and self._options.partials:
+        has_ended = self._final_start is None and self._results.is_due(self._quiet_seconds)
+        if self._results.lengths and not self._segment.vocabulary.grammar:
+            self._cut_at_short_pause(self._results.lengths)
+        partials = partials and self._options.partials
+        if partials and not has_ended:
+            self._show_partial()
+        return self._rest(partials) if self._results.is_due(self._quiet_seconds) else iter(())
+
+    def _rest(self, partials: bool) -> Iterator[None]:
+        yield
+        yield from self._results.work(self._quiet_seconds)
+        if partials:
             self._show_partial()
 
-    def end_segment(self, reason: Reason) -> None:
+    @property
+    def _quiet_seconds(self) -> float:
+        return 0.0 if self._tail.speech.any() else self._segment.end - self._last_speech
+
+    def end_segment(self, reason: Reason) -> Iterator[None]:
         """After the source has committed everything."""
         self._used_early, self._tail = 0, NO_FRAMES
         self._finish(max(self._source.seconds, self._segment.start), reason)
+        return self._results.work(math.inf)
 
     def settle_stable_words(self) -> None:
-        segment = self._segment
-        _, stable = segment.guess(NO_FRAMES, self._source.seconds)
-        cut = segment.cut(None) if stable else None
-        self._emit(cut[0] if cut else segment.nothing(), "shutdown")
+        self._results.hand_over(self._segment)
 
     def _with_new_search(self, vocabulary: Vocabulary, start: float) -> Segment:
         settings, options = vocabulary.settings, self._options
@@ -98,7 +117,13 @@ class Segmenter:
             word_beam=settings.word_beam * min(beam / settings.beam, MAX_WORD_BEAM_FACTOR),
             max_active=options.max_active or settings.max_active,
         )
-        return Segment(self._new_search(vocabulary.network, settings), vocabulary, options, start)
+        return self._begun(self._new_search(vocabulary.network, settings), vocabulary, start)
+
+    def _begun(
+        self, search: Search, vocabulary: Vocabulary, start: float, continued: bool = False
+    ) -> Segment:
+        keeps_all = self._options.alignments or self._results.lengths is not None
+        return Segment(search, vocabulary, start, keeps_all, continued)
 
     def _apply_updates(self, frames: Frames) -> None:
         if not self._updates or self._segment.has_speech or not len(frames):
@@ -124,76 +149,84 @@ class Segmenter:
         self._effort.cpu["search"] += time.thread_time() - began
         self._effort.frames += len(active)
         self._effort.states += sum(active)
+        self._last_speech = max(self._last_speech, self._segment.last_speech)
         if self._options.activity:
-            self.events.append(Activity(self._outside(self._segment.end), active))
+            self._results.events.append(Activity(self._results.outside(self._segment.end), active))
         return len(active)
 
     def _break(self, found: Break) -> Frames:
         """End the segment, and return its last frames if they belong to the next one."""
         segment = self._segment
         if found.cause == "length" and (cut := segment.cut(CUT_SECONDS)):
-            result, again = cut
-            self._emit(result, "length")
-            self._segment = Segment(
-                segment.search, segment.vocabulary, self._options, result.end, continued=True
-            )
-            return again
+            self._go_on_from(cut[0], "length")
+            return cut[1]
         end = max(min(segment.end, self._source.seconds), segment.start)
         self._finish(end, "length" if found.cause == "length" else "pause")
         return NO_FRAMES
 
+    def _cut_at_short_pause(self, lengths: Lengths) -> None:
+        """Let the second pass have the words so far, although their segment goes on."""
+        segment, began = self._segment, time.thread_time()
+        if segment.last_speech <= segment.start:
+            return
+        reason: Reason | None = None
+        start = segment.start if self._final_start is None else self._final_start
+        if segment.end + lengths.longest - start > segment.vocabulary.settings.segment_seconds:
+            reason = "length"
+        if segment.end - segment.last_speech >= LONG_PAUSE_SECONDS:
+            stretch, again = segment.finish(min(segment.end, self._source.seconds)), NO_FRAMES
+            segment.search.begin()
+        elif segment.end - segment.start >= lengths.shortest and (
+            found := short_pause(segment.guess(NO_FRAMES, segment.end)[0], segment.end, lengths)
+        ):
+            stretch, again = segment.cut_after(*found)
+        else:
+            return
+        self._go_on_from(stretch, reason)
+        self._final_start = None if reason else start
+        if len(again):
+            self._segment.commit(again, Effort())
+        self._segment.last_speech = segment.last_speech
+        self._effort.cpu["search"] += time.thread_time() - began
+
+    def _go_on_from(self, stretch: Stretch, reason: Reason | None) -> None:
+        """After a cut, in the middle of a sentence."""
+        self._results.add(stretch, reason)
+        self._final_start = None
+        self._segment = self._begun(self._segment.search, stretch.vocabulary, stretch.end, True)
+
     def _finish(self, end: float, reason: Reason) -> None:
         began, segment = time.thread_time(), self._segment
-        result = segment.finish(end)
-        if result.summary.words or reason in ("flush", "end"):
-            self._emit(result, reason)
-        elif reason != "error":
-            self._withdraw_partial(end)
-            if end - ONSET_SECONDS > segment.start:
-                self.events.append(Checkpoint(self._settled(end - ONSET_SECONDS)))
+        self._results.add(segment.finish(end), reason)
         segment.search.begin()
-        self._segment = Segment(segment.search, segment.vocabulary, self._options, end)
+        self._segment, self._final_start = (
+            self._begun(segment.search, segment.vocabulary, end),
+            None,
+        )
         self._effort.cpu["graph"] += time.thread_time() - began
 
-    def _emit(self, result: Result, reason: Reason) -> None:
-        words, alternatives, graph, _ = result.summary
-        final = Final(
-            segment=self._number,
-            start=self._outside(self._segment.start),
-            end=self._outside(result.end),
-            text=" ".join(word.word for word in words),
-            words=words,
-            alternatives=alternatives,
-            reason=reason,
-            settled=self._settled(result.end),
-            lattice=graph,
-            tags=result.tags,
-            parse=result.parse,
-        )
-        self.events.append(final)
-        self._effort.graph_arcs += len(graph.arcs) if graph else 0
-        self._number, self._shown = self._number + 1, ("", 0)
-
     def _show_partial(self) -> None:
-        if not self.in_speech and not self._shown[0]:
+        if not self.in_speech and not self._results.shows_words:
             return
         began, segment = time.thread_time(), self._segment
         heard = float(self._tail.times[-1, 1]) if len(self._tail) else segment.end
         heard = min(heard, self._source.seconds)
-        words, stable = segment.guess(self._tail, heard)
-        text = " ".join(word.word for word in words)
-        if (text, stable) != self._shown:
-            self._shown = text, stable
-            self.events.append(Partial(self._number, text, words, stable, self._outside(heard)))
+        self._results.show(*segment.guess(self._tail, heard), segment.vocabulary, heard)
         self._effort.cpu["search"] += time.thread_time() - began
 
-    def _withdraw_partial(self, seconds: float) -> None:
-        if self._shown[0]:
-            self._shown = ("", 0)
-            self.events.append(Partial(self._number, "", [], 0, self._outside(seconds)))
 
-    def _outside(self, seconds: float) -> float:
-        return round(seconds + self._options.offset, 3)
-
-    def _settled(self, seconds: float) -> float:
-        return round(self._source.resume_point(seconds) + self._options.offset, 9)
+def first_pass_events(
+    new_search: SearchFactory,
+    vocabulary: Vocabulary,
+    options: StreamOptions,
+    source: Source,
+    blocks: Iterable[Block],
+    effort: Effort,
+) -> list[Event]:
+    """Search all the `blocks` of a source, as tuning does again and again."""
+    results = Results(options, source, effort)
+    segmenter = Segmenter(new_search, vocabulary, options, source, effort, results)
+    for block in blocks:
+        segmenter.advance(block, False)
+    segmenter.end_segment("end")
+    return results.events

@@ -2,25 +2,31 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
 
 from streamdp.errors import RequestError, StreamdpError
-from streamdp.events import Event
+from streamdp.events import Event, Reason
 from streamdp.frames import Block
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment, StreamOptions, Update, parse
 from streamdp.recognition.inputs import open_source
+from streamdp.recognition.revised import open_results
 from streamdp.recognition.segmenter import Segmenter
 from streamdp.search.interface import Effort
 from streamdp.vocabulary.choice import vocabulary_for
 from streamdp.vocabulary.files import with_files_read
 
 Data = bytes | bytearray | memoryview | np.ndarray | Sequence[PhoneSegment] | str
+
+_DONE = object()
+
+
+class _Ending(NamedTuple):
+    reason: Reason
 
 
 class Stream:
@@ -37,12 +43,17 @@ class Stream:
         self._effort = Effort()
         vocabulary = vocabulary_for(model, options)
         self._source = open_source(model, options, self._effort)
+        self._results = open_results(model, options, self._source, self._effort)
         self._segmenter = Segmenter(
-            model.searches[kind], vocabulary, options, self._source, self._effort
+            model.searches[kind], vocabulary, options, self._source, self._effort, self._results
         )
-        self._segmenter.events += vocabulary.notices
-        self._queue: deque[Data] = deque()
+        self._results.events += vocabulary.notices
+        self._queue: deque[Data | _Ending] = deque()
         self._blocks: Iterator[Block] = iter(())
+        self._ending: _Ending | None = None
+        """It ends the segment once the blocks have run out."""
+        self._steps: Iterator[None] | None = None
+        """The second pass's work, which comes before any more input."""
         self._open = True
 
     @property
@@ -65,15 +76,15 @@ class Stream:
     def flush(self) -> list[Event]:
         """End the segment now. There is always a final, and the stream goes on."""
         self._check_open()
-        self._commit_all(self._source.flush)
-        self._segmenter.end_segment("flush")
+        self._queue.append(_Ending("flush"))
+        self._work_off(False)
         return self._take_events()
 
     def finish(self) -> list[Event]:
         """End the last segment, and the stream."""
         self._check_open()
-        self._commit_all(self._source.finish)
-        self._segmenter.end_segment("end")
+        self._queue.append(_Ending("end"))
+        self._work_off(False)
         self.close()
         return self._take_events()
 
@@ -90,17 +101,14 @@ class Stream:
         self._work_off(False)
         self._options = options
         self._segmenter.update(vocabulary)
-        self._segmenter.events += vocabulary.notices
+        self._results.events += vocabulary.notices
         return self._take_events()
 
     def abort(self) -> list[Event]:
         """End the stream after an error, with a final for all the words heard."""
         if self._open:
-            self._queue.clear()
-            # The input may be broken here too. What came before it still counts.
-            with suppress(StreamdpError):
-                self._commit_all(self._source.flush)
-            self._segmenter.end_segment("error")
+            self._begin_abort()
+            self._work_off(False)
             self.close()
         return self._take_events()
 
@@ -108,35 +116,59 @@ class Stream:
         """Free what the stream holds, without a result."""
         self._open = False
         self._queue.clear()
-        self._blocks = iter(())
+        self._blocks, self._ending, self._steps = iter(()), None, None
         self._source.close()
 
+    def _begin_abort(self) -> None:
+        self._queue.clear()
+        self._queue.append(_Ending("error"))
+        if self._ending:
+            self._blocks, self._ending = iter(()), None
+
     def _advance(self, partials: bool) -> bool:
-        cpu = self._effort.cpu
+        """Do a few milliseconds of work, if there is any."""
+        if self._steps:
+            steps, self._steps = self._steps, None
+            self._start(steps)
+        elif (block := self._next_block()) is not None:
+            self._start(self._segmenter.advance(block, partials and not self._ending))
+        elif ending := self._ending:
+            self._ending = None
+            self._start(self._segmenter.end_segment(ending.reason))
+        else:
+            return False
+        return True
+
+    def _start(self, steps: Iterator[None]) -> None:
+        self._steps = steps if next(steps, _DONE) is not _DONE else None
+
+    def _next_block(self) -> Block | None:
+        cpu, source = self._effort.cpu, self._source
         began, scoring = time.thread_time(), cpu["acoustic"]
         try:
-            while (block := next(self._blocks, None)) is None and self._queue:
-                self._blocks = self._source.feed(self._queue.popleft())
+            while (block := next(self._blocks, None)) is None and self._queue and not self._ending:
+                if isinstance(item := self._queue.popleft(), _Ending):
+                    self._ending = item
+                    self._blocks = source.finish() if item.reason == "end" else source.flush()
+                else:
+                    self._blocks = source.feed(item)
+        except StreamdpError:
+            if self._ending != _Ending("error"):
+                self._ending = None
+                raise
+            return None  # The input may be broken here too. What came before it still counts.
         finally:
-            self._segmenter.events += self._source.take_notices()
-            self._effort.seconds = self._source.seconds
+            self._results.events += source.take_notices()
+            self._effort.seconds = source.seconds
             cpu["input"] += max(0.0, time.thread_time() - began - (cpu["acoustic"] - scoring))
-        if block is not None:
-            self._segmenter.advance(block, partials)
-        return block is not None
+        return block
 
     def _work_off(self, partials: bool) -> None:
         while self._advance(partials):
             pass
 
-    def _commit_all(self, rest: Callable[[], Iterator[Block]]) -> None:
-        """Decode the queued input, and then the `rest` that the source holds back."""
-        self._work_off(False)
-        self._blocks = rest()
-        self._work_off(False)
-
     def _take_events(self) -> list[Event]:
-        events, self._segmenter.events = self._segmenter.events, []
+        events, self._results.events = self._results.events, []
         return events
 
     def _check_open(self) -> None:
@@ -164,9 +196,22 @@ class SteppedStream(Stream):
         self._check_open()
         self._queue.append(data)
 
+    def push_ending(self, reason: Literal["flush", "end", "error"]) -> None:
+        """Queue what `flush`, `finish` or `abort` does for `step`. It leaves the stream open."""
+        if reason == "error":
+            self._begin_abort()
+        else:
+            self._check_open()
+            self._queue.append(_Ending(reason))
+
+    @property
+    def is_revising(self) -> bool:
+        """Whether the next step is one of the second pass."""
+        return self._steps is not None
+
     def step(self, partials: bool = True) -> list[Event] | None:
         """Decode one chunk of the queued input. None if there is nothing to do or to report."""
-        if self._advance(partials) or self._segmenter.events:
+        if self._advance(partials) or self._results.events:
             return self._take_events()
         return None
 

@@ -20,7 +20,7 @@ from streamdp.models.model import Model
 from streamdp.models.progress import Progress, tracked
 from streamdp.options import AudioInput, Latency, StreamOptions
 from streamdp.recognition.inputs import open_source
-from streamdp.recognition.segmenter import Segmenter
+from streamdp.recognition.segmenter import first_pass_events
 from streamdp.search.interface import Effort
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import degrade
@@ -73,12 +73,8 @@ def _search_graphs(model: Model, samples: Floats, rate: int, latency: Latency) -
     options = StreamOptions(input=AudioInput(rate=rate), latency=latency, lattice=False)
     recorder, effort = _Recorder(model.network, model.settings, model.second_pass), Effort()
     source = open_source(model, options, effort)
-    segmenter = Segmenter(model.searches["audio"], recorder, options, source, effort)
-    for block in source.feed(samples):
-        segmenter.advance(block, False)
-    for block in source.finish():
-        segmenter.advance(block, False)
-    segmenter.end_segment("end")
+    blocks = [*source.feed(samples), *source.finish()]
+    first_pass_events(model.searches["audio"], recorder, options, source, blocks, effort)
     source.close()
     return recorder.seen
 

@@ -20,7 +20,7 @@ from streamdp.models.progress import Progress, silent, tracked
 from streamdp.options import StreamOptions, parse
 from streamdp.recognition.inputs import Source, open_source
 from streamdp.recognition.recording import open_recording
-from streamdp.recognition.segmenter import Segmenter
+from streamdp.recognition.segmenter import first_pass_events
 from streamdp.search.interface import Effort
 from streamdp.search.settings import Settings
 from streamdp.training.corpus import Utterance
@@ -131,13 +131,11 @@ def run_trial(model: Model, vocabulary: Vocabulary, scored: Iterable[Scored]) ->
     errors, effort, cpu_seconds = [], Effort(), 0.0
     for text, options, source, blocks in scored:
         began = time.thread_time()
-        segmenter = Segmenter(model.searches[options.kind], vocabulary, options, source, effort)
-        for block in blocks:
-            segmenter.advance(block, False)
-        segmenter.end_segment("end")
+        search = model.searches[options.kind]
+        events = first_pass_events(search, vocabulary, options, source, blocks, effort)
         cpu_seconds += time.thread_time() - began
         effort.seconds += source.seconds
-        heard = " ".join(event.text for event in segmenter.events if isinstance(event, Final))
+        heard = " ".join(event.text for event in events if isinstance(event, Final))
         errors.append(word_errors(text, heard))
     speed, states = cpu_seconds / max(effort.seconds, 1e-9), effort.states / max(effort.frames, 1)
     return Trial(vocabulary.settings, summed(errors), speed, states)

@@ -16,19 +16,23 @@ from streamdp.language.grammar.earley import Parser
 from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.network import Network
+from streamdp.language.text.writing import write
 from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
 from streamdp.options import PhonesInput, StreamOptions
+from streamdp.revision.choosing import Grammar
+from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.search.settings import Settings
 from streamdp.vocabulary.grammars import read_rules, restrict_to_automaton, restrict_to_chart
 from streamdp.vocabulary.phrases import favour, index_words
-from streamdp.vocabulary.rejection import Rejection, with_rejection
+from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
 from streamdp.vocabulary.wording import checked_phrases
 
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
 """Both for each model. A size counts arcs, tree nodes and characters, of some tens of bytes."""
+_HISTORY = 4
 _NEEDS_G2P = "zyxo"
 
 
@@ -43,6 +47,12 @@ class Vocabulary:
     respelling: Respelling = field(default_factory=lambda: Respelling({}))
     rejection: Rejection | None = None
     parser: Parser | None = None
+    lm: LanguageModel | None = None
+    """The model's own, unless a grammar takes its place."""
+    is_english: bool = True
+    hints: Hints = field(default_factory=Hints)
+    grammar: Grammar | None = None
+    """These two are for the second pass."""
 
     @property
     def stable(self) -> bool:
@@ -52,6 +62,14 @@ class Vocabulary:
     def respell(self, words: list[str]) -> list[str]:
         """The words of a partial, as the user spelt them."""
         return self.respelling.of_words(words)
+
+    def write(self, words: Sequence[str]) -> list[str]:
+        """Each word's share of the written text, inside a sentence."""
+        return write(words) if self.is_english else list(words)
+
+    def ending_log_prob(self, words: Sequence[str]) -> float:
+        """That the sentence ends with these words. A grammar's always does."""
+        return self.lm.estimate(words[-_HISTORY:])[1] if self.lm else 0.0
 
     def promised(self, shared: list[str]) -> int:
         """How many of the words that all hypotheses share will never change, even in spelling."""
@@ -73,9 +91,20 @@ class _Shelf:
     """What is kept for one model: its word index, and the vocabularies that were used last."""
 
     def __init__(self, model: Model) -> None:
-        self.index = index_words(model)
+        self.plain = Vocabulary(
+            model.network,
+            model.settings,
+            model.second_pass,
+            lm=model.lm,
+            is_english=model.is_english,
+        )
+        self._index: dict[str, int] | None = None
         self._kept: OrderedDict[bytes, tuple[Vocabulary, int]] = OrderedDict()
         self._lock = threading.Lock()
+
+    def index(self, model: Model) -> dict[str, int]:
+        self._index = self._index or index_words(model)
+        return self._index
 
     def get(self, key: bytes) -> Vocabulary | None:
         with self._lock:
@@ -97,13 +126,13 @@ _shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
 
 def prepare(model: Model) -> None:
     """Do now what would otherwise delay the first stream that has phrases."""
-    favour(model, _shelf(model).index, checked_phrases([model.lm.words[-1], _NEEDS_G2P]))
+    favour(model, _shelf(model).index(model), checked_phrases([model.lm.words[-1], _NEEDS_G2P]))
     model.lm.log_prob(model.lm.words[-1:])  # Those words may have had no pronunciation.
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
     if not options.phrases and options.grammar is None:
-        return Vocabulary(model.network, _free_settings(model, options), model.second_pass)
+        return replace(_shelf(model).plain, settings=_free_settings(model, options))
     asked = options.phrases, options.grammar, options.rejection > 0, options.kind
     request = msgspec.json.encode(asked)
     shelf, key = _shelf(model), hashlib.sha256(request).digest()
@@ -129,10 +158,13 @@ def _shelf(model: Model) -> _Shelf:
 
 
 def _compile(model: Model, options: StreamOptions) -> Vocabulary:
-    phrases = checked_phrases(options.phrases or [])
+    phrases, shelf = checked_phrases(options.phrases or []), _shelf(model)
     if options.grammar is None:
-        network, respelling, notices, *_ = favour(model, _shelf(model).index, phrases)
-        return Vocabulary(network, model.settings, model.second_pass, notices, respelling)
+        network, respelling, notices, listed, ways = favour(model, shelf.index(model), phrases)
+        hints = Hints((Hint(w, said, PHRASE_BONUS + boost) for w, said, boost in listed), ways)
+        return replace(
+            shelf.plain, network=network, notices=notices, respelling=respelling, hints=hints
+        )
     rules = read_rules(options.grammar)
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
     rejecting = options.rejection > 0
@@ -143,9 +175,18 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
             raise
         parser = parser or Parser(rules)
         restricted = restrict_to_chart(model, parser, phrases, rejecting)
-    network, rejection, notices, _ = restricted
+    network, rejection, notices, ways = restricted
     settings = model.settings_for(len(network.words))
-    return Vocabulary(network, settings, notices=notices, rejection=rejection, parser=parser)
+    lm = LanguageModel(network.words, network.language.lm, network.start)
+    return Vocabulary(
+        network,
+        settings,
+        notices=notices,
+        rejection=rejection,
+        parser=parser,
+        is_english=model.is_english,
+        grammar=Grammar(lm, ways, WAY_OUT_LOG_PROB if rejecting else None),
+    )
 
 
 def _size(network: Network, model: Model) -> int:

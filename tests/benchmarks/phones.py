@@ -15,7 +15,7 @@ from streamdp.models.default import default_model
 from streamdp.options import PhoneSegment, PhonesInput, StreamOptions
 from streamdp.recognition.inputs import open_source
 from streamdp.recognition.recording import open_recording
-from streamdp.recognition.segmenter import Segmenter
+from streamdp.recognition.segmenter import first_pass_events
 from streamdp.search.interface import Effort
 from streamdp.search.levels import LevelSearch
 from streamdp.training.corpus import read_corpus
@@ -51,12 +51,10 @@ def decode(recordings, new_search=MODEL.searches["phones"]):
     for segments, said, _ in recordings:
         began, effort = time.process_time(), Effort()
         source = open_source(MODEL, options, effort)
-        segmenter = Segmenter(new_search, vocabulary, options, source, effort)
-        for block in source.feed(segments):
-            segmenter.advance(block, False)
-        segmenter.end_segment("end")
+        blocks = source.feed(segments)
+        events = first_pass_events(new_search, vocabulary, options, source, blocks, effort)
         cpu_seconds += time.process_time() - began
-        heard = " ".join(event.text for event in segmenter.events if isinstance(event, Final))
+        heard = " ".join(event.text for event in events if isinstance(event, Final))
         errors.append(word_errors(said, heard))
     seconds = sum(seconds for _, _, seconds in recordings)
     return f"{summed(errors).percent:.1f} %", f"{seconds / cpu_seconds:.0f} ×"

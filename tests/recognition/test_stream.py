@@ -18,11 +18,11 @@ BOTH = f"{CLIPS['weather']} {CLIPS['meeting']}"
 
 @pytest.mark.parametrize("latency", ["low", "balanced", "accurate"])
 def test_a_pause_ends_a_segment(recognizer, latency):
-    audio = joined("weather", 1.5, "numbers")
+    audio = joined("meeting", 1.5, "numbers")
     first, second = finals(run(recognizer.stream(rate=RATE, latency=latency), audio))
-    assert (first.segment, first.text, first.reason) == (0, CLIPS["weather"], "pause")
+    assert (first.segment, first.text, first.reason) == (0, CLIPS["meeting"], "pause")
     assert (second.segment, second.text, second.reason) == (1, CLIPS["numbers"], "end")
-    pause = len(clip("weather")) / RATE
+    pause = len(clip("meeting")) / RATE
     assert first.words[-1].end < pause < first.settled == first.end == second.start < pause + 1.5
     assert second.end == pytest.approx(len(audio) / RATE, abs=1e-3)
 
@@ -43,14 +43,16 @@ def test_finals_do_not_depend_on_how_the_input_is_cut_or_on_partials(recognizer,
     assert finals(found) == expected
 
 
-def test_stable_words_never_change_and_the_final_starts_with_them(recognizer):
+@pytest.mark.parametrize("revise", [False, True])
+def test_stable_words_never_change_and_the_final_starts_with_them(recognizer, revise):
     stable, shown, most = [], None, 0
-    for event in run(recognizer.stream(rate=RATE), TWO, 800):
+    audio = np.concatenate((joined("meeting", "forward", "meeting"), TWO))
+    for event in run(recognizer.stream(rate=RATE, revise=revise), audio, 800):
         words = [word.word for word in event.words]
         assert words[: len(stable)] == stable
         stable = words[: event.stable] if isinstance(event, Partial) else []
-        assert (event.text, stable) != shown or not isinstance(event, Partial)
-        shown, most = (event.text, stable), max(most, len(stable))
+        assert (event.written, stable) != shown or not isinstance(event, Partial)
+        shown, most = (event.written, stable), max(most, len(stable))
     assert most >= 4
 
 
@@ -139,7 +141,7 @@ def stepped(**fields):
 
 
 def test_after_a_shutdown_another_stream_takes_over_at_settled(recognizer):
-    audio, stream = clip("meeting"), stepped()
+    audio, stream = clip("meeting"), stepped(revise=False)
     stream.feed(audio[: int(2.4 * RATE)])
     (first,) = finals(stream.hand_over())
     assert first.reason == "shutdown" and first.text
@@ -206,7 +208,7 @@ def test_memory_does_not_grow_with_the_stream(recognizer):
 
 def test_a_very_wide_beam_does_not_let_every_word_end(recognizer):
     stream = recognizer.stream(rate=RATE, beam=200)
-    used = stream._decoder._segment.search.settings
+    used = stream._segmenter._segment.search.settings
     assert used.beam == 200 and used.word_beam < 20
     assert text(run(stream, clip("forward"))) == CLIPS["forward"]
 

@@ -39,8 +39,8 @@ def is_running(pid):
         return True
 
 
-def mid_sentence(daemon, talk=TALK):
-    line = Line(daemon).start().send(talk[:MIDDLE])
+def mid_sentence(daemon, talk=TALK, **fields):
+    line = Line(daemon).start(**fields).send(talk[:MIDDLE])
     while line.until("partial")[-1]["time"] < 3.8:
         pass
     return line
@@ -110,7 +110,7 @@ def test_sigterm_lets_an_upload_a_turn_and_an_utterance_finish():
 
 def test_at_the_deadline_the_stable_words_are_settled_and_another_daemon_goes_on(daemon):
     with Daemon("--drain-timeout", 0.2) as leaving:
-        line, upload = mid_sentence(leaving), begin_upload(leaving, 10_000, b"")
+        line, upload = mid_sentence(leaving, revise=False), begin_upload(leaving, 10_000, b"")
         wait_for(lambda: leaving.metric("streams") == 2)
         leaving.terminate()
         assert upload.getresponse().status == 503

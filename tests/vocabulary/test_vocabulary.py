@@ -66,7 +66,7 @@ def letters(tmp_path_factory):
     ("name", "phrases", "expected"),
     [
         ("weather", ["leather"], None),
-        ("weather", [{"text": "whether", "boost": 15}], "the whether is very nice today"),
+        ("meeting", [{"text": "mourning", "boost": 15}], CLIPS["meeting"].replace("or", "our", 1)),
         ("forward", ["Meeters"], "go forward ten Meeters"),
         ("forward", ["10 Mèters!"], "go forward 10 Mèters!"),
         ("numbers", ["R2", "1234"], "1234 five"),
@@ -81,15 +81,18 @@ def test_phrases_are_heard_and_come_back_as_spelt(recognizer, name, phrases, exp
     assert text(events) == (expected or CLIPS[name]) and not warnings(events)
 
 
-def test_spelling_holds_in_partials_alternatives_and_the_graph(recognizer):
-    events = hear(recognizer, "meeting", 0.3, phrases=["Call Me", "The Morning Star"], nbest=5)
+@pytest.mark.parametrize("revise", [False, True])
+def test_spelling_holds_in_partials_alternatives_and_the_graph(recognizer, revise):
+    events = hear(
+        recognizer, "meeting", 0.3, phrases=["Call Me", "The Morning Star"], nbest=5, revise=revise
+    )
     final = finals(events)[0]
     assert final.text == "please Call Me in the morning before the meeting"
     assert final.alternatives[0].text == final.text
     assert not any("call me" in other.text for other in final.alternatives)
     assert {"Call", "Me"} <= {arc.word for arc in final.lattice.arcs}
     partials = [event for event in events if isinstance(event, Partial)]
-    assert "Call Me" in partials[-1].text and partials[-1].stable >= 3
+    assert "Call Me" in partials[-1].text and (revise or partials[-1].stable >= 3)
     for partial in partials:
         assert partial.text.split()[: partial.stable] == final.text.split()[: partial.stable]
 

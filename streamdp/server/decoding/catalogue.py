@@ -32,13 +32,11 @@ class Catalogue:
         # The decoder is imported here, off the event loop, so that health checks are answered.
         from threadpoolctl import threadpool_limits
 
-        from streamdp.models.default import open_model
         from streamdp.models.progress import silent
-        from streamdp.recognition.warmup import load_all_kernels
+        from streamdp.recognition.warmup import open_warm
 
         for name, folder in self._settings.models:
-            model = open_model(folder, progress or silent)
-            load_all_kernels(model, progress or silent)
+            model = open_warm(folder, progress or silent, everything=True)
             name = name or model.name
             if name in self._models:
                 raise ModelError(f"two models are named {name}; use --model NAME=DIR")

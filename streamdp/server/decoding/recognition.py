@@ -2,14 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from streamdp.errors import StreamdpError
-from streamdp.events import Final, Notice
+from streamdp.events import Notice
 from streamdp.options import AudioInput, PhoneSegment
 from streamdp.server.decoding.catalogue import Catalogue
 from streamdp.server.decoding.meter import Meter
-from streamdp.server.protocols.jobs import Change, Command, Done, Flush, Mark, Ready, Report, Start
+from streamdp.server.protocols.jobs import Change, Command, Mark, Ready, Report, Start
 
 if TYPE_CHECKING:
     from streamdp.recognition.stream import SteppedStream
@@ -45,7 +43,7 @@ class Recognition:
 
     def push(self, data: bytes | list[PhoneSegment]) -> None:
         """Queue input for the stream's next steps."""
-        from streamdp.audio.containers import SIGNATURE_BYTES, container_of
+        from streamdp.audio.signatures import SIGNATURE_BYTES, container_of
 
         if self._audio and len(self._head) < SIGNATURE_BYTES and isinstance(data, bytes):
             self._head += data[:SIGNATURE_BYTES]
@@ -62,25 +60,8 @@ class Recognition:
         samples = int((self.stream.time + self.stream.wanted_seconds) * audio.rate)
         return samples * Layout(audio.encoding, audio.rate, audio.channels).frame_bytes
 
-    def do(self, command: Command) -> list[Report]:
-        if isinstance(command, Mark):
-            return [command]
-        if isinstance(command, Change):
-            return self._change(command)
-        if isinstance(command, Flush):
-            return [*self.stream.flush()]
-        return [*self.stream.finish(), Done()]
-
-    def last_words(self, *, is_interrupted: bool, will_resume: bool) -> list[Report]:
-        """End early. A client that will resume gets only the stable words, and any other all."""
-        if will_resume:
-            return [*self.stream.hand_over()]
-        return [
-            msgspec.structs.replace(event, reason="shutdown")
-            if is_interrupted and isinstance(event, Final) and event.reason == "error"
-            else event
-            for event in self.stream.abort()
-        ]
+    def do(self, command: Mark | Change) -> list[Report]:
+        return [command] if isinstance(command, Mark) else self._change(command)
 
     def _change(self, change: Change) -> list[Report]:
         try:

@@ -10,8 +10,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from streamdp.errors import StreamdpError
-from streamdp.events import Final
+from streamdp.events import Event, Final
 from streamdp.server.decoding.inbox import Inbox
 from streamdp.server.decoding.meter import Meter
 from streamdp.server.decoding.pace import Pace
@@ -19,11 +21,24 @@ from streamdp.server.decoding.recognition import Recognition, is_slow
 from streamdp.server.decoding.resources import Resources
 from streamdp.server.faults import Fault, shutting_down
 from streamdp.server.monitoring.logs import log
-from streamdp.server.protocols.jobs import Command, Dialect, Done, End, Failure, Job, Report, Start
+from streamdp.server.protocols.jobs import (
+    Change,
+    Dialect,
+    Done,
+    End,
+    Failure,
+    Flush,
+    Job,
+    Mark,
+    Report,
+    Start,
+)
 
 _THINNING_LAG_SECONDS = 0.15
 _THINNED_PARTIAL_SECONDS = 1.0
 """However busy we are, captions still move this often."""
+_REVISION_SLACK_SECONDS = 0.25
+"""The second pass gives way to other streams' input that arrives up to this much later."""
 _INTERRUPTIONS = ("shutting_down", "overloaded")
 """The errors after which a client may carry on elsewhere."""
 
@@ -57,6 +72,7 @@ class Session:
         self._is_poked = False  # Whether the event loop has raised a flag since the last slice.
         self._is_draining = self._is_dropped = self._is_over = False
         self._interruption: Fault | None = None
+        self._outcome: Done | Failure | None = None  # It follows the steps that are left.
         self.is_ending = False
         """The last job is in the inbox."""
         self.inbox = Inbox()
@@ -102,7 +118,12 @@ class Session:
 
     def rank(self) -> tuple[bool, float]:
         waiting = not self._is_stepping and self.inbox
-        return self.pace.rank(self.inbox.next_arrival if waiting else self._arrival)
+        arrival = self.inbox.next_arrival if waiting else self._arrival
+        return self.pace.rank(arrival + _REVISION_SLACK_SECONDS * self._is_revising)
+
+    @property
+    def _is_revising(self) -> bool:
+        return bool(self._recognition and self._recognition.stream.is_revising)
 
     def work(self) -> LongJob | None:
         began, cpu_began, was_live = time.monotonic(), time.thread_time(), self.pace.is_live
@@ -119,7 +140,7 @@ class Session:
         self._is_poked = False
         if self._is_dropped:
             self._close()
-        elif self._interruption:
+        elif self._interruption and not self._outcome:
             raise self._interruption
         elif self._is_stepping:
             self._step()
@@ -128,6 +149,10 @@ class Session:
             self.pace.took(self._arrival, self._idle_since)
             if isinstance(job, (bytes, list)):
                 self._started().push(job)
+                self._step()
+            elif isinstance(job, (Flush, End)):
+                self._outcome = Done() if isinstance(job, End) else None
+                self._started().stream.push_ending("end" if self._outcome else "flush")
                 self._step()
             elif isinstance(job, StreamdpError):
                 raise job
@@ -139,22 +164,31 @@ class Session:
 
     def _step(self) -> None:
         recognition, lag = self._started(), time.monotonic() - self._arrival
-        partials = self._affords_partial(lag)
+        partials, is_chunk = self._affords_partial(lag), not self._is_revising
         events = recognition.stream.step(partials=partials)
         self._is_stepping = events is not None
         if events is None:
             self.inbox.due = recognition.next_chunk_position()
             self._finish_job()
+            if self._outcome:
+                self._report([self._outcome])
             return
-        if self.pace.is_live:
+        if self.pace.is_live and is_chunk:
             self._shared.admission.served(recognition.stream.time - self.meter.seconds, lag)
             self.meter.waited(lag, is_thinned=not partials)
-        self._report([*events])
-        if partials:
+        self._report([*map(self._with_true_reason, events)])
+        if partials and is_chunk:
             self._last_partial = self.meter.seconds
         # A stream whose end has already come is left to finish: it is nearly done.
-        if self._is_draining and not self.is_ending and any(map(_is_pause, events)):
+        is_ending = self.is_ending or self._outcome
+        if self._is_draining and not is_ending and any(map(_is_pause, events)):
             self._fail(shutting_down(), is_at_pause=True)
+
+    def _with_true_reason(self, event: Event) -> Event:
+        is_interrupted = isinstance(self._outcome, Failure) and self._outcome.code in _INTERRUPTIONS
+        if is_interrupted and isinstance(event, Final) and event.reason == "error":
+            return replace(event, reason="shutdown")
+        return event
 
     def _affords_partial(self, lag: float) -> bool:
         if self._outlet.is_congested:
@@ -163,7 +197,7 @@ class Session:
         is_thinned = can_wait and self._shared.scheduler.is_contended
         return not is_thinned or self.meter.seconds - self._last_partial >= _THINNED_PARTIAL_SECONDS
 
-    def _do(self, command: Command) -> None:
+    def _do(self, command: Start | Change | Mark) -> None:
         if isinstance(command, Start):
             self._recognition = Recognition(self._id, command, self._shared.catalogue, self.meter)
             self._report(self._recognition.opening)
@@ -171,7 +205,7 @@ class Session:
             self._report(self._started().do(command))
         self._finish_job()
 
-    def _prepare(self, command: Command) -> None:
+    def _prepare(self, command: Start | Change | Mark) -> None:
         """Do a slow command, on a thread that does not decode."""
         began = time.thread_time()
         if not self._is_dropped:
@@ -224,15 +258,17 @@ class Session:
         return not (self._is_stepping or self.inbox or in_speech)
 
     def _fail(self, error: StreamdpError, *, is_at_pause: bool = False) -> None:
-        failure, words = Failure(error.code, str(error)), []
+        failure, words = Failure(error.code, str(error)), list[Report]()
         try:
-            if recognition := self._recognition:
+            if (recognition := self._recognition) and not isinstance(self._outcome, Failure):
                 is_interrupted = error.code in _INTERRUPTIONS
-                resumes = is_interrupted and self._dialect.resumable and recognition.can_resume
-                if not (resumes and is_at_pause):  # The pause's final has settled all it can.
-                    words = recognition.last_words(
-                        is_interrupted=is_interrupted, will_resume=resumes
-                    )
+                if not (is_interrupted and self._dialect.resumable and recognition.can_resume):
+                    # The final for all the words heard may take the second pass many steps.
+                    recognition.stream.push_ending("error")
+                    self._outcome, self._is_stepping, self._is_poked = failure, True, True
+                    return
+                # A client that resumes gets only stable words, and a pause's final has them all.
+                words += [] if is_at_pause else recognition.stream.hand_over()
             self._report([*words, failure])
         except Exception:
             log("stream failed to end", logging.ERROR, trace=True, stream=self._id)

@@ -11,7 +11,7 @@ from streamdp.events import Reason
 from streamdp.server.faults import CLOSE_CODES, REFUSAL_STATUSES
 from streamdp.server.monitoring.board import Board, Layout, Row, Series
 
-STREAM_STAGES = ("input", "acoustic", "search", "graph")
+STREAM_STAGES = ("input", "acoustic", "search", "revision", "graph")
 _INPUTS = ("audio", "scores", "phones")
 _PROTOCOLS = ("native", "vosk", "openai", "realtime", "wyoming")
 _PACES = ("live", "file")

@@ -1,0 +1,197 @@
+"""Turns the search's words into a stream's events: numbered, respelt, written and moved in time."""
+
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from streamdp.events import Checkpoint, Event, Final, Partial, Reason, Word
+from streamdp.kernels.compiling import Doubles
+from streamdp.language.text.writing import capitalised, ends_sentence, stop_for, with_mark
+from streamdp.lattice.graph import Lattice
+from streamdp.lattice.result import Summary, summarise
+from streamdp.options import StreamOptions
+from streamdp.recognition.endpoint import Lengths, Timed
+from streamdp.recognition.inputs import Source
+from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
+from streamdp.search.interface import Effort
+from streamdp.vocabulary.choice import Vocabulary
+
+ONSET_SECONDS = 1.0
+"""A checkpoint leaves this much silence unsettled, since a word begins before its label."""
+SENTENCE_GAP_SECONDS = 3.0
+"""After this much silence a new sentence begins, however the last one ended."""
+ENDING_LOG_PROB = -1.8
+"""A pause ends the sentence if the language model finds an ending at least this likely."""
+
+
+class Results:
+    """Those of the first pass alone. Each is given out as soon as it is known."""
+
+    lengths: Lengths | None = None
+    """If it wants stretches that end at short pauses too: how long."""
+
+    def __init__(self, options: StreamOptions, source: Source, effort: Effort) -> None:
+        self._options, self._source, self._effort = options, source, effort
+        self.events: list[Event] = []
+        self._number = 0
+        self._shown = ("", "", 0)
+        self._open_until = -1.0
+        """Words that start before this time go on with the last final's sentence."""
+
+    @property
+    def owes_final(self) -> bool:
+        """Whether it holds speech that no final covers yet."""
+        return False
+
+    @property
+    def shows_words(self) -> bool:
+        return bool(self._shown[0])
+
+    def add(self, stretch: Stretch, reason: Reason | None) -> None:
+        """Take the next stretch. With a `reason`, it ends a segment."""
+        assert reason
+        vocabulary = stretch.vocabulary
+        summary = self._summarise(vocabulary.review(stretch.lattice, stretch.whole), vocabulary)
+        if self._options.alignments and stretch.align:
+            numbers = summary.best_arcs["pronunciation"]
+            edits = iter(stretch.align(numbers[numbers >= 0]))
+            for index in (numbers >= 0).nonzero()[0]:
+                summary.words[index] = replace(summary.words[index], alignment=next(edits))
+        self._conclude(stretch, reason, summary, self._by_rules(summary, vocabulary, reason))
+
+    def work(self, quiet_seconds: float) -> Iterator[None]:
+        """Do what `add` has left, in short steps. No speech has been heard for `quiet_seconds`."""
+        return iter(())
+
+    def is_due(self, quiet_seconds: float) -> bool:
+        """Whether `work` has something to do."""
+        return False
+
+    def show(self, words: list[Timed], shared: int, vocabulary: Vocabulary, heard: float) -> None:
+        """The search's words so far, of which all its hypotheses have the first `shared`."""
+        names = [word.word for word in words]
+        stable = vocabulary.promised(names[:shared])
+        spelt = vocabulary.respell(names)
+        self._show(words, spelt, vocabulary.write(spelt), stable, heard)
+
+    def hand_over(self, segment: Segment) -> None:
+        """End with only the stable words."""
+        words, shared = segment.guess(NO_FRAMES, self._source.seconds)
+        stable = segment.vocabulary.promised([word.word for word in words[:shared]])
+        cut = segment.cut(None) if stable else None
+        self.add(cut[0] if cut else nothing(segment.vocabulary, segment.start), "shutdown")
+
+    def outside(self, seconds: float) -> float:
+        return round(seconds + self._options.offset, 3)
+
+    def _summarise(
+        self, lattice: Lattice, vocabulary: Vocabulary, confidence: Doubles | None = None
+    ) -> Summary:
+        settings = vocabulary.settings
+        return summarise(
+            lattice,
+            nbest=self._options.nbest,
+            graph=self._options.lattice,
+            calibration=settings.calibration,
+            posterior_scale=settings.posterior_scale,
+            beam=settings.graph_beam,
+            density=settings.graph_density,
+            confidence=confidence,
+        )
+
+    def _by_rules(self, summary: Summary, vocabulary: Vocabulary, reason: Reason) -> list[str]:
+        names = [word.word for word in summary.words]
+        shares = vocabulary.write(names)
+        if reason == "pause" and vocabulary.ending_log_prob(names) < ENDING_LOG_PROB:
+            return shares
+        return shares if reason in ("length", "shutdown") else marked(shares, stop_for(names))
+
+    def _conclude(
+        self, stretch: Stretch, reason: Reason, summary: Summary, shares: Sequence[str]
+    ) -> None:
+        """Give out a segment's final, or take back its partial if it has no words after all."""
+        if summary.words or reason in ("flush", "end", "shutdown"):
+            self._emit(stretch, reason, summary, shares)
+        elif reason != "error":
+            if self.shows_words:
+                self._shown = ("", "", 0)
+                self.events.append(Partial(self._number, "", [], 0, self.outside(stretch.end)))
+            if stretch.end - ONSET_SECONDS > stretch.start:
+                self.events.append(Checkpoint(self._settled(stretch.end - ONSET_SECONDS)))
+
+    def _emit(
+        self, stretch: Stretch, reason: Reason, summary: Summary, shares: Sequence[str]
+    ) -> None:
+        heard, alternatives, graph, _ = summary
+        names, shares = [word.word for word in heard], self._begun(heard, shares)
+        spans = self._spans(heard, stretch.start, stretch.end)
+        words = [
+            Word(word.word, *span, word.confidence, word.alignment, share)
+            for word, span, share in zip(heard, spans, shares, strict=True)
+        ]
+        if graph and self._options.offset:
+            graph = replace(graph, nodes=list(map(self.outside, graph.nodes)))
+        tags, parse = stretch.vocabulary.explain(names)
+        written = " ".join(filter(None, shares))
+        final = Final(
+            segment=self._number,
+            start=self.outside(stretch.start),
+            end=self.outside(stretch.end),
+            text=" ".join(names),
+            words=words,
+            alternatives=alternatives,
+            reason=reason,
+            settled=self._settled(stretch.end),
+            lattice=graph,
+            tags=tags,
+            parse=parse,
+            written=written,
+        )
+        self.events.append(final)
+        self._effort.graph_arcs += len(graph.arcs) if graph else 0
+        self._number, self._shown = self._number + 1, ("", "", 0)
+        if heard:
+            is_over = ends_sentence(written.rpartition(" ")[2])
+            self._open_until = -1.0 if is_over else heard[-1].end + SENTENCE_GAP_SECONDS
+
+    def _show(
+        self,
+        words: Sequence[Timed],
+        spelt: Sequence[str],
+        shares: Sequence[str],
+        stable: int,
+        heard: float,
+    ) -> None:
+        shares = self._begun(words, shares)
+        text, written = " ".join(spelt), " ".join(filter(None, shares))
+        if (text, written, stable) != self._shown:
+            self._shown = text, written, stable
+            rows = zip(spelt, self._spans(words, 0.0, heard), shares, strict=True)
+            timed = [Word(name, *span, written=share) for name, span, share in rows]
+            self.events.append(
+                Partial(self._number, text, timed, stable, self.outside(heard), written)
+            )
+
+    def _begun(self, words: Sequence[Timed | Word], shares: Sequence[str]) -> Sequence[str]:
+        """With a capital first, unless the words go on with a sentence."""
+        if not words or round(words[0].start, 3) < self._open_until:
+            return shares
+        return [capitalised(shares[0]), *shares[1:]]
+
+    def _spans(
+        self, words: Sequence[Timed | Word], start: float, end: float
+    ) -> list[tuple[float, float]]:
+        return [(self.outside(word.start), self.outside(word.end)) for word in words]
+
+    def _settled(self, seconds: float) -> float:
+        return round(self._source.resume_point(seconds) + self._options.offset, 9)
+
+
+def marked(shares: Sequence[str], mark: str) -> list[str]:
+    """With `mark` as the punctuation after the last word."""
+    shares = list(shares)
+    for at in reversed(range(len(shares))):
+        if shares[at]:
+            shares[at] = with_mark(shares[at], mark)
+            break
+    return shares

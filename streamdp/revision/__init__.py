@@ -1,0 +1,1 @@
+"""The second pass: Moonshine Tiny hears a stretch of speech whole, and revises its words."""

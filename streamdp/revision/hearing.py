@@ -1,0 +1,114 @@
+"""Runs the network on one stretch of audio: the encoder once, and then the decoder on demand.
+
+Work that takes long is a generator, which yields wherever it may be interrupted.
+"""
+
+from collections.abc import Generator, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from streamdp.kernels.attention import HIDDEN, MOST_SLOTS, Memory, new_memory
+from streamdp.kernels.compiling import Floats, frozen
+from streamdp.kernels.rows import BLOCK, Matrices
+from streamdp.revision import network as layers
+from streamdp.revision.network import CONVOLUTIONS, HEADS, LAYERS, TURNED, WIDTH, Network
+
+RATE = 16000
+FRAME_SAMPLES = 384
+NO_PARENT = -1
+_ROTARY_BASE = 10_000.0
+_SHORT_SAMPLES, _MARGIN_SAMPLES = 3 * RATE // 2, RATE // 2
+"""Shorter audio gets silence on both sides: a lone word without any is often misheard."""
+_LEVEL = 0.04
+"""Audio is brought to this deviation, which saves a point of errors on telephone calls."""
+_FAINTEST = 1e-6
+
+Result = TypeVar("Result")
+Steps = Generator[None, None, Result]
+
+
+def load_network(arrays: Mapping[str, np.ndarray]) -> Network:
+    angles = np.outer(np.arange(MOST_SLOTS), _ROTARY_BASE ** (-np.arange(0, TURNED, 2) / TURNED))
+    turns = np.stack((np.cos(angles), np.sin(angles)), axis=1).astype(np.float32)
+    matrices = Matrices(*(frozen(arrays[name]) for name in Matrices._fields))
+    return Network(matrices, frozen(arrays["gains"]), frozen(turns))
+
+
+def completed(steps: Steps[Result]) -> Result:
+    """The result of work that nothing needs to interrupt."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value
+
+
+def encode(network: Network, samples: Floats) -> Steps[Floats]:
+    """A row for each FRAME_SAMPLES of 16 kHz audio."""
+    margin = min(max(_SHORT_SAMPLES - len(samples), 0) // 2, _MARGIN_SAMPLES)
+    padded = np.zeros((1, len(samples) + 2 * margin + 1), np.float32)
+    padded[0, margin : margin + len(samples)] = samples
+    padded *= _LEVEL / max(float(padded.std()), _FAINTEST)
+    x = padded
+    for layer, (size, stride) in enumerate(CONVOLUTIONS):
+        count = ((x.size if x is padded else len(x)) - size) // stride + 1
+        inputs, x = x, np.empty((count, network.matrices.layers[layer, 3]), np.float32)
+        if inputs is padded:
+            layers.filter_sound(network, inputs, x)
+        else:
+            layers.convolve(network, layer, inputs, x)
+        yield
+    queries, memory = np.zeros((len(x) + 1, WIDTH), np.float32), new_memory(1, HEADS, len(x))
+    for layer in range(LAYERS):
+        layers.encoder_layer(network, layer, x, queries, memory, _mask(memory, len(x)))
+        yield
+    return x
+
+
+def _mask(memory: Memory, slots: int) -> Floats:
+    mask = np.zeros((1, memory.units.shape[-1]), np.float32)
+    mask[0, slots:] = HIDDEN
+    return mask
+
+
+class Decoder:
+    """Holds a tree of word pieces, each of which has seen the audio and its ancestors."""
+
+    def __init__(self, network: Network, encoded: Floats, slots: int) -> None:
+        self._network, self._frames = network, len(encoded)
+        self._heard = new_memory(LAYERS, HEADS, len(encoded))
+        self._hears = _mask(self._heard, len(encoded))
+        for layer in range(LAYERS):
+            layers.memorise(network, encoded, layer, self._heard, 0)
+        self._written = new_memory(LAYERS, HEADS, min(slots, MOST_SLOTS))
+        self._capacity = self._written.units.shape[-1]
+        self._lineages: list[list[int]] = []
+        self._logits = np.empty((BLOCK, network.matrices.layers[layers.OUTPUT, 3]), np.float32)
+
+    @property
+    def size(self) -> int:
+        """The number that the next piece will get."""
+        return len(self._lineages)
+
+    @property
+    def room(self) -> int:
+        return self._capacity - self.size
+
+    def add(self, parents: Sequence[int], pieces: Sequence[int], scored: int) -> Floats:
+        """Add up to BLOCK pieces. A parent may be an earlier one of them.
+
+        It returns the logits of what follows the last `scored`, which hold until the next call.
+        """
+        assert scored <= len(pieces) <= min(BLOCK, self.room)
+        slot, sees = self.size, np.full((len(pieces), self._capacity), HIDDEN, np.float32)
+        for row, parent in enumerate(parents):
+            lineage = [*(self._lineages[parent] if parent != NO_PARENT else ()), slot + row]
+            self._lineages.append(lineage)
+            sees[row, lineage] = 0
+        positions = np.array([len(lineage) - 1 for lineage in self._lineages[slot:]], np.int32)
+        logits = self._logits[:scored]
+        written, heard = (self._written, slot, sees), (self._heard, self._frames, self._hears)
+        numbers = np.array(pieces, np.int32)
+        layers.decoder_step(self._network, numbers, positions, *written, *heard, logits)
+        return logits

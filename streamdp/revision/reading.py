@@ -1,0 +1,117 @@
+"""Reads written text aloud: from "$5 million," to spoken words, and those to labels."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from streamdp.language.lexicon.pronouncer import Pronouncer
+from streamdp.language.lexicon.sounds import Sounds, Ways
+from streamdp.language.text.numerals import Words
+from streamdp.language.text.spoken import CURRENCIES, bare, readings
+from streamdp.language.text.writing import split
+
+_MOST_WAYS = 4
+_REMEMBERED_WORDS = 50_000
+_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
+_SCALES = ("thousand", "million", "billion", "trillion")
+_LETTERS = re.compile(r"[^\W\d_]+(?:[-'’][^\W\d_]+)*'?")
+_GLUED = re.compile(r"(?<=[^\W\d_]{2}[.,?!])(?=[A-Z][a-z])|(?<=[^\W\d_][,?!—])(?=[^\W\d_])")
+_RANGE = re.compile(r"(?<=[0-9%])-(?=[0-9$])")
+
+
+class Unit(NamedTuple):
+    """A written word, or a few that are read as one."""
+
+    written: str
+    readings: tuple[Words, ...]
+    """The ways to say it in spoken words, the usual one first."""
+    log_prob: float
+    """The second pass's, of its least likely piece."""
+
+
+class Reader:
+    """The streams of a model share one."""
+
+    def __init__(self, pronouncer: Pronouncer) -> None:
+        self._pronouncer = pronouncer
+        self._readings: dict[str, tuple[Words, ...]] = {}
+        self._ways: dict[str, Ways] = {}
+
+    def units(
+        self, pieces: Sequence[str], log_probs: Sequence[float], names: Mapping[str, str]
+    ) -> tuple[str, list[Unit]]:
+        """The punctuation that comes first, and the words. `names` are spoken as single words."""
+        written: list[tuple[str, float]] = []
+        for piece, log_prob in zip(pieces, log_probs, strict=True):
+            if piece.startswith(" ") or not written:
+                written.append((piece.lstrip(), log_prob))
+            else:
+                text, least = written[-1]
+                written[-1] = text + piece, min(least, log_prob) if piece.isalnum() else least
+        opening, units = "", list[Unit]()
+        for whole, log_prob in written:
+            for text in (whole,) if whole.isalnum() else _GLUED.split(whole):
+                core = split(text)[1]
+                if units and core.lower() in _SCALES and _is_amount(units[-1].written):
+                    units[-1] = _scaled(units[-1], text)
+                elif name := names.get(core) or names.get(bare(core)):
+                    units.append(Unit(text, ((name,),), log_prob))
+                elif spoken := self._read(core):
+                    units.append(Unit(text, spoken, log_prob))
+                elif units:
+                    units[-1] = units[-1]._replace(written=units[-1].written + text)
+                else:
+                    opening += text
+        return opening, units
+
+    def ways_of(
+        self, sentences: Iterable[Sequence[Unit]], given: Mapping[str, Ways]
+    ) -> dict[str, Ways]:
+        """The likeliest ways to say each spoken word, if any, unless they are `given`."""
+        said = (way for units in sentences for unit in units for way in unit.readings)
+        found = {word: given.get(word) or self._ways.get(word) for way in said for word in way}
+        new = {word: _as_letters(word) for word, ways in found.items() if ways is None}
+        sounds = Sounds(self._pronouncer, new.values(), variants=False) if new else None
+        if len(self._ways) > _REMEMBERED_WORDS:
+            self._ways.clear()
+        for word, spelling in new.items():
+            assert sounds
+            ways = sorted(sounds.of(spelling), key=lambda way: -way.log_prob)
+            found[word] = self._ways[word] = ways[:_MOST_WAYS]
+        return {word: ways or [] for word, ways in found.items()}
+
+    def _read(self, core: str) -> tuple[Words, ...]:
+        if (known := self._readings.get(core)) is None:
+            if len(self._readings) > _REMEMBERED_WORDS:
+                self._readings.clear()
+            known = self._readings[core] = tuple(self._new_readings(core))
+        return known
+
+    def _new_readings(self, core: str) -> Iterable[Words]:
+        if title := _TITLES.get(core.lower().removesuffix(".")):
+            return [(title,)]
+        if _LETTERS.fullmatch(core):
+            return [tuple(map(bare, core.split("-")))]
+        spellings = dict.fromkeys((core, _RANGE.sub(" to ", core)))
+        found = (way for each in spellings for way in readings(each, self._is_word))
+        return dict.fromkeys(tuple(word.lower() for word in way) for way in found)
+
+    def _is_word(self, word: str) -> bool:
+        return bool(self._pronouncer.known(word))
+
+
+def _as_letters(word: str) -> str:
+    """A short word in capitals is tried letter by letter too, as "gdp" and "ceo" need."""
+    return word.upper() if 2 <= len(word) <= 4 and word.isascii() else word
+
+
+def _is_amount(written: str) -> bool:
+    return written[0] in CURRENCIES and written[-1].isdigit()
+
+
+def _scaled(amount: Unit, scale: str) -> Unit:
+    """ "$5 million" is "five million dollars"."""
+    unit, size = CURRENCIES[amount.written[0]] + "s", split(scale)[1].lower()
+    numbers = readings(amount.written[1:], bool)[:3]
+    spoken = tuple((*number, size, *end) for end in ((unit,), ()) for number in numbers)
+    return Unit(f"{amount.written} {scale}", spoken, amount.log_prob)

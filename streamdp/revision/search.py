@@ -1,0 +1,207 @@
+"""The beam search over word pieces, and the scoring of given sentences.
+
+Most rivals of a sentence differ from it in one place, and then go on alike. So a hypothesis that
+ends as a better one does is not followed further, but is kept as another way to reach that one. A
+narrow beam then holds real choices, and the result still lists many sentences.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernels.activations import LOG2_E
+from streamdp.kernels.compiling import Floats, Ints, kernel
+from streamdp.kernels.lanes import LANES, exp2, get_from, greatest_of, maximum, spread, total_of
+from streamdp.kernels.rows import BLOCK
+from streamdp.revision.boost import Boost, Match
+from streamdp.revision.hearing import NO_PARENT, Decoder, Steps
+from streamdp.revision.pieces import END, START
+
+WIDTH = 4
+"""Hypotheses that are kept. The kernels take this many for the price of one."""
+BEAM = 7.0
+"""Nats below the best hypothesis, past which none is kept."""
+PIECE_BONUS = 0.15
+"""Every piece lowers a sentence's probability, so the network alone prefers too short a one."""
+EARLY_END_PENALTY = 1.0
+"""Nats for each piece that a sentence falls short of the fewest that are expected."""
+SHARED_PIECES = 1
+"""Hypotheses of as many words recombine if they end in this many of the same pieces."""
+END_MARGIN = 1.0
+"""The search stops once every hypothesis is this far behind a sentence that has ended."""
+MOST_SENTENCES = 12
+_CANDIDATES = 6
+
+
+class Sentence(NamedTuple):
+    pieces: tuple[int, ...]
+    log_probs: tuple[float, ...]
+    """The network's, of each piece."""
+    score: float
+
+
+class _Hypothesis(NamedTuple):
+    sentence: Sentence
+    parent: int
+    """The decoder's number for the piece before the last."""
+    words: int
+    match: Match
+
+
+def slots_needed(context: int, most: int) -> int:
+    return 1 + context + WIDTH * most
+
+
+def beam_search(
+    decoder: Decoder, context: Sequence[int], fewest: int, most: int, boost: Boost
+) -> Steps[list[Sentence]]:
+    """The best ways to go on from the pieces `context`, best first. None has over `most` pieces."""
+    logits = _force(decoder, [START, *context])
+    alive, first = [_Hypothesis(Sentence((), (), 0.0), NO_PARENT, 0, boost.start)], decoder.size - 1
+    ended: list[Sentence] = []
+    joins, best_end = _Joins(), -math.inf
+    while True:
+        yield
+        offers = []
+        for row, piece, log_prob in _candidates(logits, alive, boost):
+            (pieces, log_probs, score), _, _, match = alive[row]
+            gain, match = boost.follow(match, piece)
+            score += log_prob + gain
+            if piece == END:
+                score -= EARLY_END_PENALTY * max(0, fewest - len(pieces))
+                ended.append(Sentence(pieces, log_probs, score))
+                best_end = max(best_end, score)
+            elif piece > END:
+                offers.append((score + PIECE_BONUS, row, piece, log_prob, match))
+        offers.sort(key=lambda offer: -offer[0])
+        before, alive = alive, []
+        for score, row, piece, log_prob, match in offers:
+            if len(alive) == WIDTH or score < max(offers[0][0], best_end) - BEAM:
+                break
+            (pieces, log_probs, _), _, words, _ = before[row]
+            sentence = Sentence((*pieces, piece), (*log_probs, log_prob), score)
+            new = _Hypothesis(sentence, first + row, words + boost.starts_word(piece), match)
+            alive += [] if joins.absorb(new) else [new]
+        if not alive or alive[0].sentence.score < best_end - END_MARGIN:
+            return joins.sentences(ended)
+        if len(alive[0].sentence.pieces) > most or decoder.room < len(alive):
+            return joins.sentences(ended)
+        first, last = decoder.size, [each.sentence.pieces[-1] for each in alive]
+        logits = decoder.add([each.parent for each in alive], last, len(alive))
+
+
+def _candidates(
+    logits: Floats, alive: Sequence[_Hypothesis], boost: Boost
+) -> Iterator[tuple[int, int, float]]:
+    """Each hypothesis's row, with each piece that is worth trying and its log-probability."""
+    likeliest, norms = np.empty((WIDTH, _CANDIDATES), np.int32), np.empty(WIDTH, np.float32)
+    _rank(logits, likeliest, norms)
+    for row, (each, best, norm) in enumerate(
+        zip(alive, likeliest.tolist(), norms.tolist(), strict=False)
+    ):
+        scores = logits[row].data
+        for piece in dict.fromkeys((*best, END, *boost.wanted(each.match))):
+            yield row, piece, scores[piece] - norm
+
+
+class _Joins:
+    """The hypotheses that were recombined with better ones."""
+
+    def __init__(self) -> None:
+        self._best: dict[tuple[object, ...], Sentence] = {}
+        self._losers: list[tuple[Sentence, Sentence]] = []
+
+    def absorb(self, new: _Hypothesis) -> bool:
+        """Whether a better hypothesis has ended alike, in this step or an earlier one."""
+        sentence = new.sentence
+        key = new.words, new.match, sentence.pieces[-SHARED_PIECES:]
+        best = self._best.get(key)
+        if (
+            best
+            and best.score >= sentence.score
+            and sentence.pieces[: len(best.pieces)] != best.pieces
+        ):
+            self._losers.append((sentence, best))
+            return True
+        self._best[key] = sentence
+        return False
+
+    def sentences(self, ended: list[Sentence]) -> list[Sentence]:
+        """The best of those that ended, and of their variants with one other beginning."""
+        best = sorted(ended, key=lambda sentence: -sentence.score)[:WIDTH]
+        found = best + [
+            Sentence(
+                loser.pieces + pieces[len(winner.pieces) :],
+                loser.log_probs + log_probs[len(winner.pieces) :],
+                score + loser.score - winner.score,
+            )
+            for pieces, log_probs, score in best
+            for loser, winner in self._losers
+            if pieces[: len(winner.pieces)] == winner.pieces
+        ]
+        found.sort(key=lambda sentence: -sentence.score)
+        return [each for each in found[:MOST_SENTENCES] if each.score > found[0].score - BEAM]
+
+
+def score_sentences(decoder: Decoder, sentences: Sequence[Sequence[int]]) -> Steps[list[float]]:
+    """The log-probability that each is how the text begins. Shared beginnings are scored once."""
+    following: dict[tuple[int, ...], set[int]] = {}
+    for sentence in sentences:
+        for length, piece in enumerate(sentence):
+            following.setdefault((START, *sentence[:length]), set()).add(piece)
+    prefixes = list(following)
+    numbers = {prefix: decoder.size + at for at, prefix in enumerate(prefixes)}
+    log_probs: dict[tuple[int, ...], float] = {(START,): 0.0}
+    likeliest, norms = np.empty((BLOCK, _CANDIDATES), np.int32), np.empty(BLOCK, np.float32)
+    for first in range(0, len(prefixes), BLOCK):
+        some = prefixes[first : first + BLOCK]
+        parents = [numbers.get(prefix[:-1], NO_PARENT) for prefix in some]
+        logits = decoder.add(parents, [prefix[-1] for prefix in some], len(some))
+        _rank(logits, likeliest, norms)
+        for row, prefix in enumerate(some):
+            for piece in following[prefix]:
+                log_prob = float(logits[row, piece] - norms[row])
+                log_probs[(*prefix, piece)] = log_probs[prefix] + log_prob
+        yield
+    return [log_probs[(START, *sentence)] for sentence in sentences]
+
+
+def _force(decoder: Decoder, pieces: Sequence[int]) -> Floats:
+    """Begin the text with these pieces, and return the logits of what follows them."""
+    for first in range(0, len(pieces), BLOCK):
+        some = pieces[first : first + BLOCK]
+        parents = [decoder.size + at - 1 if first + at else NO_PARENT for at in range(len(some))]
+        logits = decoder.add(parents, some, int(first + BLOCK >= len(pieces)))
+    return logits
+
+
+@kernel
+def _rank(logits: Floats, likeliest: Ints, norms: Floats) -> None:
+    """For each row: its likeliest pieces in order, and the log of the sum of its odds."""
+    size, kept = logits.shape[1], likeliest.shape[1]
+    for row in range(len(logits)):
+        scores, best = logits[row], likeliest[row]
+        tops = get_from(scores, 0)
+        for at in range(LANES, size, LANES):
+            tops = maximum(tops, get_from(scores, at))
+        top, total = greatest_of(tops), spread(0)
+        for at in range(0, size, LANES):
+            total += exp2(maximum((get_from(scores, at) - top) * LOG2_E, -60))
+        norms[row] = top + np.log(total_of(total))
+        count, floor = 0, top - 30.0
+        for place in range(kept):
+            best[place] = END
+        for at in range(0, size, LANES):
+            if greatest_of(get_from(scores, at)) <= floor:
+                continue
+            for piece in range(at, at + LANES):
+                if scores[piece] > floor:
+                    count = min(count + 1, kept)
+                    place = count - 1
+                    while place > 0 and scores[best[place - 1]] < scores[piece]:
+                        best[place] = best[place - 1]
+                        place -= 1
+                    best[place] = piece
+                    floor = scores[best[kept - 1]] if count == kept else floor
