@@ -66,7 +66,7 @@ def test_the_words_before_a_fault_are_printed(streamdp, tmp_path, recognizer):
 def test_documents_go_to_a_folder(streamdp, tmp_path):
     assert "--output" in streamdp("decode", *FILES, "--format", "srt").err
     assert streamdp("decode", *FILES, "--format", "srt", "--output", tmp_path / "out").status == 0
-    assert CLIPS["forward"] in (tmp_path / "out" / "forward.srt").read_text()
+    assert "\nGo forward " in (tmp_path / "out" / "forward.srt").read_text()
 
 
 @pytest.fixture
