@@ -17,7 +17,6 @@ from pathlib import Path
 from random import Random
 
 import numpy as np
-import pocketsphinx
 
 from streamdp.acoustic.scores.files import read_scores
 from streamdp.acoustic.scores.reader import ScoreReader
@@ -31,6 +30,7 @@ from streamdp.language.tokens import Tokens, read_tokens
 from streamdp.options import AudioInput, ScoresInput
 from tests.audio.recordings import FILES, RATE, STREAMED, encoded, joined, pieces, speech, written
 from tests.language.ngram.arpa_files import arpa_text, random_entries
+from tests.support import package
 
 NAMES = ["<blk>", *string.ascii_lowercase, " "]
 SPLICES = [b"\0" * 4, b"\xff" * 4, b"\x7f\xff\xff\xff", b"\n", b" ", b"-inf", b"nan", b"9" * 30]
@@ -133,7 +133,7 @@ def _score_seeds(_):
 def _lm_seeds(folder):
     text = arpa_text(random_entries(Random(0), 3, closed=True))
     (folder / "seed.arpa").write_text(text)
-    model = pocketsphinx.NGramModel.readfile(str(folder / "seed.arpa"))
+    model = package("pocketsphinx").NGramModel.readfile(str(folder / "seed.arpa"))
     model.write(str(folder / "seed.bin"), model.str_to_type("bin"))
     binary = (folder / "seed.bin").read_bytes()
     return [*[text.encode(), binary] * 3, text.encode("utf-16"), gzip.compress(text.encode())]

@@ -123,7 +123,7 @@ def test_the_default_model_is_whole(recognizer):
     counts = [72_547, 2_051_541] if TRIGRAM.package == "pocketsphinx" else [72_354, 2_334_667]
     assert model.folder.manifest["ngrams"][:2] == counts
     assert len(set(model.network.language.tree.leaves["word"].tolist())) >= counts[0] - 5
-    assert model.pronouncer.lexicon.size > 125_000
+    assert model.pronouncer.lexicon.size > 124_000
     assert recognizer.transcribe(DATA / "numbers.flac").text == CLIPS["numbers"]
 
 

@@ -25,7 +25,7 @@ def correct():
         ("publik horibl agre", "public horrible agree"),
         ("evri day", "every day"),
         ("ovember xelephant qonderful", "november elephant wonderful"),
-        ("wherethereisawillthereisaway", "where there is a will there is a way"),
+        ("wherethereislifethereishope", "where there is life there is hope"),
         ("meet atthe libary", "meet at the library"),
         ("  Teh\tmesage, (yuor) one!", "  The\tmessage, (your) one!"),
         ("HELO WROLD", "HELLO WORLD"),
