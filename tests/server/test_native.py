@@ -33,6 +33,16 @@ def test_finals_are_the_librarys_however_the_bytes_are_cut(daemon, recognizer, s
     assert of_type("final", Line(daemon).start().finish(*pieces(TALK, size))) == expected
 
 
+def test_without_the_second_pass_by_default_a_stream_can_still_ask_for_it(small, recognizer):
+    results = []
+    for fields in {}, {"revise": True}:
+        stream = recognizer.stream(rate=16000, **{"revise": False} | fields)
+        results.append(finals_of(stream.feed(speech("meeting")) + stream.finish()))
+        messages = Line(small).start(**fields).finish(speech("meeting"))
+        assert of_type("final", messages) == results[-1]
+    assert results[0] != results[1]
+
+
 def test_fragmented_messages_are_joined(daemon):
     start = json.dumps({"type": "start", "input": AUDIO})
     line = Line(daemon).send([start[:9], start[9:]], pieces(speech("forward"), 999))

@@ -264,6 +264,12 @@ def test_deltas_hold_only_stable_words_and_catch_up_with_their_punctuation():
     assert [event["transcript"] for event in of_type(COMPLETED, events)] == ["Well, now we go."]
 
 
+def test_a_number_is_held_back_until_it_has_been_said():
+    spoken = [Word("in", 0, 1, written="In"), Word("twenty", 1, 2, written="20")]
+    events = Turns(is_beta=False).hear(Partial(0, "in twenty", spoken, 2, 2))
+    assert [event["delta"] for event in of_type(DELTA, events)] == ["In"]
+
+
 @pytest.mark.parametrize("ending", [Partial(0, "", [], 0, 4), Checkpoint(4)])
 def test_a_noise_that_seemed_to_be_speech_still_ends_its_turn(ending):
     turns = Turns(is_beta=False)

@@ -5,6 +5,7 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from streamdp.events import Checkpoint, Final, Partial, Word
+from streamdp.language.text.writing import settled
 from streamdp.server.protocols.openai import logprobs
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.written import shares, written
@@ -77,7 +78,9 @@ class Turns:
             is_pause = not (result.words or (self._turn and self._turn.words))
             if result.words:
                 turn = yield from self._open(result.words[0].start)
-                turn.add_stable(result.words[: result.stable])
+                stable = result.words[: result.stable]
+                # "Twenty" may be stable, and still become the start of "2022".
+                turn.add_stable(stable[: settled([word.word for word in stable])])
                 yield from turn.delta()
         else:
             self._time, is_pause = result.end, result.reason == "pause"
