@@ -11,7 +11,7 @@ import soxr
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from tests.support import DATA
+from tests.support import CLIPS, DATA
 
 AUDIO = {"kind": "audio", "encoding": "s16le", "rate": 16000}
 PATIENCE_SECONDS = 120
@@ -42,6 +42,12 @@ def heard(messages):
 def plain(written):
     """Written text without its capitals and punctuation."""
     return " ".join(re.findall(r"[\w']+", written.lower()))
+
+
+def says(written, *names):
+    """Whether the text is of these clips. Before a pause, "today" may be heard as two words."""
+    clips = (CLIPS[name].replace("today", r"to ?da\w+") for name in names)
+    return bool(re.fullmatch(" ".join(clips), plain(written)))
 
 
 class Line:

@@ -6,7 +6,7 @@ import openai
 import pytest
 
 from tests.daemon import Daemon, wait_for
-from tests.server.line import Line, plain, refusal, speech, transcribe
+from tests.server.line import Line, refusal, says, speech, transcribe
 from tests.server.peers import TRANSCRIPTIONS, converse, post, sdk, transcript, utterance
 from tests.support import CLIPS, program
 
@@ -72,7 +72,7 @@ def test_the_models_need_the_token_but_probes_and_the_page_do_not(guarded):
 
 
 def test_openais_key_is_the_token(guarded):
-    assert plain(post(sdk(guarded, TOKEN)).text) == CLIPS["meeting"]
+    assert says(post(sdk(guarded, TOKEN)).text, "meeting")
     with pytest.raises(openai.AuthenticationError) as refused:  # While it is still sending.
         post(sdk(guarded, "wrong"), file=bytes(20_000_000))
     assert refused.value.code == "invalid_api_key"
@@ -91,7 +91,7 @@ def test_openais_key_may_come_from_a_browser_and_is_not_echoed(guarded):
 
 def test_wyoming_needs_neither_a_token_nor_tls_and_reaches_any_worker(guarded):
     for _ in range(2):
-        assert plain(transcript(converse(guarded, *utterance("weather")))) == CLIPS["weather"]
+        assert says(transcript(converse(guarded, *utterance("weather"))), "weather")
 
 
 def test_a_listed_sites_page_may_post_and_read_the_answer(guarded):

@@ -12,7 +12,7 @@ from streamdp.events import Checkpoint, Final, Partial, Word
 from streamdp.server.protocols.openai.turns import Turns
 from streamdp.server.settings import MAX_TEXT_BYTES
 from tests.daemon import wait_for
-from tests.server.line import PATIENCE_SECONDS, Line, of_type, pieces, plain, silence, speech
+from tests.server.line import PATIENCE_SECONDS, Line, of_type, pieces, plain, says, silence, speech
 from tests.server.peers import PCM_16K, append, sdk, update, wav
 from tests.support import CLIPS
 
@@ -87,7 +87,7 @@ def test_the_server_finds_the_turns_of_24_khz_audio_with_no_setting_up(session):
         COMPLETED,
     ]
     for events, name in (one, "meeting"), (two, "weather"):
-        assert plain(events[-1]["transcript"]) == CLIPS[name]
+        assert says(events[-1]["transcript"], name)
         assert "".join(e["delta"] for e in of_type(DELTA, events)) == events[-1]["transcript"]
         assert len({event.get("item_id") or event["item"]["id"] for event in events}) == 1
     assert two[-2]["previous_item_id"] == one[0]["item_id"] != two[0]["item_id"]
@@ -107,7 +107,7 @@ def test_deltas_come_while_the_speaker_talks_on(session):
 @pytest.mark.parametrize(("kind", "subtype"), [("audio/pcmu", "ULAW"), ("audio/pcma", "ALAW")])
 def test_g711_is_read(session, kind, subtype):
     data = wav(speech("weather", 8000) + silence(2, 8000), 8000, subtype, "RAW")
-    assert session.send(update(format={"type": kind})).say(data).turn() == CLIPS["weather"]
+    assert says(session.send(update(format={"type": kind})).say(data).turn(), "weather")
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_without_detection_a_turn_lasts_until_it_is_committed(session, fields):
     (updated,) = session.send(update(**fields)).until("session.updated")
     assert updated["session"]["audio"]["input"]["turn_detection"] is None
     session.say(audio("meeting", 2, "weather")).send(COMMIT)
-    assert session.turn() == f"{CLIPS['meeting']} {CLIPS['weather']}"
+    assert says(session.turn(), "meeting", "weather")
     events = session.say(audio(0.5)).send(COMMIT).until(COMPLETED)
     assert (events[-1]["transcript"], events[-1]["usage"]["seconds"]) == (
         "",
@@ -129,7 +129,7 @@ def test_without_detection_a_turn_lasts_until_it_is_committed(session, fields):
 def test_cleared_audio_is_in_no_transcript(session):
     session.say(audio("meeting")).send(CLEAR)
     assert not of_type(COMPLETED, session.until("input_audio_buffer.cleared"))
-    assert session.say(audio("weather")).send(COMMIT).turn() == CLIPS["weather"]
+    assert says(session.say(audio("weather")).send(COMMIT).turn(), "weather")
 
 
 def test_keywords_and_logprobs_can_be_asked_for_between_turns(session):
@@ -148,7 +148,7 @@ def test_the_format_and_the_pause_can_change_after_audio_and_times_keep_counting
         line.send(append(audio(10)), update(format=PCM_16K, turn_detection=detection), append(talk))
         events = line.until(COMPLETED)
     assert 9900 < of_type(STARTED, events)[0]["audio_start_ms"] < 10_500
-    assert plain(events[-1]["transcript"]) == f"{CLIPS['meeting']} {CLIPS['weather']}"
+    assert says(events[-1]["transcript"], "meeting", "weather")
 
 
 def test_one_event_may_be_larger_than_our_own_protocols_text(daemon):
@@ -195,7 +195,7 @@ def test_keywords_that_cannot_be_used_leave_the_session_running(session):
     session.send(append(audio(0.1)))
     events = session.send(update(transcription={"keywords": ["a" * 600]})).until("error")
     assert "500" in events[-1]["error"]["message"]
-    assert session.say(audio("weather")).send(COMMIT).turn() == CLIPS["weather"]
+    assert says(session.say(audio("weather")).send(COMMIT).turn(), "weather")
 
 
 def test_semantic_detection_is_said_to_be_approximated(daemon):
@@ -223,7 +223,7 @@ def test_the_beta_version_of_the_api_works_too(daemon):
     assert updated["type"] == "transcription_session.updated"
     assert change.items() <= updated["session"].items()
     assert of_type("conversation.item.created", events)
-    assert plain(events[-1]["transcript"]) == CLIPS["weather"]
+    assert says(events[-1]["transcript"], "weather")
 
 
 def test_a_quiet_session_stays_open_while_it_answers_pings(impatient):

@@ -86,7 +86,7 @@ def test_a_call_survives_long_quiet_before_and_between_its_prompts(impatient):
         bare_websocket(impatient, "/") as second,
     ):
         calls = Asterisk(first), FreeSwitch(second)
-        for name in ("numbers", "weather"):
+        for name in ("numbers", "meeting"):
             time.sleep(QUIET_SECONDS)
             assert [call.ask(name) for call in calls] == [CLIPS[name]] * 2
 

@@ -18,7 +18,7 @@ from wyoming.ping import Ping, Pong
 from streamdp.server.protocols.packets import PacketReader
 from streamdp.server.settings import MAX_TEXT_BYTES
 from tests.daemon import wait_for
-from tests.server.line import Line, plain, speech
+from tests.server.line import Line, plain, says, speech
 from tests.server.peers import WyomingLine, converse, transcript, utterance
 from tests.support import CLIPS
 
@@ -48,7 +48,7 @@ def test_home_assistant_sends_everything_and_then_reads_up_to_the_transcript(dae
 
     stream = recognizer.stream(rate=16000, endpoint=None)
     final = [*stream.feed(speech("meeting")), *stream.finish()][-1]
-    assert asyncio.run(listen()) == Transcript(final.written or final.text, language="en")
+    assert asyncio.run(listen()) == Transcript(final.written, language="en")
     assert final.text == CLIPS["meeting"]
 
 
@@ -79,7 +79,7 @@ def test_other_formats_are_read_even_without_an_audio_start(daemon, rate, width,
     samples = np.frombuffer(speech("weather", rate), np.int16).repeat(channels).astype("<i4")
     audio = {1: (samples // 256 + 128).astype("u1"), 2: samples.astype("<i2"), 4: samples << 16}
     chunk = AudioChunk(rate, width, channels, audio[width].tobytes())
-    assert plain(transcript(converse(daemon, chunk, AudioStop()))) == CLIPS["weather"]
+    assert says(transcript(converse(daemon, chunk, AudioStop())), "weather")
 
 
 def test_pings_are_answered_and_unknown_events_dropped(daemon):
