@@ -33,9 +33,9 @@ def open_container(file: Any, format: str | None = None) -> "InputContainer":
     }
     if format not in _FIND_TRACKS_ON_THE_WAY:
         options["analyzeduration"] = str(_LOOK_AHEAD_MICROSECONDS)
-    return av.open(
-        file, "r", format, container_options=options, metadata_errors="ignore", io_open=_refuse
-    )
+    # Before version 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__ < "19" else {}
+    return av.open(file, "r", format, container_options=options, io_open=_refuse, **lenient)
 
 
 def sound_packets(container: "InputContainer", track: "av.AudioStream") -> "Iterator[av.Packet]":

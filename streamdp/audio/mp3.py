@@ -32,8 +32,9 @@ def read_mp3(source: Incoming) -> Parser:
         frame = yield from source.take(frame_bytes(bytes(source.buffer[:4])))
         if summary := _SUMMARY.match(frame):
             stated = _STATED_DELAY.search(frame)
-            delay = (int.from_bytes(stated[1]) >> 4) + _DECODER_DELAY if stated else USUAL_DELAY
-            codec = Codec(new_decoder("mp3"), skip=delay)
+            delay = (int.from_bytes(stated[1]) >> 4) + _DECODER_DELAY if stated else 0
+            # Some versions of FFmpeg state less than their encoder has put there.
+            codec = Codec(new_decoder("mp3"), skip=max(delay, USUAL_DELAY))
             frames_left = int.from_bytes(summary[2]) if summary[1] and summary[1][0] & 1 else 0
             continue
         if skipped and codec and codec.frames:

@@ -119,7 +119,7 @@ def muxed(container, codec, tracks, rate=RATE, options=None, *, picture_seconds=
 
 
 def _pictures(camera, seconds):
-    camera.width = camera.height = 16
+    camera.codec_context.width = camera.codec_context.height = 16
     frame = av.VideoFrame.from_ndarray(np.zeros((24, 16), np.uint8), "yuv420p")
     packets = []
     for frame.pts in range(5 * seconds):

@@ -58,6 +58,11 @@ def test_a_truncated_file_gives_the_audio_before_the_cut_and_a_warning(kind, sav
     assert notices == ["truncated"]
 
 
+def test_tags_that_are_not_utf8_do_no_harm(saved):
+    samples, rate, notices = read(saved(encoded("mkv").replace(b"Lavf", b"L\xe4vf")))
+    assert likeness(samples, speech(rate)) > 0.9 and not notices
+
+
 def test_chained_ogg_is_read_to_its_end(saved):
     second = written(speech(), RATE, "OGG", "VORBIS")
     samples, rate, notices = read(saved(encoded("ogg-vorbis") + second))
