@@ -106,6 +106,13 @@ class Recognizer:
         return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
 
 
+class FirstPassRecognizer(Recognizer):
+    """For a job that will not revise, and need not wait for those kernels. It is not public."""
+
+    def __init__(self, model: str | Path | None, *, progress: Progress) -> None:
+        self._model = open_warm(model, progress, revise=False)
+
+
 def decode(stream: Stream, chunks: Iterable[Any]) -> Iterator[Event]:
     """All the events of a stream that is fed `chunks`. The words before a fault come out too."""
     try:

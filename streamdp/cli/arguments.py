@@ -135,12 +135,12 @@ def load_model(folder: str | Path | None) -> "Model":
         return open_model(folder, progress)
 
 
-def load_recognizer(model: str | Path | None) -> "Recognizer":
+def load_recognizer(model: str | Path | None, revise: bool) -> "Recognizer":
     with reporting() as progress:
         progress("Loading", None)
-        from streamdp.recognizer import Recognizer
+        from streamdp.recognizer import FirstPassRecognizer, Recognizer
 
-        return Recognizer(model, progress=progress)
+        return (Recognizer if revise else FirstPassRecognizer)(model, progress=progress)
 
 
 def naming(path: str | Path, message: str) -> str:

@@ -234,7 +234,7 @@ def command(
     if format == "phones":
         engine = _phones(model, candidates or _CANDIDATES)
     else:
-        engine = _remote(url, token) if url else _local(model)
+        engine = _remote(url, token) if url else _local(model, revise is not False)
     # One file's words appear as they are decoded, which is progress enough on a terminal.
     is_live = len(files) == 1 and not (destination.file or destination.folder or split_channels)
     out = standard_output()
@@ -243,8 +243,8 @@ def command(
     raise typer.Exit(int(batch.failures > 0))
 
 
-def _local(model: str | None) -> "Engine":
-    recognizer = arguments.load_recognizer(model)
+def _local(model: str | None, revise: bool) -> "Engine":
+    recognizer = arguments.load_recognizer(model, revise)
     from streamdp.recognizer import decode
 
     return lambda recording: decode(recognizer.stream(**recording.fields), recording.chunks)

@@ -18,9 +18,11 @@ REVISION = 2
 """Raise it when a change outside `_SOURCES` would compile to a different model."""
 _SOURCES = (
     "acoustic/conformer/__init__.py",
+    "acoustic/conformer/linear.py",
     "acoustic/conformer/packing.py",
     "acoustic/conformer/weights.py",
     "hamafile.py",
+    "kernels/products.py",
     "kernels/rows.py",
     "language/automaton.py",
     "language/lexicon/*.py",

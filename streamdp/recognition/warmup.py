@@ -50,14 +50,17 @@ def load_all_kernels(model: Model, progress: Progress) -> None:
 
 
 def _jobs(model: Model, everything: bool, revise: bool) -> list[str]:
-    """The slowest to compile come first, so that the cores finish together."""
+    """The slowest to compile come first, so that the cores finish together.
+
+    The word graph is early since the second pass ends by using it, and would compile it too.
+    """
     wanted = {
         "ctc_search": "scores" in model.searches,
         "first_pass": "scores" not in model.searches,
         "second_pass": revise,
         "phone_search": everything,
-        "acoustic_model": "scores" in model.searches,
         "word_graph": True,
+        "acoustic_model": "scores" in model.searches,
         "phrases": everything,
     }
     return [job for job, is_wanted in wanted.items() if is_wanted]

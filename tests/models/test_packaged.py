@@ -1,10 +1,12 @@
 import hashlib
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 
+import streamdp
 from streamdp.errors import ModelError
 from streamdp.models import default, packaged
 from streamdp.models.packaged import PackagedFile
@@ -78,3 +80,8 @@ def test_the_default_model_has_another_name_without_the_second_pass(install):
     with_it = default.location()
     install("moonshine-voice", "0.0.4")
     assert default.location() != with_it
+
+
+def test_the_default_model_is_named_after_sources_that_exist():
+    root = Path(streamdp.__file__).parent
+    assert [pattern for pattern in default._SOURCES if not any(root.glob(pattern))] == []

@@ -11,7 +11,7 @@ import pytest
 from streamdp import cache
 from streamdp.models.progress import silent
 from streamdp.recognition.warmup import open_warm
-from tests.support import ROOT
+from tests.support import DATA, ROOT
 
 LAUNCH = """
 import json
@@ -64,11 +64,17 @@ def run(script, **variables):
     return json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | variables))
 
 
+def copy_cache(folder, without):
+    kernels = [kernel for kernel in cache.kernels() if kernel.suffix == ".kernel"]
+    kept = [kernel for kernel in kernels if not kernel.name.startswith(f"{without}-")]
+    assert len(kept) < len(kernels)
+    for kernel in kept:
+        shutil.copy(kernel, folder)
+    return set(os.listdir(folder))
+
+
 def test_only_a_launch_that_lacks_a_kernel_says_so_and_a_child_compiles_it(tmp_path):
-    for kernel in cache.kernels():
-        if kernel.suffix == ".kernel" and not kernel.name.startswith("trace_back-"):
-            shutil.copy(kernel, tmp_path)
-    before = set(os.listdir(tmp_path))
+    before = copy_cache(tmp_path, without="trace_back")
     steps, compiled_by_parent = run(LAUNCH, NUMBA_CACHE_DIR=str(tmp_path))
     assert (set(steps), compiled_by_parent) == ({"Compiling for this processor"}, 0)
     assert {name.split("-")[0] for name in set(os.listdir(tmp_path)) - before} == {"trace_back"}
@@ -77,3 +83,10 @@ def test_only_a_launch_that_lacks_a_kernel_says_so_and_a_child_compiles_it(tmp_p
 
 def test_no_kind_of_stream_needs_a_kernel_that_a_server_has_not_loaded():
     assert run(STREAMS) == []
+
+
+def test_decoding_without_the_second_pass_needs_none_of_its_kernels(tmp_path):
+    before = copy_cache(tmp_path, without="decoder_step")
+    command = [sys.executable, "-m", "streamdp", "decode", DATA / "forward.flac", "--no-revise"]
+    subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+    assert set(os.listdir(tmp_path)) == before
