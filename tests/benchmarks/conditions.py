@@ -18,6 +18,7 @@ from tests.benchmarks.harness import RATE, clips_of, header, row
 from tests.speech import finals, run, text
 
 PIECE = RATE // 10
+PEER = "`moonshine-voice`"
 ENDPOINT = 0.6
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 GRAMMARS = {"No grammar": None, "Yes or no": ["yes", "no"], "A digit": DIGITS}
@@ -109,10 +110,10 @@ def peer():
     return hear
 
 
-def errors(said, heard, has_lead_in):
-    """Words before the sentence may be the lead-in's, so after one they are not counted."""
+def errors(said, heard, with_lead_in):
+    """A line of the peer's may begin with the lead-in's words, which must not count against it."""
     words = heard.split()
-    skips = range(len(words) + 1) if has_lead_in else [0]
+    skips = range(len(words) + 1) if with_lead_in else [0]
     return min((word_errors(said, " ".join(words[n:])) for n in skips), key=lambda e: e.total)
 
 
@@ -128,7 +129,8 @@ def conditions(systems, clips, others, names):
             lead_in, samples = made if isinstance(made, tuple) else (made[:0], made)
             for system, hear in systems.items():
                 heard = hear(np.concatenate((lead_in, samples)), len(lead_in) / RATE)
-                counts[system].append(errors(normal(said), normal(heard), len(lead_in) > 0))
+                with_lead_in = len(lead_in) > 0 and system == PEER
+                counts[system].append(errors(normal(said), normal(heard), with_lead_in))
         row(name, *(f"{summed(found).percent:.1f} %" for found in counts.values()))
 
 
@@ -223,7 +225,7 @@ def main():
     revisions = [choice == "on" for choice in options.revise]
     systems = {f"`revise` {choice}": ours(recognizer, choice == "on") for choice in options.revise}
     if not options.no_peer:
-        systems["`moonshine-voice`"] = peer()
+        systems[PEER] = peer()
     clips = some("clean", options.clips)
     others = [samples for samples, _ in some("other", None) if len(samples) > 8 * RATE]
     if "conditions" in options.parts:

@@ -51,6 +51,7 @@ class SpeechScorer:
         self._tracked = len(self._samples)  # So many of them have been through the tracker.
         self._hearing: _Hearing | None = None
         self._last_sure = NEVER
+        self._provisional = model.pause[:0]  # The last block's, for a stretch that ended in it.
 
     @property
     def wanted(self) -> int:
@@ -78,8 +79,10 @@ class SpeechScorer:
         count, covered = self._end - self._open, span(self._end - self._base)
         voices = self._tracker.feed(self._samples[self._tracked : covered], self._base, self._end)
         probabilities = self._model.pause.repeat(count, axis=0)
+        probabilities[: len(self._provisional)] = self._provisional
         for start, end in self._tracker.stretches():
             self._hear(start, end, voices.gains, probabilities)
+        self._provisional = probabilities[committed:].copy()
         speech = np.zeros(count, np.bool_)
         self._last_sure = gate(probabilities, voices, self._last_sure, committed, speech)
         times = regular_times(self._open, count, Conformer.frame_seconds)
@@ -91,39 +94,42 @@ class SpeechScorer:
     def _hear(self, start: int, end: int | None, gains: Floats, probabilities: Floats) -> None:
         """Score the part of a stretch that lies in this block."""
         if self._hearing is None:
-            first = max(self._open, start - start % LANES, 0) - PADDING
-            self._hearing = _Hearing(self._model.conformer, self._preset, first)
+            self._hearing = _Hearing(self._model.conformer, self._preset, max(start, self._open))
+            first = self._hearing.origin
         else:
             first = max(self._open, self._hearing.origin)
         last = self._end if end is None else min(end, self._end)
         samples = self._samples[(first - self._base) * FRAME_SAMPLES :]
         found = self._hearing.score(samples, first, gains[first - self._base : last - self._base])
-        kept = max(first, self._open)
+        kept = max(self._hearing.start, self._open)
         probabilities[kept - self._open : last - self._open] = found[kept - first :]
         if end is not None:
             self._hearing = None
 
 
 class _Hearing:
-    """The network's way through one stretch, whose padding begins at frame `origin`."""
+    """The network's way through one stretch, which begins at frame `start`."""
 
-    def __init__(self, model: Conformer, preset: Preset, origin: int) -> None:
-        self._model, self.origin = model, origin
+    def __init__(self, model: Conformer, preset: Preset, start: int) -> None:
+        self._model, self.start = model, start
+        self.origin = max(0, start - start % LANES) - PADDING
+        """The network's frame 0. It hears silence from there to the start."""
         # The longest step is both the first and the last, and has both paddings.
         longest = preset.lookahead + LANES + preset.step + 2 * PADDING
         self._memory = new_memory(-(-longest // LANES), CONTEXT)
-        self._start, self._gains = 0, np.zeros(0, np.float32)  # Of the last step.
+        self._step_start, self._gains = 0, np.zeros(0, np.float32)  # Of the last step.
 
     def score(self, samples: Floats, first: int, gains: Floats) -> Floats:
         """The probabilities of a frame for each of `gains`. `samples` start at frame `first`."""
         start = first - self.origin
-        if start < PADDING and self.origin >= 0:
-            gains = np.concatenate((np.zeros(PADDING, np.float32), gains[PADDING:]))
+        if first < self.start:
+            gains = gains.copy()
+            gains[: self.start - first] = 0
         # The network keeps what it made of whole panels' features, unless their gain has changed.
-        earlier = self._gains[start - self._start :]
+        earlier = self._gains[start - self._step_start :]
         changed = (earlier != gains[: len(earlier)]).nonzero()[0]
         known = int(changed[0] if len(changed) else len(earlier)) // LANES * LANES
-        self._start, self._gains = start, gains
+        self._step_start, self._gains = start, gains
         features = self._model.filterbank.features(
             samples[known * FRAME_SAMPLES :], (start + known) * FRAME_SAMPLES, gains[known:]
         )

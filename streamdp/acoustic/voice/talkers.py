@@ -23,8 +23,8 @@ ATTACK, DECAY = 0.3, 0.06
 """A talker's level rises by this share of a louder chunk's excess, or falls by these decibels."""
 FAINT = 14.0
 """Decibels between two talkers. One talker is seldom so far below their own level for long."""
-FAR = 21.0
-"""A voice so many decibels down is raised even while it is in doubt, lest its start be lost."""
+FAR = 20.0
+"""A voice so many decibels down is treated as a new talker's even while it is in doubt."""
 CLEARLY_VOICED, ABOVE_FLOOR = 0.7, 6.0
 """The probability and decibels that tell a voice from the detector's hangover in noise."""
 
@@ -33,8 +33,8 @@ WORD, PHRASE = 10, 16
 TAIL = 5
 """Faint chunks that are taken for the edge of the talker's word."""
 GAP, PAUSE, REST = 3, 6, 62
-"""Chunks without a voice that part two turns, two utterances and two stretches. REST outlasts the
-longest look-ahead, so a stretch's words are committed before it ends."""
+"""Chunks without a voice that part two turns, two utterances and two stretches. A stretch is what
+the network hears as one stream."""
 LEAD_IN = 16
 """Chunks before a voice that belong to it: the detector can be late, and misses a soft start."""
 SETTLING = 48
@@ -97,9 +97,7 @@ def follow(
         _hear_nothing(talk, chunks, stretches, silent)
         return
     if silent > REST:
-        talk.stretch += 1
-        stretch = stretches[talk.stretch % len(stretches)]
-        stretch[0], stretch[1] = talk.now - LEAD_IN, OPEN
+        _begin_stretch(talk, stretches, talk.now - LEAD_IN)
         _begin_turn(talk, chunks, talk.now - LEAD_IN, -np.inf)
     if abs(level - talker.level) < FAINT:
         talk.overlapped |= talk.faint.chunks >= WORD and silent <= GAP
@@ -112,7 +110,7 @@ def follow(
         _begin_turn(talk, chunks, talker.start if talker.chunks < WORD else start, level)
         _hear_talker(talk, chunks, level)
     elif chunk.clear:
-        _hear_faint(talk, chunks, level)
+        _hear_faint(talk, chunks, stretches, level)
     talk.last_voice = talk.now
 
 
@@ -122,8 +120,18 @@ def _hear_nothing(talk: Records, chunks: Records, stretches: Longs, silent: int)
         talk.overlapped, talk.last_gap = False, talk.now
     if silent == PAUSE and not talk.behind:
         _set_verdict(talk, chunks, talk.last_talk, HEARD)
+        talk.faint.chunks = 0
     if silent == REST:
         stretches[talk.stretch % len(stretches), 1] = talk.now
+
+
+@inline
+def _begin_stretch(talk: Records, stretches: Longs, start: int) -> None:
+    if stretches[talk.stretch % len(stretches), 1] == OPEN:
+        stretches[talk.stretch % len(stretches), 1] = talk.now
+    talk.stretch += 1
+    stretch = stretches[talk.stretch % len(stretches)]
+    stretch[0], stretch[1] = start, OPEN
 
 
 @inline
@@ -140,14 +148,14 @@ def _hear_talker(talk: Records, chunks: Records, level: float) -> None:
     gain = _gain_for(talker.level, 0.0 if new else talk.gain)
     if new or gain != talk.gain:
         _set_gain(talk, chunks, talker.start, gain)
-    elif talk.faint.chunks:
-        _set_gain(talk, chunks, talk.faint.start, gain)
+    elif gain != chunks[talk.now % len(chunks)].gain:
+        _set_gain(talk, chunks, talk.faint.start if talk.faint.chunks else talk.now - TAIL, gain)
     talker.chunks += 1
     talk.gain, talk.last_talk, talk.faint.chunks, talk.behind = gain, talk.now, 0, False
 
 
 @inline
-def _hear_faint(talk: Records, chunks: Records, level: float) -> None:
+def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) -> None:
     faint, since = talk.faint, talk.now - talk.last_talk
     if since <= TAIL:
         return
@@ -159,10 +167,14 @@ def _hear_faint(talk: Records, chunks: Records, level: float) -> None:
     if talk.behind and since < BACKGROUND_LIMIT:
         _set_verdict(talk, chunks, faint.start, BEHIND)
         return
-    if faint.chunks >= (TAIL if talk.last_gap > talk.last_talk else PHRASE):
-        far = faint.level < talk.talker.level - FAR
-        present = chunks[talk.now % len(chunks)].gain
-        _set_gain(talk, chunks, faint.start, _gain_for(faint.level, present) if far else talk.gain)
+    apart, far = talk.last_gap > talk.last_talk, faint.level < talk.talker.level - FAR
+    if faint.chunks >= (TAIL if apart else PHRASE):
+        gain = _gain_for(faint.level, talk.gain) if far or apart else talk.gain
+        _set_gain(talk, chunks, faint.start, gain)
+    # The network hears a new talker better if it does not remember the last.
+    is_new = stretches[talk.stretch % len(stretches), 0] < talk.last_talk
+    if apart and far and is_new and faint.chunks == TAIL:
+        _begin_stretch(talk, stretches, faint.start)
     _set_verdict(talk, chunks, faint.start, DOUBTFUL if since <= DOUBT else HEARD)
     if since > DOUBT and faint.chunks >= WORD:
         talk.overlapped = False

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.acoustic.voice.detector import CHUNK, Detector, Weights
-from streamdp.acoustic.voice.talkers import CHUNK_RECORD, OPEN, TARGET, follow, new_talk
+from streamdp.acoustic.voice.talkers import CHUNK_RECORD, LEAD_IN, OPEN, TARGET, follow, new_talk
 from streamdp.kernels.compiling import Floats, Longs, Records, kernel
 
 CEILING = TARGET + 12
 """No sound is raised past this level: a quiet talker's gain must not fall on music or a cough."""
 
-_CHUNKS, _STRETCHES = 256, 8
-"""The lengths of the rings: eight seconds, which is more than any block."""
+_CHUNKS, _STRETCHES = 256, 16
+"""The lengths of the rings: more than any block needs."""
 
 
 class Voices(NamedTuple):
@@ -31,7 +31,7 @@ class Tracker:
     def __init__(self, weights: Weights, frame_samples: int) -> None:
         self._detector, self._frame_samples = Detector(weights), frame_samples
         self._talk, self._chunks = new_talk(), np.zeros(_CHUNKS, CHUNK_RECORD)
-        self._stretches = np.array([(0, OPEN)] * _STRETCHES, np.int64)
+        self._stretches = np.array([(-LEAD_IN, OPEN)] * _STRETCHES, np.int64)
         self._first_stretch = self._last_stretch = 0
 
     def feed(self, samples: Floats, first: int, end: int) -> Voices:
