@@ -1,6 +1,7 @@
 """Takes the README's picture: `python -m tests.clients.screenshot SPEECH.wav OUT.png`.
 
-The page hears the file as its microphone, and is caught some way into the fourth sentence.
+The page hears the file as its microphone, and is caught some way into a fourth sentence, which
+must be long enough for the second pass to settle its first words.
 """
 
 import sys
@@ -9,17 +10,17 @@ from pathlib import Path
 from tests.clients.browser import chromium
 from tests.daemon import Daemon
 
-MOMENT = """() => document.querySelectorAll("#finals p").length === 3
+MOMENT = """() => document.querySelectorAll("#finals p").length >= 3
   && document.querySelectorAll("#partial .settled").length >= 3
   && document.querySelectorAll("#partial .tentative").length >= 2
-  && document.querySelector("#meter").ariaValueNow > 50
+  && document.querySelector("#meter").ariaValueNow > 30
   && !(WebSocket.prototype.send = CSSStyleDeclaration.prototype.setProperty = () => {})()"""
 """Once it has come, the audio and the meter are held still for the camera."""
 
 
 def main(speech, picture):
     with Daemon() as daemon, chromium(microphone=Path(speech).absolute()) as browser:
-        size = {"width": 1280, "height": 640}
+        size = {"width": 1400, "height": 580}
         page = browser.new_page(permissions=["microphone"], viewport=size, device_scale_factor=1.5)
         page.goto(daemon.http)
         page.click("#record")
