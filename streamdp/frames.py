@@ -20,12 +20,15 @@ class Frames:
     before 0 or past the input's end."""
     speech: NDArray[np.bool_]
     """[frames]: false in a pause."""
+    gains: NDArray[np.float32] | None = None
+    """[frames]: the factors by which the scorer levelled their samples, if it does that."""
 
     def __len__(self) -> int:
         return len(self.scores)
 
     def __getitem__(self, rows: slice) -> "Frames":
-        return Frames(self.scores[rows], self.times[rows], self.speech[rows])
+        gains = None if self.gains is None else self.gains[rows]
+        return Frames(self.scores[rows], self.times[rows], self.speech[rows], gains)
 
     def __add__(self, later: "Frames") -> "Frames":
         if not len(later) or not len(self):
@@ -34,10 +37,12 @@ class Frames:
 
     @staticmethod
     def join(parts: Sequence["Frames"]) -> "Frames":
+        gains = [part.gains for part in parts if part.gains is not None]
         return Frames(
             np.concatenate([part.scores for part in parts]),
             np.concatenate([part.times for part in parts]),
             np.concatenate([part.speech for part in parts]),
+            np.concatenate(gains) if gains else None,
         )
 
 

@@ -217,7 +217,7 @@ def main():
     parts = "conditions", "digits", "non-speech", "endpoint"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--only", default="", help="the conditions whose names hold this")
+    parser.add_argument("--only", nargs="+", default=[""], help="parts of conditions' names")
     parser.add_argument("--clips", type=int, help="of `clean`; the other parts shrink to match")
     parser.add_argument("--revise", nargs="+", choices=("on", "off"), default=("on", "off"))
     parser.add_argument("--no-peer", action="store_true")
@@ -229,7 +229,7 @@ def main():
     clips = some("clean", options.clips)
     others = [samples for samples, _ in some("other", None) if len(samples) > 8 * RATE]
     if "conditions" in options.parts:
-        names = [name for name in CONDITIONS if options.only.lower() in name.lower()]
+        names = [name for name in CONDITIONS if any(part in name for part in options.only)]
         conditions(systems, clips, others, names)
     if "digits" in options.parts:
         lone_words(systems, [x for x, _ in some("digits", options.clips and 3 * options.clips)])

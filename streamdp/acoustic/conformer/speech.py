@@ -89,7 +89,9 @@ class SpeechScorer:
         self._open += committed
         self._samples = self._samples[committed * FRAME_SAMPLES :]
         self._tracked = covered - committed * FRAME_SAMPLES
-        return Block(Frames(np.log(probabilities), times, speech), committed)
+        return Block(
+            Frames(np.log(probabilities), times, speech, voices.gains[PADDING:]), committed
+        )
 
     def _hear(self, start: int, end: int | None, gains: Floats, probabilities: Floats) -> None:
         """Score the part of a stretch that lies in this block."""

@@ -101,6 +101,14 @@ def test_speech_is_heard_at_any_level_and_after_any_sound(recognizer, latency, b
     assert found.replace("calm", "call me").endswith(CLIPS["meeting"])
 
 
+def test_the_frames_tell_the_gain_that_evens_out_two_talkers(gated):
+    loud, quiet = said("forward", -22), said("meeting", -52)
+    frames = frames_of(gated, loud, SECOND[:4000], quiet)
+    spoken = frames.gains[frames.speech]
+    assert spoken[0] == 1
+    assert 20 * np.log10(spoken[-1]) == pytest.approx(30, abs=8)
+
+
 @pytest.mark.parametrize("kind", sounds.KINDS)
 def test_other_sounds_are_not_speech_at_any_level(gated, kind):
     for seed, decibels in enumerate((-15, -35, -70)):
