@@ -9,7 +9,8 @@ from tests.benchmarks import fuzz_protocols
 from tests.benchmarks.fuzz_messages import conversations, fuzz
 from tests.benchmarks.soak import churn, descriptors
 from tests.daemon import wait_for
-from tests.server.line import Line
+from tests.server.line import Line, silence
+from tests.server.peers import begin_upload, form, wav
 
 
 def test_the_conversations_are_good_before_they_are_damaged(daemon):
@@ -37,4 +38,16 @@ def test_short_and_dropped_streams_leave_nothing_behind(daemon):
     later_memory, _ = churn(daemon, range(35, 140))
     # A stream that was not freed would hold over a megabyte.
     assert later_memory - memory < 50
+    wait_for(lambda: descriptors(daemon) <= files)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_uploads_leave_no_file_open_however_they_end(daemon):
+    files = descriptors(daemon)
+    for audio in b"not audio", wav(silence(0.1)), wav(silence(60), format="FLAC"):
+        body = form(audio, stream=b"true")
+        begin_upload(daemon, len(body), body[:-20]).close()
+        begin_upload(daemon, len(body), body).close()
+    for body in form(b"not audio"), form(b"", language=b"de"), form(wav(silence(0.1))):
+        begin_upload(daemon, len(body), body).getresponse().close()
     wait_for(lambda: descriptors(daemon) <= files)

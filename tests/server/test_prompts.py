@@ -19,6 +19,7 @@ def texts(prompt, keywords=None):
         ("Hello, how are you?", []),
         ("The cat sat. I think so, and I'm sure.", []),
         ("We saw New York with an iPhone and a theodolite.", ["New York", "iPhone", "theodolite"]),
+        ("We met Dr. Osei about it.", ["Dr. Osei"]),
         ("Siobhán is here. PostgreSQL is up.", ["Siobhán", "PostgreSQL"]),
         ("This talk is about the tools of Acme: etcd, helm, k9s", ["Acme", "etcd", "helm", "k9s"]),
         (" , … ", []),
