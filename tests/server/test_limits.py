@@ -36,6 +36,7 @@ def long_file(daemon):
 
 
 def test_past_the_stream_limit_a_client_is_refused_until_a_place_is_free(small):
+    refusals = small.metric("refusals_total", code="overloaded")
     first, second = Line(small).start(), Line(small, "/")
     response = refusal(small)
     assert (response.status_code, response.headers["Retry-After"]) == (503, "1")
@@ -43,7 +44,7 @@ def test_past_the_stream_limit_a_client_is_refused_until_a_place_is_free(small):
     assert small.get("/readyz")[::2] == (503, "overloaded\n")
     browser = Line(small, origin=small.http)
     assert [(m["code"], browser.close_code) for m in browser.rest()] == [("overloaded", 1013)]
-    assert small.metric("refusals_total", code="overloaded") == 2
+    assert small.metric("refusals_total", code="overloaded") == refusals + 2
     assert heard(first.finish(speech("forward"))) == CLIPS["forward"]
     assert transcribe(small) == CLIPS["forward"]
     second.socket.close()
