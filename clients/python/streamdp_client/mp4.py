@@ -7,7 +7,7 @@ be sent, and the daemon need not store a file whose index is at the end.
 from collections.abc import Generator, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -52,7 +52,8 @@ def open_mp4(path: Path, track: int | None) -> tuple[Iterator[np.ndarray | Notic
 def _frames(path: Path, wanted: int | None) -> Generator["av.AudioFrame | Notice", None, None]:
     import av
 
-    with path.open("rb") as file, av.open(file, "r", "mp4", metadata_errors="ignore") as container:
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__ < "19" else {}
+    with path.open("rb") as file, av.open(file, "r", "mp4", **lenient) as container:
         if (track := _plain_choice(container, wanted)) is None:
             return
         resampler = av.AudioResampler("flt")
