@@ -64,7 +64,8 @@ _TALK = np.dtype(
         ("talker", _VOICE),
         ("faint", _VOICE),
         ("gain", "f8"),
-        *((name, "i8") for name in ("now", "last_voice", "last_gap", "last_talk", "stretch")),
+        *((name, "i8") for name in ("now", "last_voice", "last_gap", "stretch")),
+        *((name, "i8") for name in ("last_talk", "last_faint", "doubt_start")),
         *((name, "?") for name in ("overlapped", "behind")),
     ],
     align=True,
@@ -93,6 +94,9 @@ def follow(
     chunk.gain, chunk.verdict = before.gain, before.verdict
     talk.now += 1
     silent, talker = talk.now - talk.last_voice, talk.talker
+    if talk.now - talk.last_faint == TAIL and _may_be_last_word(talk):
+        _set_verdict(talk, chunks, talk.last_talk, HEARD)
+        talk.faint.start = talk.doubt_start = talk.now
     if probability < VOICED:
         _hear_nothing(talk, chunks, stretches, silent)
         return
@@ -112,6 +116,14 @@ def follow(
     elif chunk.clear:
         _hear_faint(talk, chunks, stretches, level)
     talk.last_voice = talk.now
+
+
+@inline
+def _may_be_last_word(talk: Records) -> bool:
+    """Whether a faint sound that has just died away can have been the talker's own."""
+    is_first = max(talk.last_gap, talk.doubt_start) <= talk.last_talk < talk.last_faint
+    is_soon = talk.now - talk.last_talk <= DOUBT
+    return is_first and is_soon and not talk.behind and talk.faint.level > talk.talker.level - FAR
 
 
 @inline
@@ -159,6 +171,10 @@ def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) 
     faint, since = talk.faint, talk.now - talk.last_talk
     if since <= TAIL:
         return
+    if not faint.chunks or level > faint.level - FAINT:
+        talk.last_faint = talk.now
+    elif talk.doubt_start > max(talk.last_faint, talk.last_talk):
+        return  # The end of that last word.
     if not faint.chunks:
         faint.start, faint.level = max(talk.last_talk + TAIL + 1, talk.now - WORD), level
     faint.level, faint.chunks = max(faint.level, level), faint.chunks + 1
@@ -175,8 +191,9 @@ def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) 
     is_new = stretches[talk.stretch % len(stretches), 0] < talk.last_talk
     if apart and far and is_new and faint.chunks == TAIL:
         _begin_stretch(talk, stretches, faint.start)
-    _set_verdict(talk, chunks, faint.start, DOUBTFUL if since <= DOUBT else HEARD)
-    if since > DOUBT and faint.chunks >= WORD:
+    in_doubt = talk.now - max(talk.last_talk, talk.doubt_start - TAIL) <= DOUBT
+    _set_verdict(talk, chunks, faint.start, DOUBTFUL if in_doubt else HEARD)
+    if not in_doubt and faint.chunks >= WORD:
         talk.overlapped = False
         _begin_turn(talk, chunks, faint.start, faint.level)
         _hear_talker(talk, chunks, level)

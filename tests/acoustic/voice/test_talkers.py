@@ -52,6 +52,12 @@ def test_the_next_talker_is_in_doubt_and_then_heard_from_their_start(after):
     assert voices.gains[-60:] == pytest.approx(TARGET + 48)
 
 
+def test_a_soft_last_word_is_the_talkers_once_it_has_died_away(after):
+    script = (100, NEAR), (18, (1, -38))
+    assert after(*script).verdicts[-1] == DOUBTFUL
+    assert (after(*script, (6, (1, -60))).verdicts == HEARD).all()
+
+
 def test_a_voice_that_runs_through_the_talkers_words_stays_behind(after):
     script = (40, NEAR), (20, FAINT), (40, NEAR)
     assert (after(*script, (60, FAINT), (20, NOBODY), (40, FAINT)).verdicts == BEHIND).all()
