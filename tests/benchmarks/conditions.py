@@ -1,7 +1,7 @@
 """Speech as it is really recorded, beside `moonshine-voice`; lone words; and sounds without speech.
 
-Everything is live: 100 ms of audio at a time, at `balanced`. The whole of it takes about 45
-minutes, most of them the peer's. `--clips 6` takes under five.
+Everything is live: 100 ms of audio at a time, at `balanced`. The peer takes most of the time.
+For a quick run, use `--clips 3`, or `--no-peer --clips 16`.
 """
 
 import argparse
