@@ -60,6 +60,8 @@ def test_a_resumed_stream_goes_before_old_files_and_is_soon_live_again():
 
 
 class Task:
+    is_heavy = False
+
     def __init__(self, name, rank, slices, served, long_job=None):
         self.name, self.order, self.slices = name, rank, slices
         self.served, self.long_job = served, long_job
@@ -87,3 +89,22 @@ def test_the_urgent_go_first_equals_take_turns_and_a_long_job_holds_up_only_its_
     assert "".join(served.get(timeout=60) for _ in range(7)) == "gmmxyxy"
     compiled.set()
     assert served.get(timeout=60) == "g"
+
+
+def test_a_heavy_task_in_the_middle_of_its_slice_holds_up_no_other():
+    scheduler, served, let_go = Scheduler(), queue.SimpleQueue(), threading.Event()
+
+    class Heavy(Task):
+        is_heavy = True
+
+        def work(self):
+            super().work()
+            let_go.wait(60)
+
+    scheduler.start()
+    scheduler.wake(Heavy("h", 0, 2, served))
+    assert served.get(timeout=60) == "h"
+    scheduler.wake(Task("x", 1, 3, served))
+    assert "".join(served.get(timeout=60) for _ in range(3)) == "xxx"
+    let_go.set()
+    assert served.get(timeout=60) == "h"

@@ -1,5 +1,6 @@
 """The models that a worker serves. Clients choose among their names, and never give a path."""
 
+import logging
 import time
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import msgspec
 from streamdp.errors import ModelError
 from streamdp.events import Notice
 from streamdp.options import AudioInput, ScoresInput, StreamOptions, parse
+from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:
@@ -19,7 +21,10 @@ _RATE = 16_000
 _TRIAL_SECONDS = 3
 _COST_OF_SERVING = 1.75
 """Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
+_COST_OF_REVISING = 1.9
+"""Measured: what a stream costs with the second pass, over what it costs without."""
 _COST_WITHOUT_AUDIO = 0.004
+_DEMANDING_BEAM_RATIO, _DEMANDING_ACTIVE_RATIO, _DEMANDING_NBEST = 2, 5, 20
 
 
 class Catalogue:
@@ -33,10 +38,13 @@ class Catalogue:
         from threadpoolctl import threadpool_limits
 
         from streamdp.models.progress import silent
+        from streamdp.models.revision import MISSING
         from streamdp.recognition.warmup import open_warm
 
         for name, folder in self._settings.models:
             model = open_warm(folder, progress or silent, everything=True)
+            if folder is None and model.reviser is None and self._settings.revise:
+                log("no second pass", logging.WARNING, reason=MISSING)
             name = name or model.name
             if name in self._models:
                 raise ModelError(f"two models are named {name}; use --model NAME=DIR")
@@ -55,14 +63,15 @@ class Catalogue:
         syllables = np.sin(2 * np.pi * 3 * seconds) ** 2
         buzz = (0.2 * syllables * (seconds * 120 % 1 - 0.5)).astype(np.float32)
         stream = self.open(
-            StreamOptions(input=AudioInput(rate=_RATE, encoding="f32le"), model=name)
+            StreamOptions(input=AudioInput(rate=_RATE, encoding="f32le"), model=name, revise=False)
         )
         stream.feed(buzz)  # The first second also pays for paging the model in.
         began = time.thread_time()
         stream.feed(np.tile(buzz, _TRIAL_SECONDS))
         cost = (time.thread_time() - began) / _TRIAL_SECONDS
         stream.close()
-        return cost * _COST_OF_SERVING
+        revises = self._settings.revise and model.reviser is not None
+        return cost * _COST_OF_SERVING * (_COST_OF_REVISING if revises else 1)
 
     def options(self, fields: Mapping[str, Any]) -> tuple[StreamOptions, list[Notice]]:
         """Check a `start` message, name its model and hold its search to the server's caps."""
@@ -80,6 +89,15 @@ class Catalogue:
         if options.revise is None and not self._settings.revise:
             options = msgspec.structs.replace(options, revise=False)
         return msgspec.structs.replace(options, model=name, **capped), notices
+
+    def is_demanding(self, options: StreamOptions) -> bool:
+        """Whether it asks for far more of the search than the model's own settings do."""
+        settings = self._models[options.model or ""].settings
+        return (
+            (options.beam or 0) > _DEMANDING_BEAM_RATIO * settings.beam
+            or (options.max_active or 0) > _DEMANDING_ACTIVE_RATIO * settings.max_active
+            or options.nbest > _DEMANDING_NBEST
+        )
 
     def open(self, options: StreamOptions) -> "SteppedStream":
         from streamdp.recognition.stream import SteppedStream

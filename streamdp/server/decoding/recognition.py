@@ -35,6 +35,7 @@ class Recognition:
         self._head = b""
         self.can_resume = not (self._audio and self._audio.encoding == "auto")
         """Audio in a container cannot: without its header, the later bytes mean nothing."""
+        self.is_demanding = catalogue.is_demanding(options)
         meter.started(options)
         frame_seconds, frame_bytes = catalogue.score_rows(options)
         lead_in = _LEAD_IN_SECONDS if self._audio else None

@@ -1,21 +1,33 @@
-"""The decoding thread, which serves sessions one slice at a time, the most urgent first."""
+"""The decoding thread, which serves sessions one slice at a time, the most urgent first.
+
+Sessions whose slices are long have a second thread of low priority, so that the system can
+interrupt them. The kernels release the interpreter's lock, and the first thread goes on meanwhile.
+"""
 
 import heapq
 import itertools
+import os
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 _PREPARING_THREADS = 2
 """One long grammar does not hold up the next, and many cannot crowd out the decoder."""
 _STUCK_SECONDS = 30.0
+_HEAVY_NICENESS = 10
 
 
 class Task(Protocol):
     @property
     def has_work(self) -> bool: ...
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a slice may take so long that it would hold up the others."""
 
     def rank(self) -> Any:
         """Lower goes first; equals take turns."""
@@ -24,19 +36,29 @@ class Task(Protocol):
         """Do a few milliseconds of work, or return a longer job for another thread."""
 
 
+class _Lane:
+    """The tasks that wait for one thread."""
+
+    def __init__(self, lock: Any) -> None:
+        self.changed = threading.Condition(lock)
+        self.waiting: list[tuple[Any, int, Task]] = []
+        self.slice_began: float | None = None
+
+
 class Scheduler:
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._changed = threading.Condition(self._lock)
-        self._waiting: list[tuple[Any, int, Task]] = []
+        self._usual, self._heavy = _Lane(self._lock), _Lane(self._lock)
         self._held: set[Task] = set()
         """Tasks that are waiting or being served. No task is ever on two threads."""
         self._turn = itertools.count()
         self._long_jobs: queue.SimpleQueue[tuple[Task, Callable[[], None]]] = queue.SimpleQueue()
-        self._slice_began: float | None = None
 
     def start(self) -> None:
-        threading.Thread(target=self._decode, name="decode", daemon=True).start()
+        threading.Thread(
+            target=self._decode, args=[self._usual], name="decode", daemon=True
+        ).start()
+        threading.Thread(target=self._decode_heavy, name="heavy", daemon=True).start()
         for _ in range(_PREPARING_THREADS):
             threading.Thread(target=self._prepare, name="prepare", daemon=True).start()
 
@@ -47,32 +69,40 @@ class Scheduler:
         with self._lock:
             if task not in self._held and task.has_work:
                 self._held.add(task)
-                heapq.heappush(self._waiting, (task.rank(), next(self._turn), task))
-                self._changed.notify()
+                lane = self._heavy if task.is_heavy else self._usual
+                heapq.heappush(lane.waiting, (task.rank(), next(self._turn), task))
+                lane.changed.notify()
 
     @property
     def is_contended(self) -> bool:
-        return bool(self._waiting)
+        return bool(self._usual.waiting or self._heavy.waiting)
 
     @property
     def is_stuck(self) -> bool:
-        began = self._slice_began
+        began = self._usual.slice_began
         return began is not None and time.monotonic() - began > _STUCK_SECONDS
 
-    def _decode(self) -> None:
+    def _decode(self, lane: _Lane) -> None:
         while True:
-            self._serve(self._most_urgent())
+            task = self._most_urgent(lane)
+            lane.slice_began = time.monotonic()
+            self._serve(task)
+            lane.slice_began = None
 
-    def _most_urgent(self) -> Task:
+    def _decode_heavy(self) -> None:
+        if sys.platform == "linux":  # Elsewhere, threads have no niceness of their own.
+            with suppress(OSError):
+                os.nice(_HEAVY_NICENESS)
+        self._decode(self._heavy)
+
+    def _most_urgent(self, lane: _Lane) -> Task:
         with self._lock:
-            while not self._waiting:
-                self._changed.wait()
-            return heapq.heappop(self._waiting)[2]
+            while not lane.waiting:
+                lane.changed.wait()
+            return heapq.heappop(lane.waiting)[2]
 
     def _serve(self, task: Task) -> None:
-        self._slice_began = time.monotonic()
         long_job = task.work()
-        self._slice_began = None
         if long_job:
             self._long_jobs.put((task, long_job))
         else:

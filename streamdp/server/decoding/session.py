@@ -13,7 +13,7 @@ from typing import Protocol
 from msgspec.structs import replace
 
 from streamdp.errors import StreamdpError
-from streamdp.events import Event, Final
+from streamdp.events import Event, Final, Partial
 from streamdp.server.decoding.inbox import Inbox
 from streamdp.server.decoding.meter import Meter
 from streamdp.server.decoding.pace import Pace
@@ -39,6 +39,8 @@ _THINNED_PARTIAL_SECONDS = 1.0
 """However busy we are, captions still move this often."""
 _REVISION_SLACK_SECONDS = 0.25
 """The second pass gives way to other streams' input that arrives up to this much later."""
+_LONG_SLICE_SECONDS = 0.06
+"""Of CPU time. A stream that once takes this long goes to the thread for heavy ones."""
 _INTERRUPTIONS = ("shutting_down", "overloaded")
 """The errors after which a client may carry on elsewhere."""
 
@@ -73,6 +75,7 @@ class Session:
         self._is_draining = self._is_dropped = self._is_over = False
         self._interruption: Fault | None = None
         self._outcome: Done | Failure | None = None  # It follows the steps that are left.
+        self.is_heavy = False
         self.is_ending = False
         """The last job is in the inbox."""
         self.inbox = Inbox()
@@ -129,7 +132,10 @@ class Session:
         began, cpu_began, was_live = time.monotonic(), time.thread_time(), self.pace.is_live
         long_job = self._guarded(self._slice)
         spent = time.thread_time() - cpu_began
-        self._shared.admission.spent(spent, time.monotonic() - began, is_live=was_live)
+        # A heavy stream waits for the others, which is no sign of a full core.
+        elapsed = spent if self.is_heavy else time.monotonic() - began
+        self._shared.admission.spent(spent, elapsed, is_live=was_live)
+        self.is_heavy = self.is_heavy or spent > _LONG_SLICE_SECONDS
         self.pace.spent(spent)
         self.meter.sliced(spent)
         return long_job
@@ -174,10 +180,11 @@ class Session:
                 self._report([self._outcome])
             return
         if self.pace.is_live and is_chunk:
-            self._shared.admission.served(recognition.stream.time - self.meter.seconds, lag)
+            usual_lag = self._shared.admission.lag if self.is_heavy else lag
+            self._shared.admission.served(recognition.stream.time - self.meter.seconds, usual_lag)
             self.meter.waited(lag, is_thinned=not partials)
         self._report([*map(self._with_true_reason, events)])
-        if partials and is_chunk:
+        if any(isinstance(event, Partial) for event in events):
             self._last_partial = self.meter.seconds
         # A stream whose end has already come is left to finish: it is nearly done.
         is_ending = self.is_ending or self._outcome
@@ -200,6 +207,7 @@ class Session:
     def _do(self, command: Start | Change | Mark) -> None:
         if isinstance(command, Start):
             self._recognition = Recognition(self._id, command, self._shared.catalogue, self.meter)
+            self.is_heavy = self._recognition.is_demanding
             self._report(self._recognition.opening)
         else:
             self._report(self._started().do(command))
