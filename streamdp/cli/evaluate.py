@@ -1,6 +1,7 @@
 """`streamdp eval`"""
 
 import json
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -24,12 +25,21 @@ def command(
     folder: arguments.CorpusArgument,
     model: arguments.ModelFolderOption = None,
     latency: arguments.LatencyOption = "accurate",
+    revise: arguments.ReviseOption = None,
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
     beam: arguments.BeamOption = None,
     max_active: arguments.MaxActiveOption = None,
     scale: arguments.ScaleOption = None,
+    normalise: Annotated[
+        bool,
+        typer.Option(
+            "--normalise",
+            "--normalize",
+            help="Score as leaderboards do, with Whisper's English normaliser on both texts.",
+        ),
+    ] = False,
     as_json: arguments.JsonOption = False,
     details: Annotated[
         bool, typer.Option("--details", help="Also list what was said and heard in each recording.")
@@ -37,10 +47,13 @@ def command(
 ) -> None:
     """Measure word errors, speed and search effort on transcribed recordings."""
     from streamdp.training.corpus import read_corpus
+    from streamdp.training.scoring import leaderboard_normaliser
 
     corpus = read_corpus(folder)
+    normaliser = leaderboard_normaliser() if normalise else str
     fields = arguments.stream_fields(
         latency=latency,
+        revise=revise,
         phrases=phrases,
         grammar=grammar,
         rejection=rejection,
@@ -58,12 +71,17 @@ def command(
         load_all_kernels(loaded, progress)  # Or the first recording's time would include that.
         for utterance in tracked(corpus, "Decoding", progress):
             try:
-                outcomes.append(judge(loaded, utterance, fields))
+                outcomes.append(judge(loaded, utterance, fields, normaliser))
             except InputError as error:
                 complain("error", arguments.naming(utterance.path, str(error)))
+    counts = Counter(notice for outcome in outcomes for notice in set(outcome.notices))
+    common = [notice for notice, count in counts.items() if count == len(outcomes) > 1]
+    for notice in common:  # It is about the options.
+        warn(notice.message)
     for outcome in outcomes:
         for notice in outcome.notices:
-            warn(arguments.naming(outcome.utterance.path, notice.message))
+            if notice not in common:
+                warn(arguments.naming(outcome.utterance.path, notice.message))
     if outcomes:
         totals = report(outcomes)
         each = [

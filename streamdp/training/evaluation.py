@@ -1,7 +1,7 @@
 """Word errors, speed and search effort on a corpus."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from streamdp.events import Final, Notice
@@ -26,7 +26,13 @@ class Outcome(NamedTuple):
     notices: list[Notice]
 
 
-def judge(model: Model, utterance: Utterance, fields: Mapping[str, Any]) -> Outcome:
+def judge(
+    model: Model,
+    utterance: Utterance,
+    fields: Mapping[str, Any],
+    normalise: Callable[[str], str] = str,
+) -> Outcome:
+    """The graphs are judged on the words as they are: a path cannot be normalised."""
     with open_recording(utterance.path, {"partials": False, **fields}) as recording:
         chunks = list(recording.chunks)
         began = time.thread_time()
@@ -37,7 +43,7 @@ def judge(model: Model, utterance: Utterance, fields: Mapping[str, Any]) -> Outc
         notices = recording.notices + [event for event in events if isinstance(event, Notice)]
     finals = [event for event in events if isinstance(event, Final)]
     heard = " ".join(final.text for final in finals if final.text)
-    errors = word_errors(utterance.text, heard)
+    errors = word_errors(normalise(utterance.text), normalise(heard))
     oracle = WordGraph(finals).oracle(utterance.text).errors
     return Outcome(utterance, heard, errors, oracle, stream.effort, cpu_seconds, notices)
 

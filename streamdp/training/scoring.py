@@ -1,8 +1,9 @@
 """Counts word errors."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from streamdp.errors import RequestError
 from streamdp.language.text.comparing import scored_words
 
 
@@ -36,6 +37,18 @@ def word_errors(reference: str, heard: str) -> Errors:
     errors, deletions = row[-1]
     insertions = deletions + len(got) - len(expected)
     return Errors(len(expected), errors - deletions - insertions, deletions, insertions)
+
+
+def leaderboard_normaliser() -> Callable[[str], str]:
+    """It makes "Mr. Lee's 12%" and "mister lee's twelve percent" the same, and drops "uh"."""
+    try:
+        from whisper_normalizer.english import EnglishTextNormalizer
+    except ImportError:
+        raise RequestError(
+            "normalising needs a package: run `pip install whisper-normalizer`"
+        ) from None
+    normalise: Callable[[str], str] = EnglishTextNormalizer()
+    return normalise
 
 
 def summed(counts: Iterable[Errors]) -> Errors:
