@@ -1,5 +1,6 @@
 """A loaded model: opens streams and transcribes files."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +12,13 @@ from streamdp.audio.files import read_audio
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.frames import Frames, score_whole
+from streamdp.host import usable_cores
 from streamdp.kernels.compiling import Floats
 from streamdp.models.progress import Progress, silent
+from streamdp.models.revision import MISSING
 from streamdp.options import Latency, StreamOptions, nested, parse
-from streamdp.recognition.recording import open_recording
-from streamdp.recognition.stream import Stream
+from streamdp.recognition.recording import Recording, open_recording
+from streamdp.recognition.stream import Stream, use_two_cores
 from streamdp.recognition.warmup import open_warm
 from streamdp.vocabulary.files import with_files_read
 
@@ -52,6 +55,8 @@ class Recognizer:
         self, model: str | Path | None = None, *, progress: Progress | None = None
     ) -> None:
         self._model = open_warm(model, progress or silent)
+        if model is None and self._model.reviser is None:
+            logging.getLogger("streamdp").warning("warning: %s", MISSING)
 
     @property
     def name(self) -> str:
@@ -82,7 +87,7 @@ class Recognizer:
     def transcribe(self, path: str | Path, **fields: Any) -> Transcript:
         """Decode a file of audio, scores or phones. `fields` are as for `stream`."""
         with open_recording(path, {"partials": False, **fields}) as recording:
-            events = list(decode(self.stream(**recording.fields), recording.chunks))
+            events = list(decode_recording(self, recording, usable_cores()))
             warnings = recording.notices + [e for e in events if isinstance(e, Notice)]
         return Transcript([event for event in events if isinstance(event, Final)], warnings)
 
@@ -111,6 +116,16 @@ class FirstPassRecognizer(Recognizer):
 
     def __init__(self, model: str | Path | None, *, progress: Progress) -> None:
         self._model = open_warm(model, progress, revise=False)
+
+
+def decode_recording(recognizer: Recognizer, recording: Recording, cores: int) -> Iterator[Event]:
+    stream = recognizer.stream(**recording.fields)
+    if cores > 1 and recording.seconds:  # A pipe may be live, and its finals must not wait.
+        use_two_cores(stream)
+    try:
+        yield from decode(stream, recording.chunks)
+    finally:
+        stream.close()
 
 
 def decode(stream: Stream, chunks: Iterable[Any]) -> Iterator[Event]:

@@ -38,3 +38,8 @@ def _missing(what):
     if os.environ.get("STREAMDP_TEST_STRICT"):
         pytest.fail(f"needs {what}")
     pytest.skip(f"needs {what}", allow_module_level=True)
+
+
+def second_pass(recognizer):
+    """A model's `Reviser`."""
+    return recognizer._model.reviser or _missing("the package moonshine-voice")

@@ -234,7 +234,8 @@ def command(
     if format == "phones":
         engine = _phones(model, candidates or _CANDIDATES)
     else:
-        engine = _remote(url, token) if url else _local(model, revise is not False)
+        cores = (jobs or usable_cores()) // len(files)
+        engine = _remote(url, token) if url else _local(model, revise is not False, cores)
     # One file's words appear as they are decoded, which is progress enough on a terminal.
     is_live = len(files) == 1 and not (destination.file or destination.folder or split_channels)
     out = standard_output()
@@ -243,11 +244,11 @@ def command(
     raise typer.Exit(int(batch.failures > 0))
 
 
-def _local(model: str | None, revise: bool) -> "Engine":
+def _local(model: str | None, revise: bool, cores: int) -> "Engine":
     recognizer = arguments.load_recognizer(model, revise)
-    from streamdp.recognizer import decode
+    from streamdp.recognizer import decode_recording
 
-    return lambda recording: decode(recognizer.stream(**recording.fields), recording.chunks)
+    return lambda recording: decode_recording(recognizer, recording, cores)
 
 
 def _phones(folder: str | None, candidates: int) -> "Engine":

@@ -16,6 +16,7 @@ from streamdp.kernels.compiling import Doubles
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams
+from streamdp.language.text.writing import rewrite
 from streamdp.lattice import fst, slf, svg
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confusion import Slot, confusion_network
@@ -186,12 +187,23 @@ class WordGraph:
     def _final(self, lattice: Lattice, old: Final | None) -> Final:
         words, alternatives, graph, _ = self._describe(lattice, old)
         text = alternatives[0].text
+        shares = _rewritten([word.word for word in words], old)
+        words = [replace(word, written=share) for word, share in zip(words, shares, strict=True)]
+        written = " ".join(filter(None, shares))
         if old is None:
             start, end = lattice.times[[0, -1]].round(3).tolist()
-            return Final(0, start, end, text, words, alternatives, "end", end, graph)
+            return Final(
+                0, start, end, text, words, alternatives, "end", end, graph, written=written
+            )
         if text != old.text:
             old = replace(old, text=text, tags=None, parse=None)
-        return replace(old, words=words, alternatives=alternatives, lattice=graph)
+        return replace(old, words=words, alternatives=alternatives, lattice=graph, written=written)
+
+
+def _rewritten(words: list[str], old: Final | None) -> list[str]:
+    if old is None or old.written is None:
+        return words
+    return rewrite(words, [word.word for word in old.words], [w.written or "" for w in old.words])
 
 
 def rescore_loaded(graph: WordGraph, lm: LanguageModel, lm_weight: float | None) -> WordGraph:

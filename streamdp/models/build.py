@@ -83,8 +83,11 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
         progress("Compiling the second pass", None)
         extra["second_pass"] = lm_arrays(compile_ngrams(read_lm(recipe.second_pass, warn)))
     open_vocabulary = recipe.lm is None and recipe.text_weight != 1
-    if acoustics.kind == "conformer" and open_vocabulary and (weights := revision.arrays()):
-        extra["revision"] = weights
+    if acoustics.kind == "conformer" and open_vocabulary:
+        if revision.available():
+            extra["revision"] = revision.arrays()
+        else:
+            warn(revision.MISSING)
     adapted = recipe.texts and acoustics.kind == "conformer"
     large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
     settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))

@@ -7,6 +7,12 @@ from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONS
 from streamdp.models.parts import read_word_array
 from streamdp.revision.reviser import Reviser
 
+MISSING = (
+    f"the second pass needs {MOONSHINE_ENCODER.package} {MOONSHINE_ENCODER.version}, which is not "
+    "installed and may have no wheel for this system. The first pass runs alone, with about twice "
+    "the errors: see docs/install.md"
+)
+
 
 def available() -> bool:
     """The package that holds the weights has no wheel for some systems."""
@@ -14,8 +20,6 @@ def available() -> bool:
 
 
 def arrays() -> Arrays:
-    if not available():
-        return {}
     from streamdp.revision.weights import convert
 
     return convert(MOONSHINE_ENCODER.path(), MOONSHINE_DECODER.path(), MOONSHINE_TOKENS.path())

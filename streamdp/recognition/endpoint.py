@@ -71,9 +71,13 @@ def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[i
     gap, count = max(gaps, default=(0.0, 0))
     if gap < SHORT_PAUSE_SECONDS and not is_overdue:
         return None
-    return count, words[count - 1].end + max(
-        0.0, min(gap - _LABEL_DELAY, (gap - _LABEL_DELAY) / 2 + 0.02)
-    )
+    return count, time_between(words[count - 1], words[count])
+
+
+def time_between(before: Timed, after: Timed) -> float:
+    """The likeliest time to be in neither word."""
+    gap = max(0.0, after.start - _LABEL_DELAY - before.end)
+    return before.end + min(gap, gap / 2 + 0.02)
 
 
 def next_break(

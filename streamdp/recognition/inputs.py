@@ -127,7 +127,8 @@ class AudioSource:
             self._effort.cpu["acoustic"] += time.thread_time() - began
             frames = block.frames
             yield Block(
-                Frames(frames.scores, frames.times + self._origin, frames.speech), block.committed
+                Frames(frames.scores, frames.times + self._origin, frames.speech, frames.gains),
+                block.committed,
             )
             began = time.thread_time()
 

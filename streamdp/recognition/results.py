@@ -1,16 +1,18 @@
 """Turns the search's words into a stream's events: numbered, respelt, written and moved in time."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from msgspec.structs import replace
 
 from streamdp.events import Checkpoint, Event, Final, Partial, Reason, Word
 from streamdp.kernels.compiling import Doubles
-from streamdp.language.text.writing import capitalised, ends_sentence, stop_for, with_mark
+from streamdp.language.text.writing import capitalised, ends_sentence, marked, stop_for
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import Summary, summarise
 from streamdp.options import StreamOptions
 from streamdp.recognition.endpoint import Lengths, Timed
+from streamdp.recognition.extents import extents, label_times, moved
 from streamdp.recognition.inputs import Source
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
 from streamdp.search.interface import Effort
@@ -20,7 +22,7 @@ ONSET_SECONDS = 1.0
 """A checkpoint leaves this much silence unsettled, since a word begins before its label."""
 SENTENCE_GAP_SECONDS = 3.0
 """After this much silence a new sentence begins, however the last one ended."""
-ENDING_LOG_PROB = -1.8
+ENDING_LOG_PROB = -1.9
 """A pause ends the sentence if the language model finds an ending at least this likely."""
 
 
@@ -30,10 +32,16 @@ class Results:
     lengths: Lengths | None = None
     """If it wants stretches that end at short pauses too: how long."""
 
-    def __init__(self, options: StreamOptions, source: Source, effort: Effort) -> None:
+    def __init__(
+        self, options: StreamOptions, source: Source, effort: Effort, has_spikes: bool = False
+    ) -> None:
+        """With `has_spikes`, the words' times are those of the conformer's labels."""
+        self._has_spikes = has_spikes
         self._options, self._source, self._effort = options, source, effort
         self.events: list[Event] = []
         self._number = 0
+        self._start = options.lead_in
+        """Of the segment under way."""
         self._shown = ("", "", 0)
         self._open_until = -1.0
         """Words that start before this time go on with the last final's sentence."""
@@ -46,6 +54,17 @@ class Results:
     @property
     def shows_words(self) -> bool:
         return bool(self._shown[0])
+
+    def use_second_thread(self) -> None:
+        """Let part of `work` go on meanwhile, if that saves time. Its events then come later."""
+
+    def close(self) -> None:
+        pass
+
+    def take_events(self) -> list[Event]:
+        events = self.events[:]
+        del self.events[: len(events)]  # The second thread may have added more.
+        return events
 
     def add(self, stretch: Stretch, reason: Reason | None) -> None:
         """Take the next stretch. With a `reason`, it ends a segment."""
@@ -110,6 +129,7 @@ class Results:
         self, stretch: Stretch, reason: Reason, summary: Summary, shares: Sequence[str]
     ) -> None:
         """Give out a segment's final, or take back its partial if it has no words after all."""
+        self._start = stretch.end
         if summary.words or reason in ("flush", "end", "shutdown"):
             self._emit(stretch, reason, summary, shares)
         elif reason != "error":
@@ -124,13 +144,16 @@ class Results:
     ) -> None:
         heard, alternatives, graph, _ = summary
         names, shares = [word.word for word in heard], self._begun(heard, shares)
-        spans = self._spans(heard, stretch.start, stretch.end)
+        labels = label_times(heard)
+        spans = self._spans(labels, stretch.start, stretch.end)
         words = [
-            Word(word.word, *span, word.confidence, word.alignment, share)
-            for word, span, share in zip(heard, spans, shares, strict=True)
+            Word(word.word, start, end, word.confidence, word.alignment, share)
+            for word, (start, end), share in zip(
+                heard, self._all_outside(spans), shares, strict=True
+            )
         ]
-        if graph and self._options.offset:
-            graph = replace(graph, nodes=list(map(self.outside, graph.nodes)))
+        if graph:
+            graph = replace(graph, nodes=self._all_outside(moved(graph.nodes, labels, spans)))
         tags, parse = stretch.vocabulary.explain(names)
         written = " ".join(filter(None, shares))
         final = Final(
@@ -166,8 +189,9 @@ class Results:
         text, written = " ".join(spelt), " ".join(filter(None, shares))
         if (text, written, stable) != self._shown:
             self._shown = text, written, stable
-            rows = zip(spelt, self._spans(words, 0.0, heard), shares, strict=True)
-            timed = [Word(name, *span, written=share) for name, span, share in rows]
+            spans = self._all_outside(self._spans(label_times(words), self._start, heard))
+            rows = zip(spelt, spans, shares, strict=True)
+            timed = [Word(name, start, end, written=share) for name, (start, end), share in rows]
             self.events.append(
                 Partial(self._number, text, timed, stable, self.outside(heard), written)
             )
@@ -178,20 +202,12 @@ class Results:
             return shares
         return [capitalised(shares[0]), *shares[1:]]
 
-    def _spans(
-        self, words: Sequence[Timed | Word], start: float, end: float
-    ) -> list[tuple[float, float]]:
-        return [(self.outside(word.start), self.outside(word.end)) for word in words]
+    def _spans(self, labels: Doubles, begin: float, end: float) -> Doubles:
+        return extents(labels, begin, end) if self._has_spikes else labels
+
+    def _all_outside(self, seconds: Doubles) -> list[Any]:
+        times: list[Any] = (seconds + self._options.offset).round(3).tolist()
+        return times
 
     def _settled(self, seconds: float) -> float:
         return round(self._source.resume_point(seconds) + self._options.offset, 9)
-
-
-def marked(shares: Sequence[str], mark: str) -> list[str]:
-    """With `mark` as the punctuation after the last word."""
-    shares = list(shares)
-    for at in reversed(range(len(shares))):
-        if shares[at]:
-            shares[at] = with_mark(shares[at], mark)
-            break
-    return shares

@@ -9,12 +9,13 @@ import msgspec
 import numpy as np
 
 from streamdp.errors import RequestError, StreamdpError
-from streamdp.events import Event, Reason
+from streamdp.events import Event, Notice, Reason
 from streamdp.frames import Block
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment, StreamOptions, Update, parse
-from streamdp.recognition.inputs import open_source
-from streamdp.recognition.revised import open_results
+from streamdp.recognition.inputs import AudioSource, Source, open_source
+from streamdp.recognition.results import Results
+from streamdp.recognition.revised import RevisedResults
 from streamdp.recognition.segmenter import Segmenter
 from streamdp.search.interface import Effort
 from streamdp.vocabulary.choice import vocabulary_for
@@ -43,7 +44,7 @@ class Stream:
         self._effort = Effort()
         vocabulary = vocabulary_for(model, options)
         self._source = open_source(model, options, self._effort)
-        self._results = open_results(model, options, self._source, self._effort)
+        self._results = _results_for(model, options, self._source, self._effort)
         self._segmenter = Segmenter(
             model.searches[kind], vocabulary, options, self._source, self._effort, self._results
         )
@@ -117,6 +118,7 @@ class Stream:
         self._open = False
         self._queue.clear()
         self._blocks, self._ending, self._steps = iter(()), None, None
+        self._results.close()
         self._source.close()
 
     def _begin_abort(self) -> None:
@@ -168,12 +170,31 @@ class Stream:
             pass
 
     def _take_events(self) -> list[Event]:
-        events, self._results.events = self._results.events, []
-        return events
+        return self._results.take_events()
 
     def _check_open(self) -> None:
         if not self._open:
             raise RequestError("this stream has finished: open another with `Recognizer.stream`")
+
+
+def _results_for(model: Model, options: StreamOptions, source: Source, effort: Effort) -> Results:
+    """With the second pass, if the stream can have it and does not decline it."""
+    if options.revise is not False and model.reviser and isinstance(source, AudioSource):
+        return RevisedResults(options, source, effort, model.reviser)
+    tokens = getattr(options.input, "tokens", None)
+    is_own = options.kind != "phones" and tokens in (None, model.tokens.names)
+    results = Results(options, source, effort, has_spikes=is_own and model.kind == "conformer")
+    if options.revise:
+        lack = "this model has none" if model.reviser is None else "it needs audio as input"
+        message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"
+        results.events.append(Notice("not_revised", message))
+    return results
+
+
+def use_two_cores(stream: Stream) -> None:
+    """For a file: the finals are the same, but may come out of a later call."""
+    if not stream._options.partials and not stream._options.activity:
+        stream._results.use_second_thread()
 
 
 class SteppedStream(Stream):

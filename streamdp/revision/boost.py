@@ -51,9 +51,6 @@ class Boost:
         """Pieces to try, however unlikely the network finds them."""
         return (*match.node.children, *self._root.children)
 
-    def starts_word(self, piece: int) -> bool:
-        return self._texts[piece].startswith(" ")
-
     def follow(self, match: Match, piece: int) -> tuple[float, Match]:
         """The gain in score from one more piece, and the match after it."""
         node, said = match

@@ -25,7 +25,7 @@ from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest
 from streamdp.revision.alignment import SILENT, WordNetwork, frame_fits
 from streamdp.revision.boost import Boost
-from streamdp.revision.hearing import Decoder, Steps, encode
+from streamdp.revision.hearing import Decoder, Steps
 from streamdp.revision.pieces import END
 from streamdp.revision.reviser import Reviser, Speech
 from streamdp.revision.search import Sentence, beam_search, score_sentences, slots_needed
@@ -96,15 +96,16 @@ class _Choice(NamedTuple):
     """The grammar's."""
 
 
-def choose(reviser: Reviser, speech: Speech, grammar: Grammar, weights: Weights) -> Steps[Lattice]:
+def choose(
+    reviser: Reviser, encoded: Floats, speech: Speech, grammar: Grammar, weights: Weights
+) -> Steps[Lattice]:
     """A graph of whole sentences side by side, in place of the first pass's."""
     heard = [tuple(each.text.split()) for each in nbest(speech.lattice, _FIRST_PASS_SENTENCES)]
     if UNKNOWN in heard[0] and len(set(heard[0])) > 1:
         return speech.lattice  # The second pass cannot score a sentence with a hole in it.
-    encoded = yield from encode(reviser.network, speech.samples)
     most = 12 + len(encoded) // 6
     decoder = Decoder(reviser.network, encoded, slots_needed(_MOST_PIECES, most))
-    free = yield from beam_search(decoder, (), 1, most, Boost(reviser.pieces, {}))
+    free = yield from beam_search(decoder, reviser.pieces, (), 1, most, Boost(reviser.pieces, {}))
     found = _in_words(reviser, free, grammar)
     fits = frame_fits(speech.frames.scores, reviser.tokens)
     choices = _by_first_pass(heard, found, grammar, weights, fits)

@@ -19,7 +19,7 @@ from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.revision.reconcile import Revised, Rival
 
-CALIBRATION = (-0.652, 0.286, 0.394, -0.119, 0.167, 0.39, -0.029)
+CALIBRATION = (-0.3, 0.29, 0.365, -0.145, 0.154, 0.27, -0.003)
 """The weight of each column of `features`, fitted by `python -m streamdp.training.revision`."""
 FIRST_PASS_SHARE = 0.25
 LM_WEIGHT = 0.3

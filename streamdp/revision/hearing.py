@@ -84,6 +84,7 @@ class Decoder:
         self._written = new_memory(LAYERS, HEADS, min(slots, MOST_SLOTS))
         self._capacity = self._written.units.shape[-1]
         self._lineages: list[list[int]] = []
+        self._children: dict[tuple[int, int], int] = {}
         self._logits = np.empty((BLOCK, network.matrices.layers[layers.OUTPUT, 3]), np.float32)
 
     @property
@@ -95,6 +96,18 @@ class Decoder:
     def room(self) -> int:
         return self._capacity - self.size
 
+    def after(self, pieces: Sequence[int]) -> Floats:
+        """The logits of what follows a whole text, as one row. Its new pieces are added."""
+        parent, known = NO_PARENT, 0
+        while known < len(pieces) - 1 and (parent, pieces[known]) in self._children:
+            parent, known = self._children[parent, pieces[known]], known + 1
+        for first in range(known, len(pieces), BLOCK):
+            some = pieces[first : first + BLOCK]
+            parents = [parent, *range(self.size, self.size + len(some) - 1)]
+            logits = self.add(parents, some, int(first + BLOCK >= len(pieces)))
+            parent = self.size - 1
+        return logits
+
     def add(self, parents: Sequence[int], pieces: Sequence[int], scored: int) -> Floats:
         """Add up to BLOCK pieces. A parent may be an earlier one of them.
 
@@ -105,6 +118,7 @@ class Decoder:
         for row, parent in enumerate(parents):
             lineage = [*(self._lineages[parent] if parent != NO_PARENT else ()), slot + row]
             self._lineages.append(lineage)
+            self._children[parent, pieces[row]] = slot + row
             sees[row, lineage] = 0
         positions = np.array([len(lineage) - 1 for lineage in self._lineages[slot:]], np.int32)
         logits = self._logits[:scored]

@@ -21,6 +21,9 @@ class Pieces:
         self.texts = stored.tobytes().decode().replace(SPACE, " ").split("\n")
         self.texts[:FIRST_TEXT] = [""] * FIRST_TEXT
         self.numbers = dict(zip(self.texts, range(len(self.texts)), strict=True))
+        firsts = np.array(self.texts, "U1")
+        self.starts_word = firsts == " "
+        self.is_inside_word = np.char.isalnum(firsts) | (firsts == "'")
         self.of_word = lru_cache(_REMEMBERED_WORDS)(self._merge)
 
     def can_spell(self, text: str) -> bool:

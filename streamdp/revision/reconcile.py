@@ -17,17 +17,18 @@ from streamdp.language.text.writing import capitalised, ends_sentence, split, wi
 from streamdp.revision.alignment import SILENT, WordNetwork
 from streamdp.revision.reading import Unit
 
-SECOND_PASS_WEIGHT = 5.0
+SECOND_PASS_WEIGHT = 6.0
 """Nats of the first pass's scores that one of the second's is worth."""
 DETOUR_PRICE = 25.0
 REPLACED_WORD_PRICE = 22.0
 """The first pass's words cost these, once and for each word that they replace."""
 ADDED_WORD_PRICE = 3.0
+WORD_PRICE = 1.5
+"""For every word, since a short one can be fitted in almost anywhere."""
 SKIP_PRICE = 40.0
 """For leaving out any one word, so that there is a path however short the audio is."""
 _RARER_READING_PRICE = 1.5
 _UNPRONOUNCED_PRICE = 5.0
-_POSTERIOR_SCALE = 1.0
 
 
 class Candidate(NamedTuple):
@@ -82,14 +83,14 @@ def reconcile(
     if not backbone:
         nodes.append(network.node(1))
         network.add(0, nodes[1], SILENT, 0.0, None)
-    detours: dict[tuple[int, int, tuple[str, ...]], tuple[float, Sequence[Unit]]] = {}
+    detours: dict[tuple[int, int, object], tuple[float, Sequence[Unit]]] = {}
     for _, units, score in (*candidates[1:], Candidate("", first_pass, math.nan)):
         for first, end, others in _differences(backbone, units):
             price = SECOND_PASS_WEIGHT * (candidates[0].score - score)
             if units is first_pass:
                 price = _first_pass_price(backbone[first:end], others, bonuses)
                 others = _dressed(others, backbone, first, end)
-            key = first, end, tuple(_key(unit) for unit in others)
+            key = first, end, tuple(unit.readings[0] for unit in others)
             if key not in detours or price < detours[key][0]:
                 detours[key] = price, others
     for (first, end, _), (price, others) in detours.items():
@@ -128,7 +129,7 @@ def add_units(
             nodes = [ends[at], *map(network.node, inner), ends[at + 1]]
             price = _RARER_READING_PRICE * (number > 0) - weight * (at == 0)
             for position, word in enumerate(reading):
-                price += 0 if ways[word] else _UNPRONOUNCED_PRICE
+                price += WORD_PRICE if ways[word] else _UNPRONOUNCED_PRICE
                 place = _Place(unit, reading, position)
                 network.add(
                     nodes[position], nodes[position + 1], ways[word] or SILENT, -price, place
@@ -138,17 +139,20 @@ def add_units(
         network.add(source, target, SILENT, weight, None)
 
 
-def _key(unit: Unit) -> str:
-    return " ".join(unit.readings[0])
-
-
 def _blocks(base: Sequence[Unit], other: Sequence[Unit]) -> Iterator[tuple[int, int, int, int]]:
     """Where the two differ, as a range of each."""
-    keys = [[_key(unit) for unit in units] for units in (base, other)]
-    if keys[0] != keys[1]:
-        for kind, *bounds in SequenceMatcher(None, keys[0], keys[1], autojunk=False).get_opcodes():
-            if kind != "equal":
-                yield bounds[0], bounds[1], bounds[2], bounds[3]
+    a, b = ([unit.readings[0] for unit in units] for units in (base, other))
+    same = _in_common(a, b)  # Most sentences differ in one place, and the matcher is slow.
+    ends = _in_common(a[same:][::-1], b[same:][::-1])
+    matcher = SequenceMatcher(None, a[same : len(a) - ends], b[same : len(b) - ends], False)
+    for kind, first, end, other_first, other_end in matcher.get_opcodes():
+        if kind != "equal":
+            yield same + first, same + end, same + other_first, same + other_end
+
+
+def _in_common(a: Sequence[object], b: Sequence[object]) -> int:
+    size = min(len(a), len(b))
+    return next((at for at in range(size) if a[at] != b[at]), size)
 
 
 def _differences(
@@ -184,8 +188,8 @@ def _dressed(units: Sequence[Unit], base: Sequence[Unit], first: int, end: int) 
     if units and first < end:
         if first and ends_sentence(base[first - 1].written):
             units[0] = units[0]._replace(written=capitalised(units[0].written))
-        if len(units) > 1 and units[0] is base[first] and ends_sentence(units[0].written):
-            units[1] = units[1]._replace(written=capitalised(units[1].written))
+        if len(units) > 1 and units[0] is base[first]:
+            units[0] = units[0]._replace(written=with_mark(units[0].written, ""))
         mark = split(base[end - 1].written)[2]
         units[-1] = units[-1]._replace(written=with_mark(units[-1].written, mark))
     return units
@@ -199,7 +203,7 @@ def _weigh(
     chosen: Sequence[Unit], starts: Sequence[float], end: float, candidates: Sequence[Candidate]
 ) -> tuple[list[float], list[Rival]]:
     """How far the candidates agree with each chosen unit, and the words that they have instead."""
-    odds = [math.exp(_POSTERIOR_SCALE * (each.score - candidates[0].score)) for each in candidates]
+    odds = [math.exp(each.score - candidates[0].score) for each in candidates]
     agreements, rivals, bounds = [1.0] * len(chosen), [], [*starts, math.inf]
     for candidate, weight in zip(candidates, odds, strict=True):
         weight /= sum(odds)

@@ -14,13 +14,16 @@ import numpy as np
 from streamdp.kernels.activations import LOG2_E
 from streamdp.kernels.compiling import Floats, Ints, kernel
 from streamdp.kernels.lanes import LANES, exp2, get_from, greatest_of, maximum, spread, total_of
+from streamdp.kernels.products import ROWS
 from streamdp.kernels.rows import BLOCK
 from streamdp.revision.boost import Boost, Match
 from streamdp.revision.hearing import NO_PARENT, Decoder, Steps
-from streamdp.revision.pieces import END, START
+from streamdp.revision.pieces import END, START, Pieces
 
-WIDTH = 4
-"""Hypotheses that are kept. The kernels take this many for the price of one."""
+WIDTH = 8
+"""The most hypotheses that are kept."""
+CLOSE = 4.0
+"""The kernels take ROWS hypotheses for the price of one. More must be this close to the best."""
 BEAM = 7.0
 """Nats below the best hypothesis, past which none is kept."""
 PIECE_BONUS = 0.15
@@ -51,16 +54,21 @@ class _Hypothesis(NamedTuple):
 
 
 def slots_needed(context: int, most: int) -> int:
-    return 1 + context + WIDTH * most
+    """With room to ask once more what follows the best sentence."""
+    return 2 + context + (WIDTH + 1) * most
 
 
 def beam_search(
-    decoder: Decoder, context: Sequence[int], fewest: int, most: int, boost: Boost
+    decoder: Decoder, spelling: Pieces, context: Sequence[int], fewest: int, most: int, boost: Boost
 ) -> Steps[list[Sentence]]:
-    """The best ways to go on from the pieces `context`, best first. None has over `most` pieces."""
-    logits = _force(decoder, [START, *context])
+    """The best ways to go on from the pieces `context`, best first. None has over `most` pieces.
+
+    None lengthens the last word of the context, which has been given out already.
+    """
+    logits = decoder.after([START, *context])
     alive, first = [_Hypothesis(Sentence((), (), 0.0), NO_PARENT, 0, boost.start)], decoder.size - 1
     ended: list[Sentence] = []
+    starts_word, is_inside = spelling.starts_word.data, spelling.is_inside_word.data
     joins, best_end = _Joins(), -math.inf
     while True:
         yield
@@ -73,20 +81,21 @@ def beam_search(
                 score -= EARLY_END_PENALTY * max(0, fewest - len(pieces))
                 ended.append(Sentence(pieces, log_probs, score))
                 best_end = max(best_end, score)
-            elif piece > END:
+            elif piece > END and (pieces or not context or not is_inside[piece]):
                 offers.append((score + PIECE_BONUS, row, piece, log_prob, match))
         offers.sort(key=lambda offer: -offer[0])
         before, alive = alive, []
         for score, row, piece, log_prob, match in offers:
-            if len(alive) == WIDTH or score < max(offers[0][0], best_end) - BEAM:
+            beam = BEAM if len(alive) != ROWS else CLOSE
+            if len(alive) == WIDTH or score < max(offers[0][0], best_end) - beam:
                 break
             (pieces, log_probs, _), _, words, _ = before[row]
             sentence = Sentence((*pieces, piece), (*log_probs, log_prob), score)
-            new = _Hypothesis(sentence, first + row, words + boost.starts_word(piece), match)
+            new = _Hypothesis(sentence, first + row, words + starts_word[piece], match)
             alive += [] if joins.absorb(new) else [new]
         if not alive or alive[0].sentence.score < best_end - END_MARGIN:
             return joins.sentences(ended)
-        if len(alive[0].sentence.pieces) > most or decoder.room < len(alive):
+        if len(alive[0].sentence.pieces) > most or decoder.room <= len(alive) + most:
             return joins.sentences(ended)
         first, last = decoder.size, [each.sentence.pieces[-1] for each in alive]
         logits = decoder.add([each.parent for each in alive], last, len(alive))
@@ -102,7 +111,9 @@ def _candidates(
         zip(alive, likeliest.tolist(), norms.tolist(), strict=False)
     ):
         scores = logits[row].data
-        for piece in dict.fromkeys((*best, END, *boost.wanted(each.match))):
+        floor = scores[best[0]] - BEAM
+        likely = [piece for piece in best if scores[piece] > floor]
+        for piece in dict.fromkeys((*likely, END, *boost.wanted(each.match))):
             yield row, piece, scores[piece] - norm
 
 
@@ -166,15 +177,6 @@ def score_sentences(decoder: Decoder, sentences: Sequence[Sequence[int]]) -> Ste
                 log_probs[(*prefix, piece)] = log_probs[prefix] + log_prob
         yield
     return [log_probs[(START, *sentence)] for sentence in sentences]
-
-
-def _force(decoder: Decoder, pieces: Sequence[int]) -> Floats:
-    """Begin the text with these pieces, and return the logits of what follows them."""
-    for first in range(0, len(pieces), BLOCK):
-        some = pieces[first : first + BLOCK]
-        parents = [decoder.size + at - 1 if first + at else NO_PARENT for at in range(len(some))]
-        logits = decoder.add(parents, some, int(first + BLOCK >= len(pieces)))
-    return logits
 
 
 @kernel

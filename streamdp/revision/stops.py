@@ -1,7 +1,7 @@
 """Guesses whether a pause ends a sentence, before the words after it are known.
 
-The second pass writes a full stop wherever its audio ends, so its doubt about that stop is weighed
-together with the language model's belief that a sentence can end with those words.
+The second pass writes a full stop almost wherever its audio ends, so its odds against going on
+are weighed together with the language model's belief that a sentence can end with those words.
 """
 
 from collections.abc import Sequence
@@ -10,23 +10,31 @@ import numpy as np
 
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.text.writing import has_stop
-from streamdp.revision.pieces import Pieces
-from streamdp.revision.search import Sentence
+from streamdp.revision.hearing import Decoder
+from streamdp.revision.pieces import START, Pieces
 
-WEIGHTS = (0.5, 0.032, 0.392, 0.33)
+WEIGHTS = (-0.097, 0.377, 0.905)
 """Of each of `features`, fitted by `python -m streamdp.training.revision`."""
-_DOUBT = 1e-3
+_STOPS = ".?!"
 
 
-def features(sentences: Sequence[Sentence], pieces: Pieces, ending_log_prob: float) -> Doubles:
-    """1, the odds of a stop among the sentences, the best one's doubt, and the language model's."""
-    odds = np.exp([sentence.score - sentences[0].score for sentence in sentences])
-    stops = [has_stop(pieces.text(sentence.pieces[-1:])) for sentence in sentences]
-    share = odds[stops].sum() / odds.sum()
-    belief = min(sentences[0].log_probs[-1], 0.0) if stops[0] else -5.0
-    log_odds = np.log((share + _DOUBT) / (1 - share + _DOUBT))
-    return np.array((1.0, log_odds, -np.log(0.01 - belief), ending_log_prob))
+def features(
+    decoder: Decoder, text: Sequence[int], pieces: Pieces, ending_log_prob: float
+) -> Doubles:
+    """1, the network's odds of a stop against another word, and the language model's belief."""
+    words = list(text)
+    while words and not pieces.texts[words[-1]][-1:].isalnum() and pieces.texts[words[-1]] != "%":
+        words.pop()
+    logits = decoder.after([START, *words])[0, : len(pieces.texts)]
+    odds = np.exp(logits - logits.max())
+    stop = odds[[pieces.numbers[mark] for mark in _STOPS]].sum()
+    return np.array(
+        (1.0, np.log((stop + 1e-9) / (odds @ pieces.starts_word + 1e-9)), ending_log_prob)
+    )
 
 
-def is_stop(evidence: Doubles) -> bool:
-    return bool(evidence @ WEIGHTS > 0)
+def guess(mark: str, evidence: Doubles, may_go_on: bool) -> str:
+    """The punctuation after the last word heard, where the second pass wrote `mark`."""
+    if may_go_on and evidence @ WEIGHTS < 0:
+        return "" if has_stop(mark) else mark
+    return mark if has_stop(mark) else "."

@@ -23,6 +23,8 @@ _UNSEEN_LIKENESS = 0.5
 """A cosine. Above it are foreign words and program code."""
 _BYTE_PIECES = 256
 """After the markers. They spell what no other piece does."""
+_NEEDS_FINE_INPUTS = "conv1", "conv3"
+"""Rounding the inputs of all other layers to bytes changes the network's output little."""
 _NEVER = -1e4
 
 
@@ -51,7 +53,7 @@ def convert(encoder: Path, decoder: Path, tokens: Path) -> dict[str, np.ndarray]
             joined = zip(*(_matrix(file, f"{layer}/{name}") for name in names), strict=True)
             layers[f"{layer}/{names[0]}"] = Quantised(*map(np.hstack, joined))
         gains += [_gain(file, f"{layer}/{norm}") for norm in norms[: 2 + is_decoder]]
-    coarse = [name != "conv1" for name in layers]  # Samples need more than 8 bits.
+    coarse = [name not in _NEEDS_FINE_INPUTS for name in layers]
     matrices = pack_matrices(list(layers.values()), coarse)
     text = store_pieces([pieces[number] for number in kept])
     return {**matrices._asdict(), "gains": np.array(gains), "pieces": text}

@@ -5,36 +5,45 @@ Run `python -m streamdp.training.revision CORPUS`, and copy the weights that it 
 by what the network itself writes there once it has heard the words after it.
 """
 
+import math
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from streamdp.audio.files import read_audio
-from streamdp.kernels.compiling import Doubles, Flags
+from streamdp.events import Final
+from streamdp.kernels.compiling import Doubles, Flags, Floats
 from streamdp.language.text.writing import has_stop
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confidence import logistic
 from streamdp.models.default import default_model
+from streamdp.models.model import Model
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.recognition.stream import Stream
 from streamdp.revision import graph
 from streamdp.revision.hearing import RATE, Steps
 from streamdp.revision.hints import Hints
-from streamdp.revision.reviser import Context, Reviser, Revision, Speech
+from streamdp.revision.reconcile import Revised
+from streamdp.revision.reviser import Reviser, Revision, Speech
 from streamdp.training.calibration import area_under_curve, calibration_error, correct, fit
 from streamdp.training.corpus import read_corpus
 from streamdp.training.degradation import degrade
+
+_PAUSE_SECONDS = 0.6
 
 
 class _Recorder(Reviser):
     def __init__(self, reviser: Reviser) -> None:
         vars(self).update(vars(reviser))
-        self.seen: list[tuple[Sequence[Speech], Context, Revision]] = []
+        self.seen: list[tuple[Sequence[Speech], bool, Revision]] = []
 
-    def revise(self, speech: Sequence[Speech], context: Context, hints: Hints) -> Steps[Revision]:
-        revision = yield from super().revise(speech, context, hints)
-        self.seen += [(speech, context, revision)] if revision.words else []
+    def revise(
+        self, encoded: Floats, speech: Sequence[Speech], context: Sequence[Revised], hints: Hints
+    ) -> Steps[Revision]:
+        revision = yield from super().revise(encoded, speech, context, hints)
+        self.seen += [(speech, bool(context), revision)] if revision.words else []
         return revision
 
 
@@ -45,21 +54,45 @@ def main(folder: str) -> None:
     words, right, pauses, stops = [], [], [], []
     for number, utterance in enumerate(read_corpus(folder)):
         samples = degrade(read_audio(utterance.path, RATE), RATE, number)
-        stream = Stream(model, StreamOptions(input=AudioInput(rate=RATE), lattice=False))
+        samples, hesitation = _with_hesitation(model, samples, number)
         recorder.seen.clear()
-        stream.feed(samples, partials=False)
-        stream.finish()
+        _finals(model, samples, revise=True)
         heard, before = [], None
-        for speech, context, revision in recorder.seen:
+        for speech, has_context, revision in recorder.seen:
             words.append(graph.features(revision.words, join([each.lattice for each in speech])))
             heard += [word.word for word in revision.words]
-            if before and context.pieces:
-                pauses.append(before.stop_features)
-                stops.append(has_stop(revision.opening))
+            end, start = before.words[-1].end if before else math.inf, revision.words[0].start
+            if before and has_context and start - end >= _PAUSE_SECONDS:
+                is_hesitation = end < hesitation < start
+                if is_hesitation or revision.opening != ",":  # A comma is often as good as a stop.
+                    pauses.append(before.stop_features)
+                    stops.append(has_stop(revision.opening) and not is_hesitation)
             before = revision
         right.append(correct(utterance.text, heard))
     _report("graph.CALIBRATION", np.concatenate(words), np.concatenate(right))
     _report("stops.WEIGHTS", np.array(pauses), np.array(stops))
+
+
+def _finals(model: Model, samples: Floats, revise: bool) -> list[Final]:
+    options = StreamOptions(input=AudioInput(rate=RATE), revise=revise, lattice=False)
+    stream = Stream(model, options)
+    events = stream.feed(samples, partials=False) + stream.finish()
+    return [event for event in events if isinstance(event, Final)]
+
+
+def _with_hesitation(model: Model, samples: Floats, seed: int) -> tuple[Floats, float]:
+    """Two recordings in three get a pause between two words that touch, as readers seldom make.
+
+    It also returns the time of that pause's middle, or NaN.
+    """
+    finals = _finals(model, samples, revise=False) if seed % 3 else []
+    places = [a.end for final in finals for a, b in pairwise(final.words) if a.end == b.start]
+    if not places:
+        return samples, math.nan
+    random = np.random.default_rng(seed)
+    at, level = round(random.choice(places) * RATE), np.percentile(np.abs(samples), 10)
+    quiet = random.normal(0, level, RATE).astype(np.float32)
+    return np.concatenate((samples[:at], quiet, samples[at:])), at / RATE + 0.5
 
 
 def _report(name: str, rows: Doubles, labels: Flags) -> None:

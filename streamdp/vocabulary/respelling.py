@@ -39,6 +39,8 @@ class Respelling:
         self._endings = {key[start:] for key in self._spellings for start in range(len(key))}
 
     def of_words(self, words: Sequence[str]) -> list[str]:
+        if self._words.isdisjoint(words):
+            return list(words)
         spelt: list[str] = []
         while len(spelt) < len(words):
             spelt += self._match(words, len(spelt))[0]
@@ -46,7 +48,7 @@ class Respelling:
 
     def settled(self, words: Sequence[str]) -> int:
         """How many leading words keep their spelling, whatever comes after the last."""
-        count = 0
+        count = len(words) if self._words.isdisjoint(words) else 0
         while count < len(words):
             spelt, open_ended = self._match(words, count)
             if open_ended:

@@ -46,7 +46,7 @@ def test_finals_do_not_depend_on_how_the_input_is_cut_or_on_partials(recognizer,
 @pytest.mark.parametrize("revise", [False, True])
 def test_stable_words_never_change_and_the_final_starts_with_them(recognizer, revise):
     stable, shown, most = [], None, 0
-    audio = np.concatenate((joined("meeting", "forward", "meeting"), TWO))
+    audio = np.concatenate((joined(*["meeting", "forward"] * 2), TWO))
     for event in run(recognizer.stream(rate=RATE, revise=revise), audio, 800):
         words = [word.word for word in event.words]
         assert words[: len(stable)] == stable

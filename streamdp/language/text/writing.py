@@ -6,6 +6,8 @@ all of it and the others have an empty string.
 
 import re
 from collections.abc import Sequence
+from difflib import SequenceMatcher
+from itertools import pairwise
 
 from streamdp.language.text.numerals import cardinal, ordinal
 
@@ -40,12 +42,27 @@ _PARTS = re.compile(r"""([\s"“‘'(\[¿¡]*)(.*?)([\s"”’)\].,;:!?…—-]*
 
 def write(words: Sequence[str]) -> list[str]:
     """The shares of words from inside a sentence."""
+    if _SMALL.keys().isdisjoint(words):
+        return [_SPELLINGS.get(word, word) for word in words]
     shares: list[str] = []
     while (at := len(shares)) < len(words):
         found = _number(words, at) if words[at] in _SMALL else None
         text, end = found or (_SPELLINGS.get(words[at], words[at]), at + 1)
         shares += [text, *[""] * (end - at - 1)]
     return shares
+
+
+def rewrite(words: Sequence[str], old: Sequence[str], old_shares: Sequence[str]) -> list[str]:
+    """The shares of `words`, which keep those of an older sentence wherever the two agree."""
+    shares = list(words)
+    kept = SequenceMatcher(None, old, words, autojunk=False).get_matching_blocks()
+    for first, at, size in kept[:-1]:
+        starts = [n for n in range(first, first + size + 1) if n == len(old) or old_shares[n]]
+        for start, end in pairwise(starts):
+            shares[at + start - first : at + end - first] = old_shares[start:end]
+    if shares and old and old_shares[0][:1].isupper():
+        shares[0] = capitalised(shares[0])
+    return marked(shares, split(next(filter(None, reversed(old_shares)), ""))[2])
 
 
 def settled(words: Sequence[str]) -> int:
@@ -88,6 +105,16 @@ def with_mark(share: str, mark: str) -> str:
     if core.startswith("[") or share.endswith("]"):
         return share  # A marker such as [unk] is no part of a sentence.
     return before + core + (mark.removeprefix(".") if core.endswith(".") else mark)
+
+
+def marked(shares: Sequence[str], mark: str) -> list[str]:
+    """With `mark` as the punctuation after the last word."""
+    shares = list(shares)
+    for at in reversed(range(len(shares))):
+        if shares[at]:
+            shares[at] = with_mark(shares[at], mark)
+            break
+    return shares
 
 
 def stop_for(words: Sequence[str]) -> str:

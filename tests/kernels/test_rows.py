@@ -1,0 +1,123 @@
+"""The second pass's layers against plain floats, and on processors with fewer instructions."""
+
+import hashlib
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from streamdp.kernels.attention import HEAD, HIDDEN, attend, new_memory, remember
+from streamdp.kernels.compiling import frozen
+from streamdp.kernels.rows import Matrices, Quantised, linear, normalise, pack_matrices
+from tests.support import ROOT
+
+
+def layer(random, inputs, outputs):
+    levels = random.integers(0, 256, (inputs, outputs), np.uint8)
+    zero, scale, bias = random.integers(100, 150, outputs), *random.random((2, outputs))
+    return Quantised(levels, *np.float32((zero, scale, bias)))
+
+
+def applied(quantised, x, coarse):
+    other = layer(np.random.default_rng(1), 16, 48)
+    matrices = Matrices(*map(frozen, pack_matrices([other, quantised], [False, coarse])))
+    out = np.empty((len(x), len(quantised.bias)), np.float32)
+    linear(matrices, 1, x, 0, x.shape[1], len(x), out)
+    return out
+
+
+@pytest.mark.parametrize(("coarse", "tolerance"), [(False, 1e-4), (True, 3e-3)])
+@pytest.mark.parametrize("shape", [(1, 16, 48), (7, 288, 96), (16, 2048, 48)])
+@pytest.mark.parametrize("level", [1e-3, 1e4])
+def test_a_layer_of_bytes_matches_floats(coarse, tolerance, shape, level):
+    random = np.random.default_rng(0)
+    quantised = layer(random, *shape[1:])
+    x = (level * random.normal(1, 1, shape[:2])).astype(np.float32)
+    weights = (quantised.levels - quantised.zero.astype(float)) * quantised.scale
+    bound = np.outer(np.linalg.norm(x, axis=1), np.linalg.norm(weights, axis=0))
+    error = abs(applied(quantised, x, coarse) - x @ weights - quantised.bias)
+    assert (error / bound).max() < tolerance
+
+
+def test_the_largest_sums_do_not_overflow_and_equal_inputs_are_exact():
+    ones = np.ones(48, np.float32)
+    quantised = Quantised(np.full((2048, 48), 255, np.uint8), 0 * ones, ones, 0 * ones)
+    x = np.ones((3, 2048), np.float32) * np.float32([[1], [1], [0]])
+    x[0, 0] = -1
+    np.testing.assert_allclose(applied(quantised, x, False)[:, 0], 255 * x.sum(axis=1), rtol=1e-5)
+
+
+def test_a_rows_result_does_not_depend_on_the_rows_beside_it():
+    random = np.random.default_rng(0)
+    quantised, x = layer(random, 288, 48), random.standard_normal((9, 288), np.float32)
+    assert (applied(quantised, x, True)[5] == applied(quantised, x[5:6], True)[0]).all()
+
+
+def test_a_norm_matches_its_definition():
+    random = np.random.default_rng(0)
+    x, gain = random.normal(3, 2, (5, 32)).astype(np.float32), random.random(32, np.float32)
+    out = np.empty((3, 32), np.float32)
+    normalise(x, 1, 3, frozen(gain), out)
+    expected = (x - x.mean(1, keepdims=True)) / x.std(1, keepdims=True) * gain
+    np.testing.assert_allclose(out, expected[1:4], atol=1e-4)
+
+
+def attended(slots, count):
+    """What the kernel finds, and what floats do, under a random mask."""
+    random, heads = np.random.default_rng(slots), 2
+    rows = random.standard_normal((slots + 1, 2 * heads * HEAD), np.float32)
+    rows *= np.exp(random.normal(size=(slots + 1, 1)) / 2, dtype=np.float32)
+    memory = new_memory(1, heads, slots)
+    for slot in range(slots):
+        remember(memory, 0, slot, rows, slot * rows.shape[1], (2 * slot + 1) * heads * HEAD)
+    mask = np.full((count, memory.units.shape[-1]), HIDDEN, np.float32)
+    mask[:, :slots] = np.where(random.random((count, slots)) < 0.7, 0, HIDDEN)
+    mask[:, 0] = 0
+    x = 2 * random.standard_normal((count + 1, heads * HEAD), np.float32)
+    x[count] = np.nan
+    keys, values = rows[:slots].reshape(slots, 2, heads, HEAD).transpose(1, 0, 2, 3)
+    powers = np.einsum("qhd,shd->hqs", x[:count].reshape(count, heads, HEAD), keys) / HEAD**0.5
+    odds = np.exp(powers.astype(float) + mask[:, :slots])
+    expected = np.einsum("hqs,shd->qhd", odds / odds.sum(-1, keepdims=True), values)
+    attend(memory, 0, slots, mask, x, 0, count)
+    return x[:count], expected.reshape(count, -1)
+
+
+@pytest.mark.parametrize(("slots", "count"), [(1, 1), (47, 3), (48, 4), (301, 9)])
+def test_attention_matches_floats(slots, count):
+    np.testing.assert_allclose(*attended(slots, count), rtol=3e-3, atol=3e-3)
+
+
+def sums():
+    """A digest of products whose every step is exact."""
+    random, ones = np.random.default_rng(0), np.ones(96, np.float32)
+    quantised = Quantised(random.integers(0, 256, (64, 96), np.uint8), 128 * ones, ones, 0 * ones)
+    digest = hashlib.sha256()
+    for coarse, most in (True, 127), (False, 4095):
+        x = random.integers(-most, most, (5, 64)).astype(np.float32)
+        x[:, :2] = -most, most
+        out = applied(quantised, x, coarse)
+        assert (out == x.astype(float) @ (quantised.levels - 128.0)).all()
+        digest.update(out.tobytes())
+    return digest.hexdigest()
+
+
+def processors():
+    """Those that this one can stand in for."""
+    from llvmlite.binding import get_host_cpu_features
+
+    has = get_host_cpu_features() if platform.machine() == "x86_64" else {}
+    wide = "+avx2,+avx512f,+avx512bw,+avx512vl,+avx512dq"
+    return ["", *["+avx2"] * has.get("avx2", 0), *[wide] * has.get("avx512vnni", 0)]
+
+
+@pytest.mark.parametrize("features", processors())
+def test_processors_with_fewer_instructions_get_the_same_sums(features):
+    code = "from tests.kernels import test_rows as t; t.test_attention_matches_floats(47, 3)"
+    processor = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
+    command = [sys.executable, "-c", f"{code}; print(t.sums())"]
+    theirs = subprocess.check_output(command, cwd=ROOT, env=os.environ | processor, text=True)
+    assert theirs.strip() == sums()
