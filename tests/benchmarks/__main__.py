@@ -1,6 +1,6 @@
 """Runs the benchmarks one after another, and draws the plots of docs/performance.md.
 
-Each one's tables are printed, and kept in build/benchmarks. All of them take about an hour.
+Each one's tables are printed, and kept in build/benchmarks. Together they take 90 minutes.
 """
 
 import argparse
@@ -11,10 +11,16 @@ from tests.benchmarks.harness import RESULTS
 from tests.benchmarks.plots import draw_all
 from tests.support import ROOT
 
-BENCHMARKS = [
-    *("live", "latency", "footprint", "encoder", "pruning", "decoders", "graphs", "compile_lm"),
-    *("capacity", "failover", "soak", "vocabulary", "phones", "hmm", "templates"),
-]
+BENCHMARKS = {
+    **dict.fromkeys(("live", "latency", "stops", "times", "graphs", "vocabulary"), ()),
+    "conditions": ("--clips", "10"),
+    **dict.fromkeys(("launch", "cores", "footprint", "capacity"), ()),
+    "capacity_first_pass": ("--no-revise", "--first", "70"),
+    **dict.fromkeys(("neighbours", "upload", "failover", "soak"), ()),
+    **dict.fromkeys(("encoder", "pruning", "decoders", "compile_lm"), ()),
+    **dict.fromkeys(("phones", "hmm", "templates"), ()),
+}
+"""With the arguments of each."""
 
 
 def main():
@@ -25,7 +31,8 @@ def main():
     for name in parser.parse_args().names or BENCHMARKS:
         if name != "plots":
             print(f"\n## {name}", flush=True)
-            command = [sys.executable, "-m", f"tests.benchmarks.{name}"]
+            module = name.removesuffix("_first_pass")
+            command = [sys.executable, "-m", f"tests.benchmarks.{module}", *BENCHMARKS[name]]
             ended = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
             print(ended.stdout, flush=True)
             (RESULTS / f"{name}.md").write_text(ended.stdout)

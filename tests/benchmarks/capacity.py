@@ -1,7 +1,6 @@
 """How many live `balanced` streams one core carries through the daemon, and what happens beyond.
 
 The daemon is pinned to one core and the callers to the others, so this needs Linux and two cores.
-pocketsphinx's figure is what its CPU time would allow with no server around it.
 """
 
 import argparse
@@ -10,44 +9,28 @@ import dataclasses
 import math
 import os
 import threading
-import time
 from pathlib import Path
-
-import pocketsphinx
 
 from streamdp import Final, Recognizer
 from streamdp.cli.load import read_clips, summary
 from streamdp.server.traffic import RATE, Plan, largest, play
 from streamdp_client import Client, ClientError
-from tests.benchmarks.harness import save
+from tests.benchmarks.harness import header, row, save
 from tests.daemon import Daemon, wait_for
 from tests.support import SHARED, program
 
 TARGET_SECONDS = 0.5
 PLANNED_SHARE = 0.75
 """Of the measured capacity, leaving room for bursts and for a daemon that fails."""
-STAGES = ("input", "acoustic", "search", "graph", "network", "other")
+STAGES = ("input", "acoustic", "search", "revision", "graph", "network", "other")
 FILES = 4
 FEW_STREAMS = 10
 
 
-def peer_cost(clips):
-    """pocketsphinx's CPU seconds per second, live, with one decoder kept throughout."""
-    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
-    began = time.process_time()
-    for clip in clips:
-        decoder.start_utt()
-        for start in range(0, len(clip.audio), 3200):
-            decoder.process_raw(clip.audio[start : start + 3200])
-            decoder.hyp()
-        decoder.end_utt()
-    return (time.process_time() - began) * 2 * RATE / sum(len(clip.audio) for clip in clips)
-
-
-def decoded_alone(clips):
+def decoded_alone(clips, revise):
     recognizer, texts = Recognizer(), {}
     for clip in clips:
-        stream = recognizer.stream(rate=RATE, partials=False)
+        stream = recognizer.stream(rate=RATE, partials=False, revise=revise)
         events = stream.feed(clip.audio) + stream.finish()
         texts[clip] = " ".join(e.text for e in events if isinstance(e, Final) and e.text)
     return texts
@@ -126,16 +109,26 @@ def print_sizing(capacity, tally, private_mb, shared_mb, stream_mb):
         )
 
 
+def print_costs(bench, capacity, names):
+    print(f"\nCapacity: {capacity} streams a core.")
+    header("CPU ms per second of audio", *STAGES, "all")
+    for name in names:
+        tally, spent = bench.runs[name, capacity]
+        costs = [1000 * spent[stage] / tally.audio_seconds for stage in STAGES]
+        row(name, *(f"{cost:.1f}" for cost in [*costs, sum(costs)]))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=18, help="the length of each run")
-    parser.add_argument("--first", type=int, default=50, help="where the search begins")
+    parser.add_argument("--first", type=int, default=30, help="where the search begins")
+    parser.add_argument("--no-revise", action="store_true", help="and only find the capacity")
     options = parser.parse_args()
     *others, core = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, others)
     clips = read_clips(SHARED / "speech" / "clean")
-    peer, alone = peer_cost(clips[::10]), decoded_alone(clips)
-    with Daemon(prefix=[program("taskset"), "-c", str(core)]) as daemon:
+    alone, flags = decoded_alone(clips, not options.no_revise), ["--no-revise"] * options.no_revise
+    with Daemon(*flags, prefix=[program("taskset"), "-c", str(core)]) as daemon:
         bench = Bench(daemon, Plan(daemon.url + "/v1/stream", clips, options.seconds), alone)
         private_mb = memory(daemon, "RssAnon")
         print(
@@ -147,6 +140,8 @@ def main():
         capacity = largest(lambda streams: bench.run("100 ms messages", streams), options.first)
         if not capacity:
             raise SystemExit("not even one stream held")
+        if options.no_revise:
+            return print_costs(bench, capacity, ["100 ms messages"])
         bench.run("100 ms messages", FEW_STREAMS)
         searched = [tally for tally, _ in bench.runs.values() if tally.heard]
         save("capacity", [summary(tally, TARGET_SECONDS) for tally in searched])
@@ -157,15 +152,7 @@ def main():
         bench.run("Twice the capacity", 2 * capacity)
         with files_at_full_speed(daemon, clips):
             bench.run(f"Beside {FILES} files at full speed", round(PLANNED_SHARE * capacity))
-    print(
-        f"\nCapacity: {capacity} streams a core, {capacity * peer:.1f} times the {1 / peer:.1f}"
-        f" that pocketsphinx's {peer:.3f} CPU seconds per second allow.\n"
-        f"\n| CPU ms per second of audio | {' | '.join(STAGES)} | all |\n" + "|---" * 8 + "|"
-    )
-    for name in "100 ms messages", "20 ms messages":
-        tally, spent = bench.runs[name, capacity]
-        costs = [1000 * spent[stage] / tally.audio_seconds for stage in STAGES]
-        print(f"| {name} | {' | '.join(f'{cost:.1f}' for cost in [*costs, sum(costs)])} |")
+    print_costs(bench, capacity, ["100 ms messages", "20 ms messages"])
     tally, _ = bench.runs["100 ms messages", capacity]
     print_sizing(capacity, tally, private_mb, shared_mb, stream_mb)
 

@@ -6,14 +6,14 @@ For a quick run, use `--clips 3`, or `--no-peer --clips 16`.
 
 import argparse
 import itertools
-from pathlib import Path
 
 import numpy as np
 import soxr
 
 from streamdp import Recognizer
-from streamdp.training.scoring import summed, word_errors
+from streamdp.training.scoring import leaderboard_normaliser, summed, word_errors
 from tests import sounds
+from tests.benchmarks import peers
 from tests.benchmarks.harness import RATE, clips_of, header, row
 from tests.speech import finals, run, text
 
@@ -92,22 +92,9 @@ def ours(recognizer, revise):
 
 
 def peer():
-    import moonshine_voice
-
-    folder = Path(moonshine_voice.__file__).parent / "assets" / "tiny-en"
-    transcriber = moonshine_voice.Transcriber(folder, moonshine_voice.ModelArch.TINY)
-
-    def hear(samples, since=0.0):
-        # It takes one channel, so it gets the first. It times only whole lines.
-        mono = sounds.pcm(samples[:, 0] if samples.ndim == 2 else samples) / 32768
-        with transcriber.create_stream() as stream:
-            stream.start()
-            for at in range(0, len(mono), PIECE):
-                stream.add_audio(mono[at : at + PIECE].tolist(), RATE)
-            lines = stream.stop().lines
-        return " ".join(line.text for line in lines if line.start_time + line.duration > since)
-
-    return hear
+    """It takes one channel, so it gets the first."""
+    hear = peers.moonshine_live()
+    return lambda x, since=0.0: hear(sounds.pcm(x[:, 0] if x.ndim == 2 else x), since)
 
 
 def errors(said, heard, with_lead_in):
@@ -118,9 +105,7 @@ def errors(said, heard, with_lead_in):
 
 
 def conditions(systems, clips, others, names):
-    from whisper_normalizer.english import EnglishTextNormalizer
-
-    normal = EnglishTextNormalizer()
+    normal = leaderboard_normaliser()
     header("Word errors", *systems)
     for name in names:
         counts = {system: [] for system in systems}
@@ -166,9 +151,9 @@ def non_speech(recognizer, systems, revisions, seconds):
             for revise in revisions
             for stream in [recognizer.stream(rate=RATE, revise=revise, grammar=grammar)]
         ]
-        peers = list(systems.values())[len(revisions) :]
+        others = list(systems.values())[len(revisions) :]
         counts = [len(words.replace("[unk]", "").split()) for words in heard]
-        row(name, *counts, *("" if grammar else len(hear(samples).split()) for hear in peers))
+        row(name, *counts, *("" if grammar else len(hear(samples).split()) for hear in others))
 
 
 def end_of_speech(samples):

@@ -1,4 +1,4 @@
-"""Word graphs: how close their best sentence comes, word confidence, and a second pass.
+"""Word graphs: how close their best sentence comes, word confidence, and rescoring.
 
 pocketsphinx's lattices and posteriors are measured beside ours, on `clean`. It gets each clip
 whole and keeps one decoder throughout, which is its better setting.
@@ -29,6 +29,8 @@ from tests.benchmarks.harness import header, row
 from tests.language.ngram.arpa_files import write_arpa
 from tests.support import SHARED
 
+MODES = {"Files": {}, "Live": {"latency": "balanced"}, "Files, `revise` off": {"revise": False}}
+
 
 class Result(NamedTuple):
     said: str
@@ -36,8 +38,8 @@ class Result(NamedTuple):
     graph: WordGraph
 
 
-def ours(recognizer, corpus, latency="accurate"):
-    transcripts = (recognizer.transcribe(one.path, latency=latency) for one in corpus)
+def ours(recognizer, corpus, **options):
+    transcripts = (recognizer.transcribe(one.path, **options) for one in corpus)
     pairs = zip(corpus, transcripts, strict=True)
     return [Result(one.text, heard.words, WordGraph(heard.finals)) for one, heard in pairs]
 
@@ -112,13 +114,13 @@ def main():
     parser.add_argument("--no-peer", action="store_true", help="leave out pocketsphinx")
     options = parser.parse_args()
     recognizer, began = Recognizer(), time.process_time()
-    corpora = {name: read_corpus(SHARED / "speech" / name) for name in ("clean", "other")}
+    corpora = {name: read_corpus(SHARED / "speech" / name) for name in ("clean", "other", "calls")}
     runs = {
-        (f"`{name}`", f"streamdp, `{latency}`"): ours(recognizer, corpus, latency)
+        (f"`{name}`", mode): ours(recognizer, corpus, **fields)
         for name, corpus in corpora.items()
-        for latency in ("accurate", "balanced")
+        for mode, fields in MODES.items()
     }
-    one_pass = [runs[f"`{name}`", "streamdp, `accurate`"] for name in corpora]
+    one_pass = [runs[f"`{name}`", "Files, `revise` off"] for name in corpora]
     with tempfile.TemporaryDirectory() as folder:
         if not options.no_peer:
             runs["`clean`", "pocketsphinx"] = list(peer(corpora["clean"], Path(folder)))
@@ -126,14 +128,16 @@ def main():
             ["Set", "Decoder", "Word errors", "Oracle errors", "Arcs a word", "AUC", "ECE"],
             ([*key, errors(run), *closest(run), *confidence(run)] for key, run in runs.items()),
         )
-        pruned = ((d, changed(one_pass[0], lambda g, d=d: g.prune(density=d))) for d in (2, 4, 8))
+        pruned = (
+            (d, changed(runs["`clean`", "Files"], lambda g, d=d: g.prune(density=d)))
+            for d in (2, 4, 8)
+        )
         table(
             ["`clean`, pruned to a density of", "Oracle errors", "Arcs a word"],
             ([str(density), *closest(results)] for density, results in pruned),
         )
-        table(
-            ["Word errors", "`clean`", "`other`"], passes(corpora.values(), one_pass, Path(folder))
-        )
+        read = [corpora["clean"], corpora["other"]]
+        table(["Word errors", "`clean`", "`other`"], passes(read, one_pass[:2], Path(folder)))
     print(f"\n{time.process_time() - began:.0f} CPU seconds in all.")
 
 

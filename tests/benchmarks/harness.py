@@ -7,7 +7,7 @@ import numpy as np
 
 from streamdp.audio.files import read_audio
 from streamdp.training.corpus import read_corpus
-from streamdp.training.scoring import summed, word_errors
+from streamdp.training.scoring import leaderboard_normaliser, summed, word_errors
 from tests.support import ROOT, SHARED
 
 RATE = 16000
@@ -34,10 +34,13 @@ def in_turn(systems, clips):
             heard[name].append(hear(samples))
             cpu[name] += time.process_time() - began
     seconds, said = sum(len(samples) for samples, _ in clips) / RATE, [words for _, words in clips]
-    return {
-        name: (summed(map(word_errors, said, heard[name])).percent, cpu[name] / seconds)
-        for name in systems
-    }
+    return {name: (percent_wrong(said, heard[name]), cpu[name] / seconds) for name in systems}
+
+
+def percent_wrong(said, heard):
+    """As public leaderboards score."""
+    normal = leaderboard_normaliser()
+    return summed(map(word_errors, map(normal, said), map(normal, heard))).percent
 
 
 def save(name, data):

@@ -1,8 +1,8 @@
 """How soon words appear, on `clean`, in 20 ms pieces.
 
 The first table runs the library on a simulated real-time clock, to which each call's measured
-time is added. A word ends where the final says, at its last phone's label, which is no later than
-its true end. The last line plays clips to a real daemon at real-time pace.
+time is added. A word ends where the final says. The last line plays clips to a real daemon at
+real-time pace.
 """
 
 import argparse
@@ -15,10 +15,15 @@ from websockets.sync.client import connect
 from streamdp import Final, Partial, Recognizer
 from tests.benchmarks.harness import RATE, clips_of, header, row
 from tests.daemon import Daemon
-from tests.speech import silence
+from tests.speech import finals, run, silence
 
 PIECE = RATE // 50
 SAME_PLACE_SECONDS = 0.15
+MODES = {
+    "`balanced`": {},
+    "`low`": {"latency": "low"},
+    "`balanced`, `revise` off": {"revise": False},
+}
 
 
 def timed_events(stream, samples):
@@ -34,11 +39,11 @@ def same(one, other):
     return one.word == other.word and abs(one.start - other.start) < SAME_PLACE_SECONDS
 
 
-def delays(recognizer, latency, clips):
+def delays(recognizer, clips, **options):
     """Of words and of pause finals, and for each word shown whether it was changed later."""
     words, pauses, changed = [], [], []
     for samples, _ in clips:
-        stream, shown = recognizer.stream(rate=RATE, latency=latency), []
+        stream, shown = recognizer.stream(rate=RATE, **options), []
         for clock, event in timed_events(stream, np.concatenate([samples, silence(6)])):
             if isinstance(event, Partial):
                 shown += [(clock, w) for w in event.words if not any(same(w, o) for _, o in shown)]
@@ -50,6 +55,23 @@ def delays(recognizer, latency, clips):
                     pauses.append(clock - event.words[-1].end)
                 shown = []
     return words, pauses, changed
+
+
+def until_stable(recognizer, clips):
+    """In unbroken speech: the clips joined, with every pause shortened to a fifth of a second."""
+    kept = []
+    for samples, _ in clips:
+        near = np.zeros(len(samples), np.bool_)
+        for final in finals(run(recognizer.stream(rate=RATE, revise=False), samples)):
+            for word in final.words:
+                near[max(0, round((word.start - 0.1) * RATE)) : round((word.end + 0.1) * RATE)] = 1
+        kept.append(samples[near])
+    waits = {}
+    for clock, event in timed_events(recognizer.stream(rate=RATE), np.concatenate(kept)):
+        if isinstance(event, Partial | Final):
+            for at, word in enumerate(event.words[: getattr(event, "stable", None)]):
+                waits.setdefault((event.segment, at), clock - word.end)
+    return list(waits.values())
 
 
 def end_to_final(url, samples):
@@ -76,12 +98,14 @@ def main():
         "Words shown, then changed",
         "End of speech to a `pause` final, 50 / 90 %",
     )
-    for latency in "low", "balanced":
-        words, pauses, changed = delays(recognizer, latency, clips)
+    for name, fields in MODES.items():
+        words, pauses, changed = delays(recognizer, clips, **fields)
         spread = [
             "{:.0f} / {:.0f} ms".format(*1000 * np.percentile(x, [50, 90])) for x in (words, pauses)
         ]
-        row(f"`{latency}`", spread[0], f"{100 * np.mean(changed):.1f} %", spread[1])
+        row(name, spread[0], f"{100 * np.mean(changed):.1f} %", spread[1])
+    waits = np.percentile(until_stable(recognizer, clips), [50, 90])
+    print("\nFrom a word's end until it is stable, 50 / 90 %: {:.1f} / {:.1f} s.".format(*waits))
     if options.played:
         with Daemon() as daemon:
             waits = [

@@ -1,69 +1,60 @@
-"""The headline: word errors and CPU time beside pocketsphinx, on one core, in one run.
+"""The headline: word errors and CPU time beside other recognisers, on one core, in one run.
 
-Both get 100 ms of audio at a time. pocketsphinx has its better settings: one decoder is kept for
-all clips, and it is not asked for partial results. We give partials and word graphs.
+Live decoders get 100 ms of audio at a time. We give word graphs, and partials when live. Both
+sides of every comparison go through Whisper's English normaliser.
 """
 
 import argparse
+import os
 
 import numpy as np
-import pocketsphinx
 
 from streamdp import Recognizer
-from streamdp.training.scoring import word_errors
-from tests.benchmarks.harness import RATE, clips_of, header, in_turn, row, save
+from tests.benchmarks import peers
+from tests.benchmarks.harness import RATE, clips_of, header, in_turn, percent_wrong, row, save
 from tests.speech import run, text
 
-PIECE = RATE // 10
+FILES = {"latency": "accurate", "partials": False}
+OURS = {
+    "streamdp, live": {},
+    "streamdp, files": FILES,
+    "streamdp, live at `low`": {"latency": "low"},
+    "streamdp, live, `revise` off": {"revise": False},
+    "streamdp, files, `revise` off": {"revise": False, **FILES},
+}
+PEERS = {
+    "`faster-whisper` tiny.en, files": peers.whisper_files,
+    "`moonshine-voice`, live": peers.moonshine_live,
+    "pocketsphinx, live": peers.pocketsphinx_live,
+}
 
 
-def ours(recognizer, latency, **options):
-    return lambda x: text(run(recognizer.stream(rate=RATE, latency=latency, **options), x, PIECE))
-
-
-def peer():
-    decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
-
-    def hear(samples):
-        decoder.start_utt()
-        for at in range(0, len(samples), PIECE):
-            decoder.process_raw(samples[at : at + PIECE].tobytes())
-        decoder.end_utt()
-        return decoder.hyp().hypstr if decoder.hyp() else ""
-
-    return hear
+def ours(recognizer, options):
+    return lambda x: text(run(recognizer.stream(rate=RATE, **options), x, peers.PIECE))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", nargs="+", default=["clean", "other", "calls"])
-    parser.add_argument("--no-peer", action="store_true")
+    parser.add_argument("--only", nargs="+", default=[""], help="parts of the decoders' names")
     options, recognizer = parser.parse_args(), Recognizer()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     sets = {name: clips_of(name) for name in options.sets}
-    systems = {
-        "streamdp, `low`": lambda: ours(recognizer, "low"),
-        "streamdp, `balanced`": lambda: ours(recognizer, "balanced"),
-        "streamdp, `accurate`, no partials": lambda: ours(recognizer, "accurate", partials=False),
-    }
-    if not options.no_peer:
-        systems["pocketsphinx, live"] = peer
-    by_set = [
-        in_turn({system: new() for system, new in systems.items()}, clips)
-        for clips in sets.values()
-    ]
-    results = {system: [figures[system] for figures in by_set] for system in systems}
-    first = options.sets[0]
-    columns = [f"Errors, `{name}`" for name in sets] + [f"CPU s per s, `{first}`", "Times as fast"]
-    header("", *columns)
-    slowest = max(figures[0][1] for figures in results.values())
-    for system, figures in results.items():
-        errors, cpu = [f"{errors:.1f} %" for errors, _ in figures], figures[0][1]
-        row(system, *errors, f"{cpu:.4f}", f"{slowest / cpu:.1f}")
-    save("live", {system: figures[0] for system, figures in results.items()})
-    samples, said = zip(*sets[first], strict=True)
-    heard = ours(recognizer, "balanced")(np.concatenate(samples))
-    errors = word_errors(" ".join(said), heard).percent
-    print(f"\n`{first}` joined into one `balanced` stream: {errors:.1f} % errors.")
+    makers = {name: lambda o=fields: ours(recognizer, o) for name, fields in OURS.items()} | PEERS
+    systems = {name: new() for name, new in makers.items() if any(p in name for p in options.only)}
+    by_set = [in_turn(systems, clips) for clips in sets.values()]
+    header("", *(f"Errors, `{name}`" for name in sets), f"CPU s per s, `{options.sets[0]}`")
+    for system in systems:
+        errors = (f"{figures[system][0]:.1f} %" for figures in by_set)
+        row(system, *errors, f"{by_set[0][system][1]:.4f}")
+    save("live", by_set[0])
+    for system in [name for name in [*OURS][:2] if name in systems]:
+        joined = (
+            percent_wrong([" ".join(said)], [systems[system](np.concatenate(samples))])
+            for samples, said in (zip(*clips, strict=True) for clips in sets.values())
+        )
+        row(f"{system}, each set as one stream", *(f"{each:.1f} %" for each in joined), "")
 
 
 if __name__ == "__main__":

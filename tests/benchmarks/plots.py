@@ -15,11 +15,12 @@ ERRORS = "Word errors, %"
 
 def live(axes, systems):
     for name, (errors, cpu) in systems.items():
-        axes.plot(cpu, errors, "o", color="C0" if name.startswith("streamdp") else "C1")
-        label = name.removeprefix("streamdp, ").split(",")[0].replace("`", "")
-        shift = 0, -13 if label == "balanced" else 7
-        axes.annotate(label, (cpu, errors), shift, textcoords="offset points", ha="center")
-    _cost_axes(axes, "From audio: streamdp's three presets, and pocketsphinx")
+        if "`low`" not in name:
+            axes.plot(cpu, errors, "o", color="C0" if name.startswith("streamdp") else "C1")
+            label = name.removeprefix("streamdp, ").replace("`", "")
+            shift = 0, -13 if "files" in label else 7
+            axes.annotate(label, (cpu, errors), shift, textcoords="offset points", ha="center")
+    _cost_axes(axes, "streamdp (blue) and its peers, on read speech")
     axes.margins(0.15)
     axes.set_ylim(bottom=0)
 

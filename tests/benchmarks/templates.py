@@ -187,7 +187,7 @@ def live(digits):
         recognizer, speeds = Recognizer(model), []
         for latency in ("low", "balanced"):
             began = time.thread_time()
-            run(recognizer.stream(rate=RATE, latency=latency), audio, RATE // 10)
+            run(recognizer.stream(rate=RATE, latency=latency, revise=False), audio, RATE // 10)
             speeds.append(f"{len(audio) / RATE / (time.thread_time() - began):.0f} × real time")
         row(name, *speeds)
 
@@ -201,7 +201,10 @@ def phones(folder):
     for name, model in ((f"{made.added:,} phone templates", folder), ("The default model", None)):
         recognizer = Recognizer(model)
         began, fields = time.thread_time(), {"rate": RATE, "latency": "accurate", "partials": False}
-        errors = [word_errors(w, text(run(recognizer.stream(**fields), x))) for w, x in clips]
+        errors = [
+            word_errors(w, text(run(recognizer.stream(**fields, revise=False), x)))
+            for w, x in clips
+        ]
         factor = (time.thread_time() - began) * RATE / sum(len(x) for _, x in clips)
         row(name, percent(errors), f"{factor:.3f}")
 

@@ -24,6 +24,7 @@ from streamdp.models.default import default_model
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
 from streamdp.vocabulary.files import read_grammar
+from tests.benchmarks import harness
 from tests.benchmarks.harness import RATE, header, row
 from tests.support import SHARED
 
@@ -173,12 +174,13 @@ def grammars(recognizer):
 
 def text(recognizer):
     corpus = speech("calls")
+    said = [one.text for one, _ in corpus]
     with tempfile.TemporaryDirectory() as folder:
         began, model = time.process_time(), Path(folder) / "calls"
         build_model(model, Recipe(texts=[SHARED / "speech/calls/domain-text.txt"]), lambda _: None)
         row("Building a model from 101,000 words", f"{time.process_time() - began:.0f} s", "")
         adapted, default = (
-            percent_wrong((one.text, hear(which, samples)[0]) for one, samples in corpus)
+            harness.percent_wrong(said, [hear(which, samples)[0] for _, samples in corpus])
             for which in (Recognizer(model), recognizer)
         )
     row("`calls`: word errors with that model", f"{adapted:.1f} %", f"{default:.1f} % by default")
