@@ -10,7 +10,7 @@ import msgspec
 from streamdp.events import Activity, Event, Reason
 from streamdp.frames import Block, Frames
 from streamdp.options import StreamOptions
-from streamdp.recognition.endpoint import Break, Lengths, next_break, short_pause
+from streamdp.recognition.endpoint import MIN_FRAME_RATE, Break, Lengths, next_break, short_pause
 from streamdp.recognition.inputs import Source
 from streamdp.recognition.results import Results
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch
@@ -139,7 +139,11 @@ class Segmenter:
         # The padding after the end of the input is no pause.
         real = frames[: int(frames.times[:, 0].searchsorted(self._source.seconds, "right"))]
         longest = self._segment.vocabulary.settings.segment_seconds
-        return next_break(real, committed, self._segment.so_far, self._options.endpoint, longest)
+        so_far = self._segment.so_far
+        if (start := self._final_start) is not None:
+            earlier = round((so_far.start - start) * MIN_FRAME_RATE)
+            so_far = so_far._replace(start=start, frames=so_far.frames + earlier)
+        return next_break(real, committed, so_far, self._options.endpoint, longest)
 
     def _commit(self, frames: Frames) -> int:
         if not len(frames):

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 from streamdp.acoustic import conformer
 from streamdp.acoustic.conformer.linear import Linears, linear, pack_linears
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
+from streamdp.acoustic.conformer.speech import SpeechModel
 from streamdp.audio.files import read_audio
 from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Floats, kernel
@@ -64,7 +65,7 @@ def cpu_seconds(work, *arguments):
 
 
 def errors_and_time(model, corpus, latency):
-    outcomes = [judge(model, one, {"latency": latency}) for one in corpus]
+    outcomes = [judge(model, one, {"latency": latency, "revise": False}) for one in corpus]
     totals = report(outcomes)
     acoustic = sum(outcome.effort.cpu["acoustic"] for outcome in outcomes)
     return f"{totals['word_error_rate']:.1%} | {acoustic / totals['input_seconds']:.4f}"
@@ -76,10 +77,9 @@ def compare_with_floats(arrays, corpus, latencies):
     print("| Preset | Word errors | CPU s per s | In float32 NumPy: word errors | CPU s per s |")
     print("|---|---|---|---|---|")
     for latency in latencies:
-        ours = errors_and_time(model, corpus, latency)
-        with mock.patch.object(
-            conformer.Conformer, "scorer", lambda _, name: TwinScorer(arrays, name)
-        ):
+        with mock.patch.object(SpeechModel, "scorer", lambda it, name: it.conformer.scorer(name)):
+            ours = errors_and_time(model, corpus, latency)
+        with mock.patch.object(SpeechModel, "scorer", lambda _, name: TwinScorer(arrays, name)):
             floats = errors_and_time(model, corpus, latency)
         print(f"| `{latency}` | {ours} | {floats} |", flush=True)
 

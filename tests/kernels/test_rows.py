@@ -56,6 +56,15 @@ def test_a_rows_result_does_not_depend_on_the_rows_beside_it():
     assert (applied(quantised, x, True)[5] == applied(quantised, x[5:6], True)[0]).all()
 
 
+def test_the_layout_that_model_folders_store_is_fixed():
+    levels = (np.arange(16 * 96) % 251).astype(np.uint8).reshape(16, 96)
+    zero, scale, bias = np.float32([[3], [2], [7]]) * np.ones(96, np.float32)
+    packed = pack_matrices([Quantised(levels, zero, scale, bias)] * 2, [False, True])
+    assert packed.layers.tolist() == [[0, 0, 16, 96, 0], [16 * 96, 96, 16, 96, 1]]
+    assert packed.levels[16 * 48 + 2 * 4 * 48 + 5 * 4 + 1] == levels[2 * 4 + 1, 48 + 5]
+    assert packed.terms[1, :, 2].tolist() == [2, 3, 2 * (levels[:, 18].sum() - 16 * 3), 7]
+
+
 def test_a_norm_matches_its_definition():
     random = np.random.default_rng(0)
     x, gain = random.normal(3, 2, (5, 32)).astype(np.float32), random.random(32, np.float32)

@@ -106,8 +106,11 @@ def test_a_file_gets_its_finals_once_the_speech_has_stopped(recognizer):
 
 
 def test_a_long_endpoint_does_not_keep_words_from_becoming_stable(recognizer):
-    last = recognizer.stream(rate=RATE, endpoint=None).feed(joined("meeting", 3.0))[-1]
+    stream = recognizer.stream(rate=RATE, endpoint=None)
+    last = stream.feed(joined("meeting", 3.0))[-1]
     assert (last.text, last.stable) == (CLIPS["meeting"], len(last.words))
+    (final,) = finals(stream.feed(silence(30)))
+    assert (final.text, final.reason) == (CLIPS["meeting"], "length") and final.end <= 30
 
 
 @pytest.mark.parametrize(
