@@ -13,6 +13,7 @@ from streamdp.lattice.result import Spoken
 
 LEAD_SECONDS = LAG_SECONDS = 0.09
 """Beside a pause, a word begins this long before its labels, and ends this long after them."""
+SHORTEST_SECONDS = 0.05
 _GAPS, _LEADS = (0.0, 0.06, 0.11, 0.15, 0.22), (0.05, 0.08, 0.11, 0.13, 0.13)
 """Words with such a gap between their labels touch, so long before the second one's first label."""
 
@@ -29,12 +30,17 @@ def extents(labels: Doubles, begin: float, end: float) -> Doubles:
     touching = np.flatnonzero(gaps <= _GAPS[-1])
     boundaries = labels[touching + 1, 0] - np.interp(gaps[touching], _GAPS, _LEADS)
     spans[touching, 1] = spans[touching + 1, 0] = boundaries
-    return np.maximum.accumulate(spans.ravel()).reshape(-1, 2).clip(begin, max(begin, end))
+    # With each word's least length taken out, the times need only be in order.
+    least = SHORTEST_SECONDS * (np.arange(1, spans.size + 1) // 2)
+    latest = max(begin, end) - SHORTEST_SECONDS * len(spans)
+    times = np.minimum(np.maximum.accumulate(np.maximum(spans.ravel() - least, begin)), latest)
+    return np.maximum(times + least, begin).reshape(-1, 2)
 
 
-def moved(nodes: Sequence[float], labels: Doubles, spans: Doubles) -> Doubles:
-    """A graph's node times, stretched as its best words' were. The first and the last stay."""
-    first, last = nodes[0], nodes[-1]
+def moved(
+    nodes: Sequence[float], labels: Doubles, spans: Doubles, first: float, last: float
+) -> Doubles:
+    """A graph's node times, stretched as its best words' were. They run from `first` to `last`."""
     old, new = (np.concatenate(([first], each.ravel(), [last])) for each in (labels, spans))
     times = np.interp(nodes, np.maximum.accumulate(old), new)
     times[0], times[-1] = first, last

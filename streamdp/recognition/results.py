@@ -101,7 +101,7 @@ class Results:
         self.add(cut[0] if cut else nothing(segment.vocabulary, segment.start), "shutdown")
 
     def outside(self, seconds: float) -> float:
-        return round(seconds + self._options.offset, 3)
+        return round((seconds + self._options.offset) * 1000) / 1000  # Exactly as NumPy rounds.
 
     def _summarise(
         self, lattice: Lattice, vocabulary: Vocabulary, confidence: Doubles | None = None
@@ -153,7 +153,8 @@ class Results:
             )
         ]
         if graph:
-            graph = replace(graph, nodes=self._all_outside(moved(graph.nodes, labels, spans)))
+            nodes = moved(graph.nodes, labels, spans, stretch.start, stretch.end)
+            graph = replace(graph, nodes=self._all_outside(nodes))
         tags, parse = stretch.vocabulary.explain(names)
         written = " ".join(filter(None, shares))
         final = Final(

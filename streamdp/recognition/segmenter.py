@@ -203,10 +203,8 @@ class Segmenter:
         began, segment = time.thread_time(), self._segment
         self._results.add(segment.finish(end), reason)
         segment.search.begin()
-        self._segment, self._final_start = (
-            self._begun(segment.search, segment.vocabulary, end),
-            None,
-        )
+        self._segment = self._begun(segment.search, segment.vocabulary, end)
+        self._final_start = None
         self._effort.cpu["graph"] += time.thread_time() - began
 
     def _show_partial(self) -> None:

@@ -181,9 +181,8 @@ def _results_for(model: Model, options: StreamOptions, source: Source, effort: E
     """With the second pass, if the stream can have it and does not decline it."""
     if options.revise is not False and model.reviser and isinstance(source, AudioSource):
         return RevisedResults(options, source, effort, model.reviser)
-    tokens = getattr(options.input, "tokens", None)
-    is_own = options.kind != "phones" and tokens in (None, model.tokens.names)
-    results = Results(options, source, effort, has_spikes=is_own and model.kind == "conformer")
+    has_spikes = model.kind == "conformer" and options.kind != "phones"
+    results = Results(options, source, effort, has_spikes)
     if options.revise:
         lack = "this model has none" if model.reviser is None else "it needs audio as input"
         message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"

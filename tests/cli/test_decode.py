@@ -78,7 +78,7 @@ def heard(monkeypatch):
         asked.append(recording.fields)
         return [Final(0, 0, 1, "ten \x1b[2J\x9b", [], [], "end", 1, written="10 \x1b[2J\x9b.")]
 
-    monkeypatch.setattr(decode, "_local", lambda model: engine)
+    monkeypatch.setattr(decode, "_local", lambda *_: engine)
     return asked
 
 

@@ -20,7 +20,7 @@ def run(streamdp, tmp_path, monkeypatch):
         if recording.fields.get("beam"):
             raise InputError("the rest is damaged")
 
-    monkeypatch.setattr(decode, "_local", lambda model: engine)
+    monkeypatch.setattr(decode, "_local", lambda *_: engine)
     monkeypatch.chdir(tmp_path)
     os.mkdir("old")
     for name in "a.flac", "b.flac", "old/a.flac":

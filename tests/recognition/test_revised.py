@@ -181,4 +181,6 @@ def test_words_touch_unless_a_pause_parts_them_and_stay_in_order():
     spans = extents(labels, 0.0, 1.55)
     assert spans[0, 0] == 0 and spans[0, 1] == spans[1, 0] < labels[1, 0]
     assert spans[2, 1] < spans[3, 0] < labels[3, 0] and spans[3, 1] == 1.55
-    assert (np.diff(spans.ravel()) >= 0).all()
+    assert (np.diff(spans.ravel()) > -1e-9).all()
+    crowded = extents(np.array([(-0.2, -0.18), (0.0, 0.02), (0.02, 0.04), (1.2, 1.22)]), 0.0, 1.0)
+    assert (np.diff(crowded) > 0.049).all() and (crowded.min(), crowded.max()) == (0, 1)

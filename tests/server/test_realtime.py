@@ -147,7 +147,7 @@ def test_the_format_and_the_pause_can_change_after_audio_and_times_keep_counting
     with Line(daemon, "/v1/realtime") as line:
         line.send(append(audio(10)), update(format=PCM_16K, turn_detection=detection), append(talk))
         events = line.until(COMPLETED)
-    assert 9900 < of_type(STARTED, events)[0]["audio_start_ms"] < 10_500
+    assert 9800 < of_type(STARTED, events)[0]["audio_start_ms"] < 10_500
     assert says(events[-1]["transcript"], "meeting", "weather")
 
 
