@@ -29,7 +29,7 @@ from streamdp.kernels.products import PAIRS, ROWS, multiply_rows, put_levels
 HEAD = 36
 """The numbers of one head."""
 MOST_SLOTS = 2016
-HIDDEN = -1e30
+HIDDEN_SLOT = -1e30
 """In a mask, for a slot that is not to be seen. The others have 0."""
 
 _LENGTH = 32000.0
@@ -141,7 +141,7 @@ def _share_out(
 ) -> float:
     """A softmax of one query's products. It returns what a unit of the weighted sum is worth."""
     key_units, value_units = units[0], units[1]
-    gain, top = spread(query_unit * _SCALE), spread(HIDDEN)
+    gain, top = spread(query_unit * _SCALE), spread(HIDDEN_SLOT)
     for at in range(0, slots, LANES):
         power = get_from(odds, at) * (get_from(key_units, at) * gain) + get_from(mask, at)
         put_at(odds, at, power)

@@ -25,8 +25,9 @@ def call(builder: Any, name: str, result: Any, *arguments: Any, fastmath: Any = 
     return builder.call(function, arguments, fastmath=fastmath)
 
 
-def emit_prefetch(builder: Any, address: Any) -> None:
-    read, keep, data = map(_I32, (0, 3, 1))
+def emit_prefetch(builder: Any, address: Any, cache: int = 1) -> None:
+    """Into the first or the second cache."""
+    read, keep, data = map(_I32, (0, 4 - cache, 1))
     address = builder.bitcast(address, cgutils.voidptr_t)
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep, data)
 

@@ -29,6 +29,8 @@ _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES
 _SHORTS = ir.VectorType(_I16, 2 * LANES)
 _PREFETCH_WORDS = 1024
 """Weights are larger than a core's own cache, so they are asked for this far ahead."""
+_FAR_PREFETCH_WORDS = 4096
+"""The second pass's often come from main memory, which is quicker into the second cache."""
 _index = cgutils.intp_t
 
 
@@ -209,8 +211,8 @@ def multiply_rows(
                 parts = {}
                 for vector in group:
                     word = _affine(builder, loop.index, width * LANES, vector * LANES)
-                    ahead = builder.add(word, _index(_PREFETCH_WORDS))
-                    emit_prefetch(builder, builder.gep(columns, [ahead]))
+                    ahead = builder.add(word, _index(_FAR_PREFETCH_WORDS))
+                    emit_prefetch(builder, builder.gep(columns, [ahead]), cache=2)
                     loaded = emit.load(columns, word)
                     parts[vector] = emit.split_bytes(loaded) if is_split else (loaded,)
                 for part in range(1 + is_split):

@@ -40,7 +40,7 @@ class Boost:
     def __init__(self, pieces: Pieces, counts: Mapping[Hint, int]) -> None:
         """The phrases' words are also taken with capitals."""
         self._texts, self._counts, self._root = pieces.texts, counts, _Node()
-        self.start = Match(self._root)
+        self.start, self.is_active = Match(self._root), bool(counts)
         for hint in counts:
             words, capitals = hint.written, tuple(map(capitalised, hint.written))
             for spelling in dict.fromkeys((words, capitals, (capitals[0], *words[1:]))):

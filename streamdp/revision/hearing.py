@@ -8,15 +8,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from streamdp.kernels.attention import HIDDEN, MOST_SLOTS, Memory, new_memory
+from streamdp.kernels.attention import HIDDEN_SLOT, MOST_SLOTS, Memory, new_memory
 from streamdp.kernels.compiling import Floats, frozen
 from streamdp.kernels.rows import BLOCK, Matrices
 from streamdp.revision import network as layers
-from streamdp.revision.network import CONVOLUTIONS, HEADS, LAYERS, TURNED, WIDTH, Network
+from streamdp.revision.network import CONVOLUTIONS, HEADS, LAYERS, NO_PARENT, TURNED, WIDTH, Network
 
 RATE = 16000
 FRAME_SAMPLES = 384
-NO_PARENT = -1
 _ROTARY_BASE = 10_000.0
 _SHORT_SAMPLES, _MARGIN_SAMPLES = 3 * RATE // 2, RATE // 2
 """Shorter audio gets silence on both sides: a lone word without any is often misheard."""
@@ -68,7 +67,7 @@ def encode(network: Network, samples: Floats) -> Steps[Floats]:
 
 def _mask(memory: Memory, slots: int) -> Floats:
     mask = np.zeros((1, memory.units.shape[-1]), np.float32)
-    mask[0, slots:] = HIDDEN
+    mask[0, slots:] = HIDDEN_SLOT
     return mask
 
 
@@ -76,25 +75,23 @@ class Decoder:
     """Holds a tree of word pieces, each of which has seen the audio and its ancestors."""
 
     def __init__(self, network: Network, encoded: Floats, slots: int) -> None:
-        self._network, self._frames = network, len(encoded)
-        self._heard = new_memory(LAYERS, HEADS, len(encoded))
-        self._hears = _mask(self._heard, len(encoded))
+        heard, written = (
+            new_memory(LAYERS, HEADS, n) for n in (len(encoded), min(slots, MOST_SLOTS))
+        )
         for layer in range(LAYERS):
-            layers.memorise(network, encoded, layer, self._heard, 0)
-        self._written = new_memory(LAYERS, HEADS, min(slots, MOST_SLOTS))
-        self._capacity = self._written.units.shape[-1]
-        self._lineages: list[list[int]] = []
+            layers.memorise(network, encoded, layer, heard, 0)
+        self._network, capacity = network, written.units.shape[-1]
+        pieces, parents = np.empty((2, capacity), np.int32)
+        sees, hears = np.empty((BLOCK, capacity), np.float32), _mask(heard, len(encoded))
+        self._tree = layers.Tree(pieces, parents, written, sees, heard, hears, len(encoded))
+        self.size = 0
+        """The slot that the next piece will get."""
         self._children: dict[tuple[int, int], int] = {}
         self._logits = np.empty((BLOCK, network.matrices.layers[layers.OUTPUT, 3]), np.float32)
 
     @property
-    def size(self) -> int:
-        """The number that the next piece will get."""
-        return len(self._lineages)
-
-    @property
     def room(self) -> int:
-        return self._capacity - self.size
+        return len(self._tree.pieces) - self.size
 
     def after(self, pieces: Sequence[int]) -> Floats:
         """The logits of what follows a whole text, as one row. Its new pieces are added."""
@@ -114,15 +111,10 @@ class Decoder:
         It returns the logits of what follows the last `scored`, which hold until the next call.
         """
         assert scored <= len(pieces) <= min(BLOCK, self.room)
-        slot, sees = self.size, np.full((len(pieces), self._capacity), HIDDEN, np.float32)
-        for row, parent in enumerate(parents):
-            lineage = [*(self._lineages[parent] if parent != NO_PARENT else ()), slot + row]
-            self._lineages.append(lineage)
-            self._children[parent, pieces[row]] = slot + row
-            sees[row, lineage] = 0
-        positions = np.array([len(lineage) - 1 for lineage in self._lineages[slot:]], np.int32)
+        tree, slot = self._tree, self.size
+        for parent, piece in zip(parents, pieces, strict=True):
+            tree.parents[self.size], tree.pieces[self.size] = parent, piece
+            self._children[parent, piece], self.size = self.size, self.size + 1
         logits = self._logits[:scored]
-        written, heard = (self._written, slot, sees), (self._heard, self._frames, self._hears)
-        numbers = np.array(pieces, np.int32)
-        layers.decoder_step(self._network, numbers, positions, *written, *heard, logits)
+        layers.decoder_step(self._network, tree, slot, len(pieces), logits)
         return logits

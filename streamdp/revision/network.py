@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.kernels.activations import gate, gelu, tanh
-from streamdp.kernels.attention import HEAD, Memory, attend, remember
+from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, Memory, attend, remember
 from streamdp.kernels.compiling import Floats, Ints, Longs, inline, kernel, typed_once
 from streamdp.kernels.lanes import LANES, get_from, put_at, scratch, spread, total_of
 from streamdp.kernels.rows import BLOCK, COLUMNS, Bytes, Matrices, linear, normalise
@@ -33,6 +33,8 @@ ENCODER, DECODER = FIRST_LAYER, FIRST_LAYER + 4 * LAYERS
 # Places in `Network.gains`. An encoder layer has two, and a decoder layer three.
 SOUND_GAIN, SOUND_OFFSET, ENCODED, DECODED, ENCODER_GAINS = range(5)
 DECODER_GAINS = ENCODER_GAINS + 2 * LAYERS
+
+NO_PARENT = -1
 
 _NORM_EPSILON = 1e-5
 _BLOCK_CHANNELS = (BLOCK + 1) * WIDTH // LANES
@@ -116,38 +118,43 @@ def memorise(network: Network, x: Floats, layer: int, memory: Memory, slot: int)
             remember(memory, layer, slot + first + row, wide, key, key + WIDTH)
 
 
-@kernel
-def decoder_step(
-    network: Network,
-    pieces: Ints,
-    positions: Ints,
-    written: Memory,
-    slot: int,
-    sees: Floats,
-    heard: Memory,
-    frames: int,
-    hears: Floats,
-    logits: Floats,
-) -> None:
-    """Take in up to BLOCK pieces, and score what may follow the last `len(logits)` of them.
+@typed_once
+class Tree(NamedTuple):
+    """The word pieces that the decoder has taken in, one in each slot, and what it listens to."""
 
-    They are filed in `written` from `slot` on, and `sees` is the mask of each in that memory. So
-    they may be rivals, or follow one another, or form any tree.
+    pieces: Ints
+    parents: Ints
+    written: Memory
+    sees: Floats
+    """[BLOCK, slots]: room for the masks of new pieces."""
+    heard: Memory
+    hears: Floats
+    frames: int
+
+
+@kernel
+def decoder_step(network: Network, tree: Tree, slot: int, count: int, logits: Floats) -> None:
+    """Take in up to BLOCK pieces from `slot` on, and score what may follow the last `len(logits)`.
+
+    Each sees only its ancestors, so they may be rivals, or follow one another, or form any tree.
     """
-    matrices, count = network.matrices, len(pieces)
+    matrices, written, heard = network.matrices, tree.written, tree.heard
+    sees, positions = tree.sees, scratch(1)[0]
     x, queries, wide = scratch(_BLOCK_CHANNELS), scratch(_BLOCK_CHANNELS), scratch(_WIDE_CHANNELS)
     for row in range(count):
-        _embed(matrices.levels, matrices.terms, matrices.layers[OUTPUT], pieces[row], x, row)
+        piece = tree.pieces[slot + row]
+        _embed(matrices.levels, matrices.terms, matrices.layers[OUTPUT], piece, x, row)
+        positions[row] = _show_ancestors(tree.parents, slot + row, sees[row])
     for layer in range(LAYERS):
         base, gains = DECODER + 7 * layer, network.gains[DECODER_GAINS + 3 * layer :]
         _normed_linear(matrices, base + ATTENTION_IN, x, 0, count, gains[0], wide)
         for row in range(count):
             query = queries[row * WIDTH // LANES]
-            _file_row(network, wide, row, positions[row], written, layer, slot + row, query)
+            _file_row(network, wide, row, int(positions[row]), written, layer, slot + row, query)
         attend(written, layer, slot + count, sees, queries, 0, count)
         _add_linear(matrices, base + ATTENTION_OUT, queries, WIDTH, count, x)
         _normed_linear(matrices, base + CROSS_QUERIES, x, 0, count, gains[1], queries)
-        attend(heard, layer, frames, hears, queries, 0, count)
+        attend(heard, layer, tree.frames, tree.hears, queries, 0, count)
         _add_linear(matrices, base + CROSS_OUT, queries, WIDTH, count, x)
         _normed_linear(matrices, base + WIDEN, x, 0, count, gains[2], wide)
         for row in range(count):
@@ -158,6 +165,17 @@ def decoder_step(
     scored = len(logits)
     if scored > 0:
         _normed_linear(matrices, OUTPUT, x, count - scored, scored, network.gains[DECODED], logits)
+
+
+@inline
+def _show_ancestors(parents: Ints, slot: int, mask: Floats) -> int:
+    """Hide all slots but this one and its ancestors, and return how many ancestors it has."""
+    for at in range(0, len(mask), LANES):
+        put_at(mask, at, spread(HIDDEN_SLOT))
+    depth = -1
+    while slot != NO_PARENT:
+        mask[slot], slot, depth = 0, parents[slot], depth + 1
+    return depth
 
 
 @inline

@@ -1,5 +1,6 @@
 """The second pass of one model: from some speech, as the first pass heard it, to revised words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ _USUAL_WORD_LOG_PROB = -5.0
 _PIECES_PER_SECOND = 8
 _FIRST_PASS_LOG_PROB = -3.0
 """Stands in for the second pass's belief in a word that only the first pass has."""
+_PUNCTUATION = re.compile(r"[.,?!;:]+(?= |$)")
 _NEEDS_GUESSING = "zyxo"
 
 
@@ -115,18 +117,21 @@ class Reviser:
         self, sentences: Sequence[Sentence], hints: Hints, heard: set[str]
     ) -> list[Candidate]:
         """Best first. Sentences that differ only in how they are written count as one."""
+        alike: dict[str, list[Sentence]] = {}
+        for sentence in sentences:
+            text = _PUNCTUATION.sub("", self.pieces.text(sentence.pieces)).lower()
+            alike.setdefault(text, []).append(sentence)
         found: dict[tuple[str, ...], Candidate] = {}
-        for pieces, log_probs, score in sentences:
-            texts = [self.pieces.texts[piece] for piece in pieces]
-            opening, units = self.reader.units(texts, log_probs, hints.names)
+        for group in alike.values():
+            texts = [self.pieces.texts[piece] for piece in group[0].pieces]
+            opening, units = self.reader.units(texts, group[0].log_probs, hints.names)
             units = [in_usual_spelling(unit, heard) for unit in units]
             words = tuple(word for unit in units for word in unit.readings[0])
             language = self.lm.estimate(words)[0] - _USUAL_WORD_LOG_PROB * len(words)
-            score += self._lm_weight * language
+            scores = [sentence.score + self._lm_weight * language for sentence in group]
             if same := found.get(words):
-                found[words] = same._replace(score=float(np.logaddexp(same.score, score)))
-            else:
-                found[words] = Candidate(opening, units, score)
+                opening, units, scores = same.opening, list(same.units), [same.score, *scores]
+            found[words] = Candidate(opening, units, float(np.logaddexp.reduce(scores)))
         return sorted(found.values(), key=lambda candidate: -candidate.score)
 
 

@@ -17,14 +17,15 @@ from streamdp.kernels.lanes import LANES, exp2, get_from, greatest_of, maximum, 
 from streamdp.kernels.products import ROWS
 from streamdp.kernels.rows import BLOCK
 from streamdp.revision.boost import Boost, Match
-from streamdp.revision.hearing import NO_PARENT, Decoder, Steps
+from streamdp.revision.hearing import Decoder, Steps
+from streamdp.revision.network import NO_PARENT
 from streamdp.revision.pieces import END, START, Pieces
 
 WIDTH = 8
 """The most hypotheses that are kept."""
-CLOSE = 4.0
+CLOSE = 2.5
 """The kernels take ROWS hypotheses for the price of one. More must be this close to the best."""
-BEAM = 7.0
+BEAM = 6.0
 """Nats below the best hypothesis, past which none is kept."""
 PIECE_BONUS = 0.15
 """Every piece lowers a sentence's probability, so the network alone prefers too short a one."""
@@ -75,7 +76,7 @@ def beam_search(
         offers = []
         for row, piece, log_prob in _candidates(logits, alive, boost):
             (pieces, log_probs, score), _, _, match = alive[row]
-            gain, match = boost.follow(match, piece)
+            gain, match = boost.follow(match, piece) if boost.is_active else (0.0, match)
             score += log_prob + gain
             if piece == END:
                 score -= EARLY_END_PENALTY * max(0, fewest - len(pieces))
@@ -107,13 +108,16 @@ def _candidates(
     """Each hypothesis's row, with each piece that is worth trying and its log-probability."""
     likeliest, norms = np.empty((WIDTH, _CANDIDATES), np.int32), np.empty(WIDTH, np.float32)
     _rank(logits, likeliest, norms)
-    for row, (each, best, norm) in enumerate(
-        zip(alive, likeliest.tolist(), norms.tolist(), strict=False)
-    ):
+    rows = list(zip(alive, likeliest.tolist(), norms.tolist(), strict=False))
+    floor = alive[0].sentence.score + float(logits[0, rows[0][1][0]]) - rows[0][2] - BEAM
+    for row, (each, best, norm) in enumerate(rows):
         scores = logits[row].data
-        floor = scores[best[0]] - BEAM
-        likely = [piece for piece in best if scores[piece] > floor]
-        for piece in dict.fromkeys((*likely, END, *boost.wanted(each.match))):
+        least = scores[best[0]] - BEAM if boost.is_active else floor - each.sentence.score + norm
+        wanted = [piece for piece in best if scores[piece] > least and piece != END]
+        if boost.is_active:
+            wanted = list(dict.fromkeys((*wanted, *boost.wanted(each.match))))
+        # The best hypothesis always offers an ending, so that there is a result.
+        for piece in (*wanted, END) if row == 0 or scores[END] > least else wanted:
             yield row, piece, scores[piece] - norm
 
 

@@ -1,6 +1,7 @@
 """The headline: word errors and CPU time beside other recognisers, on one core, in one run.
 
-Live decoders get 100 ms of audio at a time. We give word graphs, and partials when live. Both
+Live decoders get 100 ms of audio at a time, and we then give partials and word graphs. For files
+each decoder gets the whole clip, and gives text as `decode` does. Both
 sides of every comparison go through Whisper's English normaliser.
 """
 
@@ -14,7 +15,7 @@ from tests.benchmarks import peers
 from tests.benchmarks.harness import RATE, clips_of, header, in_turn, percent_wrong, row, save
 from tests.speech import run, text
 
-FILES = {"latency": "accurate", "partials": False}
+FILES = {"latency": "accurate", "partials": False, "lattice": False}
 OURS = {
     "streamdp, live": {},
     "streamdp, files": FILES,
@@ -30,7 +31,8 @@ PEERS = {
 
 
 def ours(recognizer, options):
-    return lambda x: text(run(recognizer.stream(rate=RATE, **options), x, peers.PIECE))
+    piece = peers.PIECE if options.get("partials", True) else None
+    return lambda x: text(run(recognizer.stream(rate=RATE, **options), x, piece))
 
 
 def main():

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 
-from streamdp.kernels.attention import HEAD, HIDDEN, attend, new_memory, remember
+from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, attend, new_memory, remember
 from streamdp.kernels.compiling import frozen
 from streamdp.kernels.rows import Matrices, Quantised, linear, normalise, pack_matrices
 from tests.support import ROOT
@@ -82,8 +82,8 @@ def attended(slots, count):
     memory = new_memory(1, heads, slots)
     for slot in range(slots):
         remember(memory, 0, slot, rows, slot * rows.shape[1], (2 * slot + 1) * heads * HEAD)
-    mask = np.full((count, memory.units.shape[-1]), HIDDEN, np.float32)
-    mask[:, :slots] = np.where(random.random((count, slots)) < 0.7, 0, HIDDEN)
+    mask = np.full((count, memory.units.shape[-1]), HIDDEN_SLOT, np.float32)
+    mask[:, :slots] = np.where(random.random((count, slots)) < 0.7, 0, HIDDEN_SLOT)
     mask[:, 0] = 0
     x = 2 * random.standard_normal((count + 1, heads * HEAD), np.float32)
     x[count] = np.nan
