@@ -30,10 +30,13 @@ FEWEST_SHARE = 0.8
 """Of the pieces that the first pass's words take, the fewest that a sentence should have."""
 LM_WEIGHT, TEXT_LM_WEIGHT = 0.1, 0.25
 """Of the model's n-gram in ranking the sentences: a general one, and one that knows the field."""
+LONE_LM_WEIGHT = 0.5
+"""More for a word by itself: the network does not know which words people say alone."""
 PHRASE_DETOUR_WEIGHT = 0.5
 """From a phrase's bonus in the second pass's search to that in the first pass's scores."""
 _USUAL_WORD_LOG_PROB = -5.0
 """The n-gram counts from this, so that it does not simply favour fewer words."""
+_USUAL_LONE_LOG_PROB = -10.0
 _PIECES_PER_SECOND = 8
 _FIRST_PASS_LOG_PROB = -3.0
 """Stands in for the second pass's belief in a word that only the first pass has."""
@@ -92,7 +95,8 @@ class Reviser:
         yield
         fewest = int(FEWEST_SHARE * expected)
         sentences = yield from beam_search(decoder, self.pieces, given, fewest, most, boost)
-        candidates = self._candidates(sentences, hints, set(heard))
+        is_lone = not given and len(self.pieces.text(sentences[0].pieces).split()) == 1
+        candidates = self._candidates(sentences, hints, set(heard), is_lone)
         first_pass, frames = _as_units(heard), Frames.join([each.frames for each in speech])
         ways = self.reader.ways_of([first_pass, *(each.units for each in candidates)], hints.ways)
         gains = {w: PHRASE_DETOUR_WEIGHT * p.bonus / len(p.words) for p in phrases for w in p.words}
@@ -114,7 +118,7 @@ class Reviser:
         self.reader.ways_of([_as_units([_NEEDS_GUESSING])], {})
 
     def _candidates(
-        self, sentences: Sequence[Sentence], hints: Hints, heard: set[str]
+        self, sentences: Sequence[Sentence], hints: Hints, heard: set[str], is_lone: bool
     ) -> list[Candidate]:
         """Best first. Sentences that differ only in how they are written count as one."""
         alike: dict[str, list[Sentence]] = {}
@@ -127,8 +131,11 @@ class Reviser:
             opening, units = self.reader.units(texts, group[0].log_probs, hints.names)
             units = [in_usual_spelling(unit, heard) for unit in units]
             words = tuple(word for unit in units for word in unit.readings[0])
-            language = self.lm.estimate(words)[0] - _USUAL_WORD_LOG_PROB * len(words)
-            scores = [sentence.score + self._lm_weight * language for sentence in group]
+            log_prob, ending = self.lm.estimate(words)
+            language = self._lm_weight * (log_prob - _USUAL_WORD_LOG_PROB * len(words))
+            if is_lone and words:
+                language += LONE_LM_WEIGHT * (log_prob + ending - _USUAL_LONE_LOG_PROB)
+            scores = [sentence.score + language for sentence in group]
             if same := found.get(words):
                 opening, units, scores = same.opening, list(same.units), [same.score, *scores]
             found[words] = Candidate(opening, units, float(np.logaddexp.reduce(scores)))
