@@ -6,7 +6,7 @@ music. They are seldom sure of the same mistake, so the evidence for speech is a
 
 import numpy as np
 
-from streamdp.acoustic.voice.talkers import BEHIND, CLEARLY_VOICED, HEARD
+from streamdp.acoustic.voice.talkers import CLEARLY_VOICED, HEARD
 from streamdp.acoustic.voice.tracker import Voices
 from streamdp.kernels.compiling import Flags, Floats, inline, kernel
 
@@ -49,7 +49,7 @@ def gate(
             last_sure, kept = row, row if row < committed else kept
     for row in range(len(probabilities)):
         labels, verdict = probabilities[row], voices.verdicts[earlier + row]
-        if not speech[row] or verdict == BEHIND:
+        if not speech[row]:
             labels[BLANK] += _phones(labels)[0]
             labels[FIRST_PHONE:] = SILENCED
         if speech[row] and not _voice_lasts(voices, earlier + row):
@@ -73,7 +73,7 @@ def _voice_evidence(voices: Voices, frame: int) -> float:
     total = 0.0
     for near in range(frame - AROUND, min(len(voices.verdicts), frame + AROUND + 1)):
         square = voices.probabilities[near] * voices.probabilities[near]
-        total += square * square * (voices.verdicts[near] != BEHIND)
+        total += square * square
     return total
 
 

@@ -2,8 +2,8 @@
 
 Only a voice moves the gain, so hiss in a pause is never raised. A voice far below the talker's is
 *faint*. It may be their own trailing word, the next talker, or someone in the background, so at
-first it is in doubt. What marks the background is that it does not take turns: it ran into the
-talker's words, and is still sounding when they stop.
+first it is in doubt, and does not keep their segment open. Then it is heard: level alone cannot
+tell the background from a quiet answer, and lost words are worse than extra ones.
 
 Time is counted in the detector's chunks of 32 ms, and levels are in dBFS. A later chunk can change
 the gain and the verdict of those before it.
@@ -42,10 +42,8 @@ SETTLING = 48
 DOUBT = 38
 """Chunks after the talker in which a faint voice is not speech: the default `endpoint`, the TAIL,
 and the longest wait for a live block."""
-BACKGROUND_LIMIT = 250
-"""Chunks after the talker at which the background is heard after all: nobody else is speaking."""
 
-HEARD, DOUBTFUL, BEHIND = range(3)
+HEARD, DOUBTFUL = range(2)
 OPEN = 1 << 50
 """The end of a stretch that goes on."""
 
@@ -66,7 +64,6 @@ _TALK = np.dtype(
         ("gain", "f8"),
         *((name, "i8") for name in ("now", "last_voice", "last_gap", "stretch")),
         *((name, "i8") for name in ("last_talk", "last_faint", "doubt_start")),
-        *((name, "?") for name in ("overlapped", "behind")),
     ],
     align=True,
 )
@@ -104,11 +101,9 @@ def follow(
         _begin_stretch(talk, stretches, talk.now - LEAD_IN)
         _begin_turn(talk, chunks, talk.now - LEAD_IN, -np.inf)
     if abs(level - talker.level) < FAINT:
-        talk.overlapped |= talk.faint.chunks >= WORD and silent <= GAP
-        _set_verdict(talk, chunks, talk.now - WORD if talk.behind else talk.last_talk, HEARD)
+        _set_verdict(talk, chunks, talk.last_talk, HEARD)
         _hear_talker(talk, chunks, level)
     elif probability >= CLEARLY_VOICED and level > talker.level:
-        talk.overlapped |= talker.chunks >= WORD and silent <= GAP
         # Less than a word was no talker, but a breath or the soft start of this one.
         start = talk.now - min(max(silent - 1, TAIL), LEAD_IN)
         _begin_turn(talk, chunks, talker.start if talker.chunks < WORD else start, level)
@@ -123,14 +118,14 @@ def _may_be_last_word(talk: Records) -> bool:
     """Whether a faint sound that has just died away can have been the talker's own."""
     is_first = max(talk.last_gap, talk.doubt_start) <= talk.last_talk < talk.last_faint
     is_soon = talk.now - talk.last_talk <= DOUBT
-    return is_first and is_soon and not talk.behind and talk.faint.level > talk.talker.level - FAR
+    return is_first and is_soon and talk.faint.level > talk.talker.level - FAR
 
 
 @inline
 def _hear_nothing(talk: Records, chunks: Records, stretches: Longs, silent: int) -> None:
     if silent == GAP:
-        talk.overlapped, talk.last_gap = False, talk.now
-    if silent == PAUSE and not talk.behind:
+        talk.last_gap = talk.now
+    if silent == PAUSE:
         _set_verdict(talk, chunks, talk.last_talk, HEARD)
         talk.faint.chunks = 0
     if silent == REST:
@@ -163,7 +158,7 @@ def _hear_talker(talk: Records, chunks: Records, level: float) -> None:
     elif gain != chunks[talk.now % len(chunks)].gain:
         _set_gain(talk, chunks, talk.faint.start if talk.faint.chunks else talk.now - TAIL, gain)
     talker.chunks += 1
-    talk.gain, talk.last_talk, talk.faint.chunks, talk.behind = gain, talk.now, 0, False
+    talk.gain, talk.last_talk, talk.faint.chunks = gain, talk.now, 0
 
 
 @inline
@@ -178,11 +173,6 @@ def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) 
     if not faint.chunks:
         faint.start, faint.level = max(talk.last_talk + TAIL + 1, talk.now - WORD), level
     faint.level, faint.chunks = max(faint.level, level), faint.chunks + 1
-    # A cough or an "uh-huh" does not put the one who was speaking into the background.
-    talk.behind |= talk.overlapped and talk.talker.chunks >= 2 * WORD and faint.chunks >= PHRASE
-    if talk.behind and since < BACKGROUND_LIMIT:
-        _set_verdict(talk, chunks, faint.start, BEHIND)
-        return
     apart, far = talk.last_gap > talk.last_talk, faint.level < talk.talker.level - FAR
     if faint.chunks >= (TAIL if apart else PHRASE):
         gain = _gain_for(faint.level, talk.gain) if far or apart else talk.gain
@@ -194,7 +184,6 @@ def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) 
     in_doubt = talk.now - max(talk.last_talk, talk.doubt_start - TAIL) <= DOUBT
     _set_verdict(talk, chunks, faint.start, DOUBTFUL if in_doubt else HEARD)
     if not in_doubt and faint.chunks >= WORD:
-        talk.overlapped = False
         _begin_turn(talk, chunks, faint.start, faint.level)
         _hear_talker(talk, chunks, level)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamdp.acoustic.voice.talkers import BEHIND, DOUBTFUL, HEARD, TARGET
+from streamdp.acoustic.voice.talkers import DOUBTFUL, HEARD, TARGET
 from streamdp.acoustic.voice.tracker import Tracker, Voices, _track
 from streamdp.acoustic.voice.weights import read_weights
 from streamdp.models.conformer import DETECTOR
@@ -58,20 +58,15 @@ def test_a_soft_last_word_is_the_talkers_once_it_has_died_away(after):
     assert (after(*script, (6, (1, -60))).verdicts == HEARD).all()
 
 
-def test_a_voice_that_runs_through_the_talkers_words_stays_behind(after):
-    script = (40, NEAR), (20, FAINT), (40, NEAR)
-    assert (after(*script, (60, FAINT), (20, NOBODY), (40, FAINT)).verdicts == BEHIND).all()
-    assert (after(*script, (60, FAINT), (50, NEAR)).verdicts[-50:] == HEARD).all()
-
-
 @pytest.mark.parametrize(
     "script",
     [
         pytest.param([(100, NEAR)], id="a prompt answer"),
         pytest.param([(100, FAINT), (8, NEAR)], id="a cough"),
         pytest.param([(40, FAINT), (60, NEAR), (4, NOBODY)], id="a gap"),
-        pytest.param([(40, FAINT), (60, NEAR), (260, FAINT)], id="nobody else for long"),
+        pytest.param([(40, FAINT), (60, NEAR)], id="three turns without a gap"),
+        pytest.param([(40, NEAR), (20, FAINT), (40, NEAR)], id="after soft words"),
     ],
 )
-def test_a_faint_voice_is_heard_unless_it_surely_is_background(after, script):
+def test_a_faint_voice_is_heard_whatever_came_before(after, script):
     assert (after(*script, (100, FAINT)).verdicts == HEARD).all()
