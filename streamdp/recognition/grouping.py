@@ -30,11 +30,13 @@ class Plan(NamedTuple):
     """Stretches are revised once they hold this much speech."""
     context_seconds: float
     """At least this much of the speech before them is heard again, with its words given."""
+    stop_bias: float
+    """Log odds for a full stop where no words have followed. A longer wait makes one likelier."""
 
 
-LIVE = Plan(Lengths(5.0, 7.3), 0.0, 3.5)
+LIVE = Plan(Lengths(5.0, 7.3), 0.0, 3.5, 0.0)
 """Longer stretches make fewer errors and take less time, but their words are stable later."""
-PATIENT = Plan(Lengths(10.0, 16.0), 9.0, 2.0)
+PATIENT = Plan(Lengths(10.0, 16.0), 9.0, 2.0, 1.0)
 PATIENCE_SECONDS = 2.0
 """After this much silence, nothing waits any longer."""
 BEFORE_SECONDS, AFTER_SECONDS = 1.0, 0.8

@@ -58,7 +58,7 @@ class RevisedResults(Results):
         super().__init__(options, source, effort, has_spikes=True)
         plan = PATIENT if options.latency == "accurate" else LIVE
         self._grouper, self.lengths = Grouper(source.record(), plan), plan.lengths
-        self._reviser = reviser
+        self._reviser, self._stop_bias = reviser, plan.stop_bias
         self._parts: list[_Revised] = []
         self._last_words: list[Revised] = []
         """Of the last group that had speech."""
@@ -186,9 +186,10 @@ class RevisedResults(Results):
             summary = self._summarise(stretch.lattice, vocabulary)
             self._conclude(stretch, reason, summary, self._by_rules(summary, vocabulary, reason))
             return
+        bias = math.inf if reason in _ENDINGS else self._stop_bias
         for part in parts:
             if part.ending:
-                part.punctuate(stops.guess(*part.ending, may_go_on=reason not in _ENDINGS))
+                part.punctuate(stops.guess(*part.ending, bias))
         words = [word for part in parts for word in part.words]
         first_pass = join([part.stretch.lattice for part in parts])
         confidence = graph.confidences(words, first_pass)

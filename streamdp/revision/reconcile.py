@@ -120,14 +120,15 @@ def add_units(
     weight: float,
     ways: Mapping[str, Ways],
 ) -> None:
-    """A chain of units, with every reading of each."""
+    """A chain of units, with every reading of each. They share the weight, or a long chain would be
+    pruned before it could earn it back."""
     low, step = network.rank(source), 1 / max(len(units), 1)
     ends = [source, *(network.node(low + at * step) for at in range(1, len(units))), target]
     for at, unit in enumerate(units):
         for number, reading in enumerate(unit.readings):
             inner = (low + (at + k / len(reading)) * step for k in range(1, len(reading)))
             nodes = [ends[at], *map(network.node, inner), ends[at + 1]]
-            price = _RARER_READING_PRICE * (number > 0) - weight * (at == 0)
+            price = _RARER_READING_PRICE * (number > 0) - weight * step
             for position, word in enumerate(reading):
                 price += WORD_PRICE if ways[word] else _UNPRONOUNCED_PRICE
                 place = _Place(unit, reading, position)

@@ -33,8 +33,11 @@ def features(
     )
 
 
-def guess(mark: str, evidence: Doubles, may_go_on: bool) -> str:
-    """The punctuation after the last word heard, where the second pass wrote `mark`."""
-    if may_go_on and evidence @ WEIGHTS < 0:
+def guess(mark: str, evidence: Doubles, bias: float) -> str:
+    """The punctuation after the last word heard, where the second pass wrote `mark`.
+
+    `bias` is added to the log odds of a stop.
+    """
+    if evidence @ WEIGHTS + bias < 0:
         return "" if has_stop(mark) else mark
     return mark if has_stop(mark) else "."
