@@ -225,6 +225,10 @@ class SteppedStream(Stream):
             self._queue.append(_Ending(reason))
 
     @property
+    def revises(self) -> bool:
+        return isinstance(self._results, RevisedResults)
+
+    @property
     def is_revising(self) -> bool:
         """Whether the next step is one of the second pass."""
         return self._steps is not None

@@ -143,3 +143,13 @@ def test_lag_closes_the_door_until_it_passes(admission):
     assert not admission.has_room
     run(admission, 3, live=0.1)
     assert admission.has_room
+
+
+def test_the_second_pass_is_charged_before_it_has_run_and_then_by_what_it_takes():
+    admission = Admission()
+    admission.expect(0.03)
+    assert admission.revision_charge(1.0, 0.0) > 0.01
+    for _ in range(4000):
+        admission.revision_charge(5.0, 0.0)
+        assert admission.revision_charge(0.0, 0.1) == 0
+    assert admission.revision_charge(1.0, 0.0) == pytest.approx(1.6 * 0.02, rel=0.01)

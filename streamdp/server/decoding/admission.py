@@ -27,6 +27,11 @@ _LOAD_MEMORY_SECONDS = 3.0
 _LAG_MEMORY_SECONDS = 1.0
 _COST_MEMORY_SECONDS = 200.0
 """Of input, from all live streams together."""
+_REVISION_HEADROOM = 1.6
+"""The second pass comes in bursts, so its finals are late well before a core is full."""
+_REVISION_SHARE = 0.33
+"""Of a trial's cost. It stands in until the second pass has been measured."""
+_REVISION_MEMORY_SECONDS = 2000.0
 
 
 class Admission:
@@ -42,11 +47,22 @@ class Admission:
         """Of recent streams: without the surcharge for being idle, and with it."""
         self._network_ratio = _USUAL_NETWORK_RATIO
         """The event loop's time for each second of the decoder's, when it refuses nobody."""
+        self._revision_cost = 0.0
         self._start_period()
 
     def expect(self, stream_cost: float) -> None:
         """Start from the cost of a trial."""
         self._trial_cost = self._busy_cost = self._least_cost = self._most_cost = stream_cost
+        self._revision_cost = _REVISION_SHARE * stream_cost
+
+    def revision_charge(self, input_seconds: float, cpu_seconds: float) -> float:
+        """What to count for the second pass, in place of the time that it has just taken.
+
+        It runs seconds after its input has come. Counted only then, it would let a burst in.
+        """
+        surprise = cpu_seconds - self._revision_cost * input_seconds
+        self._revision_cost += surprise / max(_REVISION_MEMORY_SECONDS, input_seconds)
+        return _REVISION_HEADROOM * self._revision_cost * input_seconds
 
     @property
     def stream_cost(self) -> float:

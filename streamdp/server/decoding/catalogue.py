@@ -21,8 +21,8 @@ _RATE = 16_000
 _TRIAL_SECONDS = 3
 _COST_OF_SERVING = 1.75
 """Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
-_COST_OF_REVISING = 1.9
-"""Measured: what a stream costs with the second pass, over what it costs without."""
+_COST_OF_REVISING = 2.2
+"""What admission charges a stream with the second pass, over what it costs without."""
 _COST_WITHOUT_AUDIO = 0.004
 _DEMANDING_BEAM_RATIO, _DEMANDING_ACTIVE_RATIO, _DEMANDING_NBEST = 2, 5, 20
 

@@ -33,6 +33,7 @@ class Recognition:
         self.stream: SteppedStream = catalogue.open(options)
         self._audio = options.input if isinstance(options.input, AudioInput) else None
         self._head = b""
+        self._asked = 0.0, 0.0
         self.can_resume = not (self._audio and self._audio.encoding == "auto")
         """Audio in a container cannot: without its header, the later bytes mean nothing."""
         self.is_demanding = catalogue.is_demanding(options)
@@ -60,6 +61,12 @@ class Recognition:
             return 0
         samples = int((self.stream.time + self.stream.wanted_seconds) * audio.rate)
         return samples * Layout(audio.encoding, audio.rate, audio.channels).frame_bytes
+
+    def revision_since_last_asked(self) -> tuple[float, float]:
+        """The seconds of input, and those that the second pass has taken."""
+        effort, before = self.stream.effort, self._asked
+        self._asked = effort.seconds, effort.cpu["revision"]
+        return self._asked[0] - before[0], self._asked[1] - before[1]
 
     def do(self, command: Mark | Change) -> list[Report]:
         return [command] if isinstance(command, Mark) else self._change(command)

@@ -130,11 +130,17 @@ class Session:
 
     def work(self) -> LongJob | None:
         began, cpu_began, was_live = time.monotonic(), time.thread_time(), self.pace.is_live
+        recognition = self._recognition  # The slice may close it.
         long_job = self._guarded(self._slice)
         spent = time.thread_time() - cpu_began
         # A heavy stream waits for the others, which is no sign of a full core.
         elapsed = spent if self.is_heavy else time.monotonic() - began
-        self._shared.admission.spent(spent, elapsed, is_live=was_live)
+        extra = 0.0
+        if recognition and recognition.stream.revises:
+            input_seconds, revising = recognition.revision_since_last_asked()
+            if was_live:
+                extra = self._shared.admission.revision_charge(input_seconds, revising) - revising
+        self._shared.admission.spent(spent + extra, elapsed + extra, is_live=was_live)
         self.is_heavy = self.is_heavy or spent > _LONG_SLICE_SECONDS
         self.pace.spent(spent)
         self.meter.sliced(spent)
