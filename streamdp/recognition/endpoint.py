@@ -8,6 +8,7 @@ import numpy as np
 
 from streamdp.frames import Frames
 from streamdp.kernels.compiling import Doubles
+from streamdp.recognition.extents import LEAD_SECONDS
 
 IDLE_SECONDS = 5.0
 """A segment without speech is dropped after this long."""
@@ -17,8 +18,6 @@ frame and counts as a whole second."""
 SHORT_PAUSE_SECONDS = 0.35
 """Between the labels of two words. The second pass invents text if its audio ends inside a word."""
 _OVERDUE_SHARE = 0.6
-_LABEL_DELAY = 0.09
-"""A word's first label comes about this long after its sound begins."""
 _SLACK = 1e-6
 
 
@@ -76,7 +75,7 @@ def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[i
 
 def time_between(before: Timed, after: Timed) -> float:
     """The likeliest time to be in neither word."""
-    gap = max(0.0, after.start - _LABEL_DELAY - before.end)
+    gap = max(0.0, after.start - LEAD_SECONDS - before.end)
     return before.end + min(gap, gap / 2 + 0.02)
 
 

@@ -78,7 +78,7 @@ def reconcile(
     backbone, network = candidates[0].units, WordNetwork()
     nodes = [0, *(network.node(rank + 1) for rank in range(len(backbone)))]
     for at, unit in enumerate(backbone):
-        add_units(network, nodes[at], nodes[at + 1], [unit], 0.0, ways)
+        _add_units(network, nodes[at], nodes[at + 1], [unit], 0.0, ways)
         network.add(nodes[at], nodes[at + 1], SILENT, -SKIP_PRICE, None)
     if not backbone:
         nodes.append(network.node(1))
@@ -94,7 +94,7 @@ def reconcile(
             if key not in detours or price < detours[key][0]:
                 detours[key] = price, others
     for (first, end, _), (price, others) in detours.items():
-        add_units(network, nodes[first], nodes[max(end, 1)], others, -price, ways)
+        _add_units(network, nodes[first], nodes[max(end, 1)], others, -price, ways)
     steps = [step for step in network.best_path(fits, nodes[-1])[1] if step.tag]
     chosen = [step.tag.unit for step in steps if step.tag.position == 0]
     spans = [(times[min(step.start, len(times) - 1), 0], times[step.end - 1, 1]) for step in steps]
@@ -104,7 +104,7 @@ def reconcile(
     for step, (start, end) in zip(steps, spans, strict=True):
         unit, reading, position = step.tag
         number += position == 0
-        share = _shares(unit.written, len(reading))[position]
+        share = "" if position else unit.written
         evidence = unit.log_prob, agreements[number], step.misfit
         words.append(
             Revised(reading[position], float(start), float(max(start, end)), share, *evidence)
@@ -112,7 +112,7 @@ def reconcile(
     return words, rivals
 
 
-def add_units(
+def _add_units(
     network: WordNetwork,
     source: int,
     target: int,
@@ -194,10 +194,6 @@ def _dressed(units: Sequence[Unit], base: Sequence[Unit], first: int, end: int) 
         mark = split(base[end - 1].written)[2]
         units[-1] = units[-1]._replace(written=with_mark(units[-1].written, mark))
     return units
-
-
-def _shares(written: str, words: int) -> list[str]:
-    return [written, *[""] * (words - 1)]
 
 
 def _weigh(

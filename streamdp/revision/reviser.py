@@ -24,7 +24,7 @@ from streamdp.revision.pieces import Pieces
 from streamdp.revision.reading import Reader, Unit
 from streamdp.revision.reconcile import Candidate, Revised, Rival, reconcile
 from streamdp.revision.search import Sentence, beam_search, slots_needed
-from streamdp.revision.wording import in_usual_spelling, with_digits
+from streamdp.revision.wording import in_usual_spelling, with_digits, written_as_one
 
 FEWEST_SHARE = 0.8
 """Of the pieces that the first pass's words take, the fewest that a sentence should have."""
@@ -160,8 +160,7 @@ def _beliefs(speech: Sequence[Speech]) -> dict[str, float]:
 
 def _as_units(words: Sequence[str]) -> list[Unit]:
     shares = write(words)
-    starts = [at for at, share in enumerate(shares) if share]
     return [
         Unit(shares[start], (tuple(words[start:end]),), _FIRST_PASS_LOG_PROB)
-        for start, end in zip(starts, [*starts[1:], len(words)], strict=False)
+        for start, end in written_as_one(shares)
     ]

@@ -31,7 +31,7 @@ def with_digits(words: Sequence[Revised]) -> list[Revised]:
     shares = [word.written for word in words]
     for begin, end in _clauses(shares):
         by_rules = write([word.word for word in words[begin:end]])
-        for first, last in _written_as_one(by_rules):
+        for first, last in written_as_one(by_rules):
             old, new = list(filter(None, shares[begin + first : begin + last])), by_rules[first]
             is_whole = shares[begin + first] and (begin + last == end or shares[begin + last])
             if is_whole and _has_digit(new) and not any(map(_has_digit, old)):
@@ -57,7 +57,7 @@ def after_mark(words: Sequence[Revised], mark: str) -> list[Revised]:
 def as_spelt(words: Sequence[Revised], spelt: Sequence[str]) -> list[str]:
     """The words' shares, with the user's spelling wherever a phrase has one."""
     shares = [word.written for word in words]
-    for first, end in _written_as_one(shares):
+    for first, end in written_as_one(shares):
         names = list(spelt[first:end])
         if names != [word.word.lower() for word in words[first:end]]:
             before, _, after = split(shares[first])
@@ -74,14 +74,15 @@ def _with_shares(words: Sequence[Revised], shares: Sequence[str]) -> list[Revise
     ]
 
 
-def _written_as_one(shares: Sequence[str]) -> Iterator[tuple[int, int]]:
+def written_as_one(shares: Sequence[str]) -> Iterator[tuple[int, int]]:
+    """The range of words that each share stands for."""
     return pairwise([*(at for at, share in enumerate(shares) if share), len(shares)])
 
 
 def _clauses(shares: Sequence[str]) -> list[tuple[int, int]]:
     """The ranges of words with no punctuation between them."""
     bounds = {0, len(shares)}
-    for first, end in _written_as_one(shares):
+    for first, end in written_as_one(shares):
         before, _, after = split(shares[first])
         bounds.update([first] * bool(before), [end] * bool(after))
     return list(pairwise(sorted(bounds)))
