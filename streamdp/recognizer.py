@@ -8,11 +8,10 @@ from typing import Any, get_args
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.audio.files import read_audio
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
-from streamdp.frames import Frames, score_whole
-from streamdp.host import usable_cores
 from streamdp.kernels.compiling import Floats
 from streamdp.models.progress import Progress, silent
 from streamdp.models.revision import MISSING
@@ -20,6 +19,7 @@ from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recognition.recording import Recording, open_recording
 from streamdp.recognition.stream import Stream, use_two_cores
 from streamdp.recognition.warmup import open_warm
+from streamdp.system.host import usable_cores
 from streamdp.vocabulary.files import with_files_read
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from streamdp.acoustic.activity import Activity
 from streamdp.acoustic.conformer import Conformer
-from streamdp.frames import Block, Frames, score_whole
+from streamdp.acoustic.frames import Block, Frames, score_whole
 from streamdp.kernels.compiling import Doubles, Flags, Floats
 
 PROJECTIONS = Path(__file__).parent / "data"

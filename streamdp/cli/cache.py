@@ -4,9 +4,9 @@ from pathlib import Path
 
 import typer
 
-from streamdp import cache
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
+from streamdp.system import cache
 
 app = typer.Typer(no_args_is_help=True, help="Manage the compiled default model and kernels.")
 

@@ -12,8 +12,8 @@ from streamdp.cli.outputs import choose_output
 from streamdp.cli.progress import reporting
 from streamdp.cli.terminal import standard_output
 from streamdp.errors import RequestError
-from streamdp.host import usable_cores
 from streamdp.options import Encoding, StreamOptions, parse
+from streamdp.system.host import usable_cores
 
 if TYPE_CHECKING:
     from streamdp.cli.batch import Engine

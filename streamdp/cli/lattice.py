@@ -148,7 +148,7 @@ def oracle(
 ) -> None:
     """Find the sentences closest to the references: id, errors, length and words."""
     from streamdp.language.text.comparing import scored_words
-    from streamdp.textfile import read_text
+    from streamdp.system.textfile import read_text
 
     lines = (line.split() for line in read_text(text).split("\n"))
     references = {fields[0]: " ".join(fields[1:]) for fields in lines if fields}

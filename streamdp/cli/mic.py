@@ -26,7 +26,7 @@ from streamdp.cli.arguments import (
 )
 from streamdp.cli.progress import console
 from streamdp.errors import StreamdpError
-from streamdp.host import python_command
+from streamdp.system.host import python_command
 
 _SERVE_VARIABLES = ("MODEL", "TOKEN", "TOKEN_FILE", "TLS_CERT", "TLS_KEY", "LOG_TRANSCRIPTS")
 """Set for some other daemon, these would get in the way of the private one."""

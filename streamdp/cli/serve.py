@@ -12,7 +12,6 @@ import typer
 from streamdp.cli.arguments import a_number
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
-from streamdp.host import usable_cores
 from streamdp.options import MAX_RATE, MIN_RATE
 from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import (
@@ -24,7 +23,8 @@ from streamdp.server.settings import (
     LogLevel,
     Settings,
 )
-from streamdp.textfile import read_text
+from streamdp.system.host import usable_cores
+from streamdp.system.textfile import read_text
 
 _DEFAULT = Settings()
 _BUILT_IN = "default"

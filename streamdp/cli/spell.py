@@ -38,7 +38,7 @@ def command(
     loaded = arguments.load_model(model)
     with reporting() as progress:
         from streamdp.search.speller import Speller
-        from streamdp.textfile import piped_lines
+        from streamdp.system.textfile import piped_lines
 
         progress("Building the tree of letters", None)
         speller = Speller(loaded.lm, loaded.pronouncer.lexicon, min(beam, 1e9), band)

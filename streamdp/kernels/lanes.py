@@ -1,7 +1,7 @@
 """A Numba type for sixteen frames at once, so that a kernel reads as if it handled one.
 
 `Lanes` is an LLVM vector of float32 with the arithmetic operators; a number beside it stands for
-itself in every lane. LLVM spreads it over whatever vector registers the processor has. A *panel*
+itself in every lane. LLVM spreads it over whatever vector registers the processor has. A *batch*
 is an array [channels, LANES]: `get` and `put` move one channel of it.
 """
 
@@ -27,7 +27,7 @@ Lanes = Any
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(_I32, LANES)
-_PANEL = types.float32[:, ::1]
+_BATCH = types.float32[:, ::1]
 _CACHE_LINE = 64
 
 
@@ -40,7 +40,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
-    """Zeros that start on a cache line, so that no channel of a panel straddles two."""
+    """Zeros that start on a cache line, so that no channel of a batch straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
@@ -159,16 +159,16 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
     return builder.bitcast(builder.gep(data, [offset], inbounds=True), _FLOATS.as_pointer())
 
 
-def _channel(context: Any, builder: Any, kind: Any, panel: Any, channel: Any) -> Any:
-    return _address(context, builder, kind, panel, builder.mul(channel, channel.type(LANES)))
+def _channel(context: Any, builder: Any, kind: Any, batch: Any, channel: Any) -> Any:
+    return _address(context, builder, kind, batch, builder.mul(channel, channel.type(LANES)))
 
 
 @intrinsic
-def get(_: Any, panel: Any, channel: Any) -> Any:
+def get(_: Any, batch: Any, channel: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_channel(context, builder, panel, *values), align=4)
+        return builder.load(_channel(context, builder, batch, *values), align=4)
 
-    return _lanes(panel, types.intp), generate
+    return _lanes(batch, types.intp), generate
 
 
 @intrinsic
@@ -192,11 +192,11 @@ def get_spread(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def put(_: Any, panel: Any, channel: Any, value: Any) -> Any:
+def put(_: Any, batch: Any, channel: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _channel(context, builder, panel, *values[:2]), align=4)
+        builder.store(values[2], _channel(context, builder, batch, *values[:2]), align=4)
 
-    return types.void(panel, types.intp, _lanes), generate
+    return types.void(batch, types.intp, _lanes), generate
 
 
 @intrinsic
@@ -209,43 +209,43 @@ def put_at(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, types.intp, _lanes), generate
 
 
-def _panel(context: Any, builder: Any, data: Any, channels: Any) -> Any:
+def _batch(context: Any, builder: Any, data: Any, channels: Any) -> Any:
     from numba.np.arrayobj import populate_array  # Slow to import, and needed only to compile.
 
-    panel = context.make_array(_PANEL)(context, builder)
+    batch = context.make_array(_BATCH)(context, builder)
     populate_array(
-        panel,
+        batch,
         data=builder.bitcast(data, ir.FloatType().as_pointer()),
         shape=[channels, cgutils.intp_t(LANES)],
         strides=[cgutils.intp_t(4 * LANES), cgutils.intp_t(4)],
         itemsize=4,
         meminfo=None,
     )
-    return panel._getvalue()
+    return batch._getvalue()
 
 
 @intrinsic(prefer_literal=True)
 def scratch(_: Any, channels: Any) -> Any:
-    """An uninitialised panel of a constant size on the stack, where no other thread can see it."""
+    """An uninitialised batch of a constant size on the stack, where no other thread can see it."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         memory = cgutils.alloca_once(builder, _FLOATS, size=channels.literal_value)
         memory.align = _CACHE_LINE
-        return _panel(context, builder, memory, cgutils.intp_t(channels.literal_value))
+        return _batch(context, builder, memory, cgutils.intp_t(channels.literal_value))
 
-    return (_PANEL(channels), generate) if isinstance(channels, types.IntegerLiteral) else None
+    return (_BATCH(channels), generate) if isinstance(channels, types.IntegerLiteral) else None
 
 
 @intrinsic
 def at(_: Any, ring: Any, number: Any) -> Any:
-    """`ring[number % len(ring)]`, for a ring of panels and a number that is not negative."""
+    """`ring[number % len(ring)]`, for a ring of batchs and a number that is not negative."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         shape = context.make_array(ring)(context, builder, values[0]).shape
         length, channels, _ = cgutils.unpack_tuple(builder, shape)
         first = builder.mul(builder.urem(values[1], length), channels)
-        return _panel(
+        return _batch(
             context, builder, _channel(context, builder, ring, values[0], first), channels
         )
 
-    return _PANEL(ring, types.intp), generate
+    return _BATCH(ring, types.intp), generate

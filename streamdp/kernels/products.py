@@ -126,7 +126,7 @@ def _affine(builder: Any, x: Any, factor: int, offset: Any = 0) -> Any:
 
 @intrinsic
 def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: Any) -> Any:
-    """Put the products of TILE rows of weights and a panel of pairs into `out`, from `row` on.
+    """Put the products of TILE rows of weights and a batch of pairs into `out`, from `row` on.
 
     The rows are stored as int16 [len(pairs), TILE, 2], from `offset` into the flat `weights`.
     """
@@ -134,13 +134,13 @@ def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit = _Emitter(context, builder)
         rows = emit.words(weights, values[0], builder.ashr(values[1], _index(1)))
-        panel = emit.words(pairs, values[2], _index(0))
+        batch = emit.words(pairs, values[2], _index(0))
         shape = context.make_array(pairs)(context, builder, values[2]).shape
         totals = [emit.new_total() for _ in range(TILE)]
         with cgutils.for_range(builder, builder.extract_value(shape, 0)) as loop:
             ahead = _affine(builder, loop.index, TILE, _PREFETCH_WORDS)
             emit_prefetch(builder, builder.gep(rows, [ahead]))
-            x = emit.load(panel, _affine(builder, loop.index, LANES))
+            x = emit.load(batch, _affine(builder, loop.index, LANES))
             for number, total in enumerate(totals):
                 weight = emit.spread(rows, _affine(builder, loop.index, TILE, number))
                 emit.add_pairs(total, x, weight)

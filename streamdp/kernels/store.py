@@ -20,8 +20,8 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from streamdp import cache
 from streamdp.kernels.fingerprint import fingerprint
+from streamdp.system import cache
 
 _may_compile = ContextVar("may_compile", default=True)
 

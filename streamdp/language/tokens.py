@@ -12,7 +12,7 @@ from typing import Literal, Self
 from streamdp.errors import InputError, LimitError
 from streamdp.language.lexicon.spelling import WORD_START, Labels, Spelling
 from streamdp.options import MAX_TOKENS
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 Kind = Literal["phones", "letters", "pieces", "words"]
 """With `words`, each token is a whole enrolled label."""

@@ -14,7 +14,7 @@ from streamdp.lattice.assemble import assemble, segments
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.result import simple
 from streamdp.lattice.slf import parse_slf
-from streamdp.textfile import read_text, to_utf8
+from streamdp.system.textfile import read_text, to_utf8
 
 
 class Segment(NamedTuple):

@@ -5,8 +5,8 @@ from functools import partial
 
 from streamdp.acoustic import conformer
 from streamdp.acoustic.conformer.speech import SpeechModel
+from streamdp.acoustic.frames import AcousticModel
 from streamdp.acoustic.voice.weights import read_weights
-from streamdp.frames import AcousticModel
 from streamdp.language.lexicon.phoneset import SPELLINGS
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import ModelFolder

@@ -26,7 +26,7 @@ from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.packaged import DATA
 from streamdp.search.interface import SearchFactory
 from streamdp.search.levels import LevelSearch
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 FORMAT = 1
 DEFAULT_COSTS = DATA / "costs.json"

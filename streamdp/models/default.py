@@ -5,13 +5,13 @@ import shutil
 import sys
 from pathlib import Path
 
-from streamdp import cache
 from streamdp.errors import ModelError
 from streamdp.models.folder import FORMAT
 from streamdp.models.model import Model
 from streamdp.models.packaged import MOONSHINE_ENCODER, TRIGRAM
 from streamdp.models.progress import Progress, done_by_child, silent, work_as_child
 from streamdp.search.settings import Settings
+from streamdp.system import cache
 
 NAME = "en-us"
 REVISION = 2
@@ -21,7 +21,7 @@ _SOURCES = (
     "acoustic/conformer/linear.py",
     "acoustic/conformer/packing.py",
     "acoustic/conformer/weights.py",
-    "hamafile.py",
+    "system/hamafile.py",
     "kernels/products.py",
     "kernels/rows.py",
     "language/automaton.py",

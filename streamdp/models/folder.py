@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from streamdp.errors import ModelError
-from streamdp.host import usable_cores
 from streamdp.kernels.compiling import frozen
+from streamdp.system.host import usable_cores
 
 FORMAT = 1
 MANIFEST = "manifest.json"

@@ -11,8 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from streamdp.acoustic.frames import AcousticModel
 from streamdp.errors import ModelError
-from streamdp.frames import AcousticModel
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import Arrays
 from streamdp.search.interface import SearchFactory

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamdp.acoustic.frames import Block, Frames
 from streamdp.acoustic.templates import Features
-from streamdp.frames import Block, Frames
 from streamdp.kernels.compiling import Floats, Records
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.templates.bank import References
 from streamdp.search.templates.moves import Unfolder
@@ -78,7 +78,7 @@ class PhoneScorer:
             self._one_pass.begin()
             new = held[used:]
         self._held = held[used:]
-        self._one_pass.step(new, Effort())
+        self._one_pass.step(new, StreamStats())
         return Block(phones + self._guess(self._held + tail, tail), len(phones))
 
     def _commit(self, held: Frames, whole: bool) -> tuple[Frames, int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from typing import TypeVar
 
-from streamdp.host import python_command
+from streamdp.system.host import python_command
 
 Progress = Callable[[str, float | None], None]
 """Called with the name of a step, and the share of it that is done if that is known."""

@@ -13,7 +13,7 @@ from streamdp.language.ngram.tables import END, START, NGrams
 from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens
 from streamdp.models.pronunciations import Entries
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 ORDER = 3
 LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8

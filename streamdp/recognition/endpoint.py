@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Doubles
 from streamdp.recognition.extents import LEAD_SECONDS
 
@@ -21,7 +21,7 @@ _OVERDUE_SHARE = 0.6
 _SLACK = 1e-6
 
 
-class SoFar(NamedTuple):
+class SegmentProgress(NamedTuple):
     """What a segment holds already."""
 
     start: float
@@ -80,7 +80,7 @@ def time_between(before: Timed, after: Timed) -> float:
 
 
 def next_break(
-    frames: Frames, committed: int, segment: SoFar, endpoint: float | None, longest: float
+    frames: Frames, committed: int, segment: SegmentProgress, endpoint: float | None, longest: float
 ) -> Break | None:
     """The first break in `frames`, of which the first `committed` are final."""
     if not len(frames):

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.events import Reason
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Floats
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.paths import best_path

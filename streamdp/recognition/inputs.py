@@ -7,17 +7,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from streamdp.acoustic.frames import AcousticModel, Block, Frames, Scorer
 from streamdp.acoustic.phones.reader import PhoneReader
 from streamdp.acoustic.scores.reader import ScoreReader
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError
 from streamdp.events import Notice
-from streamdp.frames import AcousticModel, Block, Frames, Scorer
 from streamdp.kernels.compiling import Floats
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
 from streamdp.recognition.tape import Tape
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 
 
 class Source(Protocol):
@@ -46,10 +46,10 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def open_source(model: Model, options: StreamOptions, effort: Effort) -> Source:
+def open_source(model: Model, options: StreamOptions, stats: StreamStats) -> Source:
     if isinstance(options.input, AudioInput):
         assert model.acoustic is not None
-        return AudioSource(options.input, model.acoustic, options.latency, effort)
+        return AudioSource(options.input, model.acoustic, options.latency, stats)
     if isinstance(options.input, ScoresInput):
         return ScoreSource(options.input, model)
     return PhoneSource(model)
@@ -57,10 +57,10 @@ def open_source(model: Model, options: StreamOptions, effort: Effort) -> Source:
 
 class AudioSource:
     def __init__(
-        self, spec: AudioInput, model: AcousticModel, latency: str, effort: Effort
+        self, spec: AudioInput, model: AcousticModel, latency: str, stats: StreamStats
     ) -> None:
         self._reader = AudioReader(spec, model.rate)
-        self._model, self._latency, self._effort = model, latency, effort
+        self._model, self._latency, self._stats = model, latency, stats
         self._scorer: Scorer | None = None
         self._origin = 0.0
         """When the scorer's input began: a flush starts a new one."""
@@ -124,7 +124,7 @@ class AudioSource:
     def _placed(self, blocks: Iterator[Block]) -> Iterator[Block]:
         began = time.thread_time()
         for block in blocks:
-            self._effort.cpu["acoustic"] += time.thread_time() - began
+            self._stats.cpu["acoustic"] += time.thread_time() - began
             frames = block.frames
             yield Block(
                 Frames(frames.scores, frames.times + self._origin, frames.speech, frames.gains),

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames, regular_times, score_whole
 from streamdp.events import Word
-from streamdp.frames import Frames, regular_times, score_whole
 from streamdp.kernels.compiling import Floats
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.confusions import unit_table
@@ -23,7 +23,7 @@ from streamdp.recognition.segment import NO_FRAMES
 from streamdp.recognition.stream import Stream
 from streamdp.search.alignment import Channel, align
 from streamdp.search.ctc import CtcSearch
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.vocabulary.choice import prepare
 
@@ -36,7 +36,7 @@ def ctc_search() -> None:
     network = Network.build(lm, [[Pronunciation((1,))]])
     search = CtcSearch(Tokens(["<blank>", "a"], 0, None, "phones"), network, Settings())
     scores = np.log(np.array([[0.1, 0.9]], np.float32))
-    search.step(Frames(scores, regular_times(0, 1, 0.02), np.ones(1, np.bool_)), Effort())
+    search.step(Frames(scores, regular_times(0, 1, 0.02), np.ones(1, np.bool_)), StreamStats())
     search.partial(NO_FRAMES)
     search.finish()
 

@@ -15,7 +15,7 @@ from streamdp.recognition.endpoint import Lengths, Timed
 from streamdp.recognition.extents import extents, label_times, moved
 from streamdp.recognition.inputs import Source
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 
 ONSET_SECONDS = 1.0
@@ -33,11 +33,11 @@ class Results:
     """If it wants stretches that end at short pauses too: how long."""
 
     def __init__(
-        self, options: StreamOptions, source: Source, effort: Effort, has_spikes: bool = False
+        self, options: StreamOptions, source: Source, stats: StreamStats, has_spikes: bool = False
     ) -> None:
         """With `has_spikes`, the words' times are those of the conformer's labels."""
         self._has_spikes = has_spikes
-        self._options, self._source, self._effort = options, source, effort
+        self._options, self._source, self._stats = options, source, stats
         self.events: list[Event] = []
         self._number = 0
         self._start = options.lead_in
@@ -172,7 +172,7 @@ class Results:
             written=written,
         )
         self.events.append(final)
-        self._effort.graph_arcs += len(graph.arcs) if graph else 0
+        self._stats.graph_arcs += len(graph.arcs) if graph else 0
         self._number, self._shown = self._number + 1, ("", "", 0)
         if heard:
             is_over = ends_sentence(written.rpartition(" ")[2])

@@ -27,7 +27,7 @@ from streamdp.revision.choosing import Weights, choose
 from streamdp.revision.hearing import Result, Steps, completed, encode
 from streamdp.revision.reconcile import Revised, Rival
 from streamdp.revision.reviser import Reviser, Revision
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 
 _ENDINGS = "flush", "end", "error"
@@ -53,9 +53,9 @@ class _Revised:
 
 class RevisedResults(Results):
     def __init__(
-        self, options: StreamOptions, source: AudioSource, effort: Effort, reviser: Reviser
+        self, options: StreamOptions, source: AudioSource, stats: StreamStats, reviser: Reviser
     ) -> None:
-        super().__init__(options, source, effort, has_spikes=True)
+        super().__init__(options, source, stats, has_spikes=True)
         plan = PATIENT if options.latency == "accurate" else LIVE
         self._grouper, self.lengths = Grouper(source.record(), plan), plan.lengths
         self._reviser, self._stop_bias = reviser, plan.stop_bias
@@ -120,7 +120,7 @@ class RevisedResults(Results):
             except StopIteration as end:
                 return end.value
             finally:
-                self._effort.cpu["revision"] += time.thread_time() - began
+                self._stats.cpu["revision"] += time.thread_time() - began
             yield
 
     def _finish(self, group: Group, encoded: Floats | None) -> Steps[None]:
@@ -135,7 +135,7 @@ class RevisedResults(Results):
         self._parts += parts
         began = time.thread_time()
         self._give_out(group.is_last)
-        self._effort.cpu["graph"] += time.thread_time() - began
+        self._stats.cpu["graph"] += time.thread_time() - began
 
     def _choose(self, group: Group, encoded: Floats | None, part: _Revised) -> Steps[None]:
         stretch, speech = part.stretch, group.parts[0].speech

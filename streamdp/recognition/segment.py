@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.events import Edit
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Doubles, Ints
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple
-from streamdp.recognition.endpoint import MIN_FRAME_RATE, SoFar, Timed
+from streamdp.recognition.endpoint import MIN_FRAME_RATE, SegmentProgress, Timed
 from streamdp.search.beam import BeamSearch
-from streamdp.search.interface import Aligner, Effort, Search
+from streamdp.search.interface import Aligner, Search, StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 
 KEPT_SECONDS = 6.0
@@ -70,16 +70,16 @@ class Segment:
         return self.last_speech > -np.inf
 
     @property
-    def so_far(self) -> SoFar:
-        return SoFar(self.start, len(self._times), self.last_speech)
+    def progress(self) -> SegmentProgress:
+        return SegmentProgress(self.start, len(self._times), self.last_speech)
 
     @property
     def kept(self) -> Frames:
         return Frames.join(self._kept) if self._kept else NO_FRAMES
 
-    def commit(self, frames: Frames, effort: Effort) -> list[int]:
+    def commit(self, frames: Frames, stats: StreamStats) -> list[int]:
         """As `Search.step`."""
-        active = self.search.step(frames, effort)
+        active = self.search.step(frames, stats)
         frames = frames[: len(active)]
         self._times = np.concatenate((self._times, frames.times))
         if len(speech := frames.speech.nonzero()[0]):

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from streamdp.acoustic.frames import Block, Frames
 from streamdp.events import Activity, Event, Reason
-from streamdp.frames import Block, Frames
 from streamdp.options import StreamOptions
 from streamdp.recognition.endpoint import MIN_FRAME_RATE, Break, Lengths, next_break, short_pause
 from streamdp.recognition.inputs import Source
 from streamdp.recognition.results import Results
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch
-from streamdp.search.interface import Effort, Search, SearchFactory
+from streamdp.search.interface import Search, SearchFactory, StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 
 CUT_SECONDS = 2.5
@@ -35,11 +35,11 @@ class Segmenter:
         vocabulary: Vocabulary,
         options: StreamOptions,
         source: Source,
-        effort: Effort,
+        stats: StreamStats,
         results: Results,
     ) -> None:
         self._new_search, self._options = new_search, options
-        self._source, self._effort, self._results = source, effort, results
+        self._source, self._stats, self._results = source, stats, results
         self._segment = self._with_new_search(vocabulary, options.lead_in)
         self._final_start: float | None = None
         """Where the next final begins, if the search has been cut since."""
@@ -133,26 +133,26 @@ class Segmenter:
             silence = self._segment.kept
             self._segment = self._with_new_search(self._updates.popleft()[1], self._segment.start)
             if len(silence):
-                self._segment.commit(silence, Effort())
+                self._segment.commit(silence, StreamStats())
 
     def _next_break(self, frames: Frames, committed: int) -> Break | None:
         # The padding after the end of the input is no pause.
         real = frames[: int(frames.times[:, 0].searchsorted(self._source.seconds, "right"))]
         longest = self._segment.vocabulary.settings.segment_seconds
-        so_far = self._segment.so_far
+        progress = self._segment.progress
         if (start := self._final_start) is not None:
-            earlier = round((so_far.start - start) * MIN_FRAME_RATE)
-            so_far = so_far._replace(start=start, frames=so_far.frames + earlier)
-        return next_break(real, committed, so_far, self._options.endpoint, longest)
+            earlier = round((progress.start - start) * MIN_FRAME_RATE)
+            progress = progress._replace(start=start, frames=progress.frames + earlier)
+        return next_break(real, committed, progress, self._options.endpoint, longest)
 
     def _commit(self, frames: Frames) -> int:
         if not len(frames):
             return 0
         began = time.thread_time()
-        active = self._segment.commit(frames, self._effort)
-        self._effort.cpu["search"] += time.thread_time() - began
-        self._effort.frames += len(active)
-        self._effort.states += sum(active)
+        active = self._segment.commit(frames, self._stats)
+        self._stats.cpu["search"] += time.thread_time() - began
+        self._stats.frames += len(active)
+        self._stats.states += sum(active)
         self._last_speech = max(self._last_speech, self._segment.last_speech)
         if self._options.activity:
             self._results.events.append(Activity(self._results.outside(self._segment.end), active))
@@ -189,9 +189,9 @@ class Segmenter:
         self._go_on_from(stretch, reason)
         self._final_start = None if reason else start
         if len(again):
-            self._segment.commit(again, Effort())
+            self._segment.commit(again, StreamStats())
         self._segment.last_speech = segment.last_speech
-        self._effort.cpu["search"] += time.thread_time() - began
+        self._stats.cpu["search"] += time.thread_time() - began
 
     def _go_on_from(self, stretch: Stretch, reason: Reason | None) -> None:
         """After a cut, in the middle of a sentence."""
@@ -205,7 +205,7 @@ class Segmenter:
         segment.search.begin()
         self._segment = self._begun(segment.search, segment.vocabulary, end)
         self._final_start = None
-        self._effort.cpu["graph"] += time.thread_time() - began
+        self._stats.cpu["graph"] += time.thread_time() - began
 
     def _show_partial(self) -> None:
         if not self.in_speech and not self._results.shows_words:
@@ -214,7 +214,7 @@ class Segmenter:
         heard = float(self._tail.times[-1, 1]) if len(self._tail) else segment.end
         heard = min(heard, self._source.seconds)
         self._results.show(*segment.guess(self._tail, heard), segment.vocabulary, heard)
-        self._effort.cpu["search"] += time.thread_time() - began
+        self._stats.cpu["search"] += time.thread_time() - began
 
 
 def first_pass_events(
@@ -223,11 +223,11 @@ def first_pass_events(
     options: StreamOptions,
     source: Source,
     blocks: Iterable[Block],
-    effort: Effort,
+    stats: StreamStats,
 ) -> list[Event]:
     """Search all the `blocks` of a source, as tuning does again and again."""
-    results = Results(options, source, effort)
-    segmenter = Segmenter(new_search, vocabulary, options, source, effort, results)
+    results = Results(options, source, stats)
+    segmenter = Segmenter(new_search, vocabulary, options, source, stats, results)
     for block in blocks:
         segmenter.advance(block, False)
     segmenter.end_segment("end")

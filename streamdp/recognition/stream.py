@@ -8,16 +8,16 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 import numpy as np
 
+from streamdp.acoustic.frames import Block
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Notice, Reason
-from streamdp.frames import Block
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment, StreamOptions, Update, parse
 from streamdp.recognition.inputs import AudioSource, Source, open_source
 from streamdp.recognition.results import Results
 from streamdp.recognition.revised import RevisedResults
 from streamdp.recognition.segmenter import Segmenter
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import vocabulary_for
 from streamdp.vocabulary.files import with_files_read
 
@@ -41,12 +41,12 @@ class Stream:
             takes = " or ".join(model.searches)
             raise RequestError(f"the model {model.name!r} takes {takes} as input, not {kind}")
         self._model, self._options = model, options
-        self._effort = Effort()
+        self._stats = StreamStats()
         vocabulary = vocabulary_for(model, options)
-        self._source = open_source(model, options, self._effort)
-        self._results = _results_for(model, options, self._source, self._effort)
+        self._source = open_source(model, options, self._stats)
+        self._results = _results_for(model, options, self._source, self._stats)
         self._segmenter = Segmenter(
-            model.searches[kind], vocabulary, options, self._source, self._effort, self._results
+            model.searches[kind], vocabulary, options, self._source, self._stats, self._results
         )
         self._results.events += vocabulary.notices
         self._queue: deque[Data | _Ending] = deque()
@@ -145,7 +145,7 @@ class Stream:
         self._steps = steps if next(steps, _DONE) is not _DONE else None
 
     def _next_block(self) -> Block | None:
-        cpu, source = self._effort.cpu, self._source
+        cpu, source = self._stats.cpu, self._source
         began, scoring = time.thread_time(), cpu["acoustic"]
         try:
             while (block := next(self._blocks, None)) is None and self._queue and not self._ending:
@@ -161,7 +161,7 @@ class Stream:
             return None  # The input may be broken here too. What came before it still counts.
         finally:
             self._results.events += source.take_notices()
-            self._effort.seconds = source.seconds
+            self._stats.seconds = source.seconds
             cpu["input"] += max(0.0, time.thread_time() - began - (cpu["acoustic"] - scoring))
         return block
 
@@ -177,12 +177,14 @@ class Stream:
             raise RequestError("this stream has finished: open another with `Recognizer.stream`")
 
 
-def _results_for(model: Model, options: StreamOptions, source: Source, effort: Effort) -> Results:
+def _results_for(
+    model: Model, options: StreamOptions, source: Source, stats: StreamStats
+) -> Results:
     """With the second pass, if the stream can have it and does not decline it."""
     if options.revise is not False and model.reviser and isinstance(source, AudioSource):
-        return RevisedResults(options, source, effort, model.reviser)
+        return RevisedResults(options, source, stats, model.reviser)
     has_spikes = model.kind == "conformer" and options.kind != "phones"
-    results = Results(options, source, effort, has_spikes)
+    results = Results(options, source, stats, has_spikes)
     if options.revise:
         lack = "this model has none" if model.reviser is None else "it needs audio as input"
         message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"
@@ -203,8 +205,8 @@ class SteppedStream(Stream):
     """
 
     @property
-    def effort(self) -> Effort:
-        return self._effort
+    def stats(self) -> StreamStats:
+        return self._stats
 
     @property
     def wanted_seconds(self) -> float:

@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from subprocess import Popen
 
-from streamdp import cache
-from streamdp.host import usable_cores
 from streamdp.kernels.store import NotStoredError, stored_only
 from streamdp.models import default
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, start_child, work_as_child
 from streamdp.recognition.rehearsals import WITH_MODEL, WITHOUT_MODEL
+from streamdp.system import cache
+from streamdp.system.host import usable_cores
 
 _POLL_SECONDS = 0.02
 _STEP = "Compiling for this processor"

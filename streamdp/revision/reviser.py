@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.events import Word
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import Pronouncer

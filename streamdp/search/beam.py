@@ -7,14 +7,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Flags, Longs, Records
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.network import Network
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.search.column import new_column
 from streamdp.search.graph import word_graph
-from streamdp.search.interface import Effort, Guess
+from streamdp.search.interface import Guess, StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.trace import Run, best_words, new_trace, open_segment, shared_words
 from streamdp.search.words import ALL_MAY_END, end_sentence, likeliest_word
@@ -60,23 +60,23 @@ class BeamSearch(ABC):
     def _tokens(self) -> Records:
         return self.column.active[: self.column.tally["active"][0]]
 
-    def step(self, frames: Frames, effort: Effort) -> list[int]:
-        if effort.census:
-            self._take_census(frames, effort)
+    def step(self, frames: Frames, stats: StreamStats) -> list[int]:
+        if stats.count_trees:
+            self._count_trees(frames, stats)
         return self._run(frames, MAX_ARCS)
 
-    def _take_census(self, frames: Frames, effort: Effort) -> None:
+    def _count_trees(self, frames: Frames, stats: StreamStats) -> None:
         """A rehearsal frame by frame, so that the real step is as fast as ever."""
         began = time.thread_time()
         with self._undone():
             for index in range(len(frames)):
                 self._run(frames[index : index + 1], MAX_ARCS)
                 states, nodes = self._tokens["state"].tolist(), self._tokens["node"].tolist()
-                effort.trees += len(set(states))
-                effort.arcs += len(set(zip(states, nodes, strict=True)))
+                stats.trees += len(set(states))
+                stats.arcs += len(set(zip(states, nodes, strict=True)))
                 if self.full:
                     break
-        effort.census_seconds += time.thread_time() - began
+        stats.counting_seconds += time.thread_time() - began
 
     def _run(self, frames: Frames, max_arcs: int) -> list[int]:
         active = np.empty(len(frames), np.int32)

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.errors import LimitError
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Doubles, Floats, Ints, Longs, frozen
 from streamdp.language.automaton import NO_STATE, Automaton, pack
 from streamdp.language.grammar.earley import Chart, Parser, Reading
@@ -21,7 +21,7 @@ from streamdp.language.lookahead import BLOCK, Lookahead, build_lookahead
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import BeamSearch
-from streamdp.search.interface import Aligner, Effort, Guess, Search, SearchFactory
+from streamdp.search.interface import Aligner, Guess, Search, SearchFactory, StreamStats
 from streamdp.search.settings import Settings
 
 MAX_SIZE = 2_000_000
@@ -174,12 +174,12 @@ class ChartSearch:
     def full(self) -> bool:
         return self._search.full or self._states.size > MAX_SIZE
 
-    def step(self, frames: Frames, effort: Effort) -> list[int]:
+    def step(self, frames: Frames, stats: StreamStats) -> list[int]:
         active: list[int] = []
         while len(active) < len(frames) and not (active and self.full):
             few = frames[len(active) : len(active) + _REHEARSED_FRAMES]
             self._rehearse(few)
-            active += self._search.step(few, effort)
+            active += self._search.step(few, stats)
         return active
 
     def partial(self, tail: Frames) -> Guess:

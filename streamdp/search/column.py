@@ -17,7 +17,7 @@ TOKEN = np.dtype(
         ("node", "i4"),
         ("phase", "i4"),
         ("score", "f8"),  # Of the path so far. Higher is better.
-        ("outlook", "f4"),  # Weighted look-ahead. It counts for pruning only.
+        ("lookahead", "f4"),  # Weighted look-ahead. It counts for pruning only.
         ("acoustic", "f4"),  # Unweighted, since `origin`.
         ("origin", "i4"),  # The word boundary that this word began at: the back-pointer.
         ("start", "i4"),  # The word's first frame, and the one after the last that it sounded in.
@@ -97,7 +97,9 @@ def threshold(column: Column, limits: Limits) -> float:
 
 
 @inline
-def propose(column: Column, state: int, node: int, phase: int, score: float, outlook: float) -> int:
+def propose(
+    column: Column, state: int, node: int, phase: int, score: float, lookahead: float
+) -> int:
     """Recombine a path with those that have its key.
 
     If it wins, the index of its hypothesis, whose history is yet to be filled in; otherwise -1.
@@ -115,11 +117,11 @@ def propose(column: Column, state: int, node: int, phase: int, score: float, out
         tally.proposed += 1
     token = column.proposed[index]
     token.state, token.node, token.phase, token.slot = state, node, phase, slot
-    token.score, token.outlook = score, outlook
-    if score + token.outlook > tally.anchor:
-        tally.best = max(tally.best, score + token.outlook)
+    token.score, token.lookahead = score, lookahead
+    if score + token.lookahead > tally.anchor:
+        tally.best = max(tally.best, score + token.lookahead)
         if node < tally.first_boosted:
-            tally.anchor = score + token.outlook
+            tally.anchor = score + token.lookahead
     return index
 
 
@@ -128,7 +130,7 @@ class Path(NamedTuple):
 
     state: int
     score: float
-    outlook: float
+    lookahead: float
     """The last that it had, which no later one in the same word exceeds."""
     origin: int
     acoustic: float
@@ -137,16 +139,16 @@ class Path(NamedTuple):
 
 @inline
 def path_of(token: Records, start: int) -> Path:
-    outlook, acoustic = np.float64(token.outlook), np.float64(token.acoustic)
-    return Path(token.state, token.score, outlook, as_int(token.origin), acoustic, start)
+    lookahead, acoustic = np.float64(token.lookahead), np.float64(token.acoustic)
+    return Path(token.state, token.score, lookahead, as_int(token.origin), acoustic, start)
 
 
 @inline
 def offer(
-    column: Column, path: Path, node: int, phase: int, gain: float, outlook: float, end: int
+    column: Column, path: Path, node: int, phase: int, gain: float, lookahead: float, end: int
 ) -> int:
     """Propose `path` with the acoustic score `gain` added. The result is as for `propose`."""
-    index = propose(column, path.state, node, phase, path.score + gain, outlook)
+    index = propose(column, path.state, node, phase, path.score + gain, lookahead)
     if index >= 0:
         token = column.proposed[index]
         token.origin, token.acoustic = path.origin, path.acoustic + gain
@@ -159,9 +161,9 @@ def spread(column: Column, limits: Limits) -> float:
     """How much of the beam `max_active` left to the active hypotheses; inf if it cut none."""
     if column.tally[0].active < limits.max_active:
         return np.inf
-    best = worst = column.active[0].score + column.active[0].outlook
+    best = worst = column.active[0].score + column.active[0].lookahead
     for index in range(column.tally[0].active):
-        worst = min(worst, column.active[index].score + column.active[index].outlook)
+        worst = min(worst, column.active[index].score + column.active[index].lookahead)
     return best - worst
 
 
@@ -185,7 +187,7 @@ def close_frame(column: Column, limits: Limits) -> None:
     kept, best_kept = 1, False
     for index in range(tally.proposed):
         token = column.proposed[index]
-        total = token.score + token.outlook
+        total = token.score + token.lookahead
         if total == tally.best and not best_kept:
             column.active[0], best_kept = token, True
         elif total >= floor and total > -np.inf:
@@ -202,7 +204,7 @@ def _behind(column: Column, token: Records) -> float:
     """Ordinary words are ranked among themselves, so that boosted ones cannot crowd them out."""
     tally = column.tally[0]
     leader = tally.anchor if token.node < tally.first_boosted else tally.best
-    return leader - (token.score + token.outlook)
+    return leader - (token.score + token.lookahead)
 
 
 @inline
@@ -216,7 +218,7 @@ def _histogram(column: Column, floor: float, most: int) -> tuple[float, int, int
     for index in range(tally.proposed):
         token = column.proposed[index]
         behind = _behind(column, token)
-        if behind <= width and token.score + token.outlook >= floor:
+        if behind <= width and token.score + token.lookahead >= floor:
             column.bins[int(behind * scale)] += 1
     column.bins[0] -= 1  # The best is kept apart.
     room = most - 1

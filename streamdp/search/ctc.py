@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
 from streamdp.kernels.instructions import mask_of, prefetch, two_best
 from streamdp.language.network import (
@@ -37,7 +37,7 @@ from streamdp.search.beam import BeamSearch
 from streamdp.search.column import Column, Path, close_frame, offer, path_of, threshold
 from streamdp.search.settings import Limits, Settings
 from streamdp.search.trace import Run, Trace, must_stop, open_frame
-from streamdp.search.words import end_words, outlook_at, outlook_between_words
+from streamdp.search.words import end_words, lookahead_at, lookahead_between_words
 
 BLANK, LABEL = 0, 1
 """A hypothesis's phase. The root has only the first."""
@@ -190,9 +190,9 @@ def _stay(
     column: Column, limits: Limits, token: Records, phase: int, gain: float, paid: float, end: int
 ) -> None:
     """`paid` is a penalty within `gain`, which is no part of the acoustic score."""
-    if token.score + gain + token.outlook > threshold(column, limits):
+    if token.score + gain + token.lookahead > threshold(column, limits):
         path = path_of(token, token.start)
-        index = offer(column, path, token.node, phase, gain, path.outlook, end)
+        index = offer(column, path, token.node, phase, gain, path.lookahead, end)
         if index >= 0:
             column.proposed[index].acoustic += paid
 
@@ -204,7 +204,7 @@ def _expand_within_words(
     most = frame.best if top else frame.runner_up
     for index in range(column.tally[0].active):
         token = column.active[index]
-        if token.score + token.outlook + most > threshold(column, limits):
+        if token.score + token.lookahead + most > threshold(column, limits):
             held = node_at(language, token.node).label if token.phase == LABEL else NO_LABEL
             path = path_of(token, column.tally[0].frame if token.node == ROOT else token.start)
             _descend(column, language, limits, frame, path, token.node, held, top)
@@ -234,8 +234,8 @@ def _descend(
             high = min(high, low + 1)
         for child in range(low, high):
             below = node_at(language, child)
-            heard, outlook = _heard(frame, below.label), path.outlook
-            if path.score + heard + outlook <= threshold(column, limits):
+            heard, lookahead = _heard(frame, below.label), path.lookahead
+            if path.score + heard + lookahead <= threshold(column, limits):
                 continue
             if below.label == held or (below.label == frame.top) != top:
                 continue
@@ -244,10 +244,10 @@ def _descend(
             # The look-ahead changes only where words branch off.
             narrower = below.leaf_end - below.first_leaf < parent.leaf_end - parent.first_leaf
             if narrower or node == ROOT:
-                outlook = outlook_at(language, limits, path.state, child)
-            if path.score + heard + outlook > threshold(column, limits):
+                lookahead = lookahead_at(language, limits, path.state, child)
+            if path.score + heard + lookahead > threshold(column, limits):
                 expect_children(language, below)
-                offer(column, path, child, LABEL, heard, outlook, end)
+                offer(column, path, child, LABEL, heard, lookahead, end)
 
 
 @inline
@@ -260,13 +260,13 @@ def _leave_words(
     frame: Frame,
 ) -> None:
     """End words only where this frame could carry the path on: in most frames, nowhere."""
-    now, best = column.tally[0].frame, column.active[0].score + column.active[0].outlook
+    now, best = column.tally[0].frame, column.active[0].score + column.active[0].lookahead
     for way in (SEPARATED, JOINED):
         onward = frame.best - topology.boundary_penalty if way == JOINED else frame.separator
         floor = threshold(column, limits) - onward - max(limits.word_bonus, 0.0)
         for index in range(column.tally[0].active if best > floor else 0):
             token = column.active[index]
-            if token.score + token.outlook > floor:
+            if token.score + token.lookahead > floor:
                 here = node_at(language, token.node)
                 if here.own_leaf_end > here.first_leaf:
                     held = here.label if way == JOINED and token.phase == LABEL else NO_LABEL
@@ -287,13 +287,13 @@ def _enter_words(
         boundary = trace.boundaries[origin]
         if boundary.score < extent.best - limits.word_beam:
             continue
-        outlook = outlook_between_words(language, limits, boundary.state)
+        lookahead = lookahead_between_words(language, limits, boundary.state)
         penalty = topology.boundary_penalty if boundary.node == JOINED else 0.0
-        path = Path(boundary.state, boundary.score - penalty, outlook, origin, 0.0, now)
+        path = Path(boundary.state, boundary.score - penalty, lookahead, origin, 0.0, now)
         if boundary.node == JOINED:
             for top in (True, False):
                 most = frame.best if top else frame.runner_up
-                if path.score + outlook + most > threshold(column, limits):
+                if path.score + lookahead + most > threshold(column, limits):
                     _descend(column, language, limits, frame, path, ROOT, boundary.phase, top)
-        elif path.score + frame.separator + outlook > threshold(column, limits):
-            offer(column, path, ROOT, BLANK, frame.separator, outlook, now)
+        elif path.score + frame.separator + lookahead > threshold(column, limits):
+            offer(column, path, ROOT, BLANK, frame.separator, lookahead, now)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, runtime_checkable
 
+from streamdp.acoustic.frames import Frames
 from streamdp.events import Edit
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Records
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
@@ -20,18 +20,18 @@ class Guess(NamedTuple):
 
 
 @dataclass(slots=True)
-class Effort:
+class StreamStats:
     """Running totals of one stream's work."""
 
     seconds: float = 0.0
     frames: int = 0
     states: int = 0
     """Hypotheses that survived pruning, summed over the committed frames."""
-    census: bool = False
-    """Set it to have `arcs` and `trees` counted too, which takes `census_seconds`."""
+    count_trees: bool = False
+    """Set it to have `arcs` and `trees` counted too, which takes `counting_seconds`."""
     arcs: int = 0
     trees: int = 0
-    census_seconds: float = 0.0
+    counting_seconds: float = 0.0
     graph_arcs: int = 0
     cpu: dict[str, float] = field(
         default_factory=lambda: dict.fromkeys(
@@ -44,7 +44,7 @@ class Search(Protocol):
     def begin(self) -> None:
         """Start a segment."""
 
-    def step(self, frames: Frames, effort: Effort) -> list[int]:
+    def step(self, frames: Frames, stats: StreamStats) -> list[int]:
         """Commit frames, and return the number of hypotheses alive after each.
 
         It stops early, after at least one frame, when the segment has outgrown its memory.

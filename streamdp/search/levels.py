@@ -21,8 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.events import Edit
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Flags, Floats, Ints, Records, as_int, frozen, inline, kernel
 from streamdp.language.confusions import GARBAGE_ROW, EditTable
 from streamdp.language.network import Language, Network, leaf_at, node_at, roots
@@ -34,7 +34,7 @@ from streamdp.search.beam import MAX_ARCS, BeamSearch
 from streamdp.search.column import Column, Path, close_frame, offer, path_of, spread, threshold
 from streamdp.search.settings import Limits, Settings
 from streamdp.search.trace import START, Run, Trace, add_arc, boundary_at, must_stop, open_frame
-from streamdp.search.words import outlook_at, outlook_between_words, word_end
+from streamdp.search.words import lookahead_at, lookahead_between_words, word_end
 
 SETTLED, MARK_DUE, _PROMISED = 0, 1, 2
 """Phases. MARK_DUE: a word has ended and its boundary symbol has not come. `_PROMISED + label`: a
@@ -202,8 +202,8 @@ def _hear_segment(front: Front, language: Language, channel: Channel, scores: Fl
             if heard == channel.null or (heard == channel.separator and token.node == ROOT):
                 marks = heard != channel.null and token.phase == MARK_DUE
                 phase = SETTLED if marks else token.phase
-                _extend(front, token, token.node, phase, score, token.outlook, False)
-            elif token.score + token.outlook + score > threshold(column, front.limits):
+                _extend(front, token, token.node, phase, score, token.lookahead, False)
+            elif token.score + token.lookahead + score > threshold(column, front.limits):
                 _edit_word(front, language, channel, token, heard, score)
 
 
@@ -217,7 +217,7 @@ def _drop_phones(
         again, index = False, 0
         while index < column.tally[0].proposed:
             token = column.proposed[index]
-            if front.waiting[index] and token.score + token.outlook > threshold(column, limits):
+            if front.waiting[index] and token.score + token.lookahead > threshold(column, limits):
                 front.waiting[index], again = False, True
                 _edit_word(front, language, channel, token, channel.null, 0.0)
                 owed = _settle(channel, token.phase, channel.null, 0.0)
@@ -251,12 +251,12 @@ def _enter_words(front: Front, trace: Trace, language: Language, first: int) -> 
         boundary = trace.boundaries[origin]
         if boundary.score < extent.best - limits.word_beam:
             continue
-        outlook = outlook_between_words(language, limits, boundary.state)
-        if boundary.score + outlook > threshold(column, limits):
+        lookahead = lookahead_between_words(language, limits, boundary.state)
+        if boundary.score + lookahead > threshold(column, limits):
             path = Path(
-                boundary.state, boundary.score, outlook, origin, 0.0, as_int(boundary.frame)
+                boundary.state, boundary.score, lookahead, origin, 0.0, as_int(boundary.frame)
             )
-            index = offer(column, path, ROOT, MARK_DUE, 0.0, outlook, path.start)
+            index = offer(column, path, ROOT, MARK_DUE, 0.0, lookahead, path.start)
             if index >= 0:
                 front.waiting[index] = improved = True
     return improved
@@ -279,32 +279,32 @@ def _edit_word(
             taken, added = owed + _edit(channel, row, heard), -np.inf
             if looks_right and heard != null:
                 added = owed + _edit(channel, table.wider_row[gap, label], heard)
-            total = token.score + token.outlook + max(taken, added)
+            total = token.score + token.lookahead + max(taken, added)
             if total > threshold(front.column, front.limits):
-                outlook = outlook_at(language, front.limits, token.state, child)
+                lookahead = lookahead_at(language, front.limits, token.state, child)
                 phase = -1 - row * len(table.row) - heard if looks_right else SETTLED
-                _extend(front, token, child, phase, taken, outlook, sounds)
-                _extend(front, token, token.node, _PROMISED + label, added, outlook, sounds)
+                _extend(front, token, child, phase, taken, lookahead, sounds)
+                _extend(front, token, token.node, _PROMISED + label, added, lookahead, sounds)
     may_end = token.node == ROOT or here.own_leaf_end > here.first_leaf
     if heard != null and (may_end or not looks_right):
         added = _edit(channel, table.wider_row[gap, null] if looks_right else gap, heard)
         added += score + _settle(channel, token.phase, null, front.unmarked)
         phase = _PROMISED + null if looks_right else SETTLED
-        _extend(front, token, token.node, phase, added, token.outlook, sounds)
+        _extend(front, token, token.node, phase, added, token.lookahead, sounds)
 
 
 @inline
 def _extend(
-    front: Front, token: Records, node: int, phase: int, gain: float, outlook: float, sounds: bool
+    front: Front, token: Records, node: int, phase: int, gain: float, lookahead: float, sounds: bool
 ) -> None:
     column, band, start, end = front.column, front.band, token.start, token.end
-    if token.score + gain + outlook <= threshold(column, front.limits):
+    if token.score + gain + lookahead <= threshold(column, front.limits):
         return
     if sounds:
         start, end = start if end > start else column.tally[0].frame, column.tally[0].frame + 1
     if len(band.depths) and abs(band.depths[node] - (end - start)) > band.width:
         return
-    index = offer(column, path_of(token, start), node, phase, gain, outlook, end)
+    index = offer(column, path_of(token, start), node, phase, gain, lookahead, end)
     if index >= 0:
         front.waiting[index] = True
 

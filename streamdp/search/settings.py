@@ -64,4 +64,4 @@ class Limits(NamedTuple):
     beam: float
     word_beam: float
     max_active: int
-    lookahead: int
+    lookahead_kind: int

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Ints, frozen
 from streamdp.language.automaton import NO_STATE, LanguageModel, follow, pack
 from streamdp.language.lexicon.pronouncer import Lexicon
@@ -21,7 +21,7 @@ from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation, Tree
 from streamdp.language.typos import SWAP_COST, typo_table
 from streamdp.lattice.nbest import nbest
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.levels import NO_BAND, Band, LevelSearch
 from streamdp.search.settings import Settings
 
@@ -119,7 +119,7 @@ class Speller:
         scores[at[1:], labels[:-1]] = scores[at[:-1], labels[1:]] = -SWAP_COST / 2
         scores[at, labels] = 0.0
         self._search.begin()
-        self._search.step(Frames(scores, np.zeros((len(at), 2)), at >= 0), Effort())
+        self._search.step(Frames(scores, np.zeros((len(at), 2)), at >= 0), StreamStats())
         found = [(each.text.split(), each.score) for each in nbest(self._search.finish(), READINGS)]
         return [
             ([word.lower() for word in words], score + SPLIT_COST - self._alone.log_prob(words))

@@ -77,7 +77,7 @@ def open_segment(column: Column, trace: Trace, state: int) -> None:
     start.state, start.node, start.phase, start.score = state, ROOT, 0, 0.0
     start.history, start.depth, start.best_arc, start.frame, start.slot = 0, 0, -1, 0, 0
     token = column.active[0]
-    token.state, token.node, token.phase, token.score, token.outlook = state, ROOT, 0, 0.0, 0.0
+    token.state, token.node, token.phase, token.score, token.lookahead = state, ROOT, 0, 0.0, 0.0
     token.origin, token.acoustic, token.start, token.end = START, 0.0, 0, 0
 
 

@@ -26,17 +26,20 @@ ALL_MAY_END = np.zeros(0, np.bool_)
 
 
 @inline
-def outlook_at(language: Language, limits: Limits, state: int, node: int) -> float:
+def lookahead_at(language: Language, limits: Limits, state: int, node: int) -> float:
     """What the word in progress at `node` can add to the score, at best, when it ends."""
-    return limits.lm_weight * lookahead(language, state, node, limits.lookahead) + limits.word_bonus
+    return (
+        limits.lm_weight * lookahead(language, state, node, limits.lookahead_kind)
+        + limits.word_bonus
+    )
 
 
 @kernel
-def outlook_between_words(language: Language, limits: Limits, state: int) -> float:
+def lookahead_between_words(language: Language, limits: Limits, state: int) -> float:
     log_prob, forfeit = at_end(language, state)
     best = limits.lm_weight * (log_prob + forfeit)
     for root in roots(language):
-        best = max(best, outlook_at(language, limits, state, root))
+        best = max(best, lookahead_at(language, limits, state, root))
     return best
 
 
@@ -136,7 +139,7 @@ def _end_path(
 @kernel
 def likeliest_word(language: Language, limits: Limits, token: Records, margin: float) -> int:
     """The best word that ends at `token`, unless a longer one is likelier by `margin`."""
-    best_word, best = NO_WORD, token.score + token.outlook - margin
+    best_word, best = NO_WORD, token.score + token.lookahead - margin
     here = node_at(language, token.node)
     for leaf in range(here.first_leaf, here.own_leaf_end):
         word, _, score, _ = word_end(language, limits, token, leaf)

@@ -21,7 +21,7 @@ from streamdp.models.progress import Progress, tracked
 from streamdp.options import AudioInput, Latency, StreamOptions
 from streamdp.recognition.inputs import open_source
 from streamdp.recognition.segmenter import first_pass_events
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.training.corpus import Utterance
 from streamdp.training.degradation import degrade
 from streamdp.vocabulary.choice import Vocabulary
@@ -71,10 +71,10 @@ class _Recorder(Vocabulary):
 def _search_graphs(model: Model, samples: Floats, rate: int, latency: Latency) -> list[Lattice]:
     """Each segment's graph, before it is pruned and rounded for a final."""
     options = StreamOptions(input=AudioInput(rate=rate), latency=latency, lattice=False)
-    recorder, effort = _Recorder(model.network, model.settings, model.second_pass), Effort()
-    source = open_source(model, options, effort)
+    recorder, stats = _Recorder(model.network, model.settings, model.second_pass), StreamStats()
+    source = open_source(model, options, stats)
     blocks = [*source.feed(samples), *source.finish()]
-    first_pass_events(model.searches["audio"], recorder, options, source, blocks, effort)
+    first_pass_events(model.searches["audio"], recorder, options, source, blocks, stats)
     source.close()
     return recorder.seen
 

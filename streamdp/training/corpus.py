@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamdp.errors import InputError
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 # Where an id has several files, those that are more likely notes than recordings come last.
 _UNLIKELY = (".txt", ".json", ".jsonl", ".lab", ".ctm", ".srt", ".vtt", ".slf", ".svg")

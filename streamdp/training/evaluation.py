@@ -11,7 +11,7 @@ from streamdp.options import StreamOptions, parse
 from streamdp.recognition.recording import open_recording
 from streamdp.recognition.stream import SteppedStream
 from streamdp.recognizer import decode
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.training.corpus import Utterance
 from streamdp.training.scoring import Errors, summed, word_errors
 
@@ -21,7 +21,7 @@ class Outcome(NamedTuple):
     heard: str
     errors: Errors
     graph_errors: int
-    effort: Effort
+    stats: StreamStats
     cpu_seconds: float
     notices: list[Notice]
 
@@ -37,23 +37,23 @@ def judge(
         chunks = list(recording.chunks)
         began = time.thread_time()
         stream = SteppedStream(model, parse(recording.fields, StreamOptions))
-        stream.effort.census = True
+        stream.stats.count_trees = True
         events = list(decode(stream, chunks))
-        cpu_seconds = time.thread_time() - began - stream.effort.census_seconds
+        cpu_seconds = time.thread_time() - began - stream.stats.counting_seconds
         notices = recording.notices + [event for event in events if isinstance(event, Notice)]
     finals = [event for event in events if isinstance(event, Final)]
     heard = " ".join(final.text for final in finals if final.text)
     errors = word_errors(normalise(utterance.text), normalise(heard))
     oracle = WordGraph(finals).oracle(utterance.text).errors
-    return Outcome(utterance, heard, errors, oracle, stream.effort, cpu_seconds, notices)
+    return Outcome(utterance, heard, errors, oracle, stream.stats, cpu_seconds, notices)
 
 
 def report(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The totals. Rates are fractions, not percentages."""
     errors = summed(outcome.errors for outcome in outcomes)
-    words, efforts = max(errors.words, 1), [outcome.effort for outcome in outcomes]
-    frames = max(sum(effort.frames for effort in efforts), 1)
-    seconds = sum(effort.seconds for effort in efforts)
+    words, stats = max(errors.words, 1), [outcome.stats for outcome in outcomes]
+    frames = max(sum(one.frames for one in stats), 1)
+    seconds = sum(one.seconds for one in stats)
     cpu_seconds = sum(outcome.cpu_seconds for outcome in outcomes)
     return {
         "utterances": len(outcomes),
@@ -61,10 +61,10 @@ def report(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "errors": errors.total,
         "word_error_rate": errors.total / words,
         "graph_word_error_rate": sum(outcome.graph_errors for outcome in outcomes) / words,
-        "graph_density": sum(effort.graph_arcs for effort in efforts) / words,
-        "states_per_frame": sum(effort.states for effort in efforts) / frames,
-        "arcs_per_frame": sum(effort.arcs for effort in efforts) / frames,
-        "trees_per_frame": sum(effort.trees for effort in efforts) / frames,
+        "graph_density": sum(one.graph_arcs for one in stats) / words,
+        "states_per_frame": sum(one.states for one in stats) / frames,
+        "arcs_per_frame": sum(one.arcs for one in stats) / frames,
+        "trees_per_frame": sum(one.trees for one in stats) / frames,
         "input_seconds": seconds,
         "cpu_seconds": cpu_seconds,
         "real_time_factor": cpu_seconds / seconds if seconds else 0.0,

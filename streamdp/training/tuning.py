@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from streamdp.acoustic.frames import Block
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Final
-from streamdp.frames import Block
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent, tracked
 from streamdp.options import StreamOptions, parse
 from streamdp.recognition.inputs import Source, open_source
 from streamdp.recognition.recording import open_recording
 from streamdp.recognition.segmenter import first_pass_events
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.training.corpus import Utterance
 from streamdp.training.scoring import Errors, summed, word_errors
@@ -122,22 +122,22 @@ def _score(model: Model, utterance: Utterance, fields: Mapping[str, Any]) -> Sco
         options = parse(recording.fields, StreamOptions)
         if (kind := options.kind) not in model.searches:
             raise RequestError(f"the model {model.name!r} does not take {kind} as input")
-        with closing(open_source(model, options, Effort())) as source:
+        with closing(open_source(model, options, StreamStats())) as source:
             blocks = [block for chunk in recording.chunks for block in source.feed(chunk)]
             return Scored(utterance.text, options, source, [*blocks, *source.finish()])
 
 
 def run_trial(model: Model, vocabulary: Vocabulary, scored: Iterable[Scored]) -> Trial:
-    errors, effort, cpu_seconds = [], Effort(), 0.0
+    errors, stats, cpu_seconds = [], StreamStats(), 0.0
     for text, options, source, blocks in scored:
         began = time.thread_time()
         search = model.searches[options.kind]
-        events = first_pass_events(search, vocabulary, options, source, blocks, effort)
+        events = first_pass_events(search, vocabulary, options, source, blocks, stats)
         cpu_seconds += time.thread_time() - began
-        effort.seconds += source.seconds
+        stats.seconds += source.seconds
         heard = " ".join(event.text for event in events if isinstance(event, Final))
         errors.append(word_errors(text, heard))
-    speed, states = cpu_seconds / max(effort.seconds, 1e-9), effort.states / max(effort.frames, 1)
+    speed, states = cpu_seconds / max(stats.seconds, 1e-9), stats.states / max(stats.frames, 1)
     return Trial(vocabulary.settings, summed(errors), speed, states)
 
 

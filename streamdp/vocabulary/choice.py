@@ -24,7 +24,7 @@ from streamdp.revision.choosing import Grammar
 from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.search.settings import Settings
 from streamdp.vocabulary.grammars import read_rules, restrict_to_automaton, restrict_to_chart
-from streamdp.vocabulary.phrases import favour, index_words
+from streamdp.vocabulary.phrases import boost_phrases, index_words
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
 from streamdp.vocabulary.wording import checked_phrases
@@ -126,7 +126,9 @@ _shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
 
 def prepare(model: Model) -> None:
     """Do now what would otherwise delay the first stream that has phrases."""
-    favour(model, _shelf(model).index(model), checked_phrases([model.lm.words[-1], _NEEDS_G2P]))
+    boost_phrases(
+        model, _shelf(model).index(model), checked_phrases([model.lm.words[-1], _NEEDS_G2P])
+    )
     model.lm.log_prob(model.lm.words[-1:])  # Those words may have had no pronunciation.
 
 
@@ -160,7 +162,9 @@ def _shelf(model: Model) -> _Shelf:
 def _compile(model: Model, options: StreamOptions) -> Vocabulary:
     phrases, shelf = checked_phrases(options.phrases or []), _shelf(model)
     if options.grammar is None:
-        network, respelling, notices, listed, ways = favour(model, shelf.index(model), phrases)
+        network, respelling, notices, listed, ways = boost_phrases(
+            model, shelf.index(model), phrases
+        )
         hints = Hints((Hint(w, said, PHRASE_BONUS + boost) for w, said, boost in listed), ways)
         return replace(
             shelf.plain, network=network, notices=notices, respelling=respelling, hints=hints

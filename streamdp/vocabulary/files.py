@@ -13,7 +13,7 @@ from streamdp.language.grammar.foreign import check_not_foreign, foreign_format
 from streamdp.language.grammar.jsgf import MAX_GRAMMARS, link
 from streamdp.language.grammar.jsgf_syntax import Source, Unit, read_units, shortened
 from streamdp.options import MAX_PHRASES, Grammar, Phrases
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 from streamdp.vocabulary.lines import SYNTAX, as_entry, described, is_blank, read_lines, unquoted
 
 _SUFFIXES = (".gram", ".jsgf", ".jsg")

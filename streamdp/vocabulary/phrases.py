@@ -44,7 +44,7 @@ class Listed(NamedTuple):
     boost: float
 
 
-class Favoured(NamedTuple):
+class BoostedLanguage(NamedTuple):
     network: Network
     respelling: Respelling
     notices: list[Notice]
@@ -58,7 +58,7 @@ def index_words(model: Model) -> dict[str, int]:
     return {folded(word): number for number, word in enumerate(model.lm.words)}
 
 
-def favour(model: Model, index: Mapping[str, int], given: PhraseList) -> Favoured:
+def boost_phrases(model: Model, index: Mapping[str, int], given: PhraseList) -> BoostedLanguage:
     phrases = given.phrases
     spelt = [(tuple(split_words(phrase.text)), phrase) for phrase in phrases]
     different = list(dict.fromkeys(chain.from_iterable(words for words, _ in spelt)))
@@ -77,7 +77,7 @@ def favour(model: Model, index: Mapping[str, int], given: PhraseList) -> Favoure
     network = model.network.boosted(*compile_boost(steps), numbering.lexicon, numbering.names)
     lexicon = {numbering.names[number]: each for number, each in numbering.lexicon.items()}
     notices = given.notices + notices + unpronounceable(wordless)
-    return Favoured(network, Respelling(spellings), notices, listed, lexicon)
+    return BoostedLanguage(network, Respelling(spellings), notices, listed, lexicon)
 
 
 class _Names(Sequence[str]):

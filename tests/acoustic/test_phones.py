@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamdp import InputError, LimitError, PhoneSegment
+from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.phones.files import holds_phones, read_phones
 from streamdp.acoustic.phones.lattice import phone_lattice
 from streamdp.acoustic.phones.reader import PhoneReader
-from streamdp.frames import Frames
 from streamdp.language.lexicon.phoneset import SPELLINGS
 from streamdp.language.tokens import Tokens
 from tests.search.problems import as_frames

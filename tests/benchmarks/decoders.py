@@ -29,7 +29,7 @@ from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.models.packaged import TRIGRAM
 from streamdp.models.progress import silent
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
 from tests.benchmarks.harness import save
@@ -91,12 +91,12 @@ def ours(model, name, weights, pruning, utterances):
 
     def decode(frames):
         search.begin()
-        search.step(frames, effort)
+        search.step(frames, stats)
         graph = search.finish()
         path = graph.arcs["word"][best_path(graph)]
         return " ".join(graph.words[word] for word in path[path >= 0].tolist())
 
-    prepared, effort = [(as_frames(scores), text) for scores, text in utterances], Effort()
+    prepared, stats = [(as_frames(scores), text) for scores, text in utterances], StreamStats()
     decode(prepared[0][0][:50])  # Loads the kernels.
     model.network.language.cache[:] = 0  # No run may gain from the one before.
     setting = "beam {}, {} active, {} look-ahead".format(*pruning) if pruning else "default"

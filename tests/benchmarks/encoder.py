@@ -21,8 +21,8 @@ from streamdp.acoustic import conformer
 from streamdp.acoustic.conformer.linear import Linears, linear, pack_linears
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
 from streamdp.acoustic.conformer.speech import SpeechModel
+from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.audio.files import read_audio
-from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Floats, kernel
 from streamdp.kernels.lanes import LANES, aligned_zeros
 from streamdp.models.conformer import convert
@@ -67,7 +67,7 @@ def cpu_seconds(work, *arguments):
 def errors_and_time(model, corpus, latency):
     outcomes = [judge(model, one, {"latency": latency, "revise": False}) for one in corpus]
     totals = report(outcomes)
-    acoustic = sum(outcome.effort.cpu["acoustic"] for outcome in outcomes)
+    acoustic = sum(outcome.stats.cpu["acoustic"] for outcome in outcomes)
     return f"{totals['word_error_rate']:.1%} | {acoustic / totals['input_seconds']:.4f}"
 
 
@@ -112,11 +112,11 @@ def other_costs(arrays, corpus):
 
 
 @kernel
-def our_products(linears: Linears, panels: Floats, hidden: Floats) -> None:
+def our_products(linears: Linears, batchs: Floats, hidden: Floats) -> None:
     for layer in range(0, len(linears.starts), 2):
-        for panel in range(len(panels)):
-            linear(linears, layer, panels[panel], hidden)
-            linear(linears, layer + 1, hidden, panels[panel])
+        for batch in range(len(batchs)):
+            linear(linears, layer, batchs[batch], hidden)
+            linear(linears, layer + 1, hidden, batchs[batch])
 
 
 def runtime_sessions(weights, folder):
@@ -151,9 +151,9 @@ def matrix_products(arrays):
     print("|---|---|---|---|---|")
     for frames in (16, 48, 768):
         x = np.random.default_rng(0).standard_normal((frames, 144), np.float32)
-        panels, hidden = aligned_zeros((frames // LANES, 144, LANES)), aligned_zeros((576, LANES))
-        panels.flat = x
-        rivals = [(our_products, linears, panels, hidden), (blas, x)]
+        batchs, hidden = aligned_zeros((frames // LANES, 144, LANES)), aligned_zeros((576, LANES))
+        batchs.flat = x
+        rivals = [(our_products, linears, batchs, hidden), (blas, x)]
         rivals += [(session.run, None, {"x": x}) for session in (floats, bytes_)]
         best = np.min([[cpu_seconds(*rival) for rival in rivals] for _ in range(40)], axis=0)
         rates = frames * sum(weight.size for weight in weights) / best / 1e9

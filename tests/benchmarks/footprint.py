@@ -11,7 +11,7 @@ import numpy as np
 from streamdp import Recognizer
 from streamdp.language.network import Network
 from streamdp.models.default import default_model
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from tests.benchmarks.harness import RATE, clips_of, header, row
 from tests.benchmarks.pruning import scored
 from tests.daemon import Daemon
@@ -71,7 +71,7 @@ def vocabularies(clips):
         began = time.process_time()
         for one in frames:
             search.begin()
-            search.step(one, Effort())
+            search.step(one, StreamStats())
             search.finish()
         seconds = sum(map(len, frames)) * model.frame_seconds
         row(f"{size:,}", f"{(time.process_time() - began) / seconds:.5f}")

@@ -83,7 +83,7 @@ def search_space(model, clips):
     for name, changes in SEARCHES.items():
         settings = manifest["settings"] | {"max_active": 50_000} | changes
         (model / "manifest.json").write_text(json.dumps(manifest | {"settings": settings}))
-        loaded, errors, efforts = Model(model), [], []
+        loaded, errors, stats = Model(model), [], []
         load_usual_kernels(loaded, silent)
         for utterance in corpus:
             stream = SteppedStream(
@@ -91,9 +91,9 @@ def search_space(model, clips):
             )
             heard = text(run(stream, read_audio(utterance.path, RATE)))
             errors.append(word_errors(utterance.text, heard))
-            efforts.append(stream.effort)
-        states = sum(one.states for one in efforts) / sum(one.frames for one in efforts)
-        cpu = sum(sum(one.cpu.values()) for one in efforts) / sum(one.seconds for one in efforts)
+            stats.append(stream.stats)
+        states = sum(one.states for one in stats) / sum(one.frames for one in stats)
+        cpu = sum(sum(one.cpu.values()) for one in stats) / sum(one.seconds for one in stats)
         print(
             f"| {name} | {states:,.0f} | {summed(errors).percent:.1f} % | {cpu:.3f} |", flush=True
         )

@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from streamdp.host import usable_cores
+from streamdp.system.host import usable_cores
 from tests.benchmarks.harness import header, row
 from tests.support import CLIPS, DATA, ROOT
 

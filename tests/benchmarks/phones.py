@@ -16,7 +16,7 @@ from streamdp.options import PhoneSegment, PhonesInput, StreamOptions
 from streamdp.recognition.inputs import open_source
 from streamdp.recognition.recording import open_recording
 from streamdp.recognition.segmenter import first_pass_events
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.levels import LevelSearch
 from streamdp.training.corpus import read_corpus
 from streamdp.training.phones.defaults import unlearned_model
@@ -49,10 +49,10 @@ def decode(recordings, new_search=MODEL.searches["phones"]):
     options, errors = StreamOptions(input=PhonesInput(), partials=False), []
     vocabulary, cpu_seconds = Vocabulary(MODEL.network, MODEL.settings), 0.0
     for segments, said, _ in recordings:
-        began, effort = time.process_time(), Effort()
-        source = open_source(MODEL, options, effort)
+        began, stats = time.process_time(), StreamStats()
+        source = open_source(MODEL, options, stats)
         blocks = source.feed(segments)
-        events = first_pass_events(new_search, vocabulary, options, source, blocks, effort)
+        events = first_pass_events(new_search, vocabulary, options, source, blocks, stats)
         cpu_seconds += time.process_time() - began
         heard = " ".join(event.text for event in events if isinstance(event, Final))
         errors.append(word_errors(said, heard))

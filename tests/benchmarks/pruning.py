@@ -6,10 +6,10 @@ import time
 import msgspec
 import numpy as np
 
-from streamdp.frames import Frames, score_whole
+from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.lattice.paths import best_path
 from streamdp.models.default import default_model
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.training.scoring import summed, word_errors
 from tests.benchmarks.harness import clips_of, header, row, save
 
@@ -34,7 +34,7 @@ def measure(model, clips, frames, **changes):
     began, active, graphs = time.process_time(), [], []
     for one in frames:
         search.begin()
-        active += search.step(one, Effort())
+        active += search.step(one, StreamStats())
         graphs.append(search.finish())
     cpu = (time.process_time() - began) / (len(active) * model.frame_seconds)
     paths = (graph.arcs["word"][best_path(graph)] for graph in graphs)

@@ -17,7 +17,7 @@ from streamdp.lattice.paths import best_path
 from streamdp.models import templates
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, StreamOptions
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.templates.search import TemplateSearch
 from streamdp.search.templates.two_level import PLAIN, Speedups
 from streamdp.training.corpus import read_corpus
@@ -98,7 +98,7 @@ def searcher(model, speedups, rejection=0.5):
 def solve(search, frames):
     """The words, and the CPU time of two-level DP with its word graph."""
     search.begin()
-    search.step(frames, Effort())
+    search.step(frames, StreamStats())
     began = time.thread_time()
     graph = search.finish()
     return graph.spell(graph.arcs[best_path(graph)]), time.thread_time() - began

@@ -167,7 +167,7 @@ def test_a_daemon_gives_the_same_results(streamdp, recognizer, tmp_path):
         assert streamdp(*arguments, "--url", daemon.url)[:2] == streamdp(*arguments)[:2]
 
 
-def test_eval_counts_errors_and_effort(streamdp, tmp_path):
+def test_eval_counts_errors_and_stats(streamdp, tmp_path):
     shutil.copytree(DATA, tmp_path / "set")
     (tmp_path / "set" / "text").write_text("forward GO BACK TEN METERS NOW\nnumbers one two three")
     figures = json.loads(streamdp("eval", tmp_path / "set", "--json").out)

@@ -129,7 +129,7 @@ def test_a_pause_inside_a_sentence_is_no_full_stop(recognizer, options):
 def test_a_stream_that_takes_over_loses_and_repeats_no_word(recognizer, talk):
     stream = SteppedStream(recognizer._model, StreamOptions(input=AudioInput(rate=RATE)))
     stream.push(talk[: 20 * RATE])
-    while stream.time < 14 or not stream.is_revising or stream.effort.frames < 600:
+    while stream.time < 14 or not stream.is_revising or stream.stats.frames < 600:
         assert stream.step() is not None
     (first,) = finals(stream.hand_over())
     rest = run(recognizer.stream(rate=RATE), talk[round(first.settled * RATE) :])

@@ -187,8 +187,8 @@ def test_activity_counts_every_frame_within_max_active():
     events = run(stream, clip("weather"))
     active = [n for event in events if isinstance(event, Activity) for n in event.active]
     assert (len(active), sum(active), max(active)) == (
-        stream.effort.frames,
-        stream.effort.states,
+        stream.stats.frames,
+        stream.stats.states,
         5,
     )
     assert "lattice" not in msgspec.to_builtins(finals(events)[0])

@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
-from streamdp import cache
 from streamdp.models.progress import silent
 from streamdp.recognition.warmup import open_warm
+from streamdp.system import cache
 from tests.support import DATA, ROOT
 
 LAUNCH = """

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from streamdp.frames import regular_times
+from streamdp.acoustic.frames import regular_times
 from streamdp.language.tree import Pronunciation
 from streamdp.revision.alignment import WordNetwork, frame_fits
 from streamdp.revision.reconcile import Candidate, reconcile

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from streamdp.frames import Frames, regular_times
+from streamdp.acoustic.frames import Frames, regular_times
 from streamdp.language.ngram.tables import NGrams, Order, compile_ngrams
 from streamdp.language.tree import Pronunciation
 from streamdp.search.settings import Settings

@@ -12,7 +12,7 @@ from streamdp.language.grammar.earley import Parser
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.search import chart
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.levels import LevelSearch
 from tests.language.grammar.random_grammars import random_rules, short_sentences
 from tests.search.edits import TOKENS, A, B, C, Twin, best_of, random_lattice, random_table
@@ -54,7 +54,7 @@ def test_with_a_wide_beam_it_equals_brute_force_over_the_grammars_sentences(seed
         for words, weight in short_sentences(rules, 5).items()
     }
     for _ in range(2):  # The second time, the states are there already.
-        assert len(search.step(as_frames(scores), Effort())) == 4
+        assert len(search.step(as_frames(scores), StreamStats())) == 4
         words, score = best_of(search.finish())
         assert score == pytest.approx(max(exact.values()), abs=1e-4)
         assert score == pytest.approx(exact[words], abs=1e-4)

@@ -10,7 +10,7 @@ from streamdp.language.tree import Pronunciation
 from streamdp.search import beam
 from streamdp.search.column import new_column
 from streamdp.search.ctc import CtcSearch
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.trace import new_trace
 from tests.search.problems import as_frames, random_lexicon, random_lm, sentences, unpruned
@@ -59,7 +59,7 @@ def problem(seed, frames=6, tokens=PHONES):
 
 def search_over(scores, lm, lexicon, settings, tokens=PHONES):
     search = CtcSearch(tokens, Network.build(lm, lexicon), settings)
-    search.step(as_frames(scores), Effort())
+    search.step(as_frames(scores), StreamStats())
     return search
 
 
@@ -112,7 +112,7 @@ def test_partials_leave_no_trace_and_stable_words_stay(seed):
     expected = search_over(scores, lm, lexicon, settings).finish()
     search, promised = search_over(scores[:0], lm, lexicon, settings), []
     for start in range(0, 60, 4):
-        search.step(as_frames(scores[start : start + 4]), Effort(census=True))
+        search.step(as_frames(scores[start : start + 4]), StreamStats(count_trees=True))
         guess = search.partial(as_frames(scores[::-1][start : start + 9]))
         stable = [word for word, _, _ in guess.words[: guess.stable]]
         assert stable[: len(promised)] == promised
@@ -143,7 +143,7 @@ def test_running_out_of_room_changes_nothing(seed):
     search = search_over(scores[:0], lm, lexicon, unpruned())
     search.column, search.trace = new_column(1), new_trace(1, 1)
     search.begin()
-    search.step(as_frames(scores), Effort())
+    search.step(as_frames(scores), StreamStats())
     expected = search_over(scores, lm, lexicon, unpruned()).finish()
     assert search.finish().arcs.tolist() == expected.arcs.tolist()
 
@@ -153,14 +153,14 @@ def test_running_out_of_room_changes_nothing(seed):
 def test_histogram_pruning_keeps_exactly_max_active(most, flat):
     lm, lexicon, scores = problem(2, frames=30)
     search = CtcSearch(PHONES, Network.build(lm, lexicon), unpruned(max_active=most))
-    assert max(search.step(as_frames(scores * (not flat)), Effort())) == most
+    assert max(search.step(as_frames(scores * (not flat)), StreamStats())) == most
 
 
 def test_a_segment_stops_when_its_trace_is_full(monkeypatch):
     monkeypatch.setattr(beam, "MAX_ARCS", 100)
     lm, lexicon, scores = problem(1, frames=50)
     search = CtcSearch(PHONES, Network.build(lm, lexicon), unpruned())
-    assert 0 < len(search.step(as_frames(scores), Effort())) < 50
+    assert 0 < len(search.step(as_frames(scores), StreamStats())) < 50
     assert search.full
 
 
@@ -193,5 +193,5 @@ def test_after_a_cut_the_sentence_goes_on():
     search = search_over(spelt("_A_|B"), *two_words_only(), Settings())
     first = search.cut(0)
     assert (best_sentence(first)[0], first.times[-1]) == (("a",), 3)
-    search.step(as_frames(spelt("|BA")), Effort())
+    search.step(as_frames(spelt("|BA")), StreamStats())
     assert best_sentence(search.finish())[0] == ("b",)

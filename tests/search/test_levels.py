@@ -12,7 +12,7 @@ from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.lattice.paths import best_path
 from streamdp.search.alignment import Channel, align
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.levels import FRAMES_PER_PHONE, LevelSearch
 from streamdp.search.settings import Settings
 from tests.search.edits import (
@@ -66,7 +66,7 @@ def classical_level_building(twin, lm, lexicon, settings, levels):
 
 def decode(table, network, settings, scores):
     search = LevelSearch(TOKENS, table, network, settings)
-    search.step(as_frames(scores), Effort())
+    search.step(as_frames(scores), StreamStats())
     return search, search.finish()
 
 
@@ -160,7 +160,7 @@ def test_the_probabilities_of_pronunciations_can_be_ignored():
     network = Network.build(lm, [[Pronunciation((A, B), -5.0)], [Pronunciation((A, C))]])
     for weigh, expected in ((True, "near"), (False, "rare")):
         search = LevelSearch(TOKENS, UNIT, network, unpruned(), weigh_variants=weigh)
-        search.step(as_frames(string(A, B)), Effort())
+        search.step(as_frames(string(A, B)), StreamStats())
         assert best_of(search.finish())[0] == (expected,)
 
 
@@ -180,7 +180,7 @@ def test_the_result_does_not_depend_on_how_the_input_is_cut_or_on_partials():
     _, whole = decode(table, network, settings, frames.scores)
     search, stable = LevelSearch(TOKENS, table, network, settings), []
     for at in range(60):
-        search.step(frames[at : at + 1], Effort(census=at % 2 == 0))
+        search.step(frames[at : at + 1], StreamStats(count_trees=at % 2 == 0))
         guess = search.partial(as_frames(string(MARK, A)))
         stable.append(tuple(word for word, _, _ in guess.words[: guess.stable]))
     pieces = search.finish()

@@ -5,7 +5,7 @@ from streamdp.server.processes import polling
 
 
 def test_a_crowd_of_senders_is_read_in_batches_and_threads_still_wake_the_loop(monkeypatch):
-    monkeypatch.setattr(polling, "_CENSUS_SECONDS", 0)
+    monkeypatch.setattr(polling, "_RECOUNT_SECONDS", 0)
     monkeypatch.setattr(polling, "_SECONDS_PER_SENDER", 1000)
     monkeypatch.setattr(polling, "_LONGEST_PERIOD_SECONDS", 1000)
 

@@ -1,4 +1,4 @@
-"""The conformer's layers, each for one panel of sixteen frames.
+"""The conformer's layers, each for one batch of sixteen frames.
 
 The architecture is that of Gulati et al. (2020), "Conformer: convolution-augmented transformer for
 speech recognition", with no positional encoding.
@@ -93,7 +93,7 @@ def project(
     first: int,
     end: int,
 ) -> None:
-    """Make the panel's queries, and file the keys and values of its frames, `first` up to `end`.
+    """Make the batch's queries, and file the keys and values of its frames, `first` up to `end`.
 
     Keys and values are rings of tiles for `multiply_tile`. Attention ignores order, so a new frame
     just takes the oldest one's slot. The layer's outputs are already on the scale of int16.

@@ -83,7 +83,7 @@ def standardise(x: Floats, out: Floats) -> None:
 
 @kernel
 def linear(linears: Linears, layer: int, x: Floats, out: Floats) -> None:
-    """Apply one layer to a panel. `out` may be `x` itself."""
+    """Apply one layer to a batch. `out` may be `x` itself."""
     even = odd = spread(1e-20)  # Two sums, so that one need not wait for the other.
     for channel in range(0, len(x), 2):
         even += get(x, channel) * get(x, channel)

@@ -1,8 +1,8 @@
 """One step of a stream through the network.
 
-Frames are numbered from the start of the stream and grouped in panels of sixteen. Each block keeps
-its state in rings, indexed by panel or frame number. A step runs from the first uncommitted panel
-to the newest frame, and overwrites what earlier steps left there. So committing a panel costs
+Frames are numbered from the start of the stream and grouped in batchs of sixteen. Each block keeps
+its state in rings, indexed by batch or frame number. A step runs from the first uncommitted batch
+to the newest frame, and overwrites what earlier steps left there. So committing a batch costs
 nothing: it is simply not run again.
 """
 
@@ -68,24 +68,24 @@ class Memory(NamedTuple):
     """One stream's state. All but the first array have a ring for each block."""
 
     residual: Floats
-    """The panels on their way through the network."""
+    """The batchs on their way through the network."""
     inputs: Floats
-    """Panels of the residual as it reaches attention."""
+    """Batchs of the residual as it reaches attention."""
     queries: Floats
     gated: Floats
-    """Panels of the convolution's input."""
+    """Batchs of the convolution's input."""
     keys: Shorts
     values: Shorts
 
 
-def new_memory(panels: int, slots: int) -> Memory:
-    """For steps of up to `panels` panels, which attend to the last `slots` frames."""
-    assert panels * LANES <= slots <= MOST_KEYS and slots % TILE == 0
+def new_memory(batchs: int, slots: int) -> Memory:
+    """For steps of up to `batchs` batchs, which attend to the last `slots` frames."""
+    assert batchs * LANES <= slots <= MOST_KEYS and slots % TILE == 0
     return Memory(
-        aligned_zeros((panels, WIDTH, LANES)),
-        aligned_zeros((BLOCKS, panels, WIDTH, LANES)),
-        aligned_zeros((BLOCKS, panels, WIDTH // 2, LANES)),
-        aligned_zeros((BLOCKS, panels + 2, WIDTH, LANES)),  # The panels on either side too.
+        aligned_zeros((batchs, WIDTH, LANES)),
+        aligned_zeros((BLOCKS, batchs, WIDTH, LANES)),
+        aligned_zeros((BLOCKS, batchs, WIDTH // 2, LANES)),
+        aligned_zeros((BLOCKS, batchs + 2, WIDTH, LANES)),  # The batchs on either side too.
         aligned_zeros((BLOCKS, HEADS, slots // TILE, HEAD // 2, TILE, 2), np.int16),
         aligned_zeros((BLOCKS, HEADS, HEAD // TILE, slots // 2, TILE, 2), np.int16),
     )
@@ -103,43 +103,43 @@ def run(
     tap: int,
     tapped: Floats,
 ) -> None:
-    """Score the frames from panel `start` up to frame `end`.
+    """Score the frames from batch `start` up to frame `end`.
 
-    `features` has a row for each frame from panel `new` on: earlier panels were whole last time.
+    `features` has a row for each frame from batch `new` on: earlier batchs were whole last time.
     Each frame scored gets a row of `probabilities`, which come as zeros, and a row of `tapped`
     with the output of block `tap`, if there is such a block.
     """
     x = memory.residual
-    for panel in _panels(new, end):
-        _stem(network, features[(panel - new) * LANES :], at(x, panel))
+    for batch in _batchs(new, end):
+        _stem(network, features[(batch - new) * LANES :], at(x, batch))
     for block in range(BLOCKS):
         # Until the first attention no frame looks at another, so that work is never repeated.
         _enter_block(network, memory, block, start if block else new, end)
         _attention(network, memory, block, start, end)
         _leave_block(network, memory, block, start, end)
         if block == tap:
-            for panel in _panels(start, end):
-                _to_rows(at(x, panel), tapped[(panel - start) * LANES :])
-    for panel in _panels(start, end):
-        _classify(network, at(x, panel), probabilities[(panel - start) * LANES :])
+            for batch in _batchs(start, end):
+                _to_rows(at(x, batch), tapped[(batch - start) * LANES :])
+    for batch in _batchs(start, end):
+        _classify(network, at(x, batch), probabilities[(batch - start) * LANES :])
 
 
 @inline
-def _panels(start: int, end: int) -> range:
+def _batchs(start: int, end: int) -> range:
     return range(start, (end + LANES - 1) // LANES)
 
 
 @inline
-def _copy(panel: Floats, out: Floats) -> None:
+def _copy(batch: Floats, out: Floats) -> None:
     for channel in range(WIDTH):
-        put(out, channel, get(panel, channel))
+        put(out, channel, get(batch, channel))
 
 
 @inline
-def _to_rows(panel: Floats, rows: Floats) -> None:
+def _to_rows(batch: Floats, rows: Floats) -> None:
     for lane in range(min(LANES, len(rows))):
         for channel in range(WIDTH):
-            rows[lane, channel] = panel[channel, lane]
+            rows[lane, channel] = batch[channel, lane]
 
 
 # These steps are not `inline`: Numba would then copy `linear` into each of its ten uses.
@@ -159,14 +159,14 @@ def _stem(network: Network, features: Floats, x: Floats) -> None:
 def _enter_block(network: Network, memory: Memory, block: int, start: int, end: int) -> None:
     """The layers before attention."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
-    for panel in _panels(start, end):
-        feed_forward(linears, layer + FFN1, at(x, panel))
+    for batch in _batchs(start, end):
+        feed_forward(linears, layer + FFN1, at(x, batch))
     keys, values = memory.keys[block], memory.values[block]
-    for panel in _panels(start, end):
-        _copy(at(x, panel), at(memory.inputs[block], panel))
-        queries = at(memory.queries[block], panel)
+    for batch in _batchs(start, end):
+        _copy(at(x, batch), at(memory.inputs[block], batch))
+        queries = at(memory.queries[block], batch)
         project(
-            linears, layer + ATTENTION_IN, at(x, panel), queries, keys, values, panel * LANES, end
+            linears, layer + ATTENTION_IN, at(x, batch), queries, keys, values, batch * LANES, end
         )
 
 
@@ -175,14 +175,14 @@ def _attention(network: Network, memory: Memory, block: int, start: int, end: in
     keys, values, x = memory.keys[block], memory.values[block], memory.residual
     count = min(end, keys.shape[1] * TILE)
     mixed = scratch(WIDTH)
-    for panel in _panels(start, end):
-        queries = at(memory.queries[block], panel)
+    for batch in _batchs(start, end):
+        queries = at(memory.queries[block], batch)
         for head in range(HEADS):
             query = queries[head * HEAD // 2 : (head + 1) * HEAD // 2]
             scale = network.head_scales[block, head]
             attend(query, keys[head], values[head], count, scale, mixed[head * HEAD :])
-        _copy(at(memory.inputs[block], panel), at(x, panel))
-        add_linear(network.linears, block * PER_BLOCK + ATTENTION_OUT, mixed, at(x, panel))
+        _copy(at(memory.inputs[block], batch), at(x, batch))
+        add_linear(network.linears, block * PER_BLOCK + ATTENTION_OUT, mixed, at(x, batch))
 
 
 @kernel
@@ -190,19 +190,19 @@ def _leave_block(network: Network, memory: Memory, block: int, start: int, end: 
     """The convolution, which sees zeros past the newest frame, and the layers after it."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
     gated = memory.gated[block]
-    for panel in _panels(start, end):
-        gate_inputs(linears, layer + CONV_IN, at(x, panel), end - panel * LANES, at(gated, panel))
+    for batch in _batchs(start, end):
+        gate_inputs(linears, layer + CONV_IN, at(x, batch), end - batch * LANES, at(gated, batch))
     beyond = at(gated, (end + LANES - 1) // LANES)
     for channel in range(WIDTH):
         put(beyond, channel, spread(0))
     mixed = scratch(WIDTH)
-    for panel in _panels(start, end):
-        before, after = at(gated, panel + len(gated) - 1), at(gated, panel + 1)
-        convolve(network.filters[block], before, at(gated, panel), after, mixed)
-        add_linear(linears, layer + CONV_OUT, mixed, at(x, panel))
+    for batch in _batchs(start, end):
+        before, after = at(gated, batch + len(gated) - 1), at(gated, batch + 1)
+        convolve(network.filters[block], before, at(gated, batch), after, mixed)
+        add_linear(linears, layer + CONV_OUT, mixed, at(x, batch))
     gain, bias = network.norms[block, 0], network.norms[block, 1]
-    for panel in _panels(start, end):
-        out = at(x, panel)
+    for batch in _batchs(start, end):
+        out = at(x, batch)
         feed_forward(linears, layer + FFN2, out)
         standardise(out, out)
         for channel in range(WIDTH):

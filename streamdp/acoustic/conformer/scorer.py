@@ -11,8 +11,8 @@ from streamdp.acoustic.conformer.layers import WIDTH
 from streamdp.acoustic.conformer.network import BLOCKS, new_memory, run
 from streamdp.acoustic.conformer.packing import pack
 from streamdp.acoustic.conformer.silence import SilenceWatch
+from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.errors import ModelError
-from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.lanes import LANES
 
@@ -21,7 +21,7 @@ class Preset(NamedTuple):
     step: int
     """New frames in each block of scores."""
     lookahead: int
-    """Frames that follow a panel before it is committed: a multiple of LANES."""
+    """Frames that follow a batch before it is committed: a multiple of LANES."""
 
 
 PRESETS = {"low": Preset(8, 16), "balanced": Preset(16, 32), "accurate": Preset(192, 48)}
@@ -67,7 +67,7 @@ class ConformerScorer:
 
     def __init__(self, model: Conformer, preset: Preset, tap: int) -> None:
         self._model, self._preset, self._tap = model, preset, tap
-        # The longest step is the last, with a panel held back in silence and the padding.
+        # The longest step is the last, with a batch held back in silence and the padding.
         longest = preset.lookahead + LANES + preset.step + PADDING
         self._memory = new_memory(-(-longest // LANES), CONTEXT)
         self._open = 0  # The first frame that is not committed.
@@ -132,7 +132,7 @@ class ConformerScorer:
         return Block(Frames(scores, times, speech), self._open - first)
 
     def _skip(self) -> Block:
-        """Drop silence unscored, but for its last panel, where a faint onset may already lie."""
+        """Drop silence unscored, but for its last batch, where a faint onset may already lie."""
         times = self._times()
         dropped = max(0, (self._end - self._new) // LANES - 1) * LANES
         self._samples = self._samples[dropped * FRAME_SAMPLES :]

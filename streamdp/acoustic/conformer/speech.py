@@ -12,10 +12,10 @@ from streamdp.acoustic.conformer.features import FRAME_SAMPLES, span
 from streamdp.acoustic.conformer.layers import WIDTH
 from streamdp.acoustic.conformer.network import new_memory, run
 from streamdp.acoustic.conformer.scorer import CONTEXT, NO_TAP, PADDING, PRESETS, Conformer, Preset
+from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.acoustic.voice.detector import Weights
 from streamdp.acoustic.voice.gate import BLANK, BOUNDARY, NEVER, SILENCED, gate
 from streamdp.acoustic.voice.tracker import Tracker
-from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.lanes import LANES
 
@@ -127,7 +127,7 @@ class _Hearing:
         if first < self.start:
             gains = gains.copy()
             gains[: self.start - first] = 0
-        # The network keeps what it made of whole panels' features, unless their gain has changed.
+        # The network keeps what it made of whole batchs' features, unless their gain has changed.
         earlier = self._gains[start - self._step_start :]
         changed = (earlier != gains[: len(earlier)]).nonzero()[0]
         known = int(changed[0] if len(changed) else len(earlier)) // LANES * LANES

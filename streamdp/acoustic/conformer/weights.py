@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from streamdp.errors import ModelError
-from streamdp.hamafile import read_tensors
+from streamdp.system.hamafile import read_tensors
 
 Arrays = dict[str, np.ndarray]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.acoustic.onnx.features import HOP, RATE, FeatureWindows, extra
 from streamdp.acoustic.onnx.layouts import read_layout
 from streamdp.errors import ModelError
-from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Floats
 
 TAIL_SECONDS = 0.66

@@ -14,7 +14,7 @@ from streamdp.acoustic.phones.reader import UNTIMED_SECONDS, as_segment, on_line
 from streamdp.errors import InputError, StreamdpError
 from streamdp.language.lexicon.phoneset import is_english, split_phones
 from streamdp.options import PhoneSegment
-from streamdp.textfile import piped_lines, read_text, to_utf8
+from streamdp.system.textfile import piped_lines, read_text, to_utf8
 
 SUFFIXES = (".phones", ".phn", ".jsonl", ".txt")
 _COMPRESSED = (".gz", ".bz2", ".xz")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.lexicon.phoneset import BOUNDARY
 from streamdp.language.tokens import Tokens

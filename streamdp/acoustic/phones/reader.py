@@ -9,8 +9,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamdp.acoustic.frames import Block, Frames
 from streamdp.errors import InputError, LimitError, StreamdpError
-from streamdp.frames import Block, Frames
 from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.phoneset import BOUNDARIES, SILENCES, find_phone, split_phones
 from streamdp.language.tokens import Tokens, is_special

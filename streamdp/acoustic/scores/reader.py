@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.acoustic.scores.columns import Columns
 from streamdp.acoustic.scores.files import NPY_SIGNATURE
 from streamdp.errors import InputError
 from streamdp.events import Notice
-from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Flags, Floats
 from streamdp.language.tokens import Tokens
 from streamdp.options import Scale, ScoresInput

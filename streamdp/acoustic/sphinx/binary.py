@@ -8,7 +8,7 @@ import numpy as np
 
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Doubles
-from streamdp.textfile import read_bytes
+from streamdp.system.textfile import read_bytes
 
 _BYTE_ORDER_MARK = 0x11223344
 _LONGEST_STRING = 999

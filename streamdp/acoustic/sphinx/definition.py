@@ -8,7 +8,7 @@ import numpy as np
 from streamdp.acoustic.sphinx.binary import Cursor
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Longs
-from streamdp.textfile import to_utf8
+from streamdp.system.textfile import to_utf8
 
 MAX_PHONES = 255
 MAX_STATES = 8

@@ -12,7 +12,7 @@ from streamdp.acoustic.sphinx.dynamics import stream_matrices
 from streamdp.acoustic.sphinx.params import Params, read_params
 from streamdp.errors import InputError, ModelError
 from streamdp.kernels.compiling import Doubles, Longs
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 REQUIRED = ("mdef", "means", "variances", "transition_matrices", "feat.params")
 SILENCE = "SIL"

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from streamdp.errors import ModelError
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 _Count = Annotated[int, Meta(ge=1, le=256)]
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdp.acoustic.activity import Activity
+from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.acoustic.sphinx.cepstra import Analyser, NoiseRemover
 from streamdp.acoustic.sphinx.dynamics import REACH
 from streamdp.acoustic.sphinx.mean import LiveMean, Sketch
 from streamdp.acoustic.sphinx.mixtures import NATS_PER_COST, Costs, Mixtures, senone_costs
 from streamdp.acoustic.sphinx.onsets import AHEAD, onset_costs
 from streamdp.acoustic.sphinx.params import Params
-from streamdp.frames import Block, Frames, regular_times
 from streamdp.kernels.compiling import Doubles, Flags, Floats, Ints, Longs
 
 

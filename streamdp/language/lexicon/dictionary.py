@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from streamdp.errors import InputError
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 
 Entry = tuple[tuple[str, ...], float]
 """Phones as written, and their log-probability."""

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.hamafile import read_tensors
 from streamdp.kernels.compiling import Floats, Longs
 from streamdp.language.lexicon.g2p_kernels import attention_energy, normalise, update_gru
+from streamdp.system.hamafile import read_tensors
 
 _ALPHABET = 39
 """The first input symbols are padding, "unknown", the apostrophe, the digits and a to z."""

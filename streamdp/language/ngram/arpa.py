@@ -16,7 +16,7 @@ import numpy as np
 from streamdp.errors import InputError, LimitError
 from streamdp.kernels.compiling import Floats, Ints, Longs
 from streamdp.language.ngram.tables import END, START, NGrams, Order, standard_spellings
-from streamdp.textfile import to_utf8
+from streamdp.system.textfile import to_utf8
 
 MAX_ORDER = 32
 _STEP_BYTES = 1 << 20

@@ -7,7 +7,7 @@ from streamdp.errors import InputError
 from streamdp.language.ngram.arpa import parse_arpa
 from streamdp.language.ngram.sphinx import SIGNATURE, parse_sphinx_lm
 from streamdp.language.ngram.tables import NGrams
-from streamdp.textfile import read_bytes
+from streamdp.system.textfile import read_bytes
 
 _OTHER_FORMATS = {
     b"mmap lm ": "a KenLM binary; use the ARPA file that it was built from",

@@ -12,7 +12,7 @@ import numpy as np
 from streamdp.errors import InputError
 from streamdp.kernels.compiling import Floats, Longs
 from streamdp.language.ngram.tables import NGrams, Order, standard_spellings
-from streamdp.textfile import read_bytes
+from streamdp.system.textfile import read_bytes
 
 SIGNATURE = b"Trie Language Model"
 _TO_NATS = np.float32(math.log(1.0001))

@@ -12,7 +12,7 @@ from streamdp.kernels.compiling import Records, inline, kernel
 from streamdp.language.network import Language, node_at
 from streamdp.language.tree import ROOT
 from streamdp.search.column import Column, clear_proposals, probe, propose
-from streamdp.search.hmm.outlook import extremes
+from streamdp.search.hmm.lookahead import extremes
 from streamdp.search.settings import Limits
 
 MOST_WORDS = 8
@@ -23,10 +23,10 @@ MOST_WORDS = 8
 def drop_dominated(
     column: Column, language: Language, limits: Limits, states: Records, margin: float
 ) -> None:
-    """Among the active hypotheses, whose outlook must be the full look-ahead.
+    """Among the active hypotheses, whose lookahead must be the full look-ahead.
 
     The table of proposals is free between frames, and holds the leader at each state: its total,
-    its index as `origin` and, once that is needed, its worst word's score as `outlook`, with
+    its index as `origin` and, once that is needed, its worst word's score as `lookahead`, with
     `start` set to say so. A hypothesis that loses is marked in its `slot`.
     """
     tally = column.tally[0]
@@ -34,7 +34,7 @@ def drop_dominated(
     for index in range(tally.active):
         token = column.active[index]
         if token.node != ROOT:
-            entry = propose(column, 0, token.node, token.phase, token.score + token.outlook, 0.0)
+            entry = propose(column, 0, token.node, token.phase, token.score + token.lookahead, 0.0)
             if entry >= 0:
                 column.proposed[entry].origin, column.proposed[entry].start = index, False
     for index in range(1, tally.active):
@@ -42,14 +42,14 @@ def drop_dominated(
         entry, _ = probe(
             column.slots, column.proposed, 0, tally.proposed, 0, token.node, token.phase
         )
-        best = token.score + token.outlook + margin
+        best = token.score + token.lookahead + margin
         token.slot = 0
         if entry >= 0 and best < column.proposed[entry].score:
             note = column.proposed[entry]
             leader = column.active[note.origin]
             if not note.start:
-                note.outlook, note.start = _worst_word(language, limits, states, leader), True
-            token.slot = -1 if best < leader.score + note.outlook else 0
+                note.lookahead, note.start = _worst_word(language, limits, states, leader), True
+            token.slot = -1 if best < leader.score + note.lookahead else 0
     kept = 1
     for index in range(1, tally.active):
         if column.active[index].slot == 0:

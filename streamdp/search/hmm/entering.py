@@ -10,6 +10,7 @@ from streamdp.language.tree import ROOT
 from streamdp.search.column import Column, Path, offer
 from streamdp.search.hmm.copies import copy_of, leads
 from streamdp.search.hmm.fans import ALONE, FIRST, INSIDE, LAST, Fans
+from streamdp.search.hmm.lookahead import lookahead_of
 from streamdp.search.hmm.moves import (
     Frame,
     Topology,
@@ -18,10 +19,9 @@ from streamdp.search.hmm.moves import (
     is_open,
     take_steps,
 )
-from streamdp.search.hmm.outlook import outlook_of
 from streamdp.search.settings import Limits
 from streamdp.search.trace import START, Trace
-from streamdp.search.words import outlook_between_words
+from streamdp.search.words import lookahead_between_words
 
 
 class Way(NamedTuple):
@@ -48,7 +48,7 @@ def enter_phones(
     for index in range(column.tally[0].active):
         token = column.active[index]
         here = fans.states[token.phase]
-        total = token.score + token.outlook + here.leave
+        total = token.score + token.lookahead + here.leave
         if not here.ends_word and total > floor_of(column, frame):
             path = after_transition(copies, token, np.float64(here.leave))
             left = node_at(language, token.node)
@@ -59,9 +59,9 @@ def enter_phones(
         boundary = trace.boundaries[origin]
         if boundary.score < extent.best - limits.word_beam:
             continue
-        outlook = outlook_between_words(language, limits, boundary.state)
+        lookahead = lookahead_between_words(language, limits, boundary.state)
         # Rivals may do better than the boundary itself.
-        bound = max(limits.word_bonus, outlook) if copies.by_time else outlook
+        bound = max(limits.word_bonus, lookahead) if copies.by_time else lookahead
         path = Path(
             copy_of(copies, boundary.state, origin), boundary.score, bound, origin, 0.0, now
         )
@@ -70,7 +70,7 @@ def enter_phones(
                 way = Way(root, FIRST, as_int(boundary.node), as_int(boundary.phase))
                 _descend(column, trace, language, limits, topology, frame, path, way)
             if fans.rights[boundary.phase, copies.silence]:
-                _enter_fillers(column, trace, topology, frame, path, outlook)
+                _enter_fillers(column, trace, topology, frame, path, lookahead)
 
 
 @inline
@@ -90,7 +90,7 @@ def _descend(
         here = node_at(language, node)
         # What the language must leave of the path's score for the phone to be worth beginning.
         needed = floor_of(column, frame) - frame.onsets[here.label] - path.score
-        if path.outlook <= needed or not fans.rights[way.rights, here.label]:
+        if path.lookahead <= needed or not fans.rights[way.rights, here.label]:
             continue
         if way.position == FIRST and not leads(copies, trace, path.origin, here.label):
             continue
@@ -105,12 +105,12 @@ def _descend(
             if first == fan.step_end:
                 continue
             # The look-ahead is the dearest test, so it comes last.
-            outlook = outlook_of(
+            lookahead = lookahead_of(
                 copies, trace, language, limits, path.origin, node, last > 0, needed
             )
-            if outlook > needed:
+            if lookahead > needed:
                 onward = Path(
-                    path.state, path.score, outlook, path.origin, path.acoustic, path.start
+                    path.state, path.score, lookahead, path.origin, path.acoustic, path.start
                 )
                 take_steps(column, language, fans, frame, onward, node, fan, first)
 
@@ -133,7 +133,7 @@ def _first_open_step(
 
 @inline
 def _enter_fillers(
-    column: Column, trace: Trace, topology: Topology, frame: Frame, path: Path, outlook: float
+    column: Column, trace: Trace, topology: Topology, frame: Frame, path: Path, lookahead: float
 ) -> None:
     fans, silence = topology.fans, topology.copies.silence
     if not leads(topology.copies, trace, path.origin, silence):
@@ -142,6 +142,6 @@ def _enter_fillers(
         penalty = topology.silence_penalty if filler == silence else topology.filler_penalty
         step = fans.steps[fans.states[fans.entry[ALONE, filler, silence]].first_step]
         gain = np.float64(frame.scores[step.senone])
-        if path.score - penalty + gain + outlook > floor_of(column, frame):
-            paid = Path(path.state, path.score - penalty, outlook, path.origin, 0.0, path.start)
-            offer(column, paid, ROOT, step.target, gain, outlook, column.tally[0].frame + 1)
+        if path.score - penalty + gain + lookahead > floor_of(column, frame):
+            paid = Path(path.state, path.score - penalty, lookahead, path.origin, 0.0, path.start)
+            offer(column, paid, ROOT, step.target, gain, lookahead, column.tally[0].frame + 1)

@@ -40,7 +40,7 @@ def after_transition(copies: Copies, token: Records, log_prob: float) -> Path:
     """The path's `state` is its copy of the tree."""
     copy, acoustic = copy_of(copies, token.state, token.origin), token.acoustic + log_prob
     origin, start = as_int(token.origin), as_int(token.start)
-    return Path(copy, token.score + log_prob, np.float64(token.outlook), origin, acoustic, start)
+    return Path(copy, token.score + log_prob, np.float64(token.lookahead), origin, acoustic, start)
 
 
 @inline
@@ -56,7 +56,7 @@ def is_open(
 ) -> bool:
     """Whether a step from the state `here` stays in the beam, and on the way to some word."""
     gain = np.float64(step.log_prob) + frame.scores[step.senone]
-    if path.score + path.outlook + gain <= floor_of(column, frame):
+    if path.score + path.lookahead + gain <= floor_of(column, frame):
         return False
     if here.ends_word or step.rights == here.rights:
         return True
@@ -83,4 +83,4 @@ def take_steps(
         step = fans.steps[number]
         if is_open(column, language, fans, frame, path, node, here, step):
             gain = np.float64(step.log_prob) + frame.scores[step.senone]
-            offer(column, path, node, step.target, gain, path.outlook, column.tally[0].frame + 1)
+            offer(column, path, node, step.target, gain, path.lookahead, column.tally[0].frame + 1)

@@ -99,13 +99,13 @@ def _leave_words(
     for index in range(column.tally[0].active):
         token = column.active[index]
         here = fans.states[token.phase]
-        if not here.ends_word or token.score + here.leave + token.outlook <= floor:
+        if not here.ends_word or token.score + here.leave + token.lookahead <= floor:
             continue
-        at_best = token.score + here.leave + (0.0 if token.node == ROOT else token.outlook)
+        at_best = token.score + here.leave + (0.0 if token.node == ROOT else token.lookahead)
         if at_best < trace.extent[0].best - limits.word_beam:
             continue
         needed = floor - _best_onset(fans, frame, here.rights)
-        if token.score + here.leave + token.outlook <= needed:
+        if token.score + here.leave + token.lookahead <= needed:
             continue
         phone = first_phone(copies, language, token.node)
         rival = next_rival(copies, trace, token.origin, phone, NO_RIVAL)

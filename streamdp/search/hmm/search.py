@@ -6,7 +6,7 @@ search adds a last score, which is both the senone and the onset of garbage.
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Flags, Ints, frozen
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
@@ -16,7 +16,7 @@ from streamdp.search.hmm.copies import Copies, unfold
 from streamdp.search.hmm.fans import ANY, Fans
 from streamdp.search.hmm.moves import Topology
 from streamdp.search.hmm.recurrence import advance
-from streamdp.search.interface import Effort, Guess
+from streamdp.search.interface import Guess, StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.trace import START, Run, shared_words, sweep
 
@@ -63,13 +63,13 @@ class WordConditionedSearch(BeamSearch):
         search = self.column, self.trace, self.network.language, self.limits, self._topology
         return advance(*search, frozen(frames.scores), self._scores, self._spare, run)
 
-    def step(self, frames: Frames, effort: Effort) -> list[int]:
+    def step(self, frames: Frames, stats: StreamStats) -> list[int]:
         active: list[int] = []
         for first in range(0, len(frames), SWEEP_FRAMES):
             if self.trace.extent["arcs"][0] > self._swept_arcs + SWEEP_ARCS:
                 sweep(self.trace, self._origins(), self._tokens)
                 self._swept_arcs = self.trace.extent["arcs"][0]
-            active += super().step(frames[first : first + SWEEP_FRAMES], effort)
+            active += super().step(frames[first : first + SWEEP_FRAMES], stats)
             if self.full:
                 break
         return active

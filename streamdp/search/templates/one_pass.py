@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Floats, Ints, Longs, inline, kernel
 from streamdp.language.network import Language, Network, node_at, roots
 from streamdp.language.tree import ROOT
@@ -19,7 +19,7 @@ from streamdp.search.settings import Limits, Settings
 from streamdp.search.templates.bank import NATS, WARP, Bank
 from streamdp.search.templates.two_level import background_scores
 from streamdp.search.trace import Run, Trace, must_stop, open_frame
-from streamdp.search.words import end_words, outlook_at, outlook_between_words
+from streamdp.search.words import end_words, lookahead_at, lookahead_between_words
 
 
 class Shapes(NamedTuple):
@@ -102,9 +102,9 @@ def _warp_and_leave(front: Front, trace: Trace, language: Language) -> None:
         last = front.shapes.last_row[token.phase]
         for row in range(token.phase, min(token.phase + 2, last) + 1):
             warp = 0.0 if row == token.phase + 1 or row == garbage else NATS * WARP
-            _extend(front, path, token.node, row, _gain(front, row) + warp, path.outlook)
+            _extend(front, path, token.node, row, _gain(front, row) + warp, path.lookahead)
         if token.phase == last:
-            _descend(front, language, path, token.node, path.outlook)
+            _descend(front, language, path, token.node, path.lookahead)
             end_words(column, trace, language, front.limits, token, -np.inf, now, ROOT, 0)
 
 
@@ -120,10 +120,10 @@ def _enter_words(front: Front, trace: Trace, language: Language) -> None:
 
 @inline
 def _between_words(front: Front, language: Language, path: Path) -> None:
-    outlook = outlook_between_words(language, front.limits, path.state)
-    _extend(front, path, ROOT, 0, _gain(front, len(front.similarity) - 1), outlook)
+    lookahead = lookahead_between_words(language, front.limits, path.state)
+    _extend(front, path, ROOT, 0, _gain(front, len(front.similarity) - 1), lookahead)
     for root in roots(language):
-        _descend(front, language, path, root, outlook)
+        _descend(front, language, path, root, lookahead)
 
 
 @kernel
@@ -135,8 +135,8 @@ def _descend(front: Front, language: Language, path: Path, node: int, most: floa
         for head in range(shapes.first_head[label], shapes.first_head[label + 1]):
             row = shapes.heads[head]
             if path.score + _gain(front, row) + most > threshold(front.column, front.limits):
-                outlook = outlook_at(language, front.limits, path.state, child)
-                _extend(front, path, child, row, _gain(front, row), outlook)
+                lookahead = lookahead_at(language, front.limits, path.state, child)
+                _extend(front, path, child, row, _gain(front, row), lookahead)
 
 
 @inline
@@ -145,7 +145,7 @@ def _gain(front: Front, row: int) -> float:
 
 
 @inline
-def _extend(front: Front, path: Path, node: int, row: int, gain: float, outlook: float) -> None:
+def _extend(front: Front, path: Path, node: int, row: int, gain: float, lookahead: float) -> None:
     column = front.column
-    if path.score + gain + outlook > threshold(column, front.limits):
-        offer(column, path, node, row, gain, outlook, column.tally[0].frame + 1)
+    if path.score + gain + lookahead > threshold(column, front.limits):
+        offer(column, path, node, row, gain, lookahead, column.tally[0].frame + 1)

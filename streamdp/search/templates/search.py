@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.language.network import Network
 from streamdp.lattice.graph import NO_WORD, Lattice
-from streamdp.search.interface import Effort, Guess
+from streamdp.search.interface import Guess, StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.templates.bank import NATS, References
 from streamdp.search.templates.moves import NEAR_STATES, Unfolder
@@ -47,8 +47,8 @@ class TemplateSearch(OnePass):
         self._start, width = state, self._bank.rows.shape[1] + 1
         self._held = [Frames(np.zeros((0, width), np.float32), np.zeros((0, 2)), np.zeros(0, bool))]
 
-    def step(self, frames: Frames, effort: Effort) -> list[int]:
-        active = super().step(frames, effort)
+    def step(self, frames: Frames, stats: StreamStats) -> list[int]:
+        active = super().step(frames, stats)
         self._held.append(frames[: len(active)])
         return active
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.frames import Frames
+from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Doubles, Floats, Longs, Records
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.search.templates.bank import NATS, References

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from streamdp.events import Final, Notice, Partial
 from streamdp.options import StreamOptions
 from streamdp.server.monitoring import metrics
-from streamdp.server.monitoring.board import Row
 from streamdp.server.monitoring.logs import log
+from streamdp.server.monitoring.shared_metrics import Row
 from streamdp.server.protocols.jobs import Report
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Meter:
         seconds, self.seconds = self.seconds, stream.time
         self._row.add(metrics.INPUT_SECONDS, self.seconds - seconds, self._input)
         for stage, counted in self._stage_seconds.items():
-            self._stage_seconds[stage] = total = stream.effort.cpu[stage]
+            self._stage_seconds[stage] = total = stream.stats.cpu[stage]
             self._row.add(metrics.CPU_SECONDS, total - counted, stage)
             self._unattributed -= total - counted
         pace = "live" if is_live else "file"
@@ -73,7 +73,7 @@ class Meter:
     def _final(self, final: Final, stream: "SteppedStream") -> None:
         self.finals += 1
         self._row.add(metrics.FINALS, 1, final.reason)
-        frames, states = stream.effort.frames, stream.effort.states
+        frames, states = stream.stats.frames, stream.stats.states
         if frames > self._frames:
             self._row.observe(metrics.HYPOTHESES, (states - self._states) / (frames - self._frames))
         self._frames, self._states = frames, states

@@ -64,8 +64,8 @@ class Recognition:
 
     def revision_since_last_asked(self) -> tuple[float, float]:
         """The seconds of input, and those that the second pass has taken."""
-        effort, before = self.stream.effort, self._asked
-        self._asked = effort.seconds, effort.cpu["revision"]
+        stats, before = self.stream.stats, self._asked
+        self._asked = stats.seconds, stats.cpu["revision"]
         return self._asked[0] - before[0], self._asked[1] - before[1]
 
     def do(self, command: Mark | Change) -> list[Report]:

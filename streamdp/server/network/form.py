@@ -14,7 +14,7 @@ from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.options import MAX_PHRASES
 from streamdp.server.faults import ParameterError, overloaded
 from streamdp.server.settings import MAX_TEXT_BYTES, MIB
-from streamdp.textfile import to_utf8
+from streamdp.system.textfile import to_utf8
 
 _FILE = "file"
 _MAX_PARTS = MAX_PHRASES + 100

@@ -16,7 +16,7 @@ from streamdp.server.network.access import Access, offered_protocols
 from streamdp.server.network.call import Call, OnEnd
 from streamdp.server.network.conversation import Conversation
 from streamdp.server.network.form import Form
-from streamdp.server.network.roster import Roster
+from streamdp.server.network.registry import Registry
 from streamdp.server.network.upload import WARNINGS_HEADER, Upload
 from streamdp.server.network.web import WebConnection
 from streamdp.server.network.wire import Wire
@@ -38,8 +38,8 @@ _PATHS = (
 
 
 class Routes:
-    def __init__(self, shared: Resources, roster: Roster, offer: Offer) -> None:
-        self._shared, self._roster, self._offer = shared, roster, offer
+    def __init__(self, shared: Resources, registry: Registry, offer: Offer) -> None:
+        self._shared, self._registry, self._offer = shared, registry, offer
         self._access = Access(shared.settings)
 
     def answer(self, connection: WebConnection, request: Request) -> None:
@@ -67,10 +67,10 @@ class Routes:
         if path == "/healthz":
             return _verdict("the decoder is stuck" if self._shared.scheduler.is_stuck else None)
         if path == "/readyz":
-            return _verdict(self._roster.unreadiness())
+            return _verdict(self._registry.unreadiness())
         if path == "/metrics":
-            shared, is_ready = self._shared, not self._roster.unreadiness()
-            text = metrics.exposition(shared.board, shared.settings.max_streams, is_ready)
+            shared, is_ready = self._shared, not self._registry.unreadiness()
+            text = metrics.exposition(shared.shared_metrics, shared.settings.max_streams, is_ready)
             return pages.response(200, text, pages.METRICS)
         if page := pages.page(path):
             return page
@@ -108,9 +108,9 @@ class Routes:
             self._check_access(request)
             form = Form(request.headers, self._shared.settings.max_upload_bytes)
             begin = functools.partial(Upload, connection, Transcription(self._offer), form)
-            connection.accept_body(self._roster.admit(connection, begin))
+            connection.accept_body(self._registry.admit(connection, begin))
         except Fault as fault:
-            self._roster.refused(connection, fault, _origin(request))
+            self._registry.refused(connection, fault, _origin(request))
             raise
 
     # Websockets.
@@ -150,9 +150,9 @@ class Routes:
             return False
         try:
             self._check_access(request)
-            connection.upgrade(wire, handshake, self._roster.admit(connection, begin))
+            connection.upgrade(wire, handshake, self._registry.admit(connection, begin))
         except Fault as fault:
-            self._roster.refused(connection, fault, _origin(request))
+            self._registry.refused(connection, fault, _origin(request))
             if not (explain and _origin(request) and fault.code in CLOSE_CODES):
                 raise
             # Browsers hide a failed handshake's status from the page, but not a message.

@@ -8,7 +8,7 @@ from streamdp.server.faults import Fault
 from streamdp.server.monitoring.logs import log
 from streamdp.server.network.connection import Connection
 from streamdp.server.network.conversation import Conversation
-from streamdp.server.network.roster import Roster
+from streamdp.server.network.registry import Registry
 from streamdp.server.protocols.jobs import Failure, Reply
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.packets import Packet, PacketReader
@@ -16,9 +16,9 @@ from streamdp.server.protocols.wyoming import Wyoming
 
 
 class WyomingConnection(Connection):
-    def __init__(self, roster: Roster, offer: Offer) -> None:
-        super().__init__(roster.opened, roster.lost)
-        self._roster = roster
+    def __init__(self, registry: Registry, offer: Offer) -> None:
+        super().__init__(registry.opened, registry.lost)
+        self._registry = registry
         self._reader = PacketReader()
         self._dialect = Wyoming(offer)
 
@@ -55,11 +55,11 @@ class WyomingConnection(Connection):
                 self.send([job.text for job in jobs if isinstance(job, Reply)])
                 return
             begin = functools.partial(Conversation, self, self._dialect)
-            self._receiver = call = self._roster.admit(self, begin)
+            self._receiver = call = self._registry.admit(self, begin)
             call.take(jobs, len(packet))
         except StreamdpError as error:
             if isinstance(error, Fault):
-                self._roster.refused(self, error)
+                self._registry.refused(self, error)
             else:  # Home Assistant shows its users no more than that it failed.
                 log("request refused", code=error.code, detail=str(error), peer=self.peer)
             self.send(self._dialect.write([Failure(error.code, str(error))]))

@@ -14,7 +14,7 @@ _FEW_SENDERS = 8
 """Up to this many, every message is taken at once."""
 _SECONDS_PER_SENDER = 0.001
 _LONGEST_PERIOD_SECONDS = 0.04
-_CENSUS_SECONDS = 0.5
+_RECOUNT_SECONDS = 0.5
 
 
 class _BatchingSelector(selectors.DefaultSelector):
@@ -36,7 +36,7 @@ class _BatchingSelector(selectors.DefaultSelector):
         ready = super().select(timeout)
         self._polled = time.monotonic()
         self._senders.update(key.fd for key, _ in ready)
-        if self._polled - self._counted > _CENSUS_SECONDS:
+        if self._polled - self._counted > _RECOUNT_SECONDS:
             crowd = len(self._senders) - _FEW_SENDERS
             self._period = min(crowd * _SECONDS_PER_SENDER, _LONGEST_PERIOD_SECONDS)
             self._senders, self._counted = set(), self._polled

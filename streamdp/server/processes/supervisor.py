@@ -21,11 +21,11 @@ from collections.abc import Iterator
 import msgspec
 
 from streamdp.errors import ModelError
-from streamdp.host import python_command
 from streamdp.server.monitoring import metrics
-from streamdp.server.monitoring.board import Board
 from streamdp.server.monitoring.logs import log
+from streamdp.server.monitoring.shared_metrics import SharedMetrics
 from streamdp.server.settings import Settings
+from streamdp.system.host import python_command
 
 CLIENT, LOAD, DRAIN, HURRY = b"C", b"L", b"D", b"H"
 TAKEN, LOADED = b"\0", b"\n"
@@ -43,7 +43,7 @@ class Assignment(msgspec.Struct):
 
     settings: Settings
     index: int
-    board: int
+    shared_metrics: int
     channel: int
 
 
@@ -58,8 +58,10 @@ def _interrupts_blocked() -> Iterator[None]:
 
 
 class _Child:
-    def __init__(self, module: str, settings: Settings, board: Board, index: int) -> None:
-        self.row = board.rows[index]
+    def __init__(
+        self, module: str, settings: Settings, shared_metrics: SharedMetrics, index: int
+    ) -> None:
+        self.row = shared_metrics.rows[index]
         self.is_replacement = self.is_loaded = False
         self.handed = self.silent_checks = 0
         self.in_transit: deque[socket.socket] = deque()
@@ -70,10 +72,10 @@ class _Child:
             self.process = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
-                pass_fds=(board.descriptor, theirs.fileno()),
+                pass_fds=(shared_metrics.descriptor, theirs.fileno()),
                 env=environment,
             )
-            assignment = Assignment(settings, index, board.descriptor, theirs.fileno())
+            assignment = Assignment(settings, index, shared_metrics.descriptor, theirs.fileno())
         assert self.process.stdin
         with contextlib.suppress(BrokenPipeError), self.process.stdin as stdin:
             stdin.write(msgspec.json.encode(assignment))
@@ -106,8 +108,8 @@ class _Child:
 class Supervisor:
     def __init__(self, settings: Settings, worker_module: str) -> None:
         self._settings = settings
-        self._board = Board(metrics.LAYOUT, settings.workers)
-        self._spawn = functools.partial(_Child, worker_module, settings, self._board)
+        self._shared_metrics = SharedMetrics(metrics.LAYOUT, settings.workers)
+        self._spawn = functools.partial(_Child, worker_module, settings, self._shared_metrics)
         self._children = {index: self._spawn(index) for index in range(settings.workers)}
         self._loaded: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._unloaded = set(self._children)
@@ -147,7 +149,7 @@ class Supervisor:
         watching.cancel()
 
     async def _keep(self, index: int) -> None:
-        """See that there is a worker for this row of the board, until we stop."""
+        """See that there is a worker for this row of the shared metrics, until we stop."""
         failures = 0
         while True:
             child = self._children[index]
@@ -200,7 +202,7 @@ class Supervisor:
         while child.in_transit:
             self.adopt(child.in_transit.popleft())
         status = await asyncio.to_thread(child.process.wait)
-        self._board.vacate(child.row)
+        self._shared_metrics.vacate(child.row)
         return status
 
     async def _watch(self) -> None:

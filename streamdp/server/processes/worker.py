@@ -21,11 +21,11 @@ from streamdp.server.decoding.resources import Resources
 from streamdp.server.decoding.scheduler import Scheduler
 from streamdp.server.faults import shutting_down
 from streamdp.server.monitoring import metrics
-from streamdp.server.monitoring.board import Board
 from streamdp.server.monitoring.logs import log
+from streamdp.server.monitoring.shared_metrics import SharedMetrics
 from streamdp.server.network.access import tls_context
 from streamdp.server.network.connection import Connection
-from streamdp.server.network.roster import Roster
+from streamdp.server.network.registry import Registry
 from streamdp.server.network.routes import Routes
 from streamdp.server.network.web import WebConnection
 from streamdp.server.network.wyoming import WyomingConnection
@@ -43,14 +43,19 @@ _SWITCH_SECONDS = 0.0005
 
 
 class Worker:
-    def __init__(self, settings: Settings, board: Board, index: int = 0) -> None:
+    def __init__(self, settings: Settings, shared_metrics: SharedMetrics, index: int = 0) -> None:
         self._shared = Resources(
-            settings, Catalogue(settings), Scheduler(), Admission(), board, board.rows[index]
+            settings,
+            Catalogue(settings),
+            Scheduler(),
+            Admission(),
+            shared_metrics,
+            shared_metrics.rows[index],
         )
         self._changed = asyncio.Event()
-        self._roster = Roster(self._shared, self._changed.set)
+        self._registry = Registry(self._shared, self._changed.set)
         self._offer = Offer(settings, lambda: self._shared.catalogue.descriptions)
-        self._routes = Routes(self._shared, self._roster, self._offer)
+        self._routes = Routes(self._shared, self._registry, self._offer)
         self._tls = tls_context(settings)
         self._openings: set[asyncio.Task[None]] = set()
         self._is_hurried = False
@@ -68,8 +73,8 @@ class Worker:
         gc.freeze()  # Full collections would otherwise walk all of Numba, and stall every stream.
         sys.setswitchinterval(_SWITCH_SECONDS)
         self._shared.scheduler.start()
-        self._roster.is_loaded = True
-        self._roster.publish()
+        self._registry.is_loaded = True
+        self._registry.publish()
 
     def _load(self, progress: Callable[..., None] | None, loaded: Future[float]) -> None:
         try:
@@ -86,20 +91,20 @@ class Worker:
 
     def stop(self, *, now: bool = False) -> None:
         """End each stream at its next pause, or `now`. Then `run` returns."""
-        self._roster.is_draining = True
+        self._registry.is_draining = True
         self._is_hurried |= now
-        self._roster.publish()
+        self._registry.publish()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             watching = tasks.create_task(self._watch())
-            await self._until(lambda: self._roster.is_draining)
+            await self._until(lambda: self._registry.is_draining)
             await self._drain()
             watching.cancel()
 
     async def _drain(self) -> None:
-        roster, calls = self._roster, self._roster.calls
-        if roster.is_loaded:
+        registry, calls = self._registry, self._registry.calls
+        if registry.is_loaded:
             for call in calls:
                 call.drain()
             timeout = self._shared.settings.drain_timeout
@@ -109,7 +114,7 @@ class Worker:
             await self._until(lambda: not calls, _FAREWELL_SECONDS)
         for call in list(calls):
             call.cut(shutting_down())
-        await self._until(lambda: not roster.is_saying_goodbye, _FAREWELL_SECONDS)
+        await self._until(lambda: not registry.is_saying_goodbye, _FAREWELL_SECONDS)
 
     async def _until(self, condition: Callable[[], bool], timeout: float | None = None) -> None:
         with contextlib.suppress(TimeoutError):
@@ -119,12 +124,12 @@ class Worker:
                     await self._changed.wait()
 
     async def _open(self, client: socket.socket) -> None:
-        roster = self._roster
+        registry = self._registry
         connection: Connection
         if _local_port(client) == self._shared.settings.wyoming_port:
-            connection, tls = WyomingConnection(roster, self._offer), None
+            connection, tls = WyomingConnection(registry, self._offer), None
         else:
-            connection = WebConnection(roster.opened, self._routes.answer, roster.lost)
+            connection = WebConnection(registry.opened, self._routes.answer, registry.lost)
             tls = self._tls
         timeout = HANDSHAKE_SECONDS if tls else None
         try:
@@ -137,16 +142,16 @@ class Worker:
             )
         except OSError as error:
             client.close()
-            self._roster.lost(connection)
+            self._registry.lost(connection)
             log("TLS handshake failed", logging.DEBUG, detail=str(error))
 
     async def _watch(self) -> None:
         shared = self._shared
         while True:
-            self._roster.publish()
+            self._registry.publish()
             began, cpu_began = time.monotonic(), time.thread_time()
             await asyncio.sleep(_TICK_SECONDS)
-            self._roster.enforce_time_limits()
+            self._registry.enforce_time_limits()
             network_seconds = time.thread_time() - cpu_began
             shared.admission.update(time.monotonic() - began, network_seconds)
             shared.row.add(metrics.CPU_SECONDS, network_seconds, "network")

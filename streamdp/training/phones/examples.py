@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.phones.lattice import phone_lattice
 from streamdp.acoustic.phones.reader import PhoneReader, phone_finder
 from streamdp.errors import InputError, LimitError, RequestError
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.phoneset import split_phones
 from streamdp.language.lexicon.pronouncer import guesses
@@ -24,8 +24,8 @@ from streamdp.models.progress import Progress, silent, tracked
 from streamdp.options import PhoneSegment, PhonesInput, StreamOptions, parse
 from streamdp.recognition.inputs import Source, open_source
 from streamdp.recognition.recording import Recording, open_recording
-from streamdp.search.interface import Effort
-from streamdp.textfile import read_text
+from streamdp.search.interface import StreamStats
+from streamdp.system.textfile import read_text
 from streamdp.training.corpus import Utterance, read_corpus
 
 MAX_PHONES = 2000
@@ -107,7 +107,7 @@ def recognise_phones(model: Model, recording: Recording, candidates: int) -> Ite
     kind = options.kind
     if kind == "phones" or kind not in model.searches:
         raise InputError(f"the model {model.name!r} cannot turn {kind} into phones")
-    with closing(open_source(model, options, Effort())) as source:
+    with closing(open_source(model, options, StreamStats())) as source:
         yield from phone_lattice(_committed(source, recording.chunks), model.tokens, candidates)
 
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.acoustic.phones.lattice import phone_lattice
 from streamdp.acoustic.phones.reader import PhoneReader
-from streamdp.frames import Frames, score_whole
 from streamdp.kernels.compiling import Floats
 from streamdp.language.lexicon.sounds import Sounds
 from streamdp.language.text.comparing import scored_words

@@ -16,9 +16,9 @@ import soxr
 from streamdp.acoustic.conformer import Conformer
 from streamdp.acoustic.conformer.features import FRAME_SAMPLES
 from streamdp.acoustic.conformer.scorer import PADDING
+from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.acoustic.templates import PROJECTIONS, Projection, unit
 from streamdp.audio.files import read_audio
-from streamdp.frames import Frames, score_whole
 from streamdp.kernels.compiling import Floats
 from streamdp.models.default import default_model
 from streamdp.training.corpus import Utterance

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.templates import Features
 from streamdp.audio.converter import Converter
 from streamdp.audio.files import AudioFile
 from streamdp.audio.pcm import Pcm
 from streamdp.errors import InputError
-from streamdp.frames import Frames
 from streamdp.kernels.compiling import Flags, Floats
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.models.templates import Take

@@ -8,8 +8,8 @@ import pytest
 from streamdp import Final, Partial, Recognizer
 from streamdp.acoustic.conformer import speech as scorer
 from streamdp.acoustic.conformer.scorer import PADDING, PRESETS
+from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.acoustic.voice.weights import read_weights
-from streamdp.frames import Frames, score_whole
 from streamdp.models import conformer
 from tests import sounds
 from tests.sounds import at_level, pcm

@@ -3,13 +3,13 @@ from functools import partial
 import numpy as np
 import pytest
 
+from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.sphinx.cepstra import Analyser, NoiseRemover
 from streamdp.acoustic.sphinx.files import read_folder
 from streamdp.acoustic.sphinx.mean import LiveMean, Sketch
 from streamdp.acoustic.sphinx.mixtures import FLOOR_NATS, NATS_PER_COST, pack_mixtures, senone_costs
 from streamdp.acoustic.sphinx.onsets import AHEAD, onset_costs
 from streamdp.acoustic.sphinx.scorer import Sphinx
-from streamdp.frames import Frames
 from streamdp.models import sphinx
 from streamdp.models.packaged import SPHINX_ENGLISH
 from tests.acoustic.sphinx.folders import write_model

@@ -10,7 +10,7 @@ from streamdp.errors import InputError
 from streamdp.language.ngram import arpa
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams
-from streamdp.textfile import read_text
+from streamdp.system.textfile import read_text
 from tests.language.ngram.arpa_files import (
     arpa_text,
     entries_of,

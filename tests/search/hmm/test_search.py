@@ -6,7 +6,7 @@ from streamdp.lattice.paths import best_path
 from streamdp.search.column import new_column
 from streamdp.search.hmm import search as hmm
 from streamdp.search.hmm.fans import build_fans
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.trace import new_trace
 from tests.search.hmm.twin import NATS_PER_COST, SENONES, brute_force, problem
@@ -26,7 +26,7 @@ def begun(task, **settings):
 def decoded(task, **settings):
     """The word graph, and the number of hypotheses in each frame."""
     search = begun(task, **settings)
-    active = search.step(task.frames, Effort())
+    active = search.step(task.frames, StreamStats())
     assert not search.full
     return search.finish(), active
 
@@ -88,7 +88,7 @@ def test_partials_leave_no_trace_and_stable_words_stay(conditioning, seed):
     settings = {"beam": 12.0, "word_beam": 3.0, "word_bonus": 2.0, "conditioning": conditioning}
     search, promised = begun(task, **settings), []
     for start in range(0, 120, 4):
-        search.step(task.frames[start : start + 4], Effort(census=True))
+        search.step(task.frames[start : start + 4], StreamStats(count_trees=True))
         guess = search.partial(task.frames[start // 2 : start // 2 + 5])
         stable = [word for word, _, _ in guess.words[: guess.stable]]
         assert stable[: len(promised)] == promised
@@ -105,11 +105,11 @@ def test_sweeping_and_running_out_of_room_change_nothing(conditioning, seed, mon
     settings = {"beam": 14.0, "word_beam": 6.0, "conditioning": conditioning}
     roomy, tight = begun(task, **settings), begun(task, **settings)
     monkeypatch.setattr(hmm, "SWEEP_ARCS", 10**9)
-    roomy.step(task.frames, Effort())
+    roomy.step(task.frames, StreamStats())
     monkeypatch.setattr(hmm, "SWEEP_ARCS", 0)
     tight.column, tight.trace = new_column(1), new_trace(1, 1)
     tight.begin()
-    tight.step(task.frames, Effort())
+    tight.step(task.frames, StreamStats())
     assert tight.trace.extent["arcs"] < roomy.trace.extent["arcs"]
     assert tight.finish().arcs.tolist() == roomy.finish().arcs.tolist()
 
@@ -119,11 +119,11 @@ def test_a_search_starts_afresh_after_a_segment_and_after_a_cut(conditioning):
     task = problem(1, frames=60)
     settings = {"beam": 14.0, "word_bonus": 2.0, "conditioning": conditioning}
     search = begun(task, **settings)
-    search.step(task.frames, Effort())
+    search.step(task.frames, StreamStats())
     words = best(search.finish())[0]
     search.begin()
-    search.step(task.frames, Effort())
+    search.step(task.frames, StreamStats())
     head = search.cut(20)
     assert best(head)[0] == words[: len(best(head)[0])]
-    search.step(task.frames[int(head.times[-1]) :], Effort())
+    search.step(task.frames[int(head.times[-1]) :], StreamStats())
     assert 20 <= head.times[-1] == 60 - search.finish().times[-1]

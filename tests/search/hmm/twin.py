@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.frames import Frames, regular_times
+from streamdp.acoustic.frames import Frames, regular_times
 from streamdp.language.automaton import LanguageModel
 from streamdp.search.hmm.fans import Inventory
 from tests.search.problems import random_lexicon, random_lm

@@ -7,7 +7,7 @@ from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.lattice.paths import best_path
 from streamdp.recognition.segment import NO_FRAMES
-from streamdp.search.interface import Effort
+from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.templates import moves as template_moves
 from streamdp.search.templates import search as template_search
@@ -34,7 +34,7 @@ class Problem:
         search = TemplateSearch(
             references, speedups, Network.build(self.lm, self.lexicon), SETTINGS
         )
-        search.step(self.frames, Effort())
+        search.step(self.frames, StreamStats())
         return search
 
     def solution(self, **flags):
@@ -119,7 +119,7 @@ def test_each_speedup_finds_the_words_and_times_that_plain_dp_does(name):
     found = []
     for speedups in (PLAIN, PLAIN._replace(**{name: True}) if name else Speedups()):
         search = voice.search(speedups)
-        search.step(frames, Effort())
+        search.step(frames, StreamStats())
         assert search.partial(NO_FRAMES).stable == 0
         guess = [word for word, _, _ in search.partial(NO_FRAMES).words]
         found.append(best_words(search.finish()))
@@ -133,7 +133,7 @@ def test_each_speedup_leaves_work_out():
 
     def solved(**switches):
         search = voice.search(PLAIN._replace(**switches))
-        search.step(frames, Effort())
+        search.step(frames, StreamStats())
         return search._solve()
 
     plain = solved()
@@ -148,10 +148,10 @@ def test_a_cut_goes_on_in_the_middle_of_a_grammar():
     chain = [{word: (0.0, word + 1)} for word in range(4)] + [{}]
     search = voice.search(Speedups(), chain, [-np.inf] * 4 + [0.0])
     frames = voice.says(1, 0, 2, 3, 4)
-    search.step(frames[:-3], Effort())
+    search.step(frames[:-3], StreamStats())
     graph = search.cut(45)
     assert [word for word, _, _ in best_words(graph)] == ["1", "2"]
-    search.step(frames[int(graph.times[-1]) :], Effort())
+    search.step(frames[int(graph.times[-1]) :], StreamStats())
     assert [word for word, _, _ in best_words(search.finish())] == ["3", "4"]
 
 
@@ -161,5 +161,5 @@ def test_a_large_grammar_is_searched_where_one_pass_dp_went(monkeypatch):
     voice = Voice()
     chain = [dict.fromkeys(range(5), (0.0, state + 1)) for state in range(5)] + [{}]
     search = voice.search(Speedups(), chain, [-np.inf] * 5 + [0.0])
-    search.step(voice.says(4, 2, 2, 5, 1), Effort())
+    search.step(voice.says(4, 2, 2, 5, 1), StreamStats())
     assert [word for word, _, _ in best_words(search.finish())] == [*"42251"]

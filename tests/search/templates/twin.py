@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames, regular_times
 from streamdp.acoustic.templates import unit
-from streamdp.frames import Frames, regular_times
 from streamdp.language.automaton import follow
 from streamdp.search.templates.bank import NATS, WARP, Cluster, Template
 

@@ -5,9 +5,9 @@ import lzma
 
 import pytest
 
-from streamdp import textfile
 from streamdp.errors import InputError, LimitError
-from streamdp.textfile import read_text
+from streamdp.system import textfile
+from streamdp.system.textfile import read_text
 
 TEXT = "café K AE F EY\n\nit’s IH T S\n"
 

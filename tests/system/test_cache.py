@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from streamdp import cache
+from streamdp.system import cache
 
 OURS = ["en-us-0123456789ab/lm.npy", f"kernels/run-{'0' * 24}.kernel"]
 THEIRS = ["en-us-tuned/lm.npy", "notes.txt", "kernels/other.nbi"]

@@ -7,13 +7,13 @@ from streamdp.language.network import LOOKAHEADS, Language, after_word, leaf_at,
 from streamdp.search.hmm.copies import NO_RIVAL, Copies, first_phone, next_rival
 from streamdp.search.settings import Limits
 from streamdp.search.trace import Trace
-from streamdp.search.words import outlook_at
+from streamdp.search.words import lookahead_at
 
 _FULL = LOOKAHEADS.index("full")
 
 
 @inline
-def outlook_of(
+def lookahead_of(
     copies: Copies,
     trace: Trace,
     language: Language,
@@ -28,17 +28,19 @@ def outlook_of(
     In a word's last phone, the longer words below its node are out of the question. That is dear to
     take into account, and is skipped where the result cannot exceed `needed`.
     """
-    here, full = node_at(language, node), limits.lookahead == _FULL
+    here, full = node_at(language, node), limits.lookahead_kind == _FULL
     best, phone = -np.inf, first_phone(copies, language, node)
     rival = next_rival(copies, trace, origin, phone, NO_RIVAL)
     while rival != NO_RIVAL:
         start = trace.boundaries[rival]
-        outlook = outlook_at(language, limits, start.state, node)
+        lookahead = lookahead_at(language, limits, start.state, node)
         if not full:
-            return outlook
-        if ends_word and here.own_leaf_end < here.leaf_end and outlook > needed:
-            outlook, _ = extremes(language, limits, start.state, here.first_leaf, here.own_leaf_end)
-        best = max(best, outlook + start.score - trace.boundaries[origin].score)
+            return lookahead
+        if ends_word and here.own_leaf_end < here.leaf_end and lookahead > needed:
+            lookahead, _ = extremes(
+                language, limits, start.state, here.first_leaf, here.own_leaf_end
+            )
+        best = max(best, lookahead + start.score - trace.boundaries[origin].score)
         rival = next_rival(copies, trace, origin, phone, rival)
     return best
 

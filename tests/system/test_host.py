@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from streamdp.host import usable_cores
+from streamdp.system.host import usable_cores
 
 
 @pytest.mark.parametrize(
