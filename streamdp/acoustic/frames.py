@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +85,42 @@ class AcousticModel(Protocol):
 
     def scorer(self, latency: str) -> Scorer:
         """A scorer for a new stream, at the preset `low`, `balanced` or `accurate`."""
+
+
+class Prediction(NamedTuple):
+    """What a transducer's predictor makes of the tokens so far."""
+
+    vector: NDArray[np.float32]
+    """[width], for the joiner."""
+    state: Any
+    """Whatever the predictor needs in order to go on."""
+
+
+class Transducer(Protocol):
+    """The predictor and the joiner, which all streams share.
+
+    A transducer's scores depend on the tokens so far. So its frames hold the encoder's vectors,
+    and the search asks for the scores that its hypotheses need.
+    """
+
+    @property
+    def history(self) -> int | None:
+        """How many of the last tokens the predictor sees, or None if it sees them all."""
+
+    @property
+    def symbols_per_frame(self) -> int:
+        """The most tokens in one frame. A frame ends with a blank, or with the last of these."""
+
+    def start(self) -> Prediction:
+        """Before any token."""
+
+    def predict(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
+        """After one more token each."""
+
+    def join(
+        self, frames: NDArray[np.float32], vectors: NDArray[np.float32]
+    ) -> NDArray[np.float32]:
+        """Logits [rows, tokens], C-contiguous, for as many rows of frames and of predictions."""
 
 
 def score_whole(scorer: Scorer, samples: NDArray[np.float32]) -> list[Frames]:
