@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from streamdp.events import Checkpoint, Event, Final, Partial, Reason, Word
 from streamdp.kernels.compiling import Doubles
+from streamdp.language.text.scripts import joined
 from streamdp.language.text.writing import capitalised, ends_sentence, marked, stop_for
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import Summary, summarise
@@ -156,7 +157,7 @@ class Results:
             nodes = moved(graph.nodes, labels, spans, stretch.start, stretch.end)
             graph = replace(graph, nodes=self._all_outside(nodes))
         tags, parse = stretch.vocabulary.explain(names)
-        written = " ".join(filter(None, shares))
+        written = joined(shares)
         final = Final(
             segment=self._number,
             start=self.outside(stretch.start),
@@ -175,7 +176,7 @@ class Results:
         self._stats.graph_arcs += len(graph.arcs) if graph else 0
         self._number, self._shown = self._number + 1, ("", "", 0)
         if heard:
-            is_over = ends_sentence(written.rpartition(" ")[2])
+            is_over = ends_sentence(next(filter(None, reversed(shares)), ""))
             self._open_until = -1.0 if is_over else heard[-1].end + SENTENCE_GAP_SECONDS
 
     def _show(
@@ -187,7 +188,7 @@ class Results:
         heard: float,
     ) -> None:
         shares = self._begun(words, shares)
-        text, written = " ".join(spelt), " ".join(filter(None, shares))
+        text, written = " ".join(spelt), joined(shares)
         if (text, written, stable) != self._shown:
             self._shown = text, written, stable
             spans = self._all_outside(self._spans(label_times(words), self._start, heard))

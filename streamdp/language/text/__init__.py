@@ -1,1 +1,1 @@
-"""How written words, numbers and prose are read aloud."""
+"""How text is split into words, read aloud and written."""
