@@ -62,6 +62,8 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     prose = texts.read_prose(recipe.texts)
     progress("Converting the acoustic model", None)
     acoustics = _acoustics(recipe)
+    for note in acoustics.notes:
+        warn(note)
     _tuning(out, recipe, acoustics)  # So that a refusal comes before the work.
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)

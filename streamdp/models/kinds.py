@@ -14,10 +14,11 @@ from typing import Any
 from streamdp.acoustic.frames import AcousticModel
 from streamdp.errors import ModelError
 from streamdp.language.tokens import Tokens
+from streamdp.models.exports import holds_transducer
 from streamdp.models.folder import Arrays
 from streamdp.search.interface import SearchFactory
 
-KINDS = ("conformer", "scores", "onnx", "sphinx", "templates")
+KINDS = ("conformer", "scores", "onnx", "transducer", "sphinx", "templates")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Acoustics:
     """Those that suit it better than the defaults, with a large vocabulary."""
     small_vocabulary: Mapping[str, float] = field(default_factory=dict)
     """What they become with a small one."""
+    notes: tuple[str, ...] = ()
+    """What the user should be told of the conversion."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,13 @@ def kind_of(source: str | Path | None, tokens: Path | None) -> str:
     """Which kind `--acoustic` and `--tokens` name."""
     if source is None:
         return "conformer" if tokens is None else "scores"
+    if holds_transducer(Path(source)):
+        return "transducer"
     if Path(source).is_file():
         return "onnx"
     if Path(source).is_dir() or str(source) == "sphinx":
         return "sphinx"
     raise ModelError(
-        f"there is no acoustic model {source}: give an ONNX file, a Sphinx folder, or `sphinx`"
+        f"there is no acoustic model {source}: give a transducer's folder, an ONNX file, "
+        "a Sphinx folder, or `sphinx`"
     )

@@ -19,6 +19,19 @@ ZIPFORMER = {
 }
 _FIRST = [(16, "N", 6), (1, "N", 16, 6), (16, "N", 4), (16, "N", 4), ("N", 8, 3), ("N", 8, 3)]
 _SECOND = [(8, "N", 12), (1, "N", 8, 9), (8, "N", 8), (8, "N", 8), ("N", 12, 2), ("N", 12, 2)]
+FIRST_ZIPFORMER = {
+    "model_type": "zipformer",
+    "T": 39,
+    "attention_dims": "6,10",
+    **{key: ZIPFORMER[key] for key in list(ZIPFORMER)[2:7]},
+}
+_BY_KIND = {
+    "len": [(1, "N"), (2, "N")],
+    "avg": [(1, "N", 8), (2, "N", 12)],
+    "key": [(1, 16, "N", 6), (2, 8, "N", 10)],
+    **dict.fromkeys(("val", "val2"), ((1, 16, "N", 3), (2, 8, "N", 5))),
+    **dict.fromkeys(("conv1", "conv2"), ((1, "N", 8, 6), (2, "N", 12, 4))),
+}
 NEMO = {
     "model_type": "EncDecHybridRNNTCTCBPEModel",
     "window_size": 65,
@@ -61,41 +74,76 @@ class Graph:
         self.onnx.save(model, path)
 
 
-def write_network(path, layout, weight, bias=0.0, *, memory=1.0, **changes):
-    """Scores are `weight` [bands, tokens] on each frame's mean features, less their own mean,
-    plus `bias`, plus `memory` times a random function of the caches. `changes` edit the metadata.
+def caches_of(layout, columns=19):
+    """The name and shape of each cache, in order. Those that count frames are named `len`."""
+    if layout == "nemo":
+        shapes = {"channel": ("N", 2, 10, 6), "time": ("N", 2, 6, 4), "channel_len": ("N",)}
+        return {f"cache_last_{name}": shape for name, shape in shapes.items()}
+    if layout == "zipformer":
+        return {
+            f"cached_{name}_{stack}": shape
+            for name, shapes in _BY_KIND.items()
+            for stack, shape in enumerate(shapes)
+        }
+    kinds = ("key", "nonlin_attn", "val1", "val2", "conv1", "conv2")
+    return {
+        f"cached_{name}_{layer}": shape
+        for layer, shapes in enumerate([_FIRST, _SECOND, _SECOND])
+        for name, shape in zip(kinds, shapes, strict=True)
+    } | {"embed_states": ("N", 128, 3, columns), "processed_lens": ("N",)}
+
+
+def encode(g, layout, weight, bias, memory, columns=19):
+    """Adds an encoder, all but its first output, and returns its values [1, frames, width].
+
+    They are `weight` [bands, width] on each frame's mean features, less their own mean, plus
+    `bias`, plus `memory` times a random function of the caches.
     """
-    g, random, nemo = Graph(), np.random.default_rng(0), layout == "nemo"
-    bands, tokens = weight.shape
+    random, nemo = np.random.default_rng(0), layout == "nemo"
+    bands, width = weight.shape
     first, frames, pooled = (9, 7, 8) if nemo else (0, 8, 4)
-    x = g.declare(g.inputs, "x", ["N", bands, "T"] if nemo else ["N", 45, bands])
-    g.declare(g.outputs, "log_probs", ["N", frames, tokens])
     if nemo:
-        x = g("Transpose", x, perm=[0, 2, 1])
+        x = g("Transpose", g.declare(g.inputs, "audio_signal", ["N", bands, "T"]), perm=[0, 2, 1])
         length = g("Sub", g.declare(g.inputs, "length", ["N"], np.int64), first)
-        step = g.declare(g.outputs, g("Div", length, pooled), ["N"], np.int64)
+        step = g("Div", length, pooled, named="encoded_lengths")
+        g.declare(g.outputs, step, ["N"], np.int64)
     else:
+        x = g.declare(g.inputs, "x", ["N", 39 if layout == "zipformer" else 45, bands])
         step = 2 * frames
     summary = g("Sin", g("Mul", g("ReduceMean", x, keepdims=0), 0.3))
     x = g("Reshape", g("Slice", x, [first], [first + frames * pooled], [1]), [1, -1, pooled, bands])
     x = g("ReduceMean", x, axes=[2], keepdims=0)
-    logits = g("Add", g("MatMul", g("Sub", x, g("ReduceMean", x, axes=[2])), weight), bias)
-    shapes = (
-        [("N", 2, 10, 6), ("N", 2, 6, 4)] if nemo else [*_FIRST, *2 * _SECOND, ("N", 128, 3, 19)]
-    )
-    traces = []
-    for number, shape in enumerate(shapes):
-        cache = g.declare(g.inputs, f"cache{number}", shape)
-        update = g("Mul", summary, random.uniform(-3, 3))
-        g.declare(g.outputs, g("Add", g("Mul", cache, random.uniform(0.2, 0.9)), update), shape)
-        traces.append(g("ReduceMean", cache, keepdims=0))
-    count = g.declare(g.inputs, "count", ["N"], np.int64)
-    g.declare(g.outputs, g("Add", count, step), ["N"], np.int64)
-    for trace in [*traces, g("Cast", count, to=g.onnx.TensorProto.FLOAT)]:
-        logits = g("Add", logits, g("Mul", g("Sin", trace), memory * random.normal(size=tokens)))
-    g("LogSoftmax", logits, axis=2, named="log_probs")
-    metadata = NEMO | {"vocab_size": tokens - 1} if nemo else ZIPFORMER
-    g.save(path, metadata | {"feature": "whisper" if layout == "whisper" else None} | changes)
+    values = g("Add", g("MatMul", g("Sub", x, g("ReduceMean", x, axes=[2])), weight), bias)
+    for name, shape in caches_of(layout, columns).items():
+        kind = np.int64 if "_len" in name else np.float32
+        cache = g.declare(g.inputs, name, shape, kind)
+        named = f"{name}_next".replace("len_next", "next_len") if nemo else f"new_{name}"
+        if kind is np.int64:
+            g("Add", cache, step, named=named)
+            cache = g("Cast", cache, to=g.onnx.TensorProto.FLOAT)
+        else:
+            update = g("Mul", summary, random.uniform(1, 3) * random.choice([-1, 1]))
+            g("Add", g("Mul", cache, random.uniform(0.2, 0.9)), update, named=named)
+        g.declare(g.outputs, named, shape, kind)
+        trace = g("Sin", g("ReduceMean", cache, keepdims=0))
+        values = g("Add", values, g("Mul", trace, memory * random.normal(size=width)))
+    return values
+
+
+def metadata_of(layout, tokens):
+    if layout == "nemo":
+        return NEMO | {"vocab_size": tokens - 1}
+    if layout == "zipformer":
+        return FIRST_ZIPFORMER
+    return ZIPFORMER | {"feature": "whisper" if layout == "whisper" else None}
+
+
+def write_network(path, layout, weight, bias=0.0, *, memory=1.0, **changes):
+    """A CTC network, whose scores are those of `encode`. `changes` edit the metadata."""
+    g, tokens = Graph(), weight.shape[1]
+    g.declare(g.outputs, "log_probs", ["N", "frames", tokens])
+    g("LogSoftmax", encode(g, layout, weight, bias, memory), axis=2, named="log_probs")
+    g.save(path, metadata_of(layout, tokens) | changes)
     return path
 
 

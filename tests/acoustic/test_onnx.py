@@ -9,8 +9,10 @@ import pytest
 import soundfile
 
 from streamdp import Recognizer
+from streamdp.acoustic.onnx.ctc import CtcModel
 from streamdp.acoustic.onnx.features import FeatureWindows
-from streamdp.acoustic.onnx.scorer import TAIL_SECONDS, OnnxModel
+from streamdp.acoustic.onnx.scorer import TAIL_SECONDS
+from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 from streamdp.models.build import Recipe, build_model
 from tests.acoustic.onnx_networks import LAYOUTS, write_network, write_tokens
@@ -60,7 +62,7 @@ def scores_of(model, *pieces):
 def test_greedy_tokens_and_their_frames_are_those_of_sherpa_onnx(tmp_path, speech, layout, bands):
     network, tokens = random_network(tmp_path, layout, bands), tmp_path / "tokens.txt"
     names = write_tokens(tokens, layout, PIECES)
-    model = OnnxModel(network.read_bytes(), [])
+    model = CtcModel(Session(network.read_bytes()), [])
     scores = scores_of(model, speech)
     ours, frame = [], 0
     for label, run in itertools.groupby(scores.argmax(axis=1)):
@@ -83,7 +85,7 @@ def test_greedy_tokens_and_their_frames_are_those_of_sherpa_onnx(tmp_path, speec
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_scores_do_not_depend_on_how_the_samples_are_cut(tmp_path, speech, layout):
-    model = OnnxModel(random_network(tmp_path, layout).read_bytes(), [])
+    model = CtcModel(Session(random_network(tmp_path, layout).read_bytes()), [])
     cuts = np.sort([0, 1, 1, *np.random.default_rng(0).integers(len(speech), size=50)])
     whole = scores_of(model, speech)
     assert whole.tobytes() == scores_of(model, *np.split(speech, cuts)).tobytes()
@@ -187,10 +189,11 @@ def test_a_file_that_is_not_a_whole_network_is_named(tmp_path, monkeypatch):
     whole = network.read_bytes()
     onnx.save(onnx.load(network), network, save_as_external_data=True, location="weights")
     monkeypatch.chdir(tmp_path)
-    assert "weights are in other files" in refusal(tmp_path, network)
+    (tmp_path / "weights").unlink()
+    assert "its weights are in weights, which is not beside it" in refusal(tmp_path, network)
     for contents, message in [
         (whole[:1000], "cannot read it"),
-        (b"", "cannot read it"),
+        (b"", "is empty"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
     ]:
         network.write_bytes(contents)

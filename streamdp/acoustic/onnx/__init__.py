@@ -1,1 +1,1 @@
-"""Streaming CTC networks in ONNX files."""
+"""Streaming CTC networks and transducers in ONNX files."""

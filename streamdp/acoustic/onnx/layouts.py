@@ -3,39 +3,57 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from streamdp.acoustic.onnx.features import Features
+from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 
-_SUPPORTED = "streamdp runs the streaming zipformer2 and NeMo CTC exports of sherpa-onnx"
+_SUPPORTED = (
+    "streamdp runs sherpa-onnx's streaming exports: zipformer, zipformer2 and cache-aware NeMo "
+    "transducers, and zipformer2 and NeMo CTC networks"
+)
+_OTHER_KINDS = ("lstm", "conformer", "ebranchformer", "paraformer")
+_USUAL_BANDS = 80
 
 Metadata = Mapping[str, str]
+Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Layout:
     """Sizes are in feature frames of 10 ms. Inputs and outputs are matched by position."""
 
+    name: str
+    """`zipformer`, `zipformer2` or `nemo`. NeMo's features go in as [1, bands, frames], followed
+    by their length."""
     window: int
     shift: int
     history: int
     """Leading frames of a window that are only context, and get no scores."""
-    caches: list[np.ndarray]
-    """The last inputs at the start of a stream. After that they are the last outputs."""
-    nemo: bool
-    """Whether features go in as [1, bands, frames], followed by their length."""
+    caches: list[Shape]
+    """The inputs after the features: zeros at the start of a stream, and then the last outputs."""
     features: Features
+    bands: int
 
 
-def read_layout(metadata: Metadata, first_output: str) -> Layout:
-    if first_output == "encoder_out" or "pred_rnn_layers" in metadata:
-        raise ModelError(f"it is the encoder of a transducer, with no CTC output; {_SUPPORTED}")
-    if "decode_chunk_len" in metadata or metadata.get("model_type") == "zipformer2":
-        layout = _zipformer2(metadata)
+def is_transducer(encoder: Session) -> bool:
+    return encoder.output_names[0] == "encoder_out" or "pred_rnn_layers" in encoder.metadata
+
+
+def read_layout(network: Session) -> Layout:
+    metadata = network.metadata
+    kind = metadata.get("model_type", "")
+    if "streaming_model_type" in metadata or kind in _OTHER_KINDS:
+        kind = metadata.get("streaming_model_type", kind)
+        raise ModelError(f"its layout, {kind!r}, is not supported; {_SUPPORTED}")
+    if kind in ("zipformer", "zipformer2") and not {"T", "decode_chunk_len"} & set(metadata):
+        raise ModelError(f"it is an offline {kind}, which does not stream; {_SUPPORTED}")
+    if kind == "zipformer":
+        layout = _zipformer(metadata, _bands(network, 2))
+    elif "decode_chunk_len" in metadata or kind == "zipformer2":
+        layout = _zipformer2(network, _bands(network, 2))
     elif "chunk_shift" in metadata or "cache_last_channel_dim1" in metadata:
-        layout = _nemo(metadata)
-    elif kind := metadata.get("model_type"):
+        layout = _nemo(metadata, _bands(network, 1))
+    elif kind:
         raise ModelError(f"its layout, {kind!r}, is unknown or does not stream; {_SUPPORTED}")
     else:
         raise ModelError(f"its layout is unknown, as its metadata has no model_type; {_SUPPORTED}")
@@ -44,48 +62,63 @@ def read_layout(metadata: Metadata, first_output: str) -> Layout:
     return layout
 
 
-def _zipformer2(metadata: Metadata) -> Layout:
-    keys = (
-        "num_encoder_layers",
-        "encoder_dims",
-        "num_heads",
-        "query_head_dims",
-        "value_head_dims",
-        "cnn_module_kernels",
-        "left_context_len",
-    )
-    stacks = len(_numbers(metadata, keys[0]))
-    shapes: list[tuple[int, ...]] = []
-    for stack in zip(*(_numbers(metadata, key, stacks) for key in keys), strict=True):
-        layers, width, heads, query, value, kernel, left = stack
+def number(metadata: Metadata, key: str) -> int:
+    return _numbers(metadata, key, 1)[0]
+
+
+def _bands(network: Session, axis: int) -> int:
+    shape = network.inputs[0].shape if network.inputs else []
+    if len(shape) != 3:
+        raise ModelError(f"its first input should have 3 axes, but has the shape {shape}")
+    return shape[axis] if isinstance(shape[axis], int) else _USUAL_BANDS
+
+
+def _zipformer(metadata: Metadata, bands: int) -> Layout:
+    by_stack = [
+        [(layers, 1), (layers, 1, width), (layers, left, 1, attention)]
+        + 2 * [(layers, left, 1, attention // 2)]
+        + 2 * [(layers, 1, width, max(kernel - 1, 0))]
+        for layers, width, kernel, left, attention in _stacks(metadata, "attention_dims")
+    ]
+    shapes = [shape for of_a_kind in zip(*by_stack, strict=True) for shape in of_a_kind]
+    window, shift = number(metadata, "T"), number(metadata, "decode_chunk_len")
+    return Layout("zipformer", window, shift, 0, shapes, "kaldi", bands)
+
+
+def _zipformer2(network: Session, bands: int) -> Layout:
+    metadata = network.metadata
+    shapes: list[Shape] = []
+    for stack in _stacks(metadata, "num_heads", "query_head_dims", "value_head_dims"):
+        layers, width, kernel, left, heads, query, value = stack
         attention = [(left, 1, heads * query), (1, 1, left, 3 * width // 4)]
         shapes += layers * (
             attention + 2 * [(left, 1, heads * value)] + 2 * [(1, width, kernel // 2)]
         )
-    shapes.append((1, 128, 3, 19))  # The front end's convolution.
-    window, shift = _number(metadata, "T"), _number(metadata, "decode_chunk_len")
+    # The front end's convolution, whose width no metadata gives, and the count of frames seen.
+    declared = network.inputs[-2:][0].shape[-1:]
+    columns = declared[0] if declared and isinstance(declared[0], int) else (bands - 3) // 4
+    shapes += [(1, 128, 3, columns), (1,)]
+    window, shift = number(metadata, "T"), number(metadata, "decode_chunk_len")
     features: Features = "whisper" if metadata.get("feature") == "whisper" else "kaldi"
-    return Layout(window, shift, 0, _empty_caches(shapes), nemo=False, features=features)
+    return Layout("zipformer2", window, shift, 0, shapes, features, bands)
 
 
-def _nemo(metadata: Metadata) -> Layout:
+def _nemo(metadata: Metadata, bands: int) -> Layout:
     if (scheme := metadata.get("normalize_type", "")) not in ("", "NA"):
         raise ModelError(f"it normalises whole utterances ({scheme}), which a stream cannot do")
     shapes = [
-        (1, *(_number(metadata, f"cache_last_{cache}_dim{axis}") for axis in (1, 2, 3)))
+        (1, *(number(metadata, f"cache_last_{cache}_dim{axis}") for axis in (1, 2, 3)))
         for cache in ("channel", "time")
     ]
-    window, shift = _number(metadata, "window_size"), _number(metadata, "chunk_shift")
-    return Layout(window, shift, window - shift, _empty_caches(shapes), nemo=True, features="nemo")
+    window, shift = number(metadata, "window_size"), number(metadata, "chunk_shift")
+    return Layout("nemo", window, shift, window - shift, [*shapes, (1,)], "nemo", bands)
 
 
-def _empty_caches(shapes: list[tuple[int, ...]]) -> list[np.ndarray]:
-    """Both layouts end with a count of the frames seen."""
-    return [*(np.zeros(shape, np.float32) for shape in shapes), np.zeros(1, np.int64)]
-
-
-def _number(metadata: Metadata, key: str) -> int:
-    return _numbers(metadata, key, 1)[0]
+def _stacks(metadata: Metadata, *more: str) -> list[tuple[int, ...]]:
+    """For each stack of a zipformer: its layers, width, kernel and left context, and `more`."""
+    keys = ("num_encoder_layers", "encoder_dims", "cnn_module_kernels", "left_context_len", *more)
+    count = len(_numbers(metadata, keys[0]))
+    return list(zip(*(_numbers(metadata, key, count) for key in keys), strict=True))
 
 
 def _numbers(metadata: Metadata, key: str, count: int | None = None) -> list[int]:

@@ -1,0 +1,69 @@
+"""One ONNX network, opened from memory, so that ONNX Runtime reads no file at all."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamdp.acoustic.onnx.features import extra
+from streamdp.errors import ModelError
+
+_TYPES = {"tensor(int32)": np.int32, "tensor(int64)": np.int64}
+
+
+class Session:
+    """All streams share it. Inputs and outputs are matched by position."""
+
+    class Input(NamedTuple):
+        shape: list[Any]
+        """An axis that is not fixed has a name, or None."""
+        dtype: type[np.generic]
+
+    def __init__(
+        self, network: bytes | np.ndarray, weights: Mapping[str, np.ndarray] | None = None
+    ) -> None:
+        """`weights` are the contents of the files that the network names, if it names any."""
+        session = _open(bytes(memoryview(network)), weights or {})  # type: ignore[arg-type]
+        inputs = session.get_inputs()
+        self.metadata: Mapping[str, str] = dict(session.get_modelmeta().custom_metadata_map)
+        self.inputs = [self.Input(list(i.shape), _TYPES.get(i.type, np.float32)) for i in inputs]
+        self.input_names: list[str] = [value.name for value in inputs]
+        self.output_names: list[str] = [value.name for value in session.get_outputs()]
+        # The Python wrapper keeps a copy of the whole network, and checks every call again.
+        self._run = getattr(session, "_sess", session).run
+
+    def run(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
+        try:
+            feed = dict(zip(self.input_names, inputs, strict=True))
+            return self._run(self.output_names, feed, None)  # type: ignore[no-any-return]
+        except Exception as error:  # ONNX Runtime's errors have no base class of their own.
+            raise ModelError(f"the ONNX network does not run: {error}") from None
+
+
+def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:
+    runtime = extra("onnxruntime")
+    extra("kaldi_native_fbank")
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1  # One process to a core.
+    options.log_severity_level = 4  # Its errors reach us as exceptions too.
+    # Otherwise it would look for weights in the current folder.
+    options.add_session_config_entry(
+        "session.model_external_initializers_file_folder_path", os.devnull
+    )
+    if weights:
+        if not hasattr(options, "add_external_initializers_from_files_in_memory"):
+            raise ModelError("its weights are in other files, which needs a newer onnxruntime")
+        contents = list(weights.values())
+        options.add_external_initializers_from_files_in_memory(
+            list(weights), contents, [len(content) for content in contents]
+        )
+    try:
+        return runtime.InferenceSession(network, options, providers=["CPUExecutionProvider"])
+    except Exception as error:
+        if os.devnull in str(error) or "external" in str(error).lower():
+            raise ModelError(
+                "its weights are in other files, which are cut short or cannot be used: fetch "
+                "them again, or join them with `onnx.save(onnx.load(old), new)`"
+            ) from None
+        raise ModelError(f"ONNX Runtime cannot read it: {error}") from None

@@ -1,0 +1,65 @@
+"""How an ONNX file, and the weights that it keeps in other files, are stored in a model folder."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from streamdp.acoustic.onnx.session import Session
+from streamdp.errors import ModelError
+from streamdp.models.exports import LFS_POINTER
+from streamdp.models.folder import Arrays
+from streamdp.models.parts import read_word_array, word_array
+
+_LOCATION = re.compile(rb"\n\x08location\x12([\x01-\x7f])")
+"""In ONNX's protocol buffer: the key `location`, and the length of the file name that follows."""
+
+
+def network_arrays(path: Path, part: str) -> dict[str, np.ndarray]:
+    network = _mapped(path)
+    data = network.data
+    named = {bytes(data[at.end() : at.end() + at[1][0]]) for at in _LOCATION.finditer(data)}
+    names = sorted(name.decode(errors="replace") for name in named)
+    arrays = {f"{part}_weights{n}": _mapped(_within(path, name)) for n, name in enumerate(names)}
+    return {part: network} | arrays | ({f"{part}_files": word_array(names)} if names else {})
+
+
+def open_network(arrays: Arrays, part: str) -> Session:
+    names = read_word_array(arrays[f"{part}_files"]) if f"{part}_files" in arrays else []
+    weights = {name: arrays[f"{part}_weights{n}"] for n, name in enumerate(names)}
+    return Session(arrays[part], weights)
+
+
+@contextmanager
+def blaming(path: Path, role: str) -> Iterator[None]:
+    """Puts the file's name before what is wrong with it."""
+    try:
+        yield
+    except OSError as error:
+        raise ModelError(f"cannot read {error.filename or path}: {error.strerror}") from None
+    except ModelError as error:
+        raise ModelError(f"cannot use {path} as {role}: {error}") from None
+
+
+def _within(network: Path, name: str) -> Path:
+    """A network could name any file of the user's, which would then be copied into the model."""
+    file = network.parent / name
+    # A download cache holds links, to files that again lie side by side.
+    homes = network.parent.resolve(), network.resolve().parent
+    if "\0" in name or Path(name).name != name or Path(os.path.realpath(file)).parent not in homes:
+        raise ModelError(f"it names weights in {name!r}, which is outside its folder")
+    if not file.is_file():
+        raise ModelError(f"its weights are in {name}, which is not beside it")
+    return file
+
+
+def _mapped(path: Path) -> np.ndarray:
+    if not path.stat().st_size:
+        raise ModelError(f"{path.name} is empty")
+    content = np.asarray(np.memmap(path, np.uint8, "r"))
+    if content[: len(LFS_POINTER)].tobytes() == LFS_POINTER:
+        raise ModelError(f"{path.name} is only a Git LFS pointer: fetch it with `git lfs pull`")
+    return content

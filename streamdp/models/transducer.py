@@ -1,0 +1,105 @@
+"""A streaming transducer as sherpa-onnx publishes them. Its files are copied into the model."""
+
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from streamdp.acoustic.onnx.encoder import Encoder
+from streamdp.acoustic.onnx.layouts import is_transducer
+from streamdp.acoustic.onnx.predictors import LstmPredictor, StatelessPredictor
+from streamdp.acoustic.onnx.session import Session
+from streamdp.acoustic.onnx.transducer import OnnxTransducer, TransducerModel
+from streamdp.errors import ModelError
+from streamdp.language.tokens import Tokens, is_special, read_tokens
+from streamdp.models.exports import find_encoder, find_part, find_tokens
+from streamdp.models.folder import Arrays, ModelFolder
+from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.networks import blaming, network_arrays, open_network
+
+_Opener = Callable[[str], AbstractContextManager[Session]]
+
+
+def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
+    chosen, passed_over = find_encoder(Path(source))
+    arrays: dict[str, np.ndarray] = {}
+    files: dict[str, Path] = {}
+
+    @contextmanager
+    def opened(part: str) -> Iterator[Session]:
+        # Each part is looked for only now, so an encoder of another kind is named as that.
+        files[part] = chosen.path if part == "encoder" else find_part(chosen, part)
+        with blaming(files[part], f"a transducer's {part}"):
+            arrays.update(network_arrays(files[part], part))
+            yield open_network(arrays, part)
+
+    encoder, transducer = _assemble(opened)
+    if tokens is None:
+        files["tokens"], tokens = _own_tokens(Path(source), chosen.path, transducer)
+    _check_tokens(tokens, files.get("tokens", "--tokens"), transducer, files["joiner"])
+    config = {"layout": encoder.layout.name, "files": [file.name for file in files.values()]}
+    note = (
+        f"chose {', '.join(map(str, files.values()))}. For another of the "
+        f"{len(passed_over) + 1} encoders, give its file as --acoustic"
+    )
+    notes = (note,) if passed_over else ()
+    return Acoustics("transducer", tokens, encoder.frame_seconds, arrays, config, notes=notes)
+
+
+def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+    acoustic = open_model(folder.arrays("acoustic"), tokens)
+    return Backend(acoustic, {})
+
+
+def open_model(arrays: Arrays, tokens: Tokens) -> TransducerModel:
+    encoder, transducer = _assemble(lambda part: nullcontext(open_network(arrays, part)))
+    spoken = [label != tokens.blank and _is_spoken(name) for label, name in enumerate(tokens.names)]
+    unknown = tokens.names.index("<unk>") if "<unk>" in tokens.names else -1
+    return TransducerModel(encoder, transducer, spoken, unknown)
+
+
+def _assemble(opened: _Opener) -> tuple[Encoder, OnnxTransducer]:
+    with opened("encoder") as session:
+        encoder, metadata = Encoder(session), session.metadata
+        if not is_transducer(session):
+            raise ModelError("it is a CTC network: move it to a folder of its own")
+    with opened("decoder") as session:
+        nemo = encoder.layout.name == "nemo"
+        predictor = LstmPredictor(session, metadata) if nemo else StatelessPredictor(session)
+    with opened("joiner") as session:
+        return encoder, OnnxTransducer(encoder, predictor, session)
+
+
+def _own_tokens(source: Path, encoder: Path, transducer: OnnxTransducer) -> tuple[Path, Tokens]:
+    """Of several lists, the one of the right size."""
+    lists = {file: read_tokens(file) for file in find_tokens(source, encoder)}
+    fitting = [file for file, names in lists.items() if len(names) == transducer.token_count]
+    if any(lists[file] != lists[fitting[0]] for file in fitting):
+        raise ModelError(f"{' and '.join(map(str, fitting))} could be meant: give one as --tokens")
+    file = (fitting or list(lists))[0]
+    return file, Tokens.of(lists[file])
+
+
+def _check_tokens(
+    tokens: Tokens, origin: Path | str, transducer: OnnxTransducer, joiner: Path
+) -> None:
+    advice = "give the tokens.txt that came with it as --tokens"
+    if len(tokens.names) != transducer.token_count:
+        raise ModelError(
+            f"{joiner} scores {transducer.token_count} tokens, but {origin} lists "
+            f"{len(tokens.names)}: {advice}"
+        )
+    if tokens.blank != transducer.blank:
+        raise ModelError(
+            f"the blank of {joiner} is token {transducer.blank}, but in {origin} it is token "
+            f"{tokens.blank}: {advice}"
+        )
+
+
+def _is_spoken(name: str) -> bool:
+    """Punctuation may come long after its word. A byte may be part of a letter."""
+    if is_special(name):
+        return name.startswith("<0x")
+    return any(unicodedata.category(character)[0] in "LMN" for character in name)
