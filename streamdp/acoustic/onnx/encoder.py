@@ -21,7 +21,7 @@ class Encoder:
         self.layout = layout = read_layout(session)
         self._nemo = layout.name == "nemo"
         self._frames_last = self._nemo and is_transducer(session)
-        self._prompt = []
+        self._prompt: list[np.ndarray] = []
         if "prompt_index" in session.input_names:
             named = "auto_prompt_id" in session.metadata
             prompt = number(session.metadata, "auto_prompt_id") if named else _ANY_LANGUAGE
@@ -45,7 +45,9 @@ class Encoder:
 
     def run(self, features: Floats, caches: list[np.ndarray]) -> tuple[Floats, list[np.ndarray]]:
         """The output [frames, width] for one window of features, and the next caches."""
-        heard = [features.T[None].copy(), self._length] if self._nemo else [features[None]]
+        heard: list[np.ndarray] = [features[None]]
+        if self._nemo:
+            heard = [features.T[None].copy(), self._length]
         outputs = self._session.run(heard + caches + self._prompt)
         output = outputs[0]
         if output.ndim != 3 or len(output) != 1 or not output.size:

@@ -9,7 +9,7 @@ import numpy as np
 from streamdp.acoustic.onnx.features import extra
 from streamdp.errors import ModelError
 
-_TYPES = {"tensor(int32)": np.int32, "tensor(int64)": np.int64}
+_TYPES: dict[str, type[np.generic]] = {"tensor(int32)": np.int32, "tensor(int64)": np.int64}
 
 
 class Session:
@@ -36,7 +36,7 @@ class Session:
     def run(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
         try:
             feed = dict(zip(self.input_names, inputs, strict=True))
-            return self._run(self.output_names, feed, None)  # type: ignore[no-any-return]
+            return self._run(self.output_names, feed, None)
         except Exception as error:  # ONNX Runtime's errors have no base class of their own.
             raise ModelError(f"the ONNX network does not run: {error}") from None
 
