@@ -28,9 +28,14 @@ def network_arrays(path: Path, part: str) -> dict[str, np.ndarray]:
 
 
 def open_network(arrays: Arrays, part: str) -> Session:
-    names = read_word_array(arrays[f"{part}_files"]) if f"{part}_files" in arrays else []
-    weights = {name: arrays[f"{part}_weights{n}"] for n, name in enumerate(names)}
-    return Session(arrays[part], weights)
+    return Session(arrays[part], _weights(arrays, part))
+
+
+def restore_network(arrays: Arrays, part: str, folder: Path) -> Path:
+    """Writes its files again, for another program to read."""
+    for name, content in (_weights(arrays, part) | {f"{part}.onnx": arrays[part]}).items():
+        content.tofile(folder / Path(name).name)
+    return folder / f"{part}.onnx"
 
 
 @contextmanager
@@ -42,6 +47,11 @@ def blaming(path: Path, role: str) -> Iterator[None]:
         raise ModelError(f"cannot read {error.filename or path}: {error.strerror}") from None
     except ModelError as error:
         raise ModelError(f"cannot use {path} as {role}: {error}") from None
+
+
+def _weights(arrays: Arrays, part: str) -> dict[str, np.ndarray]:
+    names = read_word_array(arrays[f"{part}_files"]) if f"{part}_files" in arrays else []
+    return {name: arrays[f"{part}_weights{n}"] for n, name in enumerate(names)}
 
 
 def _within(network: Path, name: str) -> Path:

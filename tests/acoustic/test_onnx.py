@@ -10,7 +10,7 @@ import soundfile
 
 from streamdp import Recognizer
 from streamdp.acoustic.onnx.ctc import CtcModel
-from streamdp.acoustic.onnx.features import FeatureWindows
+from streamdp.acoustic.onnx.features import FeatureWindows, whisper_levels
 from streamdp.acoustic.onnx.scorer import TAIL_SECONDS
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
@@ -37,7 +37,6 @@ ngram 1=6
 @pytest.fixture(autouse=True, scope="module")
 def _extra():
     package("onnxruntime")
-    package("kaldi_native_fbank")
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +89,36 @@ def test_scores_do_not_depend_on_how_the_samples_are_cut(tmp_path, speech, layou
     whole = scores_of(model, speech)
     assert whole.tobytes() == scores_of(model, *np.split(speech, cuts)).tobytes()
     assert len(whole) * model.frame_seconds + 0.09 >= len(speech) / 16000 + TAIL_SECONDS
+
+
+@pytest.mark.parametrize(
+    ("layout", "bands"), [*((name, 80) for name in LAYOUTS), ("nemo", 128), ("whisper", 128)]
+)
+def test_features_are_those_of_sherpa_onnx_but_for_rounding(tmp_path, speech, layout, bands):
+    network, tokens = random_network(tmp_path, layout, bands), tmp_path / "tokens.txt"
+    write_tokens(tokens, layout, PIECES)
+    peer = package("sherpa_onnx").OnlineRecognizer
+    opened = peer.from_nemo_ctc if layout == "nemo" else peer.from_zipformer2_ctc
+    stream = opened(tokens=str(tokens), model=str(network), feature_dim=bands).create_stream()
+    # It starts in a word, has an offset, and ends in digital silence.
+    samples = np.pad(speech[8000:40000] + 0.01, (0, 8000))
+    stream.accept_waveform(16000, samples)
+    theirs = np.reshape(stream.get_frames(0, 240), (240, bands))
+    if layout == "whisper":
+        theirs = whisper_levels(theirs)
+    kind = "kaldi" if layout == "zipformer2" else layout
+    (ours,) = FeatureWindows(kind, bands, 240, 240).feed(samples)
+    assert np.abs(ours - theirs).max() < 0.01
+    assert np.abs(ours - theirs).mean() < 1e-4
+
+
+def test_a_window_comes_with_the_very_sample_that_was_wanted(speech):
+    windows, at = FeatureWindows("kaldi", 80, 45, 32), 0
+    for _ in range(3):
+        end = at + windows.wanted
+        assert not list(windows.feed(speech[at : end - 1]))
+        assert len(list(windows.feed(speech[end - 1 : end]))) == 1
+        at = end
 
 
 def hum(*pieces):
@@ -202,5 +231,5 @@ def test_a_file_that_is_not_a_whole_network_is_named(tmp_path, monkeypatch):
 
 def test_without_the_extra_the_error_says_what_to_install(tmp_path, monkeypatch):
     network = random_network(tmp_path, "nemo")
-    monkeypatch.setitem(sys.modules, "kaldi_native_fbank", None)
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
     assert "`onnx` extra" in refusal(tmp_path, network)

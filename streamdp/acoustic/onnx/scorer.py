@@ -20,8 +20,6 @@ Reading = Callable[[Floats], tuple[Floats, NDArray[np.bool_]]]
 class OnnxScorer:
     """The network's look-ahead is inside its window, so every frame is committed at once."""
 
-    wanted = 0
-
     def __init__(self, encoder: Encoder, read: Reading) -> None:
         self._encoder, self._read, layout = encoder, read, encoder.layout
         self._windows = FeatureWindows(layout.features, layout.bands, layout.window, layout.shift)
@@ -29,6 +27,10 @@ class OnnxScorer:
         self._context_seconds = layout.history * HOP / RATE
         self._samples = 0
         self._frames = 0
+
+    @property
+    def wanted(self) -> int:
+        return max(self._windows.wanted, 0)
 
     def feed(self, samples: Floats) -> Iterator[Block]:
         self._samples += len(samples)

@@ -1,12 +1,12 @@
 """One ONNX network, opened from memory, so that ONNX Runtime reads no file at all."""
 
+import importlib
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamdp.acoustic.onnx.features import extra
 from streamdp.errors import ModelError
 
 _TYPES: dict[str, type[np.generic]] = {"tensor(int32)": np.int32, "tensor(int64)": np.int64}
@@ -42,8 +42,13 @@ class Session:
 
 
 def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:
-    runtime = extra("onnxruntime")
-    extra("kaldi_native_fbank")
+    try:
+        runtime = importlib.import_module("onnxruntime")
+    except ImportError:
+        raise ModelError(
+            "ONNX models need the package onnxruntime: install streamdp with its `onnx` extra, "
+            'as in `pip install ".[onnx]"`'
+        ) from None
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # One process to a core.
     options.log_severity_level = 4  # Its errors reach us as exceptions too.

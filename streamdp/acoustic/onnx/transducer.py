@@ -82,6 +82,20 @@ class TransducerModel:
         """A scorer for a new stream. The export fixed its chunk size, so every preset is alike."""
         return OnnxScorer(self.encoder, _SpeechFinder(self).read)
 
+    def greedy(self, frames: Floats) -> list[tuple[int, int]]:
+        """The likeliest token at each step, with its frame. As in sherpa-onnx, each is joined
+        alone, since an int8 joiner rounds a batch differently."""
+        transducer, emitted = self.transducer, []
+        prediction = transducer.start()
+        for frame, vector in enumerate(frames):
+            for _ in range(transducer.symbols_per_frame):
+                token = int(transducer.join(vector[None], prediction.vector[None]).argmax())
+                if token in self.blanks:
+                    break
+                emitted.append((token, frame))
+                (prediction,) = transducer.predict([prediction], [token])
+        return emitted
+
 
 class _SpeechFinder:
     """Decodes one stream greedily, since the encoder's vectors alone do not show the pauses."""
@@ -108,5 +122,5 @@ class _SpeechFinder:
                 at, symbols = at + 1, 0
         logits = np.concatenate(rows)
         # Measured from the best token, which may be a mark, and not from the blank.
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True)) @ model.spoken
-        return frames, odds > _SPEECH_ODDS
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        return frames, np.einsum("ft,t->f", odds, model.spoken) > _SPEECH_ODDS
