@@ -1,8 +1,11 @@
 """Small ONNX networks in the layouts that sherpa-onnx publishes. Every cache affects the scores."""
 
-import numpy as np
+from functools import cache
 
-from tests.support import package
+import numpy as np
+import soundfile
+
+from tests.support import CLIPS, DATA, package
 
 # Two stacks of one and two layers. The shapes are written out, as icefall's exporter gives them.
 ZIPFORMER = {
@@ -42,6 +45,13 @@ NEMO = {
     **{f"cache_last_time_dim{axis}": size for axis, size in enumerate((2, 6, 4), 1)},
 }
 LAYOUTS = ("zipformer2", "nemo", "whisper")
+
+
+@cache
+def clips():
+    """Nine seconds of speech, with pauses."""
+    sounds = [soundfile.read(DATA / f"{name}.flac", dtype="float32")[0] for name in CLIPS]
+    return np.concatenate([np.pad(sound, (0, 3000)) for sound in sounds])
 
 
 class Graph:
@@ -116,16 +126,16 @@ def encode(g, layout, weight, bias, memory, columns=19):
     values = g("Add", g("MatMul", g("Sub", x, g("ReduceMean", x, axes=[2])), weight), bias)
     for name, shape in caches_of(layout, columns).items():
         kind = np.int64 if "_len" in name else np.float32
-        cache = g.declare(g.inputs, name, shape, kind)
+        held = g.declare(g.inputs, name, shape, kind)
         named = f"{name}_next".replace("len_next", "next_len") if nemo else f"new_{name}"
         if kind is np.int64:
-            g("Add", cache, step, named=named)
-            cache = g("Cast", cache, to=g.onnx.TensorProto.FLOAT)
+            g("Add", held, step, named=named)
+            held = g("Cast", held, to=g.onnx.TensorProto.FLOAT)
         else:
             update = g("Mul", summary, random.uniform(1, 3) * random.choice([-1, 1]))
-            g("Add", g("Mul", cache, random.uniform(0.2, 0.9)), update, named=named)
+            g("Add", g("Mul", held, random.uniform(0.2, 0.9)), update, named=named)
         g.declare(g.outputs, named, shape, kind)
-        trace = g("Sin", g("ReduceMean", cache, keepdims=0))
+        trace = g("Sin", g("ReduceMean", held, keepdims=0))
         values = g("Add", values, g("Mul", trace, memory * random.normal(size=width)))
     return values
 

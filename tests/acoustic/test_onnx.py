@@ -15,8 +15,8 @@ from streamdp.acoustic.onnx.scorer import TAIL_SECONDS
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 from streamdp.models.build import Recipe, build_model
-from tests.acoustic.onnx_networks import LAYOUTS, write_network, write_tokens
-from tests.support import CLIPS, DATA, package
+from tests.acoustic.onnx_networks import LAYOUTS, clips, write_network, write_tokens
+from tests.support import package
 
 PIECES = ["▁GO", "▁ST", "OP", "▁LE", "FT", "▁RI", "GHT"]
 LM = """\\data\\
@@ -41,8 +41,7 @@ def _extra():
 
 @pytest.fixture(scope="module")
 def speech():
-    clips = [soundfile.read(DATA / f"{name}.flac", dtype="float32")[0] for name in CLIPS]
-    return np.concatenate([np.pad(clip, (0, 3000)) for clip in clips])
+    return clips()
 
 
 def random_network(folder, layout, bands=80, **changes):

@@ -1,5 +1,6 @@
 """What an ONNX file's metadata says about feeding it, as sherpa-onnx reads it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ _SUPPORTED = (
 )
 _OTHER_KINDS = ("lstm", "conformer", "ebranchformer", "paraformer")
 _USUAL_BANDS = 80
+_MOST_CACHED = 1 << 28
+"""Values in one stream's caches. A Nemotron has about 2 million."""
 
 Metadata = Mapping[str, str]
 Shape = tuple[int, ...]
@@ -59,6 +62,8 @@ def read_layout(network: Session) -> Layout:
         raise ModelError(f"its layout is unknown, as its metadata has no model_type; {_SUPPORTED}")
     if not 0 < layout.shift <= layout.window:
         raise ModelError(f"it claims chunks of {layout.window} frames every {layout.shift}")
+    if (size := sum(map(math.prod, layout.caches))) > _MOST_CACHED:
+        raise ModelError(f"it claims caches of {size:,} values; the limit is {_MOST_CACHED:,}")
     return layout
 
 

@@ -107,6 +107,7 @@ class _SpeechFinder:
     def read(self, frames: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         model, transducer = self._model, self._model.transducer
         rows, at, symbols = [], 0, 0
+        said = np.zeros(len(frames), np.bool_)
         while at < len(frames):
             # The prediction holds until a token comes, so all frames that are left go in one call.
             vectors = self._prediction.vector[None].repeat(len(frames) - at, axis=0)
@@ -118,9 +119,10 @@ class _SpeechFinder:
                 break
             (self._prediction,) = transducer.predict([self._prediction], [best[wait]])
             at, symbols = at + wait, 1 if wait else symbols + 1
+            said[at] |= bool(model.spoken[best[wait]])
             if symbols == transducer.symbols_per_frame:
                 at, symbols = at + 1, 0
         logits = np.concatenate(rows)
         # Measured from the best token, which may be a mark, and not from the blank.
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        return frames, np.einsum("ft,t->f", odds, model.spoken) > _SPEECH_ODDS
+        return frames, said | (np.einsum("ft,t->f", odds, model.spoken) > _SPEECH_ODDS)
