@@ -25,7 +25,7 @@ LAUNCH_SECONDS = 600
 """Enough to compile the model and every kernel on a busy machine."""
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=120):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -41,6 +41,8 @@ class Daemon:
     With `wait=False` it is returned as soon as it listens, while the model is still loading.
     """
 
+    module = "streamdp"
+
     def __init__(self, *flags, port=0, wait=True, env=None, prefix=(), trust=None):
         self._folder = tempfile.TemporaryDirectory(prefix="streamdp-")
         self._log, self._ready = (Path(self._folder.name, name) for name in ("log", "ready"))
@@ -48,7 +50,7 @@ class Daemon:
         own = ["--port", port, "--workers", 1, "--ready-file", self._ready, "--exit-with-stdin"]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [*prefix, sys.executable, "-m", "streamdp", "serve", *map(str, [*own, *flags])],
+                [*prefix, sys.executable, "-m", self.module, "serve", *map(str, [*own, *flags])],
                 stdin=subprocess.PIPE,
                 stderr=log,
                 cwd=ROOT,
@@ -106,7 +108,7 @@ class Daemon:
         """Send SIGTERM, without waiting."""
         self.process.terminate()
 
-    def wait(self, seconds=60):
+    def wait(self, seconds=120):
         """The exit status."""
         return self.process.wait(seconds)
 

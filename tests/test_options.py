@@ -52,7 +52,7 @@ ANY_JSON = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(max_examples=300)
 @given(st.dictionaries(st.sampled_from(StreamOptions.__struct_fields__), ANY_JSON, max_size=2))
 def test_any_json_gives_options_or_our_own_error(fields):
     try:

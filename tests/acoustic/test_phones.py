@@ -153,7 +153,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=300)
 @given(st.lists(st.sampled_from([*PIECES, "-1", "9" * 400, "null"]) | st.text(max_size=3)))
 def test_any_text_gives_orderly_frames_or_a_message(pieces):
     content, reader = "".join(pieces).encode(), PhoneReader(TOKENS)

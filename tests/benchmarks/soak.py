@@ -53,7 +53,7 @@ async def _call(url, number):
             )
 
 
-def churn(daemon, numbers):
+def churn(daemon, numbers, callers=CALLERS):
     """Run these streams, and return the daemon's private MB and descriptors afterwards."""
 
     async def caller(share):
@@ -61,7 +61,7 @@ def churn(daemon, numbers):
             await _call(daemon.url, number)
 
     async def everyone():
-        await asyncio.gather(*(caller(numbers[first::CALLERS]) for first in range(CALLERS)))
+        await asyncio.gather(*(caller(numbers[first::callers]) for first in range(callers)))
 
     others = daemon.metric("streams")
     asyncio.run(everyone())

@@ -12,7 +12,7 @@ from streamdp.models.folder import ModelFolder
 from streamdp.models.templates import read_groups, read_speedups
 from streamdp.training.corpus import read_corpus
 from streamdp.training.templates.enrolment import Enrolment
-from tests.clients.pulse import play, sound_system
+from tests.clients.pulse import hearing
 from tests.speech import RATE
 from tests.support import DATA
 from tests.training.templates.takes import said, spoken_takes, write_takes
@@ -126,20 +126,15 @@ def test_labels_are_removed_and_speedups_switched_in_place(streamdp, model):
 
 
 def test_takes_are_asked_for_at_the_microphone(model, tmp_path):
-    soundfile.write(tmp_path / "take.wav", said("numbers"), RATE)
-    command = [sys.executable, "-m", "streamdp", "enroll", model, "--takes", "2"]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with (
-        sound_system() as environment,
-        subprocess.Popen(command, env=environment, encoding="utf-8", **pipes) as enroll,
-    ):
-        try:
-            enroll.stdin.write("счёт\n\n")
-            enroll.stdin.close()
-            for line in enroll.stderr:
-                if "Say счёт" in line:
-                    play(tmp_path / "take.wav", environment)
-            assert "3 labels, 6 takes (2 new)" in enroll.stdout.read()
-        finally:
-            enroll.kill()
+    pause = np.zeros(2 * RATE)
+    takes = [pause, said("numbers", 0.98), pause, said("numbers", 1.03), pause]
+    soundfile.write(tmp_path / "takes.wav", np.concatenate(takes), RATE)
+    ended = subprocess.run(
+        [sys.executable, "-m", "streamdp", "enroll", model, "--takes", "2"],
+        input="счёт\n\n",
+        env=hearing(tmp_path / "takes.wav"),
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert "Say счёт (2 of 2)" in ended.stderr and "3 labels, 6 takes (2 new)" in ended.stdout
     assert Recognizer(model).transcribe(DATA / "numbers.flac").text == "счёт"

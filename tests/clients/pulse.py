@@ -1,4 +1,4 @@
-"""A microphone for tests: a private PulseAudio whose null sink is also its source."""
+"""Microphones for tests: a real one, through a private PulseAudio, and one that loses nothing."""
 
 import os
 import subprocess
@@ -10,6 +10,12 @@ import platformdirs
 
 from tests.daemon import wait_for
 from tests.support import program
+
+
+def hearing(path):
+    """The environment in which a microphone hears exactly this file, and then silence."""
+    paths = [str(Path(__file__).with_name("recorded")), os.environ.get("PYTHONPATH")]
+    return os.environ | {"HEARD": str(path), "PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 @contextmanager

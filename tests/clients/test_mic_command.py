@@ -1,7 +1,8 @@
-"""`streamdp mic`, hearing real speech through PortAudio."""
+"""`streamdp mic`, through PortAudio and with a microphone that loses nothing."""
 
 import os
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -9,8 +10,9 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from tests.clients.pulse import play, sound_system
-from tests.support import DATA
+from tests.clients.pulse import hearing, play, sound_system
+from tests.daemon import wait_for
+from tests.support import CLIPS, DATA
 
 MIC = [sys.executable, "-m", "streamdp", "mic"]
 
@@ -36,41 +38,51 @@ def press_control_c(mic):
     os.killpg(mic.pid, signal.SIGINT)
 
 
-def test_words_said_while_its_own_daemon_loads_are_kept_through_control_c(environment, tmp_path):
+def test_words_said_while_its_own_daemon_loads_are_kept_through_control_c(tmp_path):
     # These are meant for some other daemon.
     others = {"STREAMDP_TOKEN": "secret", "STREAMDP_MODEL": str(tmp_path)}
-    with listening(environment | others, "--plain") as mic:
-        play(DATA / "meeting.flac", environment)
+    with listening(hearing(DATA / "meeting.flac") | others, "--plain") as mic:
         press_control_c(mic)
         # Standard error closes only when the daemon, which shares it, has gone too.
         output, errors = mic.communicate(timeout=600)
-    # On a busy machine the microphone stutters, which may change a word.
-    assert re.fullmatch("please call .* meeting\n", output)
+    assert output == CLIPS["meeting"] + "\n"
     assert mic.returncode == 0 and "error" not in errors.lower()
 
 
-def test_a_pipe_gets_each_final_as_it_comes(environment, daemon, tmp_path):
+def test_a_pipe_gets_each_final_as_it_comes(daemon, tmp_path):
     (tmp_path / "phrases").write_text("Please Call\n")
+    environment = hearing(DATA / "meeting.flac")
     with listening(environment, "--url", daemon.url, "--phrases", tmp_path / "phrases") as mic:
-        play(DATA / "meeting.flac", environment)
         assert re.fullmatch(r"Please Call .* meeting\.?\n", mic.stdout.readline())
 
 
-def test_a_terminal_shows_settled_words_apart_from_tentative_ones(environment, daemon):
+def test_speech_is_heard_through_portaudio(environment, daemon):
+    """A real device drops sound on a busy machine, so the speaker goes on until understood."""
+    with listening(environment, "--url", daemon.url, "--plain") as mic:
+
+        def is_understood():
+            play(DATA / "meeting.flac", environment)
+            has_line = select.select([mic.stdout], [], [], 3)[0]
+            return has_line and CLIPS["meeting"].encode() in os.read(mic.stdout.fileno(), 4096)
+
+        wait_for(is_understood, 300)
+
+
+def test_a_terminal_shows_settled_words_apart_from_tentative_ones(daemon):
     screen, terminal = os.openpty()
     shown = b""
-    environment = environment | {"TERM": "xterm", "NO_COLOR": "", "COLUMNS": "100"}
+    environment = hearing(DATA / "meeting.flac")
+    environment |= {"TERM": "xterm", "NO_COLOR": "", "COLUMNS": "100"}
     with listening(
         environment, "--url", daemon.url, "--plain", "--no-revise", stdout=terminal
     ) as mic:
         os.close(terminal)
-        play(DATA / "meeting.flac", environment)
         press_control_c(mic)
         with suppress(OSError), open(screen, "rb", buffering=0) as output:
             while more := output.read(4096):
                 shown += more
     assert re.search(r"\x1b\[1mplease[a-z ]*\x1b\[0m \x1b\[3;36m[a-z]", shown.decode())
-    assert re.search("please call [a-z ]* meeting\r\n", shown.decode())
+    assert CLIPS["meeting"] + "\r\n" in shown.decode()
 
 
 def test_devices_are_listed_when_asked_for_and_when_none_matches(environment):

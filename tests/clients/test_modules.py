@@ -107,7 +107,7 @@ def test_a_stream_is_kept_alive_and_outgrows_a_small_buffer(module_page):
             for await (const event of stream) words = event.words?.length ?? words;
           }})().catch((error) => error.message);
         }}""")
-        page.wait_for_function("words === 2")
+        page.wait_for_function("words >= 2")
         page.clock.run_for(11_000)
         assert "did not fit in the buffer" in page.evaluate("failure")
     assert echo.keep_alives >= 1

@@ -13,7 +13,7 @@ import soundfile
 
 from streamdp.cli import formats
 from tests.audio.recordings import encoded, muxed, s16, speech
-from tests.clients.browser import chromium
+from tests.clients.browser import chromium, speak
 from tests.daemon import Daemon, wait_for
 from tests.speech import RATE, joined
 from tests.support import CLIPS, DATA, package, program
@@ -22,7 +22,10 @@ LIVE_SENTENCES = [
     re.compile(rf"^{first} .* {last}\W?$", re.IGNORECASE)
     for first, last in [("the", "today"), ("please call", "meeting")]
 ]
-"""On a busy machine the microphone stutters, which may change a word."""
+TALK = joined(0.8, "weather", 1.0, "meeting")
+MID_FIRST, MID_SECOND = 2.4, 5.6
+"""Moments in the two sentences, at which the microphone is held still."""
+PATIENCE_MS = 120_000
 FINALS = "#finals p"
 LAPTOP = {"width": 1366, "height": 650}
 """What a browser leaves of a screen of 1366 by 768."""
@@ -36,14 +39,14 @@ def said(clip):
 @pytest.fixture(scope="module")
 def browser(two_sentences):
     flags = "--host-resolver-rules=MAP insecure.test 127.0.0.1", "--deny-permission-prompts"
-    with chromium(*flags, microphone=two_sentences) as browser:
+    with chromium(*flags, microphone=two_sentences, loop=True) as browser:
         yield browser
 
 
 @pytest.fixture(scope="module")
 def expect():
     expect = package("playwright.sync_api").expect
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=PATIENCE_MS)
     return expect
 
 
@@ -54,6 +57,7 @@ def visit(browser):
 
     def visit(url, permissions=("microphone",), **settings):
         contexts.append(browser.new_context(permissions=permissions, **settings))
+        contexts[-1].set_default_timeout(PATIENCE_MS)
         page = contexts[-1].new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
@@ -69,10 +73,12 @@ def visit(browser):
 
 def test_speech_by_keyboard_gives_words_a_graph_and_a_plot(visit, daemon, expect):
     page = visit(daemon.http)
+    speak(page, TALK, until=MID_FIRST)
     expect(page.locator("#record")).to_be_focused()
     page.keyboard.press("Space")
     page.wait_for_selector("#meter:not([aria-valuenow='0'])")
     page.wait_for_selector("#partial .tentative")
+    page.evaluate("speakOn()")
     expect(page.locator(FINALS)).to_have_text(LIVE_SENTENCES)
     page.keyboard.press("Space")
     expect(page.locator("#headline")).to_have_text("Press to speak")
@@ -87,6 +93,19 @@ def test_speech_by_keyboard_gives_words_a_graph_and_a_plot(visit, daemon, expect
         assert [word.text_content() for word in best] == sentence.split()
     page.get_by_role("button", name="Beam").press("Enter")
     expect(page.locator("#beam-note")).to_contain_text("peak")
+
+
+def test_the_browsers_own_microphone_is_heard(visit, daemon):
+    """It drops sound on a busy machine, so it goes on saying its sentences."""
+    page = visit(daemon.http)
+    page.click("#record")
+    page.locator(FINALS, has_text=LIVE_SENTENCES[1]).first.wait_for()
+
+
+def await_storage(page):
+    """A read waits for the writes before it."""
+    page.evaluate("""import("./storage.js").then(({ read }) =>
+      Promise.all(["transcripts", "finals", "files"].map((name) => read(name)))).then(() => {})""")
 
 
 def drop(page, *paths):
@@ -127,6 +146,7 @@ def test_a_file_is_decoded_saved_and_played(visit, daemon, expect, recognizer, t
     expect(page.locator("#graph svg")).to_be_in_viewport(ratio=1)
 
     expect(page.locator(".tab").last).to_have_attribute("data-state", "done")
+    await_storage(page)
     page.reload()
     word = page.locator(FINALS).nth(1).locator("span").nth(1)
     word.wait_for()
@@ -140,7 +160,8 @@ def test_a_file_is_decoded_saved_and_played(visit, daemon, expect, recognizer, t
     expect(last).not_to_be_in_viewport()
     page.eval_on_selector("#player", "(player) => (player.playbackRate = 12)")
     expect(last).to_be_in_viewport()
-    page.eval_on_selector("#player", f"(player) => (player.currentTime = {finals[-1].start})")
+    start = finals[-1].words[0].start + 0.01
+    page.eval_on_selector("#player", f"(player) => (player.currentTime = {start})")
     expect(page.locator("#finals button").last).to_have_attribute("aria-pressed", "true")
 
 
@@ -167,10 +188,10 @@ def test_a_video_keeps_its_clock_and_what_cannot_be_played_is_still_read(
 def test_dictation_outlives_files_a_reload_and_a_slip(visit, daemon, expect, tmp_path):
     (memo := tmp_path / "memo.m4a").write_bytes(encoded("m4a"))
     page = visit(daemon.http)
+    speak(page, TALK, until=MID_SECOND)
     page.click("#record")
     page.wait_for_selector("#partial:has-text('please call')")
-    # The daemon hears no more, so the second sentence stays unfinished.
-    page.evaluate("WebSocket.prototype.send = () => {}; 0")
+    await_storage(page)
     page.reload()
     dictated = [LIVE_SENTENCES[0], re.compile("^please call", re.IGNORECASE)]
     expect(page.locator(FINALS)).to_have_text(dictated)
@@ -189,7 +210,7 @@ def test_dictation_outlives_files_a_reload_and_a_slip(visit, daemon, expect, tmp
     expect(page.locator(FINALS)).to_have_text(dictated)
 
     expect(page.locator(".tab").last).to_have_attribute("data-state", "done")
-    page.evaluate("import('./storage.js').then(({ read }) => read('finals'))")  # Writes come first.
+    await_storage(page)
     other = page.context.new_page()
     other.goto(daemon.http)
     expect(other.locator(FINALS)).to_have_text(dictated)
@@ -201,24 +222,15 @@ def test_phrases_apply_as_they_are_typed(visit, daemon, expect):
     sent = []
     page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
     page.get_by_label("Second pass").uncheck()
-    # The speech is held back until the typing is done, however slow this machine is.
-    page.evaluate("""async () => {
-      const { Stream } = await import("./streamdp.js");
-      const { send, update } = Stream.prototype;
-      const held = [];
-      Stream.prototype.send = (samples) => held.push(samples);
-      Stream.prototype.update = function (fields) {
-        update.call(this, fields);
-        if (!fields.phrases) return;
-        Stream.prototype.send = send;
-        for (const samples of held.splice(0)) this.send(samples);
-      };
-    }""")
+    speak(page, TALK, until=0)
     page.click("#record")
     expect(page.locator("#headline")).to_have_text("Listening")
     page.get_by_label("Grammar").fill("#JSGF V1.0; grammar g; public <a> = (half")
     expect(page.locator(".notice.warning")).to_be_visible()
     page.get_by_label("Phrases").fill("# names\nPLEASE Call | boost 2")
+    # Playwright delivers its events only during a call.
+    wait_for(lambda: page.title() and any("PLEASE" in str(frame) for frame in sent))
+    page.evaluate("speakOn()")
     expect(page.locator(FINALS).nth(1)).to_contain_text("PLEASE Call")
     expect(page.get_by_label("Phrases")).to_be_focused()
     assert json.loads(sent[0])["revise"] is False
@@ -276,6 +288,7 @@ def test_a_microphone_that_cannot_be_resampled_is_used_at_its_own_rate(visit, da
         return create.call(this, media);
       };
     }""")
+    speak(page, TALK)
     page.click("#record")
     expect(page.locator(FINALS).first).to_have_text(LIVE_SENTENCES[0])
 
@@ -283,10 +296,12 @@ def test_a_microphone_that_cannot_be_resampled_is_used_at_its_own_rate(visit, da
 def test_a_daemon_killed_in_mid_sentence_is_explained_and_costs_nothing(visit, expect):
     with Daemon() as first:
         page = visit(first.http)
+        speak(page, TALK, until=MID_SECOND)
         page.click("#record")
         page.wait_for_selector("#partial:has-text('please call')")
         first.kill()
         expect(page.get_by_role("alert")).to_contain_text("connection was lost")
+        page.evaluate("speakOn()")
         with Daemon(port=first.port, wait=False):
             expect(page.locator(FINALS)).to_have_text(LIVE_SENTENCES)
             expect(page.get_by_role("alert")).to_contain_text("Connected again")
@@ -328,13 +343,15 @@ def test_it_works_with_a_token_behind_tls_and_a_prefix(visit, expect, certificat
         page.click("#record")
         expect(page.get_by_role("alert")).to_contain_text("needs a valid token")
         page.get_by_label("Token").fill("a?~>b")
+        speak(page, TALK)
         page.click("#record")
         expect(page.locator(FINALS).first).to_have_text(LIVE_SENTENCES[0])
         expect(page.get_by_label("Model")).to_have_value("en-us")
 
 
 def test_a_media_recorders_pieces_are_decoded_as_they_arrive(visit, daemon):
-    heard = visit(daemon.http).evaluate("""async () => {
+    """It records the browser's own microphone, which goes on until both sentences are heard."""
+    code = """async ([patterns, patience]) => {
       const { Stream } = await import("./streamdp.js");
       const plain = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
       const media = await navigator.mediaDevices.getUserMedia({ audio: plain });
@@ -343,12 +360,14 @@ def test_a_media_recorders_pieces_are_decoded_as_they_arrive(visit, daemon):
       recorder.ondataavailable = ({ data }) => stream.send(data);
       recorder.onstop = () => stream.end();
       recorder.start(100);
-      setTimeout(() => recorder.stop(), 60000);
-      const heard = [];
+      setTimeout(() => recorder.stop(), patience);
       for await (const { type, text } of stream) {
-        if (type === "final" && text && heard.push([text, recorder.state]) === 2) recorder.stop();
+        if (type !== "final" || recorder.state !== "recording") continue;
+        patterns = patterns.filter((pattern) => !new RegExp(pattern).test(text));
+        if (!patterns.length) recorder.stop();
       }
-      return heard;
-    }""")
-    for (text, state), sentence in zip(heard, LIVE_SENTENCES, strict=True):
-        assert sentence.match(text) and state == "recording"
+      return patterns;
+    }"""
+    patterns = [sentence.pattern for sentence in LIVE_SENTENCES]
+    unheard = visit(daemon.http).evaluate(code, [patterns, 2 * PATIENCE_MS])
+    assert not unheard

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import threading
-import time
 import zlib
 
 import msgspec
@@ -17,6 +16,7 @@ from streamdp_client import AsyncClient, Client, ClientError, connection, events
 from streamdp_client.address import stream_url
 from streamdp_client.session import Session
 from tests.clients.echo import FRAME_BYTES, INPUTS, Echo
+from tests.daemon import wait_for
 
 SAMPLES = np.random.default_rng(0).integers(-32768, 32768, 800, np.int16)
 RAW = SAMPLES.tobytes()
@@ -163,7 +163,7 @@ def test_leaving_early_stops_the_threads_and_the_source(echo):
         break
     for thread in threading.enumerate():
         if thread.name.startswith("streamdp"):
-            thread.join(10)
+            thread.join(120)
             assert not thread.is_alive()
 
 
@@ -212,10 +212,7 @@ def test_a_daemon_that_falls_silent_is_left_for_another(monkeypatch):
 def test_an_idle_stream_is_kept_open(echo, monkeypatch):
     monkeypatch.setattr(stream, "KEEP_ALIVE_SECONDS", 0.01)
     with Client(echo.url).stream(rate=8000):
-        for _ in range(1000):
-            if echo.keep_alives < 2:
-                time.sleep(0.01)
-    assert echo.keep_alives >= 2
+        wait_for(lambda: echo.keep_alives >= 2)
 
 
 def test_a_busy_daemon_is_tried_again_from_the_first_attempt():

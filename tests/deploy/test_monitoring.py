@@ -1,3 +1,4 @@
+import functools
 import json
 import re
 import socket
@@ -44,17 +45,19 @@ def prometheus(daemon, tmp_path_factory):
         address = f"127.0.0.1:{free.getsockname()[1]}"
     flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/data"]
 
-    def ask(query):
+    def ask(query, **when):
         query = query.replace("$__rate_interval", "1m").replace("$instance", ".*")
-        status, body = fetch(f"http://{address}/api/v1/query?{urlencode({'query': query})}")
+        status, body = fetch(f"http://{address}/api/v1/query?{urlencode({'query': query} | when)}")
         assert status in (0, 200, 503), body
         return json.loads(body)["data"]["result"] if status == 200 else None
 
     command = [program("prometheus"), *flags, f"--web.listen-address={address}"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
-            wait_for(lambda: ask("count_over_time(streamdp_ready[1m]) > 1"), 120)
-            yield ask
+            # A later scrape may time out, so ask as of one that did not.
+            scraped = "timestamp(streamdp_ready) and count_over_time(streamdp_ready[30s]) > 1"
+            (series,) = wait_for(lambda: ask(scraped))
+            yield functools.partial(ask, time=float(series["value"][1]) + 0.01)
         finally:
             process.kill()
 

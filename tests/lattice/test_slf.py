@@ -93,7 +93,7 @@ def test_paths_keep_their_scores_with_penalties_through_a_file(seed):
     assert parsed(written(lattice)).times.tolist() == lattice.times.tolist()
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=150)
 @given(
     st.sampled_from(["!NULL", "<s>", "'n'", '"a"', "a b", "\\101", "a\\", "#", "x\nJ=1"])
     | st.text(st.sampled_from("ab\\\"'= #\t\n7é\u00a0\u2028語"), min_size=1).filter(str.strip)

@@ -1,13 +1,23 @@
 import pytest
 
 from tests.daemon import Daemon, wait_for
+from tests.server.line import SOCKETS
+from tests.server.puppet import Puppet
 
 
-def faultless(*flags):
+def faultless(*flags, kind=Daemon):
     """A daemon that must never log an error of its own."""
-    with Daemon("--wyoming-port", 0, *flags) as daemon:
+    with kind("--wyoming-port", 0, *flags) as daemon:
         yield daemon
         assert '"level": "error"' not in daemon.log
+
+
+@pytest.fixture(autouse=True)
+def _hang_up():
+    """A slow daemon refuses a fifth live stream, so no test may leave one to the next."""
+    yield
+    for socket in list(SOCKETS):
+        socket.close()
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +28,8 @@ def daemon():
 
 @pytest.fixture(scope="session")
 def impatient():
-    yield from faultless("--idle-timeout", 1.5)
+    """One with an idle timeout of three seconds, on a clock that the test moves."""
+    yield from faultless("--idle-timeout", 3, kind=Puppet)
 
 
 @pytest.fixture(scope="session")

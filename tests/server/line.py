@@ -5,6 +5,7 @@ import functools
 import json
 import re
 import socket
+import weakref
 
 import soundfile
 import soxr
@@ -15,6 +16,8 @@ from tests.support import CLIPS, DATA
 
 AUDIO = {"kind": "audio", "encoding": "s16le", "rate": 16000}
 PATIENCE_SECONDS = 120
+SOCKETS = weakref.WeakSet()
+"""Those of all the lines that have been opened."""
 
 
 @functools.cache
@@ -53,9 +56,11 @@ def says(written, *names):
 class Line:
     def __init__(self, daemon, path="/v1/stream", **options):
         defaults = {"open_timeout": PATIENCE_SECONDS, "close_timeout": 1, "max_queue": None}
+        defaults["ping_interval"] = None
         self.socket = connect(
             daemon.url + path, ssl=daemon.tls, proxy=None, max_size=None, **defaults | options
         ).__enter__()
+        SOCKETS.add(self.socket)
 
     def send(self, *messages):
         """The server may close before it has had them all. What it said is still there to read."""

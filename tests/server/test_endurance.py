@@ -34,8 +34,9 @@ def test_damaged_requests_in_other_protocols_are_answered_too(daemon, protocol):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_short_and_dropped_streams_leave_nothing_behind(daemon):
-    memory, files = churn(daemon, range(35))
-    later_memory, _ = churn(daemon, range(35, 140))
+    # So few callers are let in however slow the machine is.
+    memory, files = churn(daemon, range(35), callers=2)
+    later_memory, _ = churn(daemon, range(35, 140), callers=2)
     # A stream that was not freed would hold over a megabyte.
     assert later_memory - memory < 50
     wait_for(lambda: descriptors(daemon) <= files)

@@ -22,6 +22,7 @@ from tests.server.peers import (
     utterance,
     wav,
 )
+from tests.server.puppet import Puppet
 from tests.support import CLIPS
 
 TALK = speech("meeting") * 2
@@ -52,9 +53,9 @@ def worker_pids(daemon, count):
 
 
 def test_audio_sent_while_the_model_loads_is_kept_and_transcripts_are_logged_on_request():
-    with Daemon("--log-transcripts", wait=False) as daemon:
+    with Puppet("--log-transcripts", held=True) as daemon:
         line = Line(daemon).start().send(speech("forward"), {"type": "end"})
-        daemon.wait_until_ready()
+        daemon.let_load()
         assert heard(line.rest()) == CLIPS["forward"]
         assert wait_for(lambda: daemon.records("final"))[0]["text"] == CLIPS["forward"]
         assert daemon.log.index('"stream opened"') < daemon.log.index('"ready"')
@@ -86,7 +87,7 @@ def test_sigterm_lets_each_stream_reach_its_next_pause(workers):
 
 
 def test_sigterm_lets_an_upload_a_turn_and_an_utterance_finish():
-    with Daemon("--drain-timeout", 600, "--wyoming-port", 0) as daemon:
+    with Puppet("--drain-timeout", 600, "--wyoming-port", 0) as daemon:
         body, idle = form(wav(TALK[:MIDDLE] + silence(2) + TALK)), Line(daemon, "/v1/realtime")
         with WyomingLine(daemon) as wyoming:
             *audio, stop = utterance("meeting")
@@ -109,7 +110,7 @@ def test_sigterm_lets_an_upload_a_turn_and_an_utterance_finish():
 
 
 def test_at_the_deadline_the_stable_words_are_settled_and_another_daemon_goes_on(daemon):
-    with Daemon("--drain-timeout", 0.2) as leaving:
+    with Puppet("--drain-timeout", 0.2) as leaving:
         line, upload = mid_sentence(leaving, revise=False), begin_upload(leaving, 10_000, b"")
         wait_for(lambda: leaving.metric("streams") == 2)
         leaving.terminate()
@@ -125,7 +126,7 @@ def test_at_the_deadline_the_stable_words_are_settled_and_another_daemon_goes_on
 def test_at_the_deadline_a_stream_with_a_header_gets_all_its_words_as_it_cannot_resume():
     file = io.BytesIO()
     soundfile.write(file, np.frombuffer(TALK, np.int16), 16000, format="WAV")
-    with Daemon("--drain-timeout", 0) as daemon:
+    with Puppet("--drain-timeout", 0) as daemon:
         line = mid_sentence(daemon, file.getvalue())
         daemon.terminate()
         (final,) = of_type("final", line.rest())

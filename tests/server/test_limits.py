@@ -1,8 +1,8 @@
 import json
+import select
 import socket
 import struct
 import threading
-import time
 
 import pytest
 from websockets.frames import Frame, Opcode
@@ -98,8 +98,10 @@ def test_oversized_data_is_refused_by_its_header_after_the_words_so_far(daemon):
 
 def test_silent_clients_time_out_after_their_words(impatient):
     mute, stalled = Line(impatient), Line(impatient).start().send(speech("forward"))
-    assert [(message["code"], mute.close_code) for message in mute.rest()] == [("timeout", 1008)]
-    messages = stalled.rest()
+    stalled.until("partial")
+    with impatient.time_passing():
+        assert [(error["code"], mute.close_code) for error in mute.rest()] == [("timeout", 1008)]
+        messages = stalled.rest()
     assert (heard(messages), messages[-1]["code"]) == (CLIPS["forward"], "timeout")
 
 
@@ -109,10 +111,10 @@ def test_empty_messages_and_the_bytes_of_a_long_one_keep_a_stream_open(impatient
     with bare_websocket(impatient, "/v1/stream") as slow:
         slow.sendall(start.serialize(mask=True))
         alive = Line(impatient).start()
-        for _ in range(40):  # For longer than the timeout.
+        for _ in range(3):  # For longer than the timeout.
             alive.send(b"")
             slow.sendall(bytes([unsent.pop(0)]))
-            time.sleep(0.05)
+            impatient.skip(2)
         assert alive.finish()[-1] == {"type": "done"}
         slow.sendall(unsent + Frame(Opcode.TEXT, b'{"type": "end"}').serialize(mask=True))
         received = b""
@@ -134,6 +136,9 @@ def test_a_client_that_never_reads_is_dropped(impatient):
         pings = (b"\x89\xfd\0\0\0\0" + bytes(125)) * 100 + b"\x82\x80\0\0\0\0"
         client.settimeout(60)
         with pytest.raises(ConnectionError):
-            for _ in range(10_000):
-                client.sendall(pings)
+            for _ in range(100_000):
+                if select.select([], [client], [], 0.1)[1]:
+                    client.sendall(pings)
+                else:  # It has stopped reading.
+                    impatient.skip(2)
     wait_for(lambda: "read nothing" in impatient.log)

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from streamdp.server.protocols.openai.prompts import phrases
@@ -33,7 +33,6 @@ def test_keywords_are_kept_whole_and_come_first():
     assert texts("b, a", ["a", " ", "Smith, Jones"]) == ["a", "Smith, Jones", "b"]
 
 
-@settings(derandomize=True)
 @given(st.lists(st.sampled_from([*" ,.:\n'-AbÉ7語", "and ", "Word ", "x" * 50, "x" * 600])))
 def test_no_prompt_gives_a_phrase_that_a_stream_would_refuse(pieces):
     assert all(0 < len(phrase) <= 500 for phrase in texts("".join(pieces)))

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import time
 
 import pydantic
 import pytest
@@ -228,7 +227,11 @@ def test_the_beta_version_of_the_api_works_too(daemon):
 
 def test_a_quiet_session_stays_open_while_it_answers_pings(impatient):
     with connect(impatient) as session:
-        time.sleep(2)
+        session.until("session.created")
+        for _ in range(3):  # For longer than the timeout.
+            impatient.skip(1.4)
+            # Once this is answered, so is the daemon's ping. Ours is no sign of life.
+            assert session.connection._connection.ping().wait(PATIENCE_SECONDS)
         session.send(update()).until("session.updated")
 
 

@@ -7,7 +7,6 @@ import json
 import select
 import socket
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -18,7 +17,7 @@ from tests.server.line import PATIENCE_SECONDS, bare_websocket, pieces, silence,
 from tests.support import CLIPS
 
 FRAME_BYTES, BLOCK_BYTES = 320, 3200
-QUIET_SECONDS = 3.5
+QUIET_SECONDS = 7
 """Over two of the daemon's idle timeouts, which by default is two minutes."""
 
 
@@ -87,7 +86,7 @@ def test_a_call_survives_long_quiet_before_and_between_its_prompts(impatient):
     ):
         calls = Asterisk(first), FreeSwitch(second)
         for name in ("numbers", "meeting"):
-            time.sleep(QUIET_SECONDS)
+            impatient.skip(QUIET_SECONDS)
             assert [call.ask(name) for call in calls] == [CLIPS[name]] * 2
 
 
@@ -105,8 +104,10 @@ def test_tcp_probes_a_quiet_call_in_place_of_pings(daemon):
         ends = f"{daemon.port:04X} 0100007F:{call.getsockname()[1]:04X}"
 
         def seconds_to_probe():
-            row = next(row for row in Path("/proc/net/tcp").read_text().splitlines() if ends in row)
-            timer, ticks = row.split()[5].split(":")
-            return timer == "02" and 1 + int(ticks, 16) / 100
+            # A reading can miss a row while other sockets come and go.
+            for row in Path("/proc/net/tcp").read_text().splitlines():
+                if ends in row:
+                    timer, ticks = row.split()[5].split(":")
+                    return timer == "02" and 1 + int(ticks, 16) / 100
 
         assert wait_for(seconds_to_probe) <= 16

@@ -1,5 +1,6 @@
 """OpenAI's HTTP API, through its own SDK and through curl."""
 
+import io
 import json
 import subprocess
 
@@ -7,6 +8,7 @@ import av
 import numpy as np
 import openai
 import pytest
+import soundfile
 from websockets.datastructures import Headers
 
 from streamdp.events import Final, Word
@@ -262,7 +264,8 @@ def test_a_file_past_the_limit_is_refused_as_soon_as_that_is_known(small):
 
 
 def test_an_upload_that_stalls_is_refused(impatient):
-    answer = begin_upload(impatient, 10_000, form(bytes(9000))[:5000]).getresponse()
+    with impatient.time_passing():
+        answer = begin_upload(impatient, 10_000, form(bytes(9000))[:5000]).getresponse()
     assert answer.status == 408 and b"stalled" in answer.read()
 
 
@@ -278,8 +281,11 @@ def test_uploads_take_no_microphones_place_and_have_a_limit_of_their_own(small):
 
 
 def test_a_long_file_is_read_as_it_is_decoded_and_dropped_when_its_client_leaves(small):
-    """Half an hour, which is 115 MB as the decoder's samples."""
-    body = form(wav(speech("meeting") + silence(1800), format="FLAC"), stream=b"true")
+    """Two hours, which are 460 MB as the decoder's samples."""
+    with soundfile.SoundFile(file := io.BytesIO(), "w", 16000, 1, format="FLAC") as flac:
+        for data in [speech("meeting"), *[silence(60)] * 120]:
+            flac.buffer_write(data, "int16")
+    body = form(file.getvalue(), stream=b"true")
     memory, dropped = small.metric("private_memory_bytes"), small.metric("streams_dropped_total")
     seconds = small.metric("input_seconds_total")
     answer = begin_upload(small, len(body), body).getresponse()

@@ -137,14 +137,17 @@ def test_a_client_that_leaves_after_its_transcript_is_logged_as_done(small):
 
 
 def test_an_utterance_that_never_stops_times_out(impatient):
-    assert Error.from_event(converse(impatient, CHUNK)[-1]).code == "timeout"
+    with WyomingLine(impatient) as line:
+        line.send(CHUNK).until("transcript-start")
+        with impatient.time_passing():
+            assert Error.from_event(line.until("error")[-1]).code == "timeout"
 
 
 TEXT = st.lists(st.sampled_from('a"\n\\é語')).map("".join)
 EVENTS = st.builds(Event, TEXT, st.dictionaries(TEXT, TEXT), st.binary())
 
 
-@settings(derandomize=True, max_examples=50)
+@settings(max_examples=50)
 @given(st.lists(EVENTS, max_size=4), st.integers(1, 50))
 def test_events_are_read_as_the_package_wrote_them_however_they_are_cut(events, size):
     wire, reader = io.BytesIO(), PacketReader()
