@@ -31,6 +31,13 @@ def build(
             help="A CTC model's tokens. Without --acoustic, the model takes no audio.",
         ),
     ] = None,
+    language: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE",
+            help="The language that it hears, such as de or zh-TW. Numbers are read in it.",
+        ),
+    ] = None,
     blank: Annotated[
         int | None, typer.Option(metavar="N", help="The blank's place in --tokens, from 0.")
     ] = None,
@@ -116,6 +123,7 @@ def build(
             name=name,
             acoustic=acoustic,
             tokens=tokens,
+            language=language,
             blank=blank,
             frame_seconds=frame_seconds,
             dictionary=dictionary,

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from typing import Literal, Self
 
 from streamdp.errors import InputError, LimitError
 from streamdp.language.lexicon.spelling import WORD_START, Labels, Spelling
+from streamdp.language.text.scripts import has_unspaced
+from streamdp.language.tree import Pronunciation
 from streamdp.options import MAX_TOKENS
 from streamdp.system.textfile import read_text
 
@@ -26,6 +29,10 @@ _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+|\s*")
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _ONLY_IN_IPA = frozenset("ɪʊɹʃʒɑɝɚʌɡˈːɾʁɐ")
 _NUMBERED = re.compile(r"(.*)[ \t](\d{1,9})[ \t]*", re.ASCII)
+_WIDE_ASCII = re.compile("[\uff10-\uff19\uff21-\uff3a\uff41-\uff5a]")
+_LEAST_UNSPACED_SHARE = 0.2
+UNMARKED_LOG_PROB = -2.0
+"""Of a Latin word that starts without ▁, as it may straight after a Chinese one."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,28 @@ class Tokens:
         """The ways to write a word in letters or pieces, whatever its case. There may be none."""
         return [] if self.kind == "phones" else self._spelling.spell(word)
 
+    def pronunciations(self, word: str) -> list[Pronunciation]:
+        """Its spellings, with the less likely ones that only some networks use."""
+        ways = dict.fromkeys(self.spell(word), 0.0)
+        if self.kind == "pieces" and self.runs_words_together and not has_unspaced(word[:1]):
+            for labels in self._spelling.spell(word, marked=False)[:1]:
+                ways.setdefault(labels, UNMARKED_LOG_PROB)
+        return [Pronunciation(*way) for way in ways.items()]
+
+    def can_write(self, word: str) -> bool:
+        """Just as it is, but for its letter case."""
+        return bool(self._spelling.exactly(word))
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """The letters and pieces as text, without ▁. Single bytes are left out."""
+        return self._spelling.texts()
+
+    @cached_property
+    def runs_words_together(self) -> bool:
+        """Whether a good part of them are of scripts without spaces."""
+        return _are_unspaced(self.texts)
+
     @cached_property
     def _spelling(self) -> Spelling:
         labels: dict[str, int] = {}
@@ -64,6 +93,8 @@ class Tokens:
                 byte_labels[int(byte[1], 16)] = label
             elif label not in (self.blank, self.boundary) and not is_special(name):
                 labels.setdefault(name, label)
+        for name in list(filter(_WIDE_ASCII.search, labels)):  # Japanese has ２ for 2.
+            labels.setdefault(unicodedata.normalize("NFKC", name), labels[name])
         return Spelling(labels, byte_labels, WORD_START if self.kind == "pieces" else "")
 
 
@@ -98,9 +129,15 @@ def _kind(names: list[str]) -> Kind:
         return "pieces"
     if sum(name.startswith("##") or name.endswith("@@") for name in names) > len(names) / 10:
         raise InputError(f"word pieces must mark a word's start with {WORD_START}, not ## or @@")
+    if _are_unspaced(names):
+        return "letters"
     is_ipa = len(_ONLY_IN_IPA.intersection("".join(names))) > 1
     long = sum(len(name) > 1 for name in names)
     return "phones" if is_ipa or long > len(names) / 4 else "letters"
+
+
+def _are_unspaced(texts: Sequence[str]) -> bool:
+    return sum(map(has_unspaced, texts)) > _LEAST_UNSPACED_SHARE * len(texts)
 
 
 def read_tokens(path: str | Path) -> list[str]:

@@ -13,14 +13,13 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import Lexicon, folded
 from streamdp.language.network import Network
 from streamdp.language.ngram.files import read_lm
-from streamdp.language.ngram.tables import NGrams, compile_ngrams
-from streamdp.language.text.prose import Prose
+from streamdp.language.ngram.tables import compile_ngrams
+from streamdp.language.text.languages import english_name, is_english, language_tag
 from streamdp.language.tokens import Tokens, read_tokens
-from streamdp.models import rebuilding, revision, texts
+from streamdp.models import characters, rebuilding, revision, texts
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
-from streamdp.models.packaged import TRIGRAM
 from streamdp.models.parts import lm_arrays, network_groups, word_array
 from streamdp.models.progress import Progress, silent
 from streamdp.models.pronunciations import (
@@ -31,6 +30,7 @@ from streamdp.models.pronunciations import (
     gather_dictionary,
     pronounce_vocabulary,
 )
+from streamdp.models.sources import ngrams_for
 from streamdp.models.weights import checked, for_vocabulary
 from streamdp.search.settings import Settings
 
@@ -40,6 +40,7 @@ class Recipe:
     name: str | None = None
     acoustic: str | Path | None = None
     tokens: Path | None = None
+    language: str | None = None
     blank: int | None = None
     frame_seconds: float | None = None
     dictionary: Path | None = None
@@ -52,14 +53,20 @@ class Recipe:
     force: bool = False
     """Whether to discard the takes or the tuning of a model that is in the way."""
 
+    @property
+    def is_built_in(self) -> bool:
+        """Whether the acoustic model is one of the two English ones that come with us."""
+        return not self.tokens and self.acoustic in (None, "sphinx")
+
 
 def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = silent) -> None:
     check_replaceable(out)
     checked(recipe.settings)
     texts.check_weight(recipe.text_weight, recipe.texts)
+    language = _language(recipe, warn)
     if recipe.texts:
         progress("Reading the text", None)
-    prose = texts.read_prose(recipe.texts)
+    prose = texts.read_prose(recipe.texts, language, recipe.is_built_in, warn)
     progress("Converting the acoustic model", None)
     acoustics = _acoustics(recipe)
     for note in acoustics.notes:
@@ -67,18 +74,18 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     _tuning(out, recipe, acoustics)  # So that a refusal comes before the work.
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)
-    entries = gather_dictionary(acoustics, recipe.dictionary, warn)
+    entries = gather_dictionary(acoustics, recipe.dictionary, warn, language=language)
     listed = set(entries)
     if acoustics.kind == "conformer":
         texts.add_variants(entries, prose, acoustics.tokens)
     texts.add_initialisms(entries, prose, acoustics.tokens)
     progress("Compiling the language model", None)
-    ngrams, domain = _ngrams(recipe, prose, warn)
+    ngrams, domain = ngrams_for(acoustics, recipe.lm, prose, recipe.text_weight, listed, warn)
     if domain:
         extra["domain"] = {"words": word_array(domain)}
     lm, counts = compile_ngrams(ngrams), [len(order.words) for order in ngrams.orders]
     del ngrams
-    lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress)
+    lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress, language)
     progress("Building the lexical tree", None)
     network = Network.build(lm, lexicon)
     if recipe.second_pass:
@@ -93,6 +100,11 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     adapted = recipe.texts and acoustics.kind == "conformer"
     large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
     settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
+    if acoustics.kind != "transducer":
+        flat = not (recipe.lm or recipe.texts)
+        settings = msgspec.structs.replace(
+            settings, **characters.settings(acoustics.tokens, language, flat)
+        )
     built = msgspec.to_builtins(checked(msgspec.structs.asdict(settings) | dict(recipe.settings)))
     tuning = _tuning(out, recipe, acoustics)
     progress("Writing the model", None)
@@ -100,9 +112,11 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     used = dict.fromkeys(map(folded, lm.words)) if len(entries) > len(listed) else {}
     guessed = {word: entries[word] for word in used if word in entries and word not in listed}
     files, record = _dictionaries(out, recipe, guessed, acoustics.tokens, warn)
-    language = lm, network, Lexicon.build(entries), counts
-    history = {"built_settings": built, "guessed": record}
-    save_model(out, name, acoustics, checked(built | tuning), *language, extra, history, files)
+    parts = lm, network, Lexicon.build(entries), counts
+    facts: dict[str, Any] = {"built_settings": built, "guessed": record}
+    facts |= {"language": language} if language else {}
+    facts |= {"by_character": True} if characters.are_single(lm.words) else {}
+    save_model(out, name, acoustics, checked(built | tuning), *parts, extra, facts, files)
     if record:
         warn(
             f"pronounced by G2P, for lack of a dictionary entry: {examples(list(guessed))}. "
@@ -125,10 +139,11 @@ def save_model(
     lexicon: Lexicon,
     ngram_counts: list[int],
     extra: Mapping[str, Arrays],
-    history: Mapping[str, Any] | None = None,
+    facts: Mapping[str, Any] | None = None,
     dictionaries: Mapping[str, bytes] | None = None,
 ) -> None:
-    """`history` is what the next build needs to tell the user's changes from this one's work."""
+    """`facts` are further keys of the manifest, such as its language and what the next build needs
+    to tell the user's changes from this one's work."""
     manifest = {
         "name": name.encode(errors="replace").decode(),  # A folder's name need not be UTF-8.
         "settings": msgspec.to_builtins(settings),
@@ -142,7 +157,7 @@ def save_model(
             key: getattr(acoustics.tokens, key) for key in ("names", "blank", "boundary", "kind")
         },
         "ngrams": ngram_counts,
-        **(history or {}),
+        **(facts or {}),
     }
     groups = {"acoustic": acoustics.arrays, "lexicon": lexicon._asdict(), **extra}
     write_folder(out, manifest, groups | network_groups(lm, network), dictionaries)
@@ -183,11 +198,19 @@ def _acoustics(recipe: Recipe) -> Acoustics:
     return acoustics
 
 
-def _ngrams(recipe: Recipe, prose: Prose, warn: Warn) -> tuple[NGrams, list[str]]:
-    """With the words that set the text apart from the general model, if there are both."""
-    if recipe.text_weight == 1:
-        return texts.alone(prose), []
-    general = read_lm(recipe.lm or TRIGRAM.path(), warn)
-    if not recipe.texts:
-        return general, []
-    return texts.mixed_in(general, prose, recipe.text_weight), texts.domain_words(general, prose)
+def _language(recipe: Recipe, warn: Warn) -> str | None:
+    language = None if recipe.language is None else language_tag(recipe.language)
+    if language and not is_english(language):
+        from streamdp.language.text.numbers import numbers_in
+
+        if recipe.is_built_in:
+            raise ModelError(
+                f"the built-in acoustic models hear only English: for --language {language} give "
+                "another with --acoustic or --tokens"
+            )
+        if numbers_in(language) is None:
+            warn(
+                f"numbers cannot be spelt out in {english_name(language)}: write them as words in "
+                "texts, phrases and grammars"
+            )
+    return language

@@ -95,7 +95,7 @@ def _compile(path: Path, progress: Progress) -> Model:
 def _build(path: Path, progress: Progress) -> None:
     from streamdp.models.build import Recipe, build_model
 
-    build_model(path, Recipe(name=NAME), lambda warning: None, progress)
+    build_model(path, Recipe(name=NAME, language="en"), lambda warning: None, progress)
 
 
 def location() -> Path:

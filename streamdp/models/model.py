@@ -10,6 +10,7 @@ import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.language.lexicon.pronouncer import Lexicon, Pronouncer
+from streamdp.language.text.languages import is_english
 from streamdp.language.tokens import Tokens
 from streamdp.models import revision
 from streamdp.models.costs import phone_search, takes_phones
@@ -34,10 +35,16 @@ class Model:
             raise ModelError(f"{folder.path / MANIFEST} is damaged: {error}") from None
         self.kind: str = manifest["acoustic"]["kind"]
         self.frame_seconds: float = manifest["acoustic"]["frame_seconds"]
+        self.language: str | None = manifest.get("language")
+        """Its BCP 47 tag, if it was built with one."""
+        self.by_character: bool = manifest.get("by_character", self.kind == "transducer")
+        """Whether each character of a script without spaces is one of its words."""
         self.tokens = Tokens(**manifest["tokens"])
         self.lm = read_lm_arrays(folder.arrays("lm"))
         self.network = read_network(folder, self.lm)
-        self.pronouncer = Pronouncer(Lexicon(**folder.arrays("lexicon")), self.tokens)
+        self.pronouncer = Pronouncer(
+            Lexicon(**folder.arrays("lexicon")), self.tokens, self.language
+        )
         second_pass = folder.arrays("second_pass")
         self.second_pass = read_lm_arrays(second_pass) if second_pass else None
         self.reviser = revision.attach(folder, self.pronouncer, self.lm)
@@ -51,7 +58,9 @@ class Model:
 
     @cached_property
     def is_english(self) -> bool:
-        """As far as its words tell. Numbers and "I" are written by English rules."""
+        """By its language, or else its words. Numbers and "I" are written by English rules."""
+        if self.language:
+            return is_english(self.language)
         words = self.lm.word_ids
         return any(all(word in words for word in some) for some in _ENGLISH)
 
@@ -71,6 +80,7 @@ class Model:
     def describe(self) -> dict[str, Any]:
         return {
             "name": self.name,
+            "language": self.language,
             "inputs": list(self.searches),
             "acoustic": self.kind,
             "revise": self.reviser is not None,

@@ -10,6 +10,7 @@ from streamdp.errors import ModelError
 from streamdp.language.lexicon.dictionary import read_dictionary
 from streamdp.language.lexicon.phoneset import SPELLINGS, find_phone
 from streamdp.language.lexicon.pronouncer import folded, from_ipa, guesses
+from streamdp.language.text.languages import is_english
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
 from streamdp.models.kinds import Acoustics
@@ -26,18 +27,25 @@ VARIANTS_BY_G2P = 1000
 
 
 def gather_dictionary(
-    acoustics: Acoustics, own: Path | None, warn: Warn, learned: bool = True
+    acoustics: Acoustics,
+    own: Path | None,
+    warn: Warn,
+    learned: bool = True,
+    language: str | None = None,
 ) -> Entries:
     """The user's words, then the default dictionary's if the model has English phones."""
     tokens = acoustics.tokens
     entries: Entries = {}
     english = all(find_phone(phone, tokens.names) is not None for phone in SPELLINGS)
-    if tokens.kind == "phones" and (english or own is None):
+    if tokens.kind == "phones" and not is_english(language):
+        if own is None:
+            raise ModelError(f"a model of phones needs a --dict for --language {language}")
+    elif tokens.kind == "phones" and (english or own is None):
         entries |= _read(DICTIONARY.path(), tokens, warn)
     if acoustics.kind == "conformer" and learned:
         entries |= _read(LEARNED, tokens, warn)
     if own is not None:
-        entries |= _read(own, tokens, warn)
+        entries |= _read(own, tokens, warn, language)
     if acoustics.kind == "conformer":
         label = cache(lambda phone: find_phone(phone, tokens.names))
         for line in (DATA / "variants.dict").read_text(encoding="utf-8").splitlines():
@@ -47,25 +55,33 @@ def gather_dictionary(
 
 
 def pronounce_vocabulary(
-    words: Sequence[str], entries: Entries, acoustics: Acoustics, warn: Warn, progress: Progress
+    words: Sequence[str],
+    entries: Entries,
+    acoustics: Acoustics,
+    warn: Warn,
+    progress: Progress,
+    language: str | None = None,
 ) -> list[list[Pronunciation]]:
     """The pronunciations of each of the language model's words. Guesses are added to `entries`."""
     tokens = acoustics.tokens
-    spoken = [folded(word) for word in words if not _is_marker(word)]
+    spoken = [folded(word, language) for word in words if not _is_marker(word)]
     missing = [word for word in spoken if word not in entries]
     if tokens.kind != "phones":
-        entries = entries | {w: list(map(Pronunciation, tokens.spell(w))) for w in missing}
+        entries = entries | {w: tokens.pronunciations(w) for w in missing}
     else:
         everything = acoustics.kind == "conformer" and len(spoken) <= VARIANTS_BY_G2P
         progress("Pronouncing words", None)
-        for word, ways in guesses(spoken if everything else missing, tokens).items():
+        for word, ways in guesses(spoken if everything else missing, tokens, language).items():
             _add(entries, word, ways)
     mute = [word for word in missing if not entries.get(word)]
     if len(mute) == len(spoken):
-        raise ModelError("no word of the language model can be pronounced: give a --dict for it")
+        advice = (
+            "a --dict for it" if tokens.kind == "phones" else "an --lm or a --text in its script"
+        )
+        raise ModelError(f"no word of the language model can be pronounced: give {advice}")
     if mute:
         warn(f"left out, because they cannot be pronounced: {examples(mute)}")
-    return [[] if _is_marker(word) else entries.get(folded(word), []) for word in words]
+    return [[] if _is_marker(w) else entries.get(folded(w, language), []) for w in words]
 
 
 def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:
@@ -78,7 +94,7 @@ def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Toke
     )
 
 
-def _read(path: Path, tokens: Tokens, warn: Warn) -> Entries:
+def _read(path: Path, tokens: Tokens, warn: Warn, language: str | None = None) -> Entries:
     label = cache(lambda phone: find_phone(phone, tokens.names))
     entries: Entries = {}
     unknown: dict[str, str] = {}
@@ -86,9 +102,8 @@ def _read(path: Path, tokens: Tokens, warn: Warn) -> Entries:
         for phones, log_prob in ways:
             labels = tuple(map(label, phones))
             if None not in labels:
-                _add(
-                    entries, folded(word), [Pronunciation(cast(tuple[int, ...], labels), log_prob)]
-                )
+                way = Pronunciation(cast(tuple[int, ...], labels), log_prob)
+                _add(entries, folded(word, language), [way])
             elif not _is_marker(word):
                 unknown.setdefault(phones[labels.index(None)], word)
     if unknown:

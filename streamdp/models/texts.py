@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from streamdp.errors import InputError, ModelError
@@ -10,9 +10,11 @@ from streamdp.language.lexicon.pronouncer import Lexicon, Pronouncer, folded, gu
 from streamdp.language.lexicon.sounds import MAX_WORDS, Sounds, distinct
 from streamdp.language.ngram.smoothing import best_weight, estimate, mix
 from streamdp.language.ngram.tables import END, START, NGrams
+from streamdp.language.text.languages import UNDETERMINED, is_plainly_foreign, uppered
 from streamdp.language.text.prose import Prose
+from streamdp.language.text.scripts import has_unspaced, longest_words
 from streamdp.language.tokens import Tokens
-from streamdp.models.pronunciations import Entries
+from streamdp.models.pronunciations import Entries, Warn
 from streamdp.system.textfile import read_text
 
 ORDER = 3
@@ -35,14 +37,27 @@ def check_weight(weight: float | None, texts: Sequence[Path]) -> None:
         raise ModelError(f"--text-weight must be above 0 and at most 1, not {weight}")
 
 
-def read_prose(paths: Sequence[Path]) -> Prose:
-    prose = Prose()
-    for path in paths:
+def read_prose(paths: Sequence[Path], language: str | None, built_in: bool, warn: Warn) -> Prose:
+    """`built_in` says that it is for the built-in acoustic model."""
+    contents = list(map(read_text, paths))
+    if language is None and is_plainly_foreign("\n".join(contents)):
+        language = None if built_in else UNDETERMINED
+        advice = "so its numbers are not spelt out: name its language with --language"
+        advice = "which is all that the built-in acoustic model hears" if built_in else advice
+        warn(f"the text does not look like English, {advice}")
+    prose = Prose(language)
+    for path, content in zip(paths, contents, strict=True):
         before = len(prose.sentences)
-        prose.add(read_text(path))
+        prose.add(content)
         if len(prose.sentences) == before:
             raise InputError(f"{path} holds no words")
     return prose
+
+
+def join_characters(prose: Prose, words: Collection[str]) -> None:
+    """Where the model has words of several characters, text without spaces is cut into those."""
+    if longer := {word for word in words if len(word) > 1 and has_unspaced(word)}:
+        prose.sentences = [longest_words(units, longer.__contains__) for units in prose.sentences]
 
 
 def alone(prose: Prose) -> NGrams:
@@ -51,7 +66,7 @@ def alone(prose: Prose) -> NGrams:
 
 def mixed_in(general: NGrams, prose: Prose, weight: float | None) -> NGrams:
     """`weight` is the share of the prose. Without one, the prose itself decides."""
-    sentences = _spelt_like(general.words, prose.sentences)
+    sentences = _spelt_like(general.words, prose)
     words = _vocabulary(general.words, sentences)
     if weight is None:
         weight = LEAST_WEIGHT
@@ -92,14 +107,16 @@ def add_variants(entries: Entries, prose: Prose, tokens: Tokens) -> None:
         entries[word] = distinct(entries[word] + ways)
 
 
-def _spelt_like(words: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[list[str]]:
-    """In the letter case of a model with these words."""
-    spellings = {folded(word): word for word in words} | {w: w for w in words if w == folded(w)}
-    shouts = 2 * sum(map(str.isupper, words)) > len(words)
-    return [
-        [spellings.get(word) or (word.upper() if shouts else word) for word in sentence]
-        for sentence in sentences
-    ]
+def _spelt_like(words: Sequence[str], prose: Prose) -> list[list[str]]:
+    """Its sentences in the letter case of a model with these words."""
+    lower = [folded(word, prose.language) for word in words]
+    spellings = dict(zip(lower, words, strict=True)) | {w: w for w in set(lower) & set(words)}
+    if 2 * sum(map(str.isupper, words)) > len(words):
+        for word in set().union(*prose.sentences).difference(spellings):
+            spellings[word] = spellings.get(word.replace("ß", "ss")) or uppered(
+                word, prose.language
+            )
+    return [[spellings.get(word, word) for word in sentence] for sentence in prose.sentences]
 
 
 def _vocabulary(known: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[str]:

@@ -32,6 +32,8 @@ class Results:
 
     lengths: Lengths | None = None
     """If it wants stretches that end at short pauses too: how long."""
+    language: str | None = None
+    """The model's, which decides on capitals and stops."""
 
     def __init__(
         self, options: StreamOptions, source: Source, stats: StreamStats, has_spikes: bool = False
@@ -124,7 +126,11 @@ class Results:
         shares = vocabulary.write(names)
         if reason == "pause" and vocabulary.ending_log_prob(names) < ENDING_LOG_PROB:
             return shares
-        return shares if reason in ("length", "shutdown") else marked(shares, stop_for(names))
+        return (
+            shares
+            if reason in ("length", "shutdown")
+            else marked(shares, stop_for(names, self.language))
+        )
 
     def _conclude(
         self, stretch: Stretch, reason: Reason, summary: Summary, shares: Sequence[str]
@@ -202,7 +208,7 @@ class Results:
         """With a capital first, unless the words go on with a sentence."""
         if not words or round(words[0].start, 3) < self._open_until:
             return shares
-        return [capitalised(shares[0]), *shares[1:]]
+        return [capitalised(shares[0], self.language), *shares[1:]]
 
     def _spans(self, labels: Doubles, begin: float, end: float) -> Doubles:
         return extents(labels, begin, end) if self._has_spikes else labels

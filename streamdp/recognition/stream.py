@@ -185,6 +185,7 @@ def _results_for(
         return RevisedResults(options, source, stats, model.reviser)
     has_spikes = model.kind == "conformer" and options.kind != "phones"
     results = Results(options, source, stats, has_spikes)
+    results.language = model.language
     if options.revise:
         lack = "this model has none" if model.reviser is None else "it needs audio as input"
         message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"

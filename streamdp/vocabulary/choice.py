@@ -23,7 +23,7 @@ from streamdp.options import PhonesInput, StreamOptions
 from streamdp.revision.choosing import Grammar
 from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.search.settings import Settings
-from streamdp.vocabulary.grammars import read_rules, restrict_to_automaton, restrict_to_chart
+from streamdp.vocabulary.grammars import restrict_to_automaton, restrict_to_chart, rules_for
 from streamdp.vocabulary.phrases import boost_phrases, index_words
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
@@ -169,7 +169,7 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
         return replace(
             shelf.plain, network=network, notices=notices, respelling=respelling, hints=hints
         )
-    rules = read_rules(options.grammar)
+    rules = rules_for(model, options.grammar)
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
     rejecting = options.rejection > 0
     try:

@@ -13,10 +13,11 @@ from streamdp.language.grammar.finite import Sentences
 from streamdp.language.grammar.foreign import check_not_foreign
 from streamdp.language.grammar.jsgf import parse_jsgf
 from streamdp.language.grammar.labels import with_labels
-from streamdp.language.grammar.rules import UNKNOWN, Rules
+from streamdp.language.grammar.rules import UNKNOWN, Rules, with_words_split
 from streamdp.language.grammar.sentences import one_of
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.language.network import Network
+from streamdp.language.text.scripts import word_units
 from streamdp.language.tree import Pronunciation
 from streamdp.models.model import Model
 from streamdp.options import Grammar
@@ -37,6 +38,12 @@ class Restricted(NamedTuple):
     notices: list[Notice]
     ways: dict[str, Ways]
     """The pronunciations of the grammar's words, as the search has them."""
+
+
+def rules_for(model: Model, grammar: Grammar) -> Rules:
+    """In the model's kind of words."""
+    rules = read_rules(grammar)
+    return with_words_split(rules, word_units) if model.by_character else rules
 
 
 def read_rules(grammar: Grammar) -> Rules:

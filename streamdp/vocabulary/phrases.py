@@ -9,15 +9,22 @@ from typing import Any, NamedTuple
 from streamdp.events import Notice
 from streamdp.language.automaton import NO_STATE, follow
 from streamdp.language.boost import Step, compile_boost
-from streamdp.language.grammar.rules import UNKNOWN, split_words
+from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.g2p import unaccented
 from streamdp.language.lexicon.pronouncer import folded
 from streamdp.language.lexicon.sounds import Sounds, Ways, distinct
 from streamdp.language.network import NEW_WORD_LOG_PROB, Network
+from streamdp.language.text.languages import is_english
 from streamdp.language.text.spoken import bare, is_initialism
 from streamdp.models.model import Model
 from streamdp.vocabulary.respelling import Respelling, Words
-from streamdp.vocabulary.wording import PhraseList, pronounce, unpronounceable
+from streamdp.vocabulary.wording import (
+    PhraseList,
+    check_count,
+    pronounce,
+    unpronounceable,
+    words_of,
+)
 
 FLOOR = -3.5
 """A phrase's first word is raised to this log-probability, in a list of `_USUAL_SIZE`. These
@@ -31,7 +38,7 @@ LEAST_GAIN = 1.0
 _USUAL_SIZE, _SMALLEST_SIZE = 100, 50
 _EVERYDAY_LOG_PROB = -8.5
 """Some 400 English words are likelier than this."""
-_PUNCTUATION = ',;:!?"“”()'
+_PUNCTUATION = ',;:!?"“”()，、。；：！？（）„«»¿¡'
 
 
 class Listed(NamedTuple):
@@ -55,12 +62,13 @@ class BoostedLanguage(NamedTuple):
 
 def index_words(model: Model) -> dict[str, int]:
     """The model's words by their `folded` form."""
-    return {folded(word): number for number, word in enumerate(model.lm.words)}
+    return {folded(word, model.language): number for number, word in enumerate(model.lm.words)}
 
 
 def boost_phrases(model: Model, index: Mapping[str, int], given: PhraseList) -> BoostedLanguage:
     phrases = given.phrases
-    spelt = [(tuple(split_words(phrase.text)), phrase) for phrase in phrases]
+    spelt = [(tuple(words_of(model, phrase.text)), phrase) for phrase in phrases]
+    check_count(sum(len(words) for words, _ in spelt), "phrases")
     different = list(dict.fromkeys(chain.from_iterable(words for words, _ in spelt)))
     ways, notices = pronounce(model, different, phrases, variants=False)
     wordless = [p.text for words, p in spelt if p.text.strip() and (not words or UNKNOWN in words)]
@@ -122,10 +130,11 @@ class _Numbering:
         return (NEW_WORD_LOG_PROB, self._no_history) if state == NO_STATE else (log_prob, state)
 
     def _number(self, word: str) -> int:
-        plain, ways, name = bare(word), self._ways[word], word.strip(_PUNCTUATION)
-        forms = (folded(word), plain, unaccented(plain))
+        lower, english = folded(word, self._model.language), is_english(self._model.language)
+        plain, ways, name = bare(lower), self._ways[word], word.strip(_PUNCTUATION)
+        forms = (lower, plain, unaccented(plain) if english else plain)  # Schön is not schon.
         number = next((self._index[form] for form in forms if form in self._index), None)
-        if number is not None and self._only_looks_like(name, number):
+        if number is not None and english and self._only_looks_like(name, number):
             number, plain, ways = None, name, self._as_letters(name) or ways
         if number is None:
             number = self._new.setdefault(plain, len(self.names))

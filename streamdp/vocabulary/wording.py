@@ -10,6 +10,7 @@ from streamdp.language.grammar.foreign import foreign_format
 from streamdp.language.grammar.jsgf_syntax import shortened
 from streamdp.language.grammar.rules import split_words
 from streamdp.language.lexicon.sounds import Sounds, Ways, borrowed, distinct
+from streamdp.language.text.scripts import word_units
 from streamdp.language.text.spoken import bare
 from streamdp.models.model import Model
 from streamdp.options import MAX_PHRASES, Phrase
@@ -35,7 +36,11 @@ def check_list(texts: Sequence[str], field: str) -> None:
         )
     if sum(map(len, texts)) > MAX_LIST_CHARACTERS:
         raise LimitError(f"`{field}` has more characters than the limit, {MAX_LIST_CHARACTERS:,}")
-    if (words := sum(len(text.split()) for text in texts)) > MAX_LIST_WORDS:
+    check_count(sum(len(text.split()) for text in texts), field)
+
+
+def check_count(words: int, field: str) -> None:
+    if words > MAX_LIST_WORDS:
         raise LimitError(f"`{field}` has {words:,} words; the limit is {MAX_LIST_WORDS:,}")
 
 
@@ -67,6 +72,11 @@ def checked_phrases(entries: Sequence[str | Phrase]) -> PhraseList:
     return PhraseList(phrases, notices)
 
 
+def words_of(model: Model, text: str) -> list[str]:
+    """As they are spelt. Text without spaces is split if the model's words are characters."""
+    return split_words(" ".join(word_units(text)) if model.by_character else text)
+
+
 def spellings_alike(phrase: Phrase) -> list[str]:
     alike = phrase.sounds_like or []
     return [alike] if isinstance(alike, str) else alike
@@ -78,13 +88,13 @@ def pronounce(
     """The ways to say each word, with those that `phrases` add, and a warning about any that has
     none."""
     pairs = [(p.text, alike) for p in phrases for alike in spellings_alike(p)]
-    helpers = [word for _, alike in pairs for word in split_words(alike)]
+    helpers = [word for _, alike in pairs for word in words_of(model, alike)]
     variants = variants and model.kind == "conformer" and len(words) <= VARIANTS_UP_TO
     sounds = Sounds(model.pronouncer, chain(words, helpers), variants)
     added: dict[str, Ways] = {}
     mute = []
     for text, alike in pairs:
-        shares = borrowed(split_words(text), split_words(alike), sounds)
+        shares = borrowed(words_of(model, text), words_of(model, alike), sounds)
         mute += [] if shares else [alike]
         for word, ways in shares.items():
             added.setdefault(bare(word), []).extend(ways)

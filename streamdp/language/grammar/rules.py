@@ -5,8 +5,8 @@ Weights are natural logs. The likeliest of a set of alternatives has weight 0, s
 that states no weights all sentences are equally likely.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from streamdp.language.text.spoken import SIGNS
 
@@ -86,6 +86,19 @@ def split_words(text: str) -> list[str]:
         for word in text.split()
         if word.isalnum() or any(sign.isalnum() or sign in SIGNS for sign in word)
     ]
+
+
+def with_words_split(rules: Rules, split: Callable[[str], list[str]]) -> Rules:
+    """The same rules, with each word replaced by its parts."""
+
+    def changed(part: Expansion) -> Expansion:
+        if isinstance(part, Token):
+            return in_series(map(Token, split(part.word)))
+        if isinstance(part, Series | Choice):
+            return replace(part, items=tuple(map(changed, part.items)))
+        return part if isinstance(part, Reference) else replace(part, item=changed(part.item))
+
+    return Rules({name: changed(body) for name, body in rules.bodies.items()}, rules.public)
 
 
 def walk(expansion: Expansion) -> Iterator[Expansion]:

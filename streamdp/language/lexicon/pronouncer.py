@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from streamdp.kernels.compiling import Floats, Ints, frozen, kernel
 from streamdp.language.lexicon.g2p import guess_all
 from streamdp.language.lexicon.phoneset import find_phone
+from streamdp.language.text.languages import is_english, lowered
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
 
@@ -20,9 +21,9 @@ _ENGLISH_FOR = dict(zip("ẽũãõʁʀɻɲɦχçʎʏyøœ", "euaoɹɹɹnhkhlɪu�
 """G2P takes some words for foreign ones. An English speaker says the nearest sound instead."""
 
 
-def folded(word: str) -> str:
+def folded(word: str, language: str | None = None) -> str:
     """The form in which words from different files are matched."""
-    return word.lower() if word.isascii() else unicodedata.normalize("NFC", word).lower()
+    return lowered(word if word.isascii() else unicodedata.normalize("NFC", word), language)
 
 
 class Lexicon(NamedTuple):
@@ -89,18 +90,21 @@ def _find(text: NDArray[np.uint8], first_byte: Ints, key: bytes) -> int:
 class Pronouncer:
     lexicon: Lexicon
     tokens: Tokens
+    language: str | None = None
 
     def known(self, word: str) -> list[Pronunciation]:
         """From the dictionary, or spelt in the model's letters or word pieces."""
-        ways = self.lexicon.lookup(word)
+        ways = self.lexicon.lookup(folded(word, self.language))
         if ways or self.tokens.kind not in ("letters", "pieces"):
             return ways
-        return [Pronunciation(labels) for labels in self.tokens.spell(word)]
+        return self.tokens.pronunciations(word)
 
 
-def guesses(words: Iterable[str], tokens: Tokens) -> dict[str, list[Pronunciation]]:
-    """By G2P. A word gets nothing if the model's labels cannot say the guess."""
-    if tokens.kind != "phones":
+def guesses(
+    words: Iterable[str], tokens: Tokens, language: str | None = None
+) -> dict[str, list[Pronunciation]]:
+    """By G2P, which knows only English. A word gets nothing if the labels cannot say the guess."""
+    if tokens.kind != "phones" or not is_english(language):
         return {word: [] for word in words}
     label = cache(lambda phone: find_phone(_ENGLISH_FOR.get(phone) or phone, tokens.names))
     return {word: from_ipa(phones, label) for word, phones in guess_all(words).items()}

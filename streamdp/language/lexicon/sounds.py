@@ -11,8 +11,10 @@ from typing import TypeVar
 from streamdp.errors import LimitError
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.g2p import unaccented
-from streamdp.language.lexicon.pronouncer import Pronouncer, guesses
+from streamdp.language.lexicon.pronouncer import Pronouncer, folded, guesses
+from streamdp.language.text.languages import is_english
 from streamdp.language.text.numerals import Words
+from streamdp.language.text.scripts import has_unspaced, longest_words, word_units
 from streamdp.language.text.spoken import (
     bare,
     is_initialism,
@@ -43,17 +45,18 @@ class Sounds:
 
     def __init__(self, pronouncer: Pronouncer, words: Iterable[str], variants: bool) -> None:
         self._pronouncer, self._tokens = pronouncer, pronouncer.tokens
+        self._language, self._is_english = pronouncer.language, is_english(pronouncer.language)
         self._known = cache(self._look_up)
         words = list(words)
         is_long = sum(map(len, words)) > _FEWER_FROM_LETTERS
         self._most = _FEWER_WAYS if is_long else _WAYS_OF_READING
         self._readings = {word: self._read(word) for word in _within_limits(words)}
-        for word, more in readings_in_company(self._readings).items():
+        for word, more in readings_in_company(self._readings if self._is_english else ()).items():
             usual = self._readings[word]
             self._readings[word] = list(dict.fromkeys(usual[:1] + more + usual[1:]))
         parts = set(chain.from_iterable(chain.from_iterable(self._readings.values())))
         wanted = [p for p in parts if not self._known(p) or (variants and len(p) > 1)]
-        self._guesses = guesses(wanted, self._tokens)
+        self._guesses = guesses(wanted, self._tokens, self._language)
 
     def of(self, word: str) -> Ways:
         """One of the words given. There may be no way to say it."""
@@ -82,10 +85,22 @@ class Sounds:
     def _read(self, word: str) -> list[Words]:
         if word == UNKNOWN:
             return []
-        if self._is_ordinary(word):
+        if self._language and not self._is_english:
+            from streamdp.language.text.international import reader_for
+
+            lower, ways = folded(word, self._language), reader_for(self._language).readings(word)
+        elif self._is_ordinary(word):
             return [(word.lower(),)]
-        as_it_stands = [(form,) for form in (word.lower(), bare(word)) if self._known(form)]
-        return list(dict.fromkeys(as_it_stands[:1] + readings(word, self._is_listed)))
+        else:
+            lower, ways = word.lower(), readings(word, self._is_listed)
+        as_it_stands = [(form,) for form in (lower, bare(lower)) if self._known(form)]
+        return list(dict.fromkeys(as_it_stands[:1] + list(map(self._in_listed_words, ways))))
+
+    def _in_listed_words(self, parts: Words) -> Words:
+        """Text without spaces is cut into the words of a dictionary of phones."""
+        if self._tokens.kind != "phones" or not any(map(has_unspaced, parts)):
+            return parts
+        return tuple(longest_words(word_units(" ".join(parts)), self._known))
 
     def _is_ordinary(self, word: str) -> bool:
         """Most words are read only as they stand, which is quicker to tell than their readings."""
@@ -101,7 +116,7 @@ class Sounds:
         if part == "A" and (letter := lookup("a.")):
             return letter
         known = self._pronouncer.known(part.lower())
-        return known or ([] if part.isascii() else lookup(unaccented(part)))
+        return known or ([] if part.isascii() or not self._is_english else lookup(unaccented(part)))
 
 
 def distinct(ways: Iterable[Pronunciation]) -> Ways:

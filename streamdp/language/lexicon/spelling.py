@@ -1,9 +1,11 @@
 """Writes words in a CTC model's letters or word pieces."""
 
 import math
-import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+
+from streamdp.language.text.languages import lowered
+from streamdp.language.text.scripts import has_unspaced, is_unspaced, word_units
 
 WORD_START = "▁"
 MAX_WORD_LENGTH = 100
@@ -13,7 +15,6 @@ _LIKELIEST = 2
 _BYTE_RANGES = (256, 288), (32, 127), (288, 306), (308, 319), (321, 329), (330, 383), (384, 423)
 _BYTE_LETTERS = "".join(chr(code) for span in _BYTE_RANGES for code in range(*span))
 """How icefall's byte-level pieces write each byte of a word's UTF-8."""
-_IDEOGRAPH = re.compile("([\u3400-\u9fff\uf900-\ufaff\U00020000-\U0002ffff])")
 
 Labels = tuple[int, ...]
 
@@ -27,8 +28,10 @@ class Spelling:
 
     def __init__(self, labels: Mapping[str, int], byte_labels: Mapping[int, int], start: str):
         """`start` is what a word's first token begins with, if anything."""
-        folded = {name.lower(): label for name, label in labels.items()}
-        self._is_byte_level = _are_byte_level(set("".join(labels)) - {WORD_START})
+        characters = set("".join(labels)) - {WORD_START}
+        casing = "tr" if "İ" in characters and "i" not in characters else None
+        folded = {lowered(name, casing): label for name, label in labels.items()}
+        self._is_byte_level = _are_byte_level(characters)
         self._is_cased = self._is_byte_level or len(folded) < len(labels)
         self._labels = dict(labels) if self._is_cased else folded
         self._byte_labels = byte_labels
@@ -36,26 +39,45 @@ class Spelling:
         self._prefixes = {name[:end] for name in self._labels for end in range(1, len(name) + 1)}
         self._has_pieces = any(len(name) > 1 for name in self._labels)
 
-    def spell(self, word: str) -> list[Labels]:
+    def spell(self, word: str, marked: bool = True) -> list[Labels]:
+        """Unless `marked`, as it is written straight after another word."""
         if not 0 < len(word) <= MAX_WORD_LENGTH:
             return []
         for form in _plainer_forms(word):
-            found = [way for text in dict.fromkeys(self._texts(form)) for way in self._cut(text)]
-            if found:
-                return list(dict.fromkeys(found))
+            if found := self.exactly(form, marked):
+                return found
         return []
 
-    def _texts(self, word: str) -> Iterator[str]:
-        """What the word may have been in the model's training text."""
+    def exactly(self, word: str, marked: bool = True) -> list[Labels]:
+        texts = dict.fromkeys(self._texts(word, marked))
+        return list(dict.fromkeys(way for text in texts for way in self._cut(text)))
+
+    def texts(self) -> list[str]:
+        """What each token writes, if that is whole characters."""
+        names = [name.replace(WORD_START, "") for name in self._labels]
+        if self._is_byte_level:
+            known = (name for name in names if set(name).issubset(_BYTE_LETTERS))
+            names = [bytes(map(_BYTE_LETTERS.index, n)).decode(errors="replace") for n in known]
+        return [name for name in dict.fromkeys(names) if name and "\ufffd" not in name]
+
+    def _texts(self, word: str, marked: bool) -> Iterator[str]:
+        """What the word may have been in the model's training text.
+
+        In a script without spaces, networks mark the start of each character, of each word, of the
+        utterance only, or of nothing.
+        """
         texts = [word.lower()]
         if self._is_cased:
             texts += [word, word.upper() if self._is_byte_level else word.capitalize()]
-        if self._start and _IDEOGRAPH.search(word):  # Some recipes make a word of each.
-            texts += [" ".join(filter(None, _IDEOGRAPH.split(text))) for text in texts]
-        for text in texts:
+        start = " " * bool(marked and self._start)
+        spaced = [start + text for text in texts]
+        if start and has_unspaced(word):
+            spaced += [start + " ".join(word_units(text)) for text in texts]
+            spaced = texts * is_unspaced(word[0]) + spaced
+        for text in spaced:
             if self._is_byte_level:
                 text = "".join(_BYTE_LETTERS[byte] for byte in text.encode(errors="replace"))
-            yield self._start + text.replace(" ", self._start or " ")
+            yield text.replace(" ", self._start or " ")
 
     def _cut(self, text: str) -> list[Labels]:
         if not self._has_pieces:
@@ -112,5 +134,6 @@ def _plainer_forms(word: str) -> Iterator[str]:
     yield unicodedata.normalize("NFC", word)
     word = word.replace("’", "'").replace("ʼ", "'")
     yield unicodedata.normalize("NFKC", word)
+    yield unicodedata.normalize("NFC", word.casefold())  # Capitals have SS for ß, but keep Ö.
     yield (word := unicodedata.normalize("NFKD", word))
     yield "".join(c for c in word.casefold() if not "\u0300" <= c <= "\u036f")

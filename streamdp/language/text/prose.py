@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from functools import cache
 
 from streamdp.language.text.amounts import units
+from streamdp.language.text.languages import is_english, lowered
 from streamdp.language.text.numerals import Words
+from streamdp.language.text.scripts import word_units
 from streamdp.language.text.spoken import is_initialism, readings
 
 _NOT_SPOKEN = re.compile(
@@ -21,9 +23,16 @@ _LARGE_AMOUNT = re.compile(
     r"([$€£₹])(\d[\d,]{0,20}(?:\.\d{1,6})?)\s?(thousand|[mb]illion|trillion)\b",
     re.IGNORECASE,
 )
-_STOP = re.compile(r"""[.!?…。！？;:]["'”’»)\]*_]*$""")
+_CLOSERS = r"""["'”“’»«)\]*_」』）]*"""
+_OTHER_STOPS = "。｡！？；：।॥؟۔։።။។"
+"""These end a sentence even where no space follows."""
+_STOP = re.compile(rf"[.!?…;:{_OTHER_STOPS}]{_CLOSERS}$")
+_RUN_ON = re.compile(rf"(?:[{_OTHER_STOPS}]|(?<=[\u3040-\u9fff])[.!?;]){_CLOSERS}")
 _ABBREVIATION = re.compile(
     r"\W*(?:(?i:mrs?|ms|dr|prof|st|vs|fig|approx|jr|sr)|[A-HJ-Z]|(?:[A-Za-z]\.)+[A-Za-z])\."
+)
+_FOREIGN_ABBREVIATION = re.compile(
+    r"\W*(?:(?i:dr|prof|st|nr|bzw|ca|vgl|mme|sra?|ул)|[^\W\d_я]|(?:[^\W\d_]\.)+[^\W\d_])\."
 )
 _LETTERS = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)*")
 _SHORT_LINE = 40
@@ -31,17 +40,26 @@ _SHORT_LINE = 40
 
 
 class Prose:
-    def __init__(self) -> None:
+    def __init__(self, language: str | None = None) -> None:
+        self.language = language
         self.sentences: list[list[str]] = []
         self.initialisms: set[str] = set()
         """The words that were written in capitals among others that were not."""
         self._written: Counter[str] = Counter()
-        self._spoken = cache(_spoken)
+        self._spoken = cache(self._read)
+        self._reader = None
+        if language and not is_english(language):
+            from streamdp.language.text.international import reader_for
+
+            self._reader = reader_for(language)
 
     def add(self, text: str) -> None:
-        text = _LARGE_AMOUNT.sub(_amount_in_order, _NOT_SPOKEN.sub(" ", text))
-        for passage in _passages(text):
-            if not (shouted := passage.isupper()):
+        text = _RUN_ON.sub(r"\g<0> ", _NOT_SPOKEN.sub(" ", text))
+        for passage in _passages(text if self._reader else _LARGE_AMOUNT.sub(_in_order, text)):
+            shouted = passage.isupper()
+            if self._reader:
+                passage = self._reader.prepared(passage)
+            elif not shouted:
                 self.initialisms.update(
                     filter(is_initialism, re.findall(r"\b[A-Z]{2,}s?\b", passage))
                 )
@@ -60,21 +78,24 @@ class Prose:
 
     def spellings(self) -> dict[str, str]:
         """How each word is most often written in the middle of a sentence, by its lower case."""
-        return {word.lower(): word for word, _ in reversed(self._written.most_common())}
+        rarest_first = reversed(self._written.most_common())
+        return {lowered(word, self.language): word for word, _ in rarest_first}
 
-
-def _spoken(token: str) -> tuple[Words, Words, bool]:
-    """The token's usual reading, its words as they are written, and whether it ends a sentence."""
-    ways = readings(token, lambda letters: True, spell_out=False)
-    ends = bool(_STOP.search(token[-20:])) and not _ABBREVIATION.fullmatch(token)
-    written = tuple(_LETTERS.findall(token.replace("’", "'")))
-    return tuple(word.lower() for word in ways[0]) if ways else (), written, ends
+    def _read(self, token: str) -> tuple[Words, Words, bool]:
+        """Its usual reading, its words as they are written, and whether it ends a sentence."""
+        if self._reader:
+            ways, short = self._reader.readings(token, 1), _FOREIGN_ABBREVIATION
+        else:
+            ways, short = readings(token, lambda letters: True, spell_out=False), _ABBREVIATION
+        ends = bool(_STOP.search(token[-20:])) and not short.fullmatch(token)
+        written = tuple(_LETTERS.findall(token.replace("’", "'")))
+        return tuple(word_units(" ".join(ways[0]).lower())) if ways else (), written, ends
 
 
 def _passages(text: str) -> Iterator[str]:
     """Stretches that no sentence reaches out of. Without punctuation, each line is one."""
     lines = [line.strip() for line in text.splitlines()]
-    stops = len(re.findall(r"[.!?](?!\S)", text))
+    stops = len(re.findall(rf"[.!?{_OTHER_STOPS}](?!\S)", text))
     wrapped = 10 * stops >= sum(map(bool, lines))
     passage: list[str] = []
     for line in lines:
@@ -87,7 +108,7 @@ def _passages(text: str) -> Iterator[str]:
     yield " ".join(passage)
 
 
-def _amount_in_order(match: re.Match[str]) -> str:
+def _in_order(match: re.Match[str]) -> str:
     """An amount such as "$5 million" is said "5 million dollars"."""
     currency, number, scale = match.groups()
     return f"{number} {scale} {units(currency)}"

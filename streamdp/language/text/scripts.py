@@ -5,7 +5,7 @@ Nothing in such a text says where its words end, so each character counts as a w
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 _UNSPACED_BLOCKS = re.compile(
     "["
@@ -20,6 +20,8 @@ _UNSPACED_BLOCKS = re.compile(
 )
 _PUNCTUATION_BLOCKS = re.compile("[\u3001-\u303f\u30a0\u30fb\ufe10-\ufe6f\uff01-\uff65]")
 """Chinese and Japanese punctuation, which has its space built in."""
+_LONGEST_WORD = 12
+_FULL_STOPS = {"KHMER": "។", "MYANMAR": "။", "TIBETAN": "།"}
 _OPENING = ("Ps", "Pi")
 _SOUND_MARKS = "\uff9e\uff9f"
 """Of half-width kana. Unicode counts them as letters."""
@@ -50,6 +52,19 @@ def word_units(text: str) -> list[str]:
     return [unit for run in text.split() for unit in (_units(run) if has_unspaced(run) else [run])]
 
 
+def longest_words(units: Sequence[str], is_word: Callable[[str], object]) -> list[str]:
+    """Joins characters into the longest words that there are, from left to right."""
+    words, start = [], 0
+    while start < len(units):
+        ends = range(min(start + _LONGEST_WORD, len(units)), start + 1, -1)
+        runs = ((end, "".join(units[start:end])) for end in ends)
+        found = (end for end, run in runs if has_unspaced(run) and is_word(run))
+        end = next(found, start + 1)
+        words.append("".join(units[start:end]))
+        start = end
+    return words
+
+
 def joined(shares: Iterable[str]) -> str:
     """The written text of words' shares. Empty ones are left out."""
     filled = list(filter(None, shares))
@@ -70,6 +85,17 @@ def space_between(before: str, after: str) -> str:
         if is_unspaced(letter) and letter >= "\u3000" and not other.isalpha():
             return ""
     return " "
+
+
+def full_stop(words: Sequence[str]) -> str:
+    """That of the script in which most of the words are. Thai and Lao have none."""
+    unspaced = [word for word in words if has_unspaced(word)]
+    if 2 * len(unspaced) < len(words) or not unspaced:
+        return "."
+    letter = next(filter(is_unspaced, unspaced[-1]))
+    return _FULL_STOPS.get(
+        unicodedata.name(letter, "").partition(" ")[0], "。" * (letter > "\u3000")
+    )
 
 
 def _units(run: str) -> list[str]:

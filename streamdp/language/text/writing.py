@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
 
+from streamdp.language.text.languages import is_english, uppered
 from streamdp.language.text.numerals import cardinal, ordinal
+from streamdp.language.text.scripts import full_stop
 
-_STOPS = ".?!"
+_STOPS = ".?!。？！؟।។။།"
 
 _SMALL = {cardinal(n)[0]: n for n in (*range(20), *range(20, 100, 10))}
 _ORDINALS = {ordinal((word,))[0]: n for word, n in _SMALL.items() if n}
@@ -37,7 +39,10 @@ _QUESTION = re.compile(
     r"|(?:is|are|was|were|do|does|did|can|could|will|would|should) "
     r"(?:you|i|we|he|she|they|there)\b)"
 )
-_PARTS = re.compile(r"""([\s"“‘'(\[¿¡]*)(.*?)([\s"”’)\].,;:!?…—-]*)""", re.DOTALL)
+_PARTS = re.compile(
+    r"""([\s"“‘'(\[¿¡「『（《]*)(.*?)([\s"”’)\].,;:!?…—。，、；：！？」』）》؟،।។။།-]*)""",
+    re.DOTALL,
+)
 
 
 def write(words: Sequence[str]) -> list[str]:
@@ -85,10 +90,10 @@ def split(share: str) -> tuple[str, str, str]:
     return before, core, after
 
 
-def capitalised(share: str) -> str:
+def capitalised(share: str, language: str | None = None) -> str:
     """A word with a capital of its own, such as "iPhone", stays as it is."""
     before, core, after = split(share)
-    return before + core[:1].upper() + core[1:] + after if core.islower() else share
+    return before + uppered(core[:1], language) + core[1:] + after if core.islower() else share
 
 
 def has_stop(mark: str) -> bool:
@@ -117,9 +122,11 @@ def marked(shares: Sequence[str], mark: str) -> list[str]:
     return shares
 
 
-def stop_for(words: Sequence[str]) -> str:
+def stop_for(words: Sequence[str], language: str | None = None) -> str:
     """The mark at the end of a sentence of these words."""
-    return "?" if _QUESTION.match(" ".join(words[:4])) else "."
+    if is_english(language) and _QUESTION.match(" ".join(words[:4])):
+        return "?"
+    return full_stop(words)
 
 
 def _number(words: Sequence[str], start: int) -> tuple[str, int] | None:
