@@ -54,6 +54,12 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return types.intp(types.intp), lambda _, b, signature, values: b.cttz(*values, cgutils.true_bit)
+
+
+@intrinsic
 def two_best(_: Any, scores: Any, wanted: Any) -> Any:
     """The place of the greatest wanted score, that score, and the next greatest; or -inf.
 

@@ -5,6 +5,7 @@ itself in every lane. LLVM spreads it over whatever vector registers the process
 is an array [channels, LANES]: `get` and `put` move one channel of it.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,7 @@ Lanes = Any
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(_I32, LANES)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 _BATCH = types.float32[:, ::1]
 _CACHE_LINE = 64
 
@@ -39,12 +41,17 @@ _lanes = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    """It starts on a cache line, so that no channel of a batch straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
-    """Zeros that start on a cache line, so that no channel of a batch straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + size].view(dtype).reshape(shape)
+    array = aligned_empty(shape, dtype)
+    array.fill(0)
+    return array
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -119,6 +126,24 @@ def greatest_of(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def lanes_not_below(_: Any, x: Any, y: Any) -> Any:
+    """An integer with a bit for each lane, which is set unless x < y."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered(">=", x, y), ir.IntType(LANES))
+        return builder.zext(bits, cgutils.intp_t)
+
+    return types.intp(x, y), _lanewise(emit)
+
+
+@intrinsic
+def swap_pairs(_: Any, x: Any) -> Any:
+    """Lanes 1, 0, 3, 2 and so on."""
+    order = _INTS([lane ^ 1 for lane in range(LANES)])
+    return _lanes(x), _lanewise(lambda builder, x: builder.shuffle_vector(x, x, order))
+
+
+@intrinsic
 def pair(_: Any, first: Any, second: Any) -> Any:
     """Round two values to int16, and hold both in the 32 bits of each lane."""
 
@@ -153,10 +178,12 @@ def exp2(x: Lanes) -> Lanes:
     return _scale_by_power(power, rounded)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+def _address(
+    context: Any, builder: Any, kind: Any, array: Any, offset: Any, vector: Any = _FLOATS
+) -> Any:
     assert kind.layout == "C"
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset], inbounds=True), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(data, [offset], inbounds=True), vector.as_pointer())
 
 
 def _channel(context: Any, builder: Any, kind: Any, batch: Any, channel: Any) -> Any:
@@ -177,6 +204,17 @@ def get_from(_: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def get_bytes(_: Any, array: Any, offset: Any) -> Any:
+    """`get_from`, for an array of unsigned bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], _BYTES)
+        return builder.uitofp(builder.load(address, align=1), _FLOATS)
 
     return _lanes(array, types.intp), generate
 
@@ -207,6 +245,34 @@ def put_at(_: Any, array: Any, offset: Any, value: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
     return types.void(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def put_bytes(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Round LANES values, and store their lowest bytes from an offset into an array of bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        levels = builder.bitcast(builder.fadd(values[2], _FLOATS(ROUNDER)), _INTS)
+        address = _address(context, builder, array, values[0], values[1], _BYTES)
+        builder.store(builder.trunc(levels, _BYTES), address, align=1)
+
+    return types.void(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def put_in_words(_: Any, array: Any, offset: Any, place: Any, value: Any) -> Any:
+    """As `put_bytes`, but each takes only byte number `place` of a word of four."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        levels = builder.bitcast(builder.fadd(values[3], _FLOATS(ROUNDER)), _INTS)
+        address = _address(context, builder, array, values[0], values[1], _INTS)
+        shift = splat(builder, builder.mul(builder.trunc(values[2], _I32), _I32(8)), LANES)
+        others = builder.not_(builder.shl(_INTS(255), shift))
+        kept = builder.and_(builder.load(address, align=4), others)
+        new = builder.shl(builder.and_(levels, _INTS(255)), shift)
+        builder.store(builder.or_(kept, new), address, align=4)
+
+    return types.void(array, types.intp, types.intp, _lanes), generate
 
 
 def _batch(context: Any, builder: Any, data: Any, channels: Any) -> Any:

@@ -23,10 +23,21 @@ TILE = 6
 """Rows that `multiply_tile` takes at once. Their sums fill three quarters of AVX2's registers."""
 ROWS = 4
 """Rows that `multiply_rows` takes at once."""
+FINE, COARSE, TWO_BIT, SHARES = range(4)
+"""What `multiply_rows` multiplies.
+
+| Kind | A row's numbers | The matrix's |
+|---|---|---|
+| FINE | 16 bits, signed | Unsigned bytes |
+| COARSE | Signed bytes | Unsigned bytes |
+| TWO_BIT | Signed bytes | 0 to 3. Bits 2n and 2n + 1 of a word's bytes are its nth four numbers |
+| SHARES | Unsigned bytes | Signed bytes |
+"""
 
 _I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES)
 _SHORTS = ir.VectorType(_I16, 2 * LANES)
+_LOW_BITS = _INTS(0x03030303)
 _PREFETCH_WORDS = 1024
 """Weights are larger than a core's own cache, so they are asked for this far ahead."""
 _FAR_PREFETCH_WORDS = 4096
@@ -86,16 +97,31 @@ class _Emitter:
             products = builder.add(lows, highs)
         builder.store(builder.add(before, products), total)
 
-    def add_bytes(self, total: Any, unsigned: Any, signed: Any) -> None:
-        self._builder.store(
-            self._dot("vpdpbusd", self._builder.load(total), unsigned, signed), total
-        )
-
-    def split_bytes(self, unsigned: Any) -> tuple[Any, Any]:
+    def split_bytes(self, words: Any, is_signed: bool) -> tuple[Any, Any]:
         """Each lane's bytes 0 and 2 as a pair, and its bytes 1 and 3."""
-        shorts = self._builder.bitcast(unsigned, _SHORTS)
-        even, odd = self._builder.and_(shorts, _SHORTS(255)), self._builder.lshr(shorts, _SHORTS(8))
-        return self._builder.bitcast(even, _INTS), self._builder.bitcast(odd, _INTS)
+        builder, eight = self._builder, _SHORTS(8)
+        shorts, down = builder.bitcast(words, _SHORTS), builder.ashr if is_signed else builder.lshr
+        even, odd = down(builder.shl(shorts, eight), eight), down(shorts, eight)
+        return builder.bitcast(even, _INTS), builder.bitcast(odd, _INTS)
+
+    def factors(self, kind: int, words: Any) -> list[Any]:
+        """What is in a vector of a matrix, in parts that each meet one word of a row."""
+        builder, fours = self._builder, [words]
+        if kind == TWO_BIT:
+            fours = [builder.and_(builder.lshr(words, _INTS(n)), _LOW_BITS) for n in (0, 2, 4, 6)]
+        if self.has_byte_rows(kind):
+            return fours
+        return [pair for four in fours for pair in self.split_bytes(four, kind == SHARES)]
+
+    def has_byte_rows(self, kind: int) -> bool:
+        return kind != FINE and self.has_dot_products
+
+    def add_products(self, kind: int, total: Any, row: Any, factor: Any) -> None:
+        if not self.has_byte_rows(kind):
+            return self.add_pairs(total, factor, row)
+        unsigned, signed = (row, factor) if kind == SHARES else (factor, row)
+        before = self._builder.load(total)
+        self._builder.store(self._dot("vpdpbusd", before, unsigned, signed), total)
 
     def _dot(self, name: str, *operands: Any) -> Any:
         return self._by_register(f"avx512.{name}.{512 if self._is_wide else 256}", *operands)
@@ -151,11 +177,6 @@ def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: 
     return types.void(weights, types.intp, pairs, out, types.intp), generate
 
 
-PAIRS, FINE, COARSE = range(3)
-"""What `multiply_rows` multiplies: int16 rows by int16 vectors, int16 rows by vectors of unsigned
-bytes, or rows within the range of a signed byte by such vectors."""
-
-
 @intrinsic(prefer_literal=True)
 def put_levels(_: Any, kind: Any, row: Any, offset: Any, value: Any) -> Any:
     """Round LANES numbers, and store them as `multiply_rows` reads a row's from `offset` on."""
@@ -165,8 +186,8 @@ def put_levels(_: Any, kind: Any, row: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit = _Emitter(context, builder)
         levels = builder.bitcast(builder.fadd(values[3], _FLOATS(ROUNDER)), _INTS)
-        size = _I8 if kind.literal_value == COARSE and emit.has_dot_products else _I16
-        if size == _I16 and kind.literal_value != PAIRS:
+        size = _I8 if emit.has_byte_rows(kind.literal_value) else _I16
+        if size == _I16:
             like_split = [four + at for four in range(0, LANES, 4) for at in (0, 2, 1, 3)]
             levels = builder.shuffle_vector(levels, levels, _order(like_split))
         levels = builder.trunc(levels, ir.VectorType(size, LANES))
@@ -202,9 +223,6 @@ def multiply_rows(
 
         inputs, results = starts(2), starts(6)
         columns = emit.words(matrix, values[3], values[4])
-        as_bytes = kind.literal_value == COARSE and emit.has_dot_products
-        is_split = kind.literal_value != PAIRS and not as_bytes
-        add = emit.add_bytes if as_bytes else emit.add_pairs
         for group in emit.groups(width):
             totals = {(row, vector): emit.new_total() for row in range(ROWS) for vector in group}
             with cgutils.for_range(builder, values[5]) as loop:
@@ -213,14 +231,14 @@ def multiply_rows(
                     word = _affine(builder, loop.index, width * LANES, vector * LANES)
                     ahead = builder.add(word, _index(_FAR_PREFETCH_WORDS))
                     emit_prefetch(builder, builder.gep(columns, [ahead]), cache=2)
-                    loaded = emit.load(columns, word)
-                    parts[vector] = emit.split_bytes(loaded) if is_split else (loaded,)
-                for part in range(1 + is_split):
-                    word = _affine(builder, loop.index, 1 + is_split, part)
+                    parts[vector] = emit.factors(kind.literal_value, emit.load(columns, word))
+                for part in range(count := len(parts[group[0]])):
+                    word = _affine(builder, loop.index, count, part)
                     for row in range(ROWS):
                         x = emit.spread(inputs[row], word)
                         for vector in group:
-                            add(totals[row, vector], parts[vector][part], x)
+                            total, factor = totals[row, vector], parts[vector][part]
+                            emit.add_products(kind.literal_value, total, x, factor)
             for (row, vector), total in totals.items():
                 emit.store(total, results[row], _index(vector * LANES))
 

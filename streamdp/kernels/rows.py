@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdp.kernels.compiling import Floats, Longs, inline, kernel
+from streamdp.kernels.instructions import prefetch
 from streamdp.kernels.lanes import (
     LANES,
     ROUNDER,
+    get,
     get_from,
+    get_spread,
     greatest_of,
     maximum,
     minimum,
@@ -23,7 +26,7 @@ from streamdp.kernels.lanes import (
     spread,
     total_of,
 )
-from streamdp.kernels.products import COARSE, FINE, ROWS, multiply_rows, put_levels
+from streamdp.kernels.products import COARSE, FINE, ROWS, TWO_BIT, multiply_rows, put_levels
 
 BLOCK = 16
 """The most rows that `linear` takes."""
@@ -55,27 +58,30 @@ class Matrices(NamedTuple):
     """Many layers in one table, so that a kernel takes few arrays."""
 
     levels: Bytes
-    """Each layer in turn, as [outputs / COLUMNS, inputs / 4, COLUMNS, 4]."""
+    """Each layer in turn, as [outputs / COLUMNS, words for an output, COLUMNS, 4]."""
     terms: Floats
     """[all outputs / LANES, 4, LANES]: the scale, the zero, the sum of the weights, the bias."""
     layers: Longs
-    """[layers, 5]: the first weight, the first output, the inputs, the outputs, and whether the
-    inputs may be rounded to bytes, which some processors multiply twice as fast."""
+    """[layers, 5]: the first weight, the first output, the inputs, the outputs, and the kind of
+    product. Some processors are twice as quick at those that round the inputs to bytes."""
 
 
-def pack_matrices(layers: Sequence[Quantised], coarse: Sequence[bool]) -> Matrices:
+def pack_matrices(layers: Sequence[Quantised], kinds: Sequence[int]) -> Matrices:
     tiles, terms = [], []
-    for levels, zero, scale, bias in layers:
+    for (levels, zero, scale, bias), kind in zip(layers, kinds, strict=True):
         assert len(levels) % LANES == 0 and len(levels) <= MOST_INPUTS
-        tiles.append(levels.reshape(len(levels) // 4, 4, -1, COLUMNS).transpose(2, 0, 3, 1).ravel())
+        words: np.ndarray = levels.reshape(-1, 4, levels.shape[1])
+        if kind == TWO_BIT:
+            words = words[0::4] | words[1::4] << 2 | words[2::4] << 4 | words[3::4] << 6
+        tiles.append(words.reshape(len(words), 4, -1, COLUMNS).transpose(2, 0, 3, 1).ravel())
         weight_sum = (levels.sum(axis=0, dtype=np.int64) - len(levels) * zero) * scale
         terms.append(np.array([scale, zero, weight_sum, bias], np.float32))
     shapes = np.array([layer.levels.shape for layer in layers], np.int64)
-    sizes = np.column_stack((shapes.prod(axis=1), shapes[:, 1]))
+    sizes = np.column_stack(([tile.size for tile in tiles], shapes[:, 1]))
     return Matrices(
         np.concatenate(tiles),
         np.ascontiguousarray(np.hstack(terms).reshape(4, -1, LANES).transpose(1, 0, 2)),
-        np.column_stack((sizes.cumsum(axis=0) - sizes, shapes, coarse)).astype(np.int64),
+        np.column_stack((sizes.cumsum(axis=0) - sizes, shapes, kinds)).astype(np.int64),
     )
 
 
@@ -87,31 +93,39 @@ def linear(
     windows do. The results follow one another in the flat data of `out`, which may be `x`."""
     entry = matrices.layers[layer]
     first_word, first_output, inputs, outputs = entry[0] // 4, entry[1], entry[2], entry[3]
-    is_coarse = entry[4] != 0
+    kind = entry[4]
     levels, units, tile = scratch(_LEVEL_CHANNELS), scratch(3), scratch(_TILE_CHANNELS)
     for row in range(count):
         into = levels[row * _ROW_WORDS // LANES :]
-        found = _round_row(x, first + row * stride, inputs, is_coarse, into)
+        found = _round_row(x, first + row * stride, inputs, kind != FINE, into)
         units[0, row], units[1, row], units[2, row] = found
-    steps = inputs // 4
+    steps = inputs // (16 if kind == TWO_BIT else 4)
     for column in range(0, outputs, COLUMNS):
-        word = first_word + column * steps
+        word, terms = first_word + column * steps, 4 * (first_output + column)
+        for at in range(0, 4 * COLUMNS, LANES):
+            prefetch(matrices.terms, terms + 4 * COLUMNS + at)
         for top in range(0, count, ROWS):
             # Rows past `count` hold whatever was on the stack, and their results are not used.
             rows, sums = (levels, top * _ROW_WORDS, _ROW_WORDS), (tile, 0, COLUMNS)
-            if is_coarse:
+            if kind == COARSE:
                 multiply_rows(COARSE, _VECTORS, rows, matrices.levels, word, steps, sums)
-            else:
+            elif kind == FINE:
                 multiply_rows(FINE, _VECTORS, rows, matrices.levels, word, steps, sums)
-            for lane in range(0, COLUMNS, LANES):
-                at = 4 * (first_output + column + lane)
-                scale, zero = get_from(matrices.terms, at), get_from(matrices.terms, at + LANES)
-                weight_sum = get_from(matrices.terms, at + 2 * LANES)
-                bias = get_from(matrices.terms, at + 3 * LANES)
-                for row in range(top, min(top + ROWS, count)):
-                    total = get_from(tile, (row - top) * COLUMNS + lane) - zero * units[2, row]
-                    result = total * (scale * units[0, row]) + (weight_sum * units[1, row] + bias)
-                    put_at(out, row * outputs + column + lane, result)
+            else:
+                multiply_rows(TWO_BIT, _VECTORS, rows, matrices.levels, word, steps, sums)
+            # Loops of a constant length are unrolled, and the sums then stay in registers.
+            for row in range(ROWS):
+                if top + row < count:
+                    unit, middle = get_spread(units, top + row), get_spread(units[1], top + row)
+                    level_sum, place = get_spread(units[2], top + row), (top + row) * outputs
+                    for vector in range(_VECTORS):
+                        at = terms + 4 * LANES * vector
+                        total = get(tile, row * _VECTORS + vector)
+                        total = total - get_from(matrices.terms, at + LANES) * level_sum
+                        result = get_from(matrices.terms, at + 2 * LANES) * middle
+                        result += get_from(matrices.terms, at + 3 * LANES)
+                        result += total * (get_from(matrices.terms, at) * unit)
+                        put_at(out, place + column + vector * LANES, result)
 
 
 @inline

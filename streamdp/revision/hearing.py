@@ -3,16 +3,18 @@
 Work that takes long is a generator, which yields wherever it may be interrupted.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from streamdp.kernels.attention import HIDDEN_SLOT, MOST_SLOTS, Memory, new_memory
 from streamdp.kernels.compiling import Floats, frozen
+from streamdp.kernels.lanes import aligned_empty
 from streamdp.kernels.rows import BLOCK, Matrices
 from streamdp.revision import network as layers
 from streamdp.revision.network import CONVOLUTIONS, HEADS, LAYERS, NO_PARENT, TURNED, WIDTH, Network
+from streamdp.revision.output import LIKELIEST, Scores, score_pieces
 
 RATE = 16000
 FRAME_SAMPLES = 384
@@ -29,9 +31,10 @@ Steps = Generator[None, None, Result]
 
 def load_network(arrays: Mapping[str, np.ndarray]) -> Network:
     angles = np.outer(np.arange(MOST_SLOTS), _ROTARY_BASE ** (-np.arange(0, TURNED, 2) / TURNED))
-    turns = np.stack((np.cos(angles), np.sin(angles)), axis=1).astype(np.float32)
+    turns = np.stack((np.cos(angles), np.sin(angles)), axis=1).astype(np.float32).repeat(2, axis=2)
+    turns[:, 1, ::2] *= -1
     matrices = Matrices(*(frozen(arrays[name]) for name in Matrices._fields))
-    return Network(matrices, frozen(arrays["gains"]), frozen(turns))
+    return Network(matrices, frozen(arrays["gains"]), frozen(arrays["embeddings"]), frozen(turns))
 
 
 def completed(steps: Steps[Result]) -> Result:
@@ -52,13 +55,13 @@ def encode(network: Network, samples: Floats) -> Steps[Floats]:
     x = padded
     for layer, (size, stride) in enumerate(CONVOLUTIONS):
         count = ((x.size if x is padded else len(x)) - size) // stride + 1
-        inputs, x = x, np.empty((count, network.matrices.layers[layer, 3]), np.float32)
+        inputs, x = x, aligned_empty((count, network.matrices.layers[layer, 3]))
         if inputs is padded:
             layers.filter_sound(network, inputs, x)
         else:
             layers.convolve(network, layer, inputs, x)
         yield
-    queries, memory = np.zeros((len(x) + 1, WIDTH), np.float32), new_memory(1, HEADS, len(x))
+    queries, memory = aligned_empty(x.shape), new_memory(1, HEADS, len(x))
     for layer in range(LAYERS):
         layers.encoder_layer(network, layer, x, queries, memory, _mask(memory, len(x)))
         yield
@@ -83,38 +86,47 @@ class Decoder:
         self._network, capacity = network, written.units.shape[-1]
         pieces, parents = np.empty((2, capacity), np.int32)
         sees, hears = np.empty((BLOCK, capacity), np.float32), _mask(heard, len(encoded))
-        self._tree = layers.Tree(pieces, parents, written, sees, heard, hears, len(encoded))
+        outputs = aligned_empty((capacity, WIDTH))
+        self._tree = layers.Tree(
+            pieces, parents, outputs, written, sees, heard, hears, len(encoded)
+        )
         self.size = 0
         """The slot that the next piece will get."""
         self._children: dict[tuple[int, int], int] = {}
-        self._logits = np.empty((BLOCK, network.matrices.layers[layers.OUTPUT, 3]), np.float32)
+        self._favourites = np.empty(len(network.embeddings), np.int32)
+        self._logits = aligned_empty((BLOCK, len(network.embeddings)))
 
     @property
     def room(self) -> int:
         return len(self._tree.pieces) - self.size
 
-    def after(self, pieces: Sequence[int]) -> Floats:
-        """The logits of what follows a whole text, as one row. Its new pieces are added."""
+    def slot_of(self, pieces: Sequence[int]) -> int:
+        """The slot of a whole text's last piece. Its new pieces are added."""
         parent, known = NO_PARENT, 0
-        while known < len(pieces) - 1 and (parent, pieces[known]) in self._children:
+        while known < len(pieces) and (parent, pieces[known]) in self._children:
             parent, known = self._children[parent, pieces[known]], known + 1
         for first in range(known, len(pieces), BLOCK):
             some = pieces[first : first + BLOCK]
-            parents = [parent, *range(self.size, self.size + len(some) - 1)]
-            logits = self.add(parents, some, int(first + BLOCK >= len(pieces)))
+            self.add([parent, *range(self.size, self.size + len(some) - 1)], some)
             parent = self.size - 1
-        return logits
+        return parent
 
-    def add(self, parents: Sequence[int], pieces: Sequence[int], scored: int) -> Floats:
-        """Add up to BLOCK pieces. A parent may be an earlier one of them.
-
-        It returns the logits of what follows the last `scored`, which hold until the next call.
-        """
-        assert scored <= len(pieces) <= min(BLOCK, self.room)
+    def add(self, parents: Sequence[int], pieces: Sequence[int]) -> None:
+        """Add up to BLOCK pieces. A parent may be an earlier one of them."""
+        assert len(pieces) <= min(BLOCK, self.room)
         tree, slot = self._tree, self.size
         for parent, piece in zip(parents, pieces, strict=True):
             tree.parents[self.size], tree.pieces[self.size] = parent, piece
             self._children[parent, piece], self.size = self.size, self.size + 1
-        logits = self._logits[:scored]
-        layers.decoder_step(self._network, tree, slot, len(pieces), logits)
-        return logits
+        layers.decoder_step(self._network, tree, slot, len(pieces))
+
+    def score(self, slot: int, count: int, wanted: Iterable[int] = ()) -> Scores:
+        """What may follow each of up to BLOCK slots. The logits hold until the next call.
+
+        They are exact only for the likely pieces, and for those that are `wanted`.
+        """
+        likeliest = np.empty((count, LIKELIEST), np.int32)
+        scores = Scores(self._logits[:count], np.empty(count, np.float32), likeliest)
+        outputs, exact = self._tree.outputs[slot : slot + count], np.fromiter(wanted, np.int32)
+        score_pieces(self._network, outputs, exact, self._favourites, *scores)
+        return scores

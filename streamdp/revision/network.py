@@ -12,9 +12,18 @@ import numpy as np
 
 from streamdp.kernels.activations import gate, gelu, tanh
 from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, Memory, attend, remember
-from streamdp.kernels.compiling import Floats, Ints, Longs, inline, kernel, typed_once
-from streamdp.kernels.lanes import LANES, get_from, put_at, scratch, spread, total_of
-from streamdp.kernels.rows import BLOCK, COLUMNS, Bytes, Matrices, linear, normalise
+from streamdp.kernels.compiling import Floats, Ints, inline, kernel, typed_once
+from streamdp.kernels.lanes import (
+    LANES,
+    get_bytes,
+    get_from,
+    put_at,
+    scratch,
+    spread,
+    swap_pairs,
+    total_of,
+)
+from streamdp.kernels.rows import BLOCK, Bytes, Matrices, linear, normalise
 
 WIDTH = 288
 HEADS = WIDTH // HEAD
@@ -26,18 +35,19 @@ CONVOLUTIONS = (128, 64), (7, 3), (3, 2)
 """The kernel and stride of each. The first kernel is padded with a zero."""
 
 # Places in `Network.matrices`.
-CONV1, CONV2, CONV3, OUTPUT, FIRST_LAYER = range(5)
+CONV1, CONV2, CONV3, SCREEN, FIRST_LAYER = range(5)
 ATTENTION_IN, ATTENTION_OUT, WIDEN, NARROW, CROSS_QUERIES, CROSS_OUT, CROSS_MEMORY = range(7)
 ENCODER, DECODER = FIRST_LAYER, FIRST_LAYER + 4 * LAYERS
 """An encoder layer has the first four of those matrices, and a decoder layer all seven."""
 # Places in `Network.gains`. An encoder layer has two, and a decoder layer three.
-SOUND_GAIN, SOUND_OFFSET, ENCODED, DECODED, ENCODER_GAINS = range(5)
+SOUND_GAIN, SOUND_OFFSET, ENCODED, DECODED, MEAN_PIECE, PIECE_ZERO, PIECE_SCALE = range(7)
+ENCODER_GAINS = 7
 DECODER_GAINS = ENCODER_GAINS + 2 * LAYERS
 
 NO_PARENT = -1
 
 _NORM_EPSILON = 1e-5
-_BLOCK_CHANNELS = (BLOCK + 1) * WIDTH // LANES
+_BLOCK_CHANNELS = BLOCK * WIDTH // LANES
 _WIDE_CHANNELS = BLOCK * 2 * HIDDEN // LANES
 
 
@@ -46,8 +56,10 @@ class Network(NamedTuple):
     matrices: Matrices
     gains: Floats
     """[norms, WIDTH]"""
+    embeddings: Bytes
+    """[pieces, WIDTH], with PIECE_ZERO and PIECE_SCALE. They are also the output layer."""
     turns: Floats
-    """[positions, 2, TURNED / 2]: the cosines and sines of the rotary positions."""
+    """[positions, 2, TURNED]: by what rotary positions multiply a number, and its neighbour."""
 
 
 @kernel
@@ -124,6 +136,8 @@ class Tree(NamedTuple):
 
     pieces: Ints
     parents: Ints
+    outputs: Floats
+    """[slots, WIDTH]: what the output layer takes, to score the pieces that may follow."""
     written: Memory
     sees: Floats
     """[BLOCK, slots]: room for the masks of new pieces."""
@@ -133,8 +147,8 @@ class Tree(NamedTuple):
 
 
 @kernel
-def decoder_step(network: Network, tree: Tree, slot: int, count: int, logits: Floats) -> None:
-    """Take in up to BLOCK pieces from `slot` on, and score what may follow the last `len(logits)`.
+def decoder_step(network: Network, tree: Tree, slot: int, count: int) -> None:
+    """Take in up to BLOCK pieces from `slot` on.
 
     Each sees only its ancestors, so they may be rivals, or follow one another, or form any tree.
     """
@@ -142,8 +156,7 @@ def decoder_step(network: Network, tree: Tree, slot: int, count: int, logits: Fl
     sees, positions = tree.sees, scratch(1)[0]
     x, queries, wide = scratch(_BLOCK_CHANNELS), scratch(_BLOCK_CHANNELS), scratch(_WIDE_CHANNELS)
     for row in range(count):
-        piece = tree.pieces[slot + row]
-        _embed(matrices.levels, matrices.terms, matrices.layers[OUTPUT], piece, x, row)
+        _embed(network, tree.pieces[slot + row], x[row * WIDTH // LANES :])
         positions[row] = _show_ancestors(tree.parents, slot + row, sees[row])
     for layer in range(LAYERS):
         base, gains = DECODER + 7 * layer, network.gains[DECODER_GAINS + 3 * layer :]
@@ -162,9 +175,7 @@ def decoder_step(network: Network, tree: Tree, slot: int, count: int, logits: Fl
                 by = get_from(wide, at + HIDDEN)
                 put_at(wide, at, get_from(wide, at) * gate(by, by))
         _add_linear(matrices, base + NARROW, wide, 2 * HIDDEN, count, x)
-    scored = len(logits)
-    if scored > 0:
-        _normed_linear(matrices, OUTPUT, x, count - scored, scored, network.gains[DECODED], logits)
+    normalise(x, 0, count, network.gains[DECODED], tree.outputs[slot:])
 
 
 @inline
@@ -179,13 +190,11 @@ def _show_ancestors(parents: Ints, slot: int, mask: Floats) -> int:
 
 
 @inline
-def _embed(levels: Bytes, terms: Floats, entry: Longs, piece: int, x: Floats, row: int) -> None:
-    """A piece's embedding is its column of the output layer."""
-    first = entry[0] + piece // COLUMNS * COLUMNS * WIDTH + 4 * (piece % COLUMNS)
-    scale, zero = terms[entry[1] // LANES, 0, 0], terms[entry[1] // LANES, 1, 0]
-    for index in range(WIDTH):
-        level = levels[first + index // 4 * 4 * COLUMNS + index % 4]
-        x.flat[row * WIDTH + index] = (level - zero) * scale
+def _embed(network: Network, piece: int, out: Floats) -> None:
+    zero, scale = network.gains[PIECE_ZERO], network.gains[PIECE_SCALE]
+    for at in range(0, WIDTH, LANES):
+        level = get_bytes(network.embeddings, piece * WIDTH + at)
+        put_at(out, at, (level - get_from(zero, at)) * get_from(scale, at))
 
 
 @kernel
@@ -221,11 +230,10 @@ def _file_row(
     """Turn a row's query and key to their position, file its key and value, and copy the query."""
     start, turns = 3 * row * WIDTH, network.turns[position]
     for head in range(start, start + 2 * WIDTH, HEAD):
-        for pair in range(TURNED // 2):
-            at = np.uint64(head + 2 * pair)
-            a, b = wide.flat[at], wide.flat[at + np.uint64(1)]
-            wide.flat[at] = a * turns[0, pair] - b * turns[1, pair]
-            wide.flat[at + np.uint64(1)] = b * turns[0, pair] + a * turns[1, pair]
+        for at in range(0, TURNED, LANES):
+            x = get_from(wide, head + at)
+            turned = x * get_from(turns, at) + swap_pairs(x) * get_from(turns, TURNED + at)
+            put_at(wide, head + at, turned)
     remember(memory, layer, slot, wide, start + WIDTH, start + 2 * WIDTH)
     for lane in range(0, WIDTH, LANES):
         put_at(query, lane, get_from(wide, start + lane))

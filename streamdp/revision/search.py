@@ -9,16 +9,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from streamdp.kernels.activations import LOG2_E
-from streamdp.kernels.compiling import Floats, Ints, kernel
-from streamdp.kernels.lanes import LANES, exp2, get_from, greatest_of, maximum, spread, total_of
 from streamdp.kernels.products import ROWS
 from streamdp.kernels.rows import BLOCK
 from streamdp.revision.boost import Boost, Match
 from streamdp.revision.hearing import Decoder, Steps
 from streamdp.revision.network import NO_PARENT
+from streamdp.revision.output import Scores
 from streamdp.revision.pieces import END, START, Pieces
 
 WIDTH = 8
@@ -36,7 +32,6 @@ SHARED_PIECES = 1
 END_MARGIN = 1.0
 """The search stops once every hypothesis is this far behind a sentence that has ended."""
 MOST_SENTENCES = 12
-_CANDIDATES = 6
 
 
 class Sentence(NamedTuple):
@@ -66,15 +61,16 @@ def beam_search(
 
     None lengthens the last word of the context, which has been given out already.
     """
-    logits = decoder.after([START, *context])
-    alive, first = [_Hypothesis(Sentence((), (), 0.0), NO_PARENT, 0, boost.start)], decoder.size - 1
+    first = decoder.slot_of([START, *context])
+    alive = [_Hypothesis(Sentence((), (), 0.0), NO_PARENT, 0, boost.start)]
     ended: list[Sentence] = []
     starts_word, is_inside = spelling.starts_word.data, spelling.is_inside_word.data
     joins, best_end = _Joins(), -math.inf
     while True:
         yield
-        offers = []
-        for row, piece, log_prob in _candidates(logits, alive, boost):
+        boosted = {p for each in alive for p in boost.wanted(each.match)} if boost.is_active else ()
+        offers, scores = [], decoder.score(first, len(alive), (END, *boosted))
+        for row, piece, log_prob in _candidates(scores, alive, boost):
             (pieces, log_probs, score), _, _, match = alive[row]
             gain, match = boost.follow(match, piece) if boost.is_active else (0.0, match)
             score += log_prob + gain
@@ -99,16 +95,15 @@ def beam_search(
         if len(alive[0].sentence.pieces) > most or decoder.room <= len(alive) + most:
             return joins.sentences(ended)
         first, last = decoder.size, [each.sentence.pieces[-1] for each in alive]
-        logits = decoder.add([each.parent for each in alive], last, len(alive))
+        decoder.add([each.parent for each in alive], last)
 
 
 def _candidates(
-    logits: Floats, alive: Sequence[_Hypothesis], boost: Boost
+    scored: Scores, alive: Sequence[_Hypothesis], boost: Boost
 ) -> Iterator[tuple[int, int, float]]:
     """Each hypothesis's row, with each piece that is worth trying and its log-probability."""
-    likeliest, norms = np.empty((WIDTH, _CANDIDATES), np.int32), np.empty(WIDTH, np.float32)
-    _rank(logits, likeliest, norms)
-    rows = list(zip(alive, likeliest.tolist(), norms.tolist(), strict=False))
+    logits, norms, likeliest = scored
+    rows = list(zip(alive, likeliest.tolist(), norms.tolist(), strict=True))
     floor = alive[0].sentence.score + float(logits[0, rows[0][1][0]]) - rows[0][2] - BEAM
     for row, (each, best, norm) in enumerate(rows):
         scores = logits[row].data
@@ -169,45 +164,15 @@ def score_sentences(decoder: Decoder, sentences: Sequence[Sequence[int]]) -> Ste
     prefixes = list(following)
     numbers = {prefix: decoder.size + at for at, prefix in enumerate(prefixes)}
     log_probs: dict[tuple[int, ...], float] = {(START,): 0.0}
-    likeliest, norms = np.empty((BLOCK, _CANDIDATES), np.int32), np.empty(BLOCK, np.float32)
     for first in range(0, len(prefixes), BLOCK):
         some = prefixes[first : first + BLOCK]
         parents = [numbers.get(prefix[:-1], NO_PARENT) for prefix in some]
-        logits = decoder.add(parents, [prefix[-1] for prefix in some], len(some))
-        _rank(logits, likeliest, norms)
+        decoder.add(parents, [prefix[-1] for prefix in some])
+        wanted = {piece for prefix in some for piece in following[prefix]}
+        logits, norms, _ = decoder.score(numbers[some[0]], len(some), wanted)
         for row, prefix in enumerate(some):
             for piece in following[prefix]:
                 log_prob = float(logits[row, piece] - norms[row])
                 log_probs[(*prefix, piece)] = log_probs[prefix] + log_prob
         yield
     return [log_probs[(START, *sentence)] for sentence in sentences]
-
-
-@kernel
-def _rank(logits: Floats, likeliest: Ints, norms: Floats) -> None:
-    """For each row: its likeliest pieces in order, and the log of the sum of its odds."""
-    size, kept = logits.shape[1], likeliest.shape[1]
-    for row in range(len(logits)):
-        scores, best = logits[row], likeliest[row]
-        tops = get_from(scores, 0)
-        for at in range(LANES, size, LANES):
-            tops = maximum(tops, get_from(scores, at))
-        top, total = greatest_of(tops), spread(0)
-        for at in range(0, size, LANES):
-            total += exp2(maximum((get_from(scores, at) - top) * LOG2_E, -60))
-        norms[row] = top + np.log(total_of(total))
-        count, floor = 0, top - 30.0
-        for place in range(kept):
-            best[place] = END
-        for at in range(0, size, LANES):
-            if greatest_of(get_from(scores, at)) <= floor:
-                continue
-            for piece in range(at, at + LANES):
-                if scores[piece] > floor:
-                    count = min(count + 1, kept)
-                    place = count - 1
-                    while place > 0 and scores[best[place - 1]] < scores[piece]:
-                        best[place] = best[place - 1]
-                        place -= 1
-                    best[place] = piece
-                    floor = scores[best[kept - 1]] if count == kept else floor

@@ -25,9 +25,11 @@ def features(
     words = list(text)
     while words and not pieces.texts[words[-1]][-1:].isalnum() and pieces.texts[words[-1]] != "%":
         words.pop()
-    logits = decoder.after([START, *words])[0, : len(pieces.texts)]
+    marks = [pieces.numbers[mark] for mark in _STOPS]
+    scores = decoder.score(decoder.slot_of([START, *words]), 1, marks)
+    logits = scores.logits[0, : len(pieces.texts)]
     odds = np.exp(logits - logits.max())
-    stop = odds[[pieces.numbers[mark] for mark in _STOPS]].sum()
+    stop = odds[marks].sum()
     return np.array(
         (1.0, np.log((stop + 1e-9) / (odds @ pieces.starts_word + 1e-9)), ending_log_prob)
     )

@@ -4,15 +4,18 @@ The arrays are in the kernels' own layout, which is the same on every processor,
 share one mapped copy.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from streamdp.kernels.products import COARSE, FINE, TWO_BIT
 from streamdp.kernels.rows import COLUMNS, Quantised, pack_matrices
-from streamdp.revision.network import LAYERS
+from streamdp.revision.network import LAYERS, WIDTH
 from streamdp.revision.ortfile import OrtFile, read_ort
+from streamdp.revision.output import GROUPS
 from streamdp.revision.pieces import FIRST_TEXT, SPACE, store_pieces
 
 _ENGLISH = re.compile(
@@ -23,7 +26,7 @@ _UNSEEN_LIKENESS = 0.5
 """A cosine. Above it are foreign words and program code."""
 _BYTE_PIECES = 256
 """After the markers. They spell what no other piece does."""
-_NEEDS_FINE_INPUTS = "conv1", "conv3"
+_KINDS = {"conv1": FINE, "conv3": FINE, "screen": TWO_BIT}
 """Rounding the inputs of all other layers to bytes changes the network's output little."""
 _NEVER = -1e4
 
@@ -34,9 +37,13 @@ def convert(encoder: Path, decoder: Path, tokens: Path) -> dict[str, np.ndarray]
     output = _matrix(writing, "/proj_out")
     kept = _useful(pieces, output)
     layers = {f"conv{n}": _convolution(hearing, f"conv{n}") for n in (1, 2, 3)}
-    layers["output"] = _only(output, kept)
+    columns = (output.levels[:, kept] - output.zero[0]) * output.scale[0]
+    mean_piece = columns.mean(axis=1)
+    # What all pieces have in common adds the same to every score.
+    layers["screen"] = _in_two_bits(columns - mean_piece[:, None])
     gains = [hearing.tensors[n].ravel() for n in ("onnx::Mul_2080", "onnx::Add_2081")]
     gains += [_gain(hearing, "/layer_norm"), _gain(writing, "/model/decoder/norm")]
+    gains += [mean_piece, output.zero[:WIDTH], output.scale[:WIDTH]]
     norms = "input_layernorm", "post_attention_layernorm", "final_layernorm"
     for file, layer in (
         *((hearing, f"/layers.{number}") for number in range(LAYERS)),
@@ -53,10 +60,14 @@ def convert(encoder: Path, decoder: Path, tokens: Path) -> dict[str, np.ndarray]
             joined = zip(*(_matrix(file, f"{layer}/{name}") for name in names), strict=True)
             layers[f"{layer}/{names[0]}"] = Quantised(*map(np.hstack, joined))
         gains += [_gain(file, f"{layer}/{norm}") for norm in norms[: 2 + is_decoder]]
-    coarse = [name not in _NEEDS_FINE_INPUTS for name in layers]
-    matrices = pack_matrices(list(layers.values()), coarse)
-    text = store_pieces([pieces[number] for number in kept])
-    return {**matrices._asdict(), "gains": np.array(gains), "pieces": text}
+    matrices = pack_matrices(list(layers.values()), [_KINDS.get(name, COARSE) for name in layers])
+    padding = len(layers["screen"].bias) - len(kept)
+    return {
+        **matrices._asdict(),
+        "gains": np.array(gains, np.float32),
+        "embeddings": np.pad(np.ascontiguousarray(output.levels.T[kept]), ((0, padding), (0, 0))),
+        "pieces": store_pieces([pieces[number] for number in kept]),
+    }
 
 
 def _read_pieces(data: bytes) -> Iterator[str]:
@@ -115,9 +126,15 @@ def _convolution(file: OrtFile, name: str) -> Quantised:
     return Quantised(levels, round(-grid[0] / step) * ones, np.float32(step) * ones, bias)
 
 
-def _only(layer: Quantised, kept: list[int]) -> Quantised:
-    """Only the columns `kept`, padded with pieces that are never likely."""
-    columns = kept + [0] * (-len(kept) % COLUMNS)
-    output = Quantised._make(part[..., columns] for part in layer)
-    output.bias[len(kept) :] = _NEVER
-    return output
+def _in_two_bits(columns: np.ndarray) -> Quantised:
+    """Padded with pieces that are never likely.
+
+    Steps of one deviation suit normal numbers best. The scale makes a column's product with
+    itself exact, since the pieces that matter are those that the input resembles.
+    """
+    levels, zero = np.clip(np.floor(columns / columns.std(axis=0)) + 2, 0, 3), np.float32(1.5)
+    scale = (columns * columns).sum(axis=0) / ((levels - zero) * columns).sum(axis=0)
+    padding = 0, -len(scale) % math.lcm(COLUMNS, GROUPS)
+    bias = np.pad(0 * scale, padding, constant_values=_NEVER)
+    levels = np.pad(levels.astype(np.uint8), ((0, 0), padding))
+    return Quantised(levels, np.full_like(bias, zero), np.pad(scale, padding), bias)

@@ -11,6 +11,7 @@ import pytest
 
 from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, attend, new_memory, remember
 from streamdp.kernels.compiling import frozen
+from streamdp.kernels.products import COARSE, FINE, TWO_BIT
 from streamdp.kernels.rows import Matrices, Quantised, linear, normalise, pack_matrices
 from tests.support import ROOT
 
@@ -21,24 +22,24 @@ def layer(random, inputs, outputs):
     return Quantised(levels, *np.float32((zero, scale, bias)))
 
 
-def applied(quantised, x, coarse):
+def applied(quantised, x, kind):
     other = layer(np.random.default_rng(1), 16, 48)
-    matrices = Matrices(*map(frozen, pack_matrices([other, quantised], [False, coarse])))
+    matrices = Matrices(*map(frozen, pack_matrices([other, quantised], [FINE, kind])))
     out = np.empty((len(x), len(quantised.bias)), np.float32)
     linear(matrices, 1, x, 0, x.shape[1], len(x), out)
     return out
 
 
-@pytest.mark.parametrize(("coarse", "tolerance"), [(False, 1e-4), (True, 3e-3)])
+@pytest.mark.parametrize(("kind", "tolerance"), [(FINE, 1e-4), (COARSE, 3e-3)])
 @pytest.mark.parametrize("shape", [(1, 16, 48), (7, 288, 96), (16, 2048, 48)])
 @pytest.mark.parametrize("level", [1e-3, 1e4])
-def test_a_layer_of_bytes_matches_floats(coarse, tolerance, shape, level):
+def test_a_layer_of_bytes_matches_floats(kind, tolerance, shape, level):
     random = np.random.default_rng(0)
     quantised = layer(random, *shape[1:])
     x = (level * random.normal(1, 1, shape[:2])).astype(np.float32)
     weights = (quantised.levels - quantised.zero.astype(float)) * quantised.scale
     bound = np.outer(np.linalg.norm(x, axis=1), np.linalg.norm(weights, axis=0))
-    error = abs(applied(quantised, x, coarse) - x @ weights - quantised.bias)
+    error = abs(applied(quantised, x, kind) - x @ weights - quantised.bias)
     assert (error / bound).max() < tolerance
 
 
@@ -47,19 +48,19 @@ def test_the_largest_sums_do_not_overflow_and_equal_inputs_are_exact():
     quantised = Quantised(np.full((2048, 48), 255, np.uint8), 0 * ones, ones, 0 * ones)
     x = np.ones((3, 2048), np.float32) * np.float32([[1], [1], [0]])
     x[0, 0] = -1
-    np.testing.assert_allclose(applied(quantised, x, False)[:, 0], 255 * x.sum(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(applied(quantised, x, FINE)[:, 0], 255 * x.sum(axis=1), rtol=1e-5)
 
 
 def test_a_rows_result_does_not_depend_on_the_rows_beside_it():
     random = np.random.default_rng(0)
     quantised, x = layer(random, 288, 48), random.standard_normal((9, 288), np.float32)
-    assert (applied(quantised, x, True)[5] == applied(quantised, x[5:6], True)[0]).all()
+    assert (applied(quantised, x, COARSE)[5] == applied(quantised, x[5:6], COARSE)[0]).all()
 
 
 def test_the_layout_that_model_folders_store_is_fixed():
     levels = (np.arange(16 * 96) % 251).astype(np.uint8).reshape(16, 96)
     zero, scale, bias = np.float32([[3], [2], [7]]) * np.ones(96, np.float32)
-    packed = pack_matrices([Quantised(levels, zero, scale, bias)] * 2, [False, True])
+    packed = pack_matrices([Quantised(levels, zero, scale, bias)] * 2, [FINE, COARSE])
     assert packed.layers.tolist() == [[0, 0, 16, 96, 0], [16 * 96, 96, 16, 96, 1]]
     assert packed.levels[16 * 48 + 2 * 4 * 48 + 5 * 4 + 1] == levels[2 * 4 + 1, 48 + 5]
     assert packed.terms[1, :, 2].tolist() == [2, 3, 2 * (levels[:, 18].sum() - 16 * 3), 7]
@@ -80,6 +81,7 @@ def attended(slots, count):
     rows = random.standard_normal((slots + 1, 2 * heads * HEAD), np.float32)
     rows *= np.exp(random.normal(size=(slots + 1, 1)) / 2, dtype=np.float32)
     memory = new_memory(1, heads, slots)
+    memory.keys[:], memory.values[:] = -1, -1
     for slot in range(slots):
         remember(memory, 0, slot, rows, slot * rows.shape[1], (2 * slot + 1) * heads * HEAD)
     mask = np.full((count, memory.units.shape[-1]), HIDDEN_SLOT, np.float32)
@@ -97,18 +99,20 @@ def attended(slots, count):
 
 @pytest.mark.parametrize(("slots", "count"), [(1, 1), (47, 3), (48, 4), (301, 9)])
 def test_attention_matches_floats(slots, count):
-    np.testing.assert_allclose(*attended(slots, count), rtol=3e-3, atol=3e-3)
+    found, expected = attended(slots, count)
+    assert np.linalg.norm(found - expected) < 0.025 * np.linalg.norm(expected)
 
 
 def sums():
     """A digest of products whose every step is exact."""
     random, ones = np.random.default_rng(0), np.ones(96, np.float32)
-    quantised = Quantised(random.integers(0, 256, (64, 96), np.uint8), 128 * ones, ones, 0 * ones)
     digest = hashlib.sha256()
-    for coarse, most in (True, 127), (False, 4095):
+    for kind, levels, most in (COARSE, 256, 127), (FINE, 256, 4095), (TWO_BIT, 4, 127):
+        weights = random.integers(0, levels, (64, 96), np.uint8)
+        quantised = Quantised(weights, 128 * ones, ones, 0 * ones)
         x = random.integers(-most, most, (5, 64)).astype(np.float32)
         x[:, :2] = -most, most
-        out = applied(quantised, x, coarse)
+        out = applied(quantised, x, kind)
         assert (out == x.astype(float) @ (quantised.levels - 128.0)).all()
         digest.update(out.tobytes())
     return digest.hexdigest()

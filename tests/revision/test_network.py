@@ -6,7 +6,7 @@ import pytest
 from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONSHINE_TOKENS
 from streamdp.revision.boost import Boost
 from streamdp.revision.hearing import Decoder, completed, encode
-from streamdp.revision.network import ENCODED, NO_PARENT
+from streamdp.revision.network import ENCODED, NO_PARENT, PIECE_SCALE, PIECE_ZERO
 from streamdp.revision.pieces import END, SPACE, START
 from streamdp.revision.search import PIECE_BONUS, beam_search, score_sentences, slots_needed
 from streamdp.revision.weights import _read_pieces
@@ -56,18 +56,39 @@ def test_the_decoder_agrees_with_onnx_runtime(reviser, encoded, their_encoding):
     empty = np.zeros((0, 8, 1, 36), np.float32)
     feed = {each.name: inputs.get(each.name, empty) for each in session.get_inputs()}
     expected = session.run(["logits"], feed)[0][0]
-    parents = range(NO_PARENT, len(pieces) - 1)
-    logits = Decoder(reviser.network, encoded, 48).add(parents, pieces, len(pieces))
+    decoder = Decoder(reviser.network, encoded, 48)
+    decoder.slot_of(pieces)
+    logits = decoder.score(0, len(pieces), range(len(theirs))).logits[:, : len(theirs)]
     assert (theirs[logits.argmax(axis=1)] == expected.argmax(axis=1)).all()
-    assert np.corrcoef(logits[:, : len(theirs)].ravel(), expected[:, theirs].ravel())[0, 1] > 0.98
+    pairs = zip(logits, expected[:, theirs], strict=True)
+    assert np.mean([np.corrcoef(ours, others)[0, 1] for ours, others in pairs]) > 0.98
+
+
+def test_screening_finds_the_likeliest_pieces_and_their_probabilities(reviser, encoded):
+    network, count, rare = reviser.network, len(reviser.pieces.texts), 20_000
+    decoder = Decoder(network, encoded, 48)
+    # Words that were not said leave the network unsure, which is the harder case.
+    words = "Please", "paint", "my", "old", "fence"
+    decoder.slot_of([START, *reviser.pieces.of_words(words)])
+    logits, norms, likeliest = decoder.score(0, decoder.size, [rare])
+    weights = (network.embeddings[:count] - network.gains[PIECE_ZERO]) * network.gains[PIECE_SCALE]
+    exact = decoder._tree.outputs[: decoder.size] @ weights.T
+    exact -= np.logaddexp.reduce(exact, axis=1, keepdims=True, dtype=float)
+    for row, best in enumerate(likeliest):
+        assert best[:3].tolist() == np.argsort(-exact[row])[:3].tolist()
+        asked = [*best, rare]
+        np.testing.assert_allclose(logits[row, asked] - norms[row], exact[row, asked], atol=0.1)
 
 
 def test_a_piece_in_a_tree_sees_only_its_ancestors(reviser, encoded):
     a, b, c, d = reviser.pieces.of_words(["Please", "call", "me", "now"])
-    alone = Decoder(reviser.network, encoded, 48).add([NO_PARENT, 0, 1], [START, a, c], 1)
-    tree = Decoder(reviser.network, encoded, 48)
-    tree.add([NO_PARENT, 0, 0, 2], [START, b, a, d], 0)
-    np.testing.assert_allclose(tree.add([1, 2], [d, c], 1), alone, atol=0.3)
+    alone, tree = (Decoder(reviser.network, encoded, 48) for _ in range(2))
+    alone.add([NO_PARENT, 0, 1], [START, a, c])
+    tree.add([NO_PARENT, 0, 0, 2], [START, b, a, d])
+    tree.add([1, 2], [d, c])
+    every = range(len(reviser.pieces.texts))
+    found, expected = tree.score(5, 1, every).logits, alone.score(2, 1, every).logits
+    np.testing.assert_allclose(found, expected, atol=0.3)
 
 
 def test_the_search_finds_the_sentence_and_scores_it_as_forcing_does(reviser, encoded):
