@@ -29,6 +29,9 @@ from streamdp.language.tree import ROOT, Pronunciation, Tree, build_tree
 NEW_WORD_LOG_PROB = -14.0
 """Of a boosted word that the model lacks, before its boost: that of a rare word."""
 
+OTHER_WORD = "<other>"
+"""In the language model of an open vocabulary, it stands for every word that is not listed."""
+
 LOOKAHEADS = ("none", "unigram", "full")
 _NONE, _UNIGRAM = 0, 1
 
@@ -53,6 +56,7 @@ class Language(NamedTuple):
     """Its look-ahead at each node."""
     cache: NDArray[np.int64]
     vocabulary: int
+    new_word_log_prob: float
     boost_tree: Tree
     boost: Automaton
     boost_table: Lookahead
@@ -82,8 +86,9 @@ class Network:
         cache = np.zeros(1 << _CACHE_BITS, np.int64)
         boost, boost_tree = pack([{}], [0.0]), build_tree([], len(tree.nodes), len(tree.leaves))
         boosting = boost_tree, boost, build_lookahead(boost, boost_tree)
+        vocabulary = len(lm.words), 0.0 if is_absent(lm) else NEW_WORD_LOG_PROB
         language = Language(
-            tree, lm.automaton, table, base, base_best, cache, len(lm.words), *boosting
+            tree, lm.automaton, table, base, base_best, cache, *vocabulary, *boosting
         )
         return cls(lm.words, lm.start, language)
 
@@ -124,6 +129,15 @@ class Network:
             node = next(n for c in children if leaf < (n := node_at(self.language, c))["leaf_end"])
             labels.append(int(node["label"]))
         return labels
+
+
+def no_language_model() -> LanguageModel:
+    """For an open vocabulary in which any word may follow any other, at no cost."""
+    return LanguageModel([OTHER_WORD], pack([{0: (0.0, 0)}], [0.0]), 0)
+
+
+def is_absent(lm: LanguageModel) -> bool:
+    return len(lm.words) == 1 and lm.words[0] == OTHER_WORD
 
 
 @inline
@@ -170,7 +184,7 @@ def after_word(language: Language, state: int, word: int) -> tuple[float, float,
     if word < language.vocabulary:
         log_prob, lm_state = follow(language.lm, state & _LOW, word)
     else:
-        log_prob, lm_state = NEW_WORD_LOG_PROB, language.base
+        log_prob, lm_state = language.new_word_log_prob, language.base
     if lm_state == NO_STATE:
         return -np.inf, 0.0, NO_STATE
     gain, boost_state = follow(language.boost, state >> 32, word)

@@ -5,20 +5,22 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
 
 from streamdp.errors import InputError, LimitError
 from streamdp.language.lexicon.spelling import WORD_START, Labels, Spelling
+from streamdp.language.lexicon.token_text import TokenText
 from streamdp.language.text.scripts import has_unspaced
 from streamdp.language.tree import Pronunciation
 from streamdp.options import MAX_TOKENS
 from streamdp.system.textfile import read_text
 
-Kind = Literal["phones", "letters", "pieces", "words"]
-"""With `words`, each token is a whole enrolled label."""
+Kind = Literal["phones", "letters", "pieces", "words", "text"]
+"""With `words`, each token is a whole enrolled label. With `text` they are a transducer's, and
+words are spelt in the symbols of `TokenText`, whatever tokens write them."""
 
 # Both in order of preference.
 _BLANKS = ("<blk>", "<blank>", "<ctc_blank>", "[blank]", "<pad>", "[pad]", "<eps>", "<epsilon>")
@@ -58,8 +60,17 @@ class Tokens:
         boundary = next((others[name] for name in _BOUNDARIES if name in others), None)
         return cls(names, blank, None if kind == "pieces" else boundary, kind)
 
+    def as_text(self) -> Self:
+        return replace(self, boundary=self.text.space_label, kind="text")
+
+    @cached_property
+    def text(self) -> TokenText:
+        return TokenText(self.names, self.blank)
+
     def spell(self, word: str) -> list[Labels]:
         """The ways to write a word in letters or pieces, whatever its case. There may be none."""
+        if self.kind == "text":
+            return self.text.spell(word)
         return [] if self.kind == "phones" else self._spelling.spell(word)
 
     def pronunciations(self, word: str) -> list[Pronunciation]:

@@ -38,6 +38,9 @@ class Lattice:
     arcs: Records
     words: Sequence[str]
     lm_weight: float
+    written: Sequence[str] | None = None
+    """What the model wrote for each arc, if it has capitals or punctuation of its own. Only a
+    search's own graph has this: it is lost when arcs are chosen or reordered."""
 
     def spell(self, arcs: Records) -> list[str]:
         """The words on some of the arcs."""

@@ -11,12 +11,19 @@ import msgspec
 from streamdp.errors import ModelError
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import Lexicon, folded
-from streamdp.language.network import Network
+from streamdp.language.network import (
+    NEW_WORD_LOG_PROB,
+    OTHER_WORD,
+    Network,
+    is_absent,
+    no_language_model,
+)
 from streamdp.language.ngram.files import read_lm
-from streamdp.language.ngram.tables import compile_ngrams
+from streamdp.language.ngram.tables import compile_ngrams, with_word
 from streamdp.language.text.languages import english_name, is_english, language_tag
+from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
-from streamdp.models import characters, rebuilding, revision, texts
+from streamdp.models import characters, rebuilding, revision, texts, transducer
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
@@ -80,11 +87,9 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
         texts.add_variants(entries, prose, acoustics.tokens)
     texts.add_initialisms(entries, prose, acoustics.tokens)
     progress("Compiling the language model", None)
-    ngrams, domain = ngrams_for(acoustics, recipe.lm, prose, recipe.text_weight, listed, warn)
+    lm, counts, domain = _language_model(recipe, acoustics, prose, listed, warn)
     if domain:
         extra["domain"] = {"words": word_array(domain)}
-    lm, counts = compile_ngrams(ngrams), [len(order.words) for order in ngrams.orders]
-    del ngrams
     lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress, language)
     progress("Building the lexical tree", None)
     network = Network.build(lm, lexicon)
@@ -97,14 +102,7 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
             extra["revision"] = revision.arrays()
         else:
             warn(revision.MISSING)
-    adapted = recipe.texts and acoustics.kind == "conformer"
-    large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
-    settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
-    if acoustics.kind != "transducer":
-        flat = not (recipe.lm or recipe.texts)
-        settings = msgspec.structs.replace(
-            settings, **characters.settings(acoustics.tokens, language, flat)
-        )
+    settings = _settings(recipe, acoustics, lm, language)
     built = msgspec.to_builtins(checked(msgspec.structs.asdict(settings) | dict(recipe.settings)))
     tuning = _tuning(out, recipe, acoustics)
     progress("Writing the model", None)
@@ -196,6 +194,34 @@ def _acoustics(recipe: Recipe) -> Acoustics:
     if recipe.frame_seconds:
         return dataclasses.replace(acoustics, frame_seconds=recipe.frame_seconds)
     return acoustics
+
+
+def _settings(
+    recipe: Recipe, acoustics: Acoustics, lm: LanguageModel, language: str | None
+) -> Settings:
+    if acoustics.kind == "transducer":  # Its vocabulary is open, however few words are listed.
+        return checked({**acoustics.settings, **({} if is_absent(lm) else transducer.LM_SETTINGS)})
+    adapted = recipe.texts and acoustics.kind == "conformer"
+    large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
+    settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
+    flat = not (recipe.lm or recipe.texts)
+    return msgspec.structs.replace(
+        settings, **characters.settings(acoustics.tokens, language, flat)
+    )
+
+
+def _language_model(
+    recipe: Recipe, acoustics: Acoustics, prose: Prose, listed: set[str], warn: Warn
+) -> tuple[LanguageModel, list[int], list[str]]:
+    """With its numbers of n-grams, and the words that set the user's text apart."""
+    is_open = acoustics.kind == "transducer"
+    if is_open and not (recipe.lm or recipe.texts):
+        return no_language_model(), [], []
+    ngrams, domain = ngrams_for(acoustics, recipe.lm, prose, recipe.text_weight, listed, warn)
+    counts = [len(order.words) for order in ngrams.orders]
+    if is_open:
+        ngrams = with_word(ngrams, OTHER_WORD, NEW_WORD_LOG_PROB)
+    return compile_ngrams(ngrams), counts, domain
 
 
 def _language(recipe: Recipe, warn: Warn) -> str | None:

@@ -10,6 +10,7 @@ from streamdp.errors import ModelError
 from streamdp.language.lexicon.dictionary import read_dictionary
 from streamdp.language.lexicon.phoneset import SPELLINGS, find_phone
 from streamdp.language.lexicon.pronouncer import folded, from_ipa, guesses
+from streamdp.language.network import OTHER_WORD
 from streamdp.language.text.languages import is_english
 from streamdp.language.tokens import Tokens
 from streamdp.language.tree import Pronunciation
@@ -36,6 +37,8 @@ def gather_dictionary(
     """The user's words, then the default dictionary's if the model has English phones."""
     tokens = acoustics.tokens
     entries: Entries = {}
+    if tokens.kind == "text" and own is not None:
+        raise ModelError("a transducer spells its words itself: leave out --dict")
     english = all(find_phone(phone, tokens.names) is not None for phone in SPELLINGS)
     if tokens.kind == "phones" and not is_english(language):
         if own is None:
@@ -74,14 +77,17 @@ def pronounce_vocabulary(
         for word, ways in guesses(spoken if everything else missing, tokens, language).items():
             _add(entries, word, ways)
     mute = [word for word in missing if not entries.get(word)]
-    if len(mute) == len(spoken):
+    if len(mute) == len(spoken) and list(words) != [OTHER_WORD]:
         advice = (
             "a --dict for it" if tokens.kind == "phones" else "an --lm or a --text in its script"
         )
         raise ModelError(f"no word of the language model can be pronounced: give {advice}")
     if mute:
         warn(f"left out, because they cannot be pronounced: {examples(mute)}")
-    return [[] if _is_marker(w) else entries.get(folded(w, language), []) for w in words]
+    lexicon = [[] if _is_marker(w) else entries.get(folded(w, language), []) for w in words]
+    if tokens.kind == "text":
+        lexicon[words.index(OTHER_WORD)] = [Pronunciation((tokens.text.other_label,))]
+    return lexicon
 
 
 def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,26 @@ from streamdp.models.exports import find_encoder, find_part, find_tokens
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.kinds import Acoustics, Backend
 from streamdp.models.networks import blaming, network_arrays, open_network
+from streamdp.search.transducer.search import TransducerSearch
+
+SETTINGS = {
+    "lm_weight": 0.5,
+    "blank_penalty": 0.0,
+    "garbage_penalty": 2.0,
+    "beam": 7.0,
+    "word_beam": 7.0,
+    "max_active": 8,
+}
+"""Without a language model, `lm_weight` scales only the gain of phrases."""
+LM_SETTINGS = {"lm_weight": 0.3, "word_bonus": 1.5, "max_active": 24}
+"""The predictor is a language model already, so an n-gram beside it counts for little."""
+SMALL_VOCABULARY = {
+    "lm_weight": 0.5,
+    "word_bonus": 2.0,
+    "beam": 14.0,
+    "word_beam": 12.0,
+    "max_active": 48,
+}
 
 _Opener = Callable[[str], AbstractContextManager[Session]]
 
@@ -45,12 +66,15 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
         f"{len(passed_over) + 1} encoders, give its file as --acoustic"
     )
     notes = (note,) if passed_over else ()
-    return Acoustics("transducer", tokens, encoder.frame_seconds, arrays, config, notes=notes)
+    tuned = SETTINGS, SMALL_VOCABULARY
+    return Acoustics(
+        "transducer", tokens.as_text(), encoder.frame_seconds, arrays, config, *tuned, notes=notes
+    )
 
 
 def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
     acoustic = open_model(folder.arrays("acoustic"), tokens)
-    return Backend(acoustic, {})
+    return Backend(acoustic, {"audio": partial(TransducerSearch, acoustic.transducer, tokens)})
 
 
 def open_model(arrays: Arrays, tokens: Tokens) -> TransducerModel:

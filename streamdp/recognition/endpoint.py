@@ -40,6 +40,8 @@ class Timed(NamedTuple):
     word: str
     start: float
     end: float
+    written: str | None = None
+    """As in `Guess`."""
 
 
 class Lengths(NamedTuple):

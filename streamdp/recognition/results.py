@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from streamdp.events import Checkpoint, Event, Final, Partial, Reason, Word
 from streamdp.kernels.compiling import Doubles
+from streamdp.language.text.casing import written_shares
 from streamdp.language.text.scripts import joined
 from streamdp.language.text.writing import capitalised, ends_sentence, marked, stop_for
 from streamdp.lattice.graph import Lattice
@@ -79,7 +80,13 @@ class Results:
             edits = iter(stretch.align(numbers[numbers >= 0]))
             for index in (numbers >= 0).nonzero()[0]:
                 summary.words[index] = replace(summary.words[index], alignment=next(edits))
-        self._conclude(stretch, reason, summary, self._by_rules(summary, vocabulary, reason))
+        if stretch.written is None:
+            shares = self._by_rules(summary, vocabulary, reason)
+        else:
+            numbers = summary.best_arcs["pronunciation"].tolist()
+            texts = [stretch.written[number] if number >= 0 else "" for number in numbers]
+            shares = written_shares([word.word for word in summary.words], texts)
+        self._conclude(stretch, reason, summary, shares)
 
     def work(self, quiet_seconds: float) -> Iterator[None]:
         """Do what `add` has left, in short steps. No speech has been heard for `quiet_seconds`."""
@@ -94,7 +101,11 @@ class Results:
         names = [word.word for word in words]
         stable = vocabulary.promised(names[:shared])
         spelt = vocabulary.respell(names)
-        self._show(words, spelt, vocabulary.write(spelt), stable, heard)
+        if texts := [word.written for word in words if word.written is not None]:
+            shares = written_shares(spelt, texts)
+        else:
+            shares = vocabulary.write(spelt)
+        self._show(words, spelt, shares, stable, heard)
 
     def hand_over(self, segment: Segment) -> None:
         """End with only the stable words."""

@@ -1,7 +1,8 @@
 """One run of the search, from a pause or a cut to the next, and its results in seconds."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ class Stretch(NamedTuple):
     """If the segment kept them all."""
     align: Callable[[Ints], list[list[Edit]]] | None = None
     """From some arcs' `pronunciation` to their alignments, until the search begins again."""
+    written: Sequence[str] | None = None
+    """What the model wrote, by an arc's `pronunciation`, if it has capitals or punctuation."""
 
 
 class Segment:
@@ -98,7 +101,8 @@ class Segment:
         names, first, after = zip(*guess.words, strict=True)
         times = np.concatenate((self._times, tail.times))
         starts, ends = self._seconds(times, np.array(first), np.array(after), heard)
-        return list(map(Timed, names, starts.tolist(), ends.tolist())), guess.stable
+        written = guess.written or repeat(None)
+        return list(map(Timed, names, starts.tolist(), ends.tolist(), written)), guess.stable
 
     def finish(self, end: float) -> Stretch:
         return self._stretch(self.search.finish(), end, whole=not self._continued)
@@ -131,7 +135,9 @@ class Segment:
             lattice = thin(lattice, SECOND_PASS_DENSITY)
             lattice = rescore(lattice, self.vocabulary.second_pass)
         frames, search = self.kept if self._keeps_all else NO_FRAMES, self.search
-        stretch = Stretch(lattice, self.vocabulary, self.start, end, whole, frames)
+        stretch = Stretch(
+            lattice, self.vocabulary, self.start, end, whole, frames, None, found.written
+        )
         if isinstance(search, Aligner):
             return stretch._replace(
                 align=lambda arcs: search.align(frames, found, found.arcs[arcs])

@@ -142,9 +142,13 @@ class BeamSearch(ABC):
         stable = shared_words(self.trace, self.column)
         ends = best_words(self.trace, int(self.column.active[0]["origin"]))["target"]
         for index in range(max(stable - 1, 0), len(ends)):
-            if self.trace.boundaries["frame"][ends[index]] >= earliest:
+            is_late = self.trace.boundaries["frame"][ends[index]] >= earliest
+            if is_late and self._may_begin_at(ends[index]):
                 return self.cut_after(index + 1)
         return None
+
+    def _may_begin_at(self, boundary: int) -> bool:
+        return True
 
     def cut_after(self, words: int) -> Lattice:
         """As `cut`, after so many of the words that the best path has left."""

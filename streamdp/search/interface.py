@@ -17,6 +17,8 @@ class Guess(NamedTuple):
     """Each with its first frame and the one after its last."""
     stable: int
     """How many leading words all committed hypotheses share."""
+    written: list[str] | None = None
+    """What the model wrote for each word, if it has capitals or punctuation of its own."""
 
 
 @dataclass(slots=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernels.compiling import Ints, Records, inline, kernel, typed_once
+from streamdp.kernels.compiling import Ints, Records, as_int, inline, kernel, typed_once
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import ARC, NO_WORD
 from streamdp.search.column import Column, clear_proposals, probe
@@ -34,6 +34,7 @@ EXTENT = np.dtype(
         ("first_boundary", "i8"),  # The first of each that the frame in progress made.
         ("first_arc", "i8"),
         ("best", "f8"),  # Of this frame's word ends.
+        ("by_phase", "i8"),  # If set, an arc's `word` is the phase of the hypothesis that made it.
     ]
 )
 START = 0
@@ -127,6 +128,9 @@ def add_arc(
     source, reached = trace.boundaries[token.origin], trace.boundaries[target]
     arc = trace.arcs[extent.arcs]
     arc.source, arc.target, arc.word, arc.pronunciation = token.origin, target, word, leaf
+    if extent.by_phase:
+        # The phase stands for a spelling, which tells apart words that the tree takes as one.
+        arc.word, word = token.phase, as_int(token.phase) << 32 | word + 1
     arc.acoustic, arc.language, arc.score = token.acoustic, language, score - source.score
     arc.start, arc.end = token.start, token.end
     if score > reached.score:

@@ -15,7 +15,7 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.grammar.earley import Parser
 from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.rules import UNKNOWN
-from streamdp.language.network import Network
+from streamdp.language.network import Network, is_absent
 from streamdp.language.text.writing import write
 from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
@@ -95,7 +95,7 @@ class _Shelf:
             model.network,
             model.settings,
             model.second_pass,
-            lm=model.lm,
+            lm=None if is_absent(model.lm) else model.lm,
             is_english=model.is_english,
         )
         self._index: dict[str, int] | None = None
@@ -175,7 +175,8 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
     try:
         restricted = restrict_to_automaton(model, compile_rules(rules), phrases, rejecting)
     except NotFinite:
-        if "scores" not in model.searches:  # The other searches need the whole automaton.
+        # The other searches need the whole automaton.
+        if "scores" not in model.searches and model.kind != "transducer":
             raise
         parser = parser or Parser(rules)
         restricted = restrict_to_chart(model, parser, phrases, rejecting)

@@ -13,7 +13,7 @@ from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.g2p import unaccented
 from streamdp.language.lexicon.pronouncer import folded
 from streamdp.language.lexicon.sounds import Sounds, Ways, distinct
-from streamdp.language.network import NEW_WORD_LOG_PROB, Network
+from streamdp.language.network import NEW_WORD_LOG_PROB, Network, is_absent
 from streamdp.language.text.languages import is_english
 from streamdp.language.text.spoken import bare, is_initialism
 from streamdp.models.model import Model
@@ -38,6 +38,7 @@ LEAST_GAIN = 1.0
 _USUAL_SIZE, _SMALLEST_SIZE = 100, 50
 _EVERYDAY_LOG_PROB = -8.5
 """Some 400 English words are likelier than this."""
+_SHORT_WORD_LOG_PROB, _NATS_A_BYTE = -3.0, 1.3
 _PUNCTUATION = ',;:!?"“”()，、。；：！？（）„«»¿¡'
 
 
@@ -88,6 +89,11 @@ def boost_phrases(model: Model, index: Mapping[str, int], given: PhraseList) -> 
     return BoostedLanguage(network, Respelling(spellings), notices, listed, lexicon)
 
 
+def _by_length(word: str) -> float:
+    """A guess at a word's log-probability without a language model: long words are rare."""
+    return max(_SHORT_WORD_LOG_PROB - _NATS_A_BYTE * len(word.encode()), NEW_WORD_LOG_PROB)
+
+
 class _Names(Sequence[str]):
     """The model's words and then the new ones, without a copy of the former."""
 
@@ -120,7 +126,10 @@ class _Numbering:
         state, steps = self._no_history, []
         for number in numbers:
             log_prob, state = self._follow(state, number)
-            gain = max(floor - log_prob, LEAST_GAIN) + boost / len(numbers)
+            usual = log_prob
+            if is_absent(self._model.lm):
+                usual, log_prob = _by_length(self.names[number]), 0.0
+            gain = max(floor - usual, LEAST_GAIN) + boost / len(numbers)
             steps.append(Step(number, gain, log_prob))
             floor = LATER_FLOOR
         return steps
@@ -139,7 +148,8 @@ class _Numbering:
         if number is None:
             number = self._new.setdefault(plain, len(self.names))
             if number == len(self.names):
-                self.names.new.append(name)
+                # An open vocabulary may spell the word by itself, and both must have one name.
+                self.names.new.append(plain if self._model.kind == "transducer" else name)
         self.lexicon[number] = distinct(self.lexicon.get(number, []) + ways)
         return number
 

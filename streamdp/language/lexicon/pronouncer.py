@@ -95,7 +95,7 @@ class Pronouncer:
     def known(self, word: str) -> list[Pronunciation]:
         """From the dictionary, or spelt in the model's letters or word pieces."""
         ways = self.lexicon.lookup(folded(word, self.language))
-        if ways or self.tokens.kind not in ("letters", "pieces"):
+        if ways or self.tokens.kind not in ("letters", "pieces", "text"):
             return ways
         return self.tokens.pronunciations(word)
 

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from streamdp.language.text.languages import lowered
 from streamdp.language.text.scripts import has_unspaced, is_unspaced, word_units
@@ -43,7 +43,7 @@ class Spelling:
         """Unless `marked`, as it is written straight after another word."""
         if not 0 < len(word) <= MAX_WORD_LENGTH:
             return []
-        for form in _plainer_forms(word):
+        for form in plainer_forms(word):
             if found := self.exactly(form, marked):
                 return found
         return []
@@ -121,12 +121,19 @@ class Spelling:
         return [tuple(labels)]
 
 
+def byte_level_letters(names: Iterable[str]) -> dict[str, int]:
+    """The byte that each letter stands for, if the tokens are byte-level pieces."""
+    if not _are_byte_level(set("".join(names)) - {WORD_START}):
+        return {}
+    return {letter: byte for byte, letter in enumerate(_BYTE_LETTERS)}
+
+
 def _are_byte_level(characters: set[str]) -> bool:
     """A language uses a few of the letters that stand for the highest bytes, at most."""
     return len(characters.intersection(_BYTE_LETTERS[-39:])) > 12 and max(characters) <= "\u01bf"
 
 
-def _plainer_forms(word: str) -> Iterator[str]:
+def plainer_forms(word: str) -> Iterator[str]:
     """The word, and then what a model that lacks some of its characters would write for it."""
     if word.isascii():
         yield word

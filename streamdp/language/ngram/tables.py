@@ -39,6 +39,16 @@ def standard_spellings(words: list[str]) -> list[str]:
     return words
 
 
+def with_word(ngrams: NGrams, word: str, log_prob: float) -> NGrams:
+    """With one more word, which has only a unigram."""
+    if word in ngrams.words:
+        return ngrams
+    new = [[len(ngrams.words)]], [log_prob], [0.0]
+    columns = zip(ngrams.orders[0], new, strict=True)
+    unigrams = Order(*(np.concatenate((old, np.array(row, old.dtype))) for old, row in columns))
+    return NGrams([*ngrams.words, word], [unigrams, *ngrams.orders[1:]])
+
+
 class _Histories:
     """Numbers the word sequences that deserve a state: those that change what follows them."""
 

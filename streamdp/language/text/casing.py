@@ -1,0 +1,44 @@
+"""Words from a model that writes its own capitals and punctuation."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from streamdp.language.text.scripts import is_mark
+from streamdp.language.text.spoken import bare
+
+_OPENING = ("Ps", "Pi")
+
+
+def plain_word(written: str) -> str:
+    """In lower case and without the punctuation around it. Empty if it has no letter or digit."""
+    word = "".join(written.split())
+    return bare(word) if any(map(str.isalnum, word)) else ""
+
+
+def written_shares(words: Sequence[str], texts: Sequence[str]) -> list[str]:
+    """Each word's share of the written text, from what the model wrote for it.
+
+    A word that the user spelt otherwise keeps that spelling, inside the model's punctuation.
+    """
+    shares: list[str] = []
+    for word, text in zip(words, texts, strict=True):
+        letters = [at for at, sign in enumerate(text) if sign.isalnum() or is_mark(sign)]
+        first, end = (letters[0], letters[-1] + 1) if letters else (len(text), len(text))
+        closing, opening = _divided(text[:first])
+        if shares:  # Otherwise it belongs to a final that has been sent.
+            shares[-1] += closing
+        is_as_written = plain_word(text) == word
+        shares.append(opening + (text[first:end] if is_as_written else word) + text[end:].rstrip())
+        if not is_as_written and not word[-1:].isalnum() and text[end:].strip()[:1] == word[-1:]:
+            shares[-1] = opening + word + text[end:].strip()[1:]
+    return shares
+
+
+def _divided(marks: str) -> tuple[str, str]:
+    """Of the marks before a word, those that end the word before it, and its own."""
+    for at, sign in enumerate(marks):
+        if sign in "¿¡" or unicodedata.category(sign) in _OPENING:
+            return marks[:at].rstrip(), marks[at:]
+    closing, space, opening = re.sub(r"\s+", " ", marks).rpartition(" ")
+    return (closing, opening) if space else (opening, "")

@@ -1,0 +1,1 @@
+"""The search for transducers, whose scores depend on the tokens so far."""

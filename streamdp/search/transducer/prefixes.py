@@ -1,0 +1,113 @@
+"""The spellings of the words in progress, and the predictor's context at each.
+
+They form a tree that grows with the search. A root is a context that a word begins in, and each
+step from it is one part of a token. A *context* is a number for all that the predictor sees:
+hypotheses with the same one get the same scores.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernels.compiling import Ints, Records, inline, typed_once
+from streamdp.search.column import Column, probe
+
+PREFIX = np.dtype(
+    [
+        ("state", "i8"),  # The context. This and the next two are the key, named as `probe` needs.
+        ("node", "i4"),  # The prefix that this one extends, or NO_PREFIX.
+        ("phase", "i4"),  # The part that it adds.
+        ("recent", "i8"),  # The last four tokens.
+        ("before", "i8"),  # The context before the last token, from which the predictor goes on.
+        ("token", "i4"),
+        ("slot", "i4"),
+        ("row", "i4"),  # Of the joiner's scores, while a hypothesis is here.
+        ("alone", "i4"),  # As in the last part that had a letter.
+    ],
+    align=True,
+)
+NO_PREFIX = -1
+START_CONTEXT = -1
+"""Before any token."""
+RECENT_TOKENS, _TOKEN_BITS = 4, 16
+
+
+@typed_once
+class Prefixes(NamedTuple):
+    entries: Records
+    slots: Ints
+    count: Ints
+    """One number."""
+
+
+def new_prefixes(capacity: int, old: Prefixes | None = None) -> Prefixes:
+    """With room for `capacity` prefixes, a power of two, and holding those of `old`.
+
+    The old ones keep their numbers, but only those that `index_all` enters can be found again.
+    """
+    entries = np.empty(capacity, PREFIX)
+    count = np.zeros(1, np.int32) if old is None else old.count
+    if old is not None:
+        entries[: len(old.entries)] = old.entries
+    return Prefixes(entries, np.zeros(2 * capacity, np.int32), count)
+
+
+def recent_mask(tokens: int | None) -> int:
+    """The bits of `recent` that hold so many last tokens; 0 if it does not hold them all."""
+    if tokens is None or not 0 < tokens <= RECENT_TOKENS:
+        return 0
+    return -1 if tokens == RECENT_TOKENS else (1 << tokens * _TOKEN_BITS) - 1
+
+
+@inline
+def index_all(prefixes: Prefixes) -> None:
+    """Fill the slots of a table that is new, or whose entries have been replaced."""
+    for index in range(prefixes.count[0]):
+        entry = prefixes.entries[index]
+        key = entry.state, entry.node, entry.phase
+        _, slot = probe(prefixes.slots, prefixes.entries, 0, index, *key)
+        entry.slot, prefixes.slots[slot] = slot, index
+
+
+@inline
+def _find(prefixes: Prefixes, column: Column, context: int, parent: int, part: int) -> int:
+    """Find or add a prefix. On overflow the result is of no use, but can be written to."""
+    count = prefixes.count[0]
+    index, slot = probe(prefixes.slots, prefixes.entries, 0, count, context, parent, part)
+    if index >= 0:
+        return index
+    if count == len(prefixes.entries) - 1:
+        column.tally[0].overflow = 1
+        return count
+    new = prefixes.entries[count]
+    new.state, new.node, new.phase, new.slot = context, parent, part, slot
+    prefixes.slots[slot], prefixes.count[0] = count, count + 1
+    return count
+
+
+@inline
+def after_token(
+    prefixes: Prefixes, column: Column, parent: int, part: int, token: int, history_mask: int
+) -> int:
+    """The prefix with the first part of `token` added. A `history_mask` of 0 keeps all tokens."""
+    old = prefixes.entries[parent]
+    before, recent = old.state, old.recent << _TOKEN_BITS | token
+    context = recent & history_mask
+    if history_mask == 0:
+        context = (before + token + 2) * 0x1E37_79B9_7F4A_7C15
+        context ^= context >> 31
+    index = _find(prefixes, column, context, parent, part)
+    new = prefixes.entries[index]
+    new.recent, new.before, new.token, new.alone = recent, before, token, old.alone
+    return index
+
+
+@inline
+def in_same_context(prefixes: Prefixes, column: Column, like: int, parent: int, part: int) -> int:
+    """A prefix with the context of `like`: a root, or one with a later part of the same token."""
+    old = prefixes.entries[like]
+    index = _find(prefixes, column, old.state, parent, part)
+    new = prefixes.entries[index]
+    new.recent, new.before, new.token, new.row = old.recent, old.before, old.token, old.row
+    new.alone = old.alone if parent != NO_PREFIX else 0
+    return index

@@ -1,0 +1,339 @@
+"""Time-synchronous search over a transducer.
+
+A hypothesis is keyed by language state h, tree node n, and prefix p: the predictor's context at
+the start of its word, and the tokens since. With c(p) for the context that p leads to:
+
+    Q(t, h, n, p k) = Q(t-1, h, n, p k) + x_t[c(p k), blank]  or  Q(t-1, h, n', p) + x_t[c(p), k]
+
+where the symbols of the token k lead from n' to n. Both terms spell the same tokens, so they are
+added up, or else the better one is taken. A word ends when a token begins the next one. Word ends
+with the same language state and context have the same future, and recombine there.
+
+Hypotheses with different prefixes stay apart even where their contexts are equal, and share a row
+of the joiner's scores. So no word is lost from the graph by a merge in the middle of the next.
+
+Where a frame may hold several tokens, it takes several rounds. A hypothesis is done with the frame
+once it has taken a blank, or a token in the last round.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.kernels.compiling import Floats, Records, as_int, inline, kernel, typed_once
+from streamdp.language.lexicon.token_text import JOINS, LETTER, SPACE, UNSPACED, Parts
+from streamdp.language.network import Language, child_with, node_at, roots
+from streamdp.language.tree import ROOT
+from streamdp.search.column import Column, Path, close_frame, offer, path_of, probe, threshold
+from streamdp.search.settings import Limits
+from streamdp.search.trace import Trace, open_frame
+from streamdp.search.transducer.prefixes import (
+    NO_PREFIX,
+    Prefixes,
+    after_token,
+    in_same_context,
+    index_all,
+)
+from streamdp.search.transducer.rows import DONE, MOST_CHOICES, Rows, read_row, request_rows
+from streamdp.search.words import end_words, lookahead_at, lookahead_between_words
+
+NO_NODE = -1
+OVERFLOW, UNFINISHED = -1, 0
+"""What `advance` gives in place of the number of survivors."""
+BETWEEN_TOKENS = (LETTER, UNSPACED)
+"""A boundary's `node` there: the least that a token must begin with to start the next word.
+Inside a token it is higher, and holds the next part and the number of words that the token has
+ended. So a boundary is always entered after all the words that lead to it have ended."""
+_MAIN, _BOOSTED, _OTHER, _GARBAGE = range(4)
+"""The ways from the root."""
+
+
+@typed_once
+class Topology(NamedTuple):
+    parts: Parts
+    blank: int
+    unknown: int
+    """A token that counts as a blank, or the blank itself."""
+    history_mask: int
+    """The recent tokens that the predictor sees, ..."""
+    merge_mask: int
+    """... and those that must agree for word ends to recombine. 0 stands for all tokens."""
+    adds_alignments: bool
+    blank_penalty: float
+    garbage_penalty: float
+    headroom: float
+    """By how much a phrase may lift a token that is outside the beam."""
+    rows: Rows
+    word_end: Records
+    """One hypothesis, for a word that ends inside a token."""
+
+
+class Round(NamedTuple):
+    column: Column
+    trace: Trace
+    language: Language
+    limits: Limits
+    topology: Topology
+    prefixes: Prefixes
+    done: int
+    """DONE if a token uses up the frame, or else 0."""
+
+
+@kernel
+def prepare(column: Column, prefixes: Prefixes, topology: Topology, reindex: bool) -> int:
+    """The number of rows that the next round needs."""
+    if reindex:
+        index_all(prefixes)
+    return request_rows(column, prefixes, topology.rows)
+
+
+@kernel
+def advance(
+    column: Column,
+    trace: Trace,
+    language: Language,
+    limits: Limits,
+    topology: Topology,
+    prefixes: Prefixes,
+    logits: Floats,
+    is_last: bool,
+) -> tuple[int, int]:
+    """One round: the number of the frame's survivors, and of the rows that the next one needs."""
+    state = Round(column, trace, language, limits, topology, prefixes, DONE if is_last else 0)
+    is_open = _child(language, ROOT, topology.parts.other) != NO_NODE
+    beam = limits.beam + topology.headroom
+    for row in range(len(logits)):
+        read_row(topology.rows, row, logits[row], topology.blank, topology.unknown, beam, is_open)
+    open_frame(column, trace)
+    _take_blanks(state)
+    _leave_words(state)
+    _expand_within_words(state)
+    _enter_words(state)
+    close_frame(column, limits)
+    if column.tally[0].overflow:
+        return OVERFLOW, len(logits)
+    rows = request_rows(column, prefixes, topology.rows)
+    if rows:
+        column.tally[0].frame -= 1
+        return UNFINISHED, rows
+    for index in range(column.tally[0].active):
+        column.active[index].phase ^= DONE
+    return column.tally[0].active, request_rows(column, prefixes, topology.rows)
+
+
+@inline
+def _take_blanks(state: Round) -> None:
+    topology = state.topology
+    for index in range(state.column.tally[0].active):
+        token = state.column.active[index]
+        heard, paid = 0.0, 0.0
+        if not token.phase & DONE:
+            row = state.prefixes.entries[token.phase >> 1].row
+            heard, paid = topology.rows.summary[row].blank, topology.blank_penalty
+        path = _less(path_of(token, token.start), paid)
+        _propose(state, path, token.node, token.phase | DONE, heard, token.end)
+
+
+@inline
+def _leave_words(state: Round) -> None:
+    """End words only where a token that begins another could carry the path on."""
+    column, limits, rows, parts = (
+        state.column,
+        state.limits,
+        state.topology.rows,
+        state.topology.parts,
+    )
+    for index in range(column.tally[0].active):
+        token = column.active[index]
+        if token.node == ROOT or token.phase & DONE:
+            continue
+        prefix = state.prefixes.entries[token.phase >> 1]
+        least, onward = _least_to_begin(prefix), -np.inf
+        for rank in range(rows.summary[prefix.row].choices):
+            choice = rows.choices[prefix.row, rank]
+            if parts.parts[parts.first_part[choice.token]].begins >= least:
+                onward = choice.log_prob
+                break
+        floor = threshold(column, limits) - onward - state.topology.headroom
+        floor -= max(limits.word_bonus, 0.0)
+        if token.score + token.lookahead > floor:
+            _end_words(state, token, floor, least)
+
+
+@inline
+def _expand_within_words(state: Round) -> None:
+    for index in range(state.column.tally[0].active):
+        token = state.column.active[index]
+        if not token.phase & DONE:
+            path = path_of(token, token.start)
+            _take_tokens(state, path, token.node, token.phase >> 1, JOINS, token.end)
+
+
+@inline
+def _enter_words(state: Round) -> None:
+    trace, prefixes, parts = state.trace, state.prefixes, state.topology.parts
+    extent, now = trace.extent[0], state.column.tally[0].frame
+    origin = extent.first_boundary
+    while origin < extent.boundaries:  # A token with several words adds more.
+        boundary = trace.boundaries[origin]
+        ended = trace.arcs[boundary.best_arc].word >> 1
+        prefix = in_same_context(prefixes, state.column, ended, NO_PREFIX, 0)
+        lookahead = lookahead_between_words(state.language, state.limits, boundary.state)
+        path = Path(boundary.state, boundary.score, lookahead, origin, 0.0, now)
+        if boundary.node <= UNSPACED:
+            _take_tokens(state, path, ROOT, prefix, boundary.node, now)
+        else:
+            words, part = divmod(boundary.node - SPACE, len(parts.parts))
+            token = prefixes.entries[prefix].token
+            for way in range(_GARBAGE + 1):
+                _write(state, path, ROOT, prefix, token, part, 0.0, now, way, words)
+        origin += 1
+
+
+@kernel
+def _take_tokens(state: Round, path: Path, node: int, prefix: int, least: int, end: int) -> None:
+    """Try the tokens that begin with `least` or more, in the word at `node`."""
+    rows, parts = state.topology.rows, state.topology.parts
+    row = state.prefixes.entries[prefix].row
+    # Garbage follows the likeliest token alone, since its spelling does not matter.
+    is_garbage = node_at(state.language, node).label == parts.garbage
+    for rank in range(min(rows.summary[row].choices, 1 if is_garbage else MOST_CHOICES)):
+        choice = rows.choices[row, rank]
+        if not path.score + path.lookahead + choice.log_prob > threshold(
+            state.column, state.limits
+        ):
+            break
+        first = parts.first_part[choice.token]
+        if parts.parts[first].begins >= least:
+            for way in range((_GARBAGE + (rank == 0)) if node == ROOT else 1):
+                heard = np.float64(choice.log_prob)
+                _write(state, path, node, prefix, choice.token, first, heard, end, way, 0)
+
+
+@kernel
+def _write(
+    state: Round,
+    path: Path,
+    node: int,
+    prefix: int,
+    token: int,
+    first: int,
+    heard: float,
+    end: int,
+    way: int,
+    words: int,
+) -> None:
+    """Add a token from its part `first` on. Before that part, it has ended so many `words`."""
+    column, prefixes, topology = state.column, state.prefixes, state.topology
+    parts, now, start = topology.parts, column.tally[0].frame, path.start
+    for at in range(first, parts.first_part[token + 1]):
+        part = parts.parts[at]
+        if at > first:
+            last = Path(path.state, path.score, path.lookahead, path.origin, path.acoustic, start)
+            inside = SPACE + (words + 1) * len(parts.parts) + at
+            _end_inside_token(state, last, node, prefix, heard, end, inside)
+        if part.symbol_end > part.first_symbol:
+            start, end = (now if node == ROOT else start), now + 1
+        elif node == ROOT and way != _MAIN:
+            return  # The ways part only at the first letter.
+        node = _descend(state, node, prefixes.entries[prefix], part, way)
+        if node == NO_NODE:
+            return
+        if at == parts.first_part[token]:
+            prefix = after_token(prefixes, column, prefix, at, token, topology.history_mask)
+        else:
+            prefix = in_same_context(prefixes, column, prefix, prefix, at)
+        if part.alone or part.begins != JOINS:
+            prefixes.entries[prefix].alone = part.alone
+    lookahead, paid = path.lookahead, 0.0
+    if node != ROOT:
+        lookahead = lookahead_at(state.language, state.limits, path.state, node)
+        if node_at(state.language, node).label == parts.garbage:
+            paid = topology.garbage_penalty
+    path = Path(path.state, path.score - paid, lookahead, path.origin, path.acoustic, start)
+    _propose(state, path, node, 2 * prefix + state.done, heard, end)
+
+
+@inline
+def _descend(state: Round, node: int, prefix: Records, part: Records, way: int) -> int:
+    """The node that a part's symbols lead to, or NO_NODE."""
+    language, parts = state.language, state.topology.parts
+    label = node_at(language, node).label
+    if node == ROOT:
+        if part.symbol_end == part.first_symbol:
+            return ROOT
+        if way >= _OTHER:
+            return _child(language, ROOT, parts.other if way == _OTHER else parts.garbage)
+        node = roots(language)[way]
+    elif label == parts.garbage:
+        return node
+    elif label == parts.other:
+        return NO_NODE if part.begins >= _least_to_begin(prefix) else node
+    elif part.begins == SPACE and not (part.alone or prefix.alone):
+        node = _child(language, node, parts.space)
+    for at in range(part.first_symbol, part.symbol_end):
+        if node != NO_NODE:
+            node = _child(language, node, parts.symbols[at])
+    return node
+
+
+@inline
+def _child(language: Language, node: int, label: int) -> int:
+    parent = node_at(language, node)
+    child = child_with(language, parent, label)
+    is_there = child < parent.child_end and node_at(language, child).label == label
+    return child if is_there else NO_NODE
+
+
+@inline
+def _least_to_begin(prefix: Records) -> int:
+    return LETTER if prefix.alone else UNSPACED
+
+
+@inline
+def _less(path: Path, paid: float) -> Path:
+    """A penalty is no part of the acoustic score."""
+    return Path(
+        path.state, path.score - paid, path.lookahead, path.origin, path.acoustic, path.start
+    )
+
+
+@kernel
+def _propose(state: Round, path: Path, node: int, phase: int, heard: float, end: int) -> None:
+    column, boundaries = state.column, state.trace.boundaries
+    score = path.score + heard
+    if not score + path.lookahead > threshold(column, state.limits):
+        return
+    if state.topology.adds_alignments:
+        count = column.tally[0].proposed
+        index, _ = probe(column.slots, column.proposed, 0, count, path.state, node, phase)
+        rival = column.proposed[max(index, 0)]
+        if index >= 0 and boundaries[rival.origin].history == boundaries[path.origin].history:
+            # The likelier alignment lends its times to the sum.
+            total = np.logaddexp(score, rival.score)
+            if rival.score >= score:
+                path, end = path_of(rival, rival.start), rival.end
+            heard = total - path.score
+    offer(column, path, node, phase, heard, path.lookahead, end)
+
+
+@inline
+def _end_inside_token(
+    state: Round, path: Path, node: int, prefix: int, heard: float, end: int, inside: int
+) -> None:
+    token = state.topology.word_end[0]
+    token.state, token.node, token.phase, token.origin = path.state, node, 2 * prefix, path.origin
+    token.score, token.acoustic = path.score + heard, path.acoustic + heard
+    token.start, token.end = path.start, end
+    _end_words(state, token, -np.inf, inside)
+
+
+@inline
+def _end_words(state: Round, token: Records, floor: float, node: int) -> None:
+    prefix, mask = state.prefixes.entries[token.phase >> 1], state.topology.merge_mask
+    context = prefix.recent & mask if mask else prefix.state
+    phase = as_int(context * 0x1E37_79B9_7F4A_7C15 >> 32)
+    now = state.column.tally[0].frame
+    end_words(
+        state.column, state.trace, state.language, state.limits, token, floor, now, node, phase
+    )

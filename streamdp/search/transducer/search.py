@@ -1,0 +1,169 @@
+"""Runs the transducer's networks for the recurrence, and carries their context between segments."""
+
+from contextlib import nullcontext
+
+import numpy as np
+from msgspec.structs import replace
+
+from streamdp.acoustic.frames import Frames, Transducer
+from streamdp.kernels.compiling import Doubles
+from streamdp.language.network import Network
+from streamdp.language.tokens import Tokens
+from streamdp.lattice.graph import Lattice
+from streamdp.search.beam import MAX_ARCS, BeamSearch
+from streamdp.search.column import TOKEN
+from streamdp.search.interface import Guess, StreamStats
+from streamdp.search.settings import Settings
+from streamdp.search.trace import Run, best_words, shared_words
+from streamdp.search.transducer.naming import Names
+from streamdp.search.transducer.predictions import Predictions
+from streamdp.search.transducer.prefixes import (
+    NO_PREFIX,
+    PREFIX,
+    START_CONTEXT,
+    new_prefixes,
+    recent_mask,
+)
+from streamdp.search.transducer.recurrence import (
+    BETWEEN_TOKENS,
+    OVERFLOW,
+    UNFINISHED,
+    Topology,
+    advance,
+    prepare,
+)
+from streamdp.search.transducer.rows import new_rows
+from streamdp.search.words import likeliest_word
+
+MAX_PREFIXES = 200_000
+"""A segment ends when it has tried this many spellings. Speech stays far below it."""
+PHRASE_HEADROOM = 4.0
+HOLD_SECONDS = 0.3
+"""A token marks one instant. Its word is taken to last this much longer, unless the next begins."""
+
+
+class TransducerSearch(BeamSearch):
+    most_active = 64
+    """Each hypothesis may need a row from the joiner, so a stream's `max_active` stops here."""
+
+    def __init__(
+        self, transducer: Transducer, tokens: Tokens, network: Network, settings: Settings
+    ) -> None:
+        settings = replace(settings, max_active=min(settings.max_active, self.most_active))
+        self._transducer, self._text = transducer, tokens.text
+        self._predictions = Predictions(transducer)
+        self._prefixes = new_prefixes(1024)
+        self._context = np.zeros(1, PREFIX)
+        """Where the next segment begins. It is carried over, as the encoder's caches are."""
+        self._context["state"] = self._context["recent"] = START_CONTEXT
+        self._hold_frames = 0
+        history = transducer.history
+        # sherpa-onnx takes `<unk>` for a blank, except in NeMo's models.
+        has_unknown = history is not None and "<unk>" in tokens.names[:3]
+        self._topology = Topology(
+            self._text.parts,
+            tokens.blank,
+            tokens.names.index("<unk>") if has_unknown else tokens.blank,
+            recent_mask(history),
+            recent_mask(history) or recent_mask(settings.merge_tokens),
+            settings.alignments == "sum",
+            float(settings.blank_penalty),
+            float(settings.garbage_penalty),
+            PHRASE_HEADROOM if len(network.language.boost_tree.leaves) else 0.0,
+            new_rows(settings.max_active),
+            np.zeros(1, TOKEN),
+        )
+        super().__init__(network, settings)
+        self.trace.extent["by_phase"] = 1
+
+    def _begin_in(self, state: int) -> None:
+        super()._begin_in(state)
+        self._context["node"], self._context["phase"], self._context["alone"] = NO_PREFIX, 0, 0
+        self._prefixes.entries[0], self._prefixes.count[0] = self._context[0], 1
+        self._names = Names(self._text, self.network)
+        prepare(self.column, self._prefixes, self._topology, True)
+
+    @property
+    def full(self) -> bool:
+        return super().full or bool(self._prefixes.count[0] > MAX_PREFIXES)
+
+    def step(self, frames: Frames, stats: StreamStats) -> list[int]:
+        if self._predictions.is_full:
+            self._predictions.keep_only(self._contexts_in_use())
+        if len(frames):
+            self._hold_frames = round(HOLD_SECONDS / (frames.times[0, 1] - frames.times[0, 0]))
+        return super().step(frames, stats)
+
+    def _contexts_in_use(self) -> list[int]:
+        """Those of the hypotheses, and of the word ends that a cut could go back to."""
+        phases = [
+            best_words(self.trace, origin)["word"] for origin in self._tokens["origin"].tolist()
+        ]
+        prefixes = self._prefixes.entries[np.concatenate([self._tokens["phase"], *phases]) >> 1]
+        return [*prefixes["state"].tolist(), *prefixes["before"].tolist()]
+
+    def _advance(self, frames: Frames, run: Run) -> int:
+        """A chunk's frames are few, so they are all taken, even once memory has run out."""
+        join, vectors = self._transducer.join, self._predictions.vectors
+        requests, rounds = self._topology.rows.requests, self._transducer.symbols_per_frame
+        rows = prepare(self.column, self._prefixes, self._topology, False)
+        for index in range(len(frames)):
+            frame = frames.scores[index : index + 1]
+            for left in range(rounds - 1, -1, -1):
+                logits = join(frame.repeat(rows, 0), vectors(requests[:rows].tolist()))
+                while (result := self._round(logits, left == 0))[0] == OVERFLOW:
+                    self._make_room()
+                active, rows = result
+                if active != UNFINISHED:
+                    break
+            run.active[index] = active
+        return len(frames)
+
+    def _round(self, logits: np.ndarray, is_last: bool) -> tuple[int, int]:
+        search = self.column, self.trace, self.network.language, self.limits, self._topology
+        return advance(*search, self._prefixes, logits, is_last)
+
+    def _make_room(self) -> None:
+        super()._make_room()
+        if self._prefixes.count[0] == len(self._prefixes.entries) - 1:
+            self._prefixes = new_prefixes(2 * len(self._prefixes.entries), self._prefixes)
+        prepare(self.column, self._prefixes, self._topology, True)
+
+    def partial(self, tail: Frames) -> Guess:
+        shared = shared_words(self.trace, self.column)
+        with self._undone() if len(tail) else nullcontext():
+            self._run(tail, 2 * MAX_ARCS)
+            best, prefixes = self.column.active[0], self._prefixes.entries
+            arcs = best_words(self.trace, int(best["origin"]))
+            word = likeliest_word(self.network.language, self.limits, best, self.guess_margin)
+            path = self._names.of_arcs(prefixes, arcs)
+            path.append(self._names.of(prefixes, int(best["phase"]), word))
+            starts = [*arcs["start"].astype(int).tolist(), int(best["start"])]
+            ends = self._held(arcs["end"], self.trace.boundaries["frame"][arcs["target"]])
+            ends = [*ends.astype(int).tolist(), int(best["end"])]
+        spans = [(name, *span) for (name, _), *span in zip(path, starts, ends, strict=True) if name]
+        stable = sum(bool(name) for name, _ in path[:shared])
+        return Guess(spans, stable, self._names.written(path))
+
+    def finish(self) -> Lattice:
+        self._remember(int(self.column.active[0]["phase"]))
+        return super().finish()
+
+    def _may_begin_at(self, boundary: int) -> bool:
+        return self.trace.boundaries["node"][boundary] in BETWEEN_TOKENS
+
+    def cut_after(self, words: int) -> Lattice:
+        arcs = best_words(self.trace, int(self.column.active[0]["origin"]))
+        self._remember(int(arcs["word"][words - 1]))
+        return super().cut_after(words)
+
+    def _remember(self, phase: int) -> None:
+        self._context[0] = self._prefixes.entries[phase >> 1]
+
+    def _graph(self, end: int) -> Lattice:
+        lattice = super()._graph(end)
+        lattice.arcs["end"] = self._held(lattice.arcs["end"], lattice.times[lattice.arcs["target"]])
+        return self._names.graph(self._prefixes.entries, lattice)
+
+    def _held(self, ends: Doubles, next_starts: np.ndarray) -> Doubles:
+        return np.minimum(ends + self._hold_frames, next_starts)
