@@ -108,6 +108,6 @@ def in_same_context(prefixes: Prefixes, column: Column, like: int, parent: int, 
     old = prefixes.entries[like]
     index = _find(prefixes, column, old.state, parent, part)
     new = prefixes.entries[index]
-    new.recent, new.before, new.token, new.row = old.recent, old.before, old.token, old.row
+    new.recent, new.before, new.token = old.recent, old.before, old.token
     new.alone = old.alone if parent != NO_PREFIX else 0
     return index

@@ -174,13 +174,15 @@ def _enter_words(state: Round) -> None:
     trace, prefixes, parts = state.trace, state.prefixes, state.topology.parts
     extent, now = trace.extent[0], state.column.tally[0].frame
     origin = extent.first_boundary
-    while origin < extent.boundaries:  # A token with several words adds more.
+    # A token with several words adds more boundaries.
+    while origin < extent.boundaries and not state.column.tally[0].overflow:
         boundary = trace.boundaries[origin]
         ended = trace.arcs[boundary.best_arc].word >> 1
         prefix = in_same_context(prefixes, state.column, ended, NO_PREFIX, 0)
         lookahead = lookahead_between_words(state.language, state.limits, boundary.state)
         path = Path(boundary.state, boundary.score, lookahead, origin, 0.0, now)
         if boundary.node <= UNSPACED:
+            prefixes.entries[prefix].row = prefixes.entries[ended].row
             _take_tokens(state, path, ROOT, prefix, boundary.node, now)
         else:
             words, part = divmod(boundary.node - SPACE, len(parts.parts))

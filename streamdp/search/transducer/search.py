@@ -38,7 +38,7 @@ from streamdp.search.words import likeliest_word
 MAX_PREFIXES = 200_000
 """A segment ends when it has tried this many spellings. Speech stays far below it."""
 PHRASE_HEADROOM = 4.0
-HOLD_SECONDS = 0.3
+HOLD_SECONDS = 0.32
 """A token marks one instant. Its word is taken to last this much longer, unless the next begins."""
 
 
