@@ -1,14 +1,14 @@
-"""Every example in the README and the docs works.
+"""Every example in the README and the docs works as pasted, and every link leads somewhere.
 
-A page's blocks run in order, in one folder that holds talk.flac and talk.wav, and in one Python
-namespace. A test daemon stands in for every address.
+A page's blocks run in order, in one Python namespace, in a folder that has only the clone's docs
+and test clips. A test daemon stands in for the one at the default address.
 
     ```python, ```js    are run; the microphone hears a clip
     ```json             must parse, as one value or as one a line
-    ```sh               each `streamdp` command must have real flags, and is run unless it never
-                        ends; it may fail only for want of a file that the reader would bring;
-                        a `curl` to the daemon is run too, and must succeed
-    ```any file=NAME    is also written to that file, for the blocks that follow
+    ```sh               each line is run if it has only `streamdp` and the programs listed here;
+                        a command that never ends must have real flags and real files
+    ```sh norun         needs the reader's own files or voice, so only its flags are checked
+    ```text output      is what the block before it prints, but for decimal fractions
 """
 
 import json
@@ -19,7 +19,8 @@ import shutil
 import subprocess
 import sys
 import textwrap
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
+from io import StringIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,34 +29,27 @@ import soundfile
 from typer.testing import CliRunner
 
 from streamdp.cli.app import build_app
-from streamdp_client.connection import Connection
 from tests.clients.browser import chromium
 from tests.clients.pulse import play, sound_system
 from tests.daemon import Daemon
-from tests.support import DATA, ROOT
+from tests.support import DATA, ROOT, program
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENDLESS_COMMANDS = {"serve", "mic", "load"}
 SCRIPT = "text/javascript"
-NO_SUCH_FILE = r"(?i)no such|not exist|not found|there is no|not a (model )?folder|cannot read"
-FILTERS = {"cat", "cut", "echo", "grep", "head", "jq", "sort", "sox", "tail", "tee", "wc"}
-"""Programs that may be run beside ours."""
-REDIRECT = """
-from streamdp_client.address import Address
-from streamdp_client.connection import Connection
-Connection.open = lambda _, open=Connection.open: open(Address("{url}/v1/stream", None, None))
-"""
+PROGRAMS = {"cat", "curl", "openssl", "fstcompile", "fstprint", "fstshortestpath", "fsttopsort"}
+"""Those that are run beside ours. The others install or deploy something."""
 
 
 class Block(NamedTuple):
     language: str
-    file: str | None
+    mark: str
     text: str
     line: int
 
 
 def blocks(markdown):
-    fences = r"^( *)```(\w*)(?: +file=(\S+))?[^\n]*\n(.*?)^\1```$"
+    fences = r"^( *)```(\w*) *(\w*)\n(.*?)^\1```$"
     for fence in re.finditer(fences, markdown, re.MULTILINE | re.DOTALL):
         line = markdown.count("\n", 0, fence.start()) + 1
         yield Block(fence[2], fence[3], textwrap.dedent(fence[4]), line)
@@ -64,33 +58,32 @@ def blocks(markdown):
 class Reader:
     """Tries a page's examples, in the current folder."""
 
-    def __init__(self, daemon):
+    def __init__(self, daemon, speech):
         self.daemon = daemon
+        self.speech = speech
         self.namespace = {"__name__": "__main__"}
 
     def follow(self, name, markdown):
+        printed = None
         for block in blocks(markdown):
-            text = re.sub(
-                r"(127\.0\.0\.1|localhost):2700", f"127.0.0.1:{self.daemon.port}", block.text
-            )
-            text = text.replace("127.0.0.1:10300", f"127.0.0.1:{self.daemon.wyoming_port}")
-            if block.file:
-                Path(block.file).parent.mkdir(parents=True, exist_ok=True)
-                Path(block.file).write_text(text, encoding="utf-8")
+            text = block.text.replace("127.0.0.1:2700", f"127.0.0.1:{self.daemon.port}")
             try:
-                if block.language in RUNNERS:
-                    RUNNERS[block.language](self, text)
+                if block.mark == "output":
+                    assert without_fractions(printed) == without_fractions(text)
+                elif block.mark == "norun":
+                    for line in shell_lines(text):
+                        check_flags(line)
+                elif block.language in RUNNERS:
+                    printed = RUNNERS[block.language](self, text)
             except Exception as error:
                 error.add_note(f"in the example at {name}:{block.line}")
                 raise
 
     def python(self, code):
-        code = REDIRECT.format(url=self.daemon.url) + code
         if "Microphone(" not in code:
-            with pytest.MonkeyPatch.context() as patch:
-                patch.setattr(Connection, "open", vars(Connection)["open"])  # To have it restored.
+            with redirect_stdout(StringIO()) as printed:
                 exec(code, self.namespace)
-            return
+            return printed.getvalue()
         # PortAudio reads its settings only once, so this needs a process of its own.
         with (
             sound_system() as environment,
@@ -98,16 +91,15 @@ class Reader:
         ):
             for _ in range(20):
                 if example.poll() is None:
-                    play("talk.wav", environment)
+                    play(self.speech, environment)
                     with suppress(subprocess.TimeoutExpired):
                         example.wait(2)  # A pause, to end the sentence.
             example.kill()
         assert example.returncode == 0
 
     def javascript(self, code):
-        with chromium(microphone=Path("talk.wav").absolute()) as browser:
+        with chromium(microphone=self.speech) as browser:
             page = browser.new_page(permissions=["microphone"])
-            page.route("**/talk.*", lambda route: route.fulfill(path=Path(route.request.url).name))
             page.route("**/example.js", lambda route: route.fulfill(body=code, content_type=SCRIPT))
             page.goto(self.daemon.http)
             page.evaluate("""Promise.race([
@@ -123,56 +115,44 @@ class Reader:
                 json.loads(line)
 
     def shell(self, script):
-        for line in script.replace("\\\n", " ").splitlines():
-            line = line.removeprefix("$ ")
-            if line.startswith(f"curl {self.daemon.http}/"):
-                self.run(f"{line} --fail-with-body --noproxy '*'", [])
-            if not re.search(r"\bstreamdp ", line):
-                continue
+        printed = ""
+        for line in shell_lines(script):
+            check_flags(line)
             commands = simple_commands(line)
-            ours = [command[1:] for command in commands if command[0] == "streamdp"]
-            for arguments in ours:
-                parsed = CliRunner().invoke(build_app(), [*arguments, "--help"])
-                assert parsed.exit_code == 0, f"{line}\n{parsed.output}"
-            if ours and self.can_run(line, commands):
-                self.run(line, [argument for command in commands for argument in command[1:]])
-
-    def can_run(self, line, commands):
-        addresses = re.findall(r"(?:--url[ =](?:\w+://)?|\w+://)([^/\s]+)", line)
-        return all(address == f"127.0.0.1:{self.daemon.port}" for address in addresses) and all(
-            arguments[0] not in ENDLESS_COMMANDS
-            if name == "streamdp"
-            else name in FILTERS and shutil.which(name)
-            for name, *arguments in commands
-        )
-
-    def run(self, line, arguments):
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        done = subprocess.run(
-            ["bash", "-o", "pipefail", "-c", line],
-            env=os.environ | {"PATH": path},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            timeout=600,
-        )
-        names = (argument.rpartition("=")[2].rstrip("/") for argument in arguments)
-        wants_file = any(name in done.stderr and not Path(name).exists() for name in names)
-        excused = wants_file and re.search(NO_SUCH_FILE, done.stderr)
-        assert "Traceback" not in done.stderr, f"{line}\n{done.stderr}"
-        assert done.returncode == 0 or excused, f"{line}\n{done.stderr}"
+            names = {name for name, *_ in commands}
+            if not names or not names <= {"streamdp", *PROGRAMS}:
+                continue
+            if commands[0][0] == "streamdp" and commands[0][1] in ENDLESS_COMMANDS:
+                files = re.findall(r"(?<!>) ([\w/-]+\.[a-z]+)\b", line)
+                assert all(map(os.path.exists, files)), line
+            else:
+                for name in names & PROGRAMS:
+                    program(name)
+                printed += run(line + " --fail-with-body --noproxy '*'" * ("curl" in names))
+        return printed
 
 
 RUNNERS = {
     "python": Reader.python,
     "json": Reader.json,
-    **dict.fromkeys(["js", "javascript"], Reader.javascript),
-    **dict.fromkeys(["sh", "bash", "shell", "console"], Reader.shell),
+    "js": Reader.javascript,
+    "sh": Reader.shell,
 }
+
+
+def without_fractions(text):
+    """Times and confidences differ a little between the two builds of the default model."""
+    return re.sub(r"\d+[.,]\d+", "#", text).strip()
+
+
+def shell_lines(script):
+    """Each with its continuations, or its here-document."""
+    return re.findall(r"(?m)^.*<<'END'\n(?s:.*?)^END$|^(?:.*\\\n)*.+", script)
 
 
 def simple_commands(line):
     """The commands of a shell line, each as its words, without variables set before it."""
+    line = line.partition("<<")[0].replace("\\\n", " ")
     lexer = shlex.shlex(line, posix=True, punctuation_chars="|&;")
     lexer.whitespace_split = True
     commands = [[]]
@@ -184,18 +164,41 @@ def simple_commands(line):
     return [command for command in commands if command]
 
 
+def check_flags(line):
+    for name, *arguments in simple_commands(line):
+        if name == "streamdp":
+            parsed = CliRunner().invoke(build_app(), [*arguments, "--help"])
+            assert parsed.exit_code == 0, f"{line}\n{parsed.output}"
+
+
+def run(line):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", line],
+        env=os.environ | {"PATH": path},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0 and "Traceback" not in done.stderr, f"{line}\n{done.stderr}"
+    return done.stdout
+
+
 @pytest.fixture(scope="module")
 def daemon():
-    with Daemon("--wyoming-port", 0) as daemon:
+    with Daemon() as daemon:
         yield daemon
 
 
 @pytest.fixture
 def reader(daemon, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(DATA / "meeting.flac", "talk.flac")
-    soundfile.write("talk.wav", *soundfile.read("talk.flac", dtype="int16"))
-    return Reader(daemon)
+    shutil.copytree(DATA, tmp_path / "clone" / "tests" / "data")
+    shutil.copytree(ROOT / "docs", tmp_path / "clone" / "docs")
+    monkeypatch.chdir(tmp_path / "clone")
+    speech = tmp_path / "microphone.wav"
+    soundfile.write(speech, *soundfile.read(DATA / "meeting.flac", dtype="int16"))
+    return Reader(daemon, speech)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -206,17 +209,35 @@ def test_the_examples_work(reader, page):
 @pytest.mark.parametrize(
     ("language", "example"),
     [
-        ("python", "import streamdp_client; streamdp_client.Client().transcribe('talk.mp3')"),
+        ("python", "open('talk.flac')"),
         ("js", "await Promise.reject(new Error());"),
         ("json", '{"type": …}'),
         ("sh", "X=1 streamdp serve --prot 1  # A flag that does not exist"),
-        ("sh", "curl http://127.0.0.1:2700/v1/audio/transcriptions -F audio=@talk.flac"),
-        ("sh", "streamdp decode talk.flac --latency slow | cat"),
+        ("sh", "curl http://127.0.0.1:2700/v1/audio/transcriptions -F audio=@tests/data/text"),
+        ("sh", "streamdp decode talk.flac | cat"),
+        ("sh", "streamdp serve --token-file tokens.txt"),
+        ("sh norun", "streamdp decode talk.flac --fromat srt"),
     ],
 )
 def test_a_broken_example_is_caught(reader, language, example):
     with pytest.raises(Exception, match=r"in the example at page\.md:2"):
         reader.follow("page.md", f"# Title\n  ```{language}\n  {example}\n  ```\n")
+
+
+def test_a_wrong_output_is_caught(reader):
+    with pytest.raises(AssertionError, match=r"in the example at page\.md:4"):
+        reader.follow("page.md", "```python\nprint('ten')\n```\n```text output\ntin\n```\n")
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    paths = re.findall(r"`(\w+/[\w/.-]*\.(?:py|js|cfg|ya?ml))`", page.read_text(encoding="utf-8"))
+    assert [p for p in paths if not ((ROOT / p).exists() or (ROOT / "streamdp" / p).exists())] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

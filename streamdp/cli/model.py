@@ -72,7 +72,12 @@ def build(
     ] = None,
     second_pass: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A language model to rescore each final with."),
+        typer.Option(
+            "--rescore-lm",
+            "--second-pass",
+            metavar="FILE",
+            help="A larger language model to rescore each final with.",
+        ),
     ] = None,
     costs: Annotated[
         Path | None,
