@@ -73,20 +73,20 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
 
 
 def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
-    acoustic = open_model(folder.arrays("acoustic"), tokens)
+    acoustic = open_model(folder.arrays("acoustic"), tokens, folder.manifest.get("language"))
     return Backend(acoustic, {"audio": partial(TransducerSearch, acoustic.transducer, tokens)})
 
 
-def open_model(arrays: Arrays, tokens: Tokens) -> TransducerModel:
-    encoder, transducer = _assemble(lambda part: nullcontext(open_network(arrays, part)))
+def open_model(arrays: Arrays, tokens: Tokens, language: str | None = None) -> TransducerModel:
+    encoder, transducer = _assemble(lambda part: nullcontext(open_network(arrays, part)), language)
     spoken = [label != tokens.blank and _is_spoken(name) for label, name in enumerate(tokens.names)]
     unknown = tokens.names.index("<unk>") if "<unk>" in tokens.names else -1
     return TransducerModel(encoder, transducer, spoken, unknown)
 
 
-def _assemble(opened: _Opener) -> tuple[Encoder, OnnxTransducer]:
+def _assemble(opened: _Opener, language: str | None = None) -> tuple[Encoder, OnnxTransducer]:
     with opened("encoder") as session:
-        encoder, metadata = Encoder(session), session.metadata
+        encoder, metadata = Encoder(session, language), session.metadata
         if not is_transducer(session):
             raise ModelError("it is a CTC network: move it to a folder of its own")
     with opened("decoder") as session:

@@ -38,13 +38,14 @@ def frames_of(model, samples=None):
     return Frames.join(score_whole(model.scorer("balanced"), samples))
 
 
-def sherpa_greedy(folder, bands=80):
+def sherpa_greedy(folder, bands=80, language=""):
     """Each token with its time."""
     files = [str(next(folder.glob(f"{part}*.onnx"))) for part in PARTS]
     recognizer = package("sherpa_onnx").OnlineRecognizer.from_transducer(
         str(folder / "tokens.txt"), *files, feature_dim=bands, num_threads=1
     )
     stream = recognizer.create_stream()
+    stream.set_option("language", language)
     stream.accept_waveform(16000, np.pad(clips(), (0, 32000)))
     while recognizer.is_ready(stream):
         recognizer.decode_stream(stream)
@@ -76,6 +77,16 @@ def test_greedy_tokens_and_their_frames_are_those_of_sherpa_onnx(written, layout
     per_frame = np.bincount([frame for _, frame in ours], minlength=len(frames))
     assert len(ours) > 30
     assert (per_frame.min(), per_frame.max()) == (0, 10 if layout == "nemo" else 1)
+
+
+def test_a_multilingual_encoder_is_told_the_language_if_it_knows_that(written):
+    folder, heard = written("nemo", prompted=True), {}
+    for ours, theirs in ("de", "de-DE"), ("de-AT", "de-DE"), ("en-US", "en-US"), ("sw", "auto"):
+        model, _ = open_transducer(folder, ours)
+        heard[theirs] = [at for _, at in model.greedy(frames_of(model).scores[:60])]
+        frames = [round(at / 0.08) for _, at in sherpa_greedy(folder, language=theirs)]
+        assert heard[theirs] == [at for at in frames if at < 60]
+    assert len(set(map(tuple, heard.values()))) == 3
 
 
 @pytest.mark.parametrize("int8", [False, True])

@@ -60,10 +60,10 @@ def write_transducer(
     return folder
 
 
-def open_transducer(source):
+def open_transducer(source, language=None):
     """The acoustic model, whose `transducer` is the predictor and the joiner, and its tokens."""
     stored = transducer.convert(source, None)
-    return transducer.open_model(stored.arrays, stored.tokens), stored.tokens
+    return transducer.open_model(stored.arrays, stored.tokens, language), stored.tokens
 
 
 def _encoder(random, layout, bands, prompted):

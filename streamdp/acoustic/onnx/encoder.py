@@ -3,29 +3,24 @@
 import numpy as np
 
 from streamdp.acoustic.onnx.features import HOP, RATE
-from streamdp.acoustic.onnx.layouts import is_transducer, number, read_layout
+from streamdp.acoustic.onnx.layouts import is_transducer, read_layout, read_prompt
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Floats
-
-_ANY_LANGUAGE = 101
-"""The prompt of a multilingual NeMo encoder whose metadata names none."""
 
 
 class Encoder:
     """A whole CTC network, or a transducer's first part. It is tried out at once, so faults show
     early."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, language: str | None = None) -> None:
+        """A multilingual encoder is told the `language`, if it knows that."""
         self._session = session
         self.layout = layout = read_layout(session)
         self._nemo = layout.name == "nemo"
         self._frames_last = self._nemo and is_transducer(session)
-        self._prompt: list[np.ndarray] = []
-        if "prompt_index" in session.input_names:
-            named = "auto_prompt_id" in session.metadata
-            prompt = number(session.metadata, "auto_prompt_id") if named else _ANY_LANGUAGE
-            self._prompt = [np.array([prompt], np.int64)]
+        self.prompt = read_prompt(session, language)
+        self._prompt = [np.array([self.prompt.index], np.int64)] if self.prompt else []
         self._length = np.array([layout.window], np.int64)
         first = 1 + self._nemo
         expected = first + len(layout.caches)

@@ -1,5 +1,6 @@
 """What an ONNX file's metadata says about feeding it, as sherpa-onnx reads it."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ _SUPPORTED = (
 )
 _OTHER_KINDS = ("lstm", "conformer", "ebranchformer", "paraformer")
 _USUAL_BANDS = 80
+_USUAL_AUTO_PROMPT = "101"
 _MOST_CACHED = 1 << 28
 """Values in one stream's caches. A Nemotron has about 2 million."""
 
@@ -36,6 +38,15 @@ class Layout:
     """The inputs after the features: zeros at the start of a stream, and then the last outputs."""
     features: Features
     bands: int
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """The last input of a multilingual NeMo encoder."""
+
+    language: str
+    """As the encoder names it. With `auto` it finds the language itself."""
+    index: int
 
 
 def is_transducer(encoder: Session) -> bool:
@@ -65,6 +76,24 @@ def read_layout(network: Session) -> Layout:
     if (size := sum(map(math.prod, layout.caches))) > _MOST_CACHED:
         raise ModelError(f"it claims caches of {size:,} values; the limit is {_MOST_CACHED:,}")
     return layout
+
+
+def read_prompt(encoder: Session, language: str | None) -> Prompt | None:
+    """For this BCP 47 tag, or else for its language in any region, or else `auto`."""
+    if "prompt_index" not in encoder.input_names:
+        return None
+    metadata = {"auto_prompt_id": _USUAL_AUTO_PROMPT, "prompt_dictionary": "{}", **encoder.metadata}
+    try:
+        listed = json.loads(metadata["prompt_dictionary"])
+        prompts = {name: number({name: str(listed[name])}, name) for name in sorted(listed.keys())}
+    except (ValueError, AttributeError, RecursionError):
+        raise ModelError("its metadata has a bad 'prompt_dictionary'") from None
+    prompts.setdefault("auto", number(metadata, "auto_prompt_id"))
+    tag = (language or "auto").lower()
+    same = [name for name in prompts if name.lower() == tag]
+    related = [name for name in prompts if name.lower().split("-")[0] == tag.split("-")[0]]
+    name = [*same, *related, "auto"][0]
+    return Prompt(name, prompts[name])
 
 
 def number(metadata: Metadata, key: str) -> int:
