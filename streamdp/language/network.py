@@ -86,9 +86,9 @@ class Network:
         cache = np.zeros(1 << _CACHE_BITS, np.int64)
         boost, boost_tree = pack([{}], [0.0]), build_tree([], len(tree.nodes), len(tree.leaves))
         boosting = boost_tree, boost, build_lookahead(boost, boost_tree)
-        vocabulary = len(lm.words), 0.0 if is_absent(lm) else NEW_WORD_LOG_PROB
+        new_word = 0.0 if is_absent(lm) else NEW_WORD_LOG_PROB
         language = Language(
-            tree, lm.automaton, table, base, base_best, cache, *vocabulary, *boosting
+            tree, lm.automaton, table, base, base_best, cache, len(lm.words), new_word, *boosting
         )
         return cls(lm.words, lm.start, language)
 

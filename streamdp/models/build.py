@@ -19,7 +19,7 @@ from streamdp.language.network import (
     no_language_model,
 )
 from streamdp.language.ngram.files import read_lm
-from streamdp.language.ngram.tables import compile_ngrams, with_word
+from streamdp.language.ngram.tables import compile_ngrams, with_unigrams
 from streamdp.language.text.languages import english_name, is_english, language_tag
 from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
@@ -220,7 +220,7 @@ def _language_model(
     ngrams, domain = ngrams_for(acoustics, recipe.lm, prose, recipe.text_weight, listed, warn)
     counts = [len(order.words) for order in ngrams.orders]
     if is_open:
-        ngrams = with_word(ngrams, OTHER_WORD, NEW_WORD_LOG_PROB)
+        ngrams = with_unigrams(ngrams, [OTHER_WORD], NEW_WORD_LOG_PROB)
     return compile_ngrams(ngrams), counts, domain
 
 

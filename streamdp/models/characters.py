@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from streamdp.language.ngram.tables import END, START, NGrams, Order
+from streamdp.language.ngram.tables import END, START, NGrams, Order, with_unigrams
 from streamdp.language.text.languages import ENGLISH, primary
 from streamdp.language.text.scripts import has_unspaced, is_mark, is_unspaced, word_units
 from streamdp.language.tokens import Tokens
@@ -72,16 +72,8 @@ def with_words(general: NGrams | None, words: Sequence[str], flat: bool) -> NGra
         ends = np.array([[0], [1]], np.int32)
         log_probs = np.array([-99, 0 if flat else _FLAT_LOG_PROB], np.float32)
         general = NGrams([START, END], [Order(ends, log_probs, np.zeros(2, np.float32))])
-    known = set(general.words)
-    new = [word for word in words if word not in known]
-    log_prob = _FLAT_LOG_PROB if flat else -math.log(max(len(new), 1))
-    added = Order(
-        np.arange(len(known), len(known) + len(new), dtype=np.int32)[:, None],
-        np.full(len(new), log_prob, np.float32),
-        np.zeros(len(new), np.float32),
-    )
-    unigrams = Order(*map(np.concatenate, zip(general.orders[0], added, strict=True)))
-    return NGrams([*general.words, *new], [unigrams, *general.orders[1:]])
+    new = len(set(words).difference(general.words))
+    return with_unigrams(general, words, _FLAT_LOG_PROB if flat else -math.log(max(new, 1)))
 
 
 def are_single(words: Collection[str]) -> bool:

@@ -30,14 +30,9 @@ def ngrams_for(
         general = None
     else:
         general = read_lm(lm, warn) if lm else _general(acoustics, prose, listed, warn)
-    if acoustics.kind != "transducer":
+    if general or acoustics.kind != "transducer":
         texts.join_characters(
             prose, general.words if general else [*listed, *acoustics.tokens.texts]
-        )
-    elif general and characters.has_longer(general.words):
-        warn(
-            "a transducer takes each character of a script without spaces as a word, so the "
-            f"longer words of {lm} have no effect: give an n-gram model of characters, or a --text"
         )
     if not prose.sentences:
         if general is None:

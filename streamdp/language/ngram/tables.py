@@ -1,5 +1,6 @@
 """Back-off n-grams as tables, and their compilation into an automaton."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,14 +40,17 @@ def standard_spellings(words: list[str]) -> list[str]:
     return words
 
 
-def with_word(ngrams: NGrams, word: str, log_prob: float) -> NGrams:
-    """With one more word, which has only a unigram."""
-    if word in ngrams.words:
-        return ngrams
-    new = [[len(ngrams.words)]], [log_prob], [0.0]
-    columns = zip(ngrams.orders[0], new, strict=True)
-    unigrams = Order(*(np.concatenate((old, np.array(row, old.dtype))) for old, row in columns))
-    return NGrams([*ngrams.words, word], [unigrams, *ngrams.orders[1:]])
+def with_unigrams(ngrams: NGrams, words: Sequence[str], log_prob: float) -> NGrams:
+    """With those of `words` that it lacks, each of which gets only a unigram."""
+    known, old = set(ngrams.words), ngrams.orders[0]
+    new = [word for word in words if word not in known]
+    numbers = np.arange(len(ngrams.words), len(ngrams.words) + len(new), dtype=np.int32)
+    unigrams = Order(
+        np.concatenate((old.words, numbers[:, None])),
+        np.concatenate((old.log_prob, np.full(len(new), log_prob, np.float32))),
+        np.concatenate((old.backoff, np.zeros(len(new), np.float32))),
+    )
+    return NGrams([*ngrams.words, *new], [unigrams, *ngrams.orders[1:]])
 
 
 class _Histories:

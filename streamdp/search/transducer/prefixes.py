@@ -36,7 +36,7 @@ RECENT_TOKENS, _TOKEN_BITS = 4, 16
 class Prefixes(NamedTuple):
     entries: Records
     slots: Ints
-    count: Ints
+    used: Ints
     """One number."""
 
 
@@ -46,7 +46,7 @@ def new_prefixes(capacity: int, old: Prefixes | None = None) -> Prefixes:
     The old ones keep their numbers, but only those that `index_all` enters can be found again.
     """
     entries = np.empty(capacity, PREFIX)
-    count = np.zeros(1, np.int32) if old is None else old.count
+    count = np.zeros(1, np.int32) if old is None else old.used
     if old is not None:
         entries[: len(old.entries)] = old.entries
     return Prefixes(entries, np.zeros(2 * capacity, np.int32), count)
@@ -62,7 +62,7 @@ def recent_mask(tokens: int | None) -> int:
 @inline
 def index_all(prefixes: Prefixes) -> None:
     """Fill the slots of a table that is new, or whose entries have been replaced."""
-    for index in range(prefixes.count[0]):
+    for index in range(prefixes.used[0]):
         entry = prefixes.entries[index]
         key = entry.state, entry.node, entry.phase
         _, slot = probe(prefixes.slots, prefixes.entries, 0, index, *key)
@@ -72,7 +72,7 @@ def index_all(prefixes: Prefixes) -> None:
 @inline
 def _find(prefixes: Prefixes, column: Column, context: int, parent: int, part: int) -> int:
     """Find or add a prefix. On overflow the result is of no use, but can be written to."""
-    count = prefixes.count[0]
+    count = prefixes.used[0]
     index, slot = probe(prefixes.slots, prefixes.entries, 0, count, context, parent, part)
     if index >= 0:
         return index
@@ -81,7 +81,7 @@ def _find(prefixes: Prefixes, column: Column, context: int, parent: int, part: i
         return count
     new = prefixes.entries[count]
     new.state, new.node, new.phase, new.slot = context, parent, part, slot
-    prefixes.slots[slot], prefixes.count[0] = count, count + 1
+    prefixes.slots[slot], prefixes.used[0] = count, count + 1
     return count
 
 

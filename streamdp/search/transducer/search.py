@@ -79,13 +79,13 @@ class TransducerSearch(BeamSearch):
     def _begin_in(self, state: int) -> None:
         super()._begin_in(state)
         self._context["node"], self._context["phase"], self._context["alone"] = NO_PREFIX, 0, 0
-        self._prefixes.entries[0], self._prefixes.count[0] = self._context[0], 1
+        self._prefixes.entries[0], self._prefixes.used[0] = self._context[0], 1
         self._names = Names(self._text, self.network)
         prepare(self.column, self._prefixes, self._topology, True)
 
     @property
     def full(self) -> bool:
-        return super().full or bool(self._prefixes.count[0] > MAX_PREFIXES)
+        return super().full or bool(self._prefixes.used[0] > MAX_PREFIXES)
 
     def step(self, frames: Frames, stats: StreamStats) -> list[int]:
         if self._predictions.is_full:
@@ -125,7 +125,7 @@ class TransducerSearch(BeamSearch):
 
     def _make_room(self) -> None:
         super()._make_room()
-        if self._prefixes.count[0] == len(self._prefixes.entries) - 1:
+        if self._prefixes.used[0] == len(self._prefixes.entries) - 1:
             self._prefixes = new_prefixes(2 * len(self._prefixes.entries), self._prefixes)
         prepare(self.column, self._prefixes, self._topology, True)
 
@@ -139,9 +139,10 @@ class TransducerSearch(BeamSearch):
             path = self._names.of_arcs(prefixes, arcs)
             path.append(self._names.of(prefixes, int(best["phase"]), word))
             starts = [*arcs["start"].astype(int).tolist(), int(best["start"])]
-            ends = self._held(arcs["end"], self.trace.boundaries["frame"][arcs["target"]])
-            ends = [*ends.astype(int).tolist(), int(best["end"])]
-        spans = [(name, *span) for (name, _), *span in zip(path, starts, ends, strict=True) if name]
+            held = self._held(arcs["end"], self.trace.boundaries["frame"][arcs["target"]])
+            ends = [*held.astype(int).tolist(), int(best["end"])]
+        rows = zip(path, starts, ends, strict=True)
+        spans = [(name, start, end) for (name, _), start, end in rows if name]
         stable = sum(bool(name) for name, _ in path[:shared])
         return Guess(spans, stable, self._names.written(path))
 

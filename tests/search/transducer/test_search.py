@@ -3,7 +3,7 @@ import pytest
 
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import OTHER_WORD
-from streamdp.language.ngram.tables import NGrams, Order, compile_ngrams, with_word
+from streamdp.language.ngram.tables import NGrams, Order, compile_ngrams, with_unigrams
 from streamdp.lattice.paths import best_path
 from streamdp.recognition.segment import NO_FRAMES
 from streamdp.search.interface import StreamStats
@@ -84,7 +84,7 @@ def test_an_ngram_scores_the_words_that_it_lists_and_the_others_stay_possible(se
     rows = np.arange(3, dtype="i4")[:, None], np.array([[0, 1], [1, 1], [2, 0]], "i4")
     orders = [Order(each, *-random.random((2, 3), "f4")) for each in rows]
     orders[1].backoff[:] = 0
-    lm = compile_ngrams(with_word(NGrams(["a", "b", "ab"], orders), OTHER_WORD, -6.0))
+    lm = compile_ngrams(with_unigrams(NGrams(["a", "b", "ab"], orders), [OTHER_WORD], -6.0))
     expected = {
         words: score
         + 0.5 * len(words)
