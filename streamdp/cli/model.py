@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamdp.cli import arguments
+from streamdp.cli.check import check
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
@@ -174,6 +175,9 @@ def info(
         if value is not None and value != []:
             shown = ", ".join(map(str, value)) if isinstance(value, list) else value
             print(f"{key:<18}{shown}")
+
+
+app.command()(check)
 
 
 def _pairs(settings: list[str]) -> dict[str, Any]:

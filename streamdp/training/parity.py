@@ -1,0 +1,171 @@
+"""Compares our reading of an ONNX model with sherpa-onnx's, on the same recordings."""
+
+import itertools
+import math
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.acoustic.frames import Frames, score_whole
+from streamdp.acoustic.onnx.ctc import CtcModel
+from streamdp.acoustic.onnx.features import HOP, RATE
+from streamdp.acoustic.onnx.transducer import TransducerModel
+from streamdp.errors import RequestError
+from streamdp.events import Final
+from streamdp.kernels.compiling import Floats
+from streamdp.models.exports import PARTS
+from streamdp.models.model import Model
+from streamdp.models.networks import restore_network
+from streamdp.options import StreamOptions, nested, parse
+from streamdp.recognition.stream import Stream
+from streamdp.recognizer import Transcript, decode
+from streamdp.training import peer
+
+_NUDGE = np.float32(1.0001)
+"""A gain of 0.001 dB. Whatever this changes in a network's scores is rounding."""
+
+Emitted = list[tuple[int, int]]
+"""Each token's label and frame."""
+_Decision = tuple[Floats, list[int]]
+"""Our scores at one step, and the labels that would fit what sherpa-onnx did there."""
+
+
+class Search(NamedTuple):
+    name: str
+    text: str
+    cpu_seconds: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    ours: Emitted
+    theirs: Emitted
+    gap: float
+    """In nats: the most by which we preferred another token, along sherpa-onnx's path."""
+    rounding: float
+    """In nats: the most by which rounding moves such a preference. An int8 network magnifies the
+    last digit of a feature, and the two programs bring different versions of ONNX Runtime."""
+    searches: tuple[Search, Search]
+
+    @property
+    def agrees(self) -> bool:
+        return self.ours == self.theirs or 0 < self.gap <= self.rounding
+
+    @property
+    def first_difference(self) -> int:
+        pairs = zip(self.ours, self.theirs, strict=False)
+        return len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+
+def onnx_part(model: Model) -> CtcModel | TransducerModel:
+    if not isinstance(model.acoustic, CtcModel | TransducerModel):
+        raise RequestError(
+            f"sherpa-onnx does not run a {model.kind} model: give one that `model build "
+            "--acoustic` made from a transducer or an ONNX file"
+        )
+    return model.acoustic
+
+
+def compare(model: Model, recordings: Sequence[Floats]) -> Iterator[Comparison]:
+    acoustic = onnx_part(model)
+    layout, jobs, ours = acoustic.encoder.layout, [], []
+    language = acoustic.encoder.prompt.language if acoustic.encoder.prompt else None
+    for samples in recordings:
+        blocks = score_whole(acoustic.scorer("accurate"), samples)
+        ours.append(_greedy(model, Frames.join(blocks).scores))
+        # sherpa-onnx waits for one frame more than it uses.
+        frames = (len(blocks) - 1) * layout.shift + layout.window + 1
+        silence = max((frames + 1) * HOP - len(samples), 0)
+        jobs.append(peer.Job(np.pad(samples, (0, silence)), len(blocks), language))
+    with tempfile.TemporaryDirectory(prefix="streamdp-") as folder:
+        setup = _setup(model, Path(folder))
+        results = peer.hear(setup, jobs)
+    for samples, mine, heard in zip(recordings, ours, results, strict=True):
+        theirs = [(label, round(at / acoustic.frame_seconds)) for label, at in heard.greedy]
+        margins = (0.0, 0.0) if mine == theirs else _margins(model, samples, theirs)
+        searches = _search(model, samples), Search(setup.search, heard.text, heard.cpu_seconds)
+        yield Comparison(mine, theirs, *margins, searches)
+
+
+def _greedy(model: Model, rows: Floats) -> Emitted:
+    if isinstance(model.acoustic, TransducerModel):
+        return model.acoustic.greedy(rows)
+    best = rows.argmax(axis=1)
+    starts = np.flatnonzero((np.diff(best, prepend=-1) != 0) & (best != model.tokens.blank))
+    return [(int(best[frame]), int(frame)) for frame in starts]
+
+
+def _margins(model: Model, samples: Floats, theirs: Emitted) -> tuple[float, float]:
+    """`Comparison.gap` and `Comparison.rounding`."""
+    acoustic, by_frame = onnx_part(model), defaultdict(list)
+    for label, frame in theirs:
+        by_frame[frame].append(label)
+    paths = []
+    for sound in samples, samples * _NUDGE:
+        rows = Frames.join(score_whole(acoustic.scorer("accurate"), sound)).scores
+        if theirs and theirs[-1][1] >= len(rows):
+            return math.inf, 0.0
+        if isinstance(acoustic, TransducerModel):
+            paths.append(_transducer_path(acoustic, rows, by_frame))
+        else:
+            paths.append(_ctc_path(model.tokens.blank, rows, by_frame))
+    gap = rounding = 0.0
+    for (scores, fitting), (nudged, _) in zip(*paths, strict=True):
+        gap = max(gap, float(scores.max() - scores[fitting].max()))
+        rivals = np.argpartition(scores, -2)[-2:]
+        rounding = max(rounding, float(np.ptp(scores[rivals] - nudged[rivals])))
+    return gap, rounding
+
+
+def _transducer_path(
+    model: TransducerModel, rows: Floats, labels: defaultdict[int, list[int]]
+) -> Iterator[_Decision]:
+    transducer, blanks = model.transducer, list(model.blanks)
+    prediction = transducer.start()
+    for frame, row in enumerate(rows):
+        for label in labels[frame]:
+            yield transducer.join(row[None], prediction.vector[None])[0], [label]
+            (prediction,) = transducer.predict([prediction], [label])
+        if len(labels[frame]) < transducer.symbols_per_frame:
+            yield transducer.join(row[None], prediction.vector[None])[0], blanks
+
+
+def _ctc_path(blank: int, rows: Floats, labels: defaultdict[int, list[int]]) -> Iterator[_Decision]:
+    """A token may go on until the first blank, which must come before it is emitted again."""
+    running = blank
+    for frame, row in enumerate(rows):
+        if labels[frame]:
+            running = labels[frame][0]
+        elif row[blank] > row[running] or running in labels[frame + 1]:
+            running = blank
+        yield row, [running]
+
+
+def _search(model: Model, samples: Floats) -> Search:
+    options = parse(nested({"rate": RATE, "partials": False}), StreamOptions)
+    start = time.process_time()
+    events = decode(Stream(model, options), [samples])
+    text = Transcript([event for event in events if isinstance(event, Final)], []).written
+    return Search("beam search", text, time.process_time() - start)
+
+
+def _setup(model: Model, folder: Path) -> peer.Setup:
+    acoustic, arrays = onnx_part(model), model.folder.arrays("acoustic")
+    is_transducer = isinstance(acoustic, TransducerModel)
+    nemo, blank = acoustic.encoder.layout.name == "nemo", model.tokens.blank
+    names = ["<blk>" if n == blank else name for n, name in enumerate(model.tokens.names)]
+    # sherpa-onnx knows these by name, and never emits them.
+    silent = ("<blk>", "<unk>") if is_transducer and not nemo else ("<blk>",)
+    numbered = [name if name in silent else f"#{n}" for n, name in enumerate(names)]
+    lists = folder / "tokens.txt", folder / "numbered.txt"
+    for path, listed in zip(lists, (names, numbered), strict=True):
+        path.write_text("".join(f"{name} {n}\n" for n, name in enumerate(listed)), encoding="utf-8")
+    parts = PARTS if is_transducer else ("network",)
+    networks = {part: restore_network(arrays, part, folder) for part in parts}
+    return peer.Setup(networks, *lists, nemo, acoustic.encoder.layout.bands)
