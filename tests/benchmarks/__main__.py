@@ -18,7 +18,7 @@ BENCHMARKS = {
     "capacity_first_pass": ("--no-revise", "--first", "70"),
     **dict.fromkeys(("neighbours", "upload", "failover", "soak"), ()),
     **dict.fromkeys(("encoder", "pruning", "decoders", "compile_lm"), ()),
-    **dict.fromkeys(("phones", "hmm", "templates"), ()),
+    **dict.fromkeys(("phones", "hmm", "templates", "transducer"), ()),
 }
 """With the arguments of each."""
 
