@@ -1,7 +1,6 @@
 """A stream that can be read only once it is all there, like MP4 with its index at the end."""
 
 import contextlib
-import tempfile
 from collections.abc import Generator
 from typing import IO
 
@@ -10,6 +9,7 @@ from streamdp.audio.libraries import FOR_LIBSNDFILE, Unnamed, open_with_ffmpeg, 
 from streamdp.audio.track import TrackReader, check_track
 from streamdp.errors import LimitError
 from streamdp.events import Notice
+from streamdp.system.scratch import ScratchFile
 
 MAX_SPOOLED_BYTES = 2 << 30
 _ADVICE = "use `streamdp decode --url`, or a format that streams, such as fragmented MP4 or WebM"
@@ -18,7 +18,7 @@ _ADVICE = "use `streamdp decode --url`, or a format that streams, such as fragme
 def read_spooled(name: str, units: Units, reader: TrackReader) -> Parser:
     with contextlib.ExitStack() as resources:
         try:
-            file = resources.enter_context(tempfile.TemporaryFile())
+            file = resources.enter_context(ScratchFile(MAX_SPOOLED_BYTES))
             is_whole = yield from _save(name, units, file)
             file.flush()
         except OSError as error:

@@ -1,4 +1,5 @@
 import base64
+import contextlib
 import gc
 import io
 import struct
@@ -14,6 +15,7 @@ from streamdp.audio.files import read_audio
 from streamdp.audio.reader import AudioReader
 from streamdp.errors import InputError, LimitError
 from streamdp.options import AudioInput
+from streamdp.system import scratch
 from tests.audio.recordings import (
     FILES,
     RATE,
@@ -29,7 +31,7 @@ from tests.audio.recordings import (
     wav,
     written,
 )
-from tests.support import package, program
+from tests.clients.browser import chromium
 
 PCM = s16(speech()).tobytes()
 
@@ -294,6 +296,19 @@ def test_the_limits_of_mp4_and_matroska_are_named(monkeypatch):
         auto(encoded("mkv"))
 
 
+def test_streams_that_are_kept_on_disk_share_one_limit(monkeypatch):
+    data = encoded("m4a")
+    monkeypatch.setattr(spool, "MAX_SPOOLED_BYTES", len(data))
+    monkeypatch.setattr(scratch, "MAX_TOTAL_BYTES", len(data))
+    first = AudioReader(AudioInput(encoding="auto"), RATE)
+    assert not list(first.feed(data[: len(data) // 2]))
+    with pytest.raises(LimitError, match="all temporary files together"):
+        auto(data)
+    first.close()
+    for _ in range(2):
+        assert len(auto(data)[0]) > RATE
+
+
 def test_usual_silence_passes_but_endless_expansion_does_not():
     assert len(auto(written(np.zeros(300 * 8_000), 8_000, "FLAC"))[0]) == 300 * RATE
     file = io.BytesIO()
@@ -310,7 +325,7 @@ RECORD = """async ([samples, types]) => {
     const context = new AudioContext();
     const buffer = new AudioBuffer({length: samples.length, sampleRate: 16000});
     buffer.copyToChannel(Float32Array.from(samples), 0);
-    const source = new AudioBufferSourceNode(context, {buffer});
+    const source = new AudioBufferSourceNode(context, {buffer, loop: true});
     const sink = source.connect(context.createMediaStreamDestination());
     const camera = document.createElement("canvas");
     setInterval(() => camera.getContext("2d").fillRect(0, 0, 9, 9), 100);
@@ -318,11 +333,13 @@ RECORD = """async ([samples, types]) => {
         const video = mimeType.startsWith("video") ? camera.captureStream().getTracks() : [];
         const stream = new MediaStream([...video, ...sink.stream.getTracks()]);
         const recorder = new MediaRecorder(stream, {mimeType}), blobs = [];
-        recorder.ondataavailable = event => blobs.push(event.data);
+        recorder.ondataavailable = ({data}) => {
+            if (data.size) blobs.push(data);
+            if (blobs.length >= 4 && context.currentTime > buffer.duration) recorder.stop();
+        };
         recorder.onstop = () => resolve(Promise.all(blobs.map(
             async blob => btoa(Array.from(await blob.bytes(), b => String.fromCharCode(b)).join(""))
         )));
-        source.addEventListener("ended", () => recorder.stop());
         recorder.start(100);
     }));
     source.start();
@@ -333,21 +350,25 @@ RECORD = """async ([samples, types]) => {
 def test_the_pieces_of_a_real_browsers_recorder_are_decoded_at_once():
     types = ["audio/webm;codecs=opus", "audio/webm;codecs=pcm", "video/webm;codecs=vp8,opus"]
     types += ["audio/mp4;codecs=opus"]
-    with package("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=program("chromium"), args=["--autoplay-policy=no-user-gesture-required"]
-        )
+    with chromium("--autoplay-policy=no-user-gesture-required") as browser:
         recordings = browser.new_page().evaluate(RECORD, [speech().tolist(), types])
-        browser.close()
     for recording in recordings:
-        messages = [base64.b64decode(piece) for piece in recording]
-        reader = AudioReader(AudioInput(encoding="auto"), RATE)
-        blocks = [joined(reader.feed(message)) for message in messages]
-        assert sum(len(block) > 0 for block in blocks) >= max(1, len(blocks) // 2)
+        # A busy machine drops or delays samples, so FFmpeg says what the pieces hold.
+        reader, sent, blocks = AudioReader(AudioInput(encoding="auto"), RATE), b"", []
+        for message in map(base64.b64decode, recording):
+            blocks.append(joined(reader.feed(message)))
+            frames = sound_frames(sent := sent + message)
+            expected = sum(frame.samples / frame.sample_rate for frame in frames)
+            assert reader.seconds > expected - 0.13  # Two of the longest packets.
         assert len(joined(reader.finish())) < 0.06 * RATE and not reader.take_notices()
-        with av.open(io.BytesIO(b"".join(messages))) as container:
-            frames = list(container.decode(audio=0))
-        expected = sum(frame.samples / frame.sample_rate for frame in frames)
         assert expected - 0.01 < reader.seconds < max(expected, frames[-1].time + 0.2) + 0.01
-        # A busy machine may drop or delay samples, so compare loudness rather than waveforms.
-        assert 0.5 < np.square(joined(blocks)).sum() / np.square(speech()).sum() < 1.2
+        energy = sum(np.square(f.to_ndarray()).mean() * f.samples / f.sample_rate for f in frames)
+        assert 0.9 < np.square(joined(blocks)).sum() / RATE / energy < 1.1
+
+
+def sound_frames(data):
+    """As many as FFmpeg finds in the beginning of a recording."""
+    frames = []
+    with contextlib.suppress(av.FFmpegError), av.open(io.BytesIO(data)) as container:
+        frames.extend(container.decode(audio=0))
+    return frames

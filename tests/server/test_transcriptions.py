@@ -13,11 +13,13 @@ from websockets.datastructures import Headers
 
 from streamdp.events import Final, Word
 from streamdp.lattice import subtitles
+from streamdp.server.faults import Fault
 from streamdp.server.network.form import Form
 from streamdp.server.protocols.jobs import Done, Failure
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.transcription import Transcription
 from streamdp.server.settings import MIB, Settings
+from streamdp.system import scratch
 from tests.daemon import wait_for
 from tests.server.line import Line, heard, pieces, plain, says, silence, speech
 from tests.server.peers import FORM_TYPE, TRANSCRIPTIONS, begin_upload, form, post, sdk, wav
@@ -232,6 +234,19 @@ def test_a_field_may_be_a_text_file_in_any_usual_encoding(encoding):
     reader.feed(form(b"", prompt="Siobhán\r\nZoë".encode(encoding)))
     reader.finish().close()
     assert reader.fields == {"prompt": ["Siobhán\nZoë"]}
+
+
+def test_uploads_share_one_limit_on_the_disk(monkeypatch):
+    monkeypatch.setattr(scratch, "MAX_TOTAL_BYTES", 0)
+    first, second, third = (Form(Headers({"Content-Type": FORM_TYPE}), MIB) for _ in range(3))
+    first.feed(form(bytes(MIB)))
+    with pytest.raises(Fault, match="all temporary files together") as refused:
+        second.feed(form(bytes(100)))
+    assert refused.value.code == "overloaded"
+    first.discard()
+    third.feed(form(bytes(MIB)))
+    with third.finish() as file:
+        assert file.read() == bytes(MIB)
 
 
 def test_fields_may_follow_the_file_and_the_body_may_be_cut_anywhere(daemon):

@@ -1,9 +1,7 @@
 """Reads a multipart form as it arrives: its fields into memory, and its one file to the disk."""
 
 import contextlib
-import io
 import re
-import tempfile
 from collections.abc import Callable
 
 from python_multipart.exceptions import FormParserError
@@ -14,18 +12,12 @@ from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.options import MAX_PHRASES
 from streamdp.server.faults import ParameterError, overloaded
 from streamdp.server.settings import MAX_TEXT_BYTES, MIB
+from streamdp.system.scratch import ScratchFile
 from streamdp.system.textfile import to_utf8
 
 _FILE = "file"
 _MAX_PARTS = MAX_PHRASES + 100
 _EXAMPLE = "as `curl -F file=@talk.wav` does"
-
-
-class Spool(io.BufferedRandom):
-    """A temporary file that is in no folder, so nothing is left however the process ends."""
-
-    name = _FILE
-    """For messages. Its suffix, the client's, also tells the kinds of audio that have no header."""
 
 
 class Form:
@@ -36,7 +28,7 @@ class Form:
         self._max_file_bytes = max_file_bytes
         self._check_size(int(headers.get("Content-Length", "0")), spare=MAX_TEXT_BYTES)
         self.fields: dict[str, list[str]] = {}
-        self._file: Spool | None = None
+        self._file: ScratchFile | None = None
         self._name, self._header, self._value = "", bytearray(), bytearray()
         self._disposition = b""
         self._parts = self._all_bytes = self._file_bytes = self._text_bytes = 0
@@ -67,7 +59,7 @@ class Form:
         except OSError as error:
             raise overloaded(f"the server cannot store the file ({error.strerror})") from None
 
-    def finish(self) -> Spool:
+    def finish(self) -> ScratchFile:
         """The file, which the caller must close."""
         if not self._is_whole:
             raise RequestError("the form ends before its last boundary")
@@ -107,7 +99,7 @@ class Form:
         elif self._file:
             raise ParameterError(_FILE, "a request takes one `file`")
         else:
-            self._file = Spool(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+            self._file = ScratchFile(self._max_file_bytes)
             if suffix := re.search(rb"\.\w{1,8}$", file_name or b""):
                 self._file.name += suffix[0].decode()
 

@@ -22,11 +22,12 @@ from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
 from streamdp.server.network import pages
 from streamdp.server.network.call import Call, OnEnd
-from streamdp.server.network.form import Form, Spool
+from streamdp.server.network.form import Form
 from streamdp.server.network.http import END_OF_BODY
 from streamdp.server.network.web import WebConnection
 from streamdp.server.protocols.jobs import Command, Done, End, Failure
 from streamdp.server.protocols.openai.transcription import Transcription
+from streamdp.system.scratch import ScratchFile
 
 WARNINGS_HEADER = "Streamdp-Warnings"
 _MAX_HOURS = 24
@@ -118,7 +119,7 @@ class Upload(Call):
         self._form = None
         threading.Thread(target=self._read_file, args=[file], name="upload", daemon=True).start()
 
-    def _read_file(self, file: Spool) -> None:
+    def _read_file(self, file: ScratchFile) -> None:
         """On a thread of its own, which stays at most an inbox ahead of the decoder."""
         try:
             with file:
@@ -129,7 +130,7 @@ class Upload(Call):
             self._on_loop(self.cut, self._internal_fault())
         self._on_loop(self._shared.row.add, metrics.CPU_SECONDS, time.thread_time(), "input")
 
-    def _submit_audio(self, file: Spool) -> None:
+    def _submit_audio(self, file: ScratchFile) -> None:
         from streamdp.audio.files import AudioFile  # Not at launch: it loads NumPy.
 
         with AudioFile(file) as audio:
