@@ -8,12 +8,13 @@ import typer
 
 from streamdp.cli import arguments
 from streamdp.cli.progress import reporting, warn
-from streamdp.errors import RequestError
+from streamdp.errors import RequestError, StreamdpError
 
 if TYPE_CHECKING:
     from streamdp.training.templates.enrolment import Enrolled
 
 _SHOWN_PAIRS = 20
+_NOT_REMOVED = ", and nothing is removed"
 _PANEL = "Speed-ups (all on in a new model)"
 _Switch = bool | None
 
@@ -74,17 +75,28 @@ def command(
         enrolment = Enrolment(out, phones, progress)
         enrolment.check_removable(remove or [])
         new = enrolment.read(corpus, warn)
+
+    def save(removed: list[str]) -> None:
+        with reporting() as progress:
+            enrolled = enrolment.save(new, removed, speedups, progress)
+        _report(out, enrolled)
+
     if not folder and not only_changes:
         from streamdp.cli.prompts import record_takes
 
         if enrolment.phones:
             raise RequestError("phone templates are cut from recordings: give DIR")
-        new = record_takes(enrolment.features, label or [], takes, device)
+        try:
+            for take in record_takes(enrolment.features, label or [], takes, device):
+                new.append(take)
+        except (KeyboardInterrupt, StreamdpError):
+            if new:  # Old takes stay too, since those that were to replace them are not all here.
+                warn(f"stopped early: the takes so far are kept{_NOT_REMOVED if remove else ''}")
+                save([])
+            raise
     if not new and not only_changes:
         raise RequestError(f"there was no usable take, so {out} is as it was")
-    with reporting() as progress:
-        enrolled = enrolment.save(new, remove or [], speedups, progress)
-    _report(out, enrolled)
+    save(remove or [])
 
 
 def _report(out: Path, enrolled: "Enrolled") -> None:

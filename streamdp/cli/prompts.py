@@ -21,20 +21,18 @@ TRIES = 3
 
 def record_takes(
     features: Features, labels: Sequence[str], count: int, device: str | None
-) -> list[Take]:
-    """Without `labels`, it asks for them."""
+) -> Iterator[Take]:
+    """Each as soon as it is recorded. Without `labels`, it asks for them."""
     try:
         labels = [checked_label(label) for label in labels]
     except InputError as error:
         raise RequestError(f"a --label cannot be used: {error}") from None
-    takes = []
     with client_errors():
         Microphone(device).close()  # Say that there is none before the user types anything.
         features.of(np.zeros(features.rate, np.float32))  # Load the kernels before anyone speaks.
         for label in labels or _typed_labels():
             with Microphone(device) as microphone:
-                takes += _record(features, microphone, label, count)
-    return takes
+                yield from _record(features, microphone, label, count)
 
 
 def _typed_labels() -> Iterator[str]:
@@ -48,19 +46,17 @@ def _typed_labels() -> Iterator[str]:
             warn(str(error))
 
 
-def _record(features: Features, microphone: Microphone, label: str, count: int) -> list[Take]:
-    takes: list[Take] = []
-    failures, blocks = 0, _mono(microphone)
-    while len(takes) < count and failures < TRIES:
-        console.print(Text.assemble("Say ", (label, "bold"), f" ({len(takes) + 1} of {count})"))
+def _record(features: Features, microphone: Microphone, label: str, count: int) -> Iterator[Take]:
+    taken, failures, blocks = 0, 0, _mono(microphone)
+    while taken < count and failures < TRIES:
+        console.print(Text.assemble("Say ", (label, "bold"), f" ({taken + 1} of {count})"))
         samples = next_sound(features, blocks, microphone.rate)
         try:
-            takes.append(whole_take(features, label, prepared(samples, microphone.rate)))
-            failures = 0
+            yield whole_take(features, label, prepared(samples, microphone.rate))
+            taken, failures = taken + 1, 0
         except InputError as error:
             warn(f"that take of {label!r} is skipped: {error}")
             failures += 1
-    return takes
 
 
 def _mono(microphone: Microphone) -> Iterator[Floats]:

@@ -1,3 +1,4 @@
+import contextlib
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ from streamdp.models.folder import ModelFolder
 from streamdp.models.templates import read_groups, read_speedups
 from streamdp.training.corpus import read_corpus
 from streamdp.training.templates.enrolment import Enrolment
+from streamdp_client import ClientError
 from tests.clients.pulse import hearing
 from tests.speech import RATE
 from tests.support import DATA
@@ -123,6 +125,28 @@ def test_labels_are_removed_and_speedups_switched_in_place(streamdp, model):
     assert "no label 'other'" in streamdp("enroll", model, "--remove", "other").err
     assert streamdp("enroll", model, "--remove", "天気").status == 1 and len(takes_in(model)) == 2
     assert "leave out --phones" in streamdp("enroll", model, "--phones").err
+
+
+@pytest.mark.parametrize(
+    ("stop", "status"), [(KeyboardInterrupt(), 130), (ClientError("unplugged", "microphone"), 1)]
+)
+def test_the_takes_before_an_interruption_are_kept(streamdp, model, monkeypatch, stop, status):
+    class Microphone(contextlib.nullcontext):
+        rate, channels, close = RATE, 1, int
+
+        def __enter__(self):
+            return self
+
+        def __iter__(self):
+            samples = np.concatenate([np.zeros(RATE), said("numbers"), np.zeros(2 * RATE)])
+            yield from map(bytes, np.array_split((samples * 32767).astype("<i2"), 100))
+            raise stop
+
+    monkeypatch.setattr("streamdp.cli.prompts.Microphone", Microphone)
+    before = takes_in(model)
+    ended = streamdp("enroll", model, "--label", "счёт", "--remove", "天気")
+    assert ended.status == status and "3 labels, 5 takes (1 new)" in ended.out
+    assert "nothing is removed" in ended.err and set(before) < set(takes_in(model))
 
 
 def test_takes_are_asked_for_at_the_microphone(model, tmp_path):
