@@ -12,6 +12,7 @@ const NARROW = matchMedia("(max-width: 900px)");
 const fields = [...byId("form").querySelectorAll("[name]")];
 const { elements: form } = byId("form");
 let models = [];
+let chosenRevise = recall("settings")?.revise ?? null; // Null until the user moves the switch.
 
 /** The value of `phrases` or `grammar`, from its box. The daemon reads what is in a line. */
 export function vocabulary(name) {
@@ -28,8 +29,8 @@ export function streamOptions() {
     token: token(),
     model: form.model.value || null,
     latency: form.latency.value,
-    // It is asked for only where it is known to exist. Otherwise the daemon decides.
-    revise: form.revise.checked && (chosenModel()?.revise || null),
+    // The daemon decides, unless the user has moved the switch and the model can follow it.
+    revise: chosenModel()?.revise === false ? null : chosenRevise,
   };
 }
 
@@ -74,6 +75,7 @@ function describe() {
   byId("in-use").textContent = inUse.length ? `${inUse.join(" and ")} in use` : "";
   const lacksIt = chosenModel()?.revise === false;
   form.revise.disabled = lacksIt;
+  form.revise.checked = !lacksIt && (chosenRevise ?? chosenModel()?.revise_by_default ?? true);
   byId("revise-note").textContent = lacksIt ? "This model has none" : "Fewer errors, for more CPU";
 }
 
@@ -82,7 +84,7 @@ function store() {
     name,
     type === "checkbox" ? checked : form[name].value,
   ]);
-  remember("settings", Object.fromEntries(entries));
+  remember("settings", { ...Object.fromEntries(entries), revise: chosenRevise });
 }
 
 function restore(stored) {
@@ -93,6 +95,7 @@ function restore(stored) {
 
 restore(recall("settings") ?? {});
 describe();
+form.revise.addEventListener("input", () => (chosenRevise = form.revise.checked));
 byId("form").addEventListener("input", store);
 byId("form").addEventListener("input", describe);
 byId("form").onsubmit = (event) => event.preventDefault();

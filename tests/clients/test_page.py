@@ -239,6 +239,19 @@ def test_phrases_apply_as_they_are_typed(visit, daemon, expect):
     expect(page.get_by_label("Second pass")).not_to_be_checked()
 
 
+def test_the_second_pass_is_the_daemons_choice_until_the_user_makes_one(visit, expect):
+    with Daemon("--no-revise") as daemon:
+        page = visit(daemon.http)
+        asked = "import('./settings.js').then(({ streamOptions }) => streamOptions().revise)"
+        page.get_by_label("Written form").uncheck()  # This stores the settings.
+        for choice in None, True:
+            page.reload()
+            expect(page.locator("#daemon")).to_have_text("Daemon ready")
+            expect(page.get_by_label("Second pass")).to_be_checked(checked=bool(choice))
+            assert page.evaluate(asked) is choice
+            page.get_by_label("Second pass").check()
+
+
 def test_phrases_and_grammars_steer_a_file_and_stay_text(visit, daemon, expect):
     page = visit(daemon.http)
     page.get_by_label("Written form").uncheck()

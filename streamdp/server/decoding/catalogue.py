@@ -50,7 +50,11 @@ class Catalogue:
                 raise ModelError(f"two models are named {name}; use --model NAME=DIR")
             self._models[name] = model
         threadpool_limits(1)
-        self.descriptions = [m.describe() | {"name": n} for n, m in self._models.items()]
+        self.descriptions = [
+            model.describe()
+            | {"name": name, "revise_by_default": bool(model.reviser and self._settings.revise)}
+            for name, model in self._models.items()
+        ]
 
     def stream_cost(self) -> float:
         """The share of a core that a live stream of the first model will need, by a short trial."""
