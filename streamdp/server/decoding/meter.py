@@ -7,7 +7,7 @@ from streamdp.events import Final, Notice, Partial
 from streamdp.options import StreamOptions
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
-from streamdp.server.monitoring.shared_metrics import Row
+from streamdp.server.monitoring.table import Row
 from streamdp.server.protocols.jobs import Report
 
 if TYPE_CHECKING:

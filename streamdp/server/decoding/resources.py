@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from streamdp.server.decoding.admission import Admission
 from streamdp.server.decoding.catalogue import Catalogue
 from streamdp.server.decoding.scheduler import Scheduler
-from streamdp.server.monitoring.shared_metrics import Row, SharedMetrics
+from streamdp.server.monitoring.table import MetricsTable, Row
 from streamdp.server.settings import Settings
 
 
@@ -15,6 +15,6 @@ class Resources:
     catalogue: Catalogue
     scheduler: Scheduler
     admission: Admission
-    shared_metrics: SharedMetrics
+    table: MetricsTable
     row: Row
-    """This worker's row of the shared metrics."""
+    """This worker's row of the table of metrics."""

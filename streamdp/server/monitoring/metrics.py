@@ -1,4 +1,4 @@
-"""Everything that workers put in the shared metrics, and its form for Prometheus."""
+"""Everything that workers put in the table of metrics, and its form for Prometheus."""
 
 import functools
 import itertools
@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from streamdp.events import Reason
 from streamdp.server.faults import CLOSE_CODES, REFUSAL_STATUSES
-from streamdp.server.monitoring.shared_metrics import Layout, Row, Series, SharedMetrics
+from streamdp.server.monitoring.table import Layout, MetricsTable, Row, Series
 
 STREAM_STAGES = ("input", "acoustic", "search", "revision", "graph")
 _INPUTS = ("audio", "scores", "phones")
@@ -85,12 +85,12 @@ def is_responsive(row: Row) -> bool:
     return time.monotonic() - row.get(HEARTBEAT) < _SILENT_SECONDS
 
 
-def exposition(shared_metrics: SharedMetrics, max_streams: int, ready: bool) -> bytes:
+def exposition(table: MetricsTable, max_streams: int, ready: bool) -> bytes:
     """The sum over all workers, in Prometheus's text format."""
     # Imported at the first scrape, since it would add a tenth of a second to every launch.
     from prometheus_client import generate_latest
 
-    return generate_latest(_Collector(shared_metrics, max_streams, ready))
+    return generate_latest(_Collector(table, max_streams, ready))
 
 
 @functools.cache
@@ -102,14 +102,14 @@ def _version() -> str:
 
 
 class _Collector:
-    def __init__(self, shared_metrics: SharedMetrics, max_streams: int, ready: bool) -> None:
-        self._shared_metrics, self._max_streams, self._ready = shared_metrics, max_streams, ready
+    def __init__(self, table: MetricsTable, max_streams: int, ready: bool) -> None:
+        self._table, self._max_streams, self._ready = table, max_streams, ready
 
     def collect(self) -> Iterator[Any]:
         from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily
 
-        workers = len(self._shared_metrics.rows)
-        load = self._shared_metrics.total(LIVE_LOAD) / workers
+        workers = len(self._table.rows)
+        load = self._table.total(LIVE_LOAD) / workers
         yield InfoMetricFamily("streamdp_build", "The release.", {"version": _version()})
         yield GaugeMetricFamily("streamdp_ready", "Whether /readyz succeeds.", self._ready)
         yield GaugeMetricFamily("streamdp_workers", "Workers that should be running.", workers)
@@ -130,9 +130,7 @@ class _Collector:
         bounds = [*map(floatToGoString, series.bounds), "+Inf"]
         for labels, first in series.cells.items():
             cells = range(first, first + series.width)
-            *counts, total = (
-                sum(row.cells[cell] for row in self._shared_metrics.rows) for cell in cells
-            )
+            *counts, total = (sum(row.cells[cell] for row in self._table.rows) for cell in cells)
             if counts:
                 buckets = list(zip(bounds, itertools.accumulate(counts), strict=True))
                 family.add_metric(labels, buckets, total)

@@ -20,11 +20,7 @@ Kind = TypeVar("Kind", bound=Call)
 
 class Registry:
     def __init__(self, shared: Resources, on_change: Callable[[], None]) -> None:
-        self._shared, self._shared_metrics, self._on_change = (
-            shared,
-            shared.shared_metrics,
-            on_change,
-        )
+        self._shared, self._table, self._on_change = shared, shared.table, on_change
         self._limit = shared.settings.max_streams
         self._spare: dict[Connection, None] = {}
         """Connections that are still opening, or already closing, oldest first."""
@@ -46,7 +42,7 @@ class Registry:
             raise overloaded("the live streams need all of this server's CPU")
         # Take the place before looking, so that two workers cannot both take the last one.
         self._shared.row.add(metrics.PLACES, 1, "stream")
-        if self._shared_metrics.total(metrics.PLACES, "stream") > self._limit:
+        if self._table.total(metrics.PLACES, "stream") > self._limit:
             self._shared.row.add(metrics.PLACES, -1, "stream")
             raise overloaded(f"this server is at its limit of {self._limit} streams")
         call = begin(self._shared, self._ended)
@@ -83,7 +79,7 @@ class Registry:
                 connection.abort()
 
     def publish(self) -> None:
-        """Bring this worker's row of the shared metrics up to date."""
+        """Bring this worker's row of the table of metrics up to date."""
         row, admission = self._shared.row, self._shared.admission
         admission.count(sum(call.is_live for call in self.calls))
         self._place_long_files()
@@ -101,9 +97,7 @@ class Registry:
     def _place_long_files(self) -> None:
         """Count long files against a limit of their own, so they cannot lock microphones out."""
         row = self._shared.row
-        elsewhere = self._shared_metrics.total(metrics.PLACES, "file") - row.get(
-            metrics.PLACES, "file"
-        )
+        elsewhere = self._table.total(metrics.PLACES, "file") - row.get(metrics.PLACES, "file")
         room = int(max(self._limit - elsewhere, 0))
         files = [call for call in self.calls if call.is_long_file]
         for call in files[room:]:
@@ -113,12 +107,12 @@ class Registry:
 
     def unreadiness(self) -> str | None:
         """Why the daemon as a whole wants no new streams."""
-        rows = [row for row in self._shared_metrics.rows if metrics.is_responsive(row)]
+        rows = [row for row in self._table.rows if metrics.is_responsive(row)]
         if self.is_draining and all(row.get(metrics.DRAINING) for row in rows):
             return "shutting down"
         if not any(row.get(metrics.WORKERS_READY) for row in rows):
             return "shutting down" if self.is_draining else "loading"
-        is_full = self._shared_metrics.total(metrics.PLACES, "stream") >= self._limit
+        is_full = self._table.total(metrics.PLACES, "stream") >= self._limit
         if is_full or not any(row.get(metrics.WORKERS_WITH_ROOM) for row in rows):
             return "overloaded"
         return None

@@ -70,7 +70,7 @@ class Routes:
             return _verdict(self._registry.unreadiness())
         if path == "/metrics":
             shared, is_ready = self._shared, not self._registry.unreadiness()
-            text = metrics.exposition(shared.shared_metrics, shared.settings.max_streams, is_ready)
+            text = metrics.exposition(shared.table, shared.settings.max_streams, is_ready)
             return pages.response(200, text, pages.METRICS)
         if page := pages.page(path):
             return page

@@ -13,7 +13,7 @@ import msgspec
 from streamdp.errors import StreamdpError
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import start_logging
-from streamdp.server.monitoring.shared_metrics import SharedMetrics
+from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.processes.polling import new_loop
 from streamdp.server.processes.supervisor import CLIENT, DRAIN, LOAD, LOADED, TAKEN, Assignment
 from streamdp.server.processes.worker import Reporting, Worker
@@ -38,10 +38,8 @@ class _Child:
 
     async def run(self) -> None:
         settings, loop = self._assignment.settings, asyncio.get_running_loop()
-        shared_metrics = SharedMetrics(
-            metrics.LAYOUT, settings.workers, self._assignment.shared_metrics
-        )
-        self._worker = Worker(settings, shared_metrics, self._assignment.index)
+        table = MetricsTable(metrics.LAYOUT, settings.workers, self._assignment.table)
+        self._worker = Worker(settings, table, self._assignment.index)
         loop.add_signal_handler(signal.SIGTERM, self._worker.stop)
         loop.add_reader(self._channel, self._read_orders)
         loading = asyncio.create_task(self._load())

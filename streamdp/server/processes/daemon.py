@@ -18,7 +18,7 @@ import msgspec
 from streamdp.errors import RequestError
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log, start_logging
-from streamdp.server.monitoring.shared_metrics import SharedMetrics
+from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.network.access import is_loopback, tls_context
 from streamdp.server.processes.polling import new_loop
 from streamdp.server.processes.supervisor import Supervisor
@@ -70,7 +70,7 @@ async def _serve(
 ) -> None:
     server: Worker | Supervisor
     if settings.workers == 1:
-        server = Worker(settings, SharedMetrics(metrics.LAYOUT, 1))
+        server = Worker(settings, MetricsTable(metrics.LAYOUT, 1))
         loading = asyncio.create_task(server.load(reporting))
     else:
         server = Supervisor(settings, worker_module)

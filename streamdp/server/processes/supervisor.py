@@ -23,7 +23,7 @@ import msgspec
 from streamdp.errors import ModelError
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
-from streamdp.server.monitoring.shared_metrics import SharedMetrics
+from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.settings import Settings
 from streamdp.system.host import python_command
 
@@ -43,7 +43,7 @@ class Assignment(msgspec.Struct):
 
     settings: Settings
     index: int
-    shared_metrics: int
+    table: int
     channel: int
 
 
@@ -58,10 +58,8 @@ def _interrupts_blocked() -> Iterator[None]:
 
 
 class _Child:
-    def __init__(
-        self, module: str, settings: Settings, shared_metrics: SharedMetrics, index: int
-    ) -> None:
-        self.row = shared_metrics.rows[index]
+    def __init__(self, module: str, settings: Settings, table: MetricsTable, index: int) -> None:
+        self.row = table.rows[index]
         self.is_replacement = self.is_loaded = False
         self.handed = self.silent_checks = 0
         self.in_transit: deque[socket.socket] = deque()
@@ -72,10 +70,10 @@ class _Child:
             self.process = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
-                pass_fds=(shared_metrics.descriptor, theirs.fileno()),
+                pass_fds=(table.descriptor, theirs.fileno()),
                 env=environment,
             )
-            assignment = Assignment(settings, index, shared_metrics.descriptor, theirs.fileno())
+            assignment = Assignment(settings, index, table.descriptor, theirs.fileno())
         assert self.process.stdin
         with contextlib.suppress(BrokenPipeError), self.process.stdin as stdin:
             stdin.write(msgspec.json.encode(assignment))
@@ -108,8 +106,8 @@ class _Child:
 class Supervisor:
     def __init__(self, settings: Settings, worker_module: str) -> None:
         self._settings = settings
-        self._shared_metrics = SharedMetrics(metrics.LAYOUT, settings.workers)
-        self._spawn = functools.partial(_Child, worker_module, settings, self._shared_metrics)
+        self._table = MetricsTable(metrics.LAYOUT, settings.workers)
+        self._spawn = functools.partial(_Child, worker_module, settings, self._table)
         self._children = {index: self._spawn(index) for index in range(settings.workers)}
         self._loaded: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._unloaded = set(self._children)
@@ -149,7 +147,7 @@ class Supervisor:
         watching.cancel()
 
     async def _keep(self, index: int) -> None:
-        """See that there is a worker for this row of the shared metrics, until we stop."""
+        """See that there is a worker for this row of the table of metrics, until we stop."""
         failures = 0
         while True:
             child = self._children[index]
@@ -202,7 +200,7 @@ class Supervisor:
         while child.in_transit:
             self.adopt(child.in_transit.popleft())
         status = await asyncio.to_thread(child.process.wait)
-        self._shared_metrics.vacate(child.row)
+        self._table.vacate(child.row)
         return status
 
     async def _watch(self) -> None:

@@ -22,7 +22,7 @@ from streamdp.server.decoding.scheduler import Scheduler
 from streamdp.server.faults import shutting_down
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
-from streamdp.server.monitoring.shared_metrics import SharedMetrics
+from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.network.access import tls_context
 from streamdp.server.network.connection import Connection
 from streamdp.server.network.registry import Registry
@@ -43,14 +43,9 @@ _SWITCH_SECONDS = 0.0005
 
 
 class Worker:
-    def __init__(self, settings: Settings, shared_metrics: SharedMetrics, index: int = 0) -> None:
+    def __init__(self, settings: Settings, table: MetricsTable, index: int = 0) -> None:
         self._shared = Resources(
-            settings,
-            Catalogue(settings),
-            Scheduler(),
-            Admission(),
-            shared_metrics,
-            shared_metrics.rows[index],
+            settings, Catalogue(settings), Scheduler(), Admission(), table, table.rows[index]
         )
         self._changed = asyncio.Event()
         self._registry = Registry(self._shared, self._changed.set)

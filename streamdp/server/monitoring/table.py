@@ -79,7 +79,7 @@ class Row:
         self.cells[first + series.width - 1] += value
 
 
-class SharedMetrics:
+class MetricsTable:
     """The rows of all workers. Processes share them by inheriting `descriptor`."""
 
     def __init__(self, layout: Layout, workers: int, descriptor: int = -1) -> None:
@@ -102,7 +102,7 @@ class SharedMetrics:
 
 def _unnamed_file(size: int) -> int:
     if hasattr(os, "memfd_create"):  # Needs no writable folder.
-        descriptor = os.memfd_create("streamdp-shared_metrics")
+        descriptor = os.memfd_create("streamdp-metrics")
     else:
         with tempfile.TemporaryFile() as file:
             descriptor = os.dup(file.fileno())
