@@ -111,13 +111,6 @@ class Recognizer:
         return scores - np.logaddexp.reduce(scores, axis=1, keepdims=True)
 
 
-class FirstPassRecognizer(Recognizer):
-    """For a job that will not revise, and need not wait for those kernels. It is not public."""
-
-    def __init__(self, model: str | Path | None, *, progress: Progress) -> None:
-        self._model = open_warm(model, progress, revise=False)
-
-
 def decode_recording(recognizer: Recognizer, recording: Recording, cores: int) -> Iterator[Event]:
     stream = recognizer.stream(**recording.fields)
     if cores > 1 and recording.seconds:  # A pipe may be live, and its finals must not wait.

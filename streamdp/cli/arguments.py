@@ -138,7 +138,8 @@ def load_model(folder: str | Path | None) -> "Model":
 def load_recognizer(model: str | Path | None, revise: bool) -> "Recognizer":
     with reporting() as progress:
         progress("Loading", None)
-        from streamdp.recognizer import FirstPassRecognizer, Recognizer
+        from streamdp.cli.first_pass import FirstPassRecognizer
+        from streamdp.recognizer import Recognizer
 
         return (Recognizer if revise else FirstPassRecognizer)(model, progress=progress)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamdp.errors import InputError
-from streamdp.kernels.compiling import Doubles, Records
+from streamdp.kernels.compiling import Doubles, Flags, Records
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice, own_words
 
 MAX_MAGNITUDE = 1e15
@@ -22,19 +22,25 @@ def assemble(
     numbers = (times, arcs["acoustic"], arcs["language"], arcs["score"], lm_weight)
     if not all((np.abs(values) <= MAX_MAGNITUDE).all() for values in numbers):
         raise InputError(f"the graph has a time or a score beyond ±{MAX_MAGNITUDE:g}")
-    sources, targets = arcs["source"].tolist(), arcs["target"].tolist()
-    useful = list(_reachable(start, sources, targets) & _reachable(end, targets, sources))
-    arcs = arcs[np.isin(arcs["source"], useful) & np.isin(arcs["target"], useful)]
+    arcs = arcs[on_whole_paths(arcs, start, end)]
     if not len(arcs):
         raise InputError("no path leads from the graph's start to its end")
     order = _in_order(times.tolist(), arcs, start)
-    if len(order) < len(useful):
+    if len(order) < len(np.union1d(arcs["source"], arcs["target"])):
         raise InputError("the graph has a cycle, as a grammar may but a word graph may not")
     number = np.zeros(len(times), np.int32)
     number[order] = np.arange(len(order))
     arcs["source"], arcs["target"] = number[arcs["source"]], number[arcs["target"]]
     arcs = arcs[np.argsort(arcs["target"], kind="stable")]
     return own_words(Lattice(times[order], arcs, words, lm_weight))
+
+
+def on_whole_paths(arcs: Records, start: int, end: int) -> Flags:
+    """For each arc, whether it lies on a path from the node `start` to the node `end`."""
+    sources, targets = arcs["source"].tolist(), arcs["target"].tolist()
+    reached, leading_on = _reachable(start, sources, targets), _reachable(end, targets, sources)
+    links = zip(sources, targets, strict=True)
+    return np.array([source in reached and target in leading_on for source, target in links], bool)
 
 
 def _successors(sources: list[int], targets: list[int]) -> dict[int, list[int]]:

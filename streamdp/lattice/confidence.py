@@ -30,10 +30,21 @@ def features(lattice: Lattice, posteriors: Doubles, path: Ints) -> Doubles:
     """A row of `FEATURES` for each word on the path."""
     spoken = spoken_arcs(lattice, path)
     pooled = pooled_posteriors(lattice.arcs, posteriors, spoken)
-    odds = np.log((pooled + _DOUBT) / (1 - pooled + _DOUBT))
+    odds = log_odds(pooled, _DOUBT)
     misfit = np.log1p(np.maximum(-spoken["acoustic"], 0))
-    padded = np.concatenate((odds[:1], odds, odds[-1:]))
-    return np.array((np.ones(len(odds)), odds, misfit, (padded[:-2] + padded[2:]) / 2)).T
+    return np.array((np.ones(len(odds)), odds, misfit, neighbours_mean(odds))).T
+
+
+def log_odds(probability: Doubles, doubt: float) -> Doubles:
+    """`doubt` is added to both sides, which keeps a certainty finite."""
+    probability = probability.clip(0, 1)
+    return np.log((probability + doubt) / (1 - probability + doubt))
+
+
+def neighbours_mean(values: Doubles) -> Doubles:
+    """At either end, a value stands in for its missing neighbour."""
+    padded = np.concatenate((values[:1], values, values[-1:]))
+    return (padded[:-2] + padded[2:]) / 2
 
 
 def spoken_arcs(lattice: Lattice, path: Ints) -> Records:

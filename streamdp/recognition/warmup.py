@@ -39,11 +39,6 @@ def open_warm(
     return model
 
 
-def load_usual_kernels(model: Model, progress: Progress) -> None:
-    with _compilers() as compilers:
-        _load(model, _jobs(model, everything=False, revise=True), compilers, progress)
-
-
 def load_all_kernels(model: Model, progress: Progress) -> None:
     with _compilers() as compilers:
         _load(model, _jobs(model, everything=True, revise=True), compilers, progress)

@@ -12,7 +12,8 @@ import numpy as np
 
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.automaton import LanguageModel
-from streamdp.lattice.confidence import logistic, pooled_posteriors
+from streamdp.lattice.assemble import on_whole_paths
+from streamdp.lattice.confidence import log_odds, logistic, neighbours_mean, pooled_posteriors
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice, own_words, subgraph
 from streamdp.lattice.paths import posteriors, viterbi
 from streamdp.lattice.prune import thin
@@ -39,10 +40,11 @@ def features(words: Sequence[Revised], first_pass: Lattice) -> Doubles:
     spoken["word"] = [numbers.get(word.word.lower(), NO_WORD - 1) for word in words]
     rows = np.array([word[1:3] + word[4:] for word in words]).reshape(-1, 5).T
     spoken["start"], spoken["end"], log_prob, agreement, misfit = rows
-    second = _log_odds(agreement)
-    first = _log_odds(pooled_posteriors(first_pass.arcs, posteriors(first_pass, 1.0), spoken))
+    second = log_odds(agreement, _DOUBT)
+    pooled = pooled_posteriors(first_pass.arcs, posteriors(first_pass, 1.0), spoken)
+    first = log_odds(pooled, _DOUBT)
     doubt = np.log(0.01 - log_prob.clip(max=0))
-    columns = second, -doubt, np.log1p(misfit), first, _around(-doubt), _around(first)
+    columns = second, -doubt, np.log1p(misfit), first, *map(neighbours_mean, (-doubt, first))
     return np.column_stack((np.ones(len(words)), *columns))
 
 
@@ -86,16 +88,6 @@ def merge(
     arcs["pronunciation"][: len(own)] = np.arange(len(own))
     graph = _scored(Lattice(nodes.clip(begin, end), _pooled(arcs), spellings, LM_WEIGHT))
     return _with_language(thin(graph, density), lm)
-
-
-def _log_odds(probability: Doubles) -> Doubles:
-    probability = probability.clip(0, 1)
-    return np.log((probability + _DOUBT) / (1 - probability + _DOUBT))
-
-
-def _around(values: Doubles) -> Doubles:
-    padded = np.concatenate((values[:1], values, values[-1:]))
-    return (padded[:-2] + padded[2:]) / 2
 
 
 def _first_pass_rows(lattice: Lattice, numbers: dict[str, int], spellings: list[str]) -> Doubles:
@@ -142,13 +134,7 @@ def _scored(lattice: Lattice) -> Lattice:
     usual[arcs["source"][is_own]] = arcs["score"][is_own]
     odds = np.log((arcs["score"] + 1e-12) / (usual[arcs["source"]] + 1e-12))
     arcs["score"] = np.where(is_own, 0.0, np.minimum(odds, -_LEAST_LOSS))
-    reached, leads_on = [True] + [False] * (nodes - 1), [False] * (nodes - 1) + [True]
-    links = arcs[["source", "target"]].tolist()
-    for source, target in links:
-        reached[target] |= reached[source]
-    for source, target in reversed(links):
-        leads_on[source] |= leads_on[target]
-    return subgraph(lattice, np.array(reached)[arcs["source"]] & np.array(leads_on)[arcs["target"]])
+    return subgraph(lattice, on_whole_paths(arcs, 0, nodes - 1))
 
 
 def _with_language(lattice: Lattice, lm: LanguageModel) -> Lattice:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from streamdp.language.lexicon.pronouncer import Pronouncer
 from streamdp.language.lexicon.sounds import Sounds, Ways
+from streamdp.language.text import amounts
 from streamdp.language.text.numerals import Words
-from streamdp.language.text.spoken import CURRENCIES, bare, readings
+from streamdp.language.text.spoken import bare, readings
 from streamdp.language.text.writing import split
 
 _MOST_WAYS = 4
 _REMEMBERED_WORDS = 50_000
 _TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
-_SCALES = ("thousand", "million", "billion", "trillion")
 _LETTERS = re.compile(r"[^\W\d_]+(?:[-'’][^\W\d_]+)*'?")
 _GLUED = re.compile(r"(?<=[^\W\d_]{2}[.,?!])(?=[A-Z][a-z])|(?<=[^\W\d_][,?!—])(?=[^\W\d_])")
 _RANGE = re.compile(r"(?<=[0-9%])-(?=[0-9$])")
@@ -52,7 +52,11 @@ class Reader:
         for whole, log_prob in written:
             for text in (whole,) if whole.isalnum() else _GLUED.split(whole):
                 core = split(text)[1]
-                if units and core.lower() in _SCALES and _is_amount(units[-1].written):
+                if (
+                    units
+                    and core.lower() in amounts.SCALES.values()
+                    and _is_amount(units[-1].written)
+                ):
                     units[-1] = _scaled(units[-1], text)
                 elif name := names.get(core) or names.get(bare(core)):
                     units.append(Unit(text, ((name,),), log_prob))
@@ -106,12 +110,12 @@ def _as_letters(word: str) -> str:
 
 
 def _is_amount(written: str) -> bool:
-    return written[0] in CURRENCIES and written[-1].isdigit()
+    return written[0] in amounts.CURRENCIES and written[-1].isdigit()
 
 
 def _scaled(amount: Unit, scale: str) -> Unit:
     """ "$5 million" is "five million dollars"."""
-    unit, size = CURRENCIES[amount.written[0]] + "s", split(scale)[1].lower()
+    unit, size = amounts.units(amount.written[0]), split(scale)[1].lower()
     numbers = readings(amount.written[1:], bool)[:3]
     spoken = tuple((*number, size, *end) for end in ((unit,), ()) for number in numbers)
     return Unit(f"{amount.written} {scale}", spoken, amount.log_prob)

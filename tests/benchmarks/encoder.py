@@ -28,7 +28,7 @@ from streamdp.kernels.lanes import LANES, aligned_zeros
 from streamdp.models.conformer import convert
 from streamdp.models.default import default_model
 from streamdp.models.progress import silent
-from streamdp.recognition.warmup import load_usual_kernels
+from streamdp.recognition.warmup import load_all_kernels
 from streamdp.training.corpus import read_corpus
 from streamdp.training.evaluation import judge, report
 from tests.acoustic.conformer.twin import twin_steps
@@ -73,7 +73,7 @@ def errors_and_time(model, corpus, latency):
 
 def compare_with_floats(arrays, corpus, latencies):
     model = default_model()
-    load_usual_kernels(model, silent)
+    load_all_kernels(model, silent)
     print("| Preset | Word errors | CPU s per s | In float32 NumPy: word errors | CPU s per s |")
     print("|---|---|---|---|---|")
     for latency in latencies:

@@ -20,7 +20,7 @@ from streamdp.models.model import Model
 from streamdp.models.progress import silent
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.recognition.stream import SteppedStream
-from streamdp.recognition.warmup import load_usual_kernels
+from streamdp.recognition.warmup import load_all_kernels
 from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
 from tests.benchmarks.harness import clips_of, header, in_turn, row
@@ -84,7 +84,7 @@ def search_space(model, clips):
         settings = manifest["settings"] | {"max_active": 50_000} | changes
         (model / "manifest.json").write_text(json.dumps(manifest | {"settings": settings}))
         loaded, errors, stats = Model(model), [], []
-        load_usual_kernels(loaded, silent)
+        load_all_kernels(loaded, silent)
         for utterance in corpus:
             stream = SteppedStream(
                 loaded, StreamOptions(input=AudioInput(rate=RATE), partials=False)

@@ -96,6 +96,7 @@ def test_a_phrase_that_the_first_pass_heard_wins_a_tie(reviser):
         ("in twenty twenty two", "in 2022."),
         ("in two thousand twenty two", "in 2022."),
         ("five million dollars", "$5 million"),
+        ("five million yen", "¥5 million"),
         ("twelve percent mister lee said", "12%, Mr. Lee said."),
         ("three to four well known", "3-4 well-known"),
     ],
