@@ -169,7 +169,7 @@ def test_without_the_wheel_a_model_is_built_with_one_warning_and_runs(tmp_path, 
     grams = "".join(f"-1 {word}\n" for word in words)
     lm.write_text(f"\\data\\\nngram 1={len(words)}\n\\1-grams:\n{grams}\\end\\\n")
     monkeypatch.setattr(revision, "available", lambda: False)
-    monkeypatch.setattr("streamdp.models.build.TRIGRAM", type("File", (), {"path": lambda: lm}))
+    monkeypatch.setattr("streamdp.models.sources.TRIGRAM", type("File", (), {"path": lambda: lm}))
     build_model(tmp_path / "model", Recipe(), (warnings := []).append)
     soundfile.write(tmp_path / "clip.wav", clip("forward"), RATE)
     assert warnings == [revision.MISSING]
