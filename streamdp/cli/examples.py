@@ -26,6 +26,7 @@ EXAMPLES: dict[str, tuple[str, ...]] = {
         "model build robot --lm robot.arpa --dict robot.dict",
     ),
     "model info": ("model info", "model info my-model --json"),
+    "model check": ("model check my-model recording.wav",),
     "lattice": ("lattice nbest talk.slf", "lattice convert talk.slf --format svg"),
     "lattice convert": ("lattice convert talk.slf --format svg",),
     "lattice prune": ("lattice prune talk.slf --beam 5",),
