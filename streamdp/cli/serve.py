@@ -87,9 +87,11 @@ def command(
         _serving("--ready-file FILE", help="A file to write the address to, once ready."),
     ] = None,
     language: Annotated[
-        str,
+        str | None,
         _protocols(
-            "--language CODE", help="The models' language, for OpenAI's and Wyoming's clients."
+            "--language CODE",
+            help="For OpenAI's and Wyoming's clients: that of models built without a language.",
+            show_default="en",
         ),
     ] = _DEFAULT.language,
     wyoming_port: Annotated[
@@ -203,7 +205,7 @@ def command(
         workers=workers,
         models=tuple(map(_model, model or [_BUILT_IN])),
         revise=revise,
-        language=_language(language),
+        language=None if language is None else _language(language),
         wyoming_host=host if wyoming_host is None else wyoming_host,
         wyoming_port=wyoming_port,
         vosk_rate=vosk_rate,

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from streamdp.errors import ModelError
+from streamdp.models import BUILT_IN_MODEL
 from streamdp.models.folder import FORMAT
 from streamdp.models.model import Model
 from streamdp.models.packaged import MOONSHINE_ENCODER, TRIGRAM
@@ -13,7 +14,7 @@ from streamdp.models.progress import Progress, done_by_child, silent, work_as_ch
 from streamdp.search.settings import Settings
 from streamdp.system import cache
 
-NAME = "en-us"
+NAME = BUILT_IN_MODEL
 REVISION = 2
 """Raise it when a change outside `_SOURCES` would compile to a different model."""
 _SOURCES = (

@@ -44,8 +44,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     tls_key: str | None = None
     vosk_rate: int = 8000
     vosk_endpoint: float = 0.6
-    language: str = "en"
-    """Of the models, which do not know it themselves."""
+    language: str | None = None
+    """Of the built-in model, and of those that were built without one. None means English."""
     max_upload_bytes: int = 1024 * MIB
     wyoming_host: str = "127.0.0.1"
     wyoming_port: int | None = None

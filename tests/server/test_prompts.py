@@ -23,6 +23,8 @@ def texts(prompt, keywords=None):
         ("Siobhán is here. PostgreSQL is up.", ["Siobhán", "PostgreSQL"]),
         ("This talk is about the tools of Acme: etcd, helm, k9s", ["Acme", "etcd", "helm", "k9s"]),
         (" , … ", []),
+        ("北京大学、清华大学，3号线", ["北京大学", "清华大学", "3号线"]),
+        ("以下是一段关于Kubernetes集群部署的普通话会议记录。", ["Kubernetes"]),
     ],
 )
 def test_a_list_gives_its_terms_and_prose_only_its_names_and_long_words(prompt, expected):
@@ -33,6 +35,6 @@ def test_keywords_are_kept_whole_and_come_first():
     assert texts("b, a", ["a", " ", "Smith, Jones"]) == ["a", "Smith, Jones", "b"]
 
 
-@given(st.lists(st.sampled_from([*" ,.:\n'-AbÉ7語", "and ", "Word ", "x" * 50, "x" * 600])))
+@given(st.lists(st.sampled_from([*" ,.:\n'-Ab，。É7語", "and ", "Word ", "x" * 50, "x" * 600])))
 def test_no_prompt_gives_a_phrase_that_a_stream_would_refuse(pieces):
     assert all(0 < len(phrase) <= 500 for phrase in texts("".join(pieces)))

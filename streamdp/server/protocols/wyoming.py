@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from streamdp.errors import RequestError
 from streamdp.events import Final, Partial
+from streamdp.language.text.scripts import joined
 from streamdp.options import MAX_CHANNELS, MAX_PHRASES, MAX_RATE, MIN_RATE
 from streamdp.server.protocols.jobs import (
     Done,
@@ -58,7 +59,7 @@ class Wyoming:
         """Whether the client has begun to ask for a transcript."""
         self.is_in_turn = False
         self._heard: list[str] = []
-        self._shown = ""
+        self._shown = self._language = ""
 
     def read(self, packet: Packet) -> Sequence[Job]:
         if packet.type == "describe":
@@ -79,11 +80,11 @@ class Wyoming:
     def _transcribe(self, packet: Packet) -> list[Job]:
         self._check_order(packet)
         request = _parse(packet, _Transcribe())
-        self._offer.check_language("language", [request.language])
+        model = self._offer.model_speaking(request.name, "language", [request.language])
         # The protocol ranks names above terms. The first spelling of a word is the one that counts.
         listed = [*(request.transcript_names or []), *(request.transcript_terms or [])]
         phrases = literal_phrases(listed[:MAX_PHRASES])
-        self._options = {"model": self._offer.model(request.name), "phrases": phrases}
+        self._options = {"model": model, "phrases": phrases}
         return []
 
     def _audio_start(self, packet: Packet) -> list[Job]:
@@ -126,7 +127,7 @@ class Wyoming:
             "version": None,
         }
         models = [
-            about | {"name": name, "description": name, "languages": [self._offer.language]}
+            about | {"name": name, "description": name, "languages": [self._offer.language(name)]}
             for name in (names if self._offer.models else [DEFAULT])
         ]
         program = about | {
@@ -138,18 +139,19 @@ class Wyoming:
         return encode("info", asr=[program])
 
     def write(self, reports: list[Report]) -> list[bytes]:
-        events, language = [], self._offer.language
+        events = []
         for report in reports:
             if isinstance(report, Ready):
                 self._heard, self._shown = [], ""
-                events.append(encode("transcript-start", language=language))
+                self._language = self._offer.language(report.model)
+                events.append(encode("transcript-start", language=self._language))
             elif isinstance(report, Partial):
                 events += self._chunk(shares(report.words))
             elif isinstance(report, Final):
                 self._heard += shares(report.words)
             elif isinstance(report, Done):
                 events += self._chunk([])
-                events.append(encode("transcript", text=self._shown, language=language))
+                events.append(encode("transcript", text=self._shown, language=self._language))
                 events.append(encode("transcript-stop"))
             elif isinstance(report, Failure):
                 # With no `transcript`: half of a command must not be carried out.
@@ -159,7 +161,7 @@ class Wyoming:
 
     def _chunk(self, guess: list[str]) -> list[bytes]:
         """Each holds all the text so far, and replaces the one before."""
-        before, self._shown = self._shown, " ".join(self._heard + guess)
+        before, self._shown = self._shown, joined(self._heard + guess)
         return [] if self._shown == before else [encode("transcript-chunk", text=self._shown)]
 
 

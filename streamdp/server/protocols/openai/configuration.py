@@ -83,7 +83,7 @@ class Configuration(Struct, frozen=True):
             pause = _SEMANTIC_PAUSES[detection.eagerness]
         return {
             "input": {"kind": "audio", "encoding": _ENCODINGS[self.format.type], "rate": self.rate},
-            "model": offer.model(self.transcription.model),
+            "model": self._model(offer),
             "latency": _LATENCIES.get(self.transcription.delay or "", "balanced"),
             "endpoint": pause,
             "lattice": False,
@@ -104,7 +104,7 @@ class Configuration(Struct, frozen=True):
             "include": include,
         }
 
-    def updated(self, session: Any, offer: Offer) -> "Configuration":
+    def updated(self, session: Any) -> "Configuration":
         """What `session` leaves out stays as it is."""
         changes, fields = _changes(session), msgspec.to_builtins(self)
         transcription = _object(changes, "transcription")
@@ -121,12 +121,12 @@ class Configuration(Struct, frozen=True):
         ):
             fields["turn_detection"] = None
         fields["include"] = session.get("include", self.include)
-        result = _convert(fields)
-        asked = result.transcription
-        offer.check_language(
-            "session.audio.input.transcription.language", [asked.language, *(asked.languages or [])]
-        )
-        return result
+        return _convert(fields)
+
+    def _model(self, offer: Offer) -> str | None:
+        asked, parameter = self.transcription, "session.audio.input.transcription.language"
+        languages = [asked.language, *(asked.languages or [])]
+        return offer.model_speaking(asked.model, parameter, languages)
 
 
 def _changes(session: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamdp.events import Word
-from streamdp.server.protocols.written import shares
+from streamdp.server.protocols.written import following, shares
 
 _LEAST_CONFIDENCE = 1e-4
 """JSON has no minus infinity."""
@@ -17,11 +17,11 @@ def log_prob(word: Word) -> float:
 
 
 def tokens(words: Sequence[Word]) -> list[dict[str, Any]]:
-    """A token is a written word, with the space before it."""
+    """A token is a written word, with any space before it."""
     entries: list[dict[str, Any]] = []
     for word in words:
         if share := shares([word]):
-            token = " " * bool(entries) + share[0]
+            token = following(entries[-1]["token"] if entries else "", share[0])
             entries.append({"token": token, "bytes": list(token.encode()), "logprob": 0.0})
         if entries:
             entries[-1]["logprob"] += log_prob(word)

@@ -9,14 +9,19 @@ import re
 from collections.abc import Iterator, Sequence
 
 from streamdp.errors import LimitError
+from streamdp.language.text.scripts import has_unspaced, word_units
 from streamdp.server.protocols.jobs import literal_phrases
 
 MAX_PROMPT_CHARACTERS = 50_000
 _MAX_TERM_WORDS = 4
+_MAX_TERM_CHARACTERS = 12
+"""In a script without spaces."""
 _LONG_WORD_LETTERS = 8
 _MAX_WORD_CHARACTERS = 60
-_SENTENCE_END = re.compile(r"(?<!\b[A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!\bMrs)([.!?:])(?:\s+|$)")
-_SEPARATOR = re.compile(r"[;\r\n]|,(?!\d{3}\b)")
+_SENTENCE_END = re.compile(
+    r"(?<!\b[A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!\bMrs)([.!?:](?=\s|$)|[。！？：])\s*"
+)
+_SEPARATOR = re.compile(r"[;\r\n，、；]|,(?!\d{3}\b)")
 _CONJUNCTION = re.compile(r"^(and|or)\s+")
 _AROUND = "\"'“”‘’()[]…—–-*"
 
@@ -32,14 +37,19 @@ def _from_prompt(prompt: str) -> Iterator[str]:
     for sentence, ending in itertools.zip_longest(parts[::2], parts[1::2], fillvalue=""):
         pieces = (_CONJUNCTION.sub("", piece.strip()) for piece in _SEPARATOR.split(sentence))
         clauses = [words for piece in pieces if (words := _words(piece))]
-        short = [words for words in clauses if len(words) <= _MAX_TERM_WORDS]
+        short = list(filter(_is_short, clauses))
         # "Hello, how are you?" has only short clauses too, but it is written as a sentence.
         is_list = len(short) >= 3 if ending else len(short) * 2 > len(clauses)
         for index, words in enumerate(clauses):
-            if is_list and len(words) <= _MAX_TERM_WORDS:
+            if is_list and _is_short(words):
                 yield " ".join(words)
-            elif ending != ":" or len(words) > 1:  # Not a heading, like "Glossary:".
+            elif ending not in (":", "：") or len(words) > 1:  # Not a heading, like "Glossary:".
                 yield from _from_prose(words, begins_sentence=index == 0)
+
+
+def _is_short(words: list[str]) -> bool:
+    characters = sum(len(word_units(word)) for word in words if has_unspaced(word))
+    return len(words) <= _MAX_TERM_WORDS and characters <= _MAX_TERM_CHARACTERS
 
 
 def _words(text: str) -> list[str]:
@@ -48,6 +58,7 @@ def _words(text: str) -> list[str]:
 
 
 def _from_prose(words: list[str], *, begins_sentence: bool) -> Iterator[str]:
+    words = word_units(" ".join(words))
     if begins_sentence and words[0].isascii() and not _is_name(words[0][1:]):
         words = [words[0].lower(), *words[1:]]
     for is_name, group in itertools.groupby(words, _is_name):

@@ -130,7 +130,7 @@ class Realtime:
         return [Start(fields), _Configured(self._configuration)]
 
     def _update(self, session: Any) -> list[Job]:
-        new = self._configuration.updated(session, self._offer)
+        new = self._configuration.updated(session)
         options, phrases = new.fixed_options(self._offer), new.phrases()
         jobs: list[Job] = []
         if new.is_semantic and not self._configuration.is_semantic:

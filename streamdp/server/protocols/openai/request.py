@@ -67,8 +67,9 @@ def parse_request(
     for name in ("known_speaker_names", "known_speaker_references"):
         if fields.all(name):
             raise unsupported(name, f"{_NO_SPEAKERS}; leave out `{name}`")
+    model = fields.one("model")
     for name in ("language", "languages"):
-        offer.check_language(name, fields.all(name))
+        model = offer.model_speaking(model, name, fields.all(name))
     form_name = fields.one("response_format", _FORMATS) or "json"
     stream = fields.one("stream", ("true", "false", "1", "0")) in ("true", "1")
     if stream and form_name not in ("json", "text"):
@@ -78,7 +79,7 @@ def parse_request(
         message = "the times of words need the `response_format` verbose_json"
         raise ParameterError("timestamp_granularities", message)
     options: dict[str, Any] = {
-        "model": offer.model(fields.one("model")),
+        "model": model,
         "phrases": phrases(fields.one("prompt"), fields.all("keywords")),
     }
     if silence := fields.one(_SILENCE):

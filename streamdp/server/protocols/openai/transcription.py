@@ -7,13 +7,14 @@ from typing import Any
 import msgspec
 
 from streamdp.events import Final, Notice, Word
+from streamdp.language.text.scripts import has_unspaced
 from streamdp.server.faults import Fault
 from streamdp.server.protocols.jobs import Done, Failure, Job, Report, SignOfLife, Start
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai import logprobs
 from streamdp.server.protocols.openai.errors import error_object
 from streamdp.server.protocols.openai.request import TranscriptionRequest, parse_request
-from streamdp.server.protocols.written import shares, written
+from streamdp.server.protocols.written import following, shares, written
 
 _TEXT = "text/plain; charset=utf-8"
 
@@ -57,7 +58,8 @@ class Transcription:
             if isinstance(report, Notice):
                 self.notices.append(report)
             elif isinstance(report, Final) and report.words:
-                delta = " " * bool(self._finals) + written(report.words)
+                before = written(self._finals[-1].words) if self._finals else ""
+                delta = following(before, written(report.words))
                 events.append({"type": "transcript.text.delta", "delta": delta})
                 self._finals.append(report)
             elif isinstance(report, Done) and self.is_streamed:
@@ -100,7 +102,7 @@ class Transcription:
     def _details(self) -> dict[str, Any]:
         details: dict[str, Any] = {
             "task": "transcribe",
-            "language": self._offer.language_name,
+            "language": self._offer.language_name(self._request.options.get("model")),
             "duration": self._seconds,
             "segments": [_segment(index, f.words) for index, f in enumerate(self._finals)],
         }
@@ -110,13 +112,14 @@ class Transcription:
 
 
 def _segment(index: int, words: list[Word]) -> dict[str, Any]:
-    text = written(words).encode()
+    line = written(words)
+    text, space = line.encode(), "" if has_unspaced(line[:1]) else " "
     return {
         "id": index,
         "seek": 0,
         "start": words[0].start,
         "end": words[-1].end,
-        "text": " " + text.decode(),  # As Whisper's do, so that clients can just join them.
+        "text": space + line,  # As Whisper's do, so that clients can just join them.
         "tokens": [],
         "temperature": 0.0,
         "avg_logprob": round(sum(map(logprobs.log_prob, words)) / len(words), 4),

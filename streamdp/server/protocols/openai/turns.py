@@ -8,7 +8,7 @@ from streamdp.events import Checkpoint, Final, Partial, Word
 from streamdp.language.text.writing import settled
 from streamdp.server.protocols.openai import logprobs
 from streamdp.server.protocols.openai.configuration import Configuration
-from streamdp.server.protocols.written import shares, written
+from streamdp.server.protocols.written import following, shares, written
 
 Event = dict[str, Any]
 _TRANSCRIPTION = "conversation.item.input_audio_transcription"
@@ -27,7 +27,7 @@ class _Turn:
         self._unsent: list[str] = []
         self._sent: list[str] = []
         """The written words of the current segment that are in a delta."""
-        self._has_text = False
+        self._last = ""
 
     def add_stable(self, words: list[Word]) -> None:
         """All the stable words of the current segment."""
@@ -36,9 +36,10 @@ class _Turn:
             return
         if sent and now[sent - 1].startswith(self._sent[-1]):  # It may have gained a comma.
             self._unsent.append(now[sent - 1].removeprefix(self._sent[-1]))
+            self._last = now[sent - 1]
         for share in now[sent:]:
-            self._unsent.append(" " * self._has_text + share)
-            self._has_text = True
+            self._unsent.append(following(self._last, share))
+            self._last = share
         self._sent = now
 
     def add_final(self, words: list[Word]) -> None:
