@@ -11,10 +11,10 @@ from streamdp.cli.progress import complain, reporting, warn
 from streamdp.errors import InputError
 
 _SUMMARY = """\
-Word errors    {word_error_rate:.1%}  ({errors:,} in {words:,} words: {substitutions:,} changed, \
+{title:<14} {word_error_rate:.1%}  ({errors:,} in {words:,} {unit}s: {substitutions:,} changed, \
 {deletions:,} dropped, {insertions:,} added)
 Word graphs    {graph_word_error_rate:.1%} errors on the closest path, \
-{graph_density:.1f} arcs per spoken word
+{graph_density:.1f} arcs per spoken {unit}
 Active         {states_per_frame:.0f} states, {arcs_per_frame:.0f} arcs, \
 {trees_per_frame:.1f} trees per frame
 Speed          {real_time_factor:.4f} CPU seconds per second  \
@@ -46,6 +46,7 @@ def command(
     ] = False,
 ) -> None:
     """Measure word errors, speed and search effort on transcribed recordings."""
+    from streamdp.language.text.languages import is_english, is_plainly_foreign
     from streamdp.training.corpus import read_corpus
     from streamdp.training.scoring import leaderboard_normaliser
 
@@ -62,6 +63,10 @@ def command(
         scale=scale,
     )
     loaded = arguments.load_model(model)
+    said = " ".join(utterance.text for utterance in corpus)
+    if normalise and (not is_english(loaded.language) or is_plainly_foreign(said)):
+        warn("--normalise has no effect: its rules are for English, and this is another language")
+        normaliser = str
     from streamdp.models.progress import tracked
     from streamdp.recognition.warmup import load_all_kernels
     from streamdp.training.evaluation import judge, report
@@ -103,4 +108,4 @@ def _print(totals: dict[str, Any], as_json: bool) -> None:
         return
     for one in totals.get("details", ()):
         print("{id}: {errors} wrong\n  said   {said}\n  heard  {heard}\n".format(**one))
-    print(_SUMMARY.format(**totals))
+    print(_SUMMARY.format(title=f"{totals['unit'].title()} errors", **totals))

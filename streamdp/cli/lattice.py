@@ -149,6 +149,7 @@ def oracle(
     """Find the sentences closest to the references: id, errors, length and words."""
     from streamdp.language.text.comparing import scored_words
     from streamdp.system.textfile import read_text
+    from streamdp.training.scoring import counts_characters
 
     lines = (line.split() for line in read_text(text).split("\n"))
     references = {fields[0]: " ".join(fields[1:]) for fields in lines if fields}
@@ -160,7 +161,8 @@ def oracle(
         closest, length = graph.oracle(references[name]), len(scored_words(references[name]))
         print(name, closest.errors, length, closest.text, sep="\t", file=out)
         errors, words = errors + closest.errors, words + length
-    print(f"{errors} errors in {words} words: {errors / max(1, words):.1%}", file=sys.stderr)
+    unit = "characters" if counts_characters(references.values()) else "words"
+    print(f"{errors} errors in {words} {unit}: {errors / max(1, words):.1%}", file=sys.stderr)
 
 
 def _graphs(files: list[str], posterior_scale: float | None = None) -> Iterator["WordGraph"]:

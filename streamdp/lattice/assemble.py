@@ -1,7 +1,7 @@
 """Builds well-formed lattices from loose arcs and from one another."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -114,14 +114,14 @@ def segments(lattice: Lattice) -> list[Lattice]:
     return parts
 
 
-def split_phrases(lattice: Lattice) -> Lattice:
+def split_phrases(lattice: Lattice, split: Callable[[str], list[str]] = str.split) -> Lattice:
     """A chain of arcs for each phrase, the first of which has its scores."""
     lattice = own_words(lattice)
-    if all(word.split() == [word] for word in lattice.words):
+    if all(split(word) == [word] for word in lattice.words):
         return lattice
     times, words, rows = lattice.times.tolist(), list(lattice.words), []
     for source, target, word, pronunciation, *scores, start, end in lattice.arcs.tolist():
-        parts = [] if word == NO_WORD else lattice.words[word].split()
+        parts = [] if word == NO_WORD else split(lattice.words[word])
         numbers = range(len(words), len(words) + len(parts)) or [NO_WORD]
         cuts = np.linspace(start, end, len(numbers) + 1).tolist()
         nodes = [source, *range(len(times), len(times) + len(numbers) - 1), target]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from streamdp.events import Final, Notice
+from streamdp.language.text.languages import lowered
 from streamdp.lattice.wordgraph import WordGraph
 from streamdp.models.model import Model
 from streamdp.options import StreamOptions, parse
@@ -13,7 +14,7 @@ from streamdp.recognition.stream import SteppedStream
 from streamdp.recognizer import decode
 from streamdp.search.interface import StreamStats
 from streamdp.training.corpus import Utterance
-from streamdp.training.scoring import Errors, summed, word_errors
+from streamdp.training.scoring import Errors, counts_characters, summed, word_errors
 
 
 class Outcome(NamedTuple):
@@ -43,8 +44,9 @@ def judge(
         notices = recording.notices + [event for event in events if isinstance(event, Notice)]
     finals = [event for event in events if isinstance(event, Final)]
     heard = " ".join(final.text for final in finals if final.text)
-    errors = word_errors(normalise(utterance.text), normalise(heard))
-    oracle = WordGraph(finals).oracle(utterance.text).errors
+    said = lowered(utterance.text, model.language)  # Turkish has its own rule for I.
+    errors = word_errors(normalise(said), normalise(lowered(heard, model.language)))
+    oracle = WordGraph(finals).oracle(said).errors
     return Outcome(utterance, heard, errors, oracle, stream.stats, cpu_seconds, notices)
 
 
@@ -55,8 +57,11 @@ def report(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     frames = max(sum(one.frames for one in stats), 1)
     seconds = sum(one.seconds for one in stats)
     cpu_seconds = sum(outcome.cpu_seconds for outcome in outcomes)
+    by_character = counts_characters(outcome.utterance.text for outcome in outcomes)
     return {
         "utterances": len(outcomes),
+        "unit": "character" if by_character else "word",
+        **({"character_error_rate": errors.total / words} if by_character else {}),
         **errors._asdict(),
         "errors": errors.total,
         "word_error_rate": errors.total / words,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from streamdp.errors import RequestError
 from streamdp.language.text.comparing import scored_words
+from streamdp.language.text.scripts import has_unspaced
 
 
 class Errors(NamedTuple):
@@ -37,6 +38,12 @@ def word_errors(reference: str, heard: str) -> Errors:
     errors, deletions = row[-1]
     insertions = deletions + len(got) - len(expected)
     return Errors(len(expected), errors - deletions - insertions, deletions, insertions)
+
+
+def counts_characters(references: Iterable[str]) -> bool:
+    """Whether most of what is counted in them are characters of scripts without spaces."""
+    words = [word for text in references for word in scored_words(text)]
+    return 2 * sum(map(has_unspaced, words)) > len(words)
 
 
 def leaderboard_normaliser() -> Callable[[str], str]:

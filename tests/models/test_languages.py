@@ -30,15 +30,17 @@ class Built:
     def __init__(self, folder, names, err):
         self.recognizer, self.names, self.err = Recognizer(folder), names, err
 
-    def hear(self, said, **options):
+    def scores(self, said):
         """Each of `said` is a token, or a map of tokens to their probabilities."""
         rows = np.full((2 * len(said) + 1, len(self.names)), 0.01 / len(self.names))
         rows[::2, 0] = 1
         for row, each in zip(rows[1::2], said, strict=True):
             for name, share in ({each: 1} if isinstance(each, str) else each).items():
                 row[self.names.index(name)] = share
-        scores = np.log(rows / rows.sum(1, keepdims=True))
-        (final,) = finals(run(self.recognizer.stream(kind="scores", **options), scores))
+        return np.log(rows / rows.sum(1, keepdims=True))
+
+    def hear(self, said, **options):
+        (final,) = finals(run(self.recognizer.stream(kind="scores", **options), self.scores(said)))
         return final
 
 
@@ -152,6 +154,20 @@ def test_a_model_of_longer_words_keeps_them_and_cuts_text_into_them(build):
     assert model.hear(DOUBTFUL).text == "我 说 背景 大学"
     assert model.hear(DOUBTFUL, phrases=["北京"]).text == "我 说 北京 大学"
     assert model.hear(list("打空调")).text == "打 空调"
+
+
+def test_eval_counts_characters_and_subtitles_have_no_spaces(build, streamdp, tmp_path):
+    model = build(HAN, lm=arpa("大家", *HAN))
+    (corpus := tmp_path / "set").mkdir()
+    np.save(corpus / "one.npy", model.scores(CHINESE))
+    (corpus / "text").write_text(f"one 对你，{CHINESE[2:]}。", encoding="utf-8")
+    flags = "--model", tmp_path / "m"
+    _, out, err = streamdp("eval", corpus, "--normalise", *flags)
+    assert "Character errors 4.0%  (1 in 25 characters" in out and "for English" in err
+    figures = json.loads(streamdp("eval", corpus, "--json", *flags).out)
+    assert figures["character_error_rate"] == figures["graph_word_error_rate"] == 0.04
+    lines = streamdp("decode", corpus / "one.npy", "--format", "srt", *flags).out.split("\n")[2:4]
+    assert "".join(lines) == f"{CHINESE}。" and [len(line) for line in lines] == [13, 13]
 
 
 def test_a_dictionary_of_phones_pronounces_text_without_spaces(build):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 
 from streamdp.training.scoring import Errors, word_errors
@@ -11,6 +13,15 @@ def test_word_errors_agree_with_jiwer():
         theirs, ours = jiwer.process_words(said, heard), word_errors(said, heard)
         assert ours.total == theirs.substitutions + theirs.deletions + theirs.insertions
         assert ours.insertions - ours.deletions == theirs.insertions - theirs.deletions
+
+
+def test_character_errors_agree_with_jiwer_however_the_text_is_cut():
+    jiwer, rng = package("jiwer"), np.random.default_rng(0)
+    for _ in range(100):
+        said, heard = ("".join(rng.choice(list("我们は ，"), 9)) + "好" for _ in range(2))
+        theirs = jiwer.process_characters(*(re.sub("[ ，]", "", text) for text in (said, heard)))
+        errors = theirs.substitutions + theirs.deletions + theirs.insertions
+        assert word_errors(said, heard).total == errors
 
 
 def test_case_punctuation_and_markers_are_not_errors():
