@@ -13,6 +13,7 @@ from streamdp.audio.files import read_audio
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice, Word
 from streamdp.kernels.compiling import Floats
+from streamdp.language.text.scripts import joined
 from streamdp.models.progress import Progress, silent
 from streamdp.models.revision import MISSING
 from streamdp.options import Latency, StreamOptions, nested, parse
@@ -37,7 +38,7 @@ class Transcript:
     @property
     def written(self) -> str:
         """The text with capitals, punctuation and digits."""
-        return " ".join(final.written for final in self.finals if final.written)
+        return joined(final.written or "" for final in self.finals)
 
     @property
     def words(self) -> list[Word]:

@@ -14,8 +14,6 @@ function fill(element, attributes, children) {
   return element;
 }
 
-export const spaced = (items) => items.flatMap((item, index) => (index ? [" ", item] : [item]));
-
 export function clock(seconds) {
   const whole = Math.floor(seconds);
   const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];

@@ -1,7 +1,8 @@
 // One final in detail: its word graph on a time axis, and the sentences it may have been.
 
-import { byId, clock, html, oncePerFrame, percent, spaced, svg } from "./elements.js";
+import { byId, clock, html, oncePerFrame, percent, svg } from "./elements.js";
 import { arrange, timeAxis } from "./layout.js";
+import { spaced } from "./scripts.js";
 
 const LANE = 28;
 const BOX = 22;

@@ -1,7 +1,8 @@
 // The transcript on the page: a row for each final, and one for the segment under way.
 
-import { byId, clock, html, percent, spaced } from "./elements.js";
+import { byId, clock, html, percent } from "./elements.js";
 import { revealTime, showFinal } from "./graph.js";
+import { spaced } from "./scripts.js";
 import { placeAt, shownWords } from "./words.js";
 
 const SURE = 0.85;

@@ -1,6 +1,7 @@
 // Timed words grouped into cues. The rules and their reasons are in streamdp/lattice/subtitles.py,
 // and a test holds the two to the same result.
 
+import { isMark, isUnspaced, spaceBetween } from "./scripts.js";
 import { shownWords } from "./words.js";
 
 const LINE_COLUMNS = 42;
@@ -9,19 +10,22 @@ const MIN_SECONDS = 1;
 const READ_COLUMNS_PER_SECOND = 17;
 const LONG_PAUSE_SECONDS = 1;
 const LATE_SECONDS = 0.25;
-const CLOSERS = /["')\]”’]+$/;
+const CLOSERS = /["')\]”’」』）》]+$/;
 const TITLE = /^(Mr|Mrs|Ms|Dr|Prof|St|[A-HJ-Z])\.$/;
 const INITIALS = /^([\p{L}\p{N}_]\.){2,}$/u;
 const WIDE =
   /[\u1100-\u115f\u2e80-\u303e\u3041-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff01-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}\p{Emoji_Presentation}]/u;
-const LAST_ACCENT = "\u0345"; // Normalising moves every other combining mark in front of it.
+const NO_WIDTH = /[\p{Mn}\p{Me}\p{Cf}]/u;
+const LEANS_FORWARD = /[เ-ไເ-ໄ\u17d2\u1039]$/;
+const LEANS_BACK = /^[ぁぃぅぇぉっゃゅょァィゥェォッャュョー々ะาำๆະາຳໆ]/;
 
 /** The cues {start, end, lines} of some finals. */
 export function cues(finals, plain) {
   const made = [];
   let [shownUntil, waiting] = [0, []];
   for (const { words, settled } of [...finals, { words: [], settled: Infinity }]) {
-    const groups = grouped([...waiting, ...singleWords(shownWords(words, plain))], shownUntil);
+    const singles = shownWords(words, plain).flatMap(singleWords).flatMap(narrow);
+    const groups = grouped([...waiting, ...singles], shownUntil);
     waiting = [];
     for (const [index, group] of groups.entries()) {
       const next = groups[index + 1];
@@ -41,18 +45,35 @@ export function cues(finals, plain) {
 }
 
 /** A phrase that was recognised as one word is split, and its time shared out evenly. */
-function singleWords(words) {
-  return words.flatMap((word) =>
-    (word.text.match(/\S+/g) ?? []).map((text, index, parts) => {
-      const step = (word.end - word.start) / parts.length;
-      const start = word.start + index * step;
-      return { text, start, end: start + step };
-    }),
-  );
+const singleWords = (word) => sharedOut(word, word.text.match(/\S+/g) ?? []);
+
+/** A word without spaces that is too wide for a line is split between its characters. */
+function narrow(word) {
+  if (columns(word.text) <= LINE_COLUMNS) return [word];
+  const [letters, parts] = [[...word.text], [""]];
+  for (const [at, letter] of letters.entries()) {
+    if (at && isUnspaced(letters[at - 1]) && isUnspaced(letter) && !isMark(letter)) parts.push("");
+    parts[parts.length - 1] += letter;
+  }
+  return parts.length > 1 ? sharedOut(word, parts) : [word];
+}
+
+function sharedOut(word, parts) {
+  return parts.map((text, index) => {
+    const step = (word.end - word.start) / parts.length;
+    const start = word.start + index * step;
+    return { text, start, end: start + step };
+  });
 }
 
 /** The cheapest division: few cues, of even length, that end at punctuation and pauses. */
-function grouped(words, shownUntil) {
+function grouped(bare, shownUntil) {
+  const words = bare.map((word, at) => ({
+    ...word,
+    width: columns(word.text),
+    space: at ? spaceBetween(bare[at - 1].text, word.text) : "",
+    breakAfter: breakBetween(word.text, bare[at + 1]?.text ?? ""),
+  }));
   const pauses = words.map(({ end }, at) => (words[at + 1]?.start ?? end) - end);
   const starts = [...words.map(({ start }) => Math.max(start, shownUntil)), Infinity];
   const best = starts.map((_, at) => ({ cost: at ? Infinity : 0, first: 0 }));
@@ -66,7 +87,7 @@ function grouped(words, shownUntil) {
       if (last > first && isTooMuch) break;
       const unused = 1 - sum(widths) / (2 * LINE_COLUMNS);
       const isBrief = starts[last + 1] - starts[first] < MIN_SECONDS;
-      const reward = 3.5 * Math.min(pauses[last], 0.5) + 1.5 * breakAfter(words[last].text);
+      const reward = 3.5 * Math.min(pauses[last], 0.5) + 1.5 * words[last].breakAfter;
       const cost = best[first].cost + (1 + unused * unused + 10 * isBrief - reward);
       if (cost < best[last + 1].cost) best[last + 1] = { cost, first };
     }
@@ -80,29 +101,32 @@ function grouped(words, shownUntil) {
 
 /** One line if that fits, or else two of like length, parted at punctuation if it can be. */
 function linesOf(group) {
-  const words = group.map(({ text }) => text);
-  if (words.length === 1 || columns(words.join(" ")) <= LINE_COLUMNS) return [words.join(" ")];
-  const choices = words.slice(0, -1).map((word, at) => {
-    const lines = [words.slice(0, at + 1).join(" "), words.slice(at + 1).join(" ")];
-    const width = Math.max(...lines.map(columns));
-    return { lines, isTooWide: width > LINE_COLUMNS, badness: width - 14 * breakAfter(word) };
+  const line = (words) => words.map(({ space, text }, at) => (at ? space : "") + text).join("");
+  let total = -group[0].space.length;
+  const ends = group.map(({ space, width }) => (total += space.length + width));
+  if (group.length === 1 || total <= LINE_COLUMNS) return [line(group)];
+  const choices = group.slice(0, -1).map(({ breakAfter }, at) => {
+    const width = Math.max(ends[at], total - ends[at + 1] + group[at + 1].width);
+    return { count: at + 1, isTooWide: width > LINE_COLUMNS, badness: width - 14 * breakAfter };
   });
-  return choices.sort((a, b) => a.isTooWide - b.isTooWide || a.badness - b.badness)[0].lines;
+  const [{ count }] = choices.sort((a, b) => a.isTooWide - b.isTooWide || a.badness - b.badness);
+  return [line(group.slice(0, count)), line(group.slice(count))];
 }
 
 /** How good a place this is for a break: 1 at the end of a sentence, and 0 within a clause. */
-function breakAfter(text) {
+function breakBetween(text, following) {
+  const [first = ""] = following;
+  if (LEANS_FORWARD.test(text) || LEANS_BACK.test(first) || isMark(first)) return -1;
   const word = text.replace(CLOSERS, "");
-  if (/[,;:—]$/.test(word)) return 0.6;
-  if (!/[.?!…]$/.test(word) || INITIALS.test(word)) return 0;
+  if (/[,;:—，、；：،]$/.test(word)) return 0.6;
+  if (!/[.?!…。？！؟।។။]$/.test(word) || INITIALS.test(word)) return 0;
   return TITLE.test(word) ? -1 : 1;
 }
 
 /** How wide the text is: East Asian characters count twice, and accents not at all. */
 function columns(text) {
   if (/^[ -~]*$/.test(text)) return text.length;
-  const isAccent = (letter) => (LAST_ACCENT + letter).normalize("NFD")[0] !== LAST_ACCENT;
-  return sum([...text].map((letter) => (isAccent(letter) ? 0 : WIDE.test(letter) ? 2 : 1)));
+  return sum([...text].map((letter) => (NO_WIDTH.test(letter) ? 0 : WIDE.test(letter) ? 2 : 1)));
 }
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);

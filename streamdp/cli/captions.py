@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -12,6 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from streamdp.cli.progress import warn
+from streamdp.language.text.scripts import joined
 from streamdp_client import Event, Final, Microphone, Notice, Partial
 
 METER_CELLS = 16
@@ -41,14 +42,13 @@ def captions(microphone: Microphone, *, plain: bool) -> Iterator[Callable[[Event
 
 def _print(event: Event, plain: bool) -> None:
     if isinstance(event, Final) and event.text:
-        print(_line([event.text if plain else event.written or event.text]), flush=True)
+        print(_harmless(event.text if plain else event.written or event.text), flush=True)
     elif isinstance(event, Notice):
         warn(event.message)
 
 
-def _line(words: Iterable[str]) -> str:
+def _harmless(line: str) -> str:
     """Words come from users' phrase lists, and must not be able to steer the terminal."""
-    line = " ".join(filter(None, words))
     return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in line)
 
 
@@ -68,8 +68,11 @@ class _Caption:
         if guess is None:
             return Text()
         words = [w.word if self._plain or w.written is None else w.written for w in guess.words]
-        parts = [(words[: guess.stable], "bold"), (words[guess.stable :], "italic cyan")]
-        return Text(" ").join(Text(_line(part), style) for part, style in parts if any(part))
+        join = " ".join if self._plain else joined
+        line, stable = _harmless(join(words)), len(join(words[: guess.stable]))
+        rest = line[stable:].lstrip()
+        gap = line[stable : len(line) - len(rest)]
+        return Text.assemble((line[:stable], "bold"), gap, (rest, "italic cyan"))
 
     def _meter(self) -> Text:
         peak, now = self._microphone.level, time.monotonic()

@@ -1,5 +1,6 @@
 """SRT and WebVTT: timed words grouped into cues that can be read at a glance."""
 
+import functools
 import html
 import itertools
 import math
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamdp.events import Final, Word
+from streamdp.language.text.scripts import is_mark, is_unspaced, space_between
 
 LINE_COLUMNS = 42
 MAX_SECONDS = 7.0
@@ -20,11 +22,17 @@ LONG_PAUSE_SECONDS = 1.0
 """No cue spans one."""
 _LATE_SECONDS = 0.25
 """A short cue that had to wait for this long takes in the next words, so waits do not add up."""
+_NO_WIDTH = ("Mn", "Me", "Cf")
 _WORD_JOINER = "\u2060"
-_CLOSERS = "\"')]\u201d\u2019"
+_CLOSERS = "\"')]\u201d\u2019」』）》"
 _TITLE = re.compile(r"(Mr|Mrs|Ms|Dr|Prof|St|[A-HJ-Z])\.")
 """Its full stop ends no sentence, and it belongs with the next word."""
 _INITIALS = re.compile(r"(\w\.){2,}")
+_CLAUSE_ENDS, _SENTENCE_ENDS = tuple(",;:\u2014，、；：،"), tuple(".?!\u2026。？！؟।។။")
+_LEANS_FORWARD = re.compile("[เ-ไເ-ໄ\u17d2\u1039]$")
+"""A vowel that is written before its consonant, or the sign that stacks the next one."""
+_LEANS_BACK = re.compile("[ぁぃぅぇぉっゃゅょァィゥェォッャュョー々ะาำๆະາຳໆ]")
+"""No line may start with these."""
 
 
 class Cue(NamedTuple):
@@ -56,7 +64,7 @@ def cues(finals: Iterable[Final], *, plain: bool = False, label: str = "") -> It
     try:
         for final in finals:
             words = final.words if plain else _as_written(final.words)
-            yield from timeline.add(single_words(words), final.settled)
+            yield from timeline.add(_narrow(single_words(words)), final.settled)
     except (Exception, KeyboardInterrupt):
         yield from timeline.add([], math.inf)
         raise
@@ -65,22 +73,37 @@ def cues(finals: Iterable[Final], *, plain: bool = False, label: str = "") -> It
 
 def single_words(words: Iterable[Word]) -> list[Word]:
     """A phrase that was recognised as one word is split, and its time shared out evenly."""
-    result = []
-    for word in words:
-        parts = word.word.split()
-        for index, part in enumerate(parts):
-            step = (word.end - word.start) / len(parts)
-            start = word.start + index * step
-            result.append(Word(part, start, start + step, word.confidence))
-    return result
+    return [part for word in words for part in _shared_out(word, word.word.split())]
 
 
+@functools.lru_cache(maxsize=4096)
 def columns(text: str) -> int:
     """How wide the text is: East Asian characters count twice, and accents not at all."""
     if text.isascii():
         return len(text)
-    letters = (letter for letter in text if not unicodedata.combining(letter))
+    letters = (letter for letter in text if unicodedata.category(letter) not in _NO_WIDTH)
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
+
+
+def _shared_out(word: Word, parts: Sequence[str]) -> Iterator[Word]:
+    for index, part in enumerate(parts):
+        step = (word.end - word.start) / len(parts)
+        start = word.start + index * step
+        yield Word(part, start, start + step, word.confidence)
+
+
+def _narrow(words: Iterable[Word]) -> list[Word]:
+    """A word without spaces that is too wide for a line is split between its characters."""
+    result: list[Word] = []
+    for word in words:
+        text = word.word
+        places = range(1, len(text)) if columns(text) > LINE_COLUMNS else ()
+        cuts = [
+            n for n in places if all(map(is_unspaced, text[n - 1 : n + 1])) and not is_mark(text[n])
+        ]
+        parts = [text[start:end] for start, end in itertools.pairwise([0, *cuts, len(text)])]
+        result += _shared_out(word, parts) if cuts else [word]
+    return result
 
 
 def _as_written(words: Iterable[Word]) -> list[Word]:
@@ -122,6 +145,7 @@ class _Timeline:
         """The cheapest division: few cues, of even length, that end at punctuation and pauses."""
         pauses = [after.start - before.end for before, after in itertools.pairwise(words)] + [0.0]
         starts = [max(word.start, self._shown_until) for word in words] + [math.inf]
+        breaks = _breaks([word.word for word in words])
         best = [(0.0, 0)] + [(math.inf, 0)] * len(words)
         for first in range(len(words)):
             for last in range(first, len(words)):
@@ -135,7 +159,7 @@ class _Timeline:
                 unused = 1 - sum(widths) / (2 * LINE_COLUMNS)
                 is_brief = starts[last + 1] - starts[first] < MIN_SECONDS
                 cost = 1 + unused**2 + 10 * is_brief
-                cost -= 3.5 * min(pauses[last], 0.5) + 1.5 * _break_after(words[last].word)
+                cost -= 3.5 * min(pauses[last], 0.5) + 1.5 * breaks[last]
                 best[last + 1] = min(best[last + 1], (best[first][0] + cost, first))
         groups, end = [], len(words)
         while end:
@@ -146,23 +170,42 @@ class _Timeline:
     def _lines(self, group: Sequence[Word]) -> list[str]:
         """One line if that fits, or else two of like length, parted at punctuation if it can be."""
         words = [self._label + group[0].word, *(word.word for word in group[1:])]
-        if len(words) == 1 or columns(" ".join(words)) <= LINE_COLUMNS:
-            return [" ".join(words)]
+        pieces = [words[0], *map(_spaced, words, words[1:])]
+        ends = list(itertools.accumulate(map(columns, pieces)))
+        if len(words) == 1 or ends[-1] <= LINE_COLUMNS:
+            return ["".join(pieces)]
+        breaks = _breaks(words)
 
         def badness(at: int) -> tuple[bool, float]:
-            width = max(columns(" ".join(words[:at])), columns(" ".join(words[at:])))
-            return width > LINE_COLUMNS, width - 14 * _break_after(words[at - 1])
+            width = max(ends[at - 1], ends[-1] - ends[at] + columns(words[at]))
+            return width > LINE_COLUMNS, width - 14 * breaks[at - 1]
 
         at = min(range(1, len(words)), key=badness)
-        return [" ".join(words[:at]), " ".join(words[at:])]
+        return ["".join(pieces[:at]), "".join([words[at], *pieces[at + 1 :]])]
 
 
-def _break_after(word: str) -> float:
-    """How good a place this is for a break: 1 at the end of a sentence, and 0 within a clause."""
+@functools.lru_cache(maxsize=4096)
+def _spaced(before: str, word: str) -> str:
+    return space_between(before, word) + word
+
+
+def _breaks(words: Sequence[str]) -> list[float]:
+    """How good a break is after each word: 1 at the end of a sentence, and 0 within a clause."""
+    return list(map(_break_between, words, [*words[1:], ""]))
+
+
+@functools.lru_cache(maxsize=4096)
+def _break_between(word: str, following: str) -> float:
+    if (
+        _LEANS_FORWARD.search(word)
+        or _LEANS_BACK.match(following)
+        or any(map(is_mark, following[:1]))
+    ):
+        return -1.0
     word = word.rstrip(_CLOSERS)
-    if word.endswith((",", ";", ":", "\u2014")):
+    if word.endswith(_CLAUSE_ENDS):
         return 0.6
-    if not word.endswith((".", "?", "!", "\u2026")) or _INITIALS.fullmatch(word):
+    if not word.endswith(_SENTENCE_ENDS) or _INITIALS.fullmatch(word):
         return 0.0
     return -1.0 if _TITLE.fullmatch(word) else 1.0
 

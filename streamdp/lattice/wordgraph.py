@@ -16,6 +16,7 @@ from streamdp.kernels.compiling import Doubles
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams
+from streamdp.language.text.scripts import joined
 from streamdp.language.text.writing import rewrite
 from streamdp.lattice import fst, slf, svg
 from streamdp.lattice.assemble import join
@@ -189,7 +190,7 @@ class WordGraph:
         text = alternatives[0].text
         shares = _rewritten([word.word for word in words], old)
         words = [replace(word, written=share) for word, share in zip(words, shares, strict=True)]
-        written = " ".join(filter(None, shares))
+        written = joined(shares)
         if old is None:
             start, end = lattice.times[[0, -1]].round(3).tolist()
             return Final(

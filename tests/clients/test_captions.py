@@ -38,5 +38,16 @@ def test_a_terminal_shows_each_words_share_of_the_written_form(capsys, monkeypat
     assert re.search(r"\x1b\[1mIn 2022,\x1b\[0m \x1b\[3;36mLee\.\x1b", capsys.readouterr().out)
 
 
+def test_a_script_without_spaces_is_shown_without(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    with captions(MICROPHONE, plain=False) as show:
+        show(Partial(0, "你 好 吗", [Word(c, 0, 1, written=c) for c in "你好吗"], 2, 5, "你好吗"))
+    assert "\x1b[1m你好\x1b[0m\x1b[3;36m吗\x1b" in capsys.readouterr().out
+    finals = [final(written) for written in ("你好。", "OK", "我们", "走")]
+    assert Transcript(finals, []).written == "你好。OK 我们走"
+
+
 def test_a_transcript_from_an_older_daemon_is_written_as_it_was_spoken():
     assert Transcript([final(WRITTEN), final(None)], []).written == f"{WRITTEN} {SPOKEN}"

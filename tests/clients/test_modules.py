@@ -8,6 +8,7 @@ import pytest
 
 from streamdp.cli import formats
 from streamdp.events import Final, Word
+from streamdp.language.text.scripts import joined
 from tests.clients.echo import FRAME_BYTES, Echo
 
 SPELLINGS = [
@@ -26,6 +27,7 @@ SPELLINGS = [
         "हिन्दी",
         "🎉",
     ],
+    *["我", "𠮷", "好，", "了。", "「是」", "ー", "เ", "ที่", "า", "ี", "๕", "ที่นี่" * 30, "中" * 25],
 ]
 
 
@@ -42,7 +44,7 @@ def made_up_finals(seed):
             words.append(Word(choose(SPELLINGS).lower(), start, now, written=written))
         now += choose([0, 0.1, 0.6, 3])
         text = " ".join(word.word for word in words)
-        written = " ".join(word.written or word.word for word in words if word.written != "")
+        written = joined(word.written or word.word for word in words if word.written != "")
         finals.append(Final(segment, 0, now, text, words, [], "pause", now, written=written))
     return finals
 

@@ -3,7 +3,13 @@
 A newer daemon may add fields, reasons and message types. None of them is an error here.
 """
 
+import re
+
 from msgspec import Struct, field
+
+_UNSPACED = "[\u0e00-\u109f\u1780-\u17ff\u3005-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
+_NEEDS_NO_SPACE = f"(?<=[。，、？！」])\n|(?<={_UNSPACED})\n(?={_UNSPACED})"
+"""Between two finals in Chinese, Japanese, Thai and the like."""
 
 
 class Edit(Struct, frozen=True):
@@ -132,4 +138,5 @@ class Transcript(Struct, frozen=True):
     @property
     def written(self) -> str:
         """The text with capitals, punctuation and digits, if the daemon writes them."""
-        return " ".join(final.written or final.text for final in self.finals if final.text)
+        lines = "\n".join(final.written or final.text for final in self.finals if final.text)
+        return re.sub(_NEEDS_NO_SPACE, "", lines).replace("\n", " ")

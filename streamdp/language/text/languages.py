@@ -99,7 +99,7 @@ def _standard(given: str) -> str | None:
 
         code = get_global("language_aliases").get(match[1], match[1]).replace("_", "-")
     else:
-        return next((c for c, name in _names().items() if name.lower() == text), None)
+        return _codes().get(text)
     subtags = match[2].split("-")[1:] if match else []
     cased = [{2: part.upper(), 4: part.title()}.get(len(part), part) for part in subtags]
     return "-".join([primary(code), *cased]) if cased else code
@@ -110,3 +110,8 @@ def _names() -> dict[str, str]:
     from babel import Locale
 
     return {code: name for code, name in Locale("en").languages.items() if "_" not in code}
+
+
+@cache
+def _codes() -> dict[str, str]:
+    return {name.lower(): code for code, name in _names().items()}
