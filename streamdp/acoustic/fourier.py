@@ -12,7 +12,7 @@ import numpy as np
 from streamdp.kernels.compiling import Floats, Ints, inline
 from streamdp.kernels.lanes import LANES, get, get_spread, put, scratch, spread
 
-_MOST_ROWS = 13
+_MOST_ROWS = 17
 
 
 def _roots(rows: int, columns: int, period: int) -> tuple[Floats, Floats]:

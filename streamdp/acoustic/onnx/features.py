@@ -6,19 +6,23 @@ takes a frame at a time, which costs more than a small network does.
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.kernels.compiling import Floats
+from streamdp.acoustic.fourier import Transform, kept_rows, places, power_spectrum
+from streamdp.kernels.compiling import Floats, Ints, kernel
+from streamdp.kernels.lanes import LANES, get, get_from, put, scratch, spread, total_of
 
 RATE = 16000
 HOP = 160
 _FRAME = 400
-_LEAD = (_FRAME - HOP) // 2
-"""The first frame starts this many samples before the stream does. They mirror its start."""
-_EMPHASIS = np.float32(0.97)
+_PADDED = 512
+_FRAME_ROWS, _PADDED_ROWS, _KEPT_ROWS = _FRAME // LANES, _PADDED // LANES, kept_rows(_PADDED)
+_LEAD = 1 + (_FRAME - HOP) // 2
+"""A frame is read from one sample before it, for pre-emphasis. So the first is read from this
+many samples before the stream, which mirror its start."""
 
 Features = Literal["kaldi", "nemo", "whisper"]
 
@@ -36,7 +40,7 @@ class FeatureWindows:
     @property
     def wanted(self) -> int:
         """The samples that the next window still lacks."""
-        return (self._length - len(self._energies) - 1) * HOP + _FRAME - len(self._samples)
+        return (self._length - len(self._energies) - 1) * HOP + _FRAME + 1 - len(self._samples)
 
     def feed(self, samples: Floats) -> Iterator[Floats]:
         self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
@@ -44,44 +48,70 @@ class FeatureWindows:
             if not self._started:
                 self._samples[:_LEAD] = self._samples[2 * _LEAD - 1 : _LEAD - 1 : -1]
                 self._started = True
-            count = self._length - len(self._energies)
-            window = np.concatenate((self._energies, self._filterbank.of(self._samples, count)))
-            self._samples, self._energies = self._samples[count * HOP :], window[self._shift :]
+            known = len(self._energies)
+            window = np.empty((self._length, self._energies.shape[1]), np.float32)
+            window[:known] = self._energies
+            _mel_energies(self._filterbank, self._samples, window[known:])
+            self._samples = self._samples[(self._length - known) * HOP :]
+            self._energies = window[self._shift :]
             yield _compressed(self._kind, window)
 
 
-class _Filterbank:
-    def __init__(self, kind: Features, bands: int) -> None:
-        self._kind = kind
-        self._size = _FRAME if kind == "whisper" else 512
-        if kind == "kaldi":  # Povey's window.
-            self._taper = (np.hanning(_FRAME) ** 0.85).astype(np.float32)
-        else:
-            self._taper = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
-        hertz = np.fft.rfftfreq(self._size, 1 / RATE)
-        filters = _kaldi_filters(hertz, bands) if kind == "kaldi" else _slaney_filters(hertz, bands)
-        # Nearly all weights are zero. Each band keeps at least one, as `reduceat` needs that.
-        used = filters > 0
-        used[:, 0] |= ~used.any(axis=1)
-        band, self._bins = np.nonzero(used)
-        self._weights = filters[used].astype(np.float32)
-        self._firsts = band.searchsorted(np.arange(bands))
-
-    def of(self, samples: Floats, count: int) -> Floats:
-        """The energies [count, bands] of the first frames."""
-        frames = np.ndarray((count, _FRAME), np.float32, samples, strides=(4 * HOP, 4))
-        if self._kind == "kaldi":
-            frames = frames - frames.mean(axis=1, keepdims=True)
-        if self._kind != "whisper":
-            frames = frames - _EMPHASIS * np.concatenate((frames[:, :1], frames[:, :-1]), axis=1)
-        padded = np.zeros((count, self._size))
-        padded[:, :_FRAME] = frames * self._taper
-        spectra = np.fft.rfft(padded).astype(np.complex64)
-        power = np.square(spectra.real) + np.square(spectra.imag)
-        return np.add.reduceat(power.take(self._bins, 1) * self._weights, self._firsts, axis=1)
+class _Filterbank(NamedTuple):
+    transform: Transform
+    rows: int
+    """Of a frame that is padded for the transform."""
+    taper: Floats
+    emphasis: float
+    centred: bool
+    """Whether a frame's mean is taken from it."""
+    ends: Ints
+    """[bands]: where each band's part of the next two arrays ends."""
+    weights: Floats
+    places: Ints
 
 
-_filterbank = cache(_Filterbank)
+@cache
+def _filterbank(kind: Features, bands: int) -> _Filterbank:
+    kaldi, whisper = kind == "kaldi", kind == "whisper"
+    size = _FRAME if whisper else _PADDED
+    taper = np.hanning(_FRAME) ** 0.85 if kaldi else np.hanning(_FRAME + 1)[:-1]
+    filters = (_kaldi_filters if kaldi else _slaney_filters)(np.fft.rfftfreq(size, 1 / RATE), bands)
+    band, bins = np.nonzero(filters)
+    return _Filterbank(
+        Transform.of(size),
+        size // LANES,
+        taper.astype(np.float32),
+        0.0 if whisper else 0.97,
+        kaldi,
+        band.searchsorted(np.arange(bands), "right").astype(np.int32),
+        filters[band, bins].astype(np.float32),
+        places(bins, size),
+    )
+
+
+@kernel
+def _mel_energies(bank: _Filterbank, samples: Floats, out: Floats) -> None:
+    tapered, power = scratch(_PADDED_ROWS), scratch(_KEPT_ROWS)
+    for row in range(_FRAME_ROWS, _PADDED_ROWS):
+        put(tapered, row, spread(0))
+    for frame in range(len(out)):
+        first, total = 1 + frame * HOP, spread(0)
+        for row in range(_FRAME_ROWS):
+            total += get_from(samples, first + row * LANES)
+        mean = spread(total_of(total) / _FRAME if bank.centred else 0.0)
+        # Kaldi emphasises a frame's first sample differently, but every taper is zero there.
+        for row in range(_FRAME_ROWS):
+            now = get_from(samples, first + row * LANES) - mean
+            before = get_from(samples, first + row * LANES - 1) - mean
+            put(tapered, row, (now - before * spread(bank.emphasis)) * get(bank.taper, row))
+        power_spectrum(bank.transform, tapered[: bank.rows], power[: bank.rows // 2 + 1])
+        start = 0
+        for band, end in enumerate(bank.ends):
+            energy = np.float32(0)
+            for index in range(np.uint64(start), np.uint64(end)):
+                energy += bank.weights[index] * power.flat[np.uint32(bank.places[index])]
+            out[frame, band], start = energy, end
 
 
 def _kaldi_filters(hertz: NDArray[np.floating], bands: int) -> np.ndarray:
@@ -97,9 +127,9 @@ def _slaney_filters(hertz: NDArray[np.floating], bands: int) -> np.ndarray:
     return _triangles(hertz, edges) * 2 / (edges[2:] - edges[:-2])[:, None]
 
 
-def _triangles(places: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """[bands, places]"""
-    return np.array([np.interp(places, edges[n : n + 3], (0, 1, 0)) for n in range(len(edges) - 2)])
+def _triangles(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """[bands, points]"""
+    return np.array([np.interp(points, edges[n : n + 3], (0, 1, 0)) for n in range(len(edges) - 2)])
 
 
 def whisper_levels(energies: Floats) -> Floats:
