@@ -30,13 +30,13 @@ def check(
 
     require_sherpa()
     model = arguments.load_model(folder)
-    from streamdp.recognition.warmup import load_usual_kernels
+    from streamdp.recognition.warmup import load_all_kernels
     from streamdp.training.parity import compare, onnx_part
 
     rate = onnx_part(model).rate
     sounds = [_read(path, rate) for path in recordings]
     with reporting() as progress:
-        load_usual_kernels(model, progress)
+        load_all_kernels(model, progress)
         progress("Decoding with streamdp and with sherpa-onnx", None)
         comparisons = list(compare(model, sounds))
     for path, sound, comparison in zip(recordings, sounds, comparisons, strict=True):
