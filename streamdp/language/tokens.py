@@ -44,6 +44,8 @@ class Tokens:
     boundary: int | None
     """The label between words. Pieces have none: a word's first piece starts with ▁."""
     kind: Kind
+    language: str | None = None
+    """The model's. It says which letters are capitals of which."""
 
     @classmethod
     def of(cls, names: Sequence[str], blank: int | None = None) -> Self:
@@ -65,7 +67,7 @@ class Tokens:
 
     @cached_property
     def text(self) -> TokenText:
-        return TokenText(self.names, self.blank)
+        return TokenText(self.names, self.blank, self.language)
 
     def spell(self, word: str) -> list[Labels]:
         """The ways to write a word in letters or pieces, whatever its case. There may be none."""

@@ -39,7 +39,7 @@ class Model:
         """Its BCP 47 tag, if it was built with one."""
         self.by_character: bool = manifest.get("by_character", self.kind == "transducer")
         """Whether each character of a script without spaces is one of its words."""
-        self.tokens = Tokens(**manifest["tokens"])
+        self.tokens = Tokens(**manifest["tokens"], language=self.language)
         self.lm = read_lm_arrays(folder.arrays("lm"))
         self.network = read_network(folder, self.lm)
         self.pronouncer = Pronouncer(

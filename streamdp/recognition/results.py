@@ -85,7 +85,7 @@ class Results:
         else:
             numbers = summary.best_arcs["pronunciation"].tolist()
             texts = [stretch.written[number] if number >= 0 else "" for number in numbers]
-            shares = written_shares([word.word for word in summary.words], texts)
+            shares = written_shares([word.word for word in summary.words], texts, self.language)
         self._conclude(stretch, reason, summary, shares)
 
     def work(self, quiet_seconds: float) -> Iterator[None]:
@@ -102,7 +102,7 @@ class Results:
         stable = vocabulary.promised(names[:shared])
         spelt = vocabulary.respell(names)
         if texts := [word.written for word in words if word.written is not None]:
-            shares = written_shares(spelt, texts)
+            shares = written_shares(spelt, texts, self.language)
         else:
             shares = vocabulary.write(spelt)
         self._show(words, spelt, shares, stable, heard)

@@ -140,6 +140,22 @@ def test_a_chinese_phrase_spans_tokens(hear):
     assert only_final(hear(script, phrases=["北京"])).written == "我们去北京城。"
 
 
+@pytest.mark.parametrize(
+    ("language", "script", "options", "text", "written"),
+    [
+        ("tr", "▁İZ MİR ▁ILIK", {}, "izmir ılık", "İzmir ılık."),
+        ("tr", "▁İz mir ▁Ilık .", {}, "izmir ılık", "İzmir Ilık."),
+        ("tr", "▁EZ/▁İZ MİR ▁ILIK", {"phrases": ["İzmir"]}, "İzmir ılık", "İzmir ılık."),
+        ("de", "▁DREI ▁GRÖSSE N", {"phrases": ["3 Größen"]}, "3 Größen", "3 Größen."),
+        ("de", "▁WAS ▁WAS ▁ONE ▁TWO ▁THREE", {}, "was was one two three", "Was was one two three."),
+        ("zh", "▁开 二十 五 度", {"grammar": ["开25度", "开5度"]}, "开 25 度", "开25度。"),
+    ],
+)
+def test_a_language_decides_on_capitals_and_numbers(hear, language, script, options, text, written):
+    final = only_final(hear(script, recipe={"language": language}, **options))
+    assert (final.text, final.written) == (text, written)
+
+
 def test_a_phrase_in_letters_that_the_model_lacks_is_named(hear):
     (notice, *_) = hear("▁GO", phrases=["москва"])
     assert notice.code == "unpronounceable"

@@ -20,6 +20,7 @@ from streamdp.language.lexicon.spelling import (
     byte_level_letters,
     plainer_forms,
 )
+from streamdp.language.text.languages import lowered
 from streamdp.language.text.scripts import is_mark, is_unspaced
 
 JOINS, LETTER, UNSPACED, SPACE = range(4)
@@ -53,7 +54,8 @@ class Parts(NamedTuple):
 
 
 class TokenText:
-    def __init__(self, names: Sequence[str], blank: int) -> None:
+    def __init__(self, names: Sequence[str], blank: int, language: str | None = None) -> None:
+        self.language = language
         self.other_label = len(names) + 1
         self._first_symbol = len(names) + 2
         self.space_label = self._first_symbol + ord(" ")
@@ -75,7 +77,7 @@ class TokenText:
         )
         characters = {c for parts in cut for part in parts for c in part}
         self._writes_bytes = any(map(_is_byte, characters))
-        self._letters = set(_letters("".join(characters)))
+        self._letters = set(_letters(lowered("".join(characters), language)))
         # Bytes are there for rare characters, and say nothing about the training text.
         own = "".join(name for name in names if not _MARKER.fullmatch(name))
         self.has_capitals = own != own.lower() and own != own.upper()
@@ -86,7 +88,7 @@ class TokenText:
     def spell(self, word: str) -> list[Labels]:
         """The ways to write a word in symbols. There is none if the model lacks its letters."""
         for form in plainer_forms(word) if len(word) <= MAX_WORD_LENGTH else ():
-            letters = _letters(form)
+            letters = _letters(lowered(form, self.language))
             if letters and (self._writes_bytes or self._letters.issuperset(letters)):
                 apart = [self._symbols(run) for run in re.split(r"[-\s]+", form) if _letters(run)]
                 spaced = [symbol for run in apart for symbol in (self.space_label, *run)][1:]
@@ -94,7 +96,8 @@ class TokenText:
         return []
 
     def _symbols(self, text: str) -> list[int]:
-        return [self._first_symbol + byte for byte in _encoded(_letters(text))]
+        letters = _letters(lowered(text, self.language))
+        return [self._first_symbol + byte for byte in _encoded(letters)]
 
 
 def _texts(names: Sequence[str], blank: int) -> Iterator[str]:

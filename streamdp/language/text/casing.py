@@ -4,19 +4,22 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from streamdp.language.text.languages import lowered
 from streamdp.language.text.scripts import is_mark
 from streamdp.language.text.spoken import bare
 
 _OPENING = ("Ps", "Pi")
 
 
-def plain_word(written: str) -> str:
+def plain_word(written: str, language: str | None = None) -> str:
     """In lower case and without the punctuation around it. Empty if it has no letter or digit."""
     word = "".join(written.split())
-    return bare(word) if any(map(str.isalnum, word)) else ""
+    return bare(lowered(word, language)) if any(map(str.isalnum, word)) else ""
 
 
-def written_shares(words: Sequence[str], texts: Sequence[str]) -> list[str]:
+def written_shares(
+    words: Sequence[str], texts: Sequence[str], language: str | None = None
+) -> list[str]:
     """Each word's share of the written text, from what the model wrote for it.
 
     A word that the user spelt otherwise keeps that spelling, inside the model's punctuation.
@@ -28,7 +31,7 @@ def written_shares(words: Sequence[str], texts: Sequence[str]) -> list[str]:
         closing, opening = _divided(text[:first])
         if shares:  # Otherwise it belongs to a final that has been sent.
             shares[-1] += closing
-        is_as_written = plain_word(text) == word
+        is_as_written = plain_word(text, language) == word
         shares.append(opening + (text[first:end] if is_as_written else word) + text[end:].rstrip())
         if not is_as_written and not word[-1:].isalnum() and text[end:].strip()[:1] == word[-1:]:
             shares[-1] = opening + word + text[end:].strip()[1:]

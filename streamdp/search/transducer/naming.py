@@ -34,7 +34,7 @@ class Names:
             written = self._spelt(prefixes, phase >> 1).decode(errors="ignore")
             name = OTHER_WORD if word == NO_WORD else self._words[word]
             if name == OTHER_WORD:
-                name = plain_word(written) if self._is_open else ""
+                name = plain_word(written, self._text.language) if self._is_open else ""
             known = self._known[phase, word] = name, written
         return known
 
