@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from streamdp.kernels.compiling import Floats
     from streamdp.models.model import Model
     from streamdp.training.parity import Comparison
+    from streamdp.training.peer import Search
 
 _SHOWN_TOKENS = 4
 
@@ -29,25 +30,34 @@ def check(
     from streamdp.training.peer import require_sherpa
 
     require_sherpa()
-    model = arguments.load_model(folder)
-    from streamdp.recognition.warmup import load_all_kernels
-    from streamdp.training.parity import compare, onnx_part
-
-    rate = onnx_part(model).rate
-    sounds = [_read(path, rate) for path in recordings]
     with reporting() as progress:
-        load_all_kernels(model, progress)
+        progress("Loading", None)
+        from streamdp.recognition.warmup import open_warm
+        from streamdp.training.parity import compare, onnx_part
+
+        model = open_warm(folder, progress, revise=False)
+        rate = onnx_part(model).rate
+        sounds = [_read(path, rate) for path in recordings]
         progress("Decoding with streamdp and with sherpa-onnx", None)
         comparisons = list(compare(model, sounds))
     for path, sound, comparison in zip(recordings, sounds, comparisons, strict=True):
         print(f"{path} ({len(sound) / rate:.1f} s): {_verdict(comparison, model)}")
-        for program, search in zip(("streamdp", "sherpa-onnx"), comparison.searches, strict=True):
-            print(f"  {program}, {search.name}, {search.cpu_seconds:.3f} s of CPU: {search.text}")
+        if comparison.same_letters:
+            print("  with one hypothesis, our search writes the letters of their greedy_search")
+        elif comparison.narrow_searches:
+            print("  with one hypothesis, our search and their greedy_search write other letters:")
+            _show(comparison.narrow_searches)
+        _show(comparison.searches)
         if not comparison.ours and not comparison.theirs:
             warn(f"neither program heard a token in {path}, so it shows little")
     wrong = sum(not comparison.agrees for comparison in comparisons)
     print(f"{len(comparisons) - wrong} of {len(comparisons)} agree with sherpa-onnx")
     raise typer.Exit(int(wrong > 0))
+
+
+def _show(searches: tuple["Search", "Search"]) -> None:
+    for program, search in zip(("streamdp", "sherpa-onnx"), searches, strict=True):
+        print(f"  {program}, {search.name}, {search.cpu_seconds:.3f} s of CPU: {search.text}")
 
 
 def _read(path: Path, rate: int) -> "Floats":

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+import re
 import tempfile
 import time
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from streamdp.acoustic.onnx.transducer import TransducerModel
 from streamdp.errors import RequestError
 from streamdp.events import Final
 from streamdp.kernels.compiling import Floats
+from streamdp.language.network import OTHER_WORD
 from streamdp.models.exports import PARTS
 from streamdp.models.model import Model
 from streamdp.models.networks import restore_network
@@ -26,6 +28,7 @@ from streamdp.options import StreamOptions, nested, parse
 from streamdp.recognition.stream import Stream
 from streamdp.recognizer import Transcript, decode
 from streamdp.training import peer
+from streamdp.training.peer import Search
 
 _NUDGE = np.float32(1.0001)
 """A gain of 0.001 dB. Whatever this changes in a network's scores is rounding."""
@@ -34,12 +37,6 @@ Emitted = list[tuple[int, int]]
 """Each token's label and frame."""
 _Decision = tuple[Floats, list[int]]
 """Our scores at one step, and the labels that would fit what sherpa-onnx did there."""
-
-
-class Search(NamedTuple):
-    name: str
-    text: str
-    cpu_seconds: float
 
 
 @dataclass(frozen=True)
@@ -52,10 +49,18 @@ class Comparison:
     """In nats: the most by which rounding moves such a preference. An int8 network magnifies the
     last digit of a feature, and the two programs bring different versions of ONNX Runtime."""
     searches: tuple[Search, Search]
+    narrow_searches: tuple[Search, Search] | None
+    """Our search with one hypothesis, and their greedy one. Only a transducer that has no language
+    model lets them be compared."""
 
     @property
     def agrees(self) -> bool:
         return self.ours == self.theirs or 0 < self.gap <= self.rounding
+
+    @property
+    def same_letters(self) -> bool:
+        """Whether the narrow searches wrote the same, whatever the case, spaces and marks."""
+        return len({_letters(search.text) for search in self.narrow_searches or ()}) == 1
 
     @property
     def first_difference(self) -> int:
@@ -89,8 +94,10 @@ def compare(model: Model, recordings: Sequence[Floats]) -> Iterator[Comparison]:
     for samples, mine, heard in zip(recordings, ours, results, strict=True):
         theirs = [(label, round(at / acoustic.frame_seconds)) for label, at in heard.greedy]
         margins = (0.0, 0.0) if mine == theirs else _margins(model, samples, theirs)
-        searches = _search(model, samples), Search(setup.search, heard.text, heard.cpu_seconds)
-        yield Comparison(mine, theirs, *margins, searches)
+        searches, narrow = (_search(model, samples, "beam search"), heard.best_search), None
+        if list(model.lm.words) == [OTHER_WORD]:
+            narrow = _search(model, samples, "one hypothesis", max_active=1), heard.greedy_search
+        yield Comparison(mine, theirs, *margins, searches, narrow)
 
 
 def _greedy(model: Model, rows: Floats) -> Emitted:
@@ -147,12 +154,17 @@ def _ctc_path(blank: int, rows: Floats, labels: defaultdict[int, list[int]]) -> 
         yield row, [running]
 
 
-def _search(model: Model, samples: Floats) -> Search:
-    options = parse(nested({"rate": RATE, "partials": False}), StreamOptions)
+def _search(model: Model, samples: Floats, name: str, **fields: int) -> Search:
+    options = parse(nested({"rate": RATE, "partials": False, **fields}), StreamOptions)
     start = time.process_time()
     events = decode(Stream(model, options), [samples])
-    text = Transcript([event for event in events if isinstance(event, Final)], []).written
-    return Search("beam search", text, time.process_time() - start)
+    text = Transcript([event for event in events if isinstance(event, Final)], []).text
+    return Search(name, text, time.process_time() - start)
+
+
+def _letters(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", re.sub(r"<[^<>\s]+>", "", text)).casefold()
+    return "".join(filter(str.isalnum, plain))
 
 
 def _setup(model: Model, folder: Path) -> peer.Setup:

@@ -7,7 +7,7 @@ import importlib
 import importlib.util
 import multiprocessing
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,12 +45,17 @@ class Job(NamedTuple):
     """For a multilingual encoder."""
 
 
+class Search(NamedTuple):
+    name: str
+    text: str
+    cpu_seconds: float
+
+
 class Heard(NamedTuple):
     greedy: list[tuple[int, float]]
     """Each token's label and its time in seconds."""
-    text: str
-    cpu_seconds: float
-    """Both of `Setup.search`."""
+    greedy_search: Search
+    best_search: Search
 
 
 def require_sherpa() -> None:
@@ -73,12 +78,17 @@ def _hear(setup: Setup, jobs: Sequence[Job]) -> list[Heard]:
         labels = [int(name.lstrip("#")) for name in recognizer.tokens(stream)]
         emitted.append(list(zip(labels, recognizer.timestamps(stream), strict=True)))
     del recognizer
-    recognizer, heard = _open(setup, setup.tokens, setup.search), []
-    for job, greedy in zip(jobs, emitted, strict=True):
+    names = dict.fromkeys(("greedy_search", setup.search))
+    searches = [list(_search(setup, name, jobs)) for name in names]
+    return list(map(Heard, emitted, searches[0], searches[-1]))
+
+
+def _search(setup: Setup, name: str, jobs: Sequence[Job]) -> Iterator[Search]:
+    recognizer = _open(setup, setup.tokens, name)
+    for job in jobs:
         start = time.process_time()
         text = recognizer.get_result(_decoded(recognizer, job))
-        heard.append(Heard(greedy, text, time.process_time() - start))
-    return heard
+        yield Search(name, text, time.process_time() - start)
 
 
 def _open(setup: Setup, tokens: Path, search: str) -> Any:

@@ -48,6 +48,7 @@ def test_both_texts_are_shown_when_the_tokens_agree(streamdp, tmp_path):
     assert len(re.findall(r"the same \d\d+ greedy tokens in the same frames", ended.out)) == 2
     assert re.search(r"streamdp, beam search, [\d.]+ s of CPU: \w", ended.out)
     assert re.search(r"sherpa-onnx, modified_beam_search, [\d.]+ s of CPU: \w", ended.out)
+    assert ended.out.count("our search writes the letters of their greedy_search") == 2
     assert ended.out.endswith("2 of 2 agree with sherpa-onnx\n")
 
 
@@ -64,6 +65,7 @@ def test_caches_that_are_lost_fail_the_check(
     monkeypatch.setattr(Encoder, "run", lambda self, x, _: run(self, x, self.empty_caches))
     ended = streamdp("model", "check", model, RECORDINGS[0])
     assert ended.status == 1
+    assert ("write other letters" in ended.out) == ("ctc" not in options)
     assert re.search(r"DIFFER, first at token \d", ended.out)
     assert re.search(r"sherpa-onnx, \d+ in all, goes on with: \S+ at \d", ended.out)
 
