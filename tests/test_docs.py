@@ -37,7 +37,16 @@ from tests.support import DATA, ROOT, program
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENDLESS_COMMANDS = {"serve", "mic", "load"}
 SCRIPT = "text/javascript"
-PROGRAMS = {"cat", "curl", "openssl", "fstcompile", "fstprint", "fstshortestpath", "fsttopsort"}
+PROGRAMS = {
+    "cat",
+    "curl",
+    "echo",
+    "openssl",
+    "fstcompile",
+    "fstprint",
+    "fstshortestpath",
+    "fsttopsort",
+}
 """Those that are run beside ours. The others install or deploy something."""
 
 

@@ -13,6 +13,7 @@ from typing import Literal, Self
 from streamdp.errors import InputError, LimitError
 from streamdp.language.lexicon.spelling import WORD_START, Labels, Spelling
 from streamdp.language.lexicon.token_text import TokenText
+from streamdp.language.text.languages import is_plainly_foreign
 from streamdp.language.text.scripts import has_unspaced
 from streamdp.language.tree import Pronunciation
 from streamdp.options import MAX_TOKENS
@@ -91,6 +92,11 @@ class Tokens:
     def texts(self) -> list[str]:
         """The letters and pieces as text, without ▁. Single bytes are left out."""
         return self._spelling.texts()
+
+    @property
+    def are_foreign(self) -> bool:
+        """Whether they are plainly those of another language than English."""
+        return self.kind != "phones" and is_plainly_foreign(" ".join(self.texts))
 
     @cached_property
     def runs_words_together(self) -> bool:

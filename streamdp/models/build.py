@@ -78,6 +78,8 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     acoustics = _acoustics(recipe)
     for note in acoustics.notes:
         warn(note)
+    if prose.language is None and acoustics.tokens.are_foreign:
+        warn("the tokens do not look like English: name their language with --language")
     _tuning(out, recipe, acoustics)  # So that a refusal comes before the work.
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)

@@ -123,8 +123,8 @@ def test_a_text_or_an_ngram_of_characters_keeps_them_all(build, source):
     ],
 )
 def test_any_run_of_tokens_is_written_without_a_language_model(build, names, said, written):
-    final = build(names).hear(said.split())
-    assert final.written == written
+    final = (model := build(names)).hear(said.split())
+    assert final.written == written and "name their language with --language" in model.err
     assert max(map(len, names)) > 1 or final.text.split() == word_units(written.rstrip("。"))
 
 

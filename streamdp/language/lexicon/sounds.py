@@ -88,7 +88,8 @@ class Sounds:
         if self._language and not self._is_english:
             from streamdp.language.text.international import reader_for
 
-            lower, ways = folded(word, self._language), reader_for(self._language).readings(word)
+            lower = folded(word, self._language)
+            ways = reader_for(self._language).readings(word, len(self._most))
         elif self._is_ordinary(word):
             return [(word.lower(),)]
         else:

@@ -11,7 +11,7 @@ from functools import cache
 from itertools import islice
 
 from streamdp.language.text.languages import lowered, primary
-from streamdp.language.text.numbers import CURRENCIES, UNITS, numbers_in
+from streamdp.language.text.numbers import CURRENCIES, UNITS, Numbers, numbers_in
 from streamdp.language.text.numerals import Words
 from streamdp.language.text.scripts import is_mark, joined
 from streamdp.language.text.spoken import MAX_READINGS, likeliest
@@ -52,7 +52,7 @@ class Reader:
 
     def readings(self, word: str, most: int = MAX_READINGS) -> list[Words]:
         """The likeliest ways to say it, the usual one first, in words of lower case."""
-        choices = [self._piece(match) for match in _PIECE.finditer(_plain(word))]
+        choices = [self._piece(match, most) for match in _PIECE.finditer(_plain(word))]
         ways = (self._words(parts) for parts in islice(likeliest(choices), most))
         return list(dict.fromkeys(filter(None, ways)))
 
@@ -83,7 +83,7 @@ class Reader:
         )
         return tuple(joined(word.strip("'") for word in "".join(kept).split()).split())
 
-    def _piece(self, match: re.Match[str]) -> list[str]:
+    def _piece(self, match: re.Match[str], most: int) -> list[str]:
         if not (numbers := self._numbers) or match["other"]:
             return [match[0]]
         if match["sign"]:
@@ -92,29 +92,31 @@ class Reader:
         ending = match["ending"] or ""
         is_year = match.string.startswith("年", match.end("number")) and self._code != "ja"
         sign = match["before"] or match["after"]
-        amount, ways = self._number(match["number"], is_year, is_amount=bool(sign))
+        amount, ways = self._number(match["number"], most, is_year, is_amount=bool(sign))
         if sign:
             frames = numbers.around(sign, amount)
             ways = [f"{before} {way} {after}" for way in ways for before, after in frames]
         ways = [f"{numbers.minus * bool(match['minus'])} {way} {ending}" for way in ways]
         if not (ending and match["number"].isdigit() and amount < 10_000):
             return ways
-        ordinals = numbers.ordinals(int(amount))
-        if ending == ".":  # Or it is only the end of a sentence.
-            return ways[:1] + ordinals * self._has_dotted_ordinals + ways[1:]
-        return self._with_ending(ordinals, ending) or ways
+        if ending != ".":
+            return self._with_ending(numbers, int(amount), ending) or ways
+        ordinals = numbers.ordinals(int(amount)) if self._has_dotted_ordinals and most > 1 else []
+        return ways[:1] + ordinals + ways[1:]  # It may be only the end of a sentence.
 
-    def _with_ending(self, ordinals: list[str], ending: str) -> list[str]:
-        """Those that 1er, 2.ª or 3-го may stand for. In 5s and 10m the letter is a unit."""
+    def _with_ending(self, numbers: Numbers, number: int, ending: str) -> list[str]:
+        """The ordinals that 1er, 2.ª or 3-го may stand for. In 5s and 10m the letter is a unit."""
         letters = unicodedata.normalize("NFKC", ending.lstrip("-.:'"))
         is_attached = ending[0].isalpha()
         if is_attached and (
             self._has_dotted_ordinals or (len(letters) == 1 and letters not in "aeo")
         ):
             return []
-        return [form for form in ordinals if form.endswith(letters)]
+        return [form for form in numbers.ordinals(number) if form.endswith(letters)]
 
-    def _number(self, written: str, is_year: bool, is_amount: bool) -> tuple[Decimal, list[str]]:
+    def _number(
+        self, written: str, most: int, is_year: bool = False, is_amount: bool = False
+    ) -> tuple[Decimal, list[str]]:
         """Its value and its readings. Of a date or a version, the parts are read in turn."""
         numbers = self._numbers
         assert numbers
@@ -123,17 +125,17 @@ class Reader:
         match = re.fullmatch(rf"({grouped}|[0-9]+)(?:{point}([0-9]+))?", written)
         if not (match := match or re.fullmatch(r"([0-9]+)\.([0-9]+)", written)):
             parts = (part.lstrip("0") or "0" for part in re.split("[.,']", written))
-            return Decimal(0), [" ".join(self._number(p, False, False)[1][0] for p in parts)]
+            return Decimal(0), [" ".join(self._number(p, 1)[1][0] for p in parts)]
         digits, decimals = re.sub("[^0-9]", "", match[1]), match[2]
         is_grouped, singly = digits != match[1], numbers.one_by_one(digits)
         longest = _LONGEST_AMOUNT if is_grouped or is_amount else _LONGEST_UNGROUPED
         is_code = len(digits) > longest or (digits[0] == "0" and len(digits) > 1)
         value = 0 if is_code else int(digits)
-        ways = [singly] if is_code else numbers.cardinals(value) or [singly]
+        ways = [singly] if is_code else numbers.cardinals(value, most) or [singly]
         if decimals:
             tails = [numbers.one_by_one(decimals)]
             if decimals[0] != "0" and len(decimals) <= 3:
-                tails += numbers.cardinals(int(decimals))[:1]
+                tails += numbers.cardinals(int(decimals), 1)
             said = [f"{ways[0]} {word} {tail}" for word in (numbers.point, "") for tail in tails]
             return Decimal(f"{value}.{decimals[:3]}"), said
         if is_grouped or is_amount:

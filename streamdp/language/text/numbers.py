@@ -44,6 +44,7 @@ _UNSPOKEN_RULES = re.compile("financial|verbose|days|year|digits")
 _POINTS = {"ja": "点"}
 _PERCENT = {"百分之": ("zh", "yue"), "퍼센트": ("ko",), "بالمئة": ("ar",)}
 """For these CLDR has the sign that is written, and not the word."""
+_MOST_FORMS = 50
 _YUAN = "元"
 
 
@@ -64,15 +65,15 @@ class Numbers:
             (name for name in spoken if "ordinal" in name),
             key=lambda name: (not name.endswith(("ordinal", "ordinal-masculine")), len(name)),
         )
-        self._digits = [self.cardinals(digit)[0] for digit in range(10)]
+        self._digits = [self.cardinals(digit, 1)[0] for digit in range(10)]
         self._gap = "" if has_unspaced(self._digits[1]) else " "
-        self.minus = self.cardinals(-7)[0].replace(self._digits[7], "")
+        self.minus = self.cardinals(-7, 1)[0].replace(self._digits[7], "")
         self.point = _POINTS.get(code) or self._find_point()
         """The word between a number and its decimals."""
 
-    def cardinals(self, number: int) -> list[str]:
+    def cardinals(self, number: int, most: int = _MOST_FORMS) -> list[str]:
         """In each gender and case."""
-        return self._spelt(number, self._cardinals)
+        return self._spelt(number, self._cardinals, most)
 
     def ordinals(self, number: int) -> list[str]:
         """Some languages have no rules for them."""
@@ -104,12 +105,15 @@ class Numbers:
         shared = " ".join(word for word in first if word in last)
         return [("", name) for name in (shared, names[0]) if name]
 
-    def _spelt(self, number: int, rulesets: Iterable[str]) -> list[str]:
-        forms = []
+    def _spelt(self, number: int, rulesets: Iterable[str], most: int = _MOST_FORMS) -> list[str]:
+        forms: dict[str, None] = {}
         for name in rulesets:
             with contextlib.suppress(RbnfError):
-                forms.append(self._engine.format_number(number, ruleset_names=[name]).text)
-        return [form for form in dict.fromkeys(forms) if not re.search("[0-9]", form)]
+                form = self._engine.format_number(number, ruleset_names=[name]).text
+                forms |= {} if re.search("[0-9]", form) else {form: None}
+            if len(forms) == most:
+                break
+        return list(forms)
 
     def _find_point(self) -> str:
         for name in self._cardinals:
