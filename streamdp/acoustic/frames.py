@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from streamdp.acoustic.joiner import CompiledJoiner
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,11 +114,15 @@ class Transducer(Protocol):
     def symbols_per_frame(self) -> int:
         """The most tokens in one frame. A frame ends with a blank, or with the last of these."""
 
+    @property
+    def compiled(self) -> "CompiledJoiner | None":
+        """The same scores from a kernel, if the joiner is of the kind that it computes."""
+
     def start(self) -> Prediction:
         """Before any token."""
 
-    def predict(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
-        """After one more token each."""
+    def predict(self, before: Prediction, token: int) -> Prediction:
+        """After one more token."""
 
     def join(
         self, frames: NDArray[np.float32], vectors: NDArray[np.float32]

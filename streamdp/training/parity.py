@@ -137,10 +137,10 @@ def _transducer_path(
     prediction = transducer.start()
     for frame, row in enumerate(rows):
         for label in labels[frame]:
-            yield transducer.join(row[None], prediction.vector[None])[0], [label]
-            (prediction,) = transducer.predict([prediction], [label])
+            yield transducer.logits(row, prediction), [label]
+            prediction = transducer.predict(prediction, label)
         if len(labels[frame]) < transducer.symbols_per_frame:
-            yield transducer.join(row[None], prediction.vector[None])[0], blanks
+            yield transducer.logits(row, prediction), blanks
 
 
 def _ctc_path(blank: int, rows: Floats, labels: defaultdict[int, list[int]]) -> Iterator[_Decision]:

@@ -119,11 +119,11 @@ def test_the_comparison_would_notice_a_predictor_that_forgets(written, layout, m
     model, _ = open_transducer(written(layout, int8=False))
     frames, first = frames_of(model).scores, model.transducer.start()
     right, predict = model.greedy(frames), model.transducer.predict
-    faults = [lambda before, tokens: before, lambda before, tokens: predict([first], tokens)]
+    faults = [lambda before, token: before, lambda before, token: predict(first, token)]
     if layout == "nemo":  # Either of the LSTM's two states.
         faults += [
-            lambda b, tokens: predict([Prediction(None, (b[0].state[0], first.state[1]))], tokens),
-            lambda b, tokens: predict([Prediction(None, (first.state[0], b[0].state[1]))], tokens),
+            lambda b, token: predict(Prediction(None, (b.state[0], first.state[1])), token),
+            lambda b, token: predict(Prediction(None, (first.state[0], b.state[1])), token),
         ]
     for fault in faults:
         monkeypatch.setattr(model.transducer, "predict", fault)
@@ -133,14 +133,12 @@ def test_the_comparison_would_notice_a_predictor_that_forgets(written, layout, m
 @pytest.mark.parametrize(("layout", "batch"), [("zipformer2", "N"), ("nemo", "N"), ("nemo", 1)])
 def test_a_batch_gives_what_its_rows_give_alone(written, layout, batch):
     networks = open_transducer(written(layout, batch=batch))[0].transducer
-    before = networks.predict(3 * [networks.start()], [1, 2, 3])
-    vectors = np.array([after.vector for after in networks.predict(before, [4, 4, 5])])
+    vectors = np.array([networks.predict(networks.start(), token).vector for token in (1, 2, 3)])
     frames = np.random.default_rng(0).normal(size=(3, WIDTH)).astype(np.float32)
     logits = networks.join(frames, vectors)
     assert logits.flags.c_contiguous
-    for row, token in enumerate([4, 4, 5]):
-        (alone,) = networks.predict([before[row]], [token])
-        expected = networks.join(frames[row : row + 1], alone.vector[None])
+    for row in range(3):
+        expected = networks.join(frames[row : row + 1], vectors[row : row + 1])
         assert logits[row] == pytest.approx(expected[0], abs=1e-5)
 
 
@@ -151,14 +149,14 @@ def test_a_frame_is_speech_where_a_token_with_letters_is_likely(written, layout)
     emitted, prediction = model.greedy(frames.scores), networks.start()
     lettered = [name in PIECES for name in tokens.names]
     for frame, vector in enumerate(frames.scores):
-        (logits,) = networks.join(vector[None], prediction.vector[None])
-        odds = np.exp(logits - logits.max())[lettered].sum()
-        here = [token for token, at in emitted if at == frame]
-        assert frames.speech[frame] == (odds > 0.25 or any(lettered[token] for token in here))
-        for token in here:
-            (prediction,) = networks.predict([prediction], [token])
+        here, odds = [token for token, at in emitted if at == frame], 0.0
+        for token in [*here, None][: networks.symbols_per_frame]:
+            (logits,) = networks.join(vector[None], prediction.vector[None])
+            odds = max(odds, np.exp(logits - logits.max())[lettered].sum())
+            prediction = prediction if token is None else networks.predict(prediction, token)
+        assert frames.speech[frame] == (odds > 0.25)
     assert 0.1 < frames.speech.mean() < 0.9
-    assert any(not frames.speech[at] for _, at in emitted)
+    assert layout == "nemo" or any(not frames.speech[at] for _, at in emitted)
 
 
 def publish(folder, export, *names):

@@ -13,6 +13,7 @@ from streamdp.acoustic.frames import Prediction
 from streamdp.acoustic.onnx.layouts import Metadata, number
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
+from streamdp.kernels.compiling import Floats
 
 _REMEMBERED = 8192
 """Predictions, of 2 kB each in the published zipformers."""
@@ -28,12 +29,17 @@ class StatelessPredictor:
         _check_arity(session, 1, "a zipformer")
         self.history = number(session.metadata, "context_size")
         self.token_count = number(session.metadata, "vocab_size")
+        self._session = session
         self._after: Callable[[tuple[int, ...]], Prediction]
         self._after = lru_cache(_REMEMBERED)(partial(_from_context, session))
         self.first = self._after((-1,) * (self.history - 1) + (self.blank,))
 
     def step(self, before: Prediction, token: int) -> Prediction:
         return self._after((*before.state[1:], token))
+
+    def vector(self, tokens: tuple[int, ...]) -> Floats:
+        """For a caller that keeps its results itself."""
+        return _from_context(self._session, tokens).vector
 
 
 class LstmPredictor:

@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamdp.acoustic.frames import Prediction
+from streamdp.acoustic.joiner import CompiledJoiner
 from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.onnx.features import RATE
 from streamdp.acoustic.onnx.predictors import LstmPredictor, StatelessPredictor
 from streamdp.acoustic.onnx.scorer import OnnxScorer
 from streamdp.acoustic.onnx.session import Session
+from streamdp.acoustic.onnx.speech import SpeechFinder
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Floats
-
-_SPEECH_ODDS = 0.25
-"""A frame is speech if its spoken tokens together have these odds against the blank, which is
-where the blank's probability falls below 0.8."""
 
 
 class OnnxTransducer:
@@ -39,12 +36,15 @@ class OnnxTransducer:
             )
         if not np.isfinite(logits.max(axis=1)).all():
             raise ModelError("it gave scores that are NaN or infinite")
+        self.compiled: CompiledJoiner | None = None
+        if isinstance(predictor, StatelessPredictor) and encoder.width == len(self.start().vector):
+            self.compiled = CompiledJoiner.like(self.join, predictor.history, predictor.vector)
 
     def start(self) -> Prediction:
         return self._predictor.first
 
-    def predict(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
-        return list(map(self._predictor.step, before, tokens))
+    def predict(self, before: Prediction, token: int) -> Prediction:
+        return self._predictor.step(before, token)
 
     def join(self, frames: Floats, vectors: Floats) -> Floats:
         rows = len(frames)
@@ -53,6 +53,12 @@ class OnnxTransducer:
         if self._nemo:
             return self._joiner.run((frames[..., None], vectors[..., None]))[0].reshape(rows, -1)
         return self._joiner.run((frames, vectors))[0]
+
+    def logits(self, frame: Floats, prediction: Prediction) -> Floats:
+        """One row, computed as the search does it."""
+        if self.compiled:
+            return self.compiled.logits(frame, prediction.state)[: self.token_count]
+        return self.join(frame[None], prediction.vector[None])[0]
 
     def _check_joiner(self, *widths: int) -> None:
         shapes, axes = [value.shape for value in self._joiner.inputs], 2 + self._nemo
@@ -74,13 +80,14 @@ class TransducerModel:
         """`spoken` says which tokens have letters. `unknown` is the label of `<unk>`, or -1."""
         self.encoder, self.transducer = encoder, transducer
         self.frame_seconds = encoder.frame_seconds
-        self.spoken = np.array(spoken, np.float32)
+        self.spoken = np.array(spoken, np.bool_)
         self.blanks = {transducer.blank} | ({unknown} if transducer.history else set())
         """The tokens that greedy decoding passes over. As in icefall, one may be `<unk>`."""
 
     def scorer(self, latency: str) -> OnnxScorer:
         """A scorer for a new stream. The export fixed its chunk size, so every preset is alike."""
-        return OnnxScorer(self.encoder, _SpeechFinder(self).read)
+        finder = SpeechFinder(self.transducer, self.spoken, self.blanks)
+        return OnnxScorer(self.encoder, finder.read)
 
     def greedy(self, frames: Floats) -> list[tuple[int, int]]:
         """The likeliest token at each step, with its frame. As in sherpa-onnx, each is joined
@@ -89,40 +96,9 @@ class TransducerModel:
         prediction = transducer.start()
         for frame, vector in enumerate(frames):
             for _ in range(transducer.symbols_per_frame):
-                token = int(transducer.join(vector[None], prediction.vector[None]).argmax())
+                token = int(transducer.logits(vector, prediction).argmax())
                 if token in self.blanks:
                     break
                 emitted.append((token, frame))
-                (prediction,) = transducer.predict([prediction], [token])
+                prediction = transducer.predict(prediction, token)
         return emitted
-
-
-class _SpeechFinder:
-    """Decodes one stream greedily, since the encoder's vectors alone do not show the pauses."""
-
-    def __init__(self, model: TransducerModel) -> None:
-        self._model = model
-        self._prediction = model.transducer.start()
-
-    def read(self, frames: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        model, transducer = self._model, self._model.transducer
-        rows, at, symbols = [], 0, 0
-        said = np.zeros(len(frames), np.bool_)
-        while at < len(frames):
-            # The prediction holds until a token comes, so all frames that are left go in one call.
-            vectors = self._prediction.vector[None].repeat(len(frames) - at, axis=0)
-            logits = transducer.join(frames[at:], vectors)
-            best = logits.argmax(axis=1).tolist()
-            wait = next((n for n, token in enumerate(best) if token not in model.blanks), len(best))
-            rows.append(logits[symbols > 0 : wait + 1])  # Each frame's first.
-            if wait == len(best):
-                break
-            (self._prediction,) = transducer.predict([self._prediction], [best[wait]])
-            at, symbols = at + wait, 1 if wait else symbols + 1
-            said[at] |= bool(model.spoken[best[wait]])
-            if symbols == transducer.symbols_per_frame:
-                at, symbols = at + 1, 0
-        logits = np.concatenate(rows)
-        # Measured from the best token, which may be a mark, and not from the blank.
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        return frames, said | (np.einsum("ft,t->f", odds, model.spoken) > _SPEECH_ODDS)

@@ -5,38 +5,32 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamdp.acoustic.frames import Transducer
-from streamdp.kernels.compiling import Floats
-from streamdp.search.transducer.prefixes import START_CONTEXT
+from streamdp.kernels.compiling import Floats, Records
 
 MOST_KEPT = 512
 """A few megabytes, with an LSTM's states."""
 
 
 class Predictions:
-    def __init__(self, transducer: Transducer) -> None:
+    def __init__(self, transducer: Transducer, context: int) -> None:
+        """`context` is the one before any token."""
         self._transducer = transducer
-        self._known = {START_CONTEXT: transducer.start()}
-        self._asked: list[list[int]] = []
-        self._vectors: Floats = np.zeros((0, 0), np.float32)
+        self._known = {context: transducer.start()}
 
     @property
     def is_full(self) -> bool:
         return len(self._known) > MOST_KEPT
 
-    def vectors(self, requests: list[list[int]]) -> Floats:
-        """A row for each of `Rows.requests`. In most frames they are those of the frame before."""
-        if requests != self._asked:
-            known = self._known
-            if new := [request for request in requests if request[0] not in known]:
-                contexts, before, tokens = zip(*new, strict=True)
-                found = self._transducer.predict([known[context] for context in before], tokens)
-                known.update(zip(contexts, found, strict=True))
-            self._asked = requests
-            self._vectors = np.array([known[request[0]].vector for request in requests])
-        return self._vectors
+    def vectors(self, prefixes: Records) -> Floats:
+        """A row for each. The context before a prefix's last token must be known."""
+        known, vectors = self._known, []
+        for context, before, token in prefixes[["state", "before", "token"]].tolist():
+            if context not in known:
+                known[context] = self._transducer.predict(known[before], token)
+            vectors.append(known[context].vector)
+        return np.array(vectors)
 
     def keep_only(self, contexts: Iterable[int]) -> None:
         self._known = {
             context: self._known[context] for context in contexts if context in self._known
         }
-        self._asked = []

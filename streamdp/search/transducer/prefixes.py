@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernels.compiling import Ints, Records, inline, typed_once
+from streamdp.acoustic.joiner import TOKEN_BITS
+from streamdp.kernels.compiling import Ints, Records, inline, kernel, typed_once
 from streamdp.search.column import Column, probe
 
 PREFIX = np.dtype(
@@ -27,9 +28,6 @@ PREFIX = np.dtype(
     align=True,
 )
 NO_PREFIX = -1
-START_CONTEXT = -1
-"""Before any token."""
-RECENT_TOKENS, _TOKEN_BITS = 4, 16
 
 
 @typed_once
@@ -52,14 +50,7 @@ def new_prefixes(capacity: int, old: Prefixes | None = None) -> Prefixes:
     return Prefixes(entries, np.zeros(2 * capacity, np.int32), count)
 
 
-def recent_mask(tokens: int | None) -> int:
-    """The bits of `recent` that hold so many last tokens; 0 if it does not hold them all."""
-    if tokens is None or not 0 < tokens <= RECENT_TOKENS:
-        return 0
-    return -1 if tokens == RECENT_TOKENS else (1 << tokens * _TOKEN_BITS) - 1
-
-
-@inline
+@kernel
 def index_all(prefixes: Prefixes) -> None:
     """Fill the slots of a table that is new, or whose entries have been replaced."""
     for index in range(prefixes.used[0]):
@@ -91,7 +82,7 @@ def after_token(
 ) -> int:
     """The prefix with the first part of `token` added. A `history_mask` of 0 keeps all tokens."""
     old = prefixes.entries[parent]
-    before, recent = old.state, old.recent << _TOKEN_BITS | token
+    before, recent = old.state, old.recent << TOKEN_BITS | token
     context = recent & history_mask
     if history_mask == 0:
         context = (before + token + 2) * 0x1E37_79B9_7F4A_7C15

@@ -20,9 +20,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernels.compiling import Floats, Records, as_int, inline, kernel, typed_once
+from streamdp.acoustic.joiner import Joiner, join
+from streamdp.kernels.compiling import Floats, Ints, Records, as_int, inline, kernel, typed_once
 from streamdp.language.lexicon.token_text import JOINS, LETTER, SPACE, UNSPACED, Parts
-from streamdp.language.network import Language, child_with, node_at, roots
+from streamdp.language.network import Language, Network, child_with, node_at, roots
 from streamdp.language.tree import ROOT
 from streamdp.search.column import Column, Path, close_frame, offer, path_of, probe, threshold
 from streamdp.search.settings import Limits
@@ -32,14 +33,12 @@ from streamdp.search.transducer.prefixes import (
     Prefixes,
     after_token,
     in_same_context,
-    index_all,
 )
-from streamdp.search.transducer.rows import DONE, MOST_CHOICES, Rows, read_row, request_rows
+from streamdp.search.transducer.rows import DONE, Rows, read_row, request_rows
 from streamdp.search.words import end_words, lookahead_at, lookahead_between_words
 
 NO_NODE = -1
-OVERFLOW, UNFINISHED = -1, 0
-"""What `advance` gives in place of the number of survivors."""
+OVERFLOW = -1
 BETWEEN_TOKENS = (LETTER, UNSPACED)
 """A boundary's `node` there: the least that a token must begin with to start the next word.
 Inside a token it is higher, and holds the next part and the number of words that the token has
@@ -54,6 +53,8 @@ class Topology(NamedTuple):
     blank: int
     unknown: int
     """A token that counts as a blank, or the blank itself."""
+    rounds: int
+    """The most in one frame."""
     history_mask: int
     """The recent tokens that the predictor sees, ..."""
     merge_mask: int
@@ -63,6 +64,8 @@ class Topology(NamedTuple):
     garbage_penalty: float
     headroom: float
     """By how much a phrase may lift a token that is outside the beam."""
+    ways: int
+    """A bit for each way from the root that may lead somewhere."""
     rows: Rows
     word_end: Records
     """One hypothesis, for a word that ends inside a token."""
@@ -79,12 +82,14 @@ class Round(NamedTuple):
     """DONE if a token uses up the frame, or else 0."""
 
 
-@kernel
-def prepare(column: Column, prefixes: Prefixes, topology: Topology, reindex: bool) -> int:
-    """The number of rows that the next round needs."""
-    if reindex:
-        index_all(prefixes)
-    return request_rows(column, prefixes, topology.rows)
+def ways_of(parts: Parts, network: Network) -> int:
+    is_there = {
+        _MAIN: True,
+        _BOOSTED: len(network.language.boost_tree.leaves) > 0,
+        _OTHER: parts.other in network.labels_used,
+        _GARBAGE: parts.garbage in network.labels_used,
+    }
+    return sum(1 << way for way in is_there if is_there[way])
 
 
 @kernel
@@ -95,30 +100,52 @@ def advance(
     limits: Limits,
     topology: Topology,
     prefixes: Prefixes,
-    logits: Floats,
-    is_last: bool,
+    joiner: Joiner,
+    frames: Floats,
+    active: Ints,
+    step: int,
+    has_logits: bool,
 ) -> tuple[int, int]:
-    """One round: the number of the frame's survivors, and of the rows that the next one needs."""
-    state = Round(column, trace, language, limits, topology, prefixes, DONE if is_last else 0)
-    is_open = _child(language, ROOT, topology.parts.other) != NO_NODE
-    beam = limits.beam + topology.headroom
-    for row in range(len(logits)):
-        read_row(topology.rows, row, logits[row], topology.blank, topology.unknown, beam, is_open)
-    open_frame(column, trace)
+    """Run the rounds from number `step` on, until one needs logits that `joiner` cannot give.
+
+    It returns that round's number, and how many of `Rows` it needs or else OVERFLOW. The caller
+    may fill those in and say `has_logits`. `active` receives the number of each frame's survivors.
+    """
+    rows, rounds = topology.rows, topology.rounds
+    count = request_rows(column, prefixes, rows)
+    while step < len(frames) * rounds:
+        frame, is_last = step // rounds, step % rounds == rounds - 1
+        if not (has_logits or join(joiner, frames[frame], rows.contexts[:count], rows.logits)):
+            return step, count
+        _run_round(
+            Round(column, trace, language, limits, topology, prefixes, DONE * is_last), count
+        )
+        if column.tally[0].overflow:
+            return step, OVERFLOW
+        has_logits, step, count = False, step + 1, request_rows(column, prefixes, rows)
+        if count:
+            column.tally[0].frame -= 1
+        else:
+            for index in range(column.tally[0].active):
+                column.active[index].phase ^= DONE
+            active[frame], step = column.tally[0].active, (frame + 1) * rounds
+            count = request_rows(column, prefixes, rows)
+    return step, 0
+
+
+@inline
+def _run_round(state: Round, count: int) -> None:
+    topology, rows = state.topology, state.topology.rows
+    is_open = topology.ways >> _OTHER & 1 == 1
+    beam = state.limits.beam + topology.headroom
+    for row in range(count):
+        read_row(rows, row, topology.blank, topology.unknown, beam, is_open)
+    open_frame(state.column, state.trace)
     _take_blanks(state)
     _leave_words(state)
     _expand_within_words(state)
     _enter_words(state)
-    close_frame(column, limits)
-    if column.tally[0].overflow:
-        return OVERFLOW, len(logits)
-    rows = request_rows(column, prefixes, topology.rows)
-    if rows:
-        column.tally[0].frame -= 1
-        return UNFINISHED, rows
-    for index in range(column.tally[0].active):
-        column.active[index].phase ^= DONE
-    return column.tally[0].active, request_rows(column, prefixes, topology.rows)
+    close_frame(state.column, state.limits)
 
 
 @inline
@@ -199,7 +226,8 @@ def _take_tokens(state: Round, path: Path, node: int, prefix: int, least: int, e
     row = state.prefixes.entries[prefix].row
     # Garbage follows the likeliest token alone, since its spelling does not matter.
     is_garbage = node_at(state.language, node).label == parts.garbage
-    for rank in range(min(rows.summary[row].choices, 1 if is_garbage else MOST_CHOICES)):
+    count = rows.summary[row].choices
+    for rank in range(min(count, 1) if is_garbage else count):
         choice = rows.choices[row, rank]
         if not path.score + path.lookahead + choice.log_prob > threshold(
             state.column, state.limits
@@ -208,8 +236,9 @@ def _take_tokens(state: Round, path: Path, node: int, prefix: int, least: int, e
         first = parts.first_part[choice.token]
         if parts.parts[first].begins >= least:
             for way in range((_GARBAGE + (rank == 0)) if node == ROOT else 1):
-                heard = np.float64(choice.log_prob)
-                _write(state, path, node, prefix, choice.token, first, heard, end, way, 0)
+                if node != ROOT or state.topology.ways >> way & 1:
+                    heard = np.float64(choice.log_prob)
+                    _write(state, path, node, prefix, choice.token, first, heard, end, way, 0)
 
 
 @kernel

@@ -6,7 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamdp.acoustic.frames import Frames, Transducer
-from streamdp.kernels.compiling import Doubles
+from streamdp.acoustic.joiner import NO_JOINER, START_CONTEXT, context_mask
+from streamdp.kernels.compiling import Doubles, frozen
 from streamdp.language.network import Network
 from streamdp.language.tokens import Tokens
 from streamdp.lattice.graph import Lattice
@@ -20,17 +21,15 @@ from streamdp.search.transducer.predictions import Predictions
 from streamdp.search.transducer.prefixes import (
     NO_PREFIX,
     PREFIX,
-    START_CONTEXT,
+    index_all,
     new_prefixes,
-    recent_mask,
 )
 from streamdp.search.transducer.recurrence import (
     BETWEEN_TOKENS,
     OVERFLOW,
-    UNFINISHED,
     Topology,
     advance,
-    prepare,
+    ways_of,
 )
 from streamdp.search.transducer.rows import new_rows
 from streamdp.search.words import likeliest_word
@@ -38,6 +37,8 @@ from streamdp.search.words import likeliest_word
 MAX_PREFIXES = 200_000
 """A segment ends when it has tried this many spellings. Speech stays far below it."""
 PHRASE_HEADROOM = 4.0
+MOST_CHOICES = 48
+"""Tokens tried after one context. Only a phrase can lift one that `max_active` others beat."""
 HOLD_SECONDS = 0.32
 """A token marks one instant. Its word is taken to last this much longer, unless the next begins."""
 
@@ -51,26 +52,31 @@ class TransducerSearch(BeamSearch):
     ) -> None:
         settings = replace(settings, max_active=min(settings.max_active, self.most_active))
         self._transducer, self._text = transducer, tokens.text
-        self._predictions = Predictions(transducer)
+        history = transducer.history
+        start = START_CONTEXT & (context_mask(history) or -1)
+        self._predictions = Predictions(transducer, start)
         self._prefixes = new_prefixes(1024)
         self._context = np.zeros(1, PREFIX)
         """Where the next segment begins. It is carried over, as the encoder's caches are."""
-        self._context["state"] = self._context["recent"] = START_CONTEXT
+        self._context["state"], self._context["recent"] = start, START_CONTEXT
         self._hold_frames = 0
-        history = transducer.history
         # sherpa-onnx takes `<unk>` for a blank, except in NeMo's models.
         has_unknown = history is not None and "<unk>" in tokens.names[:3]
+        has_phrases = len(network.language.boost_tree.leaves) > 0
+        choices = MOST_CHOICES if has_phrases else min(settings.max_active, MOST_CHOICES)
         self._topology = Topology(
             self._text.parts,
             tokens.blank,
             tokens.names.index("<unk>") if has_unknown else tokens.blank,
-            recent_mask(history),
-            recent_mask(history) or recent_mask(settings.merge_tokens),
+            transducer.symbols_per_frame,
+            context_mask(history),
+            context_mask(history) or context_mask(settings.merge_tokens),
             settings.alignments == "sum",
             float(settings.blank_penalty),
             float(settings.garbage_penalty),
-            PHRASE_HEADROOM if len(network.language.boost_tree.leaves) else 0.0,
-            new_rows(settings.max_active),
+            PHRASE_HEADROOM if has_phrases else 0.0,
+            ways_of(self._text.parts, network),
+            new_rows(settings.max_active, len(tokens.names), choices),
             np.zeros(1, TOKEN),
         )
         super().__init__(network, settings)
@@ -81,7 +87,7 @@ class TransducerSearch(BeamSearch):
         self._context["node"], self._context["phase"], self._context["alone"] = NO_PREFIX, 0, 0
         self._prefixes.entries[0], self._prefixes.used[0] = self._context[0], 1
         self._names = Names(self._text, self.network)
-        prepare(self.column, self._prefixes, self._topology, True)
+        index_all(self._prefixes)
 
     @property
     def full(self) -> bool:
@@ -104,30 +110,30 @@ class TransducerSearch(BeamSearch):
 
     def _advance(self, frames: Frames, run: Run) -> int:
         """A chunk's frames are few, so they are all taken, even once memory has run out."""
-        join, vectors = self._transducer.join, self._predictions.vectors
-        requests, rounds = self._topology.rows.requests, self._transducer.symbols_per_frame
-        rows = prepare(self.column, self._prefixes, self._topology, False)
-        for index in range(len(frames)):
-            frame = frames.scores[index : index + 1]
-            for left in range(rounds - 1, -1, -1):
-                logits = join(frame.repeat(rows, 0), vectors(requests[:rows].tolist()))
-                while (result := self._round(logits, left == 0))[0] == OVERFLOW:
-                    self._make_room()
-                active, rows = result
-                if active != UNFINISHED:
-                    break
-            run.active[index] = active
-        return len(frames)
-
-    def _round(self, logits: np.ndarray, is_last: bool) -> tuple[int, int]:
-        search = self.column, self.trace, self.network.language, self.limits, self._topology
-        return advance(*search, self._prefixes, logits, is_last)
+        transducer, rows, scores = self._transducer, self._topology.rows, frozen(frames.scores)
+        joiner, step, has_logits = transducer.compiled, 0, False
+        work = joiner.arrays if joiner else NO_JOINER, scores, run.active
+        while True:
+            search = self.column, self.trace, self.network.language, self.limits, self._topology
+            step, count = advance(*search, self._prefixes, *work, step, has_logits)
+            has_logits = count > 0 and not joiner
+            if count == 0:
+                return len(frames)
+            if count == OVERFLOW:
+                self._make_room()
+            elif joiner:
+                joiner.learn(rows.contexts[:count].tolist())
+            else:
+                vectors = self._predictions.vectors(self._prefixes.entries[rows.prefixes[:count]])
+                frame = scores[step // transducer.symbols_per_frame, None].repeat(count, axis=0)
+                logits = transducer.join(frame, vectors)
+                rows.logits[:count, : logits.shape[1]] = logits
 
     def _make_room(self) -> None:
         super()._make_room()
         if self._prefixes.used[0] == len(self._prefixes.entries) - 1:
             self._prefixes = new_prefixes(2 * len(self._prefixes.entries), self._prefixes)
-        prepare(self.column, self._prefixes, self._topology, True)
+            index_all(self._prefixes)
 
     def partial(self, tail: Frames) -> Guess:
         shared = shared_words(self.trace, self.column)

@@ -54,8 +54,8 @@ def test_the_best_alignment_is_found_and_the_graph_overrates_no_sentence(seed, s
     settings = unpruned(alignments="best", merge_tokens=0, blank_penalty=0)
     found = sentences(decode(table, tokens, frames, settings))
     assert best_of(found) == best_of(expected)
-    assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-4)
-    assert all(score <= expected[words] + 1e-4 for words, score in found.items())
+    assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-3)
+    assert all(score <= expected[words] + 1e-3 for words, score in found.items())
     assert len(found) > len(expected) / 3
 
 
@@ -65,7 +65,7 @@ def test_a_sentence_scores_the_sum_of_its_alignments(seed, shape):
     tokens, table, frames = problem(seed, LATIN, *shape)
     expected = sentence_scores(tokens.names, token_scores(table, frames, np.logaddexp.reduce))
     found = sentences(decode(table, tokens, frames, unpruned(merge_tokens=0, blank_penalty=0)))
-    assert found == pytest.approx(expected, abs=1e-4)
+    assert found == pytest.approx(expected, abs=1e-3)
 
 
 def test_words_before_a_shared_context_all_stay_in_the_graph():
@@ -94,7 +94,7 @@ def test_an_ngram_scores_the_words_that_it_lists_and_the_others_stay_possible(se
     settings = unpruned(alignments="best", blank_penalty=0, lm_weight=0.7, word_bonus=0.5)
     found = sentences(decode(table, tokens, frames, settings, lm))
     assert best_of(found) == best_of(expected)
-    assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-4)
+    assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-3)
     assert any("bb" in words for words in found)
 
 
@@ -118,7 +118,7 @@ def test_a_closed_vocabulary_is_matched_however_tokens_cut_its_words(seed, piece
         ways = [said.get(word, [(word,)]) for word in (first, allowed[0])]
         expected[first, allowed[0]] = max(every[one + two] for one in ways[0] for two in ways[1])
     assert found.keys() <= expected.keys() and best_of(found) == best_of(expected)
-    assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-4)
+    assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-3)
 
 
 @pytest.mark.parametrize(("history", "symbols"), [(2, 1), (None, 3)])

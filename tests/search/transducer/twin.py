@@ -17,6 +17,8 @@ from streamdp.search.transducer.search import TransducerSearch
 class Table:
     """Its logits are a frame plus a random vector for each context. The blank is token 0."""
 
+    compiled = None
+
     def __init__(self, size, history, symbols_per_frame=1, spread=1.5):
         self.history, self.symbols_per_frame = history, symbols_per_frame
         self._size, self._spread = size, spread
@@ -29,8 +31,8 @@ class Table:
     def start(self):
         return self.after(())
 
-    def predict(self, before, tokens):
-        return [self.after((*old.state, token)) for old, token in zip(before, tokens, strict=True)]
+    def predict(self, before, token):
+        return self.after((*before.state, token))
 
     def join(self, frames, vectors):
         return frames + vectors
