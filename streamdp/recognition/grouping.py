@@ -81,16 +81,16 @@ class Grouper:
         spoken = spoken_arcs(lattice, best_path(lattice))
         starts, ends = spoken["start"].tolist(), spoken["end"].tolist()
         sounds = [*frames.times[frames.speech].ravel().tolist(), *starts, *ends]
-        speech = None
+        names, speech = lattice.spell(spoken), None
         if sounds:
             start = max(stretch.start, min(sounds) - BEFORE_SECONDS)
             end = min(stretch.end, max(sounds) + AFTER_SECONDS, start + _LONGEST_SECONDS)
             # A gain after the speech is the next voice's, which must not be raised into this one.
             own = frames[: int(frames.times[:, 0].searchsorted(max(sounds)))]
             samples = _levelled(self._tape.between(start, end), start, own)
-            speech = Speech(samples, start, frames, lattice)
+            speech = Speech(samples, start, frames, lattice, names)
         self._tape.forget(stretch.end)
-        words = list(map(Timed, lattice.spell(spoken), starts, ends))
+        words = list(map(Timed, names, starts, ends))
         self.waiting.append(Part(stretch, reason, words, speech))
 
     def is_due(self, quiet_seconds: float) -> bool:

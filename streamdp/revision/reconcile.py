@@ -7,7 +7,7 @@ dropped, or where it found one of the user's phrases.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
@@ -29,6 +29,8 @@ SKIP_PRICE = 40.0
 """For leaving out any one word, so that there is a path however short the audio is."""
 _RARER_READING_PRICE = 1.5
 _UNPRONOUNCED_PRICE = 5.0
+
+_Block = tuple[int, int, int, int]
 
 
 class Candidate(NamedTuple):
@@ -85,7 +87,7 @@ def reconcile(
         network.add(0, nodes[1], SILENT, 0.0, None)
     detours: dict[tuple[int, int, object], tuple[float, Sequence[Unit]]] = {}
     for _, units, score in (*candidates[1:], Candidate("", first_pass, math.nan)):
-        for first, end, others in _differences(backbone, units):
+        for first, end, others in _differences(backbone, units, _blocks(backbone, units)):
             price = SECOND_PASS_WEIGHT * (candidates[0].score - score)
             if units is first_pass:
                 price = _first_pass_price(backbone[first:end], others, bonuses)
@@ -140,7 +142,7 @@ def _add_units(
         network.add(source, target, SILENT, weight, None)
 
 
-def _blocks(base: Sequence[Unit], other: Sequence[Unit]) -> Iterator[tuple[int, int, int, int]]:
+def _blocks(base: Sequence[Unit], other: Sequence[Unit]) -> Iterator[_Block]:
     """Where the two differ, as a range of each."""
     a, b = ([unit.readings[0] for unit in units] for units in (base, other))
     same = _in_common(a, b)  # Most sentences differ in one place, and the matcher is slow.
@@ -157,10 +159,10 @@ def _in_common(a: Sequence[object], b: Sequence[object]) -> int:
 
 
 def _differences(
-    base: Sequence[Unit], other: Sequence[Unit]
+    base: Sequence[Unit], other: Sequence[Unit], blocks: Iterable[_Block]
 ) -> Iterator[tuple[int, int, Sequence[Unit]]]:
     """Each range of `base` that `other` has other units for. An insertion takes in a neighbour."""
-    for first, end, other_first, other_end in _blocks(base, other):
+    for first, end, other_first, other_end in blocks:
         units = other[other_first:other_end]
         if first == end and first:
             yield first - 1, end, [base[first - 1], *units]
@@ -204,10 +206,11 @@ def _weigh(
     agreements, rivals, bounds = [1.0] * len(chosen), [], [*starts, math.inf]
     for candidate, weight in zip(candidates, odds, strict=True):
         weight /= sum(odds)
-        for first, last, _, _ in _blocks(chosen, candidate.units):
+        blocks = list(_blocks(chosen, candidate.units))
+        for first, last, _, _ in blocks:
             for at in range(first, last):
                 agreements[at] -= weight
-        for first, last, units in _differences(chosen, candidate.units) if chosen else ():
+        for first, last, units in _differences(chosen, candidate.units, blocks) if chosen else ():
             words = [word for unit in units for word in unit.readings[0]] or [""]
             step = (min(bounds[last], end) - bounds[first]) / len(words)
             cuts = [*(bounds[first] + at * step for at in range(len(words))), bounds[last]]

@@ -13,7 +13,7 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import Pronouncer
 from streamdp.language.text.writing import marked, write
 from streamdp.lattice.graph import NO_WORD, Lattice
-from streamdp.lattice.paths import best_path, posteriors
+from streamdp.lattice.paths import posteriors
 from streamdp.lattice.result import simple
 from streamdp.revision import graph, stops
 from streamdp.revision.alignment import frame_fits
@@ -52,6 +52,8 @@ class Speech(NamedTuple):
     """The time of the first sample."""
     frames: Frames
     lattice: Lattice
+    words: Sequence[str]
+    """Its best path's."""
 
 
 class Revision(NamedTuple):
@@ -83,7 +85,7 @@ class Reviser:
         self, encoded: Floats, speech: Sequence[Speech], context: Sequence[Revised], hints: Hints
     ) -> Steps[Revision]:
         """`encoded` is the audio of the earlier words `context`, and then of all the `speech`."""
-        heard = [word for each in speech for word in each.lattice.spell(_best_arcs(each.lattice))]
+        heard = [word for each in speech for word in each.words]
         beliefs = _beliefs(speech) if hints or self._text else {}
         phrases = hints.heard(beliefs)
         boost = Boost(self.pieces, self._text.heard(beliefs) | phrases)
@@ -111,7 +113,7 @@ class Reviser:
         scores = np.zeros((1, len(self.tokens.names)), np.float32)
         frames = Frames(scores, np.array([(0.0, 1.0)]), np.ones(1, np.bool_))
         lattice = simple([Word("word", 0.0, 1.0)])
-        speech = Speech(np.zeros(RATE // 10, np.float32), 0.0, frames, lattice)
+        speech = Speech(np.zeros(RATE // 10, np.float32), 0.0, frames, lattice, ["word"])
         encoded = completed(encode(self.network, speech.samples))
         words = completed(self.revise(encoded, [speech], [], Hints())).words
         graph.merge(words, graph.confidences(words, lattice), [], lattice, self.lm, 1.0)
@@ -142,14 +144,10 @@ class Reviser:
         return sorted(found.values(), key=lambda candidate: -candidate.score)
 
 
-def _best_arcs(lattice: Lattice) -> np.ndarray:
-    return lattice.arcs[best_path(lattice)]
-
-
 def _beliefs(speech: Sequence[Speech]) -> dict[str, float]:
     """How many times the first pass expects each word of its graphs to have been said."""
     beliefs: dict[str, float] = {}
-    for _, _, _, lattice in speech:
+    for lattice in (each.lattice for each in speech):
         numbers, places = np.unique(lattice.arcs["word"], return_inverse=True)
         shares = np.bincount(places, posteriors(lattice, 1.0))
         for number, share in zip(numbers.tolist(), shares.tolist(), strict=True):
