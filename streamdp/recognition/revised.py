@@ -31,8 +31,10 @@ from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 
 _ENDINGS = "flush", "end", "error"
-_MOST_GROUPS_AHEAD = 3
+_MOST_GROUPS_AHEAD = 6
 """Of the second thread, so that memory stays flat."""
+_ENOUGH_GROUPS_AHEAD = 2
+"""With so many left to do, the second thread will still be busy once another has been encoded."""
 
 
 @dataclass
@@ -84,13 +86,11 @@ class RevisedResults(Results):
 
     def work(self, quiet_seconds: float) -> Iterator[None]:
         while self._grouper.is_due(quiet_seconds):
-            group, encoded = self._grouper.take(quiet_seconds), None
-            if len(group.samples):
-                encoded = yield from self._timed(encode(self._reviser.network, group.samples))
+            group = self._grouper.take(quiet_seconds)
             if self._thread:
-                self._handed_on.append(self._thread.submit(completed, self._finish(group, encoded)))
+                self._handed_on.append(self._thread.submit(completed, self._share_of_thread(group)))
             else:
-                yield from self._finish(group, encoded)
+                yield from self._whole(group)
         while len(self._handed_on) > (_MOST_GROUPS_AHEAD if quiet_seconds < math.inf else 0):
             self._handed_on.popleft().result()
 
@@ -122,6 +122,20 @@ class RevisedResults(Results):
             finally:
                 self._stats.cpu["revision"] += time.thread_time() - began
             yield
+
+    def _share_of_thread(self, group: Group) -> Steps[None]:
+        """The encoder runs on whichever thread has the time, which changes no result."""
+        if sum(not job.done() for job in self._handed_on) < _ENOUGH_GROUPS_AHEAD:
+            return self._whole(group)
+        return self._finish(group, completed(self._encode(group)))
+
+    def _whole(self, group: Group) -> Steps[None]:
+        yield from self._finish(group, (yield from self._encode(group)))
+
+    def _encode(self, group: Group) -> Steps[Floats | None]:
+        if not len(group.samples):
+            return None
+        return (yield from self._timed(encode(self._reviser.network, group.samples)))
 
     def _finish(self, group: Group, encoded: Floats | None) -> Steps[None]:
         """All that follows the encoder. It alone changes the revised parts."""
