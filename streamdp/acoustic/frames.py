@@ -1,5 +1,6 @@
 """What passes from a scorer to a search."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -74,6 +75,14 @@ class Scorer(Protocol):
 
     def finish(self) -> Iterator[Block]:
         """Commit all that is left. The scorer is not used again."""
+
+
+class PromptScorer(ABC):
+    """A scorer that can give a block between two of its usual ones."""
+
+    @abstractmethod
+    def look_at(self, seconds: float) -> None:
+        """If the next block would reach well past this time, and all is quiet, give one sooner."""
 
 
 class AcousticModel(Protocol):

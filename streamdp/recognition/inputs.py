@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from streamdp.acoustic.frames import AcousticModel, Block, Frames, Scorer
+from streamdp.acoustic.frames import AcousticModel, Block, Frames, PromptScorer, Scorer
 from streamdp.acoustic.phones.reader import PhoneReader
 from streamdp.acoustic.scores.reader import ScoreReader
 from streamdp.audio.reader import AudioReader
@@ -84,6 +84,11 @@ class AudioSource:
     @property
     def seconds(self) -> float:
         return self._reader.seconds
+
+    def look_at(self, seconds: float) -> None:
+        """Ask for a block as soon as there is input up to this time."""
+        if isinstance(self._scorer, PromptScorer):
+            self._scorer.look_at(seconds - self._origin)
 
     def feed(self, data: Any) -> Iterator[Block]:
         _check_binary(data, "audio")

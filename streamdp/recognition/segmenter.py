@@ -11,7 +11,7 @@ from streamdp.acoustic.frames import Block, Frames
 from streamdp.events import Activity, Event, Reason
 from streamdp.options import StreamOptions
 from streamdp.recognition.endpoint import MIN_FRAME_RATE, Break, Lengths, next_break, short_pause
-from streamdp.recognition.inputs import Source
+from streamdp.recognition.inputs import AudioSource, Source
 from streamdp.recognition.results import Results
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch
 from streamdp.search.interface import Search, SearchFactory, StreamStats
@@ -81,6 +81,7 @@ class Segmenter:
             again = self._break(found)
             frames, committed = again + frames, len(again) + committed
         self._tail = frames
+        self._watch_for_pause()
         has_ended = self._final_start is None and self._results.is_due(self._quiet_seconds)
         if self._results.lengths and not self._segment.vocabulary.grammar:
             self._cut_at_short_pause(self._results.lengths)
@@ -88,6 +89,13 @@ class Segmenter:
         if partials and not has_ended:
             self._show_partial()
         return self._rest(partials) if self._results.is_due(self._quiet_seconds) else iter(())
+
+    def _watch_for_pause(self) -> None:
+        """Have the frames scored as soon as they could make a pause long enough."""
+        speech, endpoint = self._tail.speech.nonzero()[0], self._options.endpoint
+        last = self._tail.times[speech[-1], 1] if len(speech) else self._segment.last_speech
+        if endpoint is not None and last > -math.inf and isinstance(self._source, AudioSource):
+            self._source.look_at(float(last) + endpoint)
 
     def _rest(self, partials: bool) -> Iterator[None]:
         yield

@@ -100,6 +100,14 @@ def test_finals_depend_neither_on_the_pieces_nor_on_partials_nor_on_threads(
     assert finals(run(stream, audio)) == expected and len(expected) >= 4
 
 
+@pytest.mark.parametrize("lead", [0.0, 0.08, 0.16, 0.24])
+def test_a_pause_final_does_not_wait_for_the_end_of_a_chunk(recognizer, lead):
+    stream, audio = recognizer.stream(rate=RATE, endpoint=0.7), joined(lead, "forward", 2.0)
+    pieces = (audio[at : at + 320] for at in range(0, len(audio), 320))
+    final = next(final for piece in pieces for final in finals(stream.feed(piece)))
+    assert final.text == CLIPS["forward"] and 0.55 < stream.time - final.words[-1].end < 0.8
+
+
 def test_a_file_gets_its_finals_once_the_speech_has_stopped(recognizer):
     stream = recognizer.stream(rate=RATE, latency="accurate")
     assert text(stream.feed(joined("meeting", 9.0))) == CLIPS["meeting"] and not stream.in_speech

@@ -12,16 +12,20 @@ from streamdp.acoustic.conformer.features import FRAME_SAMPLES, span
 from streamdp.acoustic.conformer.layers import WIDTH
 from streamdp.acoustic.conformer.network import new_memory, run
 from streamdp.acoustic.conformer.scorer import CONTEXT, NO_TAP, PADDING, PRESETS, Conformer, Preset
-from streamdp.acoustic.frames import Block, Frames, regular_times
+from streamdp.acoustic.frames import Block, Frames, PromptScorer, regular_times
 from streamdp.acoustic.voice.detector import Weights
 from streamdp.acoustic.voice.gate import BLANK, BOUNDARY, NEVER, SILENCED, gate
-from streamdp.acoustic.voice.tracker import Tracker
+from streamdp.acoustic.voice.tracker import Tracker, Voices
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.lanes import LANES
 
 BOUNDARY_IN_PAUSE = 0.01
 """The probability of a word boundary in a frame that the network did not hear."""
 
+_LOOK_FRAMES = 4
+"""A block that is asked for early goes this far past its time, since its last frames are unsure."""
+_QUIET_FRAMES, _NO_VOICE = 16, 0.5
+"""It is left out if its last frames may have a voice, in which the network could find a word."""
 _NOT_TAPPED = np.zeros((0, WIDTH), np.float32)
 
 
@@ -39,7 +43,7 @@ class SpeechModel:
         return SpeechScorer(self, PRESETS[latency])
 
 
-class SpeechScorer:
+class SpeechScorer(PromptScorer):
     """Frames are numbered from the stream's first sample, so those of its padding are negative."""
 
     def __init__(self, model: SpeechModel, preset: Preset) -> None:
@@ -47,6 +51,7 @@ class SpeechScorer:
         self._tracker = Tracker(model.detector, FRAME_SAMPLES)
         self._open = -PADDING  # The first frame that is not committed.
         self._end = 0
+        self._next_end = preset.step
         self._samples = np.zeros(span(self._end - self._base), np.float32)
         self._tracked = len(self._samples)  # So many of them have been through the tracker.
         self._hearing: _Hearing | None = None
@@ -55,29 +60,40 @@ class SpeechScorer:
 
     @property
     def wanted(self) -> int:
-        return span(self._end + self._preset.step - self._base) - len(self._samples)
+        return span(self._next_end - self._base) - len(self._samples)
 
     @property
     def _base(self) -> int:
         """Where the samples start: a stretch that begins at `_open` has its padding before it."""
         return self._open - PADDING
 
+    def look_at(self, seconds: float) -> None:
+        step, end = self._preset.step, round(seconds / Conformer.frame_seconds) + _LOOK_FRAMES
+        # Only once between two usual blocks, and not at `accurate`, where nobody waits.
+        if step <= LANES and self._end % step == 0 and self._end < end < self._next_end - 1:
+            self._next_end = end
+
     def feed(self, samples: Floats) -> Iterator[Block]:
         self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
         while self.wanted <= 0:
-            self._end += self._preset.step
-            whole = self._end - self._end % LANES
-            yield self._score(max(0, whole - self._preset.lookahead - self._open))
+            self._end, step = self._next_end, self._preset.step
+            self._next_end += step - self._end % step
+            voices, whole = self._track(), self._end - self._end % LANES
+            if self._end % step == 0 or voices.probabilities[-_QUIET_FRAMES:].max() < _NO_VOICE:
+                yield self._score(voices, max(0, whole - self._preset.lookahead - self._open))
 
     def finish(self) -> Iterator[Block]:
         yield from self.feed(np.zeros(0, np.float32))
         self._samples = np.pad(self._samples, (0, (PADDING + 1) * FRAME_SAMPLES - 1))
         self._end = self._base + (len(self._samples) - span(0)) // FRAME_SAMPLES
-        yield self._score(self._end - self._open)
+        yield self._score(self._track(), self._end - self._open)
 
-    def _score(self, committed: int) -> Block:
-        count, covered = self._end - self._open, span(self._end - self._base)
-        voices = self._tracker.feed(self._samples[self._tracked : covered], self._base, self._end)
+    def _track(self) -> Voices:
+        first, self._tracked = self._tracked, span(self._end - self._base)
+        return self._tracker.feed(self._samples[first : self._tracked], self._base, self._end)
+
+    def _score(self, voices: Voices, committed: int) -> Block:
+        count = self._end - self._open
         probabilities = self._model.pause.repeat(count, axis=0)
         probabilities[: len(self._provisional)] = self._provisional
         for start, end in self._tracker.stretches():
@@ -88,7 +104,7 @@ class SpeechScorer:
         times = regular_times(self._open, count, Conformer.frame_seconds)
         self._open += committed
         self._samples = self._samples[committed * FRAME_SAMPLES :]
-        self._tracked = covered - committed * FRAME_SAMPLES
+        self._tracked -= committed * FRAME_SAMPLES
         return Block(
             Frames(np.log(probabilities), times, speech, voices.gains[PADDING:]), committed
         )
