@@ -3,6 +3,9 @@
 Live decoders get 100 ms of audio at a time, and we then give partials and word graphs. For files
 each decoder gets the whole clip, and gives text as `decode` does. Both
 sides of every comparison go through Whisper's English normaliser.
+
+The peers take most of the time, and their errors do not change with our code. So they hear only the
+first set, on which all are timed, unless `--peers-on-all` is given.
 """
 
 import argparse
@@ -39,16 +42,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", nargs="+", default=["clean", "other", "calls"])
     parser.add_argument("--only", nargs="+", default=[""], help="parts of the decoders' names")
+    parser.add_argument("--peers-on-all", action="store_true")
     options, recognizer = parser.parse_args(), Recognizer()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     sets = {name: clips_of(name) for name in options.sets}
     makers = {name: lambda o=fields: ours(recognizer, o) for name, fields in OURS.items()} | PEERS
     systems = {name: new() for name, new in makers.items() if any(p in name for p in options.only)}
-    by_set = [in_turn(systems, clips) for clips in sets.values()]
+    later = {name: hear for name, hear in systems.items() if name in OURS or options.peers_on_all}
+    by_set = [in_turn(later if at else systems, clips) for at, clips in enumerate(sets.values())]
     header("", *(f"Errors, `{name}`" for name in sets), f"CPU s per s, `{options.sets[0]}`")
     for system in systems:
-        errors = (f"{figures[system][0]:.1f} %" for figures in by_set)
+        errors = (f"{each[system][0]:.1f} %" if system in each else "" for each in by_set)
         row(system, *errors, f"{by_set[0][system][1]:.4f}")
     save("live", by_set[0])
     for system in [name for name in [*OURS][:2] if name in systems]:
