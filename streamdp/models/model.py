@@ -88,7 +88,7 @@ class Model:
             "frame_seconds": self.frame_seconds,
             "tokens": self.tokens.names,
             "blank": self.tokens.blank,
-            "words": len(self.lm.words),
+            "words": len(self.lm.words) - (self.kind == "transducer"),  # One stands for all others.
             "beam": self.settings.beam,
             "max_active": self.settings.max_active,
         }

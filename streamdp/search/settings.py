@@ -32,7 +32,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """What a copy of the tree stands for in the HMM search: a history, or a start time."""
     dominance_margin: Annotated[float, Meta(ge=0)] = 0.0
     """By which a hypothesis must lose in subtree dominance. From `beam` up, that is off."""
-    alignments: Literal["sum", "best"] = "sum"
+    recombination: Literal["sum", "best"] = "sum"
     """What a transducer's tokens score: all the ways to place them in time, or the best one."""
     merge_tokens: Annotated[int, Meta(ge=0, le=4)] = 4
     """If a transducer's predictor sees all earlier tokens, word ends still recombine when so many

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamdp.acoustic.frames import Frames
+from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Ints, frozen
 from streamdp.language.automaton import NO_STATE, LanguageModel, follow, pack
 from streamdp.language.lexicon.pronouncer import Lexicon
@@ -57,6 +58,10 @@ class Speller:
         self._numbers = {
             word.lower(): n for n, word in enumerate(lm.words) if _WORD.fullmatch(word)
         }
+        if not self._numbers:
+            raise ModelError(
+                "this model lists no words to spell with: build it with --lm or --text"
+            )
         letters = Counter("".join(self._numbers)).most_common(MAX_LETTERS)
         names = ["", *sorted(letter for letter, _ in letters)]
         self._labels = {name: label for label, name in enumerate(names)}

@@ -15,6 +15,7 @@ import msgspec
 from streamdp.acoustic.frames import Block
 from streamdp.errors import InputError, RequestError
 from streamdp.events import Final
+from streamdp.language.network import is_absent
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent, tracked
 from streamdp.options import StreamOptions, parse
@@ -150,6 +151,10 @@ def _weights(model: Model, scored: Sequence[Scored], usual: Settings) -> dict[st
     if kinds != {"phones"} and "scores" in model.searches:
         steps["blank_penalty"] = 0.5
         steps |= {"boundary_penalty": 2.0} if model.tokens.boundary is not None else {}
+    if model.kind == "transducer":
+        steps["blank_penalty"] = 0.5
+    if is_absent(model.lm):
+        del steps["lm_weight"]
     if model.kind == "sphinx":
         steps["silence_penalty"] = unit / 2
     return steps

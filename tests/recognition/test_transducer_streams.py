@@ -11,7 +11,9 @@ from streamdp.audio.files import read_audio
 from streamdp.models.build import Recipe, build_model
 from streamdp.search.transducer.search import TransducerSearch
 from tests.acoustic.transducer_networks import LAYOUTS, write_transducer
+from tests.daemon import Daemon
 from tests.search.transducer.twin import Table
+from tests.server.line import Line, heard, speech
 from tests.support import DATA
 
 RATE, FRAME = 16000, 640
@@ -202,3 +204,12 @@ def test_finals_depend_on_neither_the_cuts_of_the_audio_nor_partials(layout, tmp
         results.append(finals(events + stream.finish()))
     assert results[0] == results[1] and len(results[0]) > 1
     assert all(final.alternatives[0].text == final.text for final in results[0])
+
+
+def test_the_daemon_gives_the_words_of_the_library(tmp_path, streamdp):
+    export, model = write_transducer(tmp_path / "export", "zipformer2"), tmp_path / "model"
+    build_model(model, Recipe(acoustic=export), print)
+    expected = Recognizer(model).transcribe(DATA / "weather.flac").text
+    with Daemon("--model", model) as daemon:
+        assert heard(Line(daemon).start().finish(speech("weather"))) == expected != ""
+    assert "lists no words to spell with" in streamdp("spell", "--model", model, "helo").err

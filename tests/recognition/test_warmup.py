@@ -8,9 +8,11 @@ import sys
 
 import pytest
 
+from streamdp.models.build import Recipe, build_model
 from streamdp.models.progress import silent
 from streamdp.recognition.warmup import open_warm
 from streamdp.system import cache
+from tests.acoustic.transducer_networks import write_transducer
 from tests.support import DATA, ROOT
 
 LAUNCH = """
@@ -52,6 +54,21 @@ stream.feed("G OW F AO R W ER D\\n")
 assert stream.finish()
 print(json.dumps(late))
 """
+TRANSDUCER = """
+import json, os
+import streamdp
+from streamdp.kernels.store import Store
+from streamdp.recognition.warmup import open_warm
+open_warm(os.environ["MODEL"], lambda step, share: None, everything=True)
+late, load = [], Store.load_overload
+Store.load_overload = lambda self, *rest: late.append(self._kernel.__name__) or load(self, *rest)
+
+recognizer = streamdp.Recognizer(os.environ["MODEL"])
+grammar = "#JSGF V1.0; grammar g; public <a> = go | stop <a> left;"
+for fields in {"nbest": 3, "lattice": True}, {"phrases": ["go left"]}, {"grammar": grammar}:
+    assert recognizer.transcribe("tests/data/forward.flac", **fields).finals
+print(json.dumps(late))
+"""
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -83,6 +100,14 @@ def test_only_a_launch_that_lacks_a_kernel_says_so_and_a_child_compiles_it(tmp_p
 
 def test_no_kind_of_stream_needs_a_kernel_that_a_server_has_not_loaded():
     assert run(STREAMS) == []
+
+
+@pytest.mark.parametrize("layout", ["zipformer2", "nemo"])
+def test_nor_does_a_stream_of_a_transducer(layout, tmp_path):
+    build_model(
+        tmp_path / "model", Recipe(acoustic=write_transducer(tmp_path / "in", layout)), print
+    )
+    assert run(TRANSDUCER, MODEL=str(tmp_path / "model")) == []
 
 
 def test_decoding_without_the_second_pass_needs_none_of_its_kernels(tmp_path):

@@ -71,7 +71,7 @@ class TransducerSearch(BeamSearch):
             transducer.symbols_per_frame,
             context_mask(history),
             context_mask(history) or context_mask(settings.merge_tokens),
-            settings.alignments == "sum",
+            settings.recombination == "sum",
             float(settings.blank_penalty),
             float(settings.garbage_penalty),
             PHRASE_HEADROOM if has_phrases else 0.0,

@@ -51,7 +51,7 @@ def best_words(lattice):
 def test_the_best_alignment_is_found_and_the_graph_overrates_no_sentence(seed, shape, pieces):
     tokens, table, frames = problem(seed, pieces, *shape)
     expected = sentence_scores(tokens.names, token_scores(table, frames, max))
-    settings = unpruned(alignments="best", merge_tokens=0, blank_penalty=0)
+    settings = unpruned(recombination="best", merge_tokens=0, blank_penalty=0)
     found = sentences(decode(table, tokens, frames, settings))
     assert best_of(found) == best_of(expected)
     assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-3)
@@ -91,7 +91,7 @@ def test_an_ngram_scores_the_words_that_it_lists_and_the_others_stay_possible(se
         + 0.7 * lm.log_prob(word if word in lm.words else OTHER_WORD for word in words)
         for words, score in sentence_scores(tokens.names, token_scores(table, frames, max)).items()
     }
-    settings = unpruned(alignments="best", blank_penalty=0, lm_weight=0.7, word_bonus=0.5)
+    settings = unpruned(recombination="best", blank_penalty=0, lm_weight=0.7, word_bonus=0.5)
     found = sentences(decode(table, tokens, frames, settings, lm))
     assert best_of(found) == best_of(expected)
     assert max(found.values()) == pytest.approx(max(expected.values()), abs=1e-3)
@@ -108,7 +108,7 @@ def test_a_closed_vocabulary_is_matched_however_tokens_cut_its_words(seed, piece
     arcs = [dict.fromkeys(range(len(allowed)), (0.0, 1)), {0: (0.0, 2)}, {}]
     lm = LanguageModel(allowed, pack(arcs, [-np.inf, -np.inf, 0.0]), 0)
     found = sentences(
-        decode(table, tokens, frames, unpruned(alignments="best", blank_penalty=0), lm)
+        decode(table, tokens, frames, unpruned(recombination="best", blank_penalty=0), lm)
     )
     found.pop((), None)
     every = sentence_scores(tokens.names, token_scores(table, frames, max))
