@@ -62,7 +62,7 @@ class Graph:
     def __call__(self, operator, *operands, **attributes):
         names = [value if isinstance(value, str) else self.constant(value) for value in operands]
         name = attributes.pop("named", f"node{len(self.nodes)}")
-        self.nodes.append(self.onnx.helper.make_node(operator, names, [name], **attributes))
+        self.nodes.append(self.onnx.helper.make_node(operator, names, [name], name, **attributes))
         return name
 
     def constant(self, value):

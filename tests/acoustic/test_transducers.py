@@ -335,6 +335,7 @@ def keep_weights_in(export, name):
 
 
 def test_weights_in_a_file_beside_the_network_are_copied(export):
+    pytest.importorskip("onnxruntime", minversion="1.24")
     expected = frames_of(open_transducer(export)[0]).scores
     weights = keep_weights_in(export, "encoder.data")
     stored = transducer.convert(export, None)

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ import numpy as np
 from streamdp.errors import ModelError
 
 _TYPES: dict[str, type[np.generic]] = {"tensor(int32)": np.int32, "tensor(int64)": np.int64}
+_FILE_KEY = re.compile(rb"location(?<=[\x00\x08]location)")
+"""The key of a file of weights, after the last byte of its length, however that is encoded."""
 
 
 class Session:
@@ -56,9 +59,13 @@ def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:
     options.add_session_config_entry(
         "session.model_external_initializers_file_folder_path", os.devnull
     )
-    if weights:
-        if not hasattr(options, "add_external_initializers_from_files_in_memory"):
-            raise ModelError("its weights are in other files, which needs a newer onnxruntime")
+    if not hasattr(options, "add_external_initializers_from_files_in_memory"):
+        # These versions would also follow a path out of that folder.
+        if _FILE_KEY.search(network):
+            raise ModelError(
+                "its weights are in other files, which needs onnxruntime 1.24 or later"
+            )
+    elif weights:
         contents = list(weights.values())
         options.add_external_initializers_from_files_in_memory(
             list(weights), contents, [len(content) for content in contents]
