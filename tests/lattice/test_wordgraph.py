@@ -214,10 +214,10 @@ def test_markup_in_a_picture_stays_text():
 
 
 def test_real_speech_gives_a_graph_that_other_tools_agree_on(recognizer, tmp_path):
-    transcript = recognizer.transcribe(DATA / "meeting.flac")
+    transcript = recognizer.transcribe(DATA / "forward.flac")
     graph = WordGraph(transcript.finals)
     (tmp_path / "a.slf").write_text(graph.to_slf())
     assert graph.text == transcript.text == WordGraph.read(tmp_path / "a.slf").text
-    assert graph.oracle(CLIPS["meeting"]).errors == 0
+    assert graph.oracle(CLIPS["forward"]).errors == 0
     assert len(graph.nbest(2)) == 2
     assert shortest_path(graph, tmp_path)[0] == transcript.text
