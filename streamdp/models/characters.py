@@ -78,11 +78,7 @@ def with_words(general: NGrams | None, words: Sequence[str], flat: bool) -> NGra
 
 def are_single(words: Collection[str]) -> bool:
     """Whether some are of scripts without spaces, and each of those is one character."""
-    return any(map(has_unspaced, words)) and not has_longer(words)
-
-
-def has_longer(words: Iterable[str]) -> bool:
-    return any(len(word_units(word)) > 1 for word in words if has_unspaced(word))
+    return {len(word_units(word)) for word in words if has_unspaced(word)} == {1}
 
 
 def settings(tokens: Tokens, language: str | None, flat: bool) -> dict[str, float]:

@@ -81,7 +81,8 @@ class Reader:
             for sign in text
             if unicodedata.category(sign) != "Cf" or sign in _JOINERS
         )
-        return tuple(joined(word.strip("'") for word in "".join(kept).split()).split())
+        words = (word.strip("'") for word in "".join(kept).split() if any(map(str.isalnum, word)))
+        return tuple(joined(words).split())
 
     def _piece(self, match: re.Match[str], most: int) -> list[str]:
         if not (numbers := self._numbers) or match["other"]:

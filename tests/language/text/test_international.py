@@ -44,6 +44,7 @@ def sentences(language, text):
         ("de", "Am 3. Mai 1984", "am dritten mai neunzehnhundertvierundachtzig"),
         ("de", "Er ist 5. Die 2. Straße z.B. hier", "er ist fünf / die zweite straße z b hier"),
         ("de", "-5 °C, 0171, $2", "minus fünf grad celsius null eins sieben eins zwei dollar"),
+        ("de", "Gut 👩\u200d🔧 ❤\ufe0f Sil\u00adbe", "gut silbe"),
         ("de-CH", "1'000.5", "eintausend komma fünf"),
         ("fr", "Le 1er, la 1re et 1\u202f021", "le premier la première et mille vingt et un"),
         ("fr-CH", "L’an 90 & 5s", "l'an nonante cinq s"),
