@@ -2,10 +2,14 @@
 
 import random
 from dataclasses import dataclass
+from unittest.mock import Mock
 
 import pytest
 
+from streamdp.acoustic.conformer import speech
 from streamdp.server.decoding.admission import Admission
+from streamdp.server.decoding.catalogue import Catalogue
+from streamdp.server.settings import Settings
 
 COST = 1 / 64
 """Of a stream on a full worker, so a core carries 64."""
@@ -153,3 +157,12 @@ def test_the_second_pass_is_charged_before_it_has_run_and_then_by_what_it_takes(
         admission.revision_charge(5.0, 0.0)
         assert admission.revision_charge(0.0, 0.1) == 0
     assert admission.revision_charge(1.0, 0.0) == pytest.approx(1.6 * 0.02, rel=0.01)
+
+
+def test_the_trial_never_lets_the_acoustic_model_rest(recognizer, monkeypatch):
+    catalogue = Catalogue(Settings())
+    catalogue._models["default"] = recognizer._model
+    for name in "run", "gate":  # The second is called for every block.
+        monkeypatch.setattr(speech, name, Mock(wraps=getattr(speech, name)))
+    assert catalogue.stream_cost() > 0
+    assert speech.run.call_count == speech.gate.call_count > 10

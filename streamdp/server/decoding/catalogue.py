@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from streamdp.recognition.stream import SteppedStream
 
 _RATE = 16_000
-_TRIAL_SECONDS = 3
-_COST_OF_SERVING = 1.75
+_TRIALS, _TRIAL_SECONDS = 4, 1.7
+"""A longer buzz would be found to have no voice, and the acoustic model would then rest."""
+_COST_OF_SERVING = 2.2
 """Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
 _COST_OF_REVISING = 2.2
 """What admission charges a stream with the second pass, over what it costs without."""
@@ -63,17 +64,17 @@ class Catalogue:
         name, model = next(iter(self._models.items()))
         if "audio" not in model.searches:
             return _COST_WITHOUT_AUDIO
-        seconds = np.arange(_RATE) / _RATE
+        seconds = np.arange(round(_TRIAL_SECONDS * _RATE)) / _RATE
         syllables = np.sin(2 * np.pi * 3 * seconds) ** 2
         buzz = (0.2 * syllables * (seconds * 120 % 1 - 0.5)).astype(np.float32)
-        stream = self.open(
-            StreamOptions(input=AudioInput(rate=_RATE, encoding="f32le"), model=name, revise=False)
-        )
-        stream.feed(buzz)  # The first second also pays for paging the model in.
-        began = time.thread_time()
-        stream.feed(np.tile(buzz, _TRIAL_SECONDS))
-        cost = (time.thread_time() - began) / _TRIAL_SECONDS
-        stream.close()
+        spec, spent = AudioInput(rate=_RATE, encoding="f32le"), []
+        for _ in range(_TRIALS):  # The first also pays for paging the model in.
+            stream = self.open(StreamOptions(input=spec, model=name, revise=False))
+            began = time.thread_time()
+            stream.feed(buzz)
+            spent.append(time.thread_time() - began)
+            stream.close()
+        cost = float(np.median(spent[1:])) / _TRIAL_SECONDS
         revises = self._settings.revise and model.reviser is not None
         return cost * _COST_OF_SERVING * (_COST_OF_REVISING if revises else 1)
 
