@@ -64,7 +64,7 @@ Input = AudioInput | ScoresInput | PhonesInput
 
 
 class PhoneSegment(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """What a phone recogniser heard in one stretch: (phone, cost in nats) pairs."""
+    """What a phone recogniser heard in one slot: (phone, cost in nats) pairs."""
 
     candidates: list[tuple[str, float]]
     start: float | None = None
@@ -76,7 +76,7 @@ class Phrase(_Strict, frozen=True):
 
     text: str
     boost: Annotated[float, Meta(ge=-20, le=20)] = 0.0
-    """Nats added to the favour that every phrase gets."""
+    """Nats added to the boost that every phrase gets."""
     sounds_like: str | list[str] | None = None
     """Ordinary words that sound like `text`, or several such spellings."""
 

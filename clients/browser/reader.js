@@ -92,9 +92,9 @@ export class Reader {
   }
 
   #showPartial({ words, stable }) {
-    const settled = shownWords(words.slice(0, stable), this.#plain).length;
+    const stableCount = shownWords(words.slice(0, stable), this.#plain).length;
     const spans = shownWords(words, this.#plain).map(({ text }, index) =>
-      html("span", { class: index < settled ? "settled" : "tentative" }, text),
+      html("span", { class: index < stableCount ? "stable" : "tentative" }, text),
     );
     byId("partial").replaceChildren(
       html("span", { class: "stamp" }, clock(words[0]?.start ?? 0)),

@@ -69,7 +69,7 @@ export class Stream {
   }
 
   /**
-   * Send a Blob, a buffer, a typed array or an array of phone segments. Calls keep their order.
+   * Send a Blob, a buffer, a typed array or an array of phone slots. Calls keep their order.
    * The promise waits for room in the buffer, and gives false once the stream has stopped.
    */
   send(data) {

@@ -67,7 +67,7 @@ ReviseOption = Annotated[
 ]
 PhrasesOption = Annotated[
     Path | None,
-    typer.Option("--phrases", metavar="FILE", help="Words and phrases to favour, one a line."),
+    typer.Option("--phrases", metavar="FILE", help="Names and terms to expect, one a line."),
 ]
 GrammarOption = Annotated[
     Path | None,

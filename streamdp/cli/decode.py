@@ -104,7 +104,7 @@ def command(
         typer.Option(
             min=1,
             metavar="N",
-            help="With phones, the most that a segment lists.",
+            help="With phones, the most that a slot lists.",
             show_default=str(_CANDIDATES),
             rich_help_panel=_OUTPUT,
         ),

@@ -120,7 +120,7 @@ def command(
         float,
         _protocols(
             "--vosk-endpoint SECONDS",
-            help="The pause that ends a Vosk client's utterance.",
+            help="The pause that ends a Vosk client's segment.",
             min=MIN_ENDPOINT,
             max=MAX_ENDPOINT,
             callback=a_number,

@@ -78,19 +78,19 @@ def test_missing_times_follow_on_and_overlaps_are_trimmed():
         (PhoneSegment([], math.nan), "its start is nan"),
         (PhoneSegment([], 2, 1e300), "its end is 1e\\+300"),
         (PhoneSegment("T"), "expected `array`, got `str`"),
-        ({"phones": []}, "object contains unknown field `phones`; a segment is"),
+        ({"phones": []}, "object contains unknown field `phones`; a slot is"),
         (object(), "it holds a object"),
     ],
 )
 def test_a_bad_segment_is_named_after_those_before_it_are_given_out(bad, message):
     blocks = PhoneReader(TOKENS).feed(["K", "AE", bad])
     assert len(next(blocks).frames) == 2
-    with pytest.raises(InputError, match="phone segment 3: " + message):
+    with pytest.raises(InputError, match="phone slot 3: " + message):
         next(blocks)
 
 
 def test_time_that_stands_still_is_refused_at_a_limit():
-    with pytest.raises(LimitError, match="segment 1001: the limit is 1,000 segments a second"):
+    with pytest.raises(LimitError, match="slot 1001: the limit is 1,000 slots a second"):
         frames_of([PhoneSegment([("T", 0)], 0, 0)] * 1001)
 
 

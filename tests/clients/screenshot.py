@@ -1,7 +1,7 @@
 """Takes the README's picture: `python -m tests.clients.screenshot SPEECH.wav OUT.png`.
 
 The page hears the file as its microphone, and is caught some way into a fourth sentence, which
-must be long enough for the second pass to settle its first words.
+must be long enough for the second pass to make its first words stable.
 """
 
 import sys
@@ -11,7 +11,7 @@ from tests.clients.browser import chromium
 from tests.daemon import Daemon
 
 MOMENT = """() => document.querySelectorAll("#finals p").length >= 3
-  && document.querySelectorAll("#partial .settled").length >= 3
+  && document.querySelectorAll("#partial .stable").length >= 3
   && document.querySelectorAll("#partial .tentative").length >= 2
   && document.querySelector("#meter").ariaValueNow > 30
   && !(WebSocket.prototype.send = CSSStyleDeclaration.prototype.setProperty = () => {})()"""

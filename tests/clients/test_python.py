@@ -131,7 +131,7 @@ def test_a_numpy_file_is_scores(echo, tmp_path):
         (np.array(1.0), {"rate": 8000}, "a single number"),
         ([SAMPLES.reshape(-1, 2)], {"rate": 8000}, r"shape \(400, 2\)"),
         (np.zeros((40, 7)), {"kind": "scores"}, r"\(40, 7\); expected \(frames, 40\)"),
-        ([["AH"]], {"kind": "phones"}, "list of segments"),
+        ([["AH"]], {"kind": "phones"}, "list of slots"),
         (RAW, {"rate": 8000, "phrases": [object()]}, "cannot be sent"),
         (RAW, {"rate": 8000, "phrases": ["\udc80"]}, "not valid Unicode"),
     ],

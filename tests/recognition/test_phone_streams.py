@@ -98,7 +98,7 @@ def test_empty_input_and_empty_segments_are_fine(recognizer):
 
 def test_the_words_before_a_bad_segment_are_kept(recognizer):
     stream = recognizer.stream(kind="phones")
-    with pytest.raises(InputError, match="phone segment 25: unknown phone 'QQ'"):
+    with pytest.raises(InputError, match="phone slot 25: unknown phone 'QQ'"):
         stream.feed(f"{PHONES} QQ")
     assert text(stream.abort()) == SAID
     for wrong in (b"AH", np.zeros(3), None):

@@ -120,7 +120,7 @@ class Stream:
         self._loop.__exit__()
 
     def send(self, data: Data) -> None:
-        """Send bytes, an array or a list of phone segments. Waits while the buffer is full."""
+        """Send bytes, an array or a list of phone slots. Waits while the buffer is full."""
         self._loop.run(self._stream.send(data))
 
     def flush(self) -> None:

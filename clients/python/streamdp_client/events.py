@@ -67,7 +67,7 @@ class Parse(Struct, frozen=True):
 
 
 class Partial(Struct, frozen=True, tag="partial"):
-    """A guess at the segment under way. Its first `stable` words are settled."""
+    """A guess at the segment under way. Its first `stable` words will not change."""
 
     segment: int
     text: str

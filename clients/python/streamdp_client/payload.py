@@ -9,7 +9,7 @@ import numpy as np
 from .errors import ClientError
 
 Data = bytes | bytearray | memoryview | np.ndarray | Sequence[Any] | Mapping[str, Any]
-"""Raw bytes, an array of samples or scores, or one or several phone segments."""
+"""Raw bytes, an array of samples or scores, or one or several phone slots."""
 Fields = dict[str, Any]
 
 _INPUT_FIELDS = {"kind", "encoding", "rate", "channels", "channel", "track"}
@@ -88,7 +88,7 @@ def as_segments(data: Data) -> list[Fields]:
     segments = plain(data if isinstance(data, list | tuple) else [data])
     if not all(map(_is_segment, segments)):
         example = '[{"candidates": [["AH", 0.2]], "start": 0.5, "end": 0.6}]'
-        raise ClientError(f"phones must be a list of segments, such as {example}", "bad_input")
+        raise ClientError(f"phones must be a list of slots, such as {example}", "bad_input")
     return list(segments)
 
 

@@ -65,7 +65,7 @@ class AsyncStream:
             await asyncio.wait([self._task])
 
     async def send(self, data: Data) -> None:
-        """Send bytes, an array or a list of phone segments. Waits while the buffer is full."""
+        """Send bytes, an array or a list of phone slots. Waits while the buffer is full."""
         while not await self._until(self._has_room, STALL_SECONDS):
             if self._connected and self._session.all_sent:
                 self._session.overrun()  # It needs more input before it can settle any.

@@ -85,7 +85,7 @@ class PhoneReader:
             except StreamdpError as error:
                 yield from _blocks(rows)
                 line = getattr(segment, "line", None)
-                place = f"line {line}" if line else f"phone segment {self._count + 1}"
+                place = f"line {line}" if line else f"phone slot {self._count + 1}"
                 raise type(error)(f"{place}: {error}") from None
             self._count += 1
             if len(rows) == BLOCK_SEGMENTS:
@@ -100,7 +100,7 @@ class PhoneReader:
             return [data]
         if isinstance(data, bytes | bytearray | memoryview) or not isinstance(data, Iterable):
             raise InputError(
-                "this stream takes phones as a list of segments or as a string, "
+                "this stream takes phones as a list of slots or as a string, "
                 f"not {type(data).__name__}"
             )
         return data
@@ -118,7 +118,7 @@ class PhoneReader:
         if self._count and self._count % MAX_SEGMENTS_PER_SECOND == 0:
             if self.seconds < self._last_checked + 1 - _ROUNDING_SECONDS:
                 raise LimitError(
-                    f"the limit is {MAX_SEGMENTS_PER_SECOND:,} segments a second; "
+                    f"the limit is {MAX_SEGMENTS_PER_SECOND:,} slots a second; "
                     "if there are no real times, leave out `start` and `end`"
                 )
             self._last_checked = self.seconds
@@ -163,7 +163,7 @@ def as_segment(given: Any) -> PhoneSegment:
         return msgspec.convert(msgspec.to_builtins(given, enc_hook=_plain), PhoneSegment)
     except (msgspec.ValidationError, TypeError, RecursionError, UnicodeError) as error:
         problem = str(error).replace("$.", "")[:200]
-        raise InputError(f"{problem[:1].lower()}{problem[1:]}; a segment is {_EXAMPLE}") from None
+        raise InputError(f"{problem[:1].lower()}{problem[1:]}; a slot is {_EXAMPLE}") from None
 
 
 def _plain(value: Any) -> Any:
