@@ -19,7 +19,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 from typing import NamedTuple
@@ -30,7 +30,7 @@ from typer.testing import CliRunner
 
 from streamdp.cli.app import build_app
 from tests.clients.browser import chromium
-from tests.clients.pulse import play, sound_system
+from tests.clients.pulse import hearing
 from tests.daemon import Daemon
 from tests.support import DATA, ROOT, program
 
@@ -58,7 +58,7 @@ class Block(NamedTuple):
 
 
 def blocks(markdown):
-    fences = r"^( *)```(\w*) *(\w*)\n(.*?)^\1```$"
+    fences = r"^( *)```(\w*) *([^\n]*)\n(.*?)^\1```$"
     for fence in re.finditer(fences, markdown, re.MULTILINE | re.DOTALL):
         line = markdown.count("\n", 0, fence.start()) + 1
         yield Block(fence[2], fence[3], textwrap.dedent(fence[4]), line)
@@ -77,6 +77,7 @@ class Reader:
         for block in blocks(markdown):
             text = block.text.replace("127.0.0.1:2700", f"127.0.0.1:{self.daemon.port}")
             try:
+                assert block.mark in ("", "output", "norun")
                 if block.mark == "output":
                     assert without_fractions(printed) == without_fractions(text)
                 elif block.mark == "norun":
@@ -93,18 +94,8 @@ class Reader:
             with redirect_stdout(StringIO()) as printed:
                 exec(code, self.namespace)
             return printed.getvalue()
-        # PortAudio reads its settings only once, so this needs a process of its own.
-        with (
-            sound_system() as environment,
-            subprocess.Popen([sys.executable, "-c", code], env=environment) as example,
-        ):
-            for _ in range(20):
-                if example.poll() is None:
-                    play(self.speech, environment)
-                    with suppress(subprocess.TimeoutExpired):
-                        example.wait(2)  # A pause, to end the sentence.
-            example.kill()
-        assert example.returncode == 0
+        command = [sys.executable, "-c", code]
+        return subprocess.check_output(command, env=hearing(self.speech), text=True, timeout=600)
 
     def javascript(self, code):
         with chromium(microphone=self.speech) as browser:
@@ -225,6 +216,7 @@ def test_the_examples_work(reader, page):
         ("sh", "curl http://127.0.0.1:2700/v1/audio/transcriptions -F audio=@tests/data/text"),
         ("sh", "streamdp decode talk.flac | cat"),
         ("sh", "streamdp serve --token-file tokens.txt"),
+        ("text file=names.txt", "Only a command can make a file."),
         ("sh norun", "streamdp decode talk.flac --fromat srt"),
     ],
 )

@@ -181,7 +181,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Turn files of audio, scores or phones into words."""
+    """Transcribe or subtitle audio and video files. It also reads scores and phones."""
     if plain and format == "written":
         raise RequestError("--plain is the opposite of --format written: leave one out")
     destination = choose_output(output, format, len(files))

@@ -153,7 +153,7 @@ def info(
     ] = None,
     as_json: arguments.JsonOption = False,
 ) -> None:
-    """Check a model and describe it."""
+    """Describe a model, and verify its files."""
     model = arguments.load_model(folder)
     manifest = model.folder.manifest
     facts: dict[str, Any] = model.describe() | {
@@ -170,6 +170,7 @@ def info(
         print(json.dumps(facts, ensure_ascii=False))
         return
     settings = facts.pop("settings")
+    facts["rescore_lm"] = facts.pop("second_pass")  # The older name would be taken for `revise`.
     facts["tokens"] = f"{len(model.tokens.names):,} {model.tokens.kind}"
     for key, value in (facts | settings).items():
         if value is not None and value != []:

@@ -78,7 +78,7 @@ def command(
         bool,
         _serving(
             "--revise/--no-revise",
-            help="Run the second pass on streams that do not say. Off, a core serves more streams,"
+            help="Run the second pass unless a stream opts out. Off, a core serves more streams,"
             " with more errors.",
         ),
     ] = _DEFAULT.revise,
@@ -90,7 +90,7 @@ def command(
         str | None,
         _protocols(
             "--language CODE",
-            help="For OpenAI's and Wyoming's clients: that of models built without a language.",
+            help="The language of models that were built without one.",
             show_default="en",
         ),
     ] = _DEFAULT.language,
