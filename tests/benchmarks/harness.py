@@ -22,7 +22,7 @@ def clips_of(name):
     ]
 
 
-def in_turn(systems, clips):
+def in_turn(systems, clips, *, normalise=True):
     """Each system's percent of word errors, and CPU seconds per second.
 
     They take turns clip by clip, so that a machine whose speed drifts treats them alike.
@@ -34,12 +34,13 @@ def in_turn(systems, clips):
             heard[name].append(hear(samples))
             cpu[name] += time.process_time() - began
     seconds, said = sum(len(samples) for samples, _ in clips) / RATE, [words for _, words in clips]
-    return {name: (percent_wrong(said, heard[name]), cpu[name] / seconds) for name in systems}
+    errors = {name: percent_wrong(said, heard[name], normalise=normalise) for name in systems}
+    return {name: (errors[name], cpu[name] / seconds) for name in systems}
 
 
-def percent_wrong(said, heard):
-    """As public leaderboards score."""
-    normal = leaderboard_normaliser()
+def percent_wrong(said, heard, *, normalise=True):
+    """With `normalise`, as public leaderboards score."""
+    normal = leaderboard_normaliser() if normalise else str
     return summed(map(word_errors, map(normal, said), map(normal, heard))).percent
 
 

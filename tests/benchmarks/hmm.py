@@ -57,7 +57,8 @@ def peer(decoder, samples, whole=False):
 
 def compare(name, decoders):
     clips = clips_of(name)
-    figures = in_turn(decoders, clips)
+    # The normaliser would join the digits of `an4` into long numbers, each of which is one word.
+    figures = in_turn(decoders, clips, normalise=False)
     _, theirs = figures["pocketsphinx, live"]
     header(f"`{name}`, {len(clips)} clips", "Word errors", "CPU / audio", "CPU / pocketsphinx's")
     for key, (errors, cpu) in figures.items():
