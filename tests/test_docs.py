@@ -32,6 +32,7 @@ from streamdp.cli.app import build_app
 from tests.clients.browser import chromium
 from tests.clients.pulse import hearing
 from tests.daemon import Daemon
+from tests.speech import RATE, joined
 from tests.support import DATA, ROOT, program
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -98,7 +99,7 @@ class Reader:
         return subprocess.check_output(command, env=hearing(self.speech), text=True, timeout=600)
 
     def javascript(self, code):
-        with chromium(microphone=self.speech) as browser:
+        with chromium(microphone=self.speech, loop=True) as browser:
             page = browser.new_page(permissions=["microphone"])
             page.route("**/example.js", lambda route: route.fulfill(body=code, content_type=SCRIPT))
             page.goto(self.daemon.http)
@@ -197,7 +198,7 @@ def reader(daemon, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs", tmp_path / "clone" / "docs")
     monkeypatch.chdir(tmp_path / "clone")
     speech = tmp_path / "microphone.wav"
-    soundfile.write(speech, *soundfile.read(DATA / "meeting.flac", dtype="int16"))
+    soundfile.write(speech, joined("meeting", 2), RATE)
     return Reader(daemon, speech)
 
 
