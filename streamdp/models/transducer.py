@@ -25,9 +25,9 @@ SETTINGS = {
     "lm_weight": 0.5,
     "blank_penalty": 0.0,
     "garbage_penalty": 2.0,
-    "beam": 7.0,
-    "word_beam": 7.0,
-    "max_active": 8,
+    "beam": 6.0,
+    "word_beam": 6.0,
+    "max_active": 6,
 }
 """Without a language model, `lm_weight` scales only the gain of phrases."""
 LM_SETTINGS = {"lm_weight": 0.3, "word_bonus": 1.5, "max_active": 24}

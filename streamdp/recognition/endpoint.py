@@ -1,13 +1,11 @@
 """Decides where a segment ends. It looks only at the frames, so the pace of input is no factor."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from streamdp.acoustic.frames import Frames
-from streamdp.kernels.compiling import Doubles
 from streamdp.recognition.extents import LEAD_SECONDS
 
 IDLE_SECONDS = 5.0
@@ -85,35 +83,25 @@ def next_break(
     frames: Frames, committed: int, segment: SegmentProgress, endpoint: float | None, longest: float
 ) -> Break | None:
     """The first break in `frames`, of which the first `committed` are final."""
-    if not len(frames):
-        return None
-    committed, ends = min(committed, len(frames)), frames.times[:, 1]
-    # heard[i]: when speech last ended before frame i.
-    heard = np.concatenate(([segment.last_speech], np.where(frames.speech, ends, -np.inf)))
-    heard = np.maximum.accumulate(heard)
-    breaks = []
-    if endpoint is not None and (pause := _pause(frames, committed, heard[:-1], endpoint)):
-        breaks.append(pause)
-    idle = int(ends.searchsorted(segment.start + IDLE_SECONDS - _SLACK))
-    if idle < committed and heard[idle + 1] == -np.inf:
-        breaks.append(Break(idle + 1, "idle"))
-    full = int(ends.searchsorted(segment.start + longest - _SLACK))
-    full = max(full, int(longest * MIN_FRAME_RATE) - segment.frames - 1)
-    if full < committed:
-        breaks.append(Break(full + 1, "length"))
-    return min(breaks, key=lambda found: found.frames, default=None)
-
-
-def _pause(frames: Frames, committed: int, heard: Doubles, endpoint: float) -> Break | None:
-    # Timed phones can have a gap between them instead of frames of silence.
-    quiet_until = np.where(frames.speech, frames.times[:, 0], frames.times[:, 1])
-    paused = (quiet_until - heard >= endpoint - _SLACK) & (heard > -np.inf)
-    at = int(paused.argmax())
-    if not paused[at]:
-        return None
-    count = at if frames.speech[at] else at + 1
-    if count > committed:
-        # The last provisional frames may yet turn out to be speech, so cut well before them.
-        middle = int(frames.times[:, 0].searchsorted(heard[at] + endpoint / 2))
-        count = min(count, max(committed, middle))
-    return Break(count, "pause")
+    heard, rows = (
+        segment.last_speech,
+        zip(frames.times.tolist(), frames.speech.tolist(), strict=True),
+    )
+    fewest = int(longest * MIN_FRAME_RATE) - segment.frames
+    pause = math.inf if endpoint is None else endpoint
+    for at, ((start, end), is_speech) in enumerate(rows):
+        # Timed phones can have a gap between them instead of frames of silence.
+        if heard > -math.inf and (start if is_speech else end) - heard >= pause - _SLACK:
+            count = at if is_speech else at + 1
+            if count > committed:
+                # The last provisional frames may yet turn out to be speech, so cut well before.
+                middle = int(frames.times[:, 0].searchsorted(heard + pause / 2))
+                count = min(count, max(committed, middle))
+            return Break(count, "pause")
+        heard = max(heard, end) if is_speech else heard
+        if at < committed:
+            if heard == -math.inf and end >= segment.start + IDLE_SECONDS - _SLACK:
+                return Break(at + 1, "idle")
+            if at + 1 >= fewest and end >= segment.start + longest - _SLACK:
+                return Break(at + 1, "length")
+    return None

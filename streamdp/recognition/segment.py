@@ -98,11 +98,16 @@ class Segment:
         guess = self.search.partial(tail)
         if not guess.words:
             return [], 0
-        names, first, after = zip(*guess.words, strict=True)
-        times = np.concatenate((self._times, tail.times))
-        starts, ends = self._seconds(times, np.array(first), np.array(after), heard)
-        written = guess.written or repeat(None)
-        return list(map(Timed, names, starts.tolist(), ends.tolist(), written)), guess.stable
+        # As `_seconds`, but for so few words NumPy is slower.
+        times = np.concatenate((self._times, tail.times)) if len(tail) else self._times
+        words, low, high, last = [], self.start, max(heard, self.start), len(times) - 1
+        for (name, first, after), text in zip(
+            guess.words, guess.written or repeat(None), strict=False
+        ):
+            start = times.item(min(first, last), 0)
+            end = times.item(after - 1, 1) if after > first else start
+            words.append(Timed(name, min(max(start, low), high), min(max(end, low), high), text))
+        return words, guess.stable
 
     def finish(self, end: float) -> Stretch:
         return self._stretch(self.search.finish(), end, whole=not self._continued)

@@ -3,11 +3,13 @@ and refuses them."""
 
 import shutil
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
 from streamdp.acoustic.frames import Frames, Prediction, score_whole
+from streamdp.acoustic.onnx.encoder import EncoderStream
 from streamdp.errors import ModelError
 from streamdp.models import transducer
 from streamdp.models.build import Recipe, build_model
@@ -97,20 +99,22 @@ def test_frames_do_not_depend_on_how_the_samples_are_cut(written, layout, int8):
     scorer, whole = model.scorer("low"), frames_of(model)
     blocks = [block for piece in np.split(clips(), cuts) for block in scorer.feed(piece)]
     cut = Frames.join([block.frames for block in (*blocks, *scorer.finish())])
-    for field in ("scores", "times", "speech"):
-        assert getattr(cut, field).tobytes() == getattr(whole, field).tobytes()
+    model.encoder._keeps_shapes = False  # Then its arrays are not used in place.
+    for field, frames in product(("scores", "times", "speech"), (cut, frames_of(model))):
+        assert getattr(frames, field).tobytes() == getattr(whole, field).tobytes()
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_comparison_would_notice_any_cache_that_is_lost(written, layout, monkeypatch):
     model, _ = open_transducer(written(layout, int8=False))
-    right, run = model.greedy(frames_of(model).scores), model.encoder.run
-    for lost, empty in enumerate(model.encoder.empty_caches):
+    right, run = model.greedy(frames_of(model).scores), EncoderStream.run
+    for lost in range(len(model.encoder.layout.caches)):
 
-        def forgetful(features, caches, lost=lost, empty=empty):
-            return run(features, [*caches[:lost], empty, *caches[lost + 1 :]])
+        def forgetful(self, features, lost=lost):
+            self.turns[0][1][lost][...] = 0
+            return run(self, features)
 
-        monkeypatch.setattr(model.encoder, "run", forgetful)
+        monkeypatch.setattr(EncoderStream, "run", forgetful)
         assert model.greedy(frames_of(model).scores) != right, lost
 
 

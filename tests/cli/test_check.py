@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from streamdp.acoustic.onnx.encoder import Encoder
+from streamdp.acoustic.onnx.encoder import EncoderStream
 from streamdp.models.build import Recipe, build_model
 from streamdp.training import peer
 from tests.acoustic.onnx_networks import write_network, write_tokens
@@ -60,9 +60,15 @@ def test_both_texts_are_shown_when_the_tokens_agree(streamdp, tmp_path):
 def test_caches_that_are_lost_fail_the_check(
     streamdp, tmp_path, monkeypatch, here, layout, options
 ):
-    model, run = built(tmp_path, layout, **options), Encoder.run
+    model, run = built(tmp_path, layout, **options), EncoderStream.run
     assert "the same" in streamdp("model", "check", model, RECORDINGS[0]).out
-    monkeypatch.setattr(Encoder, "run", lambda self, x, _: run(self, x, self.empty_caches))
+
+    def forgetful(self, features):
+        for cache in self.turns[0][1]:
+            cache[...] = 0
+        return run(self, features)
+
+    monkeypatch.setattr(EncoderStream, "run", forgetful)
     ended = streamdp("model", "check", model, RECORDINGS[0])
     assert ended.status == 1
     assert ("write other letters" in ended.out) == ("ctc" not in options)
@@ -73,14 +79,14 @@ def test_caches_that_are_lost_fail_the_check(
 @pytest.mark.parametrize("ctc", [False, True])
 def test_a_difference_that_rounding_could_make_passes(streamdp, tmp_path, monkeypatch, here, ctc):
     """Here our encoder's output has noise that the last digit of a feature changes, as in int8."""
-    model, run = built(tmp_path, "zipformer2", ctc), Encoder.run
+    model, run = built(tmp_path, "zipformer2", ctc), EncoderStream.run
 
-    def noisy(self, features, caches):
-        rows, caches = run(self, features, caches)
+    def noisy(self, features):
+        rows = run(self, features)
         random = np.random.default_rng(features.view(np.uint32).sum())
-        return rows + random.choice(np.float32([-0.2, 0.2]), rows.shape), caches
+        return rows + random.choice(np.float32([-0.2, 0.2]), rows.shape)
 
-    monkeypatch.setattr(Encoder, "run", noisy)
+    monkeypatch.setattr(EncoderStream, "run", noisy)
     ended = streamdp("model", "check", model, *RECORDINGS)
     assert "differ only in close calls" in ended.out
     assert ended.status == 0

@@ -1,5 +1,8 @@
 """The network that hears the audio, fed exactly as sherpa-onnx feeds it."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from streamdp.acoustic.onnx.features import HOP, RATE
@@ -7,6 +10,8 @@ from streamdp.acoustic.onnx.layouts import is_transducer, read_layout, read_prom
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Floats
+
+Arrays = list[np.ndarray]
 
 
 class Encoder:
@@ -31,30 +36,69 @@ class Encoder:
                 f"{outputs}"
             )
         declared = session.inputs[first:expected]
-        self.empty_caches: list[np.ndarray] = [
-            np.zeros(shape, cache.dtype)
-            for shape, cache in zip(layout.caches, declared, strict=True)
-        ]
-        frames, self.width = self._try_out().shape
+        caches = zip(layout.caches, declared, strict=True)
+        shape = (layout.bands, layout.window) if self._nemo else (layout.window, layout.bands)
+        self._heard = [np.zeros((1, *shape), np.float32), *[self._length] * self._nemo]
+        self._caches = [np.zeros(shape, cache.dtype) for shape, cache in caches]
+        self._outputs, self._keeps_shapes = self._try_out()
+        trial = self.stream()
+        for _ in range(2):  # The second run shows that the caches it returns fit its inputs.
+            frames, self.width = trial.run(
+                np.zeros((layout.window, layout.bands), np.float32)
+            ).shape
         self.frame_seconds = layout.shift * HOP / frames / RATE
 
-    def run(self, features: Floats, caches: list[np.ndarray]) -> tuple[Floats, list[np.ndarray]]:
-        """The output [frames, width] for one window of features, and the next caches."""
-        heard: list[np.ndarray] = [features[None]]
-        if self._nemo:
-            heard = [features.T[None].copy(), self._length]
-        outputs = self._session.run(heard + caches + self._prompt)
-        output = outputs[0]
+    def stream(self) -> "EncoderStream":
+        """With empty caches."""
+        heard, outputs = map(_copies, (self._heard, self._outputs))
+        caches = _copies(self._caches), _copies(self._caches)
+        runs = [self._run(heard, old, outputs, new) for old, new in (caches, caches[::-1])]
+        features = heard[0][0].T if self._nemo else heard[0][0]
+        rows = outputs[0][0].T if self._frames_last else outputs[0][0]
+        return EncoderStream(features, rows, list(zip(runs, caches, strict=True)), heard + outputs)
+
+    def _try_out(self) -> tuple[Arrays, bool]:
+        """The outputs before the caches, and whether the caches come back in the same shapes."""
+        outputs = self._session.run(self._heard + self._caches + self._prompt)
+        output, first = outputs[0], len(self._heard)
         if output.ndim != 3 or len(output) != 1 or not output.size:
             raise ModelError(f"the ONNX network gave the shape {output.shape}, not (1, frames, n)")
-        rows = np.ascontiguousarray(output[0].T if self._frames_last else output[0], np.float32)
+        pairs = zip(self._caches, outputs[first:], strict=True)
+        return outputs[:first], all((a.shape, a.dtype) == (b.shape, b.dtype) for a, b in pairs)
+
+    def _run(self, heard: Arrays, old: Arrays, outputs: Arrays, new: Arrays) -> Callable[[], None]:
+        if self._keeps_shapes:
+            return self._session.bind(heard + old + self._prompt, outputs + new)
+
+        def run() -> None:
+            results = self._session.run(heard + old + self._prompt)
+            outputs[0][...], new[:] = results[0], results[len(outputs) :]
+
+        return run
+
+
+@dataclass
+class EncoderStream:
+    """One stream's arrays, which the network uses in place: passing a hundred caches in and out
+    takes a good part of a small network's time."""
+
+    features: Floats
+    rows: np.ndarray
+    turns: list[tuple[Callable[[], None], Arrays]]
+    """The next run and the caches that it reads; then the other run, and those that it writes."""
+    others: Arrays
+    """They are held only to keep them alive."""
+
+    def run(self, features: Floats) -> Floats:
+        """The output [frames, width] for one window of features."""
+        self.features[:] = features
+        self.turns[0][0]()
+        self.turns.reverse()
+        rows = self.rows.astype(np.float32, order="C")
         if not np.isfinite(rows.max(axis=1)).all():
             raise ModelError("the ONNX network gave scores that are NaN or infinite")
-        return rows, outputs[len(heard) :]
-
-    def _try_out(self) -> Floats:
-        features = np.zeros((self.layout.window, self.layout.bands), np.float32)
-        caches = self.empty_caches
-        for _ in range(2):  # The second run shows that the caches it returns fit its inputs.
-            rows, caches = self.run(features, caches)
         return rows
+
+
+def _copies(arrays: Arrays) -> Arrays:
+    return [array.copy() for array in arrays]

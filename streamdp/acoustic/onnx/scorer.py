@@ -23,7 +23,7 @@ class OnnxScorer:
     def __init__(self, encoder: Encoder, read: Reading) -> None:
         self._encoder, self._read, layout = encoder, read, encoder.layout
         self._windows = FeatureWindows(layout.features, layout.bands, layout.window, layout.shift)
-        self._caches = encoder.empty_caches
+        self._network = encoder.stream()
         self._context_seconds = layout.history * HOP / RATE
         self._samples = 0
         self._frames = 0
@@ -35,8 +35,7 @@ class OnnxScorer:
     def feed(self, samples: Floats) -> Iterator[Block]:
         self._samples += len(samples)
         for features in self._windows.feed(samples):
-            output, self._caches = self._encoder.run(features, self._caches)
-            scores, speech = self._read(output)
+            scores, speech = self._read(self._network.run(features))
             times = regular_times(self._frames, len(scores), self._encoder.frame_seconds)
             self._frames += len(scores)
             yield Block(Frames(scores, times + self._context_seconds, speech), len(scores))

@@ -3,7 +3,8 @@
 import importlib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,14 +35,32 @@ class Session:
         self.input_names: list[str] = [value.name for value in inputs]
         self.output_names: list[str] = [value.name for value in session.get_outputs()]
         # The Python wrapper keeps a copy of the whole network, and checks every call again.
-        self._run = getattr(session, "_sess", session).run
+        session._model_bytes = None
+        self._session, self._run = session, getattr(session, "_sess", session).run
 
     def run(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
-        try:
-            feed = dict(zip(self.input_names, inputs, strict=True))
-            return self._run(self.output_names, feed, None)
-        except Exception as error:  # ONNX Runtime's errors have no base class of their own.
-            raise ModelError(f"the ONNX network does not run: {error}") from None
+        feed = dict(zip(self.input_names, inputs, strict=True))
+        return _running(self._run, self.output_names, feed, None)
+
+    def bind(
+        self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]
+    ) -> Callable[[], None]:
+        """A run that reads and writes these arrays in place. The caller must keep them alive."""
+        binding = self._session.io_binding()
+        for bind, names, arrays in (
+            (binding.bind_input, self.input_names, inputs),
+            (binding.bind_output, self.output_names, outputs),
+        ):
+            for name, array in zip(names, arrays, strict=True):
+                bind(name, "cpu", 0, array.dtype, array.shape, array.ctypes.data)
+        return partial(_running, self._session.run_with_iobinding, binding)
+
+
+def _running(run: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return run(*arguments)
+    except Exception as error:  # ONNX Runtime's errors have no base class of their own.
+        raise ModelError(f"the ONNX network does not run: {error}") from None
 
 
 def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from streamdp.language.text.languages import lowered
 from streamdp.language.text.scripts import is_mark
@@ -11,6 +12,7 @@ from streamdp.language.text.spoken import bare
 _OPENING = ("Ps", "Pi")
 
 
+@lru_cache(4096)
 def plain_word(written: str, language: str | None = None) -> str:
     """In lower case and without the punctuation around it. Empty if it has no letter or digit."""
     word = "".join(written.split())

@@ -38,10 +38,6 @@ class Names:
             known = self._known[phase, word] = name, written
         return known
 
-    def of_arcs(self, prefixes: Records, arcs: Records) -> list[tuple[str, str]]:
-        rows = zip(arcs["word"].tolist(), self._numbers(arcs["pronunciation"]), strict=True)
-        return [self.of(prefixes, phase, word) for phase, word in rows]
-
     def written(self, path: list[tuple[str, str]]) -> list[str] | None:
         """For each word of a path, if the model writes more than plain words."""
         if not self._writes:
@@ -55,13 +51,15 @@ class Names:
         return texts
 
     def graph(self, prefixes: Records, lattice: Lattice) -> Lattice:
-        arcs, named = lattice.arcs, self.of_arcs(prefixes, lattice.arcs)
+        arcs, words = lattice.arcs, self._numbers(lattice.arcs["pronunciation"])
+        rows = zip(arcs["word"].tolist(), words, strict=True)
+        named = [self.of(prefixes, phase, word) for phase, word in rows]
         if self._is_open:
             numbers: dict[str, int] = {}
             arcs["word"] = [numbers.setdefault(n, len(numbers)) if n else NO_WORD for n, _ in named]
             lattice = dataclasses.replace(lattice, words=list(numbers))
         else:
-            arcs["word"] = self._numbers(arcs["pronunciation"])
+            arcs["word"] = words
         if not self._writes:
             return lattice
         texts = [text if self._text.has_capitals else text.lower() for _, text in named]

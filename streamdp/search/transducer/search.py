@@ -7,15 +7,15 @@ from msgspec.structs import replace
 
 from streamdp.acoustic.frames import Frames, Transducer
 from streamdp.acoustic.joiner import NO_JOINER, START_CONTEXT, context_mask
-from streamdp.kernels.compiling import Doubles, frozen
-from streamdp.language.network import Network
+from streamdp.kernels.compiling import Longs, allocating_kernel, frozen
+from streamdp.language.network import Language, Network, leaf_at
 from streamdp.language.tokens import Tokens
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import MAX_ARCS, BeamSearch
-from streamdp.search.column import TOKEN
+from streamdp.search.column import TOKEN, Column
 from streamdp.search.interface import Guess, StreamStats
-from streamdp.search.settings import Settings
-from streamdp.search.trace import Run, best_words, shared_words
+from streamdp.search.settings import Limits, Settings
+from streamdp.search.trace import Run, Trace, best_words, shared_words
 from streamdp.search.transducer.naming import Names
 from streamdp.search.transducer.predictions import Predictions
 from streamdp.search.transducer.prefixes import (
@@ -97,7 +97,7 @@ class TransducerSearch(BeamSearch):
         if self._predictions.is_full:
             self._predictions.keep_only(self._contexts_in_use())
         if len(frames):
-            self._hold_frames = round(HOLD_SECONDS / (frames.times[0, 1] - frames.times[0, 0]))
+            self._hold_frames = round(HOLD_SECONDS / (frames.times.item(1) - frames.times.item(0)))
         return super().step(frames, stats)
 
     def _contexts_in_use(self) -> list[int]:
@@ -138,17 +138,14 @@ class TransducerSearch(BeamSearch):
     def partial(self, tail: Frames) -> Guess:
         shared = shared_words(self.trace, self.column)
         with self._undone() if len(tail) else nullcontext():
-            self._run(tail, 2 * MAX_ARCS)
-            best, prefixes = self.column.active[0], self._prefixes.entries
-            arcs = best_words(self.trace, int(best["origin"]))
-            word = likeliest_word(self.network.language, self.limits, best, self.guess_margin)
-            path = self._names.of_arcs(prefixes, arcs)
-            path.append(self._names.of(prefixes, int(best["phase"]), word))
-            starts = [*arcs["start"].astype(int).tolist(), int(best["start"])]
-            held = self._held(arcs["end"], self.trace.boundaries["frame"][arcs["target"]])
-            ends = [*held.astype(int).tolist(), int(best["end"])]
-        rows = zip(path, starts, ends, strict=True)
-        spans = [(name, start, end) for (name, _), start, end in rows if name]
+            if len(tail):
+                self._run(tail, 2 * MAX_ARCS)
+            search = self.column, self.trace, self.network.language, self.limits
+            rows = _best_path(*search, self.guess_margin, self._hold_frames).tolist()
+            path = [
+                self._names.of(self._prefixes.entries, phase, word) for phase, word, _, _ in rows
+            ]
+        spans = [(name, *row[2:]) for (name, _), row in zip(path, rows, strict=True) if name]
         stable = sum(bool(name) for name, _ in path[:shared])
         return Guess(spans, stable, self._names.written(path))
 
@@ -169,8 +166,24 @@ class TransducerSearch(BeamSearch):
 
     def _graph(self, end: int) -> Lattice:
         lattice = super()._graph(end)
-        lattice.arcs["end"] = self._held(lattice.arcs["end"], lattice.times[lattice.arcs["target"]])
+        arcs = lattice.arcs
+        arcs["end"] = np.minimum(arcs["end"] + self._hold_frames, lattice.times[arcs["target"]])
         return self._names.graph(self._prefixes.entries, lattice)
 
-    def _held(self, ends: Doubles, next_starts: np.ndarray) -> Doubles:
-        return np.minimum(ends + self._hold_frames, next_starts)
+
+@allocating_kernel
+def _best_path(
+    column: Column, trace: Trace, language: Language, limits: Limits, margin: float, hold: int
+) -> Longs:
+    """A row for each word, the one in progress included: its phase, number, start and end."""
+    best = column.active[0]
+    boundary = trace.boundaries[best.origin]
+    rows = np.empty((boundary.depth + 1, 4), np.int64)
+    word = likeliest_word(language, limits, best, margin)
+    rows[-1, 0], rows[-1, 1], rows[-1, 2], rows[-1, 3] = best.phase, word, best.start, best.end
+    for at in range(boundary.depth - 1, -1, -1):
+        arc = trace.arcs[boundary.best_arc]
+        rows[at, 0], rows[at, 1] = arc.word, leaf_at(language, arc.pronunciation).word
+        rows[at, 2], rows[at, 3] = arc.start, min(arc.end + hold, boundary.frame)
+        boundary = trace.boundaries[arc.source]
+    return rows
