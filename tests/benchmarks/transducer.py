@@ -2,7 +2,7 @@
 
 All get the same network files and the same samples, 100 ms at a time, on one thread, and all give
 partial results. Ours also gives word graphs. Every clip ends with the silence that sherpa-onnx
-needs in order to decode its last words.
+needs in order to decode its last words. Ours adds as much by itself.
 """
 
 import argparse
@@ -60,7 +60,7 @@ def ours(files, work, kept):
     recognizer = Recognizer(work / "model")
 
     def hear(samples):
-        kept.append(finals(run(recognizer.stream(rate=RATE, lattice=True), samples, PIECE)))
+        kept.append(finals(run(recognizer.stream(rate=RATE, lattice=True), samples[:-TAIL], PIECE)))
         return text(kept[-1])
 
     return hear
