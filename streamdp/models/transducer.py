@@ -22,15 +22,16 @@ from streamdp.models.networks import blaming, network_arrays, open_network
 from streamdp.search.transducer.search import TransducerSearch
 
 SETTINGS = {
-    "lm_weight": 0.5,
+    "lm_weight": 0.4,
     "blank_penalty": 0.0,
     "garbage_penalty": 2.0,
     "beam": 6.0,
     "word_beam": 6.0,
     "max_active": 6,
 }
-"""Without a language model, `lm_weight` scales only the gain of phrases."""
-LM_SETTINGS = {"lm_weight": 0.3, "word_bonus": 1.5, "max_active": 24}
+"""Chosen with the benchmark's small transducer, on training speakers that it had not heard.
+Without a language model, `lm_weight` scales only the gain of phrases."""
+LM_SETTINGS = {"lm_weight": 0.3, "word_bonus": 1.0, "max_active": 24}
 """The predictor is a language model already, so an n-gram beside it counts for little."""
 SMALL_VOCABULARY = {
     "lm_weight": 0.5,

@@ -38,7 +38,7 @@ class Encoder:
         declared = session.inputs[first:expected]
         caches = zip(layout.caches, declared, strict=True)
         shape = (layout.bands, layout.window) if self._nemo else (layout.window, layout.bands)
-        self._heard = [np.zeros((1, *shape), np.float32), *[self._length] * self._nemo]
+        self._heard: Arrays = [np.zeros((1, *shape), np.float32), *[self._length] * self._nemo]
         self._caches = [np.zeros(shape, cache.dtype) for shape, cache in caches]
         self._outputs, self._keeps_shapes = self._try_out()
         trial = self.stream()

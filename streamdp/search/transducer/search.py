@@ -18,12 +18,7 @@ from streamdp.search.settings import Limits, Settings
 from streamdp.search.trace import Run, Trace, best_words, shared_words
 from streamdp.search.transducer.naming import Names
 from streamdp.search.transducer.predictions import Predictions
-from streamdp.search.transducer.prefixes import (
-    NO_PREFIX,
-    PREFIX,
-    index_all,
-    new_prefixes,
-)
+from streamdp.search.transducer.prefixes import NO_PREFIX, PREFIX, index_all, new_prefixes
 from streamdp.search.transducer.recurrence import (
     BETWEEN_TOKENS,
     OVERFLOW,
@@ -37,6 +32,9 @@ from streamdp.search.words import likeliest_word
 MAX_PREFIXES = 200_000
 """A segment ends when it has tried this many spellings. Speech stays far below it."""
 PHRASE_HEADROOM = 4.0
+"""Nats by which a phrase may lift a token that is outside the beam."""
+PHRASE_ROOM = 3
+"""A factor on `max_active`, since the beginnings of phrases take places from other words."""
 MOST_CHOICES = 48
 """Tokens tried after one context. Only a phrase can lift one that `max_active` others beat."""
 HOLD_SECONDS = 0.32
@@ -50,7 +48,9 @@ class TransducerSearch(BeamSearch):
     def __init__(
         self, transducer: Transducer, tokens: Tokens, network: Network, settings: Settings
     ) -> None:
-        settings = replace(settings, max_active=min(settings.max_active, self.most_active))
+        has_phrases = len(network.language.boost_tree.leaves) > 0
+        wanted = settings.max_active * (PHRASE_ROOM if has_phrases else 1)
+        settings = replace(settings, max_active=min(wanted, self.most_active))
         self._transducer, self._text = transducer, tokens.text
         history = transducer.history
         start = START_CONTEXT & (context_mask(history) or -1)
@@ -62,7 +62,6 @@ class TransducerSearch(BeamSearch):
         self._hold_frames = 0
         # sherpa-onnx takes `<unk>` for a blank, except in NeMo's models.
         has_unknown = history is not None and "<unk>" in tokens.names[:3]
-        has_phrases = len(network.language.boost_tree.leaves) > 0
         choices = MOST_CHOICES if has_phrases else min(settings.max_active, MOST_CHOICES)
         self._topology = Topology(
             self._text.parts,
@@ -145,7 +144,7 @@ class TransducerSearch(BeamSearch):
             path = [
                 self._names.of(self._prefixes.entries, phase, word) for phase, word, _, _ in rows
             ]
-        spans = [(name, *row[2:]) for (name, _), row in zip(path, rows, strict=True) if name]
+        spans = [(name, row[2], row[3]) for (name, _), row in zip(path, rows, strict=True) if name]
         stable = sum(bool(name) for name, _ in path[:shared])
         return Guess(spans, stable, self._names.written(path))
 
