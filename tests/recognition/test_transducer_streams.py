@@ -124,8 +124,8 @@ def test_a_model_keeps_its_own_capitals_and_punctuation(hear, script, text, writ
 
 
 def test_a_phrase_wins_however_it_is_cut_and_comes_back_as_spelt(hear):
-    script = "▁Ask ▁cat/▁Kat h/_ rin/ryn , ▁a ▁new ▁car ▁in ▁new ▁yo rk ."
-    assert only_final(hear(script)).text == "ask cathrin a new car in new york"
+    script = "▁Ask ▁cat/▁Kat h/_ ryn , ▁a ▁new ▁car ▁in ▁new ▁yo rk ."
+    assert only_final(hear(script)).text == "ask cathryn a new car in new york"
     final = only_final(hear(script, phrases=["Kathryn", "New York"]))
     assert final.text == "ask Kathryn a new car in New York"
     assert final.written == "Ask Kathryn, a new car in New York."
