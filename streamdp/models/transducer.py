@@ -27,7 +27,7 @@ SETTINGS = {
     "garbage_penalty": 2.0,
     "beam": 6.0,
     "word_beam": 6.0,
-    "max_active": 6,
+    "max_active": 4,
 }
 """Chosen with the benchmark's small transducer, on training speakers that it had not heard.
 Without a language model, `lm_weight` scales only the gain of phrases."""

@@ -99,6 +99,7 @@ def test_frames_do_not_depend_on_how_the_samples_are_cut(written, layout, int8):
     scorer, whole = model.scorer("low"), frames_of(model)
     blocks = [block for piece in np.split(clips(), cuts) for block in scorer.feed(piece)]
     cut = Frames.join([block.frames for block in (*blocks, *scorer.finish())])
+    model.encoder._spare.clear()
     model.encoder._keeps_shapes = False  # Then its arrays are not used in place.
     for field, frames in product(("scores", "times", "speech"), (cut, frames_of(model))):
         assert getattr(frames, field).tobytes() == getattr(whole, field).tobytes()

@@ -1,6 +1,8 @@
 """The network that hears the audio, fed exactly as sherpa-onnx feeds it."""
 
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +43,7 @@ class Encoder:
         self._heard: Arrays = [np.zeros((1, *shape), np.float32), *[self._length] * self._nemo]
         self._caches = [np.zeros(shape, cache.dtype) for shape, cache in caches]
         self._outputs, self._keeps_shapes = self._try_out()
+        self._spare: deque[EncoderStream] = deque(maxlen=2)
         trial = self.stream()
         for _ in range(2):  # The second run shows that the caches it returns fit its inputs.
             frames, self.width = trial.run(
@@ -50,12 +53,21 @@ class Encoder:
 
     def stream(self) -> "EncoderStream":
         """With empty caches."""
+        with suppress(IndexError):
+            return self._spare.pop()
         heard, outputs = map(_copies, (self._heard, self._outputs))
         caches = _copies(self._caches), _copies(self._caches)
         runs = [self._run(heard, old, outputs, new) for old, new in (caches, caches[::-1])]
         features = heard[0][0].T if self._nemo else heard[0][0]
         rows = outputs[0][0].T if self._frames_last else outputs[0][0]
         return EncoderStream(features, rows, list(zip(runs, caches, strict=True)), heard + outputs)
+
+    def take_back(self, stream: "EncoderStream") -> None:
+        """Once it has ended. Binding a new one's arrays takes as long as a chunk of audio."""
+        if self._keeps_shapes:
+            for cache in stream.turns[0][1]:
+                cache.fill(0)
+            self._spare.append(stream)
 
     def _try_out(self) -> tuple[Arrays, bool]:
         """The outputs before the caches, and whether the caches come back in the same shapes."""

@@ -44,3 +44,4 @@ class OnnxScorer:
         end = self._samples / RATE + TAIL_SECONDS - self._context_seconds
         while self._frames * self._encoder.frame_seconds < end:
             yield from self.feed(np.zeros(self._encoder.layout.shift * HOP, np.float32))
+        self._encoder.take_back(self._network)
