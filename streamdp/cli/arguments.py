@@ -75,6 +75,10 @@ GrammarOption = Annotated[
         "--grammar", metavar="FILE", help="JSGF, or the only sentences allowed, one a line."
     ),
 ]
+EndpointOption = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The pause that ends a segment.", show_default="0.6"),
+]
 RejectionOption = Annotated[
     float | None,
     typer.Option(

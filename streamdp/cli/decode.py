@@ -35,10 +35,7 @@ def command(
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
-    endpoint: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="The pause that ends a segment.", show_default="0.6"),
-    ] = None,
+    endpoint: arguments.EndpointOption = None,
     beam: arguments.BeamOption = None,
     max_active: arguments.MaxActiveOption = None,
     jobs: Annotated[

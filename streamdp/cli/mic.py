@@ -14,6 +14,7 @@ import typer
 
 from streamdp.cli.arguments import (
     DeviceOption,
+    EndpointOption,
     GrammarOption,
     LatencyOption,
     ModelOption,
@@ -43,6 +44,7 @@ def command(
     phrases: PhrasesOption = None,
     grammar: GrammarOption = None,
     rejection: RejectionOption = None,
+    endpoint: EndpointOption = None,
     token: TokenOption = None,
     revise: ReviseOption = None,
     plain: Annotated[
@@ -65,7 +67,12 @@ def command(
         microphone = stack.enter_context(Microphone(device))
         stack.enter_context(_on_first_interrupt(microphone.stop))
         fields = stream_fields(
-            phrases=phrases, grammar=grammar, latency=latency, rejection=rejection, revise=revise
+            phrases=phrases,
+            grammar=grammar,
+            latency=latency,
+            rejection=rejection,
+            revise=revise,
+            endpoint=endpoint,
         )
         greeting = f"Listening to “{microphone.name}”. Ctrl-C finishes; twice quits."
         console.print(greeting, style="dim", markup=False)

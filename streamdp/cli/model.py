@@ -11,6 +11,12 @@ from streamdp.cli.check import check
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 
+_ONLY_FOR_TRANSDUCERS = ("recombination", "merge_tokens")
+_NOT_FOR_TRANSDUCERS = (
+    *("pronunciations", "dictionary_words", "boundary_penalty", "edit_weight"),
+    *("silence_penalty", "filler_penalty", "conditioning", "dominance_margin"),
+)
+
 app = typer.Typer(no_args_is_help=True, help="Build and describe model folders.")
 
 _SETTINGS = "Settings (by default they suit the size of the vocabulary)"
@@ -22,7 +28,9 @@ def build(
     acoustic: Annotated[
         str | None,
         typer.Option(
-            metavar="PATH", help="An ONNX file, a Sphinx folder, or `sphinx` for Sphinx's English."
+            metavar="PATH",
+            help="A transducer's folder, an ONNX file, a Sphinx folder, or `sphinx` for Sphinx's "
+            "English.",
         ),
     ] = None,
     tokens: Annotated[
@@ -172,8 +180,9 @@ def info(
     settings = facts.pop("settings")
     facts["rescore_lm"] = facts.pop("second_pass")  # The older name would be taken for `revise`.
     facts["tokens"] = f"{len(model.tokens.names):,} {model.tokens.kind}"
+    unused = _NOT_FOR_TRANSDUCERS if model.kind == "transducer" else _ONLY_FOR_TRANSDUCERS
     for key, value in (facts | settings).items():
-        if value is not None and value != []:
+        if value is not None and value != [] and key not in unused:
             shown = ", ".join(map(str, value)) if isinstance(value, list) else value
             print(f"{key:<18}{shown}")
 

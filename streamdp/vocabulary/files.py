@@ -28,6 +28,8 @@ Warn = Callable[[str], None]
 
 def with_files_read(fields: Mapping[str, Any], warn: Warn | None = None) -> dict[str, Any]:
     """Stream fields in which a path object stands for its file. No JSON message can hold one."""
+    if isinstance(fields.get("phrases"), str):
+        raise RequestError("`phrases` is a list of strings, or a pathlib.Path for a file of them")
     readers: dict[str, Callable[[Path], Any]] = {
         "phrases": lambda path: read_phrases(path, warn),
         "grammar": read_grammar,

@@ -56,6 +56,12 @@ def test_a_pipe_gets_each_final_as_it_comes(daemon, tmp_path):
         assert re.fullmatch(r"Please Call .* meeting\.?\n", mic.stdout.readline())
 
 
+def test_the_pause_that_ends_a_segment_reaches_the_daemon(daemon):
+    with listening(hearing(DATA / "meeting.flac"), "--url", daemon.url, "--endpoint", "-1") as mic:
+        _, errors = mic.communicate(timeout=600)
+    assert mic.returncode != 0 and "endpoint" in errors and "No such option" not in errors
+
+
 def test_speech_is_heard_through_portaudio(environment, daemon):
     """A real device drops sound on a busy machine, so the speaker goes on until understood."""
     with listening(environment, "--url", daemon.url, "--plain") as mic:

@@ -162,3 +162,8 @@ def test_a_damaged_list_is_read_or_refused_in_words(file):
         except StreamdpError as error:
             assert "file.txt" in str(error)
     assert read > 100
+
+
+def test_a_string_in_place_of_phrases_gets_advice():
+    with pytest.raises(RequestError, match=r"list of strings, or a pathlib\.Path"):
+        with_files_read({"phrases": "names.txt"})
