@@ -21,7 +21,7 @@ from tests.support import ROOT
 
 ALONE = {
     **dict.fromkeys(("live", "cores", "latency", "launch", "capacity"), ()),
-    "capacity_first_pass": ("--no-revise", "--first", "70"),
+    "capacity_first_pass": ("--no-revise", "--first", "100"),
     **dict.fromkeys(("neighbours", "upload"), ()),
 }
 """With the arguments of each. These read the clock, or give the headline's CPU times."""

@@ -121,7 +121,7 @@ def print_costs(bench, capacity, names):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=18, help="the length of each run")
-    parser.add_argument("--first", type=int, default=30, help="where the search begins")
+    parser.add_argument("--first", type=int, default=44, help="where the search begins")
     parser.add_argument("--no-revise", action="store_true", help="and only find the capacity")
     options = parser.parse_args()
     *others, core = sorted(os.sched_getaffinity(0))
