@@ -79,7 +79,7 @@ def build(
             metavar="X", help="The prose's share of the mix, up to 1.", show_default="estimated"
         ),
     ] = None,
-    second_pass: Annotated[
+    rescoring_lm: Annotated[
         Path | None,
         typer.Option(
             "--rescore-lm",
@@ -144,7 +144,7 @@ def build(
             lm=lm,
             texts=text or (),
             text_weight=text_weight,
-            second_pass=second_pass,
+            rescoring_lm=rescoring_lm,
             costs=costs,
             settings=settings,
             force=force,
@@ -171,7 +171,7 @@ def info(
         "ngrams": manifest["ngrams"],
         "pronunciations": len(model.network.language.tree.leaves),
         "dictionary_words": model.pronouncer.lexicon.size,
-        "second_pass": model.second_pass is not None,
+        "second_pass": model.rescoring_lm is not None,
         "settings": manifest["settings"],
     }
     if as_json:

@@ -304,7 +304,7 @@ def scratch(_: Any, channels: Any) -> Any:
 
 @intrinsic
 def at(_: Any, ring: Any, number: Any) -> Any:
-    """`ring[number % len(ring)]`, for a ring of batchs and a number that is not negative."""
+    """`ring[number % len(ring)]`, for a ring of batches and a number that is not negative."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         shape = context.make_array(ring)(context, builder, values[0]).shape

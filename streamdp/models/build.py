@@ -27,7 +27,7 @@ from streamdp.models import characters, rebuilding, revision, texts, transducer
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
-from streamdp.models.parts import lm_arrays, network_groups, word_array
+from streamdp.models.parts import RESCORING_GROUP, lm_arrays, network_groups, word_array
 from streamdp.models.progress import Progress, silent
 from streamdp.models.pronunciations import (
     Entries,
@@ -54,7 +54,7 @@ class Recipe:
     lm: Path | None = None
     texts: Sequence[Path] = ()
     text_weight: float | None = None
-    second_pass: Path | None = None
+    rescoring_lm: Path | None = None
     costs: Path | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     force: bool = False
@@ -95,9 +95,9 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress, language)
     progress("Building the lexical tree", None)
     network = Network.build(lm, lexicon)
-    if recipe.second_pass:
+    if recipe.rescoring_lm:
         progress("Compiling the second pass", None)
-        extra["second_pass"] = lm_arrays(compile_ngrams(read_lm(recipe.second_pass, warn)))
+        extra[RESCORING_GROUP] = lm_arrays(compile_ngrams(read_lm(recipe.rescoring_lm, warn)))
     open_vocabulary = recipe.lm is None and recipe.text_weight != 1
     if acoustics.kind == "conformer" and open_vocabulary:
         if revision.available():

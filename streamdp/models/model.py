@@ -16,7 +16,7 @@ from streamdp.models import revision
 from streamdp.models.costs import phone_search, takes_phones
 from streamdp.models.folder import MANIFEST, ModelFolder
 from streamdp.models.kinds import kind_module
-from streamdp.models.parts import read_lm_arrays, read_network
+from streamdp.models.parts import RESCORING_GROUP, read_lm_arrays, read_network
 from streamdp.models.weights import checked, for_vocabulary
 from streamdp.search.chart import open_search
 from streamdp.search.settings import Settings
@@ -45,8 +45,8 @@ class Model:
         self.pronouncer = Pronouncer(
             Lexicon(**folder.arrays("lexicon")), self.tokens, self.language
         )
-        second_pass = folder.arrays("second_pass")
-        self.second_pass = read_lm_arrays(second_pass) if second_pass else None
+        rescoring = folder.arrays(RESCORING_GROUP)
+        self.rescoring_lm = read_lm_arrays(rescoring) if rescoring else None
         self.reviser = revision.attach(folder, self.pronouncer, self.lm)
         backend = kind_module(self.kind).attach(folder, self.tokens)
         self.acoustic = backend.acoustic

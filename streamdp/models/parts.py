@@ -11,6 +11,9 @@ from streamdp.language.network import Network
 from streamdp.language.tree import Tree
 from streamdp.models.folder import Arrays, ModelFolder
 
+RESCORING_GROUP = "second_pass"
+"""The stored name of the language model that rescores, which is not the revising network."""
+
 
 def word_array(words: Iterable[str]) -> np.ndarray:
     return np.frombuffer(json.dumps(list(words), ensure_ascii=False).encode(), np.uint8)

@@ -17,10 +17,10 @@ from streamdp.kernels.compiling import Floats
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.paths import best_path
 from streamdp.recognition.endpoint import Lengths, Timed, time_between
+from streamdp.recognition.history import SampleHistory
 from streamdp.recognition.results import SENTENCE_GAP_SECONDS
 from streamdp.recognition.segment import Stretch
-from streamdp.recognition.tape import Tape
-from streamdp.revision.hearing import RATE
+from streamdp.revision.inference import RATE
 from streamdp.revision.reviser import Speech
 
 
@@ -69,8 +69,8 @@ class Group(NamedTuple):
 
 
 class Grouper:
-    def __init__(self, tape: Tape, plan: Plan) -> None:
-        self._tape, self._plan = tape, plan
+    def __init__(self, history: SampleHistory, plan: Plan) -> None:
+        self._history, self._plan = history, plan
         self.waiting: list[Part] = []
         self._before: Part | None = None
         """The last part with words that was given out."""
@@ -87,9 +87,9 @@ class Grouper:
             end = min(stretch.end, max(sounds) + AFTER_SECONDS, start + _LONGEST_SECONDS)
             # A gain after the speech is the next voice's, which must not be raised into this one.
             own = frames[: int(frames.times[:, 0].searchsorted(max(sounds)))]
-            samples = _levelled(self._tape.between(start, end), start, own)
+            samples = _levelled(self._history.between(start, end), start, own)
             speech = Speech(samples, start, frames, lattice, names)
-        self._tape.forget(stretch.end)
+        self._history.forget(stretch.end)
         words = list(map(Timed, names, starts, ends))
         self.waiting.append(Part(stretch, reason, words, speech))
 

@@ -16,7 +16,7 @@ from streamdp.events import Notice
 from streamdp.kernels.compiling import Floats
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
-from streamdp.recognition.tape import Tape
+from streamdp.recognition.history import SampleHistory
 from streamdp.search.interface import StreamStats
 
 
@@ -66,12 +66,12 @@ class AudioSource:
         """When the scorer's input began: a flush starts a new one."""
         self._fed = 0
         """The samples that the scorer has had."""
-        self._tape: Tape | None = None
+        self._history: SampleHistory | None = None
 
-    def record(self) -> Tape:
-        """Keep the samples from now on, until the tape is told to forget them."""
-        self._tape = Tape(self._model.rate)
-        return self._tape
+    def record(self) -> SampleHistory:
+        """Keep the samples from now on, until the history is told to forget them."""
+        self._history = SampleHistory(self._model.rate)
+        return self._history
 
     @property
     def wanted_seconds(self) -> float:
@@ -121,8 +121,8 @@ class AudioSource:
         for samples in pieces:
             if len(samples):
                 self._scorer = self._scorer or self._model.scorer(self._latency)
-                if self._tape:
-                    self._tape.add(round(self._origin * self._model.rate) + self._fed, samples)
+                if self._history:
+                    self._history.add(round(self._origin * self._model.rate) + self._fed, samples)
                 self._fed += len(samples)
                 yield from self._placed(self._scorer.feed(samples))
 

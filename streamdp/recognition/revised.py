@@ -22,9 +22,9 @@ from streamdp.recognition.grouping import LIVE, PATIENT, Group, Grouper
 from streamdp.recognition.inputs import AudioSource
 from streamdp.recognition.results import Results
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
-from streamdp.revision import graph, stops, wording
+from streamdp.revision import formatting, graph, stops
 from streamdp.revision.choosing import Weights, choose
-from streamdp.revision.hearing import Result, Steps, completed, encode
+from streamdp.revision.inference import Result, Steps, completed, encode
 from streamdp.revision.reconcile import Revised, Rival
 from streamdp.revision.reviser import Reviser, Revision
 from streamdp.search.interface import StreamStats
@@ -50,7 +50,7 @@ class _Revised:
     the evidence for a full stop."""
 
     def punctuate(self, mark: str) -> None:
-        self.words, self.ending = wording.with_last_mark(self.words, mark), None
+        self.words, self.ending = formatting.with_last_mark(self.words, mark), None
 
 
 class RevisedResults(Results):
@@ -100,7 +100,7 @@ class RevisedResults(Results):
         timed = [*(Timed(word.word, word.start, word.end) for word in revised), *waiting, *words]
         names = [word.word for word in timed]
         spelt = vocabulary.respell(names)
-        shares = wording.as_spelt(revised, spelt) + vocabulary.write(spelt[len(revised) :])
+        shares = formatting.as_spelt(revised, spelt) + vocabulary.write(spelt[len(revised) :])
         # Words past the first segment's end will be in a later final.
         stable = sum(len(part.words) for part in self._parts[: self._ended() or None])
         self._show(timed, spelt, shares, vocabulary.respelling.settled(names[:stable]), heard)
@@ -178,7 +178,7 @@ class RevisedResults(Results):
             if part.ending:
                 mark = revision.opening if is_continued else part.ending[0]
                 part.punctuate(mark)
-                return revision._replace(words=wording.after_mark(revision.words, mark))
+                return revision._replace(words=formatting.after_mark(revision.words, mark))
         return revision
 
     def _ended(self) -> int:
@@ -214,7 +214,7 @@ class RevisedResults(Results):
         else:
             lattice = simple(words)
         summary = self._summarise(vocabulary.review(lattice, True), vocabulary, confidence)
-        shares = wording.as_spelt(words, [word.word for word in summary.words])
+        shares = formatting.as_spelt(words, [word.word for word in summary.words])
         self._conclude(stretch, reason, summary, shares)
 
 
@@ -229,6 +229,6 @@ def _share_out(revision: Revision, parts: Sequence[_Revised]) -> None:
         part.words.append(word._replace(start=start, end=end))
     for rival in revision.rivals:
         parts[bisect(ends, rival.start)].rivals.append(rival)
-    mark = wording.last_mark(part.words)
+    mark = formatting.last_mark(part.words)
     part.punctuate("")
     part.ending = mark, revision.stop_features

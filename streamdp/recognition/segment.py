@@ -21,7 +21,7 @@ from streamdp.vocabulary.choice import Vocabulary
 
 KEPT_SECONDS = 6.0
 """Of recent frames, to be searched again after a cut or a change of vocabulary."""
-SECOND_PASS_DENSITY = 60.0
+RESCORING_DENSITY = 60.0
 
 NO_FRAMES = Frames(np.zeros((0, 0), np.float32), np.zeros((0, 2)), np.zeros(0, np.bool_))
 
@@ -136,9 +136,9 @@ class Segment:
 
     def _stretch(self, found: Lattice, end: float, whole: bool) -> Stretch:
         lattice = self._in_seconds(found, end)
-        if self.vocabulary.second_pass is not None:
-            lattice = thin(lattice, SECOND_PASS_DENSITY)
-            lattice = rescore(lattice, self.vocabulary.second_pass)
+        if self.vocabulary.rescoring_lm is not None:
+            lattice = thin(lattice, RESCORING_DENSITY)
+            lattice = rescore(lattice, self.vocabulary.rescoring_lm)
         frames, search = self.kept if self._keeps_all else NO_FRAMES, self.search
         stretch = Stretch(
             lattice, self.vocabulary, self.start, end, whole, frames, None, found.written

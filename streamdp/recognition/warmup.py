@@ -14,7 +14,7 @@ from streamdp.kernels.store import NotStoredError, stored_only
 from streamdp.models import default
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, start_child, work_as_child
-from streamdp.recognition.rehearsals import WITH_MODEL, WITHOUT_MODEL
+from streamdp.recognition.warmup_jobs import WITH_MODEL, WITHOUT_MODEL
 from streamdp.system import cache
 from streamdp.system.host import usable_cores
 

@@ -25,7 +25,7 @@ from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest
 from streamdp.revision.alignment import SILENT, WordNetwork, frame_fits
 from streamdp.revision.boost import Boost
-from streamdp.revision.hearing import Decoder, Steps
+from streamdp.revision.inference import Decoder, Steps
 from streamdp.revision.pieces import END
 from streamdp.revision.reviser import Reviser, Speech
 from streamdp.revision.search import Sentence, beam_search, score_sentences, slots_needed

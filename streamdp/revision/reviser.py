@@ -10,7 +10,7 @@ from streamdp.acoustic.frames import Frames
 from streamdp.events import Word
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.language.automaton import LanguageModel
-from streamdp.language.lexicon.pronouncer import Pronouncer
+from streamdp.language.lexicon.pronouncer import UNLISTED_WORD, Pronouncer
 from streamdp.language.text.writing import marked, write
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import posteriors
@@ -18,13 +18,13 @@ from streamdp.lattice.result import simple
 from streamdp.revision import graph, stops
 from streamdp.revision.alignment import frame_fits
 from streamdp.revision.boost import Boost
-from streamdp.revision.hearing import RATE, Decoder, Steps, completed, encode, load_network
+from streamdp.revision.formatting import in_usual_spelling, with_digits, written_as_one
 from streamdp.revision.hints import TEXT_BONUS, Hint, Hints
+from streamdp.revision.inference import RATE, Decoder, Steps, completed, encode, load_network
 from streamdp.revision.pieces import Pieces
 from streamdp.revision.reading import Reader, Unit
 from streamdp.revision.reconcile import Candidate, Revised, Rival, reconcile
 from streamdp.revision.search import Sentence, beam_search, slots_needed
-from streamdp.revision.wording import in_usual_spelling, with_digits, written_as_one
 
 FEWEST_SHARE = 0.8
 """Of the pieces that the first pass's words take, the fewest that a sentence should have."""
@@ -41,7 +41,6 @@ _PIECES_PER_SECOND = 8
 _FIRST_PASS_LOG_PROB = -3.0
 """Stands in for the second pass's belief in a word that only the first pass has."""
 _PUNCTUATION = re.compile(r"[.,?!;:]+(?= |$)")
-_NEEDS_GUESSING = "zyxo"
 
 
 class Speech(NamedTuple):
@@ -117,7 +116,7 @@ class Reviser:
         encoded = completed(encode(self.network, speech.samples))
         words = completed(self.revise(encoded, [speech], [], Hints())).words
         graph.merge(words, graph.confidences(words, lattice), [], lattice, self.lm, 1.0)
-        self.reader.ways_of([_as_units([_NEEDS_GUESSING])], {})
+        self.reader.ways_of([_as_units([UNLISTED_WORD])], {})
 
     def _candidates(
         self, sentences: Sequence[Sentence], hints: Hints, heard: set[str], is_lone: bool

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from streamdp.kernels.products import ROWS
 from streamdp.kernels.rows import BLOCK
 from streamdp.revision.boost import Boost, Match
-from streamdp.revision.hearing import Decoder, Steps
+from streamdp.revision.inference import Decoder, Steps
 from streamdp.revision.network import NO_PARENT
 from streamdp.revision.output import Scores
 from streamdp.revision.pieces import END, START, Pieces

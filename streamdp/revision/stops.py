@@ -10,7 +10,7 @@ import numpy as np
 
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.text.writing import has_stop
-from streamdp.revision.hearing import Decoder
+from streamdp.revision.inference import Decoder
 from streamdp.revision.pieces import START, Pieces
 
 WEIGHTS = (-0.097, 0.377, 0.905)

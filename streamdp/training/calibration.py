@@ -71,7 +71,7 @@ class _Recorder(Vocabulary):
 def _search_graphs(model: Model, samples: Floats, rate: int, latency: Latency) -> list[Lattice]:
     """Each segment's graph, before it is pruned and rounded for a final."""
     options = StreamOptions(input=AudioInput(rate=rate), latency=latency, lattice=False)
-    recorder, stats = _Recorder(model.network, model.settings, model.second_pass), StreamStats()
+    recorder, stats = _Recorder(model.network, model.settings, model.rescoring_lm), StreamStats()
     source = open_source(model, options, stats)
     blocks = [*source.feed(samples), *source.finish()]
     first_pass_events(model.searches["audio"], recorder, options, source, blocks, stats)

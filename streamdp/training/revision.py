@@ -23,8 +23,8 @@ from streamdp.models.model import Model
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.recognition.stream import Stream
 from streamdp.revision import graph
-from streamdp.revision.hearing import RATE, Steps
 from streamdp.revision.hints import Hints
+from streamdp.revision.inference import RATE, Steps
 from streamdp.revision.reconcile import Revised
 from streamdp.revision.reviser import Reviser, Revision, Speech
 from streamdp.training.calibration import area_under_curve, calibration_error, correct, fit

@@ -15,6 +15,7 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.grammar.earley import Parser
 from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.rules import UNKNOWN
+from streamdp.language.lexicon.pronouncer import UNLISTED_WORD
 from streamdp.language.network import Network, is_absent
 from streamdp.language.text.writing import write
 from streamdp.lattice.graph import Lattice
@@ -23,17 +24,16 @@ from streamdp.options import PhonesInput, StreamOptions
 from streamdp.revision.choosing import Grammar
 from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.search.settings import Settings
+from streamdp.vocabulary.entries import checked_phrases
 from streamdp.vocabulary.grammars import restrict_to_automaton, restrict_to_chart, rules_for
 from streamdp.vocabulary.phrases import boost_phrases, index_words
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
-from streamdp.vocabulary.wording import checked_phrases
 
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
 """Both for each model. A size counts arcs, tree nodes and characters, of some tens of bytes."""
 _HISTORY = 4
-_NEEDS_G2P = "zyxo"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Vocabulary:
 
     network: Network
     settings: Settings
-    second_pass: LanguageModel | None = None
+    rescoring_lm: LanguageModel | None = None
     notices: list[Notice] = field(default_factory=list)
     respelling: Respelling = field(default_factory=lambda: Respelling({}))
     rejection: Rejection | None = None
@@ -57,7 +57,7 @@ class Vocabulary:
     @property
     def stable(self) -> bool:
         """False if a final may replace any word, so that partials can promise none."""
-        return self.rejection is None and self.second_pass is None
+        return self.rejection is None and self.rescoring_lm is None
 
     def respell(self, words: list[str]) -> list[str]:
         """The words of a partial, as the user spelt them."""
@@ -87,14 +87,14 @@ class Vocabulary:
         return explained or (None, None)
 
 
-class _Shelf:
+class _ModelCache:
     """What is kept for one model: its word index, and the vocabularies that were used last."""
 
     def __init__(self, model: Model) -> None:
         self.plain = Vocabulary(
             model.network,
             model.settings,
-            model.second_pass,
+            model.rescoring_lm,
             lm=None if is_absent(model.lm) else model.lm,
             is_english=model.is_english,
         )
@@ -121,26 +121,26 @@ class _Shelf:
                 kept.popitem(last=False)
 
 
-_shelves: WeakKeyDictionary[Model, _Shelf] = WeakKeyDictionary()
+_caches: WeakKeyDictionary[Model, _ModelCache] = WeakKeyDictionary()
 
 
 def prepare(model: Model) -> None:
     """Do now what would otherwise delay the first stream that has phrases."""
     boost_phrases(
-        model, _shelf(model).index(model), checked_phrases([model.lm.words[-1], _NEEDS_G2P])
+        model, _cache_of(model).index(model), checked_phrases([model.lm.words[-1], UNLISTED_WORD])
     )
     model.lm.log_prob(model.lm.words[-1:])  # Those words may have had no pronunciation.
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
     if not options.phrases and options.grammar is None:
-        return replace(_shelf(model).plain, settings=_free_settings(model, options))
+        return replace(_cache_of(model).plain, settings=_free_settings(model, options))
     asked = options.phrases, options.grammar, options.rejection > 0, options.kind
     request = msgspec.json.encode(asked)
-    shelf, key = _shelf(model), hashlib.sha256(request).digest()
-    if (vocabulary := shelf.get(key)) is None:
+    cache, key = _cache_of(model), hashlib.sha256(request).digest()
+    if (vocabulary := cache.get(key)) is None:
         vocabulary = _compile(model, options)
-        shelf.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
+        cache.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
     if options.grammar is None:
         return replace(vocabulary, settings=_free_settings(model, options))
     return replace(vocabulary, settings=with_rejection(vocabulary.settings, options.rejection))
@@ -155,19 +155,19 @@ def _free_settings(model: Model, options: StreamOptions) -> Settings:
     return with_rejection(model.settings, options.rejection)
 
 
-def _shelf(model: Model) -> _Shelf:
-    return _shelves.get(model) or _shelves.setdefault(model, _Shelf(model))
+def _cache_of(model: Model) -> _ModelCache:
+    return _caches.get(model) or _caches.setdefault(model, _ModelCache(model))
 
 
 def _compile(model: Model, options: StreamOptions) -> Vocabulary:
-    phrases, shelf = checked_phrases(options.phrases or []), _shelf(model)
+    phrases, cache = checked_phrases(options.phrases or []), _cache_of(model)
     if options.grammar is None:
         network, respelling, notices, listed, ways = boost_phrases(
-            model, shelf.index(model), phrases
+            model, cache.index(model), phrases
         )
         hints = Hints((Hint(w, said, PHRASE_BONUS + boost) for w, said, boost in listed), ways)
         return replace(
-            shelf.plain, network=network, notices=notices, respelling=respelling, hints=hints
+            cache.plain, network=network, notices=notices, respelling=respelling, hints=hints
         )
     rules = rules_for(model, options.grammar)
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None

@@ -22,8 +22,8 @@ from streamdp.language.tree import Pronunciation
 from streamdp.models.model import Model
 from streamdp.options import Grammar
 from streamdp.search.chart import ChartNetwork, check_size, word_classes
+from streamdp.vocabulary.entries import PhraseList, check_list, listed, pronounce, spellings_alike
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, ParsedRejection, Rejection
-from streamdp.vocabulary.wording import PhraseList, check_list, listed, pronounce, spellings_alike
 
 _NO_WORD = re.compile(r"(\{.+\}|<.+>|[$@][^\W\d]\w+)[.,?!]?|/[\d.e-]+/|\D*:[\d.]+|sounds_like")
 """What other tools write for a slot, a threshold or a weight."""

@@ -17,14 +17,14 @@ from streamdp.language.network import NEW_WORD_LOG_PROB, Network, is_absent
 from streamdp.language.text.languages import is_english
 from streamdp.language.text.spoken import bare, is_initialism
 from streamdp.models.model import Model
-from streamdp.vocabulary.respelling import Respelling, Words
-from streamdp.vocabulary.wording import (
+from streamdp.vocabulary.entries import (
     PhraseList,
     check_count,
     pronounce,
     unpronounceable,
     words_of,
 )
+from streamdp.vocabulary.respelling import Respelling, Words
 
 FLOOR = -3.5
 """A phrase's first word is raised to this log-probability, in a list of `_USUAL_SIZE`. These

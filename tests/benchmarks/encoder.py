@@ -112,11 +112,11 @@ def other_costs(arrays, corpus):
 
 
 @kernel
-def our_products(linears: Linears, batchs: Floats, hidden: Floats) -> None:
+def our_products(linears: Linears, batches: Floats, hidden: Floats) -> None:
     for layer in range(0, len(linears.starts), 2):
-        for batch in range(len(batchs)):
-            linear(linears, layer, batchs[batch], hidden)
-            linear(linears, layer + 1, hidden, batchs[batch])
+        for batch in range(len(batches)):
+            linear(linears, layer, batches[batch], hidden)
+            linear(linears, layer + 1, hidden, batches[batch])
 
 
 def runtime_sessions(weights, folder):
@@ -151,9 +151,9 @@ def matrix_products(arrays):
     print("|---|---|---|---|---|")
     for frames in (16, 48, 768):
         x = np.random.default_rng(0).standard_normal((frames, 144), np.float32)
-        batchs, hidden = aligned_zeros((frames // LANES, 144, LANES)), aligned_zeros((576, LANES))
-        batchs.flat = x
-        rivals = [(our_products, linears, batchs, hidden), (blas, x)]
+        batches, hidden = aligned_zeros((frames // LANES, 144, LANES)), aligned_zeros((576, LANES))
+        batches.flat = x
+        rivals = [(our_products, linears, batches, hidden), (blas, x)]
         rivals += [(session.run, None, {"x": x}) for session in (floats, bytes_)]
         best = np.min([[cpu_seconds(*rival) for rival in rivals] for _ in range(40)], axis=0)
         rates = frames * sum(weight.size for weight in weights) / best / 1e9

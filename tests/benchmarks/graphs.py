@@ -92,8 +92,8 @@ def bigram_models(work):
     """The default trigram cut down to its bigrams: alone, and with the trigram as second pass."""
     trigram = read_sphinx_lm(TRIGRAM.path())
     write_arpa(dataclasses.replace(trigram, orders=trigram.orders[:2]), work / "bigram.arpa")
-    for name, second_pass in ("one", None), ("two", TRIGRAM.path()):
-        recipe = Recipe(lm=work / "bigram.arpa", second_pass=second_pass)
+    for name, rescoring_lm in ("one", None), ("two", TRIGRAM.path()):
+        recipe = Recipe(lm=work / "bigram.arpa", rescoring_lm=rescoring_lm)
         build_model(work / name, recipe, lambda warning: None)
         yield Recognizer(work / name)
 

@@ -5,7 +5,7 @@ import pytest
 
 from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONSHINE_TOKENS
 from streamdp.revision.boost import Boost
-from streamdp.revision.hearing import Decoder, completed, encode
+from streamdp.revision.inference import Decoder, completed, encode
 from streamdp.revision.network import ENCODED, NO_PARENT, PIECE_SCALE, PIECE_ZERO
 from streamdp.revision.pieces import END, SPACE, START
 from streamdp.revision.search import PIECE_BONUS, beam_search, score_sentences, slots_needed

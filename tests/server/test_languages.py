@@ -87,10 +87,10 @@ def test_realtime_deltas_add_up_to_the_transcript(offer):
 
 
 def test_wyoming_tells_each_models_language(offer):
-    dialect = Wyoming(served := offer())
-    (info,) = dialect.read(Packet("describe", {}, b"", 0))
+    protocol = Wyoming(served := offer())
+    (info,) = protocol.read(Packet("describe", {}, b"", 0))
     assert (b'"languages":["zh"]' in info.text) == bool(served.models)
-    dialect.read(Packet("transcribe", {"language": "zh-CN"}, b"", 0))
-    assert dialect.read(Packet("audio-stop", {}, b"", 0))[0].fields["model"] == "mandarin"
-    *_, transcript, _ = dialect.write([Ready("1", "mandarin"), final(*"开灯"), Done()])
+    protocol.read(Packet("transcribe", {"language": "zh-CN"}, b"", 0))
+    assert protocol.read(Packet("audio-stop", {}, b"", 0))[0].fields["model"] == "mandarin"
+    *_, transcript, _ = protocol.write([Ready("1", "mandarin"), final(*"开灯"), Done()])
     assert '{"text":"开灯","language":"zh"}'.encode() in transcript

@@ -82,12 +82,12 @@ def test_verbose_json_has_the_times_of_segments_and_words(client, talk, finals):
 
 
 def test_words_that_are_written_as_one_are_timed_as_one():
-    dialect = Transcription(Offer(Settings(), list))
-    dialect.configure({"response_format": ["verbose_json"], "timestamp_granularities[]": ["word"]})
+    protocol = Transcription(Offer(Settings(), list))
+    protocol.configure({"response_format": ["verbose_json"], "timestamp_granularities[]": ["word"]})
     spoken = [("in", "In"), ("twenty", "2022."), ("twenty", ""), ("two", "")]
     words = [Word(word, i, i + 1, 0.0, written=share) for i, (word, share) in enumerate(spoken)]
-    dialect.write([Final(0, 0, 4, "", words, [], "end", 4), Done()])
-    result = json.loads(dialect.document()[0])
+    protocol.write([Final(0, 0, 4, "", words, [], "end", 4), Done()])
+    result = json.loads(protocol.document()[0])
     assert result["text"] == "In 2022."
     assert result["words"][1:] == [{"word": "2022.", "start": 1, "end": 4}]
     assert result["segments"][0]["avg_logprob"] < -9
@@ -100,9 +100,9 @@ def test_a_stream_has_a_delta_for_each_segment_and_then_the_whole(client, talk, 
 
 
 def test_a_stream_that_fails_ends_with_an_error_event():
-    dialect = Transcription(Offer(Settings(), list))
-    dialect.configure({"stream": ["true"]})
-    (event,) = dialect.write([Failure("shutting_down", "later")])
+    protocol = Transcription(Offer(Settings(), list))
+    protocol.configure({"stream": ["true"]})
+    (event,) = protocol.write([Failure("shutting_down", "later")])
     assert json.loads(event.removeprefix(b"data: "))["error"]["type"] == "server_error"
 
 

@@ -130,10 +130,10 @@ def test_a_mistake_is_named_beside_the_words_so_far(daemon, message, cause):
 @pytest.mark.parametrize("word", ['"quoted"', "back\\", "naïve"])
 @pytest.mark.parametrize("alternatives", [0, 1])
 def test_no_word_makes_a_result_look_empty(word, alternatives):
-    dialect = Vosk(8000, 0.6)
-    dialect.read(json.dumps({"config": {"max_alternatives": alternatives}}))
+    protocol = Vosk(8000, 0.6)
+    protocol.read(json.dumps({"config": {"max_alternatives": alternatives}}))
     ranked = [Alternative(word, -1.0), Alternative("", -2.0)]
     final = Final(0, 0, 1, word, [Word(word, 0, 1, 0.5)], ranked, "end", 1)
-    (reply,) = dialect.write([final, Done()])
+    (reply,) = protocol.write([final, Done()])
     assert b'""' not in reply and b"\\u00ef" not in reply
     assert json.loads(reply).get("alternatives", [json.loads(reply)])[0]["text"] == word

@@ -7,9 +7,9 @@ from streamdp.errors import InputError, LimitError, RequestError, StreamdpError
 from streamdp.language.grammar.finite import compile_rules
 from streamdp.language.grammar.jsgf import parse_jsgf
 from streamdp.options import Phrase
+from streamdp.vocabulary.entries import checked_phrases
 from streamdp.vocabulary.files import read_grammar, read_phrases, with_files_read
 from streamdp.vocabulary.grammars import read_rules
-from streamdp.vocabulary.wording import checked_phrases
 
 LIST = """# Colleagues
 Zoë O’Neil

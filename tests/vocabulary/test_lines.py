@@ -5,8 +5,8 @@ import random
 import pytest
 
 from streamdp.options import Phrase
+from streamdp.vocabulary.entries import checked_phrases
 from streamdp.vocabulary.files import read_phrases
-from streamdp.vocabulary.wording import checked_phrases
 
 CLEAR = {
     "SQL | sounds_like sequel | boost 15": Phrase("SQL", 15, ["sequel"]),

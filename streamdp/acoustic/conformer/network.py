@@ -1,6 +1,6 @@
 """One step of a stream through the network.
 
-Frames are numbered from the start of the stream and grouped in batchs of sixteen. Each block keeps
+Frames are numbered from the start of the stream and grouped in batches of sixteen. Each block keeps
 its state in rings, indexed by batch or frame number. A step runs from the first uncommitted batch
 to the newest frame, and overwrites what earlier steps left there. So committing a batch costs
 nothing: it is simply not run again.
@@ -68,24 +68,24 @@ class Memory(NamedTuple):
     """One stream's state. All but the first array have a ring for each block."""
 
     residual: Floats
-    """The batchs on their way through the network."""
+    """The batches on their way through the network."""
     inputs: Floats
-    """Batchs of the residual as it reaches attention."""
+    """Batches of the residual as it reaches attention."""
     queries: Floats
     gated: Floats
-    """Batchs of the convolution's input."""
+    """Batches of the convolution's input."""
     keys: Shorts
     values: Shorts
 
 
-def new_memory(batchs: int, slots: int) -> Memory:
-    """For steps of up to `batchs` batchs, which attend to the last `slots` frames."""
-    assert batchs * LANES <= slots <= MOST_KEYS and slots % TILE == 0
+def new_memory(batches: int, slots: int) -> Memory:
+    """For steps of up to `batches` batches, which attend to the last `slots` frames."""
+    assert batches * LANES <= slots <= MOST_KEYS and slots % TILE == 0
     return Memory(
-        aligned_zeros((batchs, WIDTH, LANES)),
-        aligned_zeros((BLOCKS, batchs, WIDTH, LANES)),
-        aligned_zeros((BLOCKS, batchs, WIDTH // 2, LANES)),
-        aligned_zeros((BLOCKS, batchs + 2, WIDTH, LANES)),  # The batchs on either side too.
+        aligned_zeros((batches, WIDTH, LANES)),
+        aligned_zeros((BLOCKS, batches, WIDTH, LANES)),
+        aligned_zeros((BLOCKS, batches, WIDTH // 2, LANES)),
+        aligned_zeros((BLOCKS, batches + 2, WIDTH, LANES)),  # The batches on either side too.
         aligned_zeros((BLOCKS, HEADS, slots // TILE, HEAD // 2, TILE, 2), np.int16),
         aligned_zeros((BLOCKS, HEADS, HEAD // TILE, slots // 2, TILE, 2), np.int16),
     )
@@ -105,12 +105,12 @@ def run(
 ) -> None:
     """Score the frames from batch `start` up to frame `end`.
 
-    `features` has a row for each frame from batch `new` on: earlier batchs were whole last time.
+    `features` has a row for each frame from batch `new` on: earlier batches were whole last time.
     Each frame scored gets a row of `probabilities`, which come as zeros, and a row of `tapped`
     with the output of block `tap`, if there is such a block.
     """
     x = memory.residual
-    for batch in _batchs(new, end):
+    for batch in _batches(new, end):
         _stem(network, features[(batch - new) * LANES :], at(x, batch))
     for block in range(BLOCKS):
         # Until the first attention no frame looks at another, so that work is never repeated.
@@ -118,14 +118,14 @@ def run(
         _attention(network, memory, block, start, end)
         _leave_block(network, memory, block, start, end)
         if block == tap:
-            for batch in _batchs(start, end):
+            for batch in _batches(start, end):
                 _to_rows(at(x, batch), tapped[(batch - start) * LANES :])
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         _classify(network, at(x, batch), probabilities[(batch - start) * LANES :])
 
 
 @inline
-def _batchs(start: int, end: int) -> range:
+def _batches(start: int, end: int) -> range:
     return range(start, (end + LANES - 1) // LANES)
 
 
@@ -159,10 +159,10 @@ def _stem(network: Network, features: Floats, x: Floats) -> None:
 def _enter_block(network: Network, memory: Memory, block: int, start: int, end: int) -> None:
     """The layers before attention."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         feed_forward(linears, layer + FFN1, at(x, batch))
     keys, values = memory.keys[block], memory.values[block]
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         _copy(at(x, batch), at(memory.inputs[block], batch))
         queries = at(memory.queries[block], batch)
         project(
@@ -175,7 +175,7 @@ def _attention(network: Network, memory: Memory, block: int, start: int, end: in
     keys, values, x = memory.keys[block], memory.values[block], memory.residual
     count = min(end, keys.shape[1] * TILE)
     mixed = scratch(WIDTH)
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         queries = at(memory.queries[block], batch)
         for head in range(HEADS):
             query = queries[head * HEAD // 2 : (head + 1) * HEAD // 2]
@@ -190,18 +190,18 @@ def _leave_block(network: Network, memory: Memory, block: int, start: int, end: 
     """The convolution, which sees zeros past the newest frame, and the layers after it."""
     linears, layer, x = network.linears, block * PER_BLOCK, memory.residual
     gated = memory.gated[block]
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         gate_inputs(linears, layer + CONV_IN, at(x, batch), end - batch * LANES, at(gated, batch))
     beyond = at(gated, (end + LANES - 1) // LANES)
     for channel in range(WIDTH):
         put(beyond, channel, spread(0))
     mixed = scratch(WIDTH)
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         before, after = at(gated, batch + len(gated) - 1), at(gated, batch + 1)
         convolve(network.filters[block], before, at(gated, batch), after, mixed)
         add_linear(linears, layer + CONV_OUT, mixed, at(x, batch))
     gain, bias = network.norms[block, 0], network.norms[block, 1]
-    for batch in _batchs(start, end):
+    for batch in _batches(start, end):
         out = at(x, batch)
         feed_forward(linears, layer + FFN2, out)
         standardise(out, out)

@@ -143,7 +143,7 @@ class _Hearing:
         if first < self.start:
             gains = gains.copy()
             gains[: self.start - first] = 0
-        # The network keeps what it made of whole batchs' features, unless their gain has changed.
+        # The network keeps what it made of whole batches' features, unless their gain has changed.
         earlier = self._gains[start - self._step_start :]
         changed = (earlier != gains[: len(earlier)]).nonzero()[0]
         known = int(changed[0] if len(changed) else len(earlier)) // LANES * LANES

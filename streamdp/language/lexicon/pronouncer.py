@@ -20,6 +20,9 @@ from streamdp.language.tree import Pronunciation
 _ENGLISH_FOR = dict(zip("ẽũãõʁʀɻɲɦχçʎʏyøœ", "euaoɹɹɹnhkhlɪuɝɝ", strict=True))
 """G2P takes some words for foreign ones. An English speaker says the nearest sound instead."""
 
+UNLISTED_WORD = "zyxo"
+"""No dictionary has it, so pronouncing it warms G2P up."""
+
 
 def folded(word: str, language: str | None = None) -> str:
     """The form in which words from different files are matched."""

@@ -23,7 +23,6 @@ from streamdp.server.faults import Fault, shutting_down
 from streamdp.server.monitoring.logs import log
 from streamdp.server.protocols.jobs import (
     Change,
-    Dialect,
     Done,
     End,
     Failure,
@@ -32,6 +31,7 @@ from streamdp.server.protocols.jobs import (
     Mark,
     Report,
     Start,
+    WireProtocol,
 )
 
 _THINNING_LAG_SECONDS = 0.15
@@ -65,8 +65,10 @@ class Outlet(Protocol):
 
 
 class Session:
-    def __init__(self, stream_id: str, dialect: Dialect, outlet: Outlet, shared: Resources) -> None:
-        self._id, self._dialect, self._outlet, self._shared = stream_id, dialect, outlet, shared
+    def __init__(
+        self, stream_id: str, protocol: WireProtocol, outlet: Outlet, shared: Resources
+    ) -> None:
+        self._id, self._protocol, self._outlet, self._shared = stream_id, protocol, outlet, shared
         self._recognition: Recognition | None = None
         self._arrival = self._idle_since = time.monotonic()
         self._last_partial = 0.0  # In seconds of input.
@@ -80,7 +82,7 @@ class Session:
         """The last job is in the inbox."""
         self.inbox = Inbox()
         self.pace = Pace(self._arrival)
-        self.meter = Meter(shared.row, stream_id, dialect.name, shared.settings.log_transcripts)
+        self.meter = Meter(shared.row, stream_id, protocol.name, shared.settings.log_transcripts)
 
     # On the event loop.
 
@@ -227,7 +229,7 @@ class Session:
         self.meter.prepared(time.thread_time() - began)
 
     def _started(self) -> Recognition:
-        assert self._recognition, "a dialect's first job is Start"
+        assert self._recognition, "a protocol's first job is Start"
         return self._recognition
 
     def _finish_job(self) -> None:
@@ -247,7 +249,7 @@ class Session:
         if not reports:
             return
         outcome = reports[-1] if isinstance(reports[-1], (Done, Failure)) else None
-        texts = self._dialect.write(reports)
+        texts = self._protocol.write(reports)
         if texts or outcome:
             self._outlet.post(texts, outcome)
         if outcome:
@@ -276,7 +278,7 @@ class Session:
         try:
             if (recognition := self._recognition) and not isinstance(self._outcome, Failure):
                 is_interrupted = error.code in _INTERRUPTIONS
-                if not (is_interrupted and self._dialect.resumable and recognition.can_resume):
+                if not (is_interrupted and self._protocol.resumable and recognition.can_resume):
                     # The final for all the words heard may take the second pass many steps.
                     recognition.stream.push_ending("error")
                     self._outcome, self._is_stepping, self._is_poked = failure, True, True
@@ -287,7 +289,7 @@ class Session:
         except Exception:
             log("stream failed to end", logging.ERROR, trace=True, stream=self._id)
             self._is_over = True
-            self._outlet.post(self._dialect.write([failure]), failure)
+            self._outlet.post(self._protocol.write([failure]), failure)
 
     def _close(self) -> None:
         self._is_over = True

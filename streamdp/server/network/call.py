@@ -13,7 +13,7 @@ from streamdp.server.faults import CLOSE_CODES, Fault
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
 from streamdp.server.network.connection import Connection
-from streamdp.server.protocols.jobs import Dialect, Done, Failure
+from streamdp.server.protocols.jobs import Done, Failure, WireProtocol
 
 _LONG_FILE_SECONDS = 30.0
 _PINGS_PER_TIMEOUT = 3
@@ -29,19 +29,19 @@ class Call:
     def __init__(
         self,
         connection: Connection,
-        dialect: Dialect,
+        protocol: WireProtocol,
         shared: Resources,
         on_end: OnEnd,
     ) -> None:
-        self._connection, self._dialect, self._shared = connection, dialect, shared
+        self._connection, self._protocol, self._shared = connection, protocol, shared
         self._on_end: OnEnd | None = on_end
         self._loop = asyncio.get_running_loop()
         self._id = secrets.token_hex(8)
-        self._session = Session(self._id, dialect, self, shared)
+        self._session = Session(self._id, protocol, self, shared)
         self._began = self._last_active = self._last_ping = time.monotonic()
-        if dialect.sign_of_life == "tcp":
+        if protocol.sign_of_life == "tcp":
             connection.probe(shared.settings.idle_timeout)
-        log("stream opened", stream=self._id, protocol=dialect.name, peer=connection.peer)
+        log("stream opened", stream=self._id, protocol=protocol.name, peer=connection.peer)
 
     # For the worker.
 
@@ -67,7 +67,7 @@ class Call:
     def cut(self, error: StreamdpError) -> None:
         """End without the decoder, which has not loaded or does not answer."""
         failure = Failure(error.code, str(error))
-        self._deliver(self._dialect.write([failure]), failure)
+        self._deliver(self._protocol.write([failure]), failure)
 
     def watch(self, now: float, unread_seconds: float) -> None:
         """Enforce the time limits. Call this regularly."""
@@ -81,7 +81,7 @@ class Call:
     def _watch_input(self, now: float, timeout: float) -> None:
         if self._session.inbox.size:
             self._last_active = now
-        if self._dialect.sign_of_life != "tcp":
+        if self._protocol.sign_of_life != "tcp":
             self._ping_if_quiet(now, timeout)
         elif self._session.meter.seconds:
             return
@@ -107,7 +107,7 @@ class Call:
         if session.is_ending:
             return
         try:
-            session.submit(self._dialect.read(message), len(message), now)
+            session.submit(self._protocol.read(message), len(message), now)
         except StreamdpError as error:
             self.on_fault(error)
         if session.inbox.is_full:
@@ -117,7 +117,7 @@ class Call:
         self._last_active = time.monotonic()
 
     def on_pong(self) -> None:
-        if self._dialect.sign_of_life == "pong":
+        if self._protocol.sign_of_life == "pong":
             self._last_active = time.monotonic()
 
     def on_fault(self, error: StreamdpError) -> None:

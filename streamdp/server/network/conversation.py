@@ -13,13 +13,13 @@ from streamdp.server.protocols.jobs import Done, Failure, Job, Reply, TurnTaking
 
 
 class Conversation(Call):
-    _dialect: TurnTaking
+    _protocol: TurnTaking
     _idle_advice = "connect again when there is audio to send"
 
     def __init__(
-        self, connection: Connection, dialect: TurnTaking, shared: Resources, on_end: OnEnd
+        self, connection: Connection, protocol: TurnTaking, shared: Resources, on_end: OnEnd
     ) -> None:
-        super().__init__(connection, dialect, shared, on_end)
+        super().__init__(connection, protocol, shared, on_end)
         self._waiting: deque[tuple[Job, int]] = deque()
         """Jobs for the next stream, with their sizes."""
         self._earlier = (0.0, 0)
@@ -41,7 +41,7 @@ class Conversation(Call):
     def on_message(self, message: Sized) -> None:
         self._last_active = time.monotonic()
         try:
-            self.take(self._dialect.read(message), len(message))
+            self.take(self._protocol.read(message), len(message))
         except StreamdpError as error:
             self.on_fault(error)
 
@@ -49,7 +49,7 @@ class Conversation(Call):
         self.take([error.with_traceback(None)], 0)
 
     def on_gone(self) -> None:
-        self._end(None if self._dialect.is_in_turn or self._session.is_ending else Done())
+        self._end(None if self._protocol.is_in_turn or self._session.is_ending else Done())
 
     def _submit_waiting(self) -> None:
         session, now = self._session, time.monotonic()
@@ -65,7 +65,7 @@ class Conversation(Call):
             return
         self._connection.send(texts)
         self._earlier = self._totals()
-        self._session = Session(self._id, self._dialect, self, self._shared)
+        self._session = Session(self._id, self._protocol, self, self._shared)
         self._connection.release("queued")
         self._submit_waiting()
         if self._is_draining:

@@ -122,16 +122,16 @@ class Routes:
     def _vosk(self, connection: WebConnection, request: Request) -> None:
         settings = self._shared.settings
         endpoint = _endpoint(_query(request).get("endpoint", settings.vosk_endpoint))
-        dialect = Vosk(settings.vosk_rate, endpoint)
-        self._upgrade(connection, request, functools.partial(Call, connection, dialect))
+        protocol = Vosk(settings.vosk_rate, endpoint)
+        self._upgrade(connection, request, functools.partial(Call, connection, protocol))
 
     def _realtime(self, connection: WebConnection, request: Request) -> None:
         is_beta = "realtime=v1" in "".join(request.headers.get_all("OpenAI-Beta"))
         is_beta |= "openai-beta.realtime-v1" in offered_protocols(request)
-        dialect = Realtime(self._offer, _query(request).get("model"), is_beta=is_beta)
-        begin = functools.partial(Conversation, connection, dialect)
-        if self._upgrade(connection, request, begin, dialect.error, MAX_EVENT_BYTES):
-            connection.send(dialect.greeting())
+        protocol = Realtime(self._offer, _query(request).get("model"), is_beta=is_beta)
+        begin = functools.partial(Conversation, connection, protocol)
+        if self._upgrade(connection, request, begin, protocol.error, MAX_EVENT_BYTES):
+            connection.send(protocol.greeting())
 
     def _upgrade(
         self,

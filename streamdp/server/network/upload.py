@@ -43,17 +43,17 @@ _MAX_HEADER_WARNINGS, _MAX_HEADER_MESSAGE = 5, 200
 
 class Upload(Call):
     _connection: WebConnection
-    _dialect: Transcription
+    _protocol: Transcription
 
     def __init__(
         self,
         connection: WebConnection,
-        dialect: Transcription,
+        protocol: Transcription,
         form: Form,
         shared: Resources,
         on_end: OnEnd,
     ) -> None:
-        super().__init__(connection, dialect, shared, on_end)
+        super().__init__(connection, protocol, shared, on_end)
         self._form: Form | None = form
         """Until it is whole."""
         self._recent_bytes, self._work_seconds = 0, 0.0
@@ -115,7 +115,7 @@ class Upload(Call):
 
     def _begin(self, form: Form) -> None:
         file = form.finish()
-        self._dialect.configure(form.fields)
+        self._protocol.configure(form.fields)
         self._form = None
         threading.Thread(target=self._read_file, args=[file], name="upload", daemon=True).start()
 
@@ -134,7 +134,7 @@ class Upload(Call):
         from streamdp.audio.files import AudioFile  # Not at launch: it loads NumPy.
 
         with AudioFile(file) as audio:
-            self._on_loop(self._submit, self._dialect.start(audio.rate))
+            self._on_loop(self._submit, self._protocol.start(audio.rate))
             block, samples = bytearray(), 0
             for piece in audio:
                 samples += len(piece)
@@ -163,7 +163,7 @@ class Upload(Call):
         self._session.submit([command], 0, time.monotonic())
 
     def _submit_block(self, data: bytes) -> None:
-        self._session.submit(self._dialect.read(data), len(data), time.monotonic())
+        self._session.submit(self._protocol.read(data), len(data), time.monotonic())
         if not self._session.inbox.is_full:
             self._has_room.set()
 
@@ -171,7 +171,7 @@ class Upload(Call):
         for notice in notices:
             self._shared.row.add(metrics.WARNINGS, 1)
             log("stream warned", stream=self._id, code=notice.code)
-        self._dialect.file_ended(seconds, notices)
+        self._protocol.file_ended(seconds, notices)
         self._submit_block(rest)
         self._submit(End())
 
@@ -183,7 +183,7 @@ class Upload(Call):
         if isinstance(outcome, Failure) and not self._connection.is_answered:
             error = self._error or Fault(outcome.code, outcome.message)
             self._answer(pages.refusal(error), outcome)
-        elif self._dialect.is_streamed:
+        elif self._protocol.is_streamed:
             if not self._connection.is_answered:
                 self._connection.begin_response(pages.response(200, None, "text/event-stream"))
             super()._deliver(texts, outcome)
@@ -191,8 +191,8 @@ class Upload(Call):
             self._loop.run_in_executor(None, self._document).add_done_callback(self._send_document)
 
     def _document(self) -> Response:
-        response = pages.response(200, *self._dialect.document())
-        if notices := self._dialect.notices[:_MAX_HEADER_WARNINGS]:
+        response = pages.response(200, *self._protocol.document())
+        if notices := self._protocol.notices[:_MAX_HEADER_WARNINGS]:
             brief = [{"code": n.code, "message": n.message[:_MAX_HEADER_MESSAGE]} for n in notices]
             response.headers[WARNINGS_HEADER] = json.dumps(brief)
         return response

@@ -20,7 +20,7 @@ class WyomingConnection(Connection):
         super().__init__(registry.opened, registry.lost)
         self._registry = registry
         self._reader = PacketReader()
-        self._dialect = Wyoming(offer)
+        self._protocol = Wyoming(offer)
 
     def send(self, texts: list[bytes]) -> None:
         if not self.is_closing:
@@ -50,11 +50,11 @@ class WyomingConnection(Connection):
         try:
             if isinstance(packet, StreamdpError):
                 raise packet
-            jobs = self._dialect.read(packet)
-            if not self._dialect.is_asked:
+            jobs = self._protocol.read(packet)
+            if not self._protocol.is_asked:
                 self.send([job.text for job in jobs if isinstance(job, Reply)])
                 return
-            begin = functools.partial(Conversation, self, self._dialect)
+            begin = functools.partial(Conversation, self, self._protocol)
             self._receiver = call = self._registry.admit(self, begin)
             call.take(jobs, len(packet))
         except StreamdpError as error:
@@ -62,5 +62,5 @@ class WyomingConnection(Connection):
                 self._registry.refused(self, error)
             else:  # Home Assistant shows its users no more than that it failed.
                 log("request refused", code=error.code, detail=str(error), peer=self.peer)
-            self.send(self._dialect.write([Failure(error.code, str(error))]))
+            self.send(self._protocol.write([Failure(error.code, str(error))]))
             self.close(0)

@@ -74,7 +74,7 @@ SignOfLife = Literal["message", "pong", "tcp"]
 answering pings, or only by its machine's answers to TCP's probes."""
 
 
-class Dialect(Protocol):
+class WireProtocol(Protocol):
     """A wire protocol, without I/O. One object serves one connection."""
 
     name: str
@@ -89,7 +89,7 @@ class Dialect(Protocol):
         """The text messages to send, in UTF-8. Runs on the decoding thread."""
 
 
-class TurnTaking(Dialect, Protocol):
+class TurnTaking(WireProtocol, Protocol):
     """One with no goodbye: clients just leave. It may follow an `End` with another `Start`."""
 
     @property

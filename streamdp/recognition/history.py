@@ -10,7 +10,7 @@ _JOINED_SAMPLES = 4096
 """Shorter pieces are joined, so that a client's tiny messages cost no more memory than others."""
 
 
-class Tape:
+class SampleHistory:
     def __init__(self, rate: int) -> None:
         self._rate = rate
         self._pieces: deque[tuple[int, Floats]] = deque()

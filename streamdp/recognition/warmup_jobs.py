@@ -79,8 +79,8 @@ def phrases(model: Model) -> None:
 def first_pass(model: Model) -> None:
     """Whatever the jobs above have left of the model's first kind of input."""
     _search_nothing(model, next(iter(model.searches)))
-    if model.second_pass is not None:
-        rescore(simple([Word("word", 0.0, 1.0)]), model.second_pass)
+    if model.rescoring_lm is not None:
+        rescore(simple([Word("word", 0.0, 1.0)]), model.rescoring_lm)
     if "scores" in model.searches:
         width = len(model.tokens.names)
         stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))
