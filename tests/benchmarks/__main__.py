@@ -1,6 +1,6 @@
 """Runs the benchmarks, and draws the plots of docs/performance.md.
 
-Each one's tables are printed, and kept in build/benchmarks. Together they take about 45 minutes on
+Each one's tables are printed, and kept in build/benchmarks. Together they take about 35 minutes on
 two cores.
 """
 
@@ -58,7 +58,7 @@ def main():
     if names:  # So that no benchmark times the compiler.
         load_all_kernels(default_model(), silent)
     failed = []
-    for group, at_once in (ALONE, 1), (IN_PAIRS, min(2, usable_cores())):
+    for group, at_once in (IN_PAIRS, min(2, usable_cores())), (ALONE, 1):
         chosen = [name for name in names if name in group]
         with ThreadPoolExecutor(at_once) as pool:
             outcomes = zip(chosen, pool.map(succeeds, chosen), strict=True)
