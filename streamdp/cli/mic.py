@@ -27,7 +27,7 @@ from streamdp.cli.arguments import (
 )
 from streamdp.cli.progress import console
 from streamdp.errors import StreamdpError
-from streamdp.system.host import python_command
+from streamdp.system.host import interrupts_blocked, python_command
 
 _SERVE_VARIABLES = ("MODEL", "TOKEN", "TOKEN_FILE", "TLS_CERT", "TLS_KEY", "LOG_TRANSCRIPTS")
 """Set for some other daemon, these would get in the way of the private one."""
@@ -119,13 +119,15 @@ def _private_daemon(model: str | None) -> Iterator[str]:
         flags += ["--log-level=error", "--log-format=text", f"--ready-file={ready}"]
         flags += [f"--model={model}"] if model else []
         command, environment = python_command("streamdp", "serve", "--exit-with-stdin", *flags)
-        with subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            env={name: value for name, value in environment.items() if name not in unwanted},
-            **apart,
-        ) as daemon:
+        with interrupts_blocked():  # For an instant, the child is still in our group.
+            daemon = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                env={name: value for name, value in environment.items() if name not in unwanted},
+                **apart,
+            )
+        with daemon:
             while not (ready.exists() and (url := ready.read_text().strip())):
                 if daemon.poll() is not None:
                     raise StreamdpError("the daemon did not start")

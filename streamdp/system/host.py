@@ -2,7 +2,10 @@
 
 import math
 import os
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -10,6 +13,19 @@ def python_command(module: str, *arguments: str) -> tuple[list[str], dict[str, s
     """The command and environment that run `module` with the packages that this process sees."""
     path = os.pathsep.join(map(os.path.abspath, sys.path))
     return [sys.executable, "-P", "-m", module, *arguments], os.environ | {"PYTHONPATH": path}
+
+
+@contextmanager
+def interrupts_blocked() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. A child that is started in here never gets it."""
+    if sys.platform == "win32":
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def usable_cores(root: Path = Path("/")) -> int:

@@ -6,7 +6,9 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
 
@@ -38,14 +40,22 @@ def press_control_c(mic):
     os.killpg(mic.pid, signal.SIGINT)
 
 
+def await_child(process):
+    """Without sleeping, so that the child has only just been born."""
+    children, deadline = Path(f"/proc/{process.pid}/task/{process.pid}/children"), time.time() + 60
+    while children.exists() and not children.read_text() and time.time() < deadline:
+        pass
+
+
 def test_words_said_while_its_own_daemon_loads_are_kept_through_control_c(tmp_path):
     # These are meant for some other daemon.
     others = {"STREAMDP_TOKEN": "secret", "STREAMDP_MODEL": str(tmp_path)}
     with listening(hearing(DATA / "meeting.flac") | others, "--plain") as mic:
+        await_child(mic)
         press_control_c(mic)
         # Standard error closes only when the daemon, which shares it, has gone too.
         output, errors = mic.communicate(timeout=600)
-    assert output == CLIPS["meeting"] + "\n"
+    assert output == CLIPS["meeting"] + "\n", errors
     assert mic.returncode == 0 and "error" not in errors.lower()
 
 

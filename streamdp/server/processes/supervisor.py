@@ -12,11 +12,9 @@ import asyncio
 import contextlib
 import functools
 import logging
-import signal
 import socket
 import subprocess
 from collections import deque
-from collections.abc import Iterator
 
 import msgspec
 
@@ -25,7 +23,7 @@ from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
 from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.settings import Settings
-from streamdp.system.host import python_command
+from streamdp.system.host import interrupts_blocked, python_command
 
 CLIENT, LOAD, DRAIN, HURRY = b"C", b"L", b"D", b"H"
 TAKEN, LOADED = b"\0", b"\n"
@@ -47,16 +45,6 @@ class Assignment(msgspec.Struct):
     channel: int
 
 
-@contextlib.contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group. Workers inherit this mask, and leave it to us."""
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-
-
 class _Child:
     def __init__(self, module: str, settings: Settings, table: MetricsTable, index: int) -> None:
         self.row = table.rows[index]
@@ -66,7 +54,7 @@ class _Child:
         self.channel, theirs = socket.socketpair()
         self.channel.setblocking(False)
         command, environment = python_command(module)
-        with theirs, _interrupts_blocked():
+        with theirs, interrupts_blocked():
             self.process = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
