@@ -20,7 +20,7 @@ from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.revision.reconcile import Revised, Rival
 
-CALIBRATION = (-0.3, 0.29, 0.365, -0.145, 0.154, 0.27, -0.003)
+CALIBRATION = (-0.393, 0.151, 0.483, -0.225, 0.154, 0.339, 0.024)
 """The weight of each column of `features`, fitted by `python -m streamdp.training.revision`."""
 FIRST_PASS_SHARE = 0.25
 LM_WEIGHT = 0.3

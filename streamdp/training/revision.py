@@ -28,8 +28,8 @@ from streamdp.revision.inference import RATE, Steps
 from streamdp.revision.reconcile import Revised
 from streamdp.revision.reviser import Reviser, Revision, Speech
 from streamdp.training.calibration import area_under_curve, calibration_error, correct, fit
-from streamdp.training.corpus import read_corpus
-from streamdp.training.degradation import degrade
+from streamdp.training.corpus import Utterance, read_corpus
+from streamdp.training.degradation import NOISE, ROOM, TELEPHONE, degrade
 
 _PAUSE_SECONDS = 0.6
 
@@ -51,26 +51,51 @@ def main(folder: str) -> None:
     model = default_model()
     assert model.reviser
     recorder = model.reviser = _Recorder(model.reviser)
-    words, right, pauses, stops = [], [], [], []
-    for number, utterance in enumerate(read_corpus(folder)):
+    corpus = read_corpus(folder)
+    _report("graph.CALIBRATION", *_words(model, recorder, corpus))
+    _report("stops.WEIGHTS", *_pauses(model, recorder, corpus))
+
+
+def _words(model: Model, recorder: _Recorder, corpus: Sequence[Utterance]) -> tuple[Doubles, Flags]:
+    """Each word's features, and whether it is right.
+
+    Every other recording suffers all kinds of harm at once. With fewer errors to learn from,
+    confidence comes out too high on hard speech.
+    """
+    words, right = [], []
+    for number, utterance in enumerate(corpus):
+        samples = read_audio(utterance.path, RATE)
+        all_kinds = [4 * number + kind for kind in (ROOM, NOISE, TELEPHONE)]
+        for seed in all_kinds if number % 2 else [number // 2]:
+            samples = degrade(samples, RATE, seed)
+        recorder.seen.clear()
+        _finals(model, samples, revise=True)
+        heard = []
+        for speech, _, revision in recorder.seen:
+            words.append(graph.features(revision.words, join([each.lattice for each in speech])))
+            heard += [word.word for word in revision.words]
+        right.append(correct(utterance.text, heard))
+    return np.concatenate(words), np.concatenate(right)
+
+
+def _pauses(
+    model: Model, recorder: _Recorder, corpus: Sequence[Utterance]
+) -> tuple[Doubles, Flags]:
+    """Each pause's features, and whether it ends a sentence."""
+    pauses, stops = [], []
+    for number, utterance in enumerate(corpus):
         samples = degrade(read_audio(utterance.path, RATE), RATE, number)
         samples, hesitation = _with_hesitation(model, samples, number)
         recorder.seen.clear()
         _finals(model, samples, revise=True)
-        heard, before = [], None
-        for speech, has_context, revision in recorder.seen:
-            words.append(graph.features(revision.words, join([each.lattice for each in speech])))
-            heard += [word.word for word in revision.words]
-            end, start = before.words[-1].end if before else math.inf, revision.words[0].start
-            if before and has_context and start - end >= _PAUSE_SECONDS:
+        for (_, _, before), (_, has_context, revision) in pairwise(recorder.seen):
+            end, start = before.words[-1].end, revision.words[0].start
+            if has_context and start - end >= _PAUSE_SECONDS:
                 is_hesitation = end < hesitation < start
                 if is_hesitation or revision.opening != ",":  # A comma is often as good as a stop.
                     pauses.append(before.stop_features)
                     stops.append(has_stop(revision.opening) and not is_hesitation)
-            before = revision
-        right.append(correct(utterance.text, heard))
-    _report("graph.CALIBRATION", np.concatenate(words), np.concatenate(right))
-    _report("stops.WEIGHTS", np.array(pauses), np.array(stops))
+    return np.array(pauses), np.array(stops)
 
 
 def _finals(model: Model, samples: Floats, revise: bool) -> list[Final]:
