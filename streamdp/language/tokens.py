@@ -12,7 +12,7 @@ from typing import Literal, Self
 
 from streamdp.errors import InputError, LimitError
 from streamdp.language.lexicon.spelling import WORD_START, Labels, Spelling
-from streamdp.language.lexicon.token_text import TokenText
+from streamdp.language.lexicon.token_text import BYTE_TOKEN, TokenText
 from streamdp.language.text.languages import is_plainly_foreign
 from streamdp.language.text.scripts import has_unspaced
 from streamdp.language.tree import Pronunciation
@@ -29,7 +29,6 @@ _BOUNDARIES = ("<wb>", "<space>", " ", "|", WORD_START, "", "_")
 _DOUBTFUL_BLANKS = ("_", "^", "")
 """These have other uses too, so they count only at an end of the list."""
 _SPECIAL = re.compile(r"<.+>|\[.+\]|#\d+|\s*")
-_BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _ONLY_IN_IPA = frozenset("ɪʊɹʃʒɑɝɚʌɡˈːɾʁɐ")
 _NUMBERED = re.compile(r"(.*)[ \t](\d{1,9})[ \t]*", re.ASCII)
 _WIDE_ASCII = re.compile("[\uff10-\uff19\uff21-\uff3a\uff41-\uff5a]")
@@ -108,7 +107,7 @@ class Tokens:
         labels: dict[str, int] = {}
         byte_labels = {}
         for label, name in enumerate(self.names):
-            if byte := _BYTE.fullmatch(name):
+            if byte := BYTE_TOKEN.fullmatch(name):
                 byte_labels[int(byte[1], 16)] = label
             elif label not in (self.blank, self.boundary) and not is_special(name):
                 labels.setdefault(name, label)

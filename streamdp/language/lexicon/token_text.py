@@ -30,7 +30,7 @@ is a word by itself, or with a space."""
 PART = np.dtype([("begins", "i4"), ("first_symbol", "i4"), ("symbol_end", "i4"), ("alone", "i4")])
 """`alone` is set if any letter after the part begins a new word."""
 
-_BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
+BYTE_TOKEN = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _MARKER = re.compile(r"▁?(<.+>|\[.+\]|#\d+)")
 _APOSTROPHES = str.maketrans("’ʼ", "''")
 _UNSPACED_LEADS = frozenset((*range(0xE3, 0xEA), 0xF0))
@@ -104,7 +104,7 @@ def _texts(names: Sequence[str], blank: int) -> Iterator[str]:
     """What each token writes. Bytes that are no whole character become surrogate escapes."""
     bytes_of = byte_level_letters(names)
     for label, name in enumerate(names):
-        if byte := _BYTE.fullmatch(name):
+        if byte := BYTE_TOKEN.fullmatch(name):
             yield bytes.fromhex(byte[1]).decode(errors="surrogateescape")
         elif name == "<space>":
             yield " "

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from streamdp.language.text.languages import lowered
-from streamdp.language.text.scripts import is_mark
+from streamdp.language.text.scripts import OPENING_CATEGORIES, is_mark
 from streamdp.language.text.spoken import bare
-
-_OPENING = ("Ps", "Pi")
 
 
 @lru_cache(4096)
@@ -43,7 +41,7 @@ def written_shares(
 def _divided(marks: str) -> tuple[str, str]:
     """Of the marks before a word, those that end the word before it, and its own."""
     for at, sign in enumerate(marks):
-        if sign in "¿¡" or unicodedata.category(sign) in _OPENING:
+        if sign in "¿¡" or unicodedata.category(sign) in OPENING_CATEGORIES:
             return marks[:at].rstrip(), marks[at:]
     closing, space, opening = re.sub(r"\s+", " ", marks).rpartition(" ")
     return (closing, opening) if space else (opening, "")

@@ -22,7 +22,7 @@ _PUNCTUATION_BLOCKS = re.compile("[\u3001-\u303f\u30a0\u30fb\ufe10-\ufe6f\uff01-
 """Chinese and Japanese punctuation, which has its space built in."""
 _LONGEST_WORD = 12
 _FULL_STOPS = {"KHMER": "។", "MYANMAR": "။", "TIBETAN": "།"}
-_OPENING = ("Ps", "Pi")
+OPENING_CATEGORIES = ("Ps", "Pi")
 _SOUND_MARKS = "\uff9e\uff9f"
 """Of half-width kana. Unicode counts them as letters."""
 
@@ -111,7 +111,7 @@ def _units(run: str) -> list[str]:
         elif category[0] in "LN":
             units += [""] * (not is_open)
             is_open, has_letter = True, True
-        elif has_letter and (category in _OPENING or (category == "Sc" and not is_open)):
+        elif has_letter and (category in OPENING_CATEGORIES or (category == "Sc" and not is_open)):
             units.append("")
             is_open, has_letter = True, False
         elif has_letter and _is_wide_punctuation(character):
