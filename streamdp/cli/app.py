@@ -72,16 +72,24 @@ def run() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     words = [*sys.argv[2:], "--help"] if sys.argv[1:2] == ["help"] else sys.argv[1:]
     try:
-        build_app(words[0] if words else None)(words, prog_name="streamdp")
+        try:
+            build_app(words[0] if words else None)(words, prog_name="streamdp")
+        finally:
+            _flush_results()
+    except BrokenPipeError:  # The reader has had enough, as `head` has.
+        sys.exit(1)
     except (StreamdpError, OSError) as error:
-        from streamdp.cli.progress import complain
+        from streamdp.cli.progress import complain, described
 
-        complain("error", _described(error))
+        complain("error", described(error))
         sys.exit(1)
 
 
-def _described(error: Exception) -> str:
-    if not isinstance(error, OSError) or not error.strerror:
-        return str(error)
-    cause = error.strerror.lower()
-    return cause if error.filename is None else f"{error.filename}: {cause}"
+def _flush_results() -> None:
+    """Left to Python's exit, a failure would be printed as an exception that was ignored."""
+    try:
+        print(end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        error.filename = "standard output"
+        raise

@@ -4,6 +4,7 @@ import io
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
@@ -11,8 +12,9 @@ from typing import Any, TextIO
 from streamdp.acoustic.phones.files import phone_line
 from streamdp.cli import formats
 from streamdp.cli.arguments import naming
-from streamdp.cli.outputs import SUFFIXES, Output, ResultFile, check_not_inputs, check_symbols
-from streamdp.cli.progress import complain, warn
+from streamdp.cli.outputs import SUFFIXES, Output, check_not_inputs, check_symbols
+from streamdp.cli.progress import complain, described, warn
+from streamdp.cli.saving import ResultFile
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Final, Notice
 from streamdp.options import PhoneSegment
@@ -108,16 +110,14 @@ class Batch:
         write = self._write_channels if self.split_channels else self._write
         try:
             if self.output.folder and (target := self._target(file)):
-                # A transcript or subtitles beside a recording may well be a person's work.
-                is_beside = file != "-" and target.parent.resolve() == Path(file).parent.resolve()
-                with ResultFile(target, back_up=is_beside).open() as out:
+                with ResultFile(target).open() as out:
                     write(file, out)
             else:
                 write(file, out)
         except StreamdpError as error:
             if isinstance(error, RequestError) and self._alike:
                 raise  # The options are at fault, so every file would fail.
-            complain("error", naming(file, str(error)))
+            complain("error", naming(file, described(error)))
             self.failures += 1
         self._report(file, 1.0)
 
@@ -126,7 +126,9 @@ class Batch:
         with open_recording(file, self.fields) as recording:
             results = self._results(file, recording)
             if format != "phones":
-                formats.write(format, _name(file), results, out, self._symbols(file), self.plain)
+                table = self._symbols(file)
+                with ResultFile(table).open() if table else nullcontext() as symbols:
+                    formats.write(format, _name(file), results, out, symbols, self.plain)
                 return
             for segment in results:
                 print(phone_line(segment), end="", file=out, flush=True)

@@ -2,12 +2,10 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 import msgspec
 
-from streamdp.errors import InputError
 from streamdp.events import Final
 from streamdp.lattice import subtitles
 
@@ -39,12 +37,12 @@ def write(
     name: str,
     finals: Iterable[Final],
     out: TextIO,
-    symbols: Path | None = None,
+    symbols: TextIO | None = None,
     plain: bool = False,
 ) -> None:
     """One recording. If `finals` raises, what came before is still written, and well formed.
 
-    With `fst`, the symbol table is saved as `symbols`. `plain` subtitles have the spoken words.
+    With `fst`, the symbol table is written to `symbols`. `plain` subtitles have the spoken words.
     """
     if format in GRAPH_FORMATS:
         pieces = _graph(format, name, finals, symbols)
@@ -80,14 +78,10 @@ def write_channels(
     out.flush()
 
 
-def render(format: str, graph: "WordGraph", symbols: Path | None = None) -> str:
+def render(format: str, graph: "WordGraph", symbols: TextIO | None = None) -> str:
     """In one of `GRAPH_FORMATS`."""
     if format == "fst" and symbols:
-        try:
-            symbols.write_text(graph.fst_symbols(), encoding="utf-8")
-        except OSError as error:
-            cause = (error.strerror or "failed").lower()
-            raise InputError(f"cannot write {symbols}: {cause}") from None
+        symbols.write(graph.fst_symbols())
     return {"slf": graph.to_slf, "fst": graph.to_fst, "svg": graph.to_svg}[format]()
 
 
@@ -151,7 +145,9 @@ def _ctm(name: str, final: Final, channel: int | None) -> str:
     return "".join(lines)
 
 
-def _graph(format: str, name: str, finals: Iterable[Final], symbols: Path | None) -> Iterator[str]:
+def _graph(
+    format: str, name: str, finals: Iterable[Final], symbols: TextIO | None
+) -> Iterator[str]:
     from streamdp.lattice.wordgraph import WordGraph
 
     def document() -> str:

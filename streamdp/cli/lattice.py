@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ import typer
 from streamdp.cli import formats
 from streamdp.cli.outputs import check_symbols
 from streamdp.cli.progress import complain, warn
+from streamdp.cli.saving import ResultFile
 from streamdp.cli.terminal import standard_output
 from streamdp.errors import InputError, LimitError, RequestError
 
@@ -205,6 +207,8 @@ def _rewrite(
         graphs = iter(found)
     for graph in map(change, graphs):
         if format in formats.GRAPH_FORMATS:
-            out.write(formats.render(format, graph, symbols))
+            with ResultFile(symbols).open() if symbols else nullcontext() as table:
+                text = formats.render(format, graph, table)
+            out.write(text)
         else:
             formats.write(format, graph.name, graph.finals, out, plain=plain)

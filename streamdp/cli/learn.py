@@ -1,14 +1,15 @@
 """`streamdp learn`"""
 
 import json
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from streamdp.cli import arguments
-from streamdp.cli.outputs import ResultFile
 from streamdp.cli.progress import reporting, warn
+from streamdp.cli.saving import ResultFile
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
@@ -73,9 +74,10 @@ def command(
         runs = {c: learn(examples, loaded.tokens, c, confidence, floor, progress) for c in CONTEXTS}
         progress("Deriving pronunciations", None)
         files = lesson_files(loaded, examples, runs[context])
-    for name, text in files.items():
-        with ResultFile(output / name, back_up=True).open() as file:  # It may have been edited.
-            file.write(text)
+    with ExitStack() as stack:  # The files belong together, so none is replaced before all fit.
+        for name, text in files.items():
+            file = stack.enter_context(ResultFile(output / name).open())
+            print(text, end="", file=file, flush=True)
     paths = [str(output / name) for name in files]
     if as_json:
         contexts = {name: _figures(run) for name, run in runs.items()}

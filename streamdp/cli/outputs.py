@@ -1,14 +1,11 @@
-"""Where results are saved: what `--output` means, and writing that destroys nothing."""
+"""Where results are saved: what `--output` means, and which files it may not name."""
 
-import filecmp
-import itertools
 import os
-import shutil
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 from streamdp.cli import formats
 from streamdp.cli.progress import warn
@@ -96,50 +93,3 @@ def _identity(name: str | Path) -> tuple[int, int] | None:
         status = os.fstat(sys.stdin.fileno()) if name == "-" else os.stat(name)
         return status.st_dev, status.st_ino
     return None
-
-
-class ResultFile:
-    """An earlier file is replaced only once the new one is complete.
-
-    With `back_up`, it is kept under another name if the two differ.
-    """
-
-    def __init__(self, path: Path, *, back_up: bool = False) -> None:
-        self._path, self._back_up = path, back_up
-        self.is_complete = True
-        """Clear it after a fault that is not raised."""
-
-    @contextmanager
-    def open(self) -> Iterator[TextIO]:
-        target = self._path.resolve() if self._path.is_symlink() else self._path
-        is_new = not os.path.lexists(target)
-        replaces = target.is_file() and target.stat().st_size > 0
-        if replaces:
-            open(target, "a").close()  # A file that is write-protected stays so.
-        draft = _unused(target, "partial") if replaces else target
-        try:
-            with open(draft, "w", encoding="utf-8") as out:
-                yield out
-        except BaseException:
-            self.is_complete = False
-            raise
-        finally:
-            if self.is_complete and replaces:
-                self._replace(target, draft)
-            elif not self.is_complete and (is_new or replaces) and draft.exists():
-                if not draft.stat().st_size:
-                    draft.unlink()
-                elif replaces:
-                    warn(f"{target} is left as it was; the unfinished result is in {draft}")
-
-    def _replace(self, target: Path, draft: Path) -> None:
-        shutil.copymode(target, draft)
-        if self._back_up and not filecmp.cmp(target, draft, shallow=False):
-            warn(f"the earlier {target} is kept as {target.rename(_unused(target, 'bak'))}")
-        draft.replace(target)
-
-
-def _unused(path: Path, suffix: str) -> Path:
-    endings = itertools.chain([suffix], (f"{number}.{suffix}" for number in itertools.count(2)))
-    names = (path.with_name(f"{path.name}.{ending}") for ending in endings)
-    return next(name for name in names if not os.path.lexists(name))

@@ -1,5 +1,7 @@
 """Progress, warnings and errors, on standard error."""
 
+import errno
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -12,12 +14,28 @@ console = Console(stderr=True, highlight=False, soft_wrap=True)
 
 QUIET_SECONDS = 1.0
 """Without a terminal, only a step that lasts this long is logged."""
+_FULL_DISK = os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT)
+"""By their text, since our own limit on temporary files raises the same number."""
 
 
 def complain(level: str, message: str) -> None:
     """Print an `error` or a `warning`. Control characters in it cannot reach the terminal."""
     message = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
     console.print(Text.assemble((f"{level}: ", "red" if level == "error" else "yellow"), message))
+
+
+def described(error: Exception) -> str:
+    """Its message. A full disk is called that, whichever layer met it and however that words it."""
+    message = str(error)
+    if isinstance(error, OSError) and error.strerror:
+        reason = error.strerror.lower()
+        message = reason if error.filename is None else f"{error.filename}: {reason}"
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError) and cause.strerror in _FULL_DISK:
+            return f"the disk is full: {message}"
+        cause = cause.__cause__ or cause.__context__
+    return message
 
 
 def warn(message: str) -> None:

@@ -8,6 +8,7 @@ import typer
 
 from streamdp.cli import arguments, fitting
 from streamdp.cli.progress import reporting, warn
+from streamdp.cli.saving import ResultFile
 from streamdp.errors import RequestError
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ def command(
     fitting.warn_if_few(sweep.before.errors.words, fitting.LEAST_WORDS, "words")
     if save:
         fitting.save_settings(loaded, sweep.chosen.settings)
-    plot.write_text(tuning_svg(sweep), encoding="utf-8")
+    with ResultFile(plot).open() as file:
+        file.write(tuning_svg(sweep))
 
 
 def _check_plot(plot: Path) -> None:

@@ -1,14 +1,25 @@
+import errno
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 from streamdp.cli import decode
-from streamdp.errors import InputError
+from streamdp.cli.progress import described
+from streamdp.cli.saving import ResultFile
+from streamdp.errors import InputError, ModelError
 from streamdp.events import Final, Word
 from tests.support import DATA
+
+FAULTS = {
+    9: lambda: InputError("the rest is damaged"),
+    8: KeyboardInterrupt,
+    7: lambda: OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)),
+}
+"""What ends a recording after its first word, by the `--beam` that asks for it."""
 
 
 @pytest.fixture
@@ -17,8 +28,8 @@ def run(streamdp, tmp_path, monkeypatch):
 
     def engine(recording):
         yield Final(0, 0, 1, "hello", [Word("hello", 0, 1, written="Hello.")], [], "end", 1)
-        if recording.fields.get("beam"):
-            raise InputError("the rest is damaged")
+        if beam := recording.fields.get("beam"):
+            raise FAULTS[beam]()
 
     monkeypatch.setattr(decode, "_local", lambda *_: engine)
     monkeypatch.chdir(tmp_path)
@@ -109,18 +120,86 @@ def test_an_earlier_result_is_replaced_only_by_a_complete_one(run, place):
     assert "a.txt.partial" in run(f"a.flac --beam 9 --output {place}").err
     before["old/a.txt.partial"] = b"hello\n"
     assert contents() == before
-    assert run(f"a.flac --output {place}") == (0, "", "")
-    assert contents() == before | {"old/a.txt": b"hello\n"}
+    assert run(f"a.flac --output {place}").status == 0
+    assert contents() == before | {"old/a.txt": b"hello\n", "old/a.txt.bak": b"earlier\n"}
 
 
-def test_a_first_result_keeps_the_words_before_a_fault(run):
-    assert run("a.flac gone.flac --beam 9 --output new").status == 1
-    assert os.listdir("new") == ["a.txt"] and Path("new/a.txt").read_text() == "hello\n"
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("place", ["new", "new/a.srt"])
+def test_an_unfinished_result_keeps_its_words_but_not_under_its_name(run, place, fault):
+    status, _, err = run(f"a.flac --beam {fault} --format srt --output {place}")
+    assert status and "the unfinished result is in new/a.srt.partial" in err
+    assert os.listdir("new") == ["a.srt.partial"]
+    assert "Hello." in Path("new/a.srt.partial").read_text()
 
 
-def test_a_transcript_beside_its_recording_is_backed_up(run):
+def test_a_result_that_lacks_one_of_its_inputs_is_unfinished(run):
+    assert run("a.flac gone.flac --output new/all.txt").status == 1
+    assert os.listdir("new") == ["all.txt.partial"]
+
+
+def test_a_result_has_another_name_while_it_is_written_as_a_killed_command_leaves_it(tmp_path):
+    with ResultFile(tmp_path / "a").open() as first, ResultFile(tmp_path / "a").open() as second:
+        print("one", file=first), print("two", file=second)
+        assert sorted(os.listdir(tmp_path)) == ["a.2.partial", "a.partial"]
+    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {"a": "one\n", "a.bak": "two\n"}
+
+
+@pytest.mark.parametrize("place", ["old", "old/a.txt", "link.txt"])
+def test_a_corrected_transcript_is_kept_wherever_it_lies(run, place):
+    os.symlink("old/a.txt", "link.txt")
     for edition, backup in ("first", "a.txt.bak"), ("second", "a.txt.2.bak"):
-        Path("a.txt").write_text(edition)
-        assert backup in run("a.flac --output .").err
-        assert Path(backup).read_text() == edition and Path("a.txt").read_text() == "hello\n"
-    assert run("a.flac --output .") == (0, "", "")
+        Path("old/a.txt").write_text(edition)
+        os.chmod("old/a.txt", 0o600)
+        assert backup in run(f"a.flac --output {place}").err
+        assert Path("old", backup).read_text() == edition
+        assert Path("link.txt").read_text() == "hello\n"
+        assert os.stat("old/a.txt").st_mode & 0o777 == 0o600
+    before = contents()
+    assert run(f"a.flac --output {place}") == (0, "", "") and contents() == before
+
+
+def test_a_graph_and_its_symbols_are_replaced_together_or_not_at_all(run):
+    earlier = {"old/a.fst.txt": b"0 1 bye bye\n1\n", "old/a.syms": b"<eps> 0\nbye 1\n"}
+    for name, content in earlier.items():
+        Path(name).write_bytes(content)
+    assert run("a.flac --format fst --beam 9 --output old").status == 1
+    assert earlier.items() <= contents().items()
+    assert run("a.flac --format fst --output old").status == 0
+    for name, content in earlier.items():
+        assert b"hello" in contents()[name] and contents()[f"{name}.bak"] == content
+
+
+def test_the_longest_name_still_has_room_for_its_draft_and_its_backup(run):
+    name = Path("old", "é" * 125 + ".txt")
+    name.write_text("earlier")
+    assert run(f"a.flac --output {name}").status == 0 and name.read_text() == "hello\n"
+    assert [backup.read_text() for backup in Path("old").glob("*.bak")] == ["earlier"]
+
+
+needs_full_device = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+
+
+@needs_full_device
+def test_a_device_is_written_to_and_not_replaced_and_a_full_one_is_named(run):
+    os.symlink("/dev/full", "full.txt")
+    status, _, err = run("a.flac --output full.txt")
+    assert (status, err) == (1, "error: the disk is full: full.txt: no space left on device\n")
+    assert Path("full.txt").is_char_device()
+
+
+@needs_full_device
+@pytest.mark.parametrize("command", ["--version", "cache info"])
+def test_results_that_are_sent_to_a_full_disk_end_in_one_error(command):
+    arguments = [sys.executable, "-m", "streamdp", *command.split()]
+    with open("/dev/full", "w") as full:
+        ended = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True)
+    (line,) = ended.stderr.splitlines()
+    assert ended.returncode == 1 and line.startswith("error: the disk is full")
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT, errno.EACCES])
+def test_a_full_disk_is_found_behind_another_error(number):
+    error = ModelError("cannot write the model")
+    error.__context__ = OSError(number, os.strerror(number))
+    assert described(error).startswith("the disk is full") == (number != errno.EACCES)
