@@ -167,7 +167,7 @@ def test_a_dictionary_and_an_lm_match_whatever_their_case_and_encoding(tmp_path)
     recognizer = built(
         tmp_path,
         tokens=json.dumps({name: label for label, name in enumerate(names)}).encode("utf-8-sig"),
-        dictionary=dictionary.encode("cp1252"),
+        dictionary=dictionary.encode("utf-32"),
         lm=gzip.compress(unigrams("café tea").encode("utf-16")),
     )
     scores = spoken(names, ["T", "IY", "<wb>", "K", "AE", "F", "EY", "<wb>"])

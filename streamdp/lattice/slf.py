@@ -89,7 +89,8 @@ def _unquoted(value: str) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:  # HTK writes the bytes of any encoding in octal.
-        return data.decode("latin-1")
+        problem = "its escapes are not UTF-8; make the lattice from words saved as UTF-8"
+        raise InputError(f"cannot read {value[:40]}: {problem}") from None
 
 
 @dataclass

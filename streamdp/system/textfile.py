@@ -1,4 +1,4 @@
-"""The one reader of users' text files: any usual compression, encoding and line ending."""
+"""The one reader of users' text files: Unicode, with any usual compression and line ending."""
 
 import bz2
 import codecs
@@ -30,6 +30,7 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CURE = "save it as UTF-8"
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or an office document; unpack it, or save it as plain text",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip, bzip2 or xz",
@@ -47,7 +48,7 @@ def read_text(path: str | Path) -> str:
 def piped_lines(pipe: IO[bytes], name: str | Path) -> Iterator[str]:
     """Lines as they arrive, with their endings."""
     for number, line in enumerate(pipe, 1):
-        if b"\0" in line:  # In UTF-16 a line does not end at this byte.
+        if line.startswith(tuple(_MARKS)):  # In these encodings a line does not end at this byte.
             line += pipe.read()
         yield from to_utf8(line, name, number).decode().splitlines(keepends=True)
 
@@ -74,19 +75,24 @@ def to_utf8(data: bytes, path: str | Path, first_line: int = 1) -> bytes:
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {what}")
-    if wide := _wide_encoding(data):
-        try:
-            data = data.decode(wide).encode()
-        except UnicodeError:
-            raise InputError(f"{path} is not text, or is {wide.upper()} and damaged") from None
-    if b"\0" in data:
-        raise InputError(f"{path} is not a text file")
-    if not data.isascii():
-        # Files that were joined have marks in the middle too.
-        data = _from_narrow_encoding(data, path, first_line).replace(codecs.BOM_UTF8, b"")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = first_line + _plain(data[: error.start].decode(encoding)).count("\n")
+        raise InputError(f"{path}, line {line}: not {encoding.upper()}; {_CURE}") from None
+    if "\0" in text:
+        line = first_line + _plain(text.partition("\0")[0]).count("\n")
+        raise InputError(f"{path}, line {line}: not a text file, or not UTF-8; {_CURE}")
+    return _plain(text).encode()
+
+
+def _plain(text: str) -> str:
+    """With one kind of newline, and without the marks of byte order and of DOS's end of file.
+
+    Files that were joined have byte-order marks in the middle too.
+    """
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
 
 
 def _read_at_most(file: io.BufferedIOBase, limit: int, complaint: str) -> bytes:
@@ -96,31 +102,3 @@ def _read_at_most(file: io.BufferedIOBase, limit: int, complaint: str) -> bytes:
             raise LimitError(f"{complaint} {limit >> 20:,} MiB, which is the limit")
         content.write(step)
     return content.getvalue()
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of each space, digit and Latin letter.
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > 10 * min(even, odd) + min(len(data), 4096) // 16:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _from_narrow_encoding(data: bytes, path: str | Path, first_line: int) -> bytes:
-    try:
-        data.decode()
-        return data
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + first_line
-    # Any bytes "decode" as Windows-1252, so first rule out what else they could be: UTF-8 with a
-    # fault, or a code page for another script, whose words are long runs of high bytes.
-    high = len(data) - len(data.decode("ascii", "ignore"))
-    valid = data.decode(errors="ignore")
-    in_utf8 = len(valid.encode()) - (len(data) - high)
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{4,}", data)))
-    if max(in_utf8, in_runs) * 3 < high and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
-        return data.decode("cp1252").encode()
-    raise InputError(f"{path}, line {line}: not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")

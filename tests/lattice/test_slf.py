@@ -111,7 +111,6 @@ def test_lattices_may_follow_one_another():
     "encode",
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-        lambda text: text.encode("cp1252"),
         lambda text: gzip.compress(text.rstrip().encode("utf-8-sig")),
     ],
 )
@@ -143,6 +142,11 @@ def test_any_usual_encoding_is_read(tmp_path, encode):
 def test_a_fault_is_named(old, new, message):
     with pytest.raises(InputError, match=message):
         parse_slf(ON_LINKS.replace(old, new))
+
+
+def test_escapes_in_another_encoding_are_not_guessed_at():
+    with pytest.raises(InputError, match=r"caf\\351: its escapes are not UTF-8"):
+        parse_slf(ON_LINKS.replace("café", "caf\\351"))
 
 
 def damaged(text, chance):

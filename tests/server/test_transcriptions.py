@@ -228,7 +228,7 @@ def test_a_form_that_cannot_be_read_is_refused_with_the_cause(daemon, kind, body
     assert status in (400, 413) and cause in json.loads(answer)["error"]["message"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_field_may_be_a_text_file_in_any_usual_encoding(encoding):
     reader = Form(Headers({"Content-Type": FORM_TYPE}), MIB)
     reader.feed(form(b"", prompt="Siobhán\r\nZoë".encode(encoding)))

@@ -32,7 +32,7 @@ SAVED = {
     "plain": str.encode,
     "marked": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "Windows-1252": lambda text: text.rstrip().encode("cp1252"),
+    "no last newline": lambda text: text.rstrip().encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 

@@ -85,12 +85,9 @@ class _Reader:
                 raise self._error(self._line_at(mark.start()), expected)
             if len(sections) == MAX_ORDER:
                 raise LimitError(f"{self._path}: the limit on an n-gram's order is {MAX_ORDER}")
-            # A last line with no newline may have lost digits or words.
-            end = following.start() if following else max(mark.end(), text.rfind(b"\n"))
-            sections.append((mark.end(), end))
-        line = self._line_at(sections[-1][1])
-        self._warn(f"{self._path} is cut short: it ends after line {line} without \\end\\")
-        return counts, sections
+            sections.append((mark.end(), following.start() if following else len(text)))
+        problem = "the file is cut short: it ends here without \\end\\; copy or make it again"
+        raise self._error(self._line_at(len(text.rstrip())), problem)
 
     def _starts_line(self, at: int) -> bool:
         return self._text[max(0, at - 80) : at].rstrip(b" \t")[-1:] in (b"", b"\n")

@@ -48,7 +48,7 @@ def parse_sphinx_lm(data: bytes, path: str | Path) -> NGrams:
 
 class _Cursor:
     def __init__(self, data: bytes, path: str | Path) -> None:
-        self._data, self._path, self._at = data, path, len(SIGNATURE)
+        self._data, self.path, self._at = data, path, len(SIGNATURE)
 
     def take(self, dtype: str | np.dtype, count: int) -> np.ndarray:
         start, self._at = self._at, self._at + count * np.dtype(dtype).itemsize
@@ -57,7 +57,7 @@ class _Cursor:
 
     def check(self, holds: bool, otherwise: str) -> None:
         if not holds:
-            raise InputError(f"{self._path} is a damaged Sphinx language model: {otherwise}")
+            raise InputError(f"{self.path} is a damaged Sphinx language model: {otherwise}")
 
 
 def _read_tables(file: _Cursor, order: int) -> Floats:
@@ -106,6 +106,7 @@ def _read_words(file: _Cursor, count: int) -> list[str]:
     try:
         words = text.decode().split("\0")[:-1]
     except UnicodeDecodeError:
-        words = text.decode("latin-1").split("\0")[:-1]
+        problem = "its words are not UTF-8; save its ARPA file as UTF-8, and convert that again"
+        raise InputError(f"{file.path}: {problem}") from None
     file.check(len(words) == len(set(words)) == count and all(words), "its word list is wrong")
     return standard_spellings(words)

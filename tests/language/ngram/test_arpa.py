@@ -64,9 +64,8 @@ def read(tmp_path):
         TEXT.replace("\n\n", "\n").replace("=", " = "),
         TEXT.replace("s>", "S>").replace("-0.75", "-7.5E-1"),
         gzip.compress(TEXT.replace("\n", "\r\n").encode("utf-16")),
-        TEXT.encode("cp1252"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 @pytest.mark.parametrize("step_bytes", [1, 1 << 20])
 def test_ordinary_variations_give_the_same_model(read, data, step_bytes, monkeypatch):
@@ -79,7 +78,6 @@ def test_ordinary_variations_give_the_same_model(read, data, step_bytes, monkeyp
     [
         ("2=2", "2=7", "has 2 2-grams; its header says 7"),
         ("2=2", "2=2\nngram 3=5", "has no 3-grams"),
-        ("\\end\\\n", "-0.5 10 1", "cut short: it ends after line 14"),
         (
             "\n\\end",
             "-1 café 10\n\\end",
@@ -107,18 +105,26 @@ def test_missing_sentence_marks_and_positive_logarithms_get_a_warning(read):
         (TEXT.replace("café 10", "10"), "line 13: expected a log-probability, 2 word"),
         (TEXT.replace("\\2-", "\\3-"), r"line 11: expected \\2-grams:"),
         (TEXT[:25], "line 3: the file is cut short"),
-        (TEXT[: TEXT.index("-99")], "line 5: there are no unigrams"),
+        (TEXT[: TEXT.index("-99")] + "\\end\\", "line 5: there are no unigrams"),
+        (TEXT.replace("\\end\\\n", "-0.5 10 1"), "line 15: the file is cut short"),
+        (TEXT.encode("cp1252"), "line 8: not UTF-8; save it as UTF-8"),
         ("hello world\n", "not an ARPA language model"),
         (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM binary"),
         (b"\x11\0\0\0Darpa Trigram LM\0", "Sphinx DMP"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 @pytest.mark.parametrize("step_bytes", [1, 1 << 20])
 def test_the_rest_is_refused_with_line_and_cause(read, data, cause, step_bytes, monkeypatch):
     monkeypatch.setattr(arpa, "_STEP_BYTES", step_bytes)
     with pytest.raises(InputError, match=cause):
         read(data)
+
+
+def test_a_file_that_is_cut_anywhere_is_refused(read):
+    for end in range(len("\\data\\\n"), len(TEXT.rstrip())):
+        with pytest.raises(InputError, match=r"line \d+: the file is cut short"):
+            read(TEXT[:end])
 
 
 def tidied(text):
