@@ -20,6 +20,8 @@ _UNSPACED_BLOCKS = re.compile(
 )
 _PUNCTUATION_BLOCKS = re.compile("[\u3001-\u303f\u30a0\u30fb\ufe10-\ufe6f\uff01-\uff65]")
 """Chinese and Japanese punctuation, which has its space built in."""
+_DICTATED = re.compile(r" ?\n| [,.?!:;](?!\w)")
+"""A line break, or a mark that was dictated after a pause. No space comes before either."""
 _LONGEST_WORD = 12
 _FULL_STOPS = {"KHMER": "។", "MYANMAR": "။", "TIBETAN": "།"}
 OPENING_CATEGORIES = ("Ps", "Pi")
@@ -69,13 +71,15 @@ def joined(shares: Iterable[str]) -> str:
     """The written text of words' shares. Empty ones are left out."""
     filled = list(filter(None, shares))
     spaced = " ".join(filled)
-    if spaced.isascii():
+    if spaced.isascii() and not _DICTATED.search(spaced):
         return spaced
     return filled[0] + "".join(map(lambda a, b: space_between(a, b) + b, filled, filled[1:]))
 
 
 def space_between(before: str, after: str) -> str:
     """A space, or nothing. Chinese and Japanese have one beside Latin letters, but not digits."""
+    if before[-1] == "\n" or _DICTATED.match(f" {after}"):
+        return ""
     if _is_wide_punctuation(before[-1]) or _is_wide_punctuation(after[0]):
         return ""
     last, first = _first_letter(reversed(before)), _first_letter(after)

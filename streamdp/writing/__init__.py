@@ -1,0 +1,1 @@
+"""From spoken words to the written form, whichever model heard them."""

@@ -1,0 +1,126 @@
+"""The one step from spoken words to the written form.
+
+The model's own text gives the capitals and the punctuation. Numbers and addresses are written
+from the spoken words, whatever the model made of them. Each word gets a share of the result: where
+several are written as one, the first has all of it and the others have an empty string.
+"""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from streamdp.language.text.languages import ENGLISH, primary
+from streamdp.language.text.writing import split, with_mark
+from streamdp.writing.dictation import dictated
+from streamdp.writing.english import forms as english
+from streamdp.writing.fillers import fluent
+from streamdp.writing.line import Form, Line, Said
+
+_STRAY_DASH = re.compile(r"^[-–—]+(?=[^\W\d_])|(?<=[.?!,])\s*[-–—]+$")
+_PLAINLY_MEANT = re.compile(r"\d[:/-]\d|^[$€£]")
+"""Where the words leave doubt, a model that wrote this has heard more than the words."""
+
+
+class Style(NamedTuple):
+    language: str | None = None
+    """None counts as English."""
+    dictation: bool = False
+    fillers: bool = True
+    is_spelt_out: Callable[[str], bool] = lambda word: False
+    """Whether the model's dictionary has a word only as the names of its letters."""
+
+
+PLAIN = Style()
+
+
+def write(said: Sequence[Said], style: Style = PLAIN) -> list[str]:
+    code = primary(style.language or ENGLISH)
+    said = [_without_dash(word) if "-" in word.text else word for word in said]
+    numbers, kept = (range(len(said)), said) if style.fillers else fluent(said, code == ENGLISH)
+    line = Line(kept, partial(english.is_acronym, is_spelt_out=style.is_spelt_out))
+    written = _applied(line, _forms(line, code))
+    if code == ENGLISH:
+        written = [_spelt(line, at, share) for at, share in enumerate(written)]
+    if style.dictation:
+        written = dictated([word.word for word in kept], written, code)
+    shares = [""] * len(said)
+    for number, share in zip(numbers, written, strict=True):
+        shares[number] = share
+    return shares
+
+
+def write_words(words: Iterable[str], style: Style = PLAIN) -> list[str]:
+    """The shares of words from inside a sentence, for which no model has written anything."""
+    return write([Said(word, word) for word in words], style)
+
+
+def _without_dash(word: Said) -> Said:
+    """A model that has learned from subtitles marks a new speaker with one."""
+    return word._replace(text=_STRAY_DASH.sub("", word.text))
+
+
+def _forms(line: Line, code: str) -> Iterable[tuple[int, Form]]:
+    if code == ENGLISH:
+        return english.forms(line)
+    from streamdp.writing import foreign  # English never has to load Babel.
+
+    return foreign.forms(line, code) if code in foreign.LANGUAGES else ()
+
+
+def _applied(line: Line, forms: Iterable[tuple[int, Form]]) -> list[str]:
+    """The model's shares, with the forms in their places."""
+    said, owners = line.said, line.owners
+    shares = [word.text for word in said]
+    for at, (end, text) in forms:
+        first, last = owners[at], owners[end - 1] + 1
+        # The model may have written some of these words as one with their neighbours.
+        start = next((n for n in range(first, -1, -1) if said[n].text), 0)
+        stop = next((n for n in range(last, len(said)) if said[n].text), len(said))
+        texts = [word.text for word in said[start:stop] if word.text] or [""]
+        head = line.tokens[bisect_left(owners, start) : at]
+        tail = [w for w in line.tokens[end : bisect_right(owners, stop - 1)] if w not in ",."]
+        if text is None:
+            if not (head or tail or _is_trusted(line, at, texts)):
+                shares[start:stop] = _in_words(said[start:stop])
+        elif len(texts) > 1 or not (head or (tail and re.search(r"\d", texts[0]))):
+            if head and start < first:
+                shares[start:first], start = [word.word for word in said[start:first]], first
+            elif head:
+                continue
+            core = "-".join([text, *tail])
+            closing = split(texts[-1])[2].removeprefix("." * core.endswith("."))
+            shares[start:stop] = [split(texts[0])[0] + core + closing, *[""] * (stop - start - 1)]
+    return shares
+
+
+def _is_trusted(line: Line, at: int, texts: Sequence[str]) -> bool:
+    """Whether the model's own digits stay, as in "24/7" and "Boeing 747"."""
+    core = split(texts[0])[1]
+    is_named = core.isdigit() and line.is_name(at - 1)
+    return len(texts) == 1 and (is_named or bool(_PLAINLY_MEANT.search(core)))
+
+
+def _in_words(said: Sequence[Said]) -> list[str]:
+    """With the spoken words in place of the model's digits."""
+    shares = [word.text for word in said]
+    starts = [at for at, share in enumerate(shares) if share]
+    for first, end in zip(starts, [*starts[1:], len(said)], strict=False):
+        if re.search(r"\d", shares[first]) and not re.search(r"\d", said[first].word):
+            opening, _, closing = split(shares[first])
+            shares[first:end] = [word.word for word in said[first:end]]
+            shares[first] = opening + shares[first]
+            shares[end - 1] += closing
+    return shares
+
+
+def _spelt(line: Line, at: int, share: str) -> str:
+    """With the capitals that the word always has."""
+    word = line.said[at].word
+    stem = word.removesuffix("'s")
+    if share and (spelling := english.spelling(stem, line)):
+        opening, core, closing = split(share)
+        if core.lower() == word:
+            return with_mark(opening + spelling + word[len(stem) :], closing)
+    return share
