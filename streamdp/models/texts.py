@@ -10,6 +10,7 @@ from streamdp.language.lexicon.pronouncer import Lexicon, Pronouncer, folded, gu
 from streamdp.language.lexicon.sounds import MAX_WORDS, Sounds, distinct
 from streamdp.language.ngram.smoothing import best_weight, estimate, mix
 from streamdp.language.ngram.tables import END, START, NGrams
+from streamdp.language.text.cues import spoken_text
 from streamdp.language.text.languages import UNDETERMINED, is_plainly_foreign, uppered
 from streamdp.language.text.prose import Prose
 from streamdp.language.text.scripts import has_unspaced, longest_words
@@ -39,7 +40,7 @@ def check_weight(weight: float | None, texts: Sequence[Path]) -> None:
 
 def read_prose(paths: Sequence[Path], language: str | None, built_in: bool, warn: Warn) -> Prose:
     """`built_in` says that it is for the built-in acoustic model."""
-    contents = list(map(read_text, paths))
+    contents = [spoken_text(read_text(path)) for path in paths]
     if language is None and is_plainly_foreign("\n".join(contents)):
         language = None if built_in else UNDETERMINED
         advice = "so its numbers are not spelt out: name its language with --language"
