@@ -11,11 +11,21 @@ _OPERATORS = re.compile(r"\||\[(?!unk\])[^\[\]]+\]", re.IGNORECASE)
 _GROUP = re.compile(r"\([^()]*\|")
 _NOTE = re.compile(r"\s*\[\w+\]\s*")
 """Such as [noise]. Alone on its line, it is no optional part."""
+_NUMBERED = re.compile(r"\s*(?:\(?(\d{1,5})(?:\)\s*|[.:]\s+|\s+[-–]\s+|\.(?=[^\W\d])))(.*\w.*)")
 
 
 def one_of(sentences: Iterable[str]) -> Rules:
-    items = tuple(map(_expansion, sentences))
+    items = tuple(map(_expansion, _unnumbered(list(sentences))))
     return Rules({"sentence": Choice(items, (0.0,) * len(items))}, ("sentence",))
+
+
+def _unnumbered(sentences: list[str]) -> list[str]:
+    """Without the numbers of a numbered list. In "1. Stock" and "2. Stock" they are words."""
+    matches = list(map(_NUMBERED.fullmatch, sentences))
+    rests = [match[2] for match in matches if match]
+    if 2 * len(rests) <= len(sentences) or (len(rests) > 1 and len(set(rests)) == 1):
+        return sentences
+    return [match[2] if match else line for line, match in zip(sentences, matches, strict=True)]
 
 
 def _expansion(sentence: str) -> Expansion:

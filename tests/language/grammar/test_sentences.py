@@ -23,3 +23,16 @@ def test_one_that_goes_further_is_refused_and_quoted(sentence, problem):
     with pytest.raises(RequestError, match=problem) as refusal:
         one_of(["stop", sentence])
     assert sentence in str(refusal.value)
+
+
+@pytest.mark.parametrize("marker", ["{}. ", "{}) ", "({}) ", "{}: ", "{} - ", "{}."])
+def test_the_numbers_of_a_numbered_list_are_no_words(marker):
+    lines = ["go (forward | back)", "stop moving", "go 3 times"]
+    parser = Parser(one_of([marker.format(n) + line for n, line in enumerate(lines, 1)]))
+    for sentence in "go back", "stop moving", "go 3 times":
+        assert parser.explain(sentence.split()) is not None, sentence
+
+
+@pytest.mark.parametrize("lines", [["1. Stock", "2. Stock"], ["1.5 volts", "9:30 sharp"]])
+def test_numbers_that_are_said_stay(lines):
+    assert all(Parser(one_of(lines)).explain(line.split()) for line in lines)
