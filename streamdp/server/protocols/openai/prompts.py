@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from streamdp.errors import LimitError
 from streamdp.language.text.scripts import has_unspaced, word_units
 from streamdp.server.protocols.jobs import literal_phrases
+from streamdp.writing.english.words import AUXILIARIES, PRONOUNS
+from streamdp.writing.line import words_in
 
 MAX_PROMPT_CHARACTERS = 50_000
 _MAX_TERM_WORDS = 4
@@ -23,6 +25,10 @@ _SENTENCE_END = re.compile(
 )
 _SEPARATOR = re.compile(r"[;\r\n，、；]|,(?!\d{3}\b)")
 _CONJUNCTION = re.compile(r"^(and|or)\s+")
+_TALK = (PRONOUNS | AUXILIARIES) - {"may", "will", "can"} | words_in(
+    """let's hello hi hey morning afternoon evening everyone everybody all folks welcome thanks
+    thank please okay ok yes yeah no well so um umm uh hmm right like now then"""
+)
 _AROUND = "\"'“”‘’()[]…—–-*"
 
 
@@ -40,9 +46,10 @@ def _from_prompt(prompt: str) -> Iterator[str]:
         short = list(filter(_is_short, clauses))
         # "Hello, how are you?" has only short clauses too, but it is written as a sentence.
         is_list = len(short) >= 3 if ending else len(short) * 2 > len(clauses)
+        is_talk = ending in ("?", "!") or 2 * sum(map(_is_talk, short)) >= len(short)
         for index, words in enumerate(clauses):
-            if is_list and _is_short(words):
-                yield " ".join(words)
+            if is_list and not is_talk and _is_short(words):
+                yield " ".join(_uncapitalised(words) if index == 0 and ending else words)
             elif ending not in (":", "：") or len(words) > 1:  # Not a heading, like "Glossary:".
                 yield from _from_prose(words, begins_sentence=index == 0)
 
@@ -52,6 +59,18 @@ def _is_short(words: list[str]) -> bool:
     return len(words) <= _MAX_TERM_WORDS and characters <= _MAX_TERM_CHARACTERS
 
 
+def _is_talk(words: list[str]) -> bool:
+    """As against a term, such as "bill of lading" or "The Who"."""
+    plain = (word.replace("’", "'") for word in (words[0].lower(), *words[1:]))
+    return not words[0].isupper() and not _TALK.isdisjoint(plain)
+
+
+def _uncapitalised(words: list[str]) -> list[str]:
+    """In "Machine learning", the capital only begins the sentence."""
+    is_plain = len(words) > 1 and " ".join(words)[1:].islower()
+    return [words[0].lower(), *words[1:]] if is_plain else words
+
+
 def _words(text: str) -> list[str]:
     words = (word.strip(_AROUND) for word in text.split())
     return [w for w in words if len(w) <= _MAX_WORD_CHARACTERS and any(map(str.isalnum, w))]
@@ -59,7 +78,12 @@ def _words(text: str) -> list[str]:
 
 def _from_prose(words: list[str], *, begins_sentence: bool) -> Iterator[str]:
     words = word_units(" ".join(words))
-    if begins_sentence and words[0].isascii() and not _is_name(words[0][1:]):
+    if " ".join(words).isupper() and len(words) > 2:
+        words = [word.lower() for word in words]
+    # An accent in otherwise plain text marks a name, even at the start of a sentence.
+    is_accented = not words[0].replace("’", "'").isascii() and all(map(str.isascii, words[1:]))
+    is_accented = is_accented and words[0][0].isascii()
+    if begins_sentence and not is_accented and not _is_name(words[0][1:]):
         words = [words[0].lower(), *words[1:]]
     for is_name, group in itertools.groupby(words, _is_name):
         run = list(group)
