@@ -9,8 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from streamdp.kernels.compiling import Doubles
-from streamdp.language.text.comparing import scored_words
-from streamdp.language.text.scripts import word_units
+from streamdp.language.text.comparing import scored_units, scored_words
 from streamdp.lattice.assemble import split_phrases
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import losses
@@ -28,7 +27,7 @@ class Oracle(Struct, frozen=True):
 
 def oracle(lattice: Lattice, text: str) -> Oracle:
     """Of equally close paths, the one with the best score is chosen."""
-    lattice, reference = split_phrases(lattice, word_units), scored_words(text)
+    lattice, reference = split_phrases(lattice, scored_units), scored_words(text)
     trellis = _Trellis(lattice, reference)
     # An hour's table would not fit in memory. Keep its rows at nodes that every path passes, and
     # work out each block between two of them again on the way back.

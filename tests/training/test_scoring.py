@@ -26,3 +26,7 @@ def test_character_errors_agree_with_jiwer_however_the_text_is_cut():
 
 def test_case_punctuation_and_markers_are_not_errors():
     assert word_errors("<s> Well, DON’T go. </s>", "well don't go") == Errors(3)
+
+
+def test_dashes_and_hyphens_count_as_spaces():
+    assert word_errors("well-known—as such - it is", "well known as such it–is") == Errors(6)
