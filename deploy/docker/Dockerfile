@@ -8,11 +8,12 @@ RUN /opt/streamdp/bin/pip install --no-cache-dir /source
 
 FROM python:3.11-slim
 COPY --from=build /opt/streamdp /opt/streamdp
-COPY deploy/docker/entrypoint.sh /opt/streamdp/bin/entrypoint.sh
+COPY deploy/docker/entrypoint.sh deploy/docker/healthcheck.py /opt/streamdp/bin/
 ENV PATH=/opt/streamdp/bin:$PATH \
     STREAMDP_CACHE=/var/cache/streamdp \
     NUMBA_CACHE_DIR=/var/cache/streamdp/kernels \
-    STREAMDP_HOST=0.0.0.0
+    STREAMDP_HOST=0.0.0.0 \
+    STREAMDP_READY_FILE=/tmp/streamdp.ready
 RUN useradd --system --uid 10001 streamdp && install -d -o streamdp /var/cache/streamdp
 USER 10001
 
@@ -20,6 +21,6 @@ USER 10001
 RUN streamdp cache fill
 
 EXPOSE 2700
-HEALTHCHECK CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:2700/healthz', timeout=5)"]
+HEALTHCHECK --start-period=10m CMD ["python", "/opt/streamdp/bin/healthcheck.py"]
 ENTRYPOINT ["sh", "/opt/streamdp/bin/entrypoint.sh"]
 CMD ["serve"]

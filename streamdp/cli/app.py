@@ -88,7 +88,7 @@ def run() -> None:
 def _flush_results() -> None:
     """Left to Python's exit, a failure would be printed as an exception that was ignored."""
     try:
-        print(end="", flush=True)
+        sys.stdout.flush()
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         error.filename = "standard output"

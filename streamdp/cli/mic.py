@@ -1,5 +1,6 @@
 """`streamdp mic`: live captions."""
 
+import inspect
 import signal
 import subprocess
 import sys
@@ -28,9 +29,6 @@ from streamdp.cli.arguments import (
 from streamdp.cli.progress import console
 from streamdp.errors import StreamdpError
 from streamdp.system.host import interrupts_blocked, python_command
-
-_SERVE_VARIABLES = ("MODEL", "TOKEN", "TOKEN_FILE", "TLS_CERT", "TLS_KEY", "LOG_TRANSCRIPTS")
-"""Set for some other daemon, these would get in the way of the private one."""
 
 
 def command(
@@ -108,7 +106,10 @@ def _on_first_interrupt(finish: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _private_daemon(model: str | None) -> Iterator[str]:
     """The address of a daemon on loopback, which ends with this process however that ends."""
-    unwanted = {f"STREAMDP_{name}" for name in _SERVE_VARIABLES}
+    from streamdp.cli import serve
+
+    # Set for some other daemon, its options' variables would get in the way of the private one.
+    unwanted = {f"STREAMDP_{name.upper()}" for name in inspect.signature(serve.command).parameters}
     # Outside our process group it gets no Ctrl-C, and so lives to finish the sentence.
     apart: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-from streamdp.cli.arguments import a_number
+from streamdp.cli.arguments import a_number, stream_fields
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
-from streamdp.options import MAX_RATE, MIN_RATE
+from streamdp.options import MAX_RATE, MIN_RATE, Update, parse
 from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import (
     MAX_ENDPOINT,
@@ -22,9 +22,10 @@ from streamdp.server.settings import (
     LogFormat,
     LogLevel,
     Settings,
+    Token,
 )
+from streamdp.server.tokens import given_tokens, with_file_read
 from streamdp.system.host import usable_cores
-from streamdp.system.textfile import read_text
 
 _DEFAULT = Settings()
 _BUILT_IN = "default"
@@ -82,6 +83,14 @@ def command(
             " with more errors.",
         ),
     ] = _DEFAULT.revise,
+    phrases: Annotated[
+        Path | None,
+        _serving("--phrases FILE", help="Names and terms to expect, for streams that list none."),
+    ] = None,
+    grammar: Annotated[
+        Path | None,
+        _serving("--grammar FILE", help="What may be said, for streams that give no grammar."),
+    ] = None,
     ready_file: Annotated[
         Path | None,
         _serving("--ready-file FILE", help="A file to write the address to, once ready."),
@@ -105,7 +114,11 @@ def command(
     ] = None,
     wyoming_host: Annotated[
         str | None,
-        _protocols("--wyoming-host HOST", help="The address for that port.", show_default="--host"),
+        _protocols(
+            "--wyoming-host HOST",
+            help="The address for that port.",
+            show_default="--host, or 127.0.0.1 if there are tokens",
+        ),
     ] = None,
     vosk_rate: Annotated[
         int,
@@ -164,7 +177,11 @@ def command(
         list[str] | None, _security("--token TOKEN", help="A bearer token. May be repeated.")
     ] = None,
     token_file: Annotated[
-        Path | None, _security("--token-file FILE", help="Bearer tokens, one a line.")
+        Path | None,
+        _security(
+            "--token-file FILE",
+            help="Bearer tokens, one a line, as TOKEN or NAME: TOKEN. SIGHUP reads it again.",
+        ),
     ] = None,
     allow_origin: Annotated[
         list[str] | None,
@@ -199,14 +216,17 @@ def command(
         raise RequestError("--tls-key needs --tls-cert")
     if wyoming_host is not None and wyoming_port is None:
         raise RequestError("--wyoming-host needs --wyoming-port")
+    if wyoming_host is None:
+        wyoming_host = _wyoming_host(host, bool(token or token_file))
     settings = Settings(
         host=host,
         port=port,
         workers=workers,
         models=tuple(map(_model, model or [_BUILT_IN])),
         revise=revise,
+        **_vocabulary(phrases, grammar),
         language=None if language is None else _language(language),
-        wyoming_host=host if wyoming_host is None else wyoming_host,
+        wyoming_host=wyoming_host,
         wyoming_port=wyoming_port,
         vosk_rate=vosk_rate,
         vosk_endpoint=vosk_endpoint,
@@ -216,7 +236,8 @@ def command(
         max_active=max_active,
         idle_timeout=idle_timeout,
         drain_timeout=drain_timeout,
-        tokens=tuple(_tokens(token or [], token_file)),
+        tokens=_tokens(token or [], token_file),
+        token_file=_text(token_file),
         origins=tuple(map(_origin, allow_origin or [])),
         tls_cert=_text(tls_cert),
         tls_key=_text(tls_key),
@@ -226,7 +247,7 @@ def command(
         ready_file=_text(ready_file),
         exit_with_stdin=exit_with_stdin,
     )
-    serve(settings, _reporting, worker_module=__name__)
+    serve(with_file_read(settings), _reporting, worker_module=__name__)
 
 
 def _reporting() -> AbstractContextManager[Any]:
@@ -248,22 +269,33 @@ def _model(entry: str) -> tuple[str | None, str | None]:
     return name, None if folder == _BUILT_IN else os.path.expanduser(folder)
 
 
+def _vocabulary(phrases: Path | None, grammar: Path | None) -> dict[str, Any]:
+    """A mistake in these files should stop the daemon, and not each of its streams."""
+    if not (phrases or grammar):
+        return {}  # The readers are slow to import.
+    fields = stream_fields(phrases=phrases, grammar=grammar)
+    parse(fields, Update)
+    return fields
+
+
 def _language(code: str) -> str:
     if not (found := re.fullmatch(r"([a-z]{2,3})([-_]\w+)*", code.lower())):
         raise RequestError(f"--language takes a code such as en or de, not {code}")
     return found[1]
 
 
-def _tokens(given: list[str], file: Path | None) -> list[str]:
+def _tokens(given: list[str], file: Path | None) -> tuple[Token, ...]:
     # An empty secret is nearly always a deployment's mistake, and must not leave the door open.
-    listed = [line.strip() for line in read_text(file).splitlines() if line.strip()] if file else []
-    if file and not listed:
-        raise RequestError(f"{file} has no tokens in it")
-    if not given and not listed and "STREAMDP_TOKEN" in os.environ:
+    if not given and not file and "STREAMDP_TOKEN" in os.environ:
         raise RequestError("STREAMDP_TOKEN is empty; give it a token, or unset it")
-    if not all(re.fullmatch(r"[!-~]+", token) for token in given + listed):
-        raise RequestError("a token must be one or more ASCII characters, with no spaces")
-    return given + listed
+    return given_tokens(given)
+
+
+def _wyoming_host(host: str, has_tokens: bool) -> str:
+    """Wyoming takes no token, so its port would let in those whom the tokens keep out."""
+    from streamdp.server.network.access import is_loopback
+
+    return _DEFAULT.wyoming_host if has_tokens and not is_loopback(host) else host
 
 
 def _origin(origin: str) -> str:

@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from streamdp.options import Grammar, Phrases
+
 MIB = 2**20
 MAX_BINARY_BYTES = 64 * MIB
 """Half an hour of 16 kHz audio in one message."""
@@ -18,9 +20,17 @@ MIN_ENDPOINT, MAX_ENDPOINT = 0.1, 60.0
 """The range of a stream's `endpoint`, for the protocols that set it in their own way."""
 STREAMS_PER_WORKER = 200
 """The default of `max_streams`. It bounds memory; the CPU usually runs out first."""
+MAX_COUNTED_NAMES = 1000
+"""So many tokens' names have metrics of their own."""
 
 LogFormat = Literal["auto", "text", "json"]
 LogLevel = Literal["debug", "info", "warning", "error"]
+
+
+class Token(Struct, frozen=True):
+    secret: str
+    name: str | None = None
+    is_from_file: bool = False
 
 
 class Settings(Struct, frozen=True, kw_only=True):
@@ -33,12 +43,18 @@ class Settings(Struct, frozen=True, kw_only=True):
     """Names and folders. Without a name a model keeps its own; no folder means the default."""
     revise: bool = True
     """For the streams that do not say."""
+    phrases: Phrases | None = None
+    grammar: Grammar | None = None
+    """These two are for the streams that have none of their own."""
     max_streams: int = STREAMS_PER_WORKER
     max_beam: float = 200.0
     max_active: int = 10_000
     idle_timeout: float = 60.0
     drain_timeout: float = 20.0
-    tokens: tuple[str, ...] = ()
+    tokens: tuple[Token, ...] = ()
+    token_file: str | None = None
+    token_names: tuple[str, ...] = ()
+    """Every name that a token has had. The list only grows, so that each keeps its counters."""
     origins: tuple[str, ...] = ()
     tls_cert: str | None = None
     tls_key: str | None = None

@@ -7,6 +7,7 @@ import pytest
 import typer
 
 from streamdp.cli.app import build_app
+from streamdp.server.processes import daemon
 from tests.support import ROOT
 
 
@@ -82,7 +83,43 @@ def test_a_missing_model_is_named_once(tmp_path, workers):
     assert result.stderr.count("error") == 1
 
 
+@pytest.mark.parametrize(
+    ("flag", "text", "cause"),
+    [
+        ("--grammar", "#JSGF V1.0;\ngrammar g;\npublic <a> = (", "line 3"),
+        ("--phrases", "a" * 501, "500"),
+    ],
+)
+def test_a_default_vocabulary_that_cannot_be_used_stops_the_daemon(tmp_path, flag, text, cause):
+    (tmp_path / "file").write_text(text)
+    stdin, held_open = os.pipe()
+    result = serve(flag, tmp_path / "file", stdin=stdin)
+    os.close(stdin), os.close(held_open)
+    assert_refused(result, cause)
+
+
 def test_stopping_while_the_model_loads_is_clean():
     result = serve()
     assert result.returncode == 0
     assert "Traceback" not in result.stderr and "without a token" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "host"),
+    [
+        ("--host 0.0.0.0", "0.0.0.0"),
+        ("--host 0.0.0.0 --token a", "127.0.0.1"),
+        ("--host :: --token-file tokens", "127.0.0.1"),
+        ("--host ::1 --token a", "::1"),
+        ("--host 0.0.0.0 --token a --wyoming-host 0.0.0.0", "0.0.0.0"),
+    ],
+)
+def test_tokens_keep_the_wyoming_port_on_loopback_unless_told(
+    streamdp, monkeypatch, tmp_path, flags, host
+):
+    served = []
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tokens").write_text("a")
+    monkeypatch.setattr(daemon, "serve", lambda settings, *_, **__: served.append(settings))
+    assert streamdp("serve", "--wyoming-port", 0, *flags.split()).status == 0
+    assert [settings.wyoming_host for settings in served] == [host]

@@ -10,6 +10,7 @@ from tests.daemon import wait_for
 from tests.support import ROOT, program
 
 DEPLOY = ROOT / "deploy"
+CONFIGURATION = DEPLOY / "haproxy" / "haproxy.cfg"
 
 
 def fetch(url):
@@ -28,16 +29,17 @@ def fetch(url):
 class Balancer:
     tls = None
 
-    def __init__(self, first, second):
+    def __init__(self, first, second, configuration=CONFIGURATION):
         with socket.create_server(("127.0.0.1", 0)) as listener:
-            self.url = f"ws://127.0.0.1:{listener.getsockname()[1]}"
+            self.port = listener.getsockname()[1]
+            self.url = f"ws://127.0.0.1:{self.port}"
             addresses = {
                 "LISTEN": f"fd@{listener.fileno()}",
                 "DAEMON_A": f"127.0.0.1:{first.port}",
                 "DAEMON_B": f"127.0.0.1:{second.port}",
             }
             self.process = subprocess.Popen(
-                [program("haproxy"), "-db", "-q", "-f", DEPLOY / "haproxy" / "haproxy.cfg"],
+                [program("haproxy"), "-db", "-q", "-f", configuration],
                 env=os.environ | addresses,
                 pass_fds=[listener.fileno()],
                 stdout=subprocess.DEVNULL,

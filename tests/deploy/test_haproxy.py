@@ -1,4 +1,8 @@
 import json
+import re
+import signal
+import socket
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -7,8 +11,9 @@ from streamdp.server.traffic import Clip
 from streamdp_client import Client, Final, Partial
 from tests.benchmarks.failover import Outcome
 from tests.daemon import Daemon, wait_for
-from tests.deploy.balancer import Balancer, fetch
+from tests.deploy.balancer import CONFIGURATION, Balancer, fetch
 from tests.server.line import Line, heard, refusal, silence, speech
+from tests.server.peers import begin_upload, form, wav
 from tests.support import CLIPS, program
 
 
@@ -62,3 +67,31 @@ def test_calls_outlive_a_daemon(stop):
             outcome.calls.append((clip, finals))
     assert moving
     assert (outcome.broken(), outcome.word_errors().total) == ([], 0)
+
+
+def test_an_upload_and_a_silent_vosk_call_may_take_a_day(tmp_path):
+    """The timeouts that wait for a daemon run so fast here that a day passes in half a second."""
+
+    def hurried(found):
+        seconds = int(found[2]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400}[found[3]]
+        # More than half a second only has to be long enough for a slow machine.
+        return f"{found[1]} {seconds if seconds > 86_400 else 1 + seconds // 173}ms"
+
+    pattern = r"(timeout (?:server|tunnel|client-fin|server-fin)) (\d+)([smhd])\b"
+    (configuration := tmp_path / "haproxy.cfg").write_text(
+        re.sub(pattern, hurried, CONFIGURATION.read_text())
+    )
+    with Daemon() as daemon, Balancer(daemon, daemon, configuration) as balancer:
+        call = Line(balancer, "/").send(silence(0.1))
+        call.receive()
+        body = form(wav(speech("forward")))
+        uploads = [begin_upload(balancer, len(body), body[:-20]) for _ in range(2)]
+        wait_for(lambda: daemon.metric("streams") == 3)
+        daemon.process.send_signal(signal.SIGSTOP)
+        for upload in uploads:
+            upload.send(body[-20:])
+        uploads[1].sock.shutdown(socket.SHUT_WR)
+        time.sleep(0.5)
+        daemon.process.send_signal(signal.SIGCONT)
+        assert [upload.getresponse().status for upload in uploads] == [200, 200]
+        assert call.send(speech("forward", 8000), {"eof": 1}).rest()[-1]["text"] == CLIPS["forward"]

@@ -4,6 +4,7 @@ import base64
 import http.client
 import io
 import socket
+import subprocess
 
 import numpy as np
 import openai
@@ -13,11 +14,20 @@ from wyoming.audio import AudioChunk, AudioStart, AudioStop
 from wyoming.event import Event, read_event, write_event
 
 from tests.server.line import PATIENCE_SECONDS, pieces, speech
-from tests.support import DATA
+from tests.support import DATA, program
 
 TRANSCRIPTIONS = "/v1/audio/transcriptions"
 FORM_TYPE = "multipart/form-data; boundary=cut"
 PCM_16K = {"type": "audio/pcm", "rate": 16000}
+
+
+def certify(folder):
+    """The files of a new certificate for loopback, and of its key."""
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
+    subprocess.run([program("openssl"), *request.split(), *files], check=True, capture_output=True)
+    return cert, key
 
 
 def sdk(daemon, key="unused"):

@@ -1,14 +1,16 @@
 import base64
 import json
+import os
 import subprocess
+import sys
 
 import openai
 import pytest
 
 from tests.daemon import Daemon, wait_for
 from tests.server.line import Line, refusal, says, speech, transcribe
-from tests.server.peers import TRANSCRIPTIONS, converse, post, sdk, transcript, utterance
-from tests.support import CLIPS, program
+from tests.server.peers import TRANSCRIPTIONS, certify, converse, post, sdk, transcript, utterance
+from tests.support import CLIPS, ROOT
 
 TOKEN, OTHER = "s3cret+/=?", "an-older-one"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -19,10 +21,7 @@ WEBSOCKETS = ["/v1/stream", "/", "/v1/realtime"]
 def guarded(tmp_path_factory):
     """A daemon with TLS, two tokens and one friendly site."""
     folder = tmp_path_factory.mktemp("secrets")
-    cert, key, tokens = folder / "cert.pem", folder / "key.pem", folder / "tokens"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
-    subprocess.run([program("openssl"), *request.split(), *files], check=True, capture_output=True)
+    (cert, key), tokens = certify(folder), folder / "tokens"
     tokens.write_text(f"\ufeff{OTHER}\r\n\r\n", encoding="utf-8")
     flags = ["--tls-cert", cert, "--tls-key", key, "--token-file", tokens, "--log-level", "debug"]
     variables = {"STREAMDP_TOKEN": TOKEN, "STREAMDP_ALLOW_ORIGIN": "https://Friend.example/"}
@@ -92,6 +91,17 @@ def test_openais_key_may_come_from_a_browser_and_is_not_echoed(guarded):
 def test_wyoming_needs_neither_a_token_nor_tls_and_reaches_any_worker(guarded):
     for _ in range(2):
         assert says(transcript(converse(guarded, *utterance("weather"))), "weather")
+
+
+def test_the_images_health_check_follows_the_daemons_port_and_its_tls(guarded, daemon, tmp_path):
+    def is_healthy(address):
+        (ready := tmp_path / "ready").write_text(address)
+        command = [sys.executable, ROOT / "deploy" / "docker" / "healthcheck.py"]
+        variables = os.environ | {"STREAMDP_READY_FILE": str(ready)}
+        return not subprocess.run(command, env=variables, capture_output=True).returncode
+
+    assert is_healthy(guarded.url + "\n") and is_healthy(daemon.url + "\n")
+    assert not is_healthy("")
 
 
 def test_a_listed_sites_page_may_post_and_read_the_answer(guarded):

@@ -98,12 +98,14 @@ def test_sigterm_lets_an_upload_a_turn_and_an_utterance_finish():
             upload = begin_upload(daemon, len(body), body[:5000])
             wait_for(lambda: daemon.metric("streams") == 4)
             daemon.terminate()
-            assert (idle.rest()[-1]["error"]["code"], idle.close_code) == ("shutting_down", 1012)
+            assert (of_type("error", idle.rest()), idle.close_code) == ([], 1012)
+            late = Line(daemon, "/v1/realtime", origin=daemon.http)
+            assert (late.rest(), late.close_code) == ([], 1012)
             upload.send(body[5000:])
             assert plain(transcript(wyoming.send(stop).until("transcript"))) == CLIPS["meeting"]
-        *_, turn, error = realtime.send(append(TALK[MIDDLE:] + silence(2))).rest()
+        *_, turn = realtime.send(append(TALK[MIDDLE:] + silence(2))).rest()
         assert plain(turn["transcript"]) == " ".join([CLIPS["meeting"]] * 2)
-        assert error["error"]["code"] == "shutting_down"
+        assert realtime.close_code == 1012
         assert plain(json.load(upload.getresponse())["text"]).endswith(plain(turn["transcript"]))
         assert daemon.wait() == 0
         assert '"level": "error"' not in daemon.log

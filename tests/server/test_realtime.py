@@ -117,11 +117,8 @@ def test_without_detection_a_turn_lasts_until_it_is_committed(session, fields):
     assert updated["session"]["audio"]["input"]["turn_detection"] is None
     session.say(audio("meeting", 2, "weather")).send(COMMIT)
     assert says(session.turn(), "meeting", "weather")
-    events = session.say(audio(0.5)).send(COMMIT).until(COMPLETED)
-    assert (events[-1]["transcript"], events[-1]["usage"]["seconds"]) == (
-        "",
-        pytest.approx(0.5, 0.01),
-    )
+    events = session.say(audio(1.2)).send(COMMIT).until(COMPLETED)
+    assert (events[-1]["transcript"], events[-1]["usage"]["seconds"]) == ("", 2)
     assert not of_type(STOPPED, events)
 
 
@@ -190,18 +187,39 @@ def test_a_mistake_is_named_and_leaves_the_session_as_it_was(daemon, mistake, co
     assert updated["session"] == created["session"]
 
 
-def test_keywords_that_cannot_be_used_leave_the_session_running(session):
-    session.send(append(audio(0.1)))
-    events = session.send(update(transcription={"keywords": ["a" * 600]})).until("error")
+@pytest.mark.parametrize("before", [0, 0.1])
+def test_a_keyword_that_is_too_long_is_named_and_the_others_count(session, before):
+    change = update(transcription={"keywords": ["a" * 501, "MeeTing"]})
+    events = session.say(audio(before)).send(change).until("error")
     assert "500" in events[-1]["error"]["message"]
-    assert says(session.say(audio("weather")).send(COMMIT).turn(), "weather")
+    assert (
+        "MeeTing" in session.say(audio("meeting")).send(COMMIT).until(COMPLETED)[-1]["transcript"]
+    )
 
 
-def test_semantic_detection_is_said_to_be_approximated(daemon):
-    with Line(daemon, "/v1/realtime") as line:
-        line.send(update(format=PCM_16K, turn_detection={"type": "semantic_vad"}))
-        events = line.send(append(speech("weather") + silence(2))).until(COMPLETED)
-    assert "pauses" in of_type("warning", events)[0]["message"]
+def test_a_list_that_is_refused_before_any_audio_leaves_the_session_running(session):
+    keywords = [f"{number} {'a' * 490}" for number in range(2100)]
+    session.send(update(transcription={"keywords": keywords})).say(audio("weather")).send(COMMIT)
+    assert "1,000,000" in session.until("error")[-1]["error"]["message"]
+    assert says(session.turn(), "weather")
+
+
+def test_warnings_are_fields_of_events_that_the_schema_has(session):
+    (updated,) = session.send(update(turn_detection={"type": "semantic_vad"})).until(
+        "session.updated"
+    )
+    assert "pauses" in updated["warnings"][0]["message"]
+    floats = wav(speech("weather", 24000), 24000, "FLOAT", "RAW")
+    session.send(update(turn_detection=None)).say(floats).send(COMMIT, append(audio(1)), COMMIT)
+    first, second = (session.until(COMPLETED)[-1] for _ in range(2))
+    assert "encoding" in [warning["code"] for warning in first["warnings"]]
+    assert "warnings" not in second
+
+
+def test_a_sample_may_be_cut_in_two_by_an_update_that_begins_another_stream(session):
+    data = audio(0.5, "weather")
+    session.say(data[:20_001]).send(update(turn_detection=None)).say(data[20_001:]).send(COMMIT)
+    assert says(session.turn(), "weather")
 
 
 def test_the_address_may_name_the_model(daemon):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import socket
 import subprocess
 
 import av
@@ -53,7 +54,6 @@ def text_of(finals):
 def test_json_and_text_are_the_librarys_written_form(client, talk, finals):
     result = post(client, file=talk, include=["logprobs"])
     assert result.text == text_of(finals) and says(result.text, "meeting", "weather")
-    assert result.usage.seconds == pytest.approx(len(TALK) / 32000, abs=0.001)
     assert "".join(entry.token for entry in result.logprobs) == result.text
     expected = np.log([word.confidence for final in finals for word in final.words]).sum()
     assert sum(entry.logprob for entry in result.logprobs) == pytest.approx(expected, abs=0.01)
@@ -97,6 +97,36 @@ def test_a_stream_has_a_delta_for_each_segment_and_then_the_whole(client, talk, 
     *deltas, done = post(client, file=talk, model="gpt-4o-transcribe", stream=True)
     assert [event.type for event in deltas] == ["transcript.text.delta"] * 2
     assert "".join(event.delta for event in deltas) == done.text == text_of(finals)
+
+
+@pytest.mark.parametrize(("seconds", "billed"), [(0, 0), (1, 1), (1.2, 2)])
+def test_usage_is_in_whole_seconds(client, seconds, billed):
+    usage = json.loads(post(client.with_raw_response, file=wav(silence(seconds))).text)["usage"]
+    assert (usage["seconds"], type(usage["seconds"])) == (billed, int)
+
+
+@pytest.mark.parametrize(("kind", "start"), [(b"json", '{"text":'), (b"vtt", "WEBVTT")])
+def test_whisper_1_ignores_stream(daemon, kind, start):
+    body = form(wav(b""), model=b"whisper-1", stream=b"true", response_format=kind)
+    assert daemon.get(TRANSCRIPTIONS, {"Content-Type": FORM_TYPE}, "POST", body)[2].startswith(
+        start
+    )
+
+
+@pytest.mark.parametrize(
+    ("fields", "status", "said"),
+    [
+        ({}, 200, b"weather"),
+        ({"stream": b"true"}, 200, b"text.done"),
+        ({"keywords": b"a" * 600}, 413, b"500"),
+    ],
+)
+def test_a_client_that_half_closes_after_its_upload_gets_the_answer(daemon, fields, status, said):
+    body = form(wav(TALK), **fields)
+    upload = begin_upload(daemon, len(body), body)
+    upload.sock.shutdown(socket.SHUT_WR)
+    answer = upload.getresponse()
+    assert answer.status == status and said in answer.read()
 
 
 def test_a_stream_that_fails_ends_with_an_error_event():
@@ -186,9 +216,19 @@ def test_a_longer_silence_duration_joins_segments(client, talk):
         ({"response_format": "diarized_json"}, 400, "response_format", "speakers"),
         ({"known_speaker_names": ["agent"]}, 400, "known_speaker_names", "speakers"),
         ({"response_format": "xml"}, 400, "response_format", "verbose_json"),
-        ({"response_format": "srt", "stream": True}, 400, "stream", "json and text"),
+        (
+            {"model": "default", "response_format": "srt", "stream": True},
+            400,
+            "stream",
+            "json and text",
+        ),
         ({"timestamp_granularities": ["word"]}, 400, "timestamp_granularities", "verbose_json"),
-        ({"file": b"this is not audio, " * 99, "stream": True}, 400, "file", "known format"),
+        (
+            {"file": b"this is not audio, " * 99, "stream": True, "model": "default"},
+            400,
+            "file",
+            "known format",
+        ),
         ({"file": b""}, 400, "file", "empty"),
         ({"prompt": "a " * 30_000}, 413, None, "50,000"),
         ({"keywords": ["a" * 600]}, 413, None, "500"),
@@ -295,12 +335,26 @@ def test_uploads_take_no_microphones_place_and_have_a_limit_of_their_own(small):
         upload.close()
 
 
-def test_a_long_file_is_read_as_it_is_decoded_and_dropped_when_its_client_leaves(small):
-    """Two hours, which are 460 MB as the decoder's samples."""
+@pytest.fixture(scope="module")
+def two_hours():
+    """They are 460 MB as the decoder's samples."""
     with soundfile.SoundFile(file := io.BytesIO(), "w", 16000, 1, format="FLAC") as flac:
         for data in [speech("meeting"), *[silence(60)] * 120]:
             flac.buffer_write(data, "int16")
-    body = form(file.getvalue(), stream=b"true")
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("unsent", [0, 100])
+def test_an_upload_is_dropped_when_its_client_leaves_before_any_answer(small, two_hours, unsent):
+    body, dropped = form(two_hours), small.metric("streams_dropped_total")
+    seconds = small.metric("input_seconds_total")
+    begin_upload(small, len(body) + unsent, body).close()
+    wait_for(lambda: small.metric("streams_dropped_total") == dropped + 1)
+    assert small.metric("input_seconds_total") < seconds + 7200
+
+
+def test_a_long_file_is_read_as_it_is_decoded_and_dropped_when_its_client_leaves(small, two_hours):
+    body = form(two_hours, stream=b"true")
     memory, dropped = small.metric("private_memory_bytes"), small.metric("streams_dropped_total")
     seconds = small.metric("input_seconds_total")
     answer = begin_upload(small, len(body), body).getresponse()

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import socket
 
 import numpy as np
 import pytest
@@ -15,8 +16,12 @@ from wyoming.event import Event, write_event
 from wyoming.info import Describe, Info, SelectProgram
 from wyoming.ping import Ping, Pong
 
+from streamdp.events import Final, Partial, Word
+from streamdp.server.protocols.jobs import Done, Ready
+from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.packets import PacketReader
-from streamdp.server.settings import MAX_TEXT_BYTES
+from streamdp.server.protocols.wyoming import Wyoming
+from streamdp.server.settings import MAX_TEXT_BYTES, Settings
 from tests.daemon import wait_for
 from tests.server.line import Line, plain, says, speech
 from tests.server.peers import WyomingLine, converse, transcript, utterance
@@ -80,6 +85,34 @@ def test_other_formats_are_read_even_without_an_audio_start(daemon, rate, width,
     audio = {1: (samples // 256 + 128).astype("u1"), 2: samples.astype("<i2"), 4: samples << 16}
     chunk = AudioChunk(rate, width, channels, audio[width].tobytes())
     assert says(transcript(converse(daemon, chunk, AudioStop())), "weather")
+
+
+@pytest.mark.parametrize("unfinished", [0, 3])
+def test_a_client_that_half_closes_gets_the_transcript_of_each_whole_utterance(daemon, unfinished):
+    with WyomingLine(daemon) as line:
+        line.send(*utterance("meeting"), *utterance("weather"), *utterance("meeting")[:unfinished])
+        line.socket.shutdown(socket.SHUT_WR)
+        texts = [event.data["text"] for event in line.until(None) if event.type == "transcript"]
+    assert says(" ".join(texts), "meeting", "weather")
+
+
+def test_the_output_grows_with_the_length_of_the_audio_and_not_with_its_square():
+    def output(seconds):
+        """Three words a second, each with a partial, and a final every ten seconds."""
+        reports, words = [Ready("id", "en-us")], []
+        for count in range(1, 3 * seconds + 1):
+            words = [*words, Word("word", 0, 0)]
+            reports.append(Partial(0, "", words, 0, count / 3))
+            if len(words) == 30:
+                reports.append(Final(0, 0, 0, "", words, [], "length", 0))
+                words = []
+        events = Wyoming(Offer(Settings(), list)).write([*reports, Done()])
+        *_, chunk, whole, _ = packets = PacketReader().read(b"".join(events))
+        assert chunk.data["text"] == whole.data["text"] == " ".join(["word"] * 3 * seconds)
+        return len(packets), sum(map(len, events))
+
+    assert output(10)[0] == 30 + 3  # A command still has a chunk for every word.
+    assert output(1200)[1] < 2.1 * output(600)[1] < 2.1 * 200_000
 
 
 def test_pings_are_answered_and_unknown_events_dropped(daemon):

@@ -3,13 +3,14 @@
 import functools
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import metadata
 from typing import Any, get_args
 
 from streamdp.events import Reason
 from streamdp.server.faults import CLOSE_CODES, REFUSAL_STATUSES
 from streamdp.server.monitoring.table import Layout, MetricsTable, Row, Series
+from streamdp.server.settings import MAX_COUNTED_NAMES
 
 STREAM_STAGES = ("input", "acoustic", "search", "revision", "graph")
 _INPUTS = ("audio", "scores", "phones")
@@ -18,6 +19,8 @@ _PACES = ("live", "file")
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1, 2, 5, 10)
 _SILENT_SECONDS = 5.0
 """A worker that has not written its heartbeat for this long counts as stuck."""
+NAME_SLOTS = tuple(map(str, range(MAX_COUNTED_NAMES)))
+"""The table's labels are fixed, so a token's name is counted by its place in `token_names`."""
 
 LAYOUT = Layout()
 _add = LAYOUT.add
@@ -71,6 +74,11 @@ CONFIDENCE = _add(
     "The confidence of each recognised word.",
     (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1),
 )
+_by_token = functools.partial(_add, token=NAME_SLOTS)
+TOKEN_STREAMS = _by_token("gauge", "token_streams", "Open streams of a named token.")
+TOKEN_OPENED = _by_token("counter", "token_streams_opened", "Streams of a named token.")
+TOKEN_SECONDS = _by_token("counter", "token_input_seconds", "Input decoded for a named token.")
+TOKEN_REFUSALS = _by_token("counter", "token_refusals", "Streams of a named token turned away.")
 _EXPORTED = list(LAYOUT.series)
 
 # The rest are only for the daemon's own processes.
@@ -85,12 +93,14 @@ def is_responsive(row: Row) -> bool:
     return time.monotonic() - row.get(HEARTBEAT) < _SILENT_SECONDS
 
 
-def exposition(table: MetricsTable, max_streams: int, ready: bool) -> bytes:
+def exposition(
+    table: MetricsTable, max_streams: int, ready: bool, token_names: Sequence[str]
+) -> bytes:
     """The sum over all workers, in Prometheus's text format."""
     # Imported at the first scrape, since it would add a tenth of a second to every launch.
     from prometheus_client import generate_latest
 
-    return generate_latest(_Collector(table, max_streams, ready))
+    return generate_latest(_Collector(table, max_streams, ready, token_names))
 
 
 @functools.cache
@@ -102,8 +112,11 @@ def _version() -> str:
 
 
 class _Collector:
-    def __init__(self, table: MetricsTable, max_streams: int, ready: bool) -> None:
+    def __init__(
+        self, table: MetricsTable, max_streams: int, ready: bool, token_names: Sequence[str]
+    ) -> None:
         self._table, self._max_streams, self._ready = table, max_streams, ready
+        self._token_names = token_names
 
     def collect(self) -> Iterator[Any]:
         from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily
@@ -128,7 +141,10 @@ class _Collector:
         }[series.kind]
         family = kind(f"streamdp_{series.name}", series.meaning, labels=series.label_names)
         bounds = [*map(floatToGoString, series.bounds), "+Inf"]
-        for labels, first in series.cells.items():
+        label_values: Iterable[tuple[str, ...]] = series.cells
+        if series.label_names == ["token"]:
+            label_values = [(name,) for name in self._token_names]
+        for labels, first in zip(label_values, series.cells.values(), strict=False):
             cells = range(first, first + series.width)
             *counts, total = (sum(row.cells[cell] for row in self._table.rows) for cell in cells)
             if counts:

@@ -85,7 +85,7 @@ class MetricsTable:
     def __init__(self, layout: Layout, workers: int, descriptor: int = -1) -> None:
         self.layout = layout
         size = workers * layout.size * _CELL_BYTES
-        self.descriptor = _unnamed_file(size) if descriptor < 0 and workers > 1 else descriptor
+        self.descriptor = unnamed_file(size) if descriptor < 0 and workers > 1 else descriptor
         cells = memoryview(mmap.mmap(self.descriptor, size)).cast("d")
         self.rows = [Row(cells[i * layout.size : (i + 1) * layout.size]) for i in range(workers)]
 
@@ -100,9 +100,10 @@ class MetricsTable:
                     row.cells[cell] = 0
 
 
-def _unnamed_file(size: int) -> int:
+def unnamed_file(size: int) -> int:
+    """A descriptor of so many zero bytes, for sharing with workers."""
     if hasattr(os, "memfd_create"):  # Needs no writable folder.
-        descriptor = os.memfd_create("streamdp-metrics")
+        descriptor = os.memfd_create("streamdp")
     else:
         with tempfile.TemporaryFile() as file:
             descriptor = os.dup(file.fileno())

@@ -2,17 +2,18 @@
 
 import base64
 import hashlib
-import hmac
 import ipaddress
 import socket
 import ssl
 from collections.abc import Iterator
+from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
 from websockets.http11 import Request
 
 from streamdp.errors import RequestError
 from streamdp.server.faults import Fault
+from streamdp.server.monitoring import metrics
 from streamdp.server.settings import Settings
 
 _TOKEN_PROTOCOL = "bearer."
@@ -20,23 +21,32 @@ _OPENAI_TOKEN_PROTOCOL = "openai-insecure-api-key."
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
+class Bearer(NamedTuple):
+    """The name of the token that a client showed, and that name's slot in the metrics."""
+
+    name: str | None = None
+    slot: str | None = None
+
+
 class Access:
     def __init__(self, settings: Settings) -> None:
-        self._digests = [_digest(token.encode()) for token in settings.tokens]
+        # Looking up digests gives away, by its time, neither a token's length nor its text.
+        self._tokens = {_digest(token.secret.encode()): token for token in settings.tokens}
+        self._slots = dict(zip(settings.token_names, metrics.NAME_SLOTS, strict=False))
         self._any_origin = "*" in settings.origins
         self._origins = {site_of(origin) for origin in settings.origins} - {None}
         self._port = settings.port
         self._trusts_locals = is_loopback(settings.host) and not settings.tokens
 
-    def token_fault(self, request: Request) -> Fault | None:
-        if not self._digests:
-            return None
-        # Digests have one length, so comparing them gives away neither a token's nor its text.
-        offered = [_digest(token) for token in _offered_tokens(request)]
-        if sum(hmac.compare_digest(a, b) for a in offered for b in self._digests):
-            return None
+    def bearer(self, request: Request) -> Bearer:
+        """Raises the `Fault` that refuses a request without a right token."""
+        if not self._tokens:
+            return Bearer()
+        offered = [self._tokens.get(_digest(secret)) for secret in _offered_tokens(request)]
+        if token := next(filter(None, offered), None):
+            return Bearer(token.name, self._slots.get(token.name or ""))
         problem = "the token is wrong" if offered else "this server needs a token"
-        return Fault("unauthorized", f"{problem}; send `Authorization: Bearer TOKEN`")
+        raise Fault("unauthorized", f"{problem}; send `Authorization: Bearer TOKEN`")
 
     def origin_fault(self, request: Request) -> Fault | None:
         """Browsers let any page open a websocket or post a form, and only name its origin."""

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from streamdp.errors import StreamdpError
 from streamdp.server.decoding.resources import Resources
@@ -12,8 +12,9 @@ from streamdp.server.decoding.session import Session
 from streamdp.server.faults import CLOSE_CODES, Fault
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
+from streamdp.server.monitoring.table import Series
 from streamdp.server.network.connection import Connection
-from streamdp.server.protocols.jobs import Done, Failure, WireProtocol
+from streamdp.server.protocols.jobs import Done, Failure, Job, WireProtocol, with_defaults
 
 _LONG_FILE_SECONDS = 30.0
 _PINGS_PER_TIMEOUT = 3
@@ -41,7 +42,11 @@ class Call:
         self._began = self._last_active = self._last_ping = time.monotonic()
         if protocol.sign_of_life == "tcp":
             connection.probe(shared.settings.idle_timeout)
-        log("stream opened", stream=self._id, protocol=protocol.name, peer=connection.peer)
+        self._counted_seconds = 0.0
+        self._count_for_token(metrics.TOKEN_OPENED, 1)
+        self._count_for_token(metrics.TOKEN_STREAMS, 1)
+        peer, token = connection.peer, connection.bearer.name
+        log("stream opened", stream=self._id, protocol=protocol.name, peer=peer, token=token)
 
     # For the worker.
 
@@ -71,8 +76,11 @@ class Call:
 
     def watch(self, now: float, unread_seconds: float) -> None:
         """Enforce the time limits. Call this regularly."""
+        self._count_input()
         timeout = self._shared.settings.idle_timeout
-        if unread_seconds > timeout:
+        if self._connection.is_reset:
+            self._connection.abort()
+        elif unread_seconds > timeout:
             self._end(Failure("timeout", f"the client read nothing for {timeout:g} seconds"))
             self._connection.abort()
         else:
@@ -101,17 +109,27 @@ class Call:
 
     # For the connection.
 
+    @property
+    def owes_answer(self) -> bool:
+        return self._session.is_ending
+
     def on_message(self, message: bytes | str) -> None:
         self._last_active = now = time.monotonic()
         session = self._session
         if session.is_ending:
             return
         try:
-            session.submit(self._protocol.read(message), len(message), now)
+            self._queue(self._protocol.read(message), len(message), now)
         except StreamdpError as error:
             self.on_fault(error)
         if session.inbox.is_full:
             self._connection.hold("queued")
+
+    def _queue(self, jobs: Sequence[Job], size: int, arrival: float) -> None:
+        settings = self._shared.settings
+        if settings.phrases or settings.grammar:
+            jobs = [with_defaults(job, settings) for job in jobs]
+        self._session.submit(jobs, size, arrival)
 
     def on_part(self) -> None:
         self._last_active = time.monotonic()
@@ -123,6 +141,9 @@ class Call:
     def on_fault(self, error: StreamdpError) -> None:
         if not self._session.is_ending:
             self._session.submit([error.with_traceback(None)], 0, time.monotonic())
+
+    def on_half_close(self) -> None:
+        self._connection.probe(self._shared.settings.idle_timeout)
 
     def on_writable(self) -> None:
         self._shared.scheduler.wake(self._session)
@@ -165,6 +186,8 @@ class Call:
         if failure:
             self._shared.row.add(metrics.ERRORS, 1, failure.code)
         self._shared.row.add(metrics.DROPPED, outcome is None)
+        self._count_for_token(metrics.TOKEN_STREAMS, -1)
+        self._count_input()
         input_seconds, finals = self._totals()
         log(
             "stream closed",
@@ -175,7 +198,16 @@ class Call:
             seconds=round(time.monotonic() - self._began, 3),
             input_seconds=round(input_seconds, 3),
             finals=finals,
+            token=self._connection.bearer.name,
         )
+
+    def _count_input(self) -> None:
+        counted, self._counted_seconds = self._counted_seconds, self._totals()[0]
+        self._count_for_token(metrics.TOKEN_SECONDS, self._counted_seconds - counted)
+
+    def _count_for_token(self, series: Series, amount: float) -> None:
+        if slot := self._connection.bearer.slot:
+            self._shared.row.add(series, amount, slot)
 
     def _totals(self) -> tuple[float, int]:
         """The seconds of input, and the finals."""

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, cast
 
 from streamdp.errors import StreamdpError
+from streamdp.server.network.access import Bearer
 from streamdp.server.settings import MAX_UNSENT_BYTES
 
 READ_BYTES = 32 * 1024
@@ -29,6 +30,10 @@ _MAX_PROBE_SECONDS = 32_767
 class Receiver(Protocol):
     """What a connection reports to, once it has been let in."""
 
+    @property
+    def owes_answer(self) -> bool:
+        """Whether a whole request has come, and has yet to be answered."""
+
     def on_message(self, message: Any) -> None: ...
 
     def on_part(self) -> None:
@@ -38,6 +43,9 @@ class Receiver(Protocol):
 
     def on_fault(self, error: StreamdpError) -> None:
         """A message could not be read. The receiver should say why, and close."""
+
+    def on_half_close(self) -> None:
+        """The client will send no more, but may be waiting for the answer that it is owed."""
 
     def on_writable(self) -> None: ...
 
@@ -56,7 +64,8 @@ class Connection(asyncio.BufferedProtocol, abc.ABC):
         self._progress = time.monotonic()
         self.is_congested = False
         """The client is not taking what we send as fast as we send it."""
-        self.is_closing = False
+        self.is_closing = self.is_half_closed = False
+        self.bearer = Bearer()
         self.waiting_since = self._progress
         """When a handshake, opening or closing, began to wait for the client."""
 
@@ -70,6 +79,13 @@ class Connection(asyncio.BufferedProtocol, abc.ABC):
     @property
     def is_stalled(self) -> bool:
         return "unsent" in self._holds
+
+    @property
+    def is_reset(self) -> bool:
+        """Whether a client that stopped sending has gone altogether. No read can show that."""
+        client = self._transport.get_extra_info("socket")
+        is_open = self.is_half_closed and not self._transport.is_closing()
+        return is_open and bool(client.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
 
     @abc.abstractmethod
     def send(self, texts: list[bytes]) -> None: ...
@@ -141,6 +157,14 @@ class Connection(asyncio.BufferedProtocol, abc.ABC):
         if frames > _FLOOD_FRAMES:
             self.rest(frames * _REST_SECONDS_PER_FRAME)
 
+    def eof_received(self) -> bool:
+        """Whether to stay open. Under TLS, asyncio cannot."""
+        if self._receiver and self._receiver.owes_answer and self._transport.can_write_eof():
+            self.is_half_closed = True
+            self._receiver.on_half_close()
+            return True
+        return False
+
     def pause_writing(self) -> None:
         self.is_congested = True
 
@@ -173,7 +197,9 @@ class Connection(asyncio.BufferedProtocol, abc.ABC):
     def _hang_up(self, *, is_client_sending: bool = False) -> None:
         self._leave_receiver()
         self.waiting_since = time.monotonic()
-        if self._transport.can_write_eof():
+        if self.is_half_closed:
+            self._transport.close()
+        elif self._transport.can_write_eof():
             with contextlib.suppress(OSError):
                 self._transport.write_eof()
         elif not is_client_sending:  # TLS cannot half close, and a reset would lose our answer.

@@ -55,7 +55,7 @@ class Conversation(Call):
         session, now = self._session, time.monotonic()
         while self._waiting and not session.is_ending:
             job, size = self._waiting.popleft()
-            session.submit([job], size, now)
+            self._queue([job], size, now)
         if self._waiting or session.inbox.is_full:
             self._connection.hold("queued")
 
@@ -64,6 +64,9 @@ class Conversation(Call):
             super()._deliver(texts, outcome)
             return
         self._connection.send(texts)
+        if self._connection.is_half_closed:
+            super()._deliver([], outcome)
+            return
         self._earlier = self._totals()
         self._session = Session(self._id, self._protocol, self, self._shared)
         self._connection.release("queued")

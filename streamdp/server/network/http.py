@@ -21,6 +21,7 @@ class Exchange:
         self._head: bytearray | None = bytearray()
         """All that has come, until it makes a request."""
         self._wants_body = True
+        self._sent_early = b""
         self.is_answered = self.is_over = False
         """The response has begun; it has ended."""
 
@@ -66,13 +67,22 @@ class Exchange:
             h11.InformationalResponse(status_code=100, reason="Continue", headers=[])
         )
 
+    def begin_early(self) -> bytes:
+        """What every response begins with. `begin` then leaves that out."""
+        if self._sent_early:
+            return b""
+        self._sent_early = b"HTTP/1.1 "
+        return self._sent_early
+
     def begin(self, response: Response) -> bytes:
         self.is_answered = True
         headers = [(k.encode(), v.encode("latin-1")) for k, v in response.headers.raw_items()]
         head = h11.Response(
             status_code=response.status_code, reason=response.reason_phrase, headers=headers
         )
-        return self._http.send(head) + self.more(bytes(response.body))
+        return self._http.send(head).removeprefix(self._sent_early) + self.more(
+            bytes(response.body)
+        )
 
     def more(self, body: bytes) -> bytes:
         return self._http.send(h11.Data(body)) if body and self._wants_body else b""

@@ -54,7 +54,10 @@ class Registry:
     def refused(self, connection: Connection, fault: Fault, origin: str | None = None) -> None:
         self._shared.admission.refused()
         self._shared.row.add(metrics.REFUSALS, 1, fault.code)
-        log("stream refused", code=fault.code, peer=connection.peer, origin=origin)
+        name, slot = connection.bearer
+        if slot:
+            self._shared.row.add(metrics.TOKEN_REFUSALS, 1, slot)
+        log("stream refused", code=fault.code, peer=connection.peer, origin=origin, token=name)
 
     def _ended(self, call: Call) -> None:
         self._spare[self.calls.pop(call)] = None

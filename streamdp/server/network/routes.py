@@ -26,7 +26,7 @@ from streamdp.server.protocols.openai import models
 from streamdp.server.protocols.openai.realtime import MAX_EVENT_BYTES, Realtime
 from streamdp.server.protocols.openai.transcription import Transcription
 from streamdp.server.protocols.vosk import Vosk
-from streamdp.server.settings import MAX_ENDPOINT, MAX_TEXT_BYTES, MIN_ENDPOINT
+from streamdp.server.settings import MAX_ENDPOINT, MAX_TEXT_BYTES, MIN_ENDPOINT, Settings
 
 _NATIVE, _REALTIME = "/v1/stream", "/v1/realtime"
 _TRANSCRIPTIONS, _MODELS = "/v1/audio/transcriptions", "/v1/models"
@@ -40,7 +40,11 @@ _PATHS = (
 class Routes:
     def __init__(self, shared: Resources, registry: Registry, offer: Offer) -> None:
         self._shared, self._registry, self._offer = shared, registry, offer
-        self._access = Access(shared.settings)
+        self.reload(shared.settings)
+
+    def reload(self, settings: Settings) -> None:
+        """Take other tokens, for the requests to come."""
+        self._access, self._token_names = Access(settings), settings.token_names
 
     def answer(self, connection: WebConnection, request: Request) -> None:
         path = request.path.partition("?")[0].rstrip("/") or "/"
@@ -70,7 +74,9 @@ class Routes:
             return _verdict(self._registry.unreadiness())
         if path == "/metrics":
             shared, is_ready = self._shared, not self._registry.unreadiness()
-            text = metrics.exposition(shared.table, shared.settings.max_streams, is_ready)
+            text = metrics.exposition(
+                shared.table, shared.settings.max_streams, is_ready, self._token_names
+            )
             return pages.response(200, text, pages.METRICS)
         if page := pages.page(path):
             return page
@@ -96,8 +102,7 @@ class Routes:
             connection.respond(self._models(request, unquote(path[len(_MODELS) + 1 :])))
 
     def _models(self, request: Request, name: str) -> Response:
-        if fault := self._access.token_fault(request):
-            raise fault
+        self._access.bearer(request)
         if not self._offer.models:
             return _verdict("loading")
         body = models.one(self._offer, name) if name else models.listing(self._offer)
@@ -105,7 +110,7 @@ class Routes:
 
     def _upload(self, connection: WebConnection, request: Request) -> None:
         try:
-            self._check_access(request)
+            self._check_access(connection, request)
             form = Form(request.headers, self._shared.settings.max_upload_bytes)
             begin = functools.partial(Upload, connection, Transcription(self._offer), form)
             connection.accept_body(self._registry.admit(connection, begin))
@@ -117,12 +122,12 @@ class Routes:
 
     def _native(self, connection: WebConnection, request: Request) -> None:
         begin = functools.partial(Call, connection, Native())
-        self._upgrade(connection, request, begin, explain=pages.error_message)
+        self._upgrade(connection, request, begin, lambda fault: [pages.error_message(fault)])
 
     def _vosk(self, connection: WebConnection, request: Request) -> None:
         settings = self._shared.settings
         endpoint = _endpoint(_query(request).get("endpoint", settings.vosk_endpoint))
-        protocol = Vosk(settings.vosk_rate, endpoint)
+        protocol = Vosk(settings.vosk_rate, endpoint, settings.grammar is not None)
         self._upgrade(connection, request, functools.partial(Call, connection, protocol))
 
     def _realtime(self, connection: WebConnection, request: Request) -> None:
@@ -130,7 +135,7 @@ class Routes:
         is_beta |= "openai-beta.realtime-v1" in offered_protocols(request)
         protocol = Realtime(self._offer, _query(request).get("model"), is_beta=is_beta)
         begin = functools.partial(Conversation, connection, protocol)
-        if self._upgrade(connection, request, begin, protocol.error, MAX_EVENT_BYTES):
+        if self._upgrade(connection, request, begin, protocol.farewell, MAX_EVENT_BYTES):
             connection.send(protocol.greeting())
 
     def _upgrade(
@@ -138,10 +143,10 @@ class Routes:
         connection: WebConnection,
         request: Request,
         begin: Callable[[Resources, OnEnd], Call],
-        explain: Callable[[Fault], bytes] | None = None,
+        explain: Callable[[Fault], list[bytes]] | None = None,
         max_text_bytes: int = MAX_TEXT_BYTES,
     ) -> bool:
-        """Whether the call was let in. `explain` makes the message that says why not."""
+        """Whether the call was let in. `explain` makes the messages that say why not."""
         _check_method(connection, request, ("GET",))
         wire = Wire(max_text_bytes)
         handshake = wire.accept(request)
@@ -149,7 +154,7 @@ class Routes:
             connection.respond(handshake)
             return False
         try:
-            self._check_access(request)
+            self._check_access(connection, request)
             connection.upgrade(wire, handshake, self._registry.admit(connection, begin))
         except Fault as fault:
             self._registry.refused(connection, fault, _origin(request))
@@ -157,14 +162,15 @@ class Routes:
                 raise
             # Browsers hide a failed handshake's status from the page, but not a message.
             connection.upgrade(wire, handshake, None)
-            connection.send([explain(fault)])
+            connection.send(explain(fault))
             connection.close(CLOSE_CODES[fault.code], str(fault))
             return False
         return True
 
-    def _check_access(self, request: Request) -> None:
-        if fault := self._access.origin_fault(request) or self._access.token_fault(request):
+    def _check_access(self, connection: WebConnection, request: Request) -> None:
+        if fault := self._access.origin_fault(request):
             raise fault
+        connection.bearer = self._access.bearer(request)
 
 
 def _check_method(connection: WebConnection, request: Request, methods: tuple[str, ...]) -> None:

@@ -37,6 +37,7 @@ _STALL_SECONDS, _STALL_BYTES = 10.0, 1024
 _WORK_SECONDS, _REST_SECONDS = 0.002, 0.008
 """However fast a client is, receiving its file takes a small share of the event loop."""
 _BLOCK_BYTES = 256 * 1024
+_EVENT_STREAM_COMMENT = b":\n\n"
 _MAX_HEADER_WARNINGS, _MAX_HEADER_MESSAGE = 5, 200
 """Proxies refuse a response whose headers pass a few kilobytes."""
 
@@ -84,6 +85,18 @@ class Upload(Call):
             self.cut(Fault("timeout", f"the upload has stalled: {problem}"))
 
     # The way in.
+
+    @property
+    def owes_answer(self) -> bool:
+        return self._form is None
+
+    def on_half_close(self) -> None:
+        """A client that has left answers any bytes with a reset, and one that waits does not."""
+        super().on_half_close()
+        if self._connection.is_answered:
+            self._connection.send([_EVENT_STREAM_COMMENT])
+        else:
+            self._connection.begin_status_line()
 
     def on_message(self, message: Any) -> None:
         if self._form is None:
@@ -160,7 +173,7 @@ class Upload(Call):
             self._loop.call_soon_threadsafe(action, *arguments)
 
     def _submit(self, command: Command) -> None:
-        self._session.submit([command], 0, time.monotonic())
+        self._queue([command], 0, time.monotonic())
 
     def _submit_block(self, data: bytes) -> None:
         self._session.submit(self._protocol.read(data), len(data), time.monotonic())

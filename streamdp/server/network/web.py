@@ -43,6 +43,10 @@ class WebConnection(Connection):
         self.begin_response(response)
         self._end_response()
 
+    def begin_status_line(self) -> None:
+        """Send the bytes that the response will begin with, whatever it turns out to be."""
+        self._write(self._http.begin_early())
+
     def begin_response(self, response: Response) -> None:
         """`send` adds to its body, and `close` ends it."""
         response.headers.update(self.extra_headers)
@@ -112,6 +116,10 @@ class WebConnection(Connection):
             for text in texts:
                 self._wire.send_text(text)
             self._flush(self._wire)
+
+    def eof_received(self) -> bool:
+        """A websocket has its own way to close, so its client has gone."""
+        return self._wire is None and super().eof_received()
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)

@@ -15,8 +15,17 @@ from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import start_logging
 from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.processes.polling import new_loop
-from streamdp.server.processes.supervisor import CLIENT, DRAIN, LOAD, LOADED, TAKEN, Assignment
+from streamdp.server.processes.supervisor import (
+    CLIENT,
+    DRAIN,
+    LOAD,
+    LOADED,
+    RELOAD,
+    TAKEN,
+    Assignment,
+)
 from streamdp.server.processes.worker import Reporting, Worker
+from streamdp.server.settings import Settings
 
 
 def work(reporting: Reporting) -> None:
@@ -73,14 +82,18 @@ class _Child:
         asyncio.get_running_loop().remove_reader(self._channel)
 
     def _obey(self, order: bytes, descriptors: list[int]) -> None:
-        if order == CLIENT:
+        if order in (CLIENT, RELOAD):
             self._unacknowledged += 1
             self._acknowledge()
+        if order == CLIENT:
             for descriptor in descriptors:  # There is none if we have run out of them.
                 self._worker.adopt(socket.socket(fileno=descriptor))
+        elif order == RELOAD and descriptors:
+            with open(descriptors[0], "rb") as file:
+                self._worker.reload(msgspec.json.decode(file.read(), type=Settings))
         elif order == LOAD:
             self._may_load.set()
-        else:  # No order at all means that the supervisor is dead.
+        else:  # With no order, the supervisor is dead. With a lost RELOAD, it replaces us.
             self._worker.stop(now=order != DRAIN)
 
     def _acknowledge(self) -> None:

@@ -21,6 +21,7 @@ from streamdp.server.monitoring.logs import log, start_logging
 from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.network.access import is_loopback, tls_context
 from streamdp.server.processes.polling import new_loop
+from streamdp.server.processes.reloading import reload_on_hangup
 from streamdp.server.processes.supervisor import Supervisor
 from streamdp.server.processes.worker import Reporting, Worker
 from streamdp.server.settings import Settings
@@ -75,7 +76,7 @@ async def _serve(
     else:
         server = Supervisor(settings, worker_module)
         loading = asyncio.create_task(server.load())
-    _stop_on_request(settings, server)
+    reload_on_hangup(settings, server.reload, _stop_on_request(settings, server))
     accepting = [asyncio.create_task(_accept(listener, server.adopt)) for listener in listeners]
     running = asyncio.create_task(server.run())
     log("loading", **_addresses(settings), workers=settings.workers, pid=os.getpid())
@@ -125,8 +126,8 @@ async def _accept(listener: socket.socket, adopt: Callable[[socket.socket], None
             await asyncio.sleep(0)  # With a backlog, accepting would never yield.
 
 
-def _stop_on_request(settings: Settings, server: Worker | Supervisor) -> None:
-    """The first signal drains the streams, and a second ends them at once."""
+def _stop_on_request(settings: Settings, server: Worker | Supervisor) -> Callable[[], None]:
+    """The first signal drains the streams, and a second ends them at once. Returns the handler."""
     loop, is_stopping = asyncio.get_running_loop(), False
 
     def stop(now: bool = False) -> None:
@@ -151,6 +152,7 @@ def _stop_on_request(settings: Settings, server: Worker | Supervisor) -> None:
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
     if settings.exit_with_stdin:
         threading.Thread(target=stop_with_stdin, daemon=True).start()
+    return stop
 
 
 def _announce(settings: Settings) -> None:

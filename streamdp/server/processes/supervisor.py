@@ -10,24 +10,26 @@ the way, and anywhere it would be lost with a worker that died before reading it
 
 import asyncio
 import contextlib
-import functools
 import logging
+import signal
 import socket
 import subprocess
 from collections import deque
+from typing import BinaryIO
 
 import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
-from streamdp.server.monitoring.table import MetricsTable
+from streamdp.server.monitoring.table import MetricsTable, unnamed_file
 from streamdp.server.settings import Settings
 from streamdp.system.host import interrupts_blocked, python_command
 
-CLIENT, LOAD, DRAIN, HURRY = b"C", b"L", b"D", b"H"
+CLIENT, LOAD, RELOAD, DRAIN, HURRY = b"C", b"L", b"R", b"D", b"H"
+"""CLIENT comes with a socket, and RELOAD with a file that holds the new settings."""
 TAKEN, LOADED = b"\0", b"\n"
-"""A worker's answers to CLIENT and LOAD. Anything else says why the models cannot be loaded."""
+"""A worker's answers to a descriptor and to LOAD. Anything else says why it cannot load."""
 
 _RESTART_SECONDS = (0.1, 1, 2, 5, 10)
 """The pauses before replacing a worker that keeps dying before it has loaded."""
@@ -50,11 +52,13 @@ class _Child:
         self.row = table.rows[index]
         self.is_replacement = self.is_loaded = False
         self.handed = self.silent_checks = 0
-        self.in_transit: deque[socket.socket] = deque()
+        self.in_transit: deque[socket.socket | BinaryIO] = deque()
         self.channel, theirs = socket.socketpair()
         self.channel.setblocking(False)
         command, environment = python_command(module)
         with theirs, interrupts_blocked():
+            # SIGHUP may go to the whole group too. Leaving this block restores the whole mask.
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
             self.process = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,
@@ -66,10 +70,11 @@ class _Child:
         with contextlib.suppress(BrokenPipeError), self.process.stdin as stdin:
             stdin.write(msgspec.json.encode(assignment))
 
-    def order(self, order: bytes, client: socket.socket | None = None) -> bool:
+    def order(self, order: bytes, enclosure: socket.socket | BinaryIO | None = None) -> bool:
         try:
-            if client:
-                socket.send_fds(self.channel, [order], [client.fileno()])
+            if enclosure:
+                socket.send_fds(self.channel, [order], [enclosure.fileno()])
+                self.in_transit.append(enclosure)
             else:
                 self.channel.send(order)
         except OSError:
@@ -95,7 +100,7 @@ class Supervisor:
     def __init__(self, settings: Settings, worker_module: str) -> None:
         self._settings = settings
         self._table = MetricsTable(metrics.LAYOUT, settings.workers)
-        self._spawn = functools.partial(_Child, worker_module, settings, self._table)
+        self._spawn = lambda index: _Child(worker_module, self._settings, self._table, index)
         self._children = {index: self._spawn(index) for index in range(settings.workers)}
         self._loaded: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._unloaded = set(self._children)
@@ -114,9 +119,18 @@ class Supervisor:
         for child in children:
             if child.order(CLIENT, client):
                 child.handed += 1
-                child.in_transit.append(client)
                 return
         client.close()
+
+    def reload(self, settings: Settings) -> None:
+        self._settings, text = settings, msgspec.json.encode(settings)
+        for child in self._children.values():
+            file = open(unnamed_file(0), "w+b")  # noqa: SIM115
+            file.write(text)
+            file.seek(0)
+            if not child.order(RELOAD, file):  # It must not go on with a token that is withdrawn.
+                file.close()
+                child.process.kill()
 
     def stop(self, *, now: bool = False) -> None:
         self._stopping.set()
@@ -186,7 +200,10 @@ class Supervisor:
         del self._children[index]
         child.channel.close()
         while child.in_transit:
-            self.adopt(child.in_transit.popleft())
+            if isinstance(enclosure := child.in_transit.popleft(), socket.socket):
+                self.adopt(enclosure)
+            else:
+                enclosure.close()
         status = await asyncio.to_thread(child.process.wait)
         self._table.vacate(child.row)
         return status

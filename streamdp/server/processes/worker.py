@@ -15,6 +15,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
+from streamdp.errors import StreamdpError
+from streamdp.events import Notice
 from streamdp.server.decoding.admission import Admission
 from streamdp.server.decoding.catalogue import Catalogue
 from streamdp.server.decoding.resources import Resources
@@ -74,15 +76,34 @@ class Worker:
     def _load(self, progress: Callable[..., None] | None, loaded: Future[float]) -> None:
         try:
             self._shared.catalogue.load(progress)
+            self._compile_defaults()
             loaded.set_result(self._shared.catalogue.stream_cost())
         except Exception as error:
             loaded.set_exception(error)
+
+    def _compile_defaults(self) -> None:
+        """So a grammar that the first model cannot use stops the daemon, and not every stream."""
+        settings, catalogue = self._shared.settings, self._shared.catalogue
+        if (settings.phrases or settings.grammar) and "audio" in catalogue.descriptions[0][
+            "inputs"
+        ]:
+            source = {"kind": "audio", "rate": 16_000}
+            fields = {"input": source, "phrases": settings.phrases, "grammar": settings.grammar}
+            for event in catalogue.open(catalogue.options(fields)[0]).finish():
+                if isinstance(event, Notice):
+                    log("default vocabulary", logging.WARNING, detail=event.message)
 
     def adopt(self, client: socket.socket) -> None:
         """Serve a socket that has just been accepted."""
         opening = asyncio.create_task(self._open(client))
         self._openings.add(opening)
         opening.add_done_callback(self._openings.discard)
+
+    def reload(self, settings: Settings) -> None:
+        """Use these tokens, and the certificate that is in its file now, for new connections."""
+        self._routes.reload(settings)
+        with contextlib.suppress(StreamdpError):  # The daemon's own process has logged it.
+            self._tls = tls_context(settings)
 
     def stop(self, *, now: bool = False) -> None:
         """End each stream at its next pause, or `now`. Then `run` returns."""

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamdp.errors import StreamdpError
 from streamdp.events import Event
 from streamdp.options import PhoneSegment
+from streamdp.server.settings import Settings
 
 
 class Start(Struct):
@@ -46,6 +48,19 @@ class Reply(Mark):
 Command = Start | Change | Flush | End | Mark
 Job = bytes | list[PhoneSegment] | Command | StreamdpError
 """An error waits its turn like any other job, so that the words before it are not lost."""
+
+
+def with_defaults(job: Job, settings: Settings) -> Job:
+    """The operator's phrases and grammar, where a stream begins without its own or removes them."""
+    if not isinstance(job, Start | Change):
+        return job
+    defaults = {"phrases": settings.phrases, "grammar": settings.grammar}
+    lacking = {
+        name: value
+        for name, value in defaults.items()
+        if value and job.fields.get(name) is None and (isinstance(job, Start) or name in job.fields)
+    }
+    return replace(job, fields={**job.fields, **lacking})
 
 
 class Ready(Struct, tag="ready", omit_defaults=True):

@@ -47,7 +47,8 @@ class Vosk:
     """Telephony clients read only while they send audio, and a ping that waits for them is fatal.
     Asterisk answers it and then blocks until a text comes; libks hangs up on two short frames."""
 
-    def __init__(self, rate: int, endpoint: float) -> None:
+    def __init__(self, rate: int, endpoint: float, has_default_grammar: bool = False) -> None:
+        self._has_default_grammar = has_default_grammar
         self._config, self._endpoint = _Config(rate), endpoint
         self._started = False
         self._partial = ""
@@ -100,7 +101,8 @@ class Vosk:
             "lattice": config.max_alternatives > 1,
             "grammar": _grammar(config.phrase_list),
         }
-        if not any(_UNKNOWN in phrase.split() for phrase in config.phrase_list or []):
+        lists_unknown = any(_UNKNOWN in phrase.split() for phrase in config.phrase_list or [])
+        if not (lists_unknown if config.phrase_list else self._has_default_grammar):
             fields["rejection"] = 0
         return [Start(fields)]
 

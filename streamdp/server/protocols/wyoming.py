@@ -28,6 +28,10 @@ from streamdp.server.protocols.offer import DEFAULT, Offer
 from streamdp.server.protocols.packets import Packet, encode
 from streamdp.server.protocols.written import shares
 
+_CHUNK_CHARACTERS_PER_SECOND = 250
+"""Each chunk repeats all the text. So one that is longer than this puts off the next in proportion,
+and the output grows with the audio's length and not with its square."""
+
 Fields = TypeVar("Fields", bound=Struct)
 
 
@@ -60,6 +64,7 @@ class Wyoming:
         self.is_in_turn = False
         self._heard: list[str] = []
         self._shown = self._language = ""
+        self._next_chunk_time = 0.0
 
     def read(self, packet: Packet) -> Sequence[Job]:
         if packet.type == "describe":
@@ -142,11 +147,13 @@ class Wyoming:
         events = []
         for report in reports:
             if isinstance(report, Ready):
-                self._heard, self._shown = [], ""
+                self._heard, self._shown, self._next_chunk_time = [], "", 0.0
                 self._language = self._offer.language(report.model)
                 events.append(encode("transcript-start", language=self._language))
-            elif isinstance(report, Partial):
+            elif isinstance(report, Partial) and report.time >= self._next_chunk_time:
                 events += self._chunk(shares(report.words))
+                if (wait := len(self._shown) / _CHUNK_CHARACTERS_PER_SECOND) > 1:
+                    self._next_chunk_time = report.time + wait
             elif isinstance(report, Final):
                 self._heard += shares(report.words)
             elif isinstance(report, Done):

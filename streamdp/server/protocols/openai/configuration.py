@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from streamdp.options import MAX_PHRASES, MAX_RATE, MIN_RATE
 from streamdp.server.faults import ParameterError
@@ -12,6 +13,7 @@ from streamdp.server.protocols.openai.errors import unsupported
 from streamdp.server.protocols.openai.prompts import phrases
 from streamdp.server.protocols.openai.request import endpoint
 
+MAX_PHRASE_CHARACTERS = 500
 _ENCODINGS = {"audio/pcm": "s16le", "audio/pcmu": "mulaw", "audio/pcma": "alaw"}
 _BETA_FORMATS = {"audio/pcm": "pcm16", "audio/pcmu": "g711_ulaw", "audio/pcma": "g711_alaw"}
 _LATENCIES = {"minimal": "low", "low": "low", "high": "accurate", "xhigh": "accurate"}
@@ -62,8 +64,8 @@ class Configuration(Struct, frozen=True):
         return self.format.rate or (24_000 if self.format.type == "audio/pcm" else 8_000)
 
     @property
-    def bytes_per_second(self) -> int:
-        return self.rate * (2 if self.format.type == "audio/pcm" else 1)
+    def sample_bytes(self) -> int:
+        return 2 if self.format.type == "audio/pcm" else 1
 
     @property
     def is_semantic(self) -> bool:
@@ -91,6 +93,19 @@ class Configuration(Struct, frozen=True):
 
     def phrases(self) -> list[dict[str, str]] | None:
         return phrases(self.transcription.prompt, self.transcription.keywords)
+
+    def without_long_keywords(self) -> tuple["Configuration", ParameterError | None]:
+        """Those would cost the others their place. The error says that they are left out."""
+        keywords = self.transcription.keywords or []
+        kept = [word for word in keywords if len(word.strip()) <= MAX_PHRASE_CHARACTERS]
+        if len(kept) == len(keywords):
+            return self, None
+        fault = ParameterError(
+            "session.audio.input.transcription.keywords",
+            f"keywords over the limit of {MAX_PHRASE_CHARACTERS} characters are left out, such as"
+            f" `{max(keywords, key=len):.40}…`",
+        )
+        return replace(self, transcription=replace(self.transcription, keywords=kept)), fault
 
     def as_session(self, *, is_beta: bool) -> dict[str, Any]:
         fields = msgspec.to_builtins(self)

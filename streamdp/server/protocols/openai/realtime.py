@@ -23,6 +23,7 @@ from streamdp.server.protocols.jobs import (
 )
 from streamdp.server.protocols.native import json_object
 from streamdp.server.protocols.offer import Offer
+from streamdp.server.protocols.openai import results
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.openai.errors import error_object, unsupported
 from streamdp.server.protocols.openai.turns import Event, Turns, new_id
@@ -61,6 +62,8 @@ class Realtime:
         self._phrases = self._configuration.phrases()
         self._is_started = self._has_audio = False
         self._seconds = 0.0
+        self._rest = b""
+        """Half a sample. It waits here, since an update may begin another stream before its end."""
         self._turns = Turns(is_beta=is_beta)
         """For the decoding thread, which is behind. Changes reach it as marks."""
 
@@ -80,6 +83,11 @@ class Realtime:
 
     def error(self, error: StreamdpError, cause: Any = None) -> bytes:
         return _encode(_error_event(error, cause))
+
+    def farewell(self, fault: Fault) -> list[bytes]:
+        """The last events before a close. LiveKit gives up after any `error`, but connects again
+        after a close alone, so a shutdown has none."""
+        return [] if fault.code == "shutting_down" else [self.error(fault)]
 
     def read(self, message: bytes | str) -> Sequence[Job]:
         event: dict[str, Any] = {}
@@ -101,9 +109,12 @@ class Realtime:
         if kind in (f"{_BUFFER}.commit", f"{_BUFFER}.clear"):
             self._has_audio = False
             mark = _Committed() if kind.endswith("commit") else _Cleared()
-            return [*self._start(), Flush(), mark]
+            return [*self._start(), *self._give_up_rest(), Flush(), mark]
         if kind in ("session.update", "transcription_session.update"):
-            return [*self._update(event.get("session")), Reply(self._session_event(kind + "d"))]
+            was_semantic = self._configuration.is_semantic
+            jobs = self._update(event.get("session"), event.get("event_id"))
+            notices = [_NOT_SEMANTIC] if self._configuration.is_semantic > was_semantic else []
+            return [*jobs, Reply(self._session_event(kind + "d", notices))]
         raise unsupported(
             "type",
             f"this server only transcribes, and takes no event `{kind!s:.100}`; it takes"
@@ -117,24 +128,33 @@ class Realtime:
             raise ParameterError("audio", "`audio` must be a string of Base64") from None
         if not data:
             return []
-        jobs = [*self._start(), data]
-        self._has_audio = True
-        self._seconds += len(data) / self._configuration.bytes_per_second
+        self._has_audio, data = True, self._rest + data
+        whole = len(data) - len(data) % self._configuration.sample_bytes
+        jobs = [*self._start(), data[:whole]]
+        self._rest = data[whole:]
+        self._seconds += whole / self._configuration.sample_bytes / self._configuration.rate
         return jobs
+
+    def _give_up_rest(self) -> list[Job]:
+        """The stream's reader decides what becomes of half a sample at a flush."""
+        rest, self._rest = self._rest, b""
+        return [rest] if rest else []
 
     def _start(self) -> list[Job]:
         if self._is_started:
             return []
         self._is_started = True
-        fields = self._options | {"phrases": self._phrases, "offset": self._seconds}
-        return [Start(fields), _Configured(self._configuration)]
+        # As a part of `Start`, phrases that are refused would end the session.
+        phrases = [Change({"phrases": self._phrases}, 0)] if self._phrases else []
+        fields = self._options | {"offset": self._seconds}
+        return [Start(fields), *phrases, _Configured(self._configuration)]
 
-    def _update(self, session: Any) -> list[Job]:
-        new = self._configuration.updated(session)
+    def _update(self, session: Any, cause: Any = None) -> list[Job]:
+        new, fault = self._configuration.updated(session).without_long_keywords()
         options, phrases = new.fixed_options(self._offer), new.phrases()
-        jobs: list[Job] = []
-        if new.is_semantic and not self._configuration.is_semantic:
-            jobs.append(Reply(_encode(msgspec.to_builtins(_NOT_SEMANTIC))))
+        jobs: list[Job] = [Reply(self.error(fault, cause))] if fault else []
+        if options["input"] != self._options["input"]:
+            self._rest = b""
         if self._is_started and options != self._options:
             self._is_started = False  # The next audio begins another stream.
             jobs.append(End())
@@ -144,13 +164,18 @@ class Realtime:
         self._configuration, self._options, self._phrases = new, options, phrases
         return jobs
 
-    def _session_event(self, kind: str) -> bytes:
+    def _session_event(self, kind: str, notices: Sequence[Notice] = ()) -> bytes:
         session = self._configuration.as_session(is_beta=self._is_beta)
         identity = {"id": self._id, "object": "realtime.transcription_session"}
-        return _encode({"type": kind, "session": identity | session})
+        return _encode({"type": kind, "session": identity | session} | results.warnings(notices))
 
     def write(self, reports: list[Report]) -> list[bytes]:
-        return [_encode(event) for report in reports for event in self._events(report)]
+        texts: list[bytes] = []
+        for report in reports:
+            texts += map(_encode, self._events(report))
+            if isinstance(report, Failure):
+                texts += self.farewell(Fault(report.code, report.message))
+        return texts
 
     def _events(self, report: Report) -> Iterator[Event]:
         if isinstance(report, Partial | Final | Checkpoint):
@@ -164,10 +189,9 @@ class Realtime:
         elif isinstance(report, Notice) and report.code == "update_refused":
             yield _error_event(RequestError(f"the phrases stay as they were: {report.message}"))
         elif isinstance(report, Notice):
-            yield msgspec.to_builtins(report)
-        elif isinstance(report, Failure):
-            yield from self._turns.commit() if self._turns.is_open else ()
-            yield _error_event(Fault(report.code, report.message))
+            self._turns.warn(report)
+        elif isinstance(report, Failure) and self._turns.is_open:
+            yield from self._turns.commit()
 
 
 def _error_event(error: StreamdpError, cause: Any = None) -> Event:

@@ -68,10 +68,11 @@ def parse_request(
         if fields.all(name):
             raise unsupported(name, f"{_NO_SPEAKERS}; leave out `{name}`")
     model = fields.one("model")
+    can_stream = model != "whisper-1"  # OpenAI ignores `stream` for it, and clients rely on that.
     for name in ("language", "languages"):
         model = offer.model_speaking(model, name, fields.all(name))
     form_name = fields.one("response_format", _FORMATS) or "json"
-    stream = fields.one("stream", ("true", "false", "1", "0")) in ("true", "1")
+    stream = fields.one("stream", ("true", "false", "1", "0")) in ("true", "1") and can_stream
     if stream and form_name not in ("json", "text"):
         raise unsupported("stream", f"`stream` works with json and text, and not with {form_name}")
     times = fields.all("timestamp_granularities", ("word", "segment"))

@@ -11,7 +11,7 @@ from streamdp.language.text.scripts import has_unspaced
 from streamdp.server.faults import Fault
 from streamdp.server.protocols.jobs import Done, Failure, Job, Report, SignOfLife, Start
 from streamdp.server.protocols.offer import Offer
-from streamdp.server.protocols.openai import logprobs
+from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.errors import error_object
 from streamdp.server.protocols.openai.request import TranscriptionRequest, parse_request
 from streamdp.server.protocols.written import following, shares, written
@@ -82,7 +82,7 @@ class Transcription:
             return "".join(subtitles.srt(subtitles.cues(self._finals))), _TEXT
         if form == "vtt":
             return "".join(subtitles.vtt(subtitles.cues(self._finals))), "text/vtt; charset=utf-8"
-        body = self._result() | {"usage": {"type": "duration", "seconds": self._seconds}}
+        body = self._result() | results.usage(self._seconds)
         if form == "verbose_json":
             body |= self._details()
         return msgspec.json.encode(body), "application/json"
@@ -95,9 +95,7 @@ class Transcription:
         result: dict[str, Any] = {"text": written(words)}
         if self._request.logprobs:
             result["logprobs"] = logprobs.tokens(words)
-        if self.notices:
-            result["warnings"] = [{"code": n.code, "message": n.message} for n in self.notices]
-        return result
+        return result | results.warnings(self.notices)
 
     def _details(self) -> dict[str, Any]:
         details: dict[str, Any] = {

@@ -1,17 +1,19 @@
 """Turns a stream's results into the events of a Realtime session's conversation."""
 
 import secrets
+from collections import deque
 from collections.abc import Generator, Iterator
 from typing import Any
 
-from streamdp.events import Checkpoint, Final, Partial, Word
+from streamdp.events import Checkpoint, Final, Notice, Partial, Word
 from streamdp.language.text.writing import settled
-from streamdp.server.protocols.openai import logprobs
+from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.written import following, shares, written
 
 Event = dict[str, Any]
 _TRANSCRIPTION = "conversation.item.input_audio_transcription"
+_MAX_WARNINGS = 20
 
 
 def new_id(prefix: str) -> str:
@@ -65,10 +67,15 @@ class Turns:
         self._turn: _Turn | None = None
         self._previous_id: str | None = None
         self._previous_end = self._time = 0.0
+        self._notices: deque[Notice] = deque(maxlen=_MAX_WARNINGS)
 
     @property
     def is_open(self) -> bool:
         return self._turn is not None
+
+    def warn(self, notice: Notice) -> None:
+        """It goes out with the next transcript."""
+        self._notices.append(notice)
 
     def hear(self, result: Partial | Final | Checkpoint) -> Iterator[Event]:
         if isinstance(result, Checkpoint):
@@ -111,8 +118,9 @@ class Turns:
             kind = f"conversation.item.{name}"
             yield {"type": kind, "previous_item_id": self._previous_id, "item": item}
         yield from turn.delta()
-        usage = {"type": "duration", "seconds": round(max(end - turn.start, 0), 3)}
-        result = {"content_index": 0, "transcript": written(turn.words), "usage": usage}
+        result: Event = {"content_index": 0, "transcript": written(turn.words)}
+        result |= results.usage(max(end - turn.start, 0)) | results.warnings(self._notices)
+        self._notices.clear()
         if self.configuration.include:
             result["logprobs"] = logprobs.tokens(turn.words)
         yield turn.event(f"{_TRANSCRIPTION}.completed", **result)
