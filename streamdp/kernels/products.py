@@ -1,12 +1,12 @@
-"""Integer matrix products, which are most of both networks' work.
+"""Integer matrix products, which are most of the networks' work.
 
 One loop serves all of them. Each step takes 32 bits from each of a few *rows*, spreads them over
 the lanes, multiplies them with the 32 bits in each lane of a few *vectors*, and adds up in int32.
 Those bits are two 16-bit numbers or four bytes. The loop uses the widest instructions that the
 processor has, and its sums are exact, so every processor gets the same ones.
 
-The conformer has frames in the lanes and its weights as rows. The second pass often has only a few
-frames or hypotheses, so it has weights in the lanes, and those as rows.
+The conformer has frames in the lanes and its weights as rows. The second passes often have only a
+few frames or hypotheses, so they have weights in the lanes, and those as rows.
 """
 
 from collections.abc import Sequence
@@ -23,6 +23,8 @@ TILE = 6
 """Rows that `multiply_tile` takes at once. Their sums fill three quarters of AVX2's registers."""
 ROWS = 4
 """Rows that `multiply_rows` takes at once."""
+PANEL = 4 * LANES
+"""Columns that `multiply_panel` takes at once."""
 FINE, COARSE, TWO_BIT, SHARES = range(4)
 """What `multiply_rows` multiplies.
 
@@ -210,36 +212,73 @@ def multiply_rows(
     """
     if not all(isinstance(constant, types.IntegerLiteral) for constant in (kind, vectors)):
         return None
-    width = vectors.literal_value
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit = _Emitter(context, builder)
-
-        def starts(argument: int) -> list[Any]:
-            kinds, parts = signature.args[argument], cgutils.unpack_tuple(builder, values[argument])
-            word, stride = (context.cast(builder, parts[i], kinds[i], types.intp) for i in (1, 2))
-            offsets = (_affine(builder, stride, number, word) for number in range(ROWS))
-            return [emit.words(kinds[0], parts[0], offset) for offset in offsets]
-
-        inputs, results = starts(2), starts(6)
-        columns = emit.words(matrix, values[3], values[4])
-        for group in emit.groups(width):
-            totals = {(row, vector): emit.new_total() for row in range(ROWS) for vector in group}
-            with cgutils.for_range(builder, values[5]) as loop:
-                parts = {}
-                for vector in group:
-                    word = _affine(builder, loop.index, width * LANES, vector * LANES)
-                    ahead = builder.add(word, _index(_FAR_PREFETCH_WORDS))
-                    emit_prefetch(builder, builder.gep(columns, [ahead]), cache=2)
-                    parts[vector] = emit.factors(kind.literal_value, emit.load(columns, word))
-                for part in range(count := len(parts[group[0]])):
-                    word = _affine(builder, loop.index, count, part)
-                    for row in range(ROWS):
-                        x = emit.spread(inputs[row], word)
-                        for vector in group:
-                            total, factor = totals[row, vector], parts[vector][part]
-                            emit.add_products(kind.literal_value, total, x, factor)
-            for (row, vector), total in totals.items():
-                emit.store(total, results[row], _index(vector * LANES))
+        far = _affine(builder, values[4], 4, 4 * _FAR_PREFETCH_WORDS), _index(4 * LANES)
+        _emit_rows(context, builder, signature.args, values, ROWS, vectors.literal_value, far)
 
     return types.void(kind, vectors, rows, matrix, types.intp, types.intp, out), generate
+
+
+@intrinsic(prefer_literal=True)
+def multiply_panel(
+    _: Any,
+    kind: Any,
+    height: Any,
+    rows: Any,
+    matrix: Any,
+    first: Any,
+    steps: Any,
+    out: Any,
+    ahead: Any,
+    pace: Any,
+) -> Any:
+    """As `multiply_rows`, for `height` rows and PANEL columns, which fill 32 registers.
+
+    It fetches the matrix from its byte `ahead` on, by `pace` bytes for each vector that it reads.
+    So the rows that share a panel can share the fetching of the next.
+    """
+    if not all(isinstance(constant, types.IntegerLiteral) for constant in (kind, height)):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        shape = height.literal_value, PANEL // LANES
+        _emit_rows(context, builder, signature.args, values, *shape, values[7:])
+
+    word = types.intp
+    return types.void(kind, height, rows, matrix, word, word, out, word, word), generate
+
+
+def _emit_rows(
+    context: Any, builder: Any, kinds: Any, values: Any, height: int, width: int, fetched: Any
+) -> None:
+    """The loop of both, which have the same first seven arguments."""
+    emit, kind, (ahead, pace) = _Emitter(context, builder), kinds[0].literal_value, fetched
+
+    def starts(argument: int) -> list[Any]:
+        own, parts = kinds[argument], cgutils.unpack_tuple(builder, values[argument])
+        word, stride = (context.cast(builder, parts[i], own[i], types.intp) for i in (1, 2))
+        offsets = (_affine(builder, stride, number, word) for number in range(height))
+        return [emit.words(own[0], parts[0], offset) for offset in offsets]
+
+    inputs, results = starts(2), starts(6)
+    columns = emit.words(kinds[3], values[3], values[4])
+    matrix_bytes = builder.bitcast(emit.words(kinds[3], values[3], _index(0)), _I8.as_pointer())
+    for group in emit.groups(width):
+        totals = {(row, vector): emit.new_total() for row in range(height) for vector in group}
+        with cgutils.for_range(builder, values[5]) as loop:
+            parts = {}
+            for vector in group:
+                number = _affine(builder, loop.index, width, vector)
+                byte = builder.add(ahead, builder.mul(number, pace))
+                emit_prefetch(builder, builder.gep(matrix_bytes, [byte]), cache=2)
+                words = emit.load(columns, _affine(builder, number, LANES))
+                parts[vector] = emit.factors(kind, words)
+            for part in range(count := len(parts[group[0]])):
+                word = _affine(builder, loop.index, count, part)
+                for row in range(height):
+                    x = emit.spread(inputs[row], word)
+                    for vector in group:
+                        emit.add_products(kind, totals[row, vector], x, parts[vector][part])
+        for (row, vector), total in totals.items():
+            emit.store(total, results[row], _index(vector * LANES))

@@ -97,7 +97,7 @@ def linear(
     levels, units, tile = scratch(_LEVEL_CHANNELS), scratch(3), scratch(_TILE_CHANNELS)
     for row in range(count):
         into = levels[row * _ROW_WORDS // LANES :]
-        found = _round_row(x, first + row * stride, inputs, kind != FINE, into)
+        found = round_row(x, first + row * stride, inputs, kind != FINE, into)
         units[0, row], units[1, row], units[2, row] = found
     steps = inputs // (16 if kind == TWO_BIT else 4)
     for column in range(0, outputs, COLUMNS):
@@ -129,7 +129,7 @@ def linear(
 
 
 @inline
-def _round_row(
+def round_row(
     x: Floats, first: int, size: int, is_coarse: bool, levels: Floats
 ) -> tuple[float, float, float]:
     """What one level is worth, what level 0 stands for, and the sum of the levels."""

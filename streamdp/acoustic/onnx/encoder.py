@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamdp.acoustic.onnx.features import HOP, RATE
+from streamdp.acoustic.mel import HOP, RATE
 from streamdp.acoustic.onnx.layouts import is_transducer, read_layout, read_prompt
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from streamdp.acoustic.onnx.features import Features
+from streamdp.acoustic.mel import Features
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 

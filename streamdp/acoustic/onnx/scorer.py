@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from streamdp.acoustic.frames import Block, Frames, regular_times
 from streamdp.acoustic.onnx.encoder import Encoder
-from streamdp.acoustic.onnx.features import HOP, RATE, FeatureWindows
+from streamdp.acoustic.mel import HOP, RATE
+from streamdp.acoustic.onnx.features import FeatureWindows
 from streamdp.kernels.compiling import Floats
 
 TAIL_SECONDS = 0.66

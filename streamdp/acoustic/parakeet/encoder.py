@@ -1,0 +1,147 @@
+"""The conformer encoder, for one piece of speech at a time.
+
+A piece may follow an earlier one. It then sees that one's keys, values and convolution inputs,
+which costs almost nothing, where hearing its audio again would double the work.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamdp.acoustic.parakeet.attention import REACH, Positions, Remembered, attention
+from streamdp.acoustic.parakeet.subsampling import (
+    STAGES,
+    Statistics,
+    Subsampler,
+    log_mel,
+    subsample,
+)
+from streamdp.kernels.activations import gate
+from streamdp.kernels.compiling import Floats, kernel
+from streamdp.kernels.lanes import LANES, aligned_empty, get_from, put_at
+from streamdp.kernels.panels import ADDED, SILU, Dense, dense
+from streamdp.kernels.rows import normalise
+from streamdp.kernels.steps import Steps
+
+REMEMBERED_FRAMES = 125
+"""Ten seconds, which take 7 MB."""
+NUDGED_LAYERS = 5
+"""On some speech the last layers collapse, and their output holds no words. A constant vector,
+the *nudge*, added to their input mends that. It costs accuracy elsewhere, so it is a second try."""
+
+
+class Layer(NamedTuple):
+    """The offset of each norm but the last is part of the bias of the layer that follows it."""
+
+    gains: Floats
+    """[6, width]: of the five norms in turn, and then the last one's offset."""
+    first_up: Dense
+    first_down: Dense
+    projections: Dense
+    """Queries, keys and values."""
+    positions: Positions
+    attended: Dense
+    gated: Dense
+    filters: Floats
+    """[taps + 1, width], with the bias last and the batch norm folded in."""
+    convolved: Dense
+    second_up: Dense
+    second_down: Dense
+
+
+class LayerMemory(NamedTuple):
+    remembered: Remembered
+    gated: Floats
+    """The convolution's last inputs."""
+
+
+class Memory(NamedTuple):
+    """What a piece leaves for the next."""
+
+    statistics: Statistics
+    layers: Sequence[LayerMemory]
+
+
+class Encoding(NamedTuple):
+    frames: Floats
+    """A vector for the joiner every FRAME_SECONDS."""
+    memory: Memory | None
+    middle: Floats
+    """The input of the last NUDGED_LAYERS, ..."""
+    past: Sequence[LayerMemory | None]
+    """... and what those layers saw of earlier pieces."""
+
+
+class Encoder(NamedTuple):
+    subsampler: Subsampler
+    layers: Sequence[Layer]
+    projection: Dense
+    nudge: Floats | None
+
+    def encode(self, samples: Floats, past: Memory | None = None, kept: int = 0) -> Steps[Encoding]:
+        """The result's memory ends after `kept` frames, where the next piece will begin."""
+        features, statistics = log_mel(samples, self.subsampler.bands, past and past.statistics)
+        x = yield from subsample(self.subsampler, features)
+        has_room = past and len(x) + REMEMBERED_FRAMES <= REACH
+        pasts = past.layers if past and has_room else [None] * len(self.layers)
+        upper, middle, memories = max(len(self.layers) - NUDGED_LAYERS, 0), x, []
+        for number, (layer, before) in enumerate(zip(self.layers, pasts, strict=True)):
+            middle = x.copy() if number == upper else middle
+            memories.append((yield from _run(layer, x, before, min(kept, len(x)))))
+        statistics = statistics._replace(frames=min(statistics.frames, REMEMBERED_FRAMES << STAGES))
+        memory = Memory(statistics, memories) if kept else None
+        return Encoding(dense(self.projection, x, is_fine=True), memory, middle, pasts[upper:])
+
+    def nudged(self, encoding: Encoding) -> Steps[Floats]:
+        """The same frames, with the last layers run again after the nudge."""
+        x = encoding.middle + self.nudge
+        for layer, before in zip(self.layers[-NUDGED_LAYERS:], encoding.past, strict=True):
+            yield from _run(layer, x, before, 0)
+        return dense(self.projection, x, is_fine=True)
+
+
+def _run(layer: Layer, x: Floats, past: LayerMemory | None, kept: int) -> Steps[LayerMemory]:
+    """Apply a layer to `x` in place."""
+    (count, width), side = x.shape, len(layer.filters) // 2 - 1
+    dense(layer.first_down, dense(layer.first_up, _normal(x, layer, 0), SILU), ADDED, x)
+    yield
+    projected = dense(layer.projections, _normal(x, layer, 1))
+    found, seen = attention(layer.positions, projected, past and past.remembered)
+    dense(layer.attended, found, ADDED, x)
+    gated = aligned_empty((count + 2 * side, width))
+    gated[:side], gated[side + count :] = past.gated if past else 0, 0
+    _convolve(layer.filters, dense(layer.gated, _normal(x, layer, 2)), gated, found)
+    dense(layer.convolved, found, ADDED, x)
+    yield
+    dense(layer.second_down, dense(layer.second_up, _normal(x, layer, 3), SILU), ADDED, x)
+    np.add(_normal(x, layer, 4), layer.gains[5], out=x)
+    yield
+    end = len(seen.levels) - count + kept
+    last = slice(max(end - REMEMBERED_FRAMES, 0) if kept else end, end)
+    remembered = Remembered(seen.levels[last].copy(), seen.units[last].copy())
+    return LayerMemory(remembered, gated[kept : kept + side].copy())
+
+
+def _normal(x: Floats, layer: Layer, number: int) -> Floats:
+    out = aligned_empty(x.shape)
+    normalise(x, 0, len(x), layer.gains[number], out)
+    return out
+
+
+@kernel
+def _convolve(filters: Floats, pairs: Floats, gated: Floats, out: Floats) -> None:
+    """Gate `pairs` into the middle of `gated`, whose first and last rows are given, and filter."""
+    (count, width), taps = out.shape, len(filters) - 1
+    for row in range(count):
+        for at in range(0, width, LANES):
+            first = 2 * row * width + at
+            value = gate(get_from(pairs, first), get_from(pairs, first + width))
+            put_at(gated, (row + taps // 2) * width + at, value)
+    for row in range(count):
+        for at in range(0, width, LANES):
+            total = get_from(filters, taps * width + at)
+            for tap in range(taps):
+                weight = get_from(filters, tap * width + at)
+                total += weight * get_from(gated, (row + tap) * width + at)
+            put_at(out, row * width + at, gate(total, total))
