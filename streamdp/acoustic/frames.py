@@ -124,19 +124,24 @@ class Transducer(Protocol):
         """The most tokens in one frame. A frame ends with a blank, or with the last of these."""
 
     @property
+    def durations(self) -> int:
+        """If it predicts how many frames a token or a blank lasts, the number of choices, which
+        count from 0 frames. Otherwise 0."""
+
+    @property
     def compiled(self) -> "CompiledJoiner | None":
         """The same scores from a kernel, if the joiner is of the kind that it computes."""
 
     def start(self) -> Prediction:
         """Before any token."""
 
-    def predict(self, before: Prediction, token: int) -> Prediction:
-        """After one more token."""
+    def predict_each(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
+        """After one more token each. No result depends on the others."""
 
     def join(
         self, frames: NDArray[np.float32], vectors: NDArray[np.float32]
     ) -> NDArray[np.float32]:
-        """Logits [rows, tokens], C-contiguous, for as many rows of frames and of predictions."""
+        """Logits [rows, tokens + durations], for as many rows of frames and of predictions."""
 
 
 def score_whole(scorer: Scorer, samples: NDArray[np.float32]) -> list[Frames]:

@@ -64,7 +64,7 @@ class SpeechFinder:
                 symbols = 0 if is_blank else (symbols + 1) % transducer.symbols_per_frame
                 at += symbols == 0
                 if not is_blank:
-                    self._prediction = transducer.predict(self._prediction, token)
+                    [self._prediction] = transducer.predict_each([self._prediction], [token])
                     break
 
 

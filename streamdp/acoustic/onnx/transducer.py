@@ -19,6 +19,8 @@ from streamdp.kernels.compiling import Floats
 class OnnxTransducer:
     """The predictor and the joiner, as `frames.Transducer` describes them."""
 
+    durations = 0
+
     def __init__(
         self, encoder: Encoder, predictor: StatelessPredictor | LstmPredictor, joiner: Session
     ) -> None:
@@ -45,6 +47,9 @@ class OnnxTransducer:
 
     def predict(self, before: Prediction, token: int) -> Prediction:
         return self._predictor.step(before, token)
+
+    def predict_each(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
+        return list(map(self.predict, before, tokens))
 
     def join(self, frames: Floats, vectors: Floats) -> Floats:
         rows = len(frames)

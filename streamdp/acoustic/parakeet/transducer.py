@@ -34,10 +34,10 @@ class ParakeetTransducer:
         if self._first is None:
             state = np.zeros((len(self._cells), 2, self._embeddings.shape[1]), np.float32)
             blank = len(self._embeddings) - 1
-            self._first = self.predict([Prediction(state[0, 0], state)], [blank])[0]
+            self._first = self.predict_each([Prediction(state[0, 0], state)], [blank])[0]
         return self._first
 
-    def predict(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
+    def predict_each(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
         states = np.array([each.state for each in before])
         x = self._embeddings[list(tokens)]
         for number, cell in enumerate(self._cells):

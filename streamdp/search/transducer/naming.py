@@ -9,6 +9,7 @@ from streamdp.language.text.casing import plain_word
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import best_path
 from streamdp.search.transducer.prefixes import NO_PREFIX
+from streamdp.search.transducer.rows import WAIT_BITS
 
 
 class Names:
@@ -31,7 +32,7 @@ class Names:
         In an open vocabulary, one that the tree does not end is taken as it was spelt.
         """
         if (known := self._known.get((phase, word))) is None:
-            written = self._spelt(prefixes, phase >> 1).decode(errors="ignore")
+            written = self._spelt(prefixes, phase >> WAIT_BITS).decode(errors="ignore")
             name = OTHER_WORD if word == NO_WORD else self._words[word]
             if name == OTHER_WORD:
                 name = plain_word(written, self._text.language) if self._is_open else ""

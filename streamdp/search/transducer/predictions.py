@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from streamdp.acoustic.frames import Transducer
-from streamdp.kernels.compiling import Floats, Records
+from streamdp.acoustic.frames import Prediction, Transducer
+from streamdp.kernels.compiling import Records
 
 MOST_KEPT = 512
 """A few megabytes, with an LSTM's states."""
@@ -21,14 +19,14 @@ class Predictions:
     def is_full(self) -> bool:
         return len(self._known) > MOST_KEPT
 
-    def vectors(self, prefixes: Records) -> Floats:
-        """A row for each. The context before a prefix's last token must be known."""
-        known, vectors = self._known, []
-        for context, before, token in prefixes[["state", "before", "token"]].tolist():
-            if context not in known:
-                known[context] = self._transducer.predict(known[before], token)
-            vectors.append(known[context].vector)
-        return np.array(vectors)
+    def after(self, prefixes: Records) -> list[Prediction]:
+        """One for each. The context before a prefix's last token must be known."""
+        known, rows = self._known, prefixes[["state", "before", "token"]].tolist()
+        if new := [row for row in rows if row[0] not in known]:
+            contexts, befores, tokens = zip(*new, strict=True)
+            found = self._transducer.predict_each([known[each] for each in befores], tokens)
+            known.update(zip(contexts, found, strict=True))
+        return [known[row[0]] for row in rows]
 
     def keep_only(self, contexts: Iterable[int]) -> None:
         self._known = {

@@ -23,6 +23,7 @@ PREFIX = np.dtype(
         ("token", "i4"),
         ("slot", "i4"),
         ("row", "i4"),  # Of the joiner's scores, while a hypothesis is here.
+        ("row_before", "i4"),  # The row that scored the last token, in the round that took it.
         ("alone", "i4"),  # As in the last part that had a letter.
     ],
     align=True,
@@ -90,6 +91,7 @@ def after_token(
     index = _find(prefixes, column, context, parent, part)
     new = prefixes.entries[index]
     new.recent, new.before, new.token, new.alone = recent, before, token, old.alone
+    new.row_before = old.row
     return index
 
 
@@ -100,5 +102,5 @@ def in_same_context(prefixes: Prefixes, column: Column, like: int, parent: int, 
     index = _find(prefixes, column, old.state, parent, part)
     new = prefixes.entries[index]
     new.recent, new.before, new.token = old.recent, old.before, old.token
-    new.alone = old.alone if parent != NO_PREFIX else 0
+    new.alone, new.row_before = old.alone if parent != NO_PREFIX else 0, old.row_before
     return index

@@ -14,6 +14,11 @@ of the joiner's scores. So no word is lost from the graph by a merge in the midd
 
 Where a frame may hold several tokens, it takes several rounds. A hypothesis is done with the frame
 once it has taken a blank, or a token in the last round.
+
+A token-and-duration transducer (Xu et al., 2023) also predicts the number of frames d that a token
+or a blank lasts, and t-1 above becomes t-d. The hypothesis then waits for d frames, and its wait
+is part of its key. It has paid for those frames in advance, so for pruning it is credited with
+what they usually cost the others.
 """
 
 from typing import NamedTuple
@@ -34,11 +39,13 @@ from streamdp.search.transducer.prefixes import (
     after_token,
     in_same_context,
 )
-from streamdp.search.transducer.rows import DONE, Rows, read_row, request_rows
+from streamdp.search.transducer.rows import WAIT, WAIT_BITS, Rows, read_row, request_rows
 from streamdp.search.words import end_words, lookahead_at, lookahead_between_words
 
 NO_NODE = -1
 OVERFLOW = -1
+FRAME_COST = 0.15
+"""Nats that the best path usually pays for a frame, where durations are predicted."""
 BETWEEN_TOKENS = (LETTER, UNSPACED)
 """A boundary's `node` there: the least that a token must begin with to start the next word.
 Inside a token it is higher, and holds the next part and the number of words that the token has
@@ -78,8 +85,8 @@ class Round(NamedTuple):
     limits: Limits
     topology: Topology
     prefixes: Prefixes
-    done: int
-    """DONE if a token uses up the frame, or else 0."""
+    least_wait: int
+    """1 if a token uses up the frame, or else 0."""
 
 
 def ways_of(parts: Parts, network: Network) -> int:
@@ -117,9 +124,7 @@ def advance(
         frame, is_last = step // rounds, step % rounds == rounds - 1
         if not (has_logits or join(joiner, frames[frame], rows.contexts[:count], rows.logits)):
             return step, count
-        _run_round(
-            Round(column, trace, language, limits, topology, prefixes, DONE * is_last), count
-        )
+        _run_round(Round(column, trace, language, limits, topology, prefixes, int(is_last)), count)
         if column.tally[0].overflow:
             return step, OVERFLOW
         has_logits, step, count = False, step + 1, request_rows(column, prefixes, rows)
@@ -127,7 +132,9 @@ def advance(
             column.tally[0].frame -= 1
         else:
             for index in range(column.tally[0].active):
-                column.active[index].phase ^= DONE
+                token = column.active[index]
+                token.phase -= 1
+                token.lookahead -= FRAME_COST * (token.phase & WAIT > 0)
             active[frame], step = column.tally[0].active, (frame + 1) * rounds
             count = request_rows(column, prefixes, rows)
     return step, 0
@@ -153,12 +160,13 @@ def _take_blanks(state: Round) -> None:
     topology = state.topology
     for index in range(state.column.tally[0].active):
         token = state.column.active[index]
-        heard, paid = 0.0, 0.0
-        if not token.phase & DONE:
-            row = state.prefixes.entries[token.phase >> 1].row
-            heard, paid = topology.rows.summary[row].blank, topology.blank_penalty
-        path = _less(path_of(token, token.start), paid)
-        _propose(state, path, token.node, token.phase | DONE, heard, token.end)
+        path, prefix = path_of(token, token.start), token.phase >> WAIT_BITS
+        if token.phase & WAIT:
+            _propose(state, path, token.node, token.phase, 0.0, token.end)
+        else:
+            row, paid = state.prefixes.entries[prefix].row, topology.blank_penalty
+            heard = np.float64(topology.rows.summary[row].blank)
+            _wait(state, path, token.node, prefix, row, 1, heard, paid, token.end, False)
 
 
 @inline
@@ -172,9 +180,9 @@ def _leave_words(state: Round) -> None:
     )
     for index in range(column.tally[0].active):
         token = column.active[index]
-        if token.node == ROOT or token.phase & DONE:
+        if token.node == ROOT or token.phase & WAIT:
             continue
-        prefix = state.prefixes.entries[token.phase >> 1]
+        prefix = state.prefixes.entries[token.phase >> WAIT_BITS]
         least, onward = _least_to_begin(prefix), -np.inf
         for rank in range(rows.summary[prefix.row].choices):
             choice = rows.choices[prefix.row, rank]
@@ -191,9 +199,9 @@ def _leave_words(state: Round) -> None:
 def _expand_within_words(state: Round) -> None:
     for index in range(state.column.tally[0].active):
         token = state.column.active[index]
-        if not token.phase & DONE:
+        if not token.phase & WAIT:
             path = path_of(token, token.start)
-            _take_tokens(state, path, token.node, token.phase >> 1, JOINS, token.end)
+            _take_tokens(state, path, token.node, token.phase >> WAIT_BITS, JOINS, token.end)
 
 
 @inline
@@ -204,7 +212,7 @@ def _enter_words(state: Round) -> None:
     # A token with several words adds more boundaries.
     while origin < extent.boundaries and not state.column.tally[0].overflow:
         boundary = trace.boundaries[origin]
-        ended = trace.arcs[boundary.best_arc].word >> 1
+        ended = trace.arcs[boundary.best_arc].word >> WAIT_BITS
         prefix = in_same_context(prefixes, state.column, ended, NO_PREFIX, 0)
         lookahead = lookahead_between_words(state.language, state.limits, boundary.state)
         path = Path(boundary.state, boundary.score, lookahead, origin, 0.0, now)
@@ -257,6 +265,7 @@ def _write(
     """Add a token from its part `first` on. Before that part, it has ended so many `words`."""
     column, prefixes, topology = state.column, state.prefixes, state.topology
     parts, now, start = topology.parts, column.tally[0].frame, path.start
+    sounds = False
     for at in range(first, parts.first_part[token + 1]):
         part = parts.parts[at]
         if at > first:
@@ -264,7 +273,7 @@ def _write(
             inside = SPACE + (words + 1) * len(parts.parts) + at
             _end_inside_token(state, last, node, prefix, heard, end, inside)
         if part.symbol_end > part.first_symbol:
-            start, end = (now if node == ROOT else start), now + 1
+            start, end, sounds = (now if node == ROOT else start), now + 1, True
         elif node == ROOT and way != _MAIN:
             return  # The ways part only at the first letter.
         node = _descend(state, node, prefixes.entries[prefix], part, way)
@@ -282,7 +291,8 @@ def _write(
         if node_at(state.language, node).label == parts.garbage:
             paid = topology.garbage_penalty
     path = Path(path.state, path.score - paid, lookahead, path.origin, path.acoustic, start)
-    _propose(state, path, node, 2 * prefix + state.done, heard, end)
+    row = prefixes.entries[prefix].row_before
+    _wait(state, path, node, prefix, row, state.least_wait, heard, 0.0, end, sounds)
 
 
 @inline
@@ -321,12 +331,35 @@ def _least_to_begin(prefix: Records) -> int:
     return LETTER if prefix.alone else UNSPACED
 
 
-@inline
-def _less(path: Path, paid: float) -> Path:
-    """A penalty is no part of the acoustic score."""
-    return Path(
-        path.state, path.score - paid, path.lookahead, path.origin, path.acoustic, path.start
-    )
+@kernel
+def _wait(
+    state: Round,
+    path: Path,
+    node: int,
+    prefix: int,
+    row: int,
+    least: int,
+    heard: float,
+    penalty: float,
+    end: int,
+    sounds: bool,
+) -> None:
+    """Propose a path once for each number of frames that its new token or blank may last.
+
+    Durations below `least` count as that. The `penalty` is for each frame, and is no part of the
+    acoustic score. If the token `sounds`, its word lasts as long as it does.
+    """
+    durations, log_prob = state.topology.rows.durations[row], 0.0
+    for frames in range(least, max(len(durations), least + 1)):
+        if len(durations):
+            log_prob = np.float64(durations[frames])
+            if frames == least == 1:
+                log_prob = np.logaddexp(log_prob, np.float64(durations[0]))
+        later = max(frames - 1, 0)
+        score, lookahead = path.score - penalty * frames, path.lookahead + FRAME_COST * later
+        waiting = Path(path.state, score, lookahead, path.origin, path.acoustic, path.start)
+        phase = prefix << WAIT_BITS | frames
+        _propose(state, waiting, node, phase, heard + log_prob, end + later * sounds)
 
 
 @kernel
@@ -353,7 +386,8 @@ def _end_inside_token(
     state: Round, path: Path, node: int, prefix: int, heard: float, end: int, inside: int
 ) -> None:
     token = state.topology.word_end[0]
-    token.state, token.node, token.phase, token.origin = path.state, node, 2 * prefix, path.origin
+    token.state, token.node, token.origin = path.state, node, path.origin
+    token.phase = prefix << WAIT_BITS
     token.score, token.acoustic = path.score + heard, path.acoustic + heard
     token.start, token.end = path.start, end
     _end_words(state, token, -np.inf, inside)
@@ -361,7 +395,7 @@ def _end_inside_token(
 
 @inline
 def _end_words(state: Round, token: Records, floor: float, node: int) -> None:
-    prefix, mask = state.prefixes.entries[token.phase >> 1], state.topology.merge_mask
+    prefix, mask = state.prefixes.entries[token.phase >> WAIT_BITS], state.topology.merge_mask
     context = prefix.recent & mask if mask else prefix.state
     phase = as_int(context * 0x1E37_79B9_7F4A_7C15 >> 32)
     now = state.column.tally[0].frame

@@ -28,8 +28,10 @@ from streamdp.kernels.lanes import (
 from streamdp.search.column import Column
 from streamdp.search.transducer.prefixes import Prefixes
 
-DONE = 1
-"""The lowest bit of a hypothesis's phase: it has had its frame. The other bits are its prefix."""
+WAIT_BITS = 3
+WAIT = (1 << WAIT_BITS) - 1
+"""The lowest bits of a hypothesis's phase count the frames that it has accounted for, from the
+present one on. It asks for scores only when that is 0. The other bits are its prefix."""
 _NEGLIGIBLE = 80.0
 """Nats below a row's best token. A float32 could not hold a much smaller probability."""
 
@@ -45,15 +47,18 @@ class Rows(NamedTuple):
     prefixes: Ints
     """For each, one that leads to it."""
     logits: Floats
+    durations: Floats
+    """[rows, durations]: logits, which `read_row` turns into log-probabilities."""
     summary: Records
     choices: Records
     """[rows, choices]: the tokens to try, the likeliest first."""
 
 
-def new_rows(capacity: int, tokens: int, most_choices: int) -> Rows:
+def new_rows(capacity: int, tokens: int, durations: int, most_choices: int) -> Rows:
     choices = np.empty((capacity, most_choices), CHOICE)
     requests = np.empty(capacity, np.int64), np.empty(capacity, np.int32)
-    return Rows(*requests, new_logits(capacity, tokens), np.empty(capacity, ROW), choices)
+    logits = new_logits(capacity, tokens), np.empty((capacity, durations), np.float32)
+    return Rows(*requests, *logits, np.empty(capacity, ROW), choices)
 
 
 @inline
@@ -61,13 +66,14 @@ def request_rows(column: Column, prefixes: Prefixes, rows: Rows) -> int:
     """Give a row to each hypothesis that has not had its frame, and return their number."""
     count = 0
     for index in range(column.tally[0].active):
-        if column.active[index].phase & DONE:
+        if column.active[index].phase & WAIT:
             continue
-        prefix, row = prefixes.entries[column.active[index].phase >> 1], 0
+        number, row = column.active[index].phase >> WAIT_BITS, 0
+        prefix = prefixes.entries[number]
         while row < count and rows.contexts[row] != prefix.state:
             row += 1
         if row == count:
-            rows.contexts[row], rows.prefixes[row] = prefix.state, column.active[index].phase >> 1
+            rows.contexts[row], rows.prefixes[row] = prefix.state, number
             count += 1
         prefix.row = row
     return count
@@ -97,6 +103,11 @@ def read_row(rows: Rows, row: int, blank: int, unknown: int, beam: float, is_ope
     for rank in range(count):
         choices[rank].log_prob -= scale
     rows.summary[row].blank, rows.summary[row].choices = silent - scale, count
+    durations, scale = rows.durations[row], -np.inf
+    for logit in durations:
+        scale = np.logaddexp(scale, logit)
+    for frames in range(len(durations)):
+        durations[frames] -= scale
 
 
 @inline

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 from msgspec.structs import replace
 
-from streamdp.acoustic.frames import Frames, Transducer
+from streamdp.acoustic.frames import Frames, Prediction, Transducer
 from streamdp.acoustic.joiner import NO_JOINER, START_CONTEXT, context_mask
 from streamdp.kernels.compiling import Longs, allocating_kernel, frozen
 from streamdp.language.network import Language, Network, leaf_at
@@ -26,7 +26,7 @@ from streamdp.search.transducer.recurrence import (
     advance,
     ways_of,
 )
-from streamdp.search.transducer.rows import new_rows
+from streamdp.search.transducer.rows import WAIT_BITS, new_rows
 from streamdp.search.words import likeliest_word
 
 MAX_PREFIXES = 200_000
@@ -38,7 +38,8 @@ PHRASE_ROOM = 3
 MOST_CHOICES = 48
 """Tokens tried after one context. Only a phrase can lift one that `max_active` others beat."""
 HOLD_SECONDS = 0.32
-"""A token marks one instant. Its word is taken to last this much longer, unless the next begins."""
+"""A token marks one instant. Its word is taken to last this much longer, unless the next begins.
+A transducer that predicts durations needs no such guess."""
 
 
 class TransducerSearch(BeamSearch):
@@ -75,7 +76,7 @@ class TransducerSearch(BeamSearch):
             float(settings.garbage_penalty),
             PHRASE_HEADROOM if has_phrases else 0.0,
             ways_of(self._text.parts, network),
-            new_rows(settings.max_active, len(tokens.names), choices),
+            new_rows(settings.max_active, len(tokens.names), transducer.durations, choices),
             np.zeros(1, TOKEN),
         )
         super().__init__(network, settings)
@@ -95,7 +96,7 @@ class TransducerSearch(BeamSearch):
     def step(self, frames: Frames, stats: StreamStats) -> list[int]:
         if self._predictions.is_full:
             self._predictions.keep_only(self._contexts_in_use())
-        if len(frames):
+        if len(frames) and not self._transducer.durations:
             self._hold_frames = round(HOLD_SECONDS / (frames.times.item(1) - frames.times.item(0)))
         return super().step(frames, stats)
 
@@ -104,7 +105,8 @@ class TransducerSearch(BeamSearch):
         phases = [
             best_words(self.trace, origin)["word"] for origin in self._tokens["origin"].tolist()
         ]
-        prefixes = self._prefixes.entries[np.concatenate([self._tokens["phase"], *phases]) >> 1]
+        numbers = np.concatenate([self._tokens["phase"], *phases]) >> WAIT_BITS
+        prefixes = self._prefixes.entries[numbers]
         return [*prefixes["state"].tolist(), *prefixes["before"].tolist()]
 
     def _advance(self, frames: Frames, run: Run) -> int:
@@ -123,10 +125,12 @@ class TransducerSearch(BeamSearch):
             elif joiner:
                 joiner.learn(rows.contexts[:count].tolist())
             else:
-                vectors = self._predictions.vectors(self._prefixes.entries[rows.prefixes[:count]])
+                found = self._predictions.after(self._prefixes.entries[rows.prefixes[:count]])
                 frame = scores[step // transducer.symbols_per_frame, None].repeat(count, axis=0)
-                logits = transducer.join(frame, vectors)
-                rows.logits[:count, : logits.shape[1]] = logits
+                logits = transducer.join(frame, np.array([each.vector for each in found]))
+                tokens = logits.shape[1] - transducer.durations
+                rows.logits[:count, :tokens] = logits[:, :tokens]
+                rows.durations[:count] = logits[:, tokens:]
 
     def _make_room(self) -> None:
         super()._make_room()
@@ -160,12 +164,18 @@ class TransducerSearch(BeamSearch):
         self._remember(int(arcs["word"][words - 1]))
         return super().cut_after(words)
 
+    def prediction_after(self, arc: int) -> Prediction:
+        """For an arc on the best path of the graph that `finish` has just given."""
+        prefix = self._prefixes.entries[[self._arc_phases[arc] >> WAIT_BITS]]
+        return self._predictions.after(prefix)[0]
+
     def _remember(self, phase: int) -> None:
-        self._context[0] = self._prefixes.entries[phase >> 1]
+        self._context[0] = self._prefixes.entries[phase >> WAIT_BITS]
 
     def _graph(self, end: int) -> Lattice:
         lattice = super()._graph(end)
         arcs = lattice.arcs
+        self._arc_phases = arcs["word"].tolist()
         arcs["end"] = np.minimum(arcs["end"] + self._hold_frames, lattice.times[arcs["target"]])
         return self._names.graph(self._prefixes.entries, lattice)
 

@@ -1,3 +1,5 @@
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,9 @@ from tests.search.transducer.twin import (
     network_of,
     sentence_scores,
     text_tokens,
+    timed_token_scores,
     token_scores,
+    words_of,
 )
 
 LATIN = ["▁a", "▁B", "b", "▁", "▁,"]
@@ -66,6 +70,49 @@ def test_a_sentence_scores_the_sum_of_its_alignments(seed, shape):
     expected = sentence_scores(tokens.names, token_scores(table, frames, np.logaddexp.reduce))
     found = sentences(decode(table, tokens, frames, unpruned(merge_tokens=0, blank_penalty=0)))
     assert found == pytest.approx(expected, abs=1e-3)
+
+
+def timed_problem(seed, pieces, symbols, length):
+    tokens = text_tokens(pieces)
+    frames = np.random.default_rng(seed).normal(0, 2, (length, len(tokens.names) + 4)).astype("f4")
+    return tokens, Table(len(tokens.names), None, symbols, durations=4), frames
+
+
+@pytest.mark.parametrize("pieces", [LATIN, CHINESE])
+@pytest.mark.parametrize("shape", [(1, 4), (2, 2)])
+@pytest.mark.parametrize("seed", range(3))
+def test_with_durations_the_best_alignment_is_found(seed, shape, pieces):
+    tokens, table, frames = timed_problem(seed, pieces, *shape)
+    expected = sentence_scores(tokens.names, timed_token_scores(table, frames, max))
+    settings = unpruned(recombination="best", merge_tokens=0, blank_penalty=0)
+    found = sentences(decode(table, tokens, frames, settings))
+    assert found == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 4), (2, 2)])
+@pytest.mark.parametrize("seed", range(3))
+def test_with_durations_the_graph_holds_the_probability_of_every_sentence(seed, shape):
+    tokens, table, frames = timed_problem(seed, ["▁a", "▁b", "c"], *shape)
+    expected = defaultdict(float)
+    for said, score in timed_token_scores(table, frames, np.logaddexp.reduce).items():
+        expected[words_of(tokens.names, said)] += np.exp(score)
+    lattice = decode(table, tokens, frames, unpruned(merge_tokens=0, blank_penalty=0))
+    shares = [defaultdict(float, {(): float(not node)}) for node in range(len(lattice.times))]
+    for arc in lattice.arcs:
+        for words, share in shares[arc["source"]].items():
+            shares[arc["target"]][*words, *lattice.spell(arc[None])] += share * np.exp(arc["score"])
+    assert shares[-1] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_word_lasts_as_long_as_its_tokens_and_not_its_punctuation():
+    tokens = text_tokens(["▁a", "b", ".", "▁c"])
+    frames = np.zeros((12, 5 + 4), np.float32)
+    steps = {0: (0, 1), 1: (1, 1), 2: (2, 3), 5: (3, 2), 7: (0, 2), 9: (4, 2), 11: (0, 1)}
+    for frame, (token, duration) in steps.items():
+        frames[frame, [token, 5 + duration]] = 20
+    lattice = decode(Table(5, None, spread=0.1, durations=4), tokens, frames, Settings())
+    assert best_words(lattice) == ["ab", "c"]
+    assert lattice.arcs[best_path(lattice)][["start", "end"]].tolist() == [(1, 5), (9, 11)]
 
 
 def test_words_before_a_shared_context_all_stay_in_the_graph():

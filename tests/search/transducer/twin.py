@@ -19,9 +19,9 @@ class Table:
 
     compiled = None
 
-    def __init__(self, size, history, symbols_per_frame=1, spread=1.5):
+    def __init__(self, size, history, symbols_per_frame=1, spread=1.5, durations=0):
         self.history, self.symbols_per_frame = history, symbols_per_frame
-        self._size, self._spread = size, spread
+        self._size, self._spread, self.durations = size + durations, spread, durations
 
     def after(self, tokens):
         seen = tokens if self.history is None else tokens[-self.history :]
@@ -31,8 +31,8 @@ class Table:
     def start(self):
         return self.after(())
 
-    def predict(self, before, token):
-        return self.after((*before.state, token))
+    def predict_each(self, before, tokens):
+        return [self.after((*b.state, token)) for b, token in zip(before, tokens, strict=True)]
 
     def join(self, frames, vectors):
         return frames + vectors
@@ -72,6 +72,28 @@ def token_scores(table, frames, combine):
                     longer[(*tokens, token)] += [score + log_probs[token] for score in scores]
             paths = longer
     return {tokens: combine(scores) for tokens, scores in paths.items()}
+
+
+def timed_token_scores(table, frames, combine):
+    """The same for a table with durations, by recursion over every choice."""
+    found = defaultdict(list)
+
+    def go_on(tokens, frame, in_frame, score):
+        if frame >= len(frames):
+            return found[tokens].append(score)
+        logits = np.float64(frames[frame] + table.after(tokens).vector)
+        by_token, by_duration = (
+            part - np.logaddexp.reduce(part) for part in np.split(logits, [-table.durations])
+        )
+        moving = dict(enumerate(by_duration[2:], 2)) | {1: np.logaddexp(*by_duration[:2])}
+        for token, log_prob in enumerate(by_token):
+            may_stay = token and in_frame + 1 < table.symbols_per_frame
+            for count, lasting in enumerate(by_duration) if may_stay else moving.items():
+                said = (*tokens, token) if token else tokens
+                go_on(said, frame + count, 0 if count else in_frame + 1, score + log_prob + lasting)
+
+    go_on((), 0, 0, 0.0)
+    return {key: combine(each) for key, each in found.items()}
 
 
 def words_of(names, tokens):
