@@ -87,6 +87,8 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     parse: Parse | None = None
     written: str | None = None
     """The text as a person would write it. Every final from a stream has it."""
+    language: str | None = None
+    """The language that was asked for, or else the one detected, or else the model's own."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):

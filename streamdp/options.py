@@ -21,6 +21,7 @@ MAX_CHANNELS = 32
 MAX_NBEST = 100
 MAX_ACTIVE = 1_000_000
 MAX_PHRASES = 20_000
+MAX_PHRASE_CHARACTERS = 500
 MAX_TOKENS = 65_536
 MAX_OFFSET_SECONDS = 1e10
 
@@ -91,6 +92,8 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
 
     input: Input
     model: str | None = None
+    language: Annotated[str, Meta(max_length=40)] | None = None
+    """A code such as `de`. Without it, or with `auto`, a model of several languages detects it."""
     latency: Latency = "balanced"
     revise: bool | None = None
     """Whether the second pass revises the words. By default it does wherever it can."""

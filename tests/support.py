@@ -41,5 +41,5 @@ def _missing(what):
 
 
 def second_pass(recognizer):
-    """A model's `Reviser`."""
+    """A model's `SecondPass`."""
     return recognizer._model.reviser or _missing("the package moonshine-voice")

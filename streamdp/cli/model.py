@@ -10,6 +10,7 @@ from streamdp.cli import arguments
 from streamdp.cli.check import check
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
+from streamdp.models import LARGE_MODEL
 
 _ONLY_FOR_TRANSDUCERS = ("recombination", "merge_tokens")
 _NOT_FOR_TRANSDUCERS = (
@@ -17,7 +18,7 @@ _NOT_FOR_TRANSDUCERS = (
     *("silence_penalty", "filler_penalty", "conditioning", "dominance_margin"),
 )
 
-app = typer.Typer(no_args_is_help=True, help="Build and describe model folders.")
+app = typer.Typer(no_args_is_help=True, help="Download, build and describe models.")
 
 _SETTINGS = "Settings (by default they suit the size of the vocabulary)"
 
@@ -25,12 +26,16 @@ _SETTINGS = "Settings (by default they suit the size of the vocabulary)"
 @app.command()
 def build(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The model folder to write.")],
+    base: Annotated[
+        str | None,
+        typer.Option(metavar="large", help="Build on the large model, and share its weights."),
+    ] = None,
     acoustic: Annotated[
         str | None,
         typer.Option(
             metavar="PATH",
-            help="A transducer's folder, an ONNX file, a Sphinx folder, or `sphinx` for Sphinx's "
-            "English.",
+            help="A Parakeet or other transducer's folder, an ONNX file, a Sphinx folder, or "
+            "`sphinx` for Sphinx's English.",
         ),
     ] = None,
     tokens: Annotated[
@@ -135,6 +140,7 @@ def build(
 
         recipe = Recipe(
             name=name,
+            base=base,
             acoustic=acoustic,
             tokens=tokens,
             language=language,
@@ -154,10 +160,30 @@ def build(
 
 
 @app.command()
+def download(
+    name: Annotated[str, typer.Argument(metavar="large", help="The model to download.")],
+) -> None:
+    """Download and prepare the large model now, as for an image or a machine with no network."""
+    if name != LARGE_MODEL:
+        raise RequestError(f"the only model to download is `{LARGE_MODEL}`, not {name[:40]!r}")
+    with reporting() as progress:
+        from streamdp.models.default import default_model
+        from streamdp.models.large import large_model
+        from streamdp.recognition.warmup import load_all_kernels
+
+        default_model(progress)
+        model = large_model(progress)
+        load_all_kernels(model, progress)
+    print(f"The large model is ready in {model.folder.path}")
+
+
+@app.command()
 def info(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="DIR", help="A model folder. Without it, the default model."),
+        typer.Argument(
+            metavar="DIR", help="A model folder, or `large`. Without it, the default model."
+        ),
     ] = None,
     as_json: arguments.JsonOption = False,
 ) -> None:
@@ -180,7 +206,7 @@ def info(
     settings = facts.pop("settings")
     facts["rescore_lm"] = facts.pop("second_pass")  # The older name would be taken for `revise`.
     facts["tokens"] = f"{len(model.tokens.names):,} {model.tokens.kind}"
-    unused = _NOT_FOR_TRANSDUCERS if model.kind == "transducer" else _ONLY_FOR_TRANSDUCERS
+    unused = _NOT_FOR_TRANSDUCERS if model.spells_any_word else _ONLY_FOR_TRANSDUCERS
     for key, value in (facts | settings).items():
         if value is not None and value != [] and key not in unused:
             shown = ", ".join(map(str, value)) if isinstance(value, list) else value

@@ -5,12 +5,13 @@ the result is connected wherever it stops.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from streamdp.kernels.compiling import Flags, Ints, Longs, Records, allocating_kernel, inline
-from streamdp.lattice.graph import NO_WORD, Lattice, subgraph
-from streamdp.lattice.paths import Viterbi, trace_back, viterbi
+from streamdp.lattice.graph import ARC, NO_WORD, Lattice, subgraph
+from streamdp.lattice.paths import Viterbi, best_path, trace_back, viterbi
 
 _ROUNDING = 1e-9
 _HASH_BASE = 0x2545F4914F6CDD1D
@@ -108,3 +109,36 @@ def _admit(arcs: Records, best: Viterbi, path: Ints, ranked: Longs, limit: int) 
             for step in detour[leading:length]:
                 led_from[arcs[step].source] = True
     return kept
+
+
+def between(lattice: Lattice, start: float, end: float) -> Lattice:
+    """What every path says from one time up to another, by where its words start.
+
+    An arc without a word leads in, and one leads out. They hold what the best way there, or on
+    from there, gives up against the best path. So the best path stays the best.
+    """
+    arcs, best, last = lattice.arcs, viterbi(lattice), len(lattice.times) - 1
+    times = np.where(arcs["word"] == NO_WORD, lattice.times[arcs["source"]], arcs["start"])
+    early, late = times < start, times >= end
+    if not (early | late).any():
+        return lattice
+    ways_in, ways_out = np.full((2, last + 1), -np.inf)
+    ways_in[0] = ways_out[last] = 0.0
+    before, after = arcs[early], arcs[late]
+    np.maximum.at(ways_in, before["target"], best.before[before["source"]] + before["score"])
+    np.maximum.at(ways_out, after["source"], best.after[after["target"]] + after["score"])
+    doors = np.zeros((2, last + 1), ARC)
+    doors["word"], doors["pronunciation"] = NO_WORD, -1
+    doors["target"][0] = doors["source"][1] = np.arange(1, last + 2)
+    doors["target"][1], doors["score"] = last + 2, (ways_in, ways_out)
+    inside = arcs[~(early | late)]
+    inside["source"] += 1
+    inside["target"] += 1
+    arcs = np.concatenate((*doors, inside), dtype=ARC)
+    arcs = arcs[np.argsort(arcs["target"], kind="stable")]
+    cut = replace(lattice, times=lattice.times[[0, *range(last + 1), last]], arcs=arcs)
+    cut = subgraph(cut, viterbi(cut).through(arcs) > -np.inf)
+    path = cut.arcs[best_path(cut)]
+    cut.arcs["score"][cut.arcs["source"] == 0] -= path["score"][0]
+    cut.arcs["score"][cut.arcs["target"] == len(cut.times) - 1] -= path["score"][-1]
+    return cut

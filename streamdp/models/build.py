@@ -20,10 +20,10 @@ from streamdp.language.network import (
 )
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams, with_unigrams
-from streamdp.language.text.languages import english_name, is_english, language_tag
+from streamdp.language.text.languages import english_name, is_english, language_tag, primary
 from streamdp.language.text.prose import Prose
 from streamdp.language.tokens import Tokens, read_tokens
-from streamdp.models import characters, rebuilding, revision, texts, transducer
+from streamdp.models import LARGE_MODEL, characters, rebuilding, revision, texts
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
@@ -45,6 +45,7 @@ from streamdp.search.settings import Settings
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
     name: str | None = None
+    base: str | None = None
     acoustic: str | Path | None = None
     tokens: Path | None = None
     language: str | None = None
@@ -63,7 +64,7 @@ class Recipe:
     @property
     def is_built_in(self) -> bool:
         """Whether the acoustic model is one of the two English ones that come with us."""
-        return not self.tokens and self.acoustic in (None, "sphinx")
+        return not (self.tokens or self.base) and self.acoustic in (None, "sphinx")
 
 
 def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = silent) -> None:
@@ -75,10 +76,17 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
         progress("Reading the text", None)
     prose = texts.read_prose(recipe.texts, language, recipe.is_built_in, warn)
     progress("Converting the acoustic model", None)
-    acoustics = _acoustics(recipe)
+    acoustics = _acoustics(recipe, progress)
     for note in acoustics.notes:
         warn(note)
-    if prose.language is None and acoustics.tokens.are_foreign:
+    if (
+        language
+        and acoustics.languages
+        and recipe.base
+        and primary(language) not in acoustics.languages
+    ):
+        raise ModelError(f"the large model does not hear {english_name(language)}")
+    if prose.language is None and not acoustics.languages and acoustics.tokens.are_foreign:
         warn("the tokens do not look like English: name their language with --language")
     _tuning(out, recipe, acoustics)  # So that a refusal comes before the work.
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
@@ -115,6 +123,7 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     parts = lm, network, Lexicon.build(entries), counts
     facts: dict[str, Any] = {"built_settings": built, "guessed": record}
     facts |= {"language": language} if language else {}
+    facts |= {"languages": acoustics.languages} if acoustics.languages and not language else {}
     facts |= {"by_character": True} if characters.are_single(lm.words) else {}
     save_model(out, name, acoustics, checked(built | tuning), *parts, extra, facts, files)
     if record:
@@ -185,13 +194,20 @@ def _dictionaries(
     return files | {name: content}, rebuilding.guesses_record(name, content)
 
 
-def _acoustics(recipe: Recipe) -> Acoustics:
+def _acoustics(recipe: Recipe, progress: Progress) -> Acoustics:
     if recipe.blank is not None and not recipe.tokens:
         raise ModelError("--blank is an index into --tokens: give both, or neither")
     if recipe.frame_seconds and (recipe.acoustic or not recipe.tokens):
         raise ModelError("an acoustic model has its own frame length: leave out --frame-seconds")
-    kind = kind_module(kind_of(recipe.acoustic, recipe.tokens))
+    if recipe.base is not None:
+        if recipe.base != LARGE_MODEL or recipe.acoustic or recipe.tokens or recipe.frame_seconds:
+            raise ModelError("--base takes only `large`, and goes without --acoustic and --tokens")
+        return kind_module("parakeet").on_large(progress)
+    name = kind_of(recipe.acoustic, recipe.tokens)
+    kind = kind_module(name)
     tokens = Tokens.of(read_tokens(recipe.tokens), recipe.blank) if recipe.tokens else None
+    if name == "parakeet":  # The only one that takes long.
+        return kind.convert(recipe.acoustic, tokens, progress)
     acoustics: Acoustics = kind.convert(recipe.acoustic, tokens)
     if recipe.frame_seconds:
         return dataclasses.replace(acoustics, frame_seconds=recipe.frame_seconds)
@@ -201,8 +217,8 @@ def _acoustics(recipe: Recipe) -> Acoustics:
 def _settings(
     recipe: Recipe, acoustics: Acoustics, lm: LanguageModel, language: str | None
 ) -> Settings:
-    if acoustics.kind == "transducer":  # Its vocabulary is open, however few words are listed.
-        return checked({**acoustics.settings, **({} if is_absent(lm) else transducer.LM_SETTINGS)})
+    if acoustics.tokens.kind == "text":  # Its vocabulary is open, however few words are listed.
+        return checked({**acoustics.settings, **({} if is_absent(lm) else acoustics.with_lm)})
     adapted = recipe.texts and acoustics.kind == "conformer"
     large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
     settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
@@ -216,7 +232,7 @@ def _language_model(
     recipe: Recipe, acoustics: Acoustics, prose: Prose, listed: set[str], warn: Warn
 ) -> tuple[LanguageModel, list[int], list[str]]:
     """With its numbers of n-grams, and the words that set the user's text apart."""
-    is_open = acoustics.kind == "transducer"
+    is_open = acoustics.tokens.kind == "text"
     if is_open and not (recipe.lm or recipe.texts):
         return no_language_model(), [], []
     ngrams, domain = ngrams_for(acoustics, recipe.lm, prose, recipe.text_weight, listed, warn)

@@ -1,16 +1,18 @@
 """The default English model, compiled into the user's cache on first use."""
 
 import hashlib
-import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
-from streamdp.errors import ModelError
-from streamdp.models import BUILT_IN_MODEL
-from streamdp.models.folder import FORMAT
+from streamdp.models import BUILT_IN_MODEL, names_large
+from streamdp.models.folder import FORMAT, unchecked_manifest
+from streamdp.models.large import large_model
+from streamdp.models.large import location as large_location
 from streamdp.models.model import Model
 from streamdp.models.packaged import MOONSHINE_ENCODER, TRIGRAM
 from streamdp.models.progress import Progress, done_by_child, silent, work_as_child
+from streamdp.models.store import made_once
 from streamdp.search.settings import Settings
 from streamdp.system import cache
 
@@ -39,15 +41,26 @@ _SOURCES = (
     "models/pronunciations.py",
     "models/revision.py",
     "models/weights.py",
-    "revision/ortfile.py",
-    "revision/pieces.py",
-    "revision/weights.py",
+    "revision/moonshine/ortfile.py",
+    "revision/moonshine/pieces.py",
+    "revision/moonshine/weights.py",
 )
 """The data and the code that the model's arrays are made by."""
 
 
 def open_model(folder: str | Path | None, progress: Progress) -> Model:
-    return default_model(progress) if folder is None else Model(folder)
+    """The default model, the large one, or the one in a folder."""
+    if folder is None:
+        return default_model(progress)
+    acoustic: Any = unchecked_manifest(Path(folder)).get("acoustic")
+    is_parakeet = isinstance(acoustic, dict) and acoustic.get("kind") == "parakeet"
+    if (is_parakeet or names_large(folder)) and not is_built():
+        default_model(progress)  # It is their first pass.
+    if names_large(folder):
+        return large_model(progress)
+    if is_parakeet and not large_location().is_dir() and "base" in acoustic.get("config", ()):
+        large_model(progress)
+    return Model(folder)
 
 
 def is_built() -> bool:
@@ -57,40 +70,13 @@ def is_built() -> bool:
 def default_model(progress: Progress = silent) -> Model:
     path = location()
     cache.mark_used(path)
-    try:
-        return Model(path)
-    except ModelError:
-        pass  # Missing or damaged: a cache can always be filled again.
-    from filelock import FileLock, Timeout
 
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path.with_name(f".{path.name}.lock"))
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            progress("Waiting for another process to compile the model", None)
-            lock.acquire()
-    except OSError as error:
-        raise ModelError(
-            f"cannot compile the default model into {path.parent}: {error.strerror}. "
-            "Set STREAMDP_CACHE to a folder that can be written"
-        ) from None
-    try:
-        return _compile(path, progress)
-    finally:
-        lock.release()
+    def compile_it() -> None:
+        cache.remove_unused()
+        if not done_by_child(__name__, path, progress):
+            _build(path, progress)  # If that fails too, it is with the real error.
 
-
-def _compile(path: Path, progress: Progress) -> Model:
-    try:
-        return Model(path)  # Another process may have done it meanwhile.
-    except ModelError:
-        shutil.rmtree(path, ignore_errors=True)
-    cache.remove_unused()
-    if not done_by_child(__name__, path, progress):
-        _build(path, progress)  # If that fails too, it is with the real error.
-    return Model(path)
+    return made_once(path, "the default model", lambda: Model(path), compile_it, progress)
 
 
 def _build(path: Path, progress: Progress) -> None:

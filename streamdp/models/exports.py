@@ -25,6 +25,11 @@ class Export:
     precision: str
 
 
+def holds_checkpoint(source: Path) -> bool:
+    """Whether it is a network as `transformers` saves it, of whatever type."""
+    return (source / "config.json").is_file() and not _networks(source)
+
+
 def holds_transducer(source: Path) -> bool:
     """Whether this is meant as a transducer's folder or as one of its files, whole or not."""
     if source.is_dir():

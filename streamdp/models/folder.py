@@ -1,5 +1,6 @@
 """A model on disk: a JSON manifest, and arrays that are memory-mapped."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -7,13 +8,16 @@ import uuid
 import zlib
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import frozen
+from streamdp.system import cache
 from streamdp.system.host import usable_cores
 
 FORMAT = 1
@@ -23,6 +27,7 @@ _MAPPED_BYTES = 1 << 20
 DICTIONARIES = "*.dict"
 """Text for the user that may lie in a model folder. Opening the model never reads it."""
 _CHECKING_THREADS = 4
+_REMEMBERED_BYTES = 20 << 20
 _OWN_FILES = (MANIFEST, ".DS_Store", "Thumbs.db", "desktop.ini")
 
 Arrays = Mapping[str, np.ndarray]
@@ -36,7 +41,9 @@ class ModelFolder:
         self.manifest = self._read_manifest()
         checksums = self.manifest["arrays"]
         with ThreadPoolExecutor(min(usable_cores(), _CHECKING_THREADS)) as pool:
-            found = {name: pool.submit(_checksum, self.path / f"{name}.npy") for name in checksums}
+            found = {
+                name: pool.submit(_known_checksum, self.path / f"{name}.npy") for name in checksums
+            }
         self._arrays = {name: self._map(name, crc, found[name]) for name, crc in checksums.items()}
 
     def arrays(self, group: str) -> dict[str, np.ndarray]:
@@ -136,7 +143,8 @@ def write_folder(
         for group, arrays in groups.items():
             for name, array in arrays.items():
                 with open(draft / f"{group}.{name}.npy", "wb") as file:
-                    np.save(file, array, allow_pickle=False)
+                    # Given the file itself, NumPy would not say why a write failed.
+                    np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)  # type: ignore[call-overload]
                     _sync(file)
                 checksums[f"{group}.{name}"] = _checksum(Path(file.name))
         contents = json.loads(json.dumps({"format": FORMAT, **manifest, "arrays": checksums}))
@@ -146,7 +154,7 @@ def write_folder(
             _sync(text)
         _swap(draft, path)
     except OSError as error:
-        raise ModelError(f"cannot write the model {path}: {error.strerror or error}") from None
+        raise ModelError(f"cannot write the model {path}: {error.strerror or error}") from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -171,6 +179,26 @@ def current_path(path: Path) -> Path:
 def _sync(file: Any) -> None:
     file.flush()
     os.fsync(file.fileno())
+
+
+def _known_checksum(file: Path) -> int:
+    """Reading all of the large model would double the time to launch. So the checksum of a large
+    file is remembered for as long as the system says that nothing has touched it."""
+    status = file.stat()
+    if status.st_size < _REMEMBERED_BYTES:
+        return _checksum(file)
+    identity = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    note = (
+        cache.checksum_folder() / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:24]}.crc"
+    )
+    with suppress(OSError):
+        if len(known := note.read_bytes()) == 4:
+            return int.from_bytes(known)
+    checksum = _checksum(file)
+    with suppress(OSError):
+        note.parent.mkdir(parents=True, exist_ok=True)
+        note.write_bytes(checksum.to_bytes(4))
+    return checksum
 
 
 def _checksum(file: Path) -> int:

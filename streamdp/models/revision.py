@@ -5,7 +5,8 @@ from streamdp.language.lexicon.pronouncer import Pronouncer
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONSHINE_TOKENS
 from streamdp.models.parts import read_word_array
-from streamdp.revision.reviser import Reviser
+from streamdp.revision.moonshine.listener import Moonshine
+from streamdp.revision.moonshine.reviser import Reviser
 
 MISSING = (
     f"the second pass needs {MOONSHINE_ENCODER.package} {MOONSHINE_ENCODER.version}, which is not "
@@ -20,13 +21,14 @@ def available() -> bool:
 
 
 def arrays() -> Arrays:
-    from streamdp.revision.weights import convert
+    from streamdp.revision.moonshine.weights import convert
 
     return convert(MOONSHINE_ENCODER.path(), MOONSHINE_DECODER.path(), MOONSHINE_TOKENS.path())
 
 
-def attach(folder: ModelFolder, pronouncer: Pronouncer, lm: LanguageModel) -> Reviser | None:
+def attach(folder: ModelFolder, pronouncer: Pronouncer, lm: LanguageModel) -> Moonshine | None:
     if not (weights := folder.arrays("revision")):
         return None
     domain = folder.arrays("domain")
-    return Reviser(weights, pronouncer, lm, read_word_array(domain["words"]) if domain else ())
+    words = read_word_array(domain["words"]) if domain else ()
+    return Moonshine(Reviser(weights, pronouncer, lm, words))

@@ -67,7 +67,7 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
         f"{len(passed_over) + 1} encoders, give its file as --acoustic"
     )
     notes = (note,) if passed_over else ()
-    tuned = SETTINGS, SMALL_VOCABULARY
+    tuned = SETTINGS, SMALL_VOCABULARY, LM_SETTINGS
     return Acoustics(
         "transducer", tokens.as_text(), encoder.frame_seconds, arrays, config, *tuned, notes=notes
     )

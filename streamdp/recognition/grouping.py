@@ -16,130 +16,146 @@ from streamdp.events import Reason
 from streamdp.kernels.compiling import Floats
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.paths import best_path
-from streamdp.recognition.endpoint import Lengths, Timed, time_between
+from streamdp.recognition.endpoint import Timed, time_between
 from streamdp.recognition.history import SampleHistory
 from streamdp.recognition.results import SENTENCE_GAP_SECONDS
 from streamdp.recognition.segment import Stretch
-from streamdp.revision.inference import RATE
-from streamdp.revision.reviser import Speech
+from streamdp.revision.interface import RATE, Group, Part, Plan, Speech, Wording
 
-
-class Plan(NamedTuple):
-    lengths: Lengths
-    group_seconds: float
-    """Stretches are revised once they hold this much speech."""
-    context_seconds: float
-    """At least this much of the speech before them is heard again, with its words given."""
-    stop_bias: float
-    """Log odds for a full stop where no words have followed. A longer wait makes one likelier."""
-
-
-LIVE = Plan(Lengths(5.0, 7.3), 0.0, 3.5, 0.0)
-"""Longer stretches make fewer errors and take less time, but their words are stable later."""
-PATIENT = Plan(Lengths(10.0, 16.0), 9.0, 2.0, 1.0)
 PATIENCE_SECONDS = 2.0
 """After this much silence, nothing waits any longer."""
-BEFORE_SECONDS, AFTER_SECONDS = 1.0, 0.8
-"""Of the silence around a stretch's speech, the second pass hears this much."""
-_PAUSE_PADDING = np.zeros(3 * RATE // 8, np.float32)
-"""A pause ends its segment early, and a last word is heard better with more silence after it."""
-_MOST_GROUP_SECONDS = 20.0
 _LONGEST_SECONDS = 32.0
 """The second pass hears no more of one stretch."""
+_LEAST_LOOKAHEAD = 0.6
+"""The share of the plan's look-ahead that is waited for. The first pass usually has all of it."""
 _CONTEXT_SLACK = 1.5
 """A context may be this many seconds longer, to begin at a wider gap."""
 
 
-class Part(NamedTuple):
+_NO_SAMPLES = np.zeros(0, np.float32)
+
+
+class Waiting(NamedTuple):
     stretch: Stretch
-    reason: Reason | None
-    """If it ends a segment."""
+    part: Part
     words: list[Timed]
     """The first pass's."""
-    speech: Speech | None
-
-
-class Group(NamedTuple):
-    parts: list[Part]
-    samples: Floats
-    """Of the context, and of each part's speech."""
-    context_start: float | None
-    is_last: bool
-    """Whether the next group may be long in coming, so that no final should wait for it."""
+    is_open: bool = False
+    """Whether it was cut off in the middle of speech, and the plan wants to hear past the cut."""
 
 
 class Grouper:
     def __init__(self, history: SampleHistory, plan: Plan) -> None:
         self._history, self._plan = history, plan
-        self.waiting: list[Part] = []
-        self._before: Part | None = None
+        self.waiting: list[Waiting] = []
+        self.horizon = 0.0
+        """The time up to which the first pass has scored the input."""
+        self._before: Waiting | None = None
         """The last part with words that was given out."""
-        self._is_awaited = False
+        self._is_awaited = self._was_open = False
+        self._vocabulary: Wording
+
+    @staticmethod
+    def of_nothing(stretch: Stretch) -> Group:
+        """For a stretch without speech."""
+        part = Part(stretch.start, stretch.end, None, False, stretch.lattice, None)
+        return Group([part], stretch.vocabulary.for_finals, _NO_SAMPLES, None, _NO_SAMPLES, True)
 
     def add(self, stretch: Stretch, reason: Reason | None) -> None:
-        frames, lattice = stretch.frames, stretch.lattice
+        frames, lattice, plan = stretch.frames, stretch.lattice, self._plan
         spoken = spoken_arcs(lattice, best_path(lattice))
         starts, ends = spoken["start"].tolist(), spoken["end"].tolist()
         sounds = [*frames.times[frames.speech].ravel().tolist(), *starts, *ends]
-        names, speech = lattice.spell(spoken), None
+        sounds += [stretch.start] * (self._was_open and stretch.end > stretch.start)
+        names, speech, self._was_open = lattice.spell(spoken), None, False
         if sounds:
-            start = max(stretch.start, min(sounds) - BEFORE_SECONDS)
-            end = min(stretch.end, max(sounds) + AFTER_SECONDS, start + _LONGEST_SECONDS)
+            start = max(stretch.start, min(sounds) - plan.before)
+            end = min(stretch.end, max(sounds) + plan.after, start + _LONGEST_SECONDS)
             # A gain after the speech is the next voice's, which must not be raised into this one.
             own = frames[: int(frames.times[:, 0].searchsorted(max(sounds)))]
-            samples = _levelled(self._history.between(start, end), start, own)
+            samples = levelled(self._history.between(start, end), start, own)
             speech = Speech(samples, start, frames, lattice, names)
-        self._history.forget(stretch.end)
+            is_cut = reason in (None, "length") and not stretch.vocabulary.for_finals.grammar
+            self._was_open = is_cut and plan.lookahead > 0 and end == stretch.end
+        part = Part(stretch.start, stretch.end, reason, stretch.whole, lattice, speech)
         words = list(map(Timed, names, starts, ends))
-        self.waiting.append(Part(stretch, reason, words, speech))
+        self.waiting.append(Waiting(stretch, part, words, self._was_open))
+        self._forget()
 
     def is_due(self, quiet_seconds: float) -> bool:
         """Whether `take` has a group, when no speech has been heard for `quiet_seconds`."""
         if not self.waiting:
             return self._is_awaited and quiet_seconds >= PATIENCE_SECONDS
-        seconds = sum(map(_seconds, self.waiting))
-        is_full = seconds >= self._plan.group_seconds or self._together() < len(self.waiting)
-        return is_full or self._is_urgent(quiet_seconds)
+        last = self.waiting[self._together() - 1]
+        is_early = self.horizon < last.part.end + _LEAST_LOOKAHEAD * self._plan.lookahead
+        if last.is_open and is_early and quiet_seconds < PATIENCE_SECONDS:
+            return False
+        is_full = sum(map(_seconds, self.waiting)) >= self._plan.group
+        return is_full or last is not self.waiting[-1] or self._is_urgent(quiet_seconds)
 
-    def take(self, quiet_seconds: float) -> Group:
+    def take(self, quiet_seconds: float) -> tuple[list[Waiting], Group]:
+        """A group may have no parts. It then only says that no final should wait any longer."""
         count, is_urgent = self._together(), self._is_urgent(quiet_seconds)
-        parts, self.waiting = self.waiting[:count], self.waiting[count:]
+        taken, self.waiting = self.waiting[:count], self.waiting[count:]
         self._is_awaited = bool(self.waiting) or not is_urgent
-        speech = [part.speech for part in parts if part.speech]
-        context, start = np.zeros(0, np.float32), None
-        is_free = bool(speech) and not parts[0].stretch.vocabulary.grammar
-        if is_free and (before := self._before) and before.speech:
-            is_near = speech[0].start < before.words[-1].end + SENTENCE_GAP_SECONDS
-            if is_near and (start := self._context_start(before.words, before.speech)) is not None:
-                context = before.speech.samples[round((start - before.speech.start) * RATE) :]
-        if speech:
-            last = next(part for part in reversed(parts) if part.speech)
-            self._before = last if is_free and last.words else None
-        padding = [_PAUSE_PADDING] if speech and parts[-1].reason == "pause" else []
-        samples = np.concatenate([context, *(each.samples for each in speech), *padding])
-        return Group(parts, samples, start, not self._is_awaited)
+        self._vocabulary = taken[0].stretch.vocabulary.for_finals if taken else self._vocabulary
+        spoken = [each for each in taken if each.part.speech]
+        context = self._context(spoken) if spoken else (_NO_SAMPLES, None)
+        ahead = self._ahead(taken[-1]) if taken and taken[-1].is_open else _NO_SAMPLES
+        self._forget()
+        parts = [each.part for each in taken]
+        return taken, Group(parts, self._vocabulary, *context, ahead, not self._is_awaited)
+
+    def _forget(self) -> None:
+        """The history must keep what follows a cut, until that has been heard too."""
+        if ends := [each.part.end for each in self.waiting]:
+            self._history.forget(ends[0] if self._plan.lookahead else ends[-1])
+
+    def _context(self, spoken: Sequence[Waiting]) -> tuple[Floats, float | None]:
+        before, speech = self._before, spoken[0].part.speech
+        self._before = spoken[-1] if spoken[-1].words or spoken[-1].is_open else None
+        if spoken[0].stretch.vocabulary.for_finals.grammar:
+            self._before = before = None
+        if not (before and speech and (earlier := before.part.speech)):
+            return _NO_SAMPLES, None
+        start = None
+        if before.is_open:
+            start = max(earlier.start, before.part.end - self._plan.context)
+        elif (
+            not self._plan.lookahead and speech.start < before.words[-1].end + SENTENCE_GAP_SECONDS
+        ):
+            start = self._context_start(before.words, earlier)
+        if start is None:
+            return _NO_SAMPLES, None
+        return earlier.samples[round((start - earlier.start) * RATE) :], start
+
+    def _ahead(self, last: Waiting) -> Floats:
+        start = last.part.end
+        samples = self._history.between(start, min(start + self._plan.lookahead, self.horizon))
+        return levelled(samples, start, last.stretch.frames)
 
     def _is_urgent(self, quiet_seconds: float) -> bool:
-        if quiet_seconds >= PATIENCE_SECONDS or not self._plan.group_seconds:
+        if quiet_seconds >= PATIENCE_SECONDS or not self._plan.group:
             return True
-        stretch, reason, _, _ = self.waiting[-1]
-        return reason not in (None, "pause", "length") or bool(stretch.vocabulary.grammar)
+        stretch, part, _, _ = self.waiting[-1]
+        is_ended = part.reason not in (None, "pause", "length")
+        return is_ended or bool(stretch.vocabulary.for_finals.grammar)
 
     def _together(self) -> int:
         """How many of the waiting parts can be heard as one."""
         seconds = 0.0
-        for count, part in enumerate(self.waiting):
-            seconds, vocabulary = seconds + _seconds(part), self.waiting[0].stretch.vocabulary
-            is_other = part.stretch.vocabulary is not vocabulary or vocabulary.grammar
-            if count and (seconds > _MOST_GROUP_SECONDS or is_other):
+        for count, each in enumerate(self.waiting):
+            seconds, vocabulary = seconds + _seconds(each), self.waiting[0].stretch.vocabulary
+            is_other = each.stretch.vocabulary is not vocabulary or vocabulary.for_finals.grammar
+            if count and (seconds > self._plan.largest_group or is_other):
                 return count
         return len(self.waiting)
 
     def _context_start(self, words: Sequence[Timed], speech: Speech) -> float | None:
         """In the widest gap that is far enough back."""
-        latest = words[-1].end - self._plan.context_seconds
+        latest = words[-1].end - self._plan.context
         if words[0].start >= latest - _CONTEXT_SLACK:
-            return max(speech.start, words[0].start - BEFORE_SECONDS)
+            return max(speech.start, words[0].start - self._plan.before)
         gaps = [
             (after.start - before.end, max(time_between(before, after), after.start - 0.3))
             for before, after in pairwise(words)
@@ -148,7 +164,7 @@ class Grouper:
         return max(gaps)[1] if gaps else None
 
 
-def _levelled(samples: Floats, start: float, frames: Frames) -> Floats:
+def levelled(samples: Floats, start: float, frames: Frames) -> Floats:
     """As the first pass heard them, so that a loud sound does not drown quiet words beside it."""
     if frames.gains is None or (frames.gains == 1).all():
         return samples
@@ -156,5 +172,5 @@ def _levelled(samples: Floats, start: float, frames: Frames) -> Floats:
     return samples * np.interp(seconds, frames.times.mean(axis=1), frames.gains).astype(np.float32)
 
 
-def _seconds(part: Part) -> float:
-    return len(part.speech.samples) / RATE if part.speech else 0.0
+def _seconds(waiting: Waiting) -> float:
+    return len(waiting.part.speech.samples) / RATE if waiting.part.speech else 0.0

@@ -34,7 +34,7 @@ class Results:
     lengths: Lengths | None = None
     """If it wants stretches that end at short pauses too: how long."""
     language: str | None = None
-    """The model's, which decides on capitals and stops."""
+    """The stream's, as far as it is known. It decides on capitals and stops."""
 
     def __init__(
         self, options: StreamOptions, source: Source, stats: StreamStats, has_spikes: bool = False
@@ -70,6 +70,9 @@ class Results:
         del self.events[: len(events)]  # The second thread may have added more.
         return events
 
+    def hear_until(self, seconds: float) -> None:
+        """The first pass has scored the input up to this time, if only provisionally."""
+
     def add(self, stretch: Stretch, reason: Reason | None) -> None:
         """Take the next stretch. With a `reason`, it ends a segment."""
         assert reason
@@ -95,6 +98,13 @@ class Results:
     def is_due(self, quiet_seconds: float) -> bool:
         """Whether `work` has something to do."""
         return False
+
+    def wants_glance(self, segment: Segment) -> bool:
+        return False
+
+    def glance(self, segment: Segment) -> Iterator[None]:
+        """Find words for the next partial, in short steps, where the first pass's will not do."""
+        return iter(())
 
     def show(self, words: list[Timed], shared: int, vocabulary: Vocabulary, heard: float) -> None:
         """The search's words so far, of which all its hypotheses have the first `shared`."""
@@ -188,6 +198,7 @@ class Results:
             tags=tags,
             parse=parse,
             written=written,
+            language=self.language,
         )
         self.events.append(final)
         self._stats.graph_arcs += len(graph.arcs) if graph else 0

@@ -59,7 +59,7 @@ class Segment:
         self._keeps_all = keeps_all
         self._continued = continued
         """Whether it began at a cut, in the middle of a sentence."""
-        self.last_speech = last_speech
+        self.first_speech, self.last_speech = np.inf, last_speech
         self._times: Doubles = np.zeros((0, 2))
         self._kept: list[Frames] = []
         self._first_kept = 0
@@ -86,6 +86,7 @@ class Segment:
         frames = frames[: len(active)]
         self._times = np.concatenate((self._times, frames.times))
         if len(speech := frames.speech.nonzero()[0]):
+            self.first_speech = min(self.first_speech, float(frames.times[speech[0], 0]))
             self.last_speech = float(frames.times[speech[-1], 1])
         self._kept.append(frames)
         needed = 0 if self._keeps_all else self._frame_before_end(KEPT_SECONDS)

@@ -5,8 +5,6 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-import msgspec
-
 from streamdp.acoustic.frames import Block, Frames
 from streamdp.events import Activity, Event, Reason
 from streamdp.options import StreamOptions
@@ -21,9 +19,6 @@ CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""
 LONG_PAUSE_SECONDS = 1.0
 """If `endpoint` is longer than this, the second pass does not wait for it."""
-MAX_WORD_BEAM_FACTOR = 1.5
-"""The word beam follows a stream's `beam` only this far. `max_active` does not bound word ends, and
-each enters a copy of the tree: without a limit, one stream could hold a worker for many seconds."""
 MAX_UPDATES = 4
 """Waiting for their audio to be decoded. With more, the newest replaces the last."""
 
@@ -63,6 +58,8 @@ class Segmenter:
 
     def advance(self, block: Block, partials: bool) -> Iterator[None]:
         """Take a block at once. The steps that it returns are the work that is left."""
+        if len(block.frames):
+            self._results.hear_until(min(float(block.frames.times[-1, 1]), self._source.seconds))
         if self._options.lead_in:
             context = int(block.frames.times[:, 1].searchsorted(self._options.lead_in + 1e-6))
             block = Block(block.frames[context:], max(0, block.committed - context))
@@ -83,12 +80,14 @@ class Segmenter:
         self._tail = frames
         self._watch_for_pause()
         has_ended = self._final_start is None and self._results.is_due(self._quiet_seconds)
-        if self._results.lengths and not self._segment.vocabulary.grammar:
+        if self._results.lengths and not self._segment.vocabulary.for_finals.grammar:
             self._cut_at_short_pause(self._results.lengths)
         partials = partials and self._options.partials
         if partials and not has_ended:
             self._show_partial()
-        return self._rest(partials) if self._results.is_due(self._quiet_seconds) else iter(())
+        has_work = self._results.is_due(self._quiet_seconds)
+        has_work = has_work or (partials and self._results.wants_glance(self._segment))
+        return self._rest(partials) if has_work else iter(())
 
     def _watch_for_pause(self) -> None:
         """Have the frames scored as soon as they could make a pause long enough."""
@@ -100,6 +99,8 @@ class Segmenter:
     def _rest(self, partials: bool) -> Iterator[None]:
         yield
         yield from self._results.work(self._quiet_seconds)
+        if partials and self._results.wants_glance(self._segment):
+            yield from self._results.glance(self._segment)
         if partials:
             self._show_partial()
 
@@ -118,13 +119,8 @@ class Segmenter:
 
     def _with_new_search(self, vocabulary: Vocabulary, start: float) -> Segment:
         settings, options = vocabulary.settings, self._options
-        beam = options.beam or settings.beam
-        settings = msgspec.structs.replace(
-            settings,
-            beam=beam,
-            word_beam=settings.word_beam * min(beam / settings.beam, MAX_WORD_BEAM_FACTOR),
-            max_active=options.max_active or settings.max_active,
-        )
+        if vocabulary.for_finals is vocabulary:
+            settings = settings.with_beam(options.beam, options.max_active)
         return self._begun(self._new_search(vocabulary.network, settings), vocabulary, start)
 
     def _begun(

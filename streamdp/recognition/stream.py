@@ -11,6 +11,7 @@ import numpy as np
 from streamdp.acoustic.frames import Block
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Event, Notice, Reason
+from streamdp.language.text.languages import english_name, is_english
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment, StreamOptions, Update, parse
 from streamdp.recognition.inputs import AudioSource, Source, open_source
@@ -40,13 +41,14 @@ class Stream:
         if (kind := options.kind) not in model.searches:
             takes = " or ".join(model.searches)
             raise RequestError(f"the model {model.name!r} takes {takes} as input, not {kind}")
-        self._model, self._options = model, options
+        model = _as_asked(model, options)
+        self._model, self._options, first = model, options, model.first_pass
         self._stats = StreamStats()
         vocabulary = vocabulary_for(model, options)
-        self._source = open_source(model, options, self._stats)
+        self._source = open_source(first, options, self._stats)
         self._results = _results_for(model, options, self._source, self._stats)
         self._segmenter = Segmenter(
-            model.searches[kind], vocabulary, options, self._source, self._stats, self._results
+            first.searches[kind], vocabulary, options, self._source, self._stats, self._results
         )
         self._results.events += vocabulary.notices
         self._queue: deque[Data | _Ending] = deque()
@@ -177,12 +179,29 @@ class Stream:
             raise RequestError("this stream has finished: open another with `Recognizer.stream`")
 
 
+def _as_asked(model: Model, options: StreamOptions) -> Model:
+    """The model as this stream uses it: perhaps its first pass alone, or in one language."""
+    heard = model.speaking(options.language)
+    if options.revise is not False or model.first_pass is model:
+        return heard
+    if not is_english(heard.language):
+        raise RequestError(
+            f"without its second pass the model {model.name!r} hears only English: "
+            f"leave `revise` on for {english_name(heard.language or '')}"
+        )
+    return model.first_pass
+
+
 def _results_for(
     model: Model, options: StreamOptions, source: Source, stats: StreamStats
 ) -> Results:
     """With the second pass, if the stream can have it and does not decline it."""
+    results: Results
     if options.revise is not False and model.reviser and isinstance(source, AudioSource):
-        return RevisedResults(options, source, stats, model.reviser)
+        listener = model.reviser.listener(msgspec.structs.replace(options, language=model.language))
+        results = RevisedResults(options, source, stats, listener)
+        results.language = model.language
+        return results
     has_spikes = model.kind == "conformer" and options.kind != "phones"
     results = Results(options, source, stats, has_spikes)
     results.language = model.language

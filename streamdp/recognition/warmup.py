@@ -49,13 +49,14 @@ def _jobs(model: Model, everything: bool, revise: bool) -> list[str]:
 
     The word graph is early since the second pass ends by using it, and would compile it too.
     """
+    is_ctc = "scores" in model.first_pass.searches
     wanted = {
-        "ctc_search": "scores" in model.searches,
-        "first_pass": "scores" not in model.searches,
+        "ctc_search": is_ctc,
+        "first_pass": not is_ctc,
         "second_pass": revise,
         "phone_search": everything,
         "word_graph": True,
-        "acoustic_model": "scores" in model.searches,
+        "acoustic_model": is_ctc,
         "phrases": everything,
     }
     return [job for job, is_wanted in wanted.items() if is_wanted]

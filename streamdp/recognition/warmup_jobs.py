@@ -25,7 +25,7 @@ from streamdp.search.alignment import Channel, align
 from streamdp.search.ctc import CtcSearch
 from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
-from streamdp.vocabulary.choice import prepare
+from streamdp.vocabulary.choice import plain_vocabulary, prepare
 
 _NOISE_SECONDS = 0.5
 
@@ -60,7 +60,7 @@ def acoustic_model(model: Model) -> None:
 
 def second_pass(model: Model) -> None:
     if model.reviser is not None:
-        model.reviser.warm_up()
+        model.reviser.warm_up(plain_vocabulary(model))
 
 
 def phone_search(model: Model) -> None:
@@ -78,9 +78,10 @@ def phrases(model: Model) -> None:
 
 def first_pass(model: Model) -> None:
     """Whatever the jobs above have left of the model's first kind of input."""
-    _search_nothing(model, next(iter(model.searches)))
     if model.rescoring_lm is not None:
         rescore(simple([Word("word", 0.0, 1.0)]), model.rescoring_lm)
+    model = model.first_pass
+    _search_nothing(model, next(iter(model.searches)))
     if "scores" in model.searches:
         width = len(model.tokens.names)
         stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))

@@ -1,1 +1,1 @@
-"""The second pass: Moonshine Tiny hears a stretch of speech whole, and revises its words."""
+"""The second pass: a larger network hears each stretch of speech again, and revises its words."""

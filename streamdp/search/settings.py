@@ -3,8 +3,13 @@
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from streamdp.language.network import LOOKAHEADS
+
+MAX_WORD_BEAM_FACTOR = 1.5
+"""The word beam follows a stream's `beam` only this far. `max_active` does not bound word ends, and
+each enters a copy of the tree: without a limit, one stream could hold a worker for many seconds."""
 
 _Positive = Annotated[float, Meta(gt=0)]
 _Weight = Annotated[float, Meta(ge=-1000, le=1000)]
@@ -49,6 +54,14 @@ class Settings(Struct, frozen=True, kw_only=True):
     calibration: Annotated[tuple[float, ...], Meta(max_length=4)] = ()
     segment_seconds: Annotated[float, Meta(ge=5)] = 30.0
     """The length at which a segment is cut."""
+
+    def with_beam(self, beam: float | None, max_active: int | None) -> "Settings":
+        """With what a stream asks for, if it does."""
+        beam = beam or self.beam
+        word_beam = self.word_beam * min(beam / self.beam, MAX_WORD_BEAM_FACTOR)
+        return replace(
+            self, beam=beam, word_beam=word_beam, max_active=max_active or self.max_active
+        )
 
     def limits(self) -> "Limits":
         return Limits(

@@ -16,6 +16,8 @@ import platformdirs
 _DAY_SECONDS = 24 * 3600
 _KEPT_DAYS = 30
 _MODEL = re.compile(r"en-us-[0-9a-f]{12}|\.en-us-[0-9a-f]{12}\.(previous|[0-9a-f]{32}\.draft)")
+_DOWNLOADED = re.compile(r"large-[0-9a-f]{8}-\d+|\.large-[0-9a-f]{8}-\d+\.[0-9a-f]{32}\.draft")
+_CHECKSUM = re.compile(r"[0-9a-f]{24}\.crc")
 _KERNEL = re.compile(r"\w*-[0-9a-f]{24}\.kernel|[0-9a-f]{24}\.draft")
 
 
@@ -25,6 +27,10 @@ def model_folder() -> Path:
 
 def kernel_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or model_folder() / "kernels")
+
+
+def checksum_folder() -> Path:
+    return model_folder() / "checksums"
 
 
 def is_writable(folder: Path) -> bool:
@@ -40,6 +46,11 @@ def models() -> list[Path]:
     return _entries(model_folder(), _MODEL)
 
 
+def downloaded() -> list[Path]:
+    """These are never removed unasked, since the machine may be unable to fetch them again."""
+    return _entries(model_folder(), _DOWNLOADED)
+
+
 def kernels() -> list[Path]:
     return _entries(kernel_folder(), _KERNEL)
 
@@ -52,7 +63,7 @@ def mark_used(entry: Path) -> None:
 
 def remove_unused() -> None:
     """What earlier releases left. Another installation that still needs it compiles it again."""
-    for entry in models() + kernels():
+    for entry in models() + kernels() + _entries(checksum_folder(), _CHECKSUM):
         with contextlib.suppress(OSError):
             if _idle_days(entry) > _KEPT_DAYS:
                 remove(entry)

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from streamdp.acoustic.frames import Frames, score_whole
-from streamdp.acoustic.onnx.ctc import CtcModel
 from streamdp.acoustic.mel import HOP, RATE
+from streamdp.acoustic.onnx.ctc import CtcModel
 from streamdp.acoustic.onnx.transducer import TransducerModel
 from streamdp.errors import RequestError
 from streamdp.events import Final

@@ -1,7 +1,7 @@
 """Fits the second pass's two regressions: a word's confidence, and whether a pause is a full stop.
 
 Run `python -m streamdp.training.revision CORPUS`, and copy the weights that it prints into
-`revision/graph.py` and `revision/stops.py`. The corpus needs no punctuation: a pause is labelled
+`revision/moonshine/graph.py` and `revision/moonshine/stops.py`. The corpus needs no punctuation: a pause is labelled
 by what the network itself writes there once it has heard the words after it.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 from streamdp.audio.files import read_audio
 from streamdp.events import Final
 from streamdp.kernels.compiling import Doubles, Flags, Floats
+from streamdp.kernels.steps import Steps
 from streamdp.language.text.writing import has_stop
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confidence import logistic
@@ -22,11 +23,12 @@ from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.recognition.stream import Stream
-from streamdp.revision import graph
 from streamdp.revision.hints import Hints
-from streamdp.revision.inference import RATE, Steps
-from streamdp.revision.reconcile import Revised
-from streamdp.revision.reviser import Reviser, Revision, Speech
+from streamdp.revision.interface import RATE, Speech
+from streamdp.revision.moonshine import graph
+from streamdp.revision.moonshine.listener import Moonshine
+from streamdp.revision.moonshine.reconcile import Revised
+from streamdp.revision.moonshine.reviser import Reviser, Revision
 from streamdp.training.calibration import area_under_curve, calibration_error, correct, fit
 from streamdp.training.corpus import Utterance, read_corpus
 from streamdp.training.degradation import NOISE, ROOM, TELEPHONE, degrade
@@ -49,8 +51,8 @@ class _Recorder(Reviser):
 
 def main(folder: str) -> None:
     model = default_model()
-    assert model.reviser
-    recorder = model.reviser = _Recorder(model.reviser)
+    assert isinstance(model.reviser, Moonshine)
+    recorder = model.reviser.reviser = _Recorder(model.reviser.reviser)
     corpus = read_corpus(folder)
     _report("graph.CALIBRATION", *_words(model, recorder, corpus))
     _report("stops.WEIGHTS", *_pauses(model, recorder, corpus))

@@ -5,11 +5,13 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import msgspec
 
+from streamdp.errors import RequestError
 from streamdp.events import Notice, Parse
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.grammar.earley import Parser
@@ -17,12 +19,13 @@ from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.pronouncer import UNLISTED_WORD
 from streamdp.language.network import Network, is_absent
+from streamdp.language.text.languages import is_english
 from streamdp.language.text.writing import write
 from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
 from streamdp.options import PhonesInput, StreamOptions
-from streamdp.revision.choosing import Grammar
 from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
+from streamdp.revision.moonshine.choosing import Grammar
 from streamdp.search.settings import Settings
 from streamdp.vocabulary.entries import checked_phrases
 from streamdp.vocabulary.grammars import restrict_to_automaton, restrict_to_chart, rules_for
@@ -53,6 +56,13 @@ class Vocabulary:
     hints: Hints = field(default_factory=Hints)
     grammar: Grammar | None = None
     """These two are for the second pass."""
+    revising: "Vocabulary | None" = None
+    """If the second pass has a search and words of its own, its vocabulary. This one then serves
+    only the first pass's partials."""
+
+    @property
+    def for_finals(self) -> "Vocabulary":
+        return self.revising or self
 
     @property
     def stable(self) -> bool:
@@ -130,9 +140,27 @@ def prepare(model: Model) -> None:
         model, _cache_of(model).index(model), checked_phrases([model.lm.words[-1], UNLISTED_WORD])
     )
     model.lm.log_prob(model.lm.words[-1:])  # Those words may have had no pronunciation.
+    if model.first_pass is not model:
+        prepare(model.first_pass)
+
+
+def plain_vocabulary(model: Model) -> Vocabulary:
+    """Without phrases or a grammar."""
+    return _cache_of(model).plain
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
+    own = _own_vocabulary(model, options)
+    if model.first_pass is model:
+        return own
+    quick = plain_vocabulary(model.first_pass)
+    if is_english(model.language):
+        with suppress(RequestError):  # It may be in a script that the first pass cannot say.
+            quick = _own_vocabulary(model.first_pass, options)
+    return replace(quick, notices=own.notices, revising=own)
+
+
+def _own_vocabulary(model: Model, options: StreamOptions) -> Vocabulary:
     if not options.phrases and options.grammar is None:
         return replace(_cache_of(model).plain, settings=_free_settings(model, options))
     asked = options.phrases, options.grammar, options.rejection > 0, options.kind
@@ -176,7 +204,7 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
         restricted = restrict_to_automaton(model, compile_rules(rules), phrases, rejecting)
     except NotFinite:
         # The other searches need the whole automaton.
-        if "scores" not in model.searches and model.kind != "transducer":
+        if "scores" not in model.searches and not model.spells_any_word:
             raise
         parser = parser or Parser(rules)
         restricted = restrict_to_chart(model, parser, phrases, rejecting)

@@ -13,10 +13,9 @@ from streamdp.language.lexicon.sounds import Sounds, Ways, borrowed, distinct
 from streamdp.language.text.scripts import word_units
 from streamdp.language.text.spoken import bare
 from streamdp.models.model import Model
-from streamdp.options import MAX_PHRASES, Phrase
+from streamdp.options import MAX_PHRASE_CHARACTERS, MAX_PHRASES, Phrase
 from streamdp.vocabulary.lines import described, read_lines
 
-MAX_PHRASE_CHARACTERS = 500
 MAX_LIST_WORDS = 100_000
 MAX_LIST_CHARACTERS = 1_000_000
 _MOST_WRITTEN_CHARACTERS = 2 * MAX_LIST_CHARACTERS

@@ -149,7 +149,7 @@ class _Numbering:
             number = self._new.setdefault(plain, len(self.names))
             if number == len(self.names):
                 # An open vocabulary may spell the word by itself, and both must have one name.
-                self.names.new.append(plain if self._model.kind == "transducer" else name)
+                self.names.new.append(plain if self._model.spells_any_word else name)
         self.lexicon[number] = distinct(self.lexicon.get(number, []) + ways)
         return number
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.mel import RATE
+from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.onnx.layouts import is_transducer
 from streamdp.acoustic.onnx.scorer import OnnxScorer
 from streamdp.acoustic.onnx.session import Session

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdp.acoustic.frames import Block, Frames, regular_times
-from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.mel import HOP, RATE
+from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.onnx.features import FeatureWindows
 from streamdp.kernels.compiling import Floats
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from streamdp.acoustic.frames import Prediction
 from streamdp.acoustic.joiner import CompiledJoiner
-from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.mel import RATE
+from streamdp.acoustic.onnx.encoder import Encoder
 from streamdp.acoustic.onnx.predictors import LstmPredictor, StatelessPredictor
 from streamdp.acoustic.onnx.scorer import OnnxScorer
 from streamdp.acoustic.onnx.session import Session

@@ -125,7 +125,10 @@ def _attend(
     for head in range(heads):
         _pack(levels, head * size, size, keys, values)
         for slot in range(slots):
-            key_units.flat[slot], value_units.flat[slot] = units[slot, 0, head], units[slot, 1, head]
+            key_units.flat[slot], value_units.flat[slot] = (
+                units[slot, 0, head],
+                units[slot, 1, head],
+            )
         for top in range(0, count, HEIGHT):
             height = min(HEIGHT, count - top)
             # `nearest` is the place of the first key's position, as the first query sees it.

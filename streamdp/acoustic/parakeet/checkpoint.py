@@ -65,11 +65,6 @@ class _Tokenizer(Struct):
     model: _Pieces
 
 
-def holds_checkpoint(folder: Path) -> bool:
-    """Whether it is a network in the layout of `transformers`, of whatever kind."""
-    return (folder / CONFIG).is_file() and not any(folder.glob("*.onnx"))
-
-
 class Checkpoint:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -145,14 +140,20 @@ class Checkpoint:
 
     def _layer(self, name: str) -> dict[str, Any]:
         config = self._config.encoder_config
-        width, heads, wide = config.hidden_size, config.num_attention_heads, config.intermediate_size
+        width, heads, wide = (
+            config.hidden_size,
+            config.num_attention_heads,
+            config.intermediate_size,
+        )
         norms = [f"{name}.norm_{n}" for n in ("feed_forward1", "self_att", "conv", "feed_forward2")]
         gains = [self._tensor(f"{norm}.weight", width) for norm in (*norms, f"{name}.norm_out")]
 
         def after_norm(number: int, outputs: int, *parts: str) -> Dense:
             found = [self._affine(f"{name}.{part}", outputs, width) for part in parts]
             weights, bias = map(np.concatenate, zip(*found, strict=True))
-            return pack_dense(weights, bias + weights @ self._tensor(f"{norms[number]}.bias", width))
+            return pack_dense(
+                weights, bias + weights @ self._tensor(f"{norms[number]}.bias", width)
+            )
 
         def halved(part: str) -> Dense:
             weights, bias = self._affine(f"{name}.{part}", width, wide)

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamdp.acoustic.parakeet.attention import REACH, Positions, Remembered, attention
 from streamdp.acoustic.parakeet.subsampling import (
+    FRAME_SAMPLES,
     STAGES,
     Statistics,
     Subsampler,
@@ -78,6 +79,14 @@ class Encoder(NamedTuple):
     layers: Sequence[Layer]
     projection: Dense
     nudge: Floats | None
+
+    @property
+    def frame_samples(self) -> int:
+        return FRAME_SAMPLES
+
+    @property
+    def can_nudge(self) -> bool:
+        return self.nudge is not None
 
     def encode(self, samples: Floats, past: Memory | None = None, kept: int = 0) -> Steps[Encoding]:
         """The result's memory ends after `kept` frames, where the next piece will begin."""

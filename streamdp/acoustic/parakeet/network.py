@@ -47,7 +47,9 @@ class Network:
             np.load(NUDGE) if (depth, width) == _NUDGED_SHAPE else None,
         )
         predictor = part("embeddings"), numbered("cell"), part("predicted")
-        self.transducer = ParakeetTransducer(*predictor, part("joiner"), durations, symbols_per_frame)
+        self.transducer = ParakeetTransducer(
+            *predictor, part("joiner"), durations, symbols_per_frame
+        )
 
     @staticmethod
     def facts(durations: int, symbols_per_frame: int) -> np.ndarray:
@@ -55,7 +57,10 @@ class Network:
 
 
 def store(
-    arrays: dict[str, np.ndarray], parts: Mapping[str, Any], layer: int | None = None, depth: int = 0
+    arrays: dict[str, np.ndarray],
+    parts: Mapping[str, Any],
+    layer: int | None = None,
+    depth: int = 0,
 ) -> None:
     """Add some parts to `arrays`. Those of the encoder's `depth` layers are stacked."""
     for name, part in parts.items():

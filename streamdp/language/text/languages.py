@@ -27,7 +27,7 @@ _LEAST_FOREIGN_SHARE = 0.1
 _SAMPLE_CHARACTERS = 200_000
 
 
-def language_tag(given: str) -> str:
+def language_tag(given: str, option: str = "--language") -> str:
     """The standard form of a tag, a locale or an English name: de_DE.UTF-8, DE, deu or German."""
     if tag := _standard(given):
         code = primary(tag)
@@ -37,7 +37,7 @@ def language_tag(given: str) -> str:
 
     spoken_there = get_global("likely_subtags").get(f"und_{given.strip().upper()}")
     example = spoken_there.partition("_")[0] if spoken_there else "en, de or pt-BR"
-    raise RequestError(f"--language takes a code such as {example}, not {given[:40]!r}")
+    raise RequestError(f"{option} takes a code such as {example}, not {given[:40]!r}")
 
 
 def primary(tag: str) -> str:

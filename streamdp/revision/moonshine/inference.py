@@ -1,10 +1,6 @@
-"""Runs the network on one stretch of audio: the encoder once, and then the decoder on demand.
+"""Runs the network on one stretch of audio: the encoder once, and then the decoder on demand."""
 
-Work that takes long is a generator, which yields wherever it may be interrupted.
-"""
-
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,11 +8,20 @@ from streamdp.kernels.attention import HIDDEN_SLOT, MOST_SLOTS, Memory, new_memo
 from streamdp.kernels.compiling import Floats, frozen
 from streamdp.kernels.lanes import aligned_empty
 from streamdp.kernels.rows import BLOCK, Matrices
-from streamdp.revision import network as layers
-from streamdp.revision.network import CONVOLUTIONS, HEADS, LAYERS, NO_PARENT, TURNED, WIDTH, Network
-from streamdp.revision.output import LIKELIEST, Scores, score_pieces
+from streamdp.kernels.steps import Steps
+from streamdp.revision.interface import RATE
+from streamdp.revision.moonshine import network as layers
+from streamdp.revision.moonshine.network import (
+    CONVOLUTIONS,
+    HEADS,
+    LAYERS,
+    NO_PARENT,
+    TURNED,
+    WIDTH,
+    Network,
+)
+from streamdp.revision.moonshine.output import LIKELIEST, Scores, score_pieces
 
-RATE = 16000
 FRAME_SAMPLES = 384
 _ROTARY_BASE = 10_000.0
 _SHORT_SAMPLES, _MARGIN_SAMPLES = 3 * RATE // 2, RATE // 2
@@ -25,9 +30,6 @@ _LEVEL = 0.04
 """Audio is brought to this deviation, which saves a point of errors on telephone calls."""
 _FAINTEST = 1e-6
 
-Result = TypeVar("Result")
-Steps = Generator[None, None, Result]
-
 
 def load_network(arrays: Mapping[str, np.ndarray]) -> Network:
     angles = np.outer(np.arange(MOST_SLOTS), _ROTARY_BASE ** (-np.arange(0, TURNED, 2) / TURNED))
@@ -35,15 +37,6 @@ def load_network(arrays: Mapping[str, np.ndarray]) -> Network:
     turns[:, 1, ::2] *= -1
     matrices = Matrices(*(frozen(arrays[name]) for name in Matrices._fields))
     return Network(matrices, frozen(arrays["gains"]), frozen(arrays["embeddings"]), frozen(turns))
-
-
-def completed(steps: Steps[Result]) -> Result:
-    """The result of work that nothing needs to interrupt."""
-    try:
-        while True:
-            next(steps)
-    except StopIteration as end:
-        return end.value
 
 
 def encode(network: Network, samples: Floats) -> Steps[Floats]:

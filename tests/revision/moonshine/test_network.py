@@ -3,13 +3,19 @@
 import numpy as np
 import pytest
 
+from streamdp.kernels.steps import completed
 from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONSHINE_TOKENS
-from streamdp.revision.boost import Boost
-from streamdp.revision.inference import Decoder, completed, encode
-from streamdp.revision.network import ENCODED, NO_PARENT, PIECE_SCALE, PIECE_ZERO
-from streamdp.revision.pieces import END, SPACE, START
-from streamdp.revision.search import PIECE_BONUS, beam_search, score_sentences, slots_needed
-from streamdp.revision.weights import _read_pieces
+from streamdp.revision.moonshine.boost import Boost
+from streamdp.revision.moonshine.inference import Decoder, encode
+from streamdp.revision.moonshine.network import ENCODED, NO_PARENT, PIECE_SCALE, PIECE_ZERO
+from streamdp.revision.moonshine.pieces import END, SPACE, START
+from streamdp.revision.moonshine.search import (
+    PIECE_BONUS,
+    beam_search,
+    score_sentences,
+    slots_needed,
+)
+from streamdp.revision.moonshine.weights import _read_pieces
 from tests.speech import clip
 from tests.support import package
 

@@ -7,9 +7,10 @@ import pytest
 
 from streamdp.acoustic.frames import regular_times
 from streamdp.language.tree import Pronunciation
-from streamdp.revision.alignment import WordNetwork, frame_fits
-from streamdp.revision.formatting import as_spelt, in_usual_spelling, with_digits
-from streamdp.revision.reconcile import Candidate, reconcile
+from streamdp.revision.moonshine.alignment import WordNetwork, frame_fits
+from streamdp.revision.moonshine.formatting import in_usual_spelling, with_digits
+from streamdp.revision.moonshine.reconcile import Candidate, reconcile
+from streamdp.revision.shares import as_spelt
 
 
 def fit_by_brute_force(labels, fits):

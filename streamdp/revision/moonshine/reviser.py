@@ -9,22 +9,25 @@ import numpy as np
 from streamdp.acoustic.frames import Frames
 from streamdp.events import Word
 from streamdp.kernels.compiling import Doubles, Floats
+from streamdp.kernels.steps import Steps, completed
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import UNLISTED_WORD, Pronouncer
 from streamdp.language.text.writing import marked, write
-from streamdp.lattice.graph import NO_WORD, Lattice
+from streamdp.lattice.graph import NO_WORD
 from streamdp.lattice.paths import posteriors
 from streamdp.lattice.result import simple
-from streamdp.revision import graph, stops
-from streamdp.revision.alignment import frame_fits
-from streamdp.revision.boost import Boost
-from streamdp.revision.formatting import in_usual_spelling, with_digits, written_as_one
 from streamdp.revision.hints import TEXT_BONUS, Hint, Hints
-from streamdp.revision.inference import RATE, Decoder, Steps, completed, encode, load_network
-from streamdp.revision.pieces import Pieces
-from streamdp.revision.reading import Reader, Unit
-from streamdp.revision.reconcile import Candidate, Revised, Rival, reconcile
-from streamdp.revision.search import Sentence, beam_search, slots_needed
+from streamdp.revision.interface import RATE, Speech
+from streamdp.revision.moonshine import graph, stops
+from streamdp.revision.moonshine.alignment import frame_fits
+from streamdp.revision.moonshine.boost import Boost
+from streamdp.revision.moonshine.formatting import in_usual_spelling, with_digits
+from streamdp.revision.moonshine.inference import Decoder, encode, load_network
+from streamdp.revision.moonshine.pieces import Pieces
+from streamdp.revision.moonshine.reading import Reader, Unit
+from streamdp.revision.moonshine.reconcile import Candidate, Revised, Rival, reconcile
+from streamdp.revision.moonshine.search import Sentence, beam_search, slots_needed
+from streamdp.revision.shares import written_as_one
 
 FEWEST_SHARE = 0.8
 """Of the pieces that the first pass's words take, the fewest that a sentence should have."""
@@ -41,18 +44,6 @@ _PIECES_PER_SECOND = 8
 _FIRST_PASS_LOG_PROB = -3.0
 """Stands in for the second pass's belief in a word that only the first pass has."""
 _PUNCTUATION = re.compile(r"[.,?!;:]+(?= |$)")
-
-
-class Speech(NamedTuple):
-    """A stretch that begins and ends in a pause."""
-
-    samples: Floats
-    start: float
-    """The time of the first sample."""
-    frames: Frames
-    lattice: Lattice
-    words: Sequence[str]
-    """Its best path's."""
 
 
 class Revision(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.text.writing import has_stop
-from streamdp.revision.inference import Decoder
-from streamdp.revision.pieces import START, Pieces
+from streamdp.revision.moonshine.inference import Decoder
+from streamdp.revision.moonshine.pieces import START, Pieces
 
 WEIGHTS = (-0.097, 0.377, 0.905)
 """Of each of `features`, fitted by `python -m streamdp.training.revision`."""

@@ -5,4 +5,4 @@ from tests.support import second_pass
 
 @pytest.fixture(scope="session")
 def reviser(recognizer):
-    return second_pass(recognizer)
+    return second_pass(recognizer).reviser

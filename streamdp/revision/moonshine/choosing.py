@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.kernels.compiling import Floats
+from streamdp.kernels.steps import Steps
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.sounds import Ways
@@ -23,12 +24,13 @@ from streamdp.language.text.writing import capitalised, write
 from streamdp.lattice.assemble import assemble
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest
-from streamdp.revision.alignment import SILENT, WordNetwork, frame_fits
-from streamdp.revision.boost import Boost
-from streamdp.revision.inference import Decoder, Steps
-from streamdp.revision.pieces import END
-from streamdp.revision.reviser import Reviser, Speech
-from streamdp.revision.search import Sentence, beam_search, score_sentences, slots_needed
+from streamdp.revision.interface import Speech
+from streamdp.revision.moonshine.alignment import SILENT, WordNetwork, frame_fits
+from streamdp.revision.moonshine.boost import Boost
+from streamdp.revision.moonshine.inference import Decoder
+from streamdp.revision.moonshine.pieces import END
+from streamdp.revision.moonshine.reviser import Reviser
+from streamdp.revision.moonshine.search import Sentence, beam_search, score_sentences, slots_needed
 
 SECOND_PASS_WEIGHT = 2.0
 """Nats of the first pass's scores that one of the second's is worth."""

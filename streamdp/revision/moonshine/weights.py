@@ -13,10 +13,10 @@ import numpy as np
 
 from streamdp.kernels.products import COARSE, FINE, TWO_BIT
 from streamdp.kernels.rows import COLUMNS, Quantised, pack_matrices
-from streamdp.revision.network import LAYERS, WIDTH
-from streamdp.revision.ortfile import OrtFile, read_ort
-from streamdp.revision.output import GROUPS
-from streamdp.revision.pieces import FIRST_TEXT, SPACE, store_pieces
+from streamdp.revision.moonshine.network import LAYERS, WIDTH
+from streamdp.revision.moonshine.ortfile import OrtFile, read_ort
+from streamdp.revision.moonshine.output import GROUPS
+from streamdp.revision.moonshine.pieces import FIRST_TEXT, SPACE, store_pieces
 
 _ENGLISH = re.compile(
     rf"{SPACE}?(?:[A-Za-z]+|[A-Za-z]?[à-ÿ][a-z]*|[!-~£€°—]|\.\.\.|[.,!?]\"|\"[.,]|--|%[.,])|{SPACE}"

@@ -27,7 +27,14 @@ from streamdp.kernels.lanes import (
     total_of,
 )
 from streamdp.kernels.rows import Bytes, linear
-from streamdp.revision.network import MEAN_PIECE, PIECE_SCALE, PIECE_ZERO, SCREEN, WIDTH, Network
+from streamdp.revision.moonshine.network import (
+    MEAN_PIECE,
+    PIECE_SCALE,
+    PIECE_ZERO,
+    SCREEN,
+    WIDTH,
+    Network,
+)
 
 LIKELIEST = 6
 GROUPS = 2 * LANES

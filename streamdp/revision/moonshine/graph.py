@@ -18,7 +18,7 @@ from streamdp.lattice.graph import ARC, NO_WORD, Lattice, own_words, subgraph
 from streamdp.lattice.paths import posteriors, viterbi
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
-from streamdp.revision.reconcile import Revised, Rival
+from streamdp.revision.moonshine.reconcile import Revised, Rival
 
 CALIBRATION = (-0.393, 0.151, 0.483, -0.225, 0.154, 0.339, 0.024)
 """The weight of each column of `features`, fitted by `python -m streamdp.training.revision`."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from streamdp.language.text.writing import capitalised
 from streamdp.revision.hints import Hint
-from streamdp.revision.pieces import Pieces
+from streamdp.revision.moonshine.pieces import Pieces
 
 MOST_BONUS = 7.0
 """More would let a phrase take the place of words that sound nothing like it."""

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 from streamdp.kernels.products import ROWS
 from streamdp.kernels.rows import BLOCK
-from streamdp.revision.boost import Boost, Match
-from streamdp.revision.inference import Decoder, Steps
-from streamdp.revision.network import NO_PARENT
-from streamdp.revision.output import Scores
-from streamdp.revision.pieces import END, START, Pieces
+from streamdp.kernels.steps import Steps
+from streamdp.revision.moonshine.boost import Boost, Match
+from streamdp.revision.moonshine.inference import Decoder
+from streamdp.revision.moonshine.network import NO_PARENT
+from streamdp.revision.moonshine.output import Scores
+from streamdp.revision.moonshine.pieces import END, START, Pieces
 
 WIDTH = 8
 """The most hypotheses that are kept."""

@@ -1,0 +1,70 @@
+"""Parakeet TDT, as the second pass behind the default model's first.
+
+The model's own words, tree and settings are those of Parakeet's search. A model that was built on
+`large` holds no weights, and uses the one copy in the cache.
+"""
+
+from pathlib import Path
+
+from streamdp.acoustic.parakeet.checkpoint import Checkpoint
+from streamdp.acoustic.parakeet.network import Network
+from streamdp.acoustic.parakeet.subsampling import FRAME_SECONDS
+from streamdp.errors import ModelError
+from streamdp.language.identification import Identifier, identifier_arrays
+from streamdp.language.tokens import Tokens
+from streamdp.models import LARGE_LANGUAGES, LARGE_MODEL
+from streamdp.models.default import default_model
+from streamdp.models.folder import ModelFolder
+from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.large import PUBLISHED, large_model
+from streamdp.models.progress import Progress, silent
+from streamdp.revision.transducer.listener import TransducerPass
+
+SETTINGS = {
+    "lm_weight": 0.5,
+    "blank_penalty": 0.0,
+    "garbage_penalty": 2.0,
+    "beam": 7.0,
+    "word_beam": 7.0,
+    "max_active": 16,
+}
+LM_SETTINGS = {"lm_weight": 0.2, "word_bonus": 1.0, "max_active": 32}
+SMALL_VOCABULARY = {
+    "lm_weight": 0.5,
+    "word_bonus": 2.0,
+    "beam": 16.0,
+    "word_beam": 14.0,
+    "max_active": 48,
+}
+_TRAITS = SETTINGS, SMALL_VOCABULARY, LM_SETTINGS, LARGE_LANGUAGES
+_IDENTIFIER = "identifier."
+
+
+def convert(source: str | Path, tokens: Tokens | None, progress: Progress = silent) -> Acoustics:
+    if tokens is not None:
+        raise ModelError("Parakeet's tokens are in its tokenizer.json: leave out --tokens")
+    checkpoint = Checkpoint(Path(source))
+    names = checkpoint.tokens
+    if "е" in names and "ё" not in names:  # Russian's ё is its only letter without a token.
+        names = ["ё" if name == "<unk>" else name for name in names]
+    arrays = checkpoint.convert(lambda share: progress("Converting the network", share))
+    arrays |= {_IDENTIFIER + k: v for k, v in identifier_arrays(LARGE_LANGUAGES).items()}
+    own = Tokens(names, len(names) - 1, None, "pieces").as_text()
+    return Acoustics("parakeet", own, FRAME_SECONDS, arrays, {}, *_TRAITS)
+
+
+def on_large(progress: Progress) -> Acoustics:
+    config = {"base": LARGE_MODEL, "revision": PUBLISHED.revision}
+    tokens = large_model(progress).tokens
+    return Acoustics("parakeet", tokens, FRAME_SECONDS, {}, config, *_TRAITS)
+
+
+def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+    config = folder.manifest["acoustic"]["config"]
+    if config.get("revision", PUBLISHED.revision) != PUBLISHED.revision:
+        raise ModelError(f"{folder.path} was built on a newer large model: upgrade streamdp")
+    arrays = (large_model().folder if "base" in config else folder).arrays("acoustic")
+    network, first = Network(arrays), default_model()
+    identifier = Identifier({name.removeprefix(_IDENTIFIER): a for name, a in arrays.items()})
+    second = TransducerPass(network.encoder, network.transducer, tokens, identifier)
+    return Backend(first.acoustic, {"audio": first.searches["audio"]}, first, second)

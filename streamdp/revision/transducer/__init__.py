@@ -1,0 +1,1 @@
+"""A transducer as a second pass, decoded by the search of `search/transducer/`."""

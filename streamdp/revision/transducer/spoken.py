@@ -1,0 +1,73 @@
+"""The spoken form of a network's written words: "$5" is "five dollars", and "Mr." is "mister"."""
+
+import re
+from collections.abc import Container, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from streamdp.language.text import amounts
+from streamdp.language.text.languages import is_english
+from streamdp.language.text.numerals import Words
+from streamdp.language.text.spoken import readings
+from streamdp.lattice.assemble import split_phrases
+from streamdp.lattice.confidence import spoken_arcs
+from streamdp.lattice.graph import NO_WORD, own_words
+from streamdp.lattice.paths import best_path
+from streamdp.revision.transducer.passage import Heard, Passage
+
+_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
+_SIGN = re.compile(r"[\d%$€£]")
+_AMOUNT = re.compile(rf"([{''.join(amounts.CURRENCIES)}])([\d.,]+)")
+
+
+def as_spoken(
+    passage: Passage, language: str | None, heard: Sequence[str], listed: Container[str]
+) -> Passage:
+    """A written word that is said as several shares its time among them, and the first has its
+    written text. Of a number's readings, it takes the nearest to the words that the first pass
+    `heard`. The user's own words, which are `listed`, stay whole."""
+    lattice = own_words(passage.lattice)
+
+    def said(word: str) -> str:
+        ways = () if word in listed else _readings(word, language)
+        return " ".join(max(ways, key=lambda way: np.isin(way, heard).mean())) if ways else word
+
+    phrases = list(map(said, lattice.words))
+    if phrases == lattice.words:
+        return passage
+    path = best_path(lattice)
+    best = path[lattice.arcs["word"][path] != NO_WORD].tolist()
+    for first, second in pairwise(best if is_english(language) else ()):
+        amount, scale = (lattice.words[lattice.arcs["word"][arc]] for arc in (first, second))
+        if (found := _AMOUNT.fullmatch(amount)) and scale in amounts.SCALES.values():
+            lattice.arcs["word"][[first, second]] = len(phrases), len(phrases) + 1
+            phrases += [said(found[2]), f"{scale} {amounts.units(found[1])}"]
+            lattice.words.extend(phrases[-2:])  # type: ignore[attr-defined]
+    counts = [len(phrases[number].split()) for number in lattice.arcs["word"][best].tolist()]
+    lattice = split_phrases(replace(lattice, words=phrases))
+    arcs = spoken_arcs(lattice, best_path(lattice))
+    shares = [
+        ("" if at else word.written, word.confidence)
+        for word, count in zip(passage.words, counts, strict=True)
+        for at in range(count)
+    ]
+    rows = zip(lattice.spell(arcs), arcs[["start", "end"]].tolist(), shares, strict=True)
+    return Passage(lattice, [Heard(name, *span, *share) for name, span, share in rows])
+
+
+@lru_cache(4096)
+def _readings(word: str, language: str | None) -> tuple[Words, ...]:
+    """None if it is said as it stands."""
+    if not _SIGN.search(word):
+        parts = tuple(_TITLES.get(part, part) for part in word.split("-") if part)
+        return (parts,) if is_english(language) and parts != (word,) and parts else ()
+    if language is None or is_english(language):
+        ways = readings(word, lambda letters: True)
+    else:
+        from streamdp.language.text.international import reader_for
+
+        ways = reader_for(language).readings(word)
+    return tuple(tuple(part.lower() for part in way) for way in ways if way)
