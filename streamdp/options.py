@@ -105,7 +105,7 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
     rejection: Annotated[float, Meta(ge=0, le=1)] = 0.5
     endpoint: Annotated[float, Meta(ge=0.1, le=60)] | None = 0.6
     offset: Annotated[float, Meta(ge=0, le=MAX_OFFSET_SECONDS)] = 0.0
-    lead_in: Annotated[float, Meta(ge=0, le=60)] = 0.0
+    lead_in: Annotated[float, Meta(ge=0, le=MAX_OFFSET_SECONDS)] = 0.0
     """Seconds at the start of the input that are only context, and give no words."""
     beam: Annotated[float, Meta(gt=0)] | None = None
     max_active: Annotated[int, Meta(ge=1, le=MAX_ACTIVE)] | None = None

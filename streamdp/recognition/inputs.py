@@ -17,7 +17,11 @@ from streamdp.kernels.compiling import Floats
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
 from streamdp.recognition.history import SampleHistory
+from streamdp.recognition.segment import NO_FRAMES
 from streamdp.search.interface import StreamStats
+
+_CONTEXT_SECONDS = 60
+"""Only this much of a lead-in is scored, so a file that resumes soon reaches its place."""
 
 
 class Source(Protocol):
@@ -49,7 +53,8 @@ class Source(Protocol):
 def open_source(model: Model, options: StreamOptions, stats: StreamStats) -> Source:
     if isinstance(options.input, AudioInput):
         assert model.acoustic is not None
-        return AudioSource(options.input, model.acoustic, options.latency, stats)
+        unheard = max(0.0, options.lead_in - _CONTEXT_SECONDS)
+        return AudioSource(options.input, model.acoustic, options.latency, stats, unheard)
     if isinstance(options.input, ScoresInput):
         return ScoreSource(options.input, model)
     return PhoneSource(model)
@@ -57,7 +62,12 @@ def open_source(model: Model, options: StreamOptions, stats: StreamStats) -> Sou
 
 class AudioSource:
     def __init__(
-        self, spec: AudioInput, model: AcousticModel, latency: str, stats: StreamStats
+        self,
+        spec: AudioInput,
+        model: AcousticModel,
+        latency: str,
+        stats: StreamStats,
+        unheard_seconds: float = 0.0,
     ) -> None:
         self._reader = AudioReader(spec, model.rate)
         self._model, self._latency, self._stats = model, latency, stats
@@ -66,6 +76,8 @@ class AudioSource:
         """When the scorer's input began: a flush starts a new one."""
         self._fed = 0
         """The samples that the scorer has had."""
+        self._unheard = round(unheard_seconds * model.rate)
+        """The samples that are still to be passed over."""
         self._history: SampleHistory | None = None
 
     def record(self) -> SampleHistory:
@@ -119,6 +131,10 @@ class AudioSource:
 
     def _score(self, pieces: Iterator[Floats]) -> Iterator[Block]:
         for samples in pieces:
+            if passed := min(self._unheard, len(samples)):
+                samples, self._unheard = samples[passed:], self._unheard - passed
+                self._origin += passed / self._model.rate
+                yield Block(NO_FRAMES, 0)  # This ends the step, so that other streams get theirs.
             if len(samples):
                 self._scorer = self._scorer or self._model.scorer(self._latency)
                 if self._history:

@@ -222,3 +222,15 @@ def test_a_lead_in_is_heard_but_gives_no_words(recognizer, latency):
     assert (final.text, final.start) == (CLIPS["numbers"], round(5 + lead_in, 3))
     assert [w.start - 5 for w in final.words] == pytest.approx([w.start for w in whole.words[-5:]])
     assert not any("weather" in event.text for event in events)
+
+
+@pytest.mark.parametrize("size", [None, 7001])
+def test_a_long_lead_in_is_passed_over_and_keeps_the_clock(recognizer, size):
+    before, after = np.tile(joined("weather", 0.6), 25), joined(0.5, "numbers")
+    lead_in = len(before) / RATE
+    stream = recognizer.stream(rate=RATE, latency="accurate", lead_in=lead_in)
+    (final,) = finals(run(stream, np.concatenate((before, after)), size))
+    (alone,) = finals(run(recognizer.stream(rate=RATE, latency="accurate"), after))
+    assert lead_in > 60 and (final.text, final.start) == (CLIPS["numbers"], round(lead_in, 3))
+    starts = [word.start + lead_in for word in alone.words]
+    assert [word.start for word in final.words] == pytest.approx(starts, abs=0.06)
