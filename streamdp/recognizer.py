@@ -48,7 +48,7 @@ class Transcript:
 class Recognizer:
     """The model in the folder `model`, "large", or the default English one. Threads may share it.
 
-    The first use on a machine downloads or compiles the model, and its kernels, which takes a while:
+    The first use on a machine downloads or compiles the model and kernels, which takes a while:
     `progress` is called with the name of each step and the share of it that is done, or None.
     """
 

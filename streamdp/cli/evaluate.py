@@ -24,6 +24,10 @@ Speed          {real_time_factor:.4f} CPU seconds per second  \
 def command(
     folder: arguments.CorpusArgument,
     model: arguments.ModelFolderOption = None,
+    language: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="The language, such as de.", show_default="detected"),
+    ] = None,
     latency: arguments.LatencyOption = "accurate",
     revise: arguments.ReviseOption = None,
     phrases: arguments.PhrasesOption = None,
@@ -53,6 +57,7 @@ def command(
     corpus = read_corpus(folder)
     normaliser = leaderboard_normaliser() if normalise else str
     fields = arguments.stream_fields(
+        language=language,
         latency=latency,
         revise=revise,
         phrases=phrases,
@@ -62,7 +67,7 @@ def command(
         max_active=max_active,
         scale=scale,
     )
-    loaded = arguments.load_model(model)
+    loaded = arguments.load_model(model).speaking(language)
     said = " ".join(utterance.text for utterance in corpus)
     if normalise and (not is_english(loaded.language) or is_plainly_foreign(said)):
         warn("--normalise has no effect: its rules are for English, and this is another language")

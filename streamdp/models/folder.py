@@ -144,7 +144,7 @@ def write_folder(
             for name, array in arrays.items():
                 with open(draft / f"{group}.{name}.npy", "wb") as file:
                     # Given the file itself, NumPy would not say why a write failed.
-                    np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)  # type: ignore[call-overload]
+                    np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)
                     _sync(file)
                 checksums[f"{group}.{name}"] = _checksum(Path(file.name))
         contents = json.loads(json.dumps({"format": FORMAT, **manifest, "arrays": checksums}))

@@ -55,8 +55,9 @@ def _token_count(network: Network, frames: Floats) -> int:
     while frame < len(frames) and count < len(frames):
         logits = transducer.join(frames[frame, None], prediction.vector[None])[0]
         scores, durations = np.split(logits, [-transducer.durations])
-        if is_token := bool(scores.argmax() < len(scores) - 1):
-            [prediction], count = transducer.predict_each([prediction], [scores.argmax()]), count + 1
+        token = int(scores.argmax())
+        if is_token := token < len(scores) - 1:
+            [prediction], count = transducer.predict_each([prediction], [token]), count + 1
         frame += max(int(durations.argmax()), not is_token)
     return count
 

@@ -1,8 +1,8 @@
 """Fits the second pass's two regressions: a word's confidence, and whether a pause is a full stop.
 
 Run `python -m streamdp.training.revision CORPUS`, and copy the weights that it prints into
-`revision/moonshine/graph.py` and `revision/moonshine/stops.py`. The corpus needs no punctuation: a pause is labelled
-by what the network itself writes there once it has heard the words after it.
+`graph.py` and `stops.py` of `revision/moonshine/`. The corpus needs no punctuation: a pause is
+labelled by what the network itself writes there once it has heard the words after it.
 """
 
 import math

@@ -157,7 +157,7 @@ class Checkpoint:
 
         def halved(part: str) -> Dense:
             weights, bias = self._affine(f"{name}.{part}", width, wide)
-            return pack_dense(weights / 2, bias / 2)
+            return pack_dense(weights * np.float32(0.5), bias * np.float32(0.5))
 
         biases = (self._tensor(f"{name}.self_attn.bias_{x}", heads, width // heads) for x in "uv")
         positions = self._tensor(f"{name}.self_attn.relative_k_proj.weight", width, width)

@@ -104,6 +104,7 @@ class Encoder(NamedTuple):
 
     def nudged(self, encoding: Encoding) -> Steps[Floats]:
         """The same frames, with the last layers run again after the nudge."""
+        assert self.nudge is not None
         x = encoding.middle + self.nudge
         for layer, before in zip(self.layers[-NUDGED_LAYERS:], encoding.past, strict=True):
             yield from _run(layer, x, before, 0)

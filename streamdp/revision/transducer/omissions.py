@@ -1,19 +1,34 @@
-"""Finds speech that got no words. The first pass says where there is speech, in any language."""
+"""Finds speech that got no words, and tries it again.
 
-from collections.abc import Sequence
+Parakeet sometimes leaves out a whole sentence. The first pass knows only English words, but its
+phones say where there is speech in any language.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.voice.gate import FIRST_PHONE
-from streamdp.kernels.compiling import Doubles
+from streamdp.kernels.compiling import Doubles, Floats
+from streamdp.kernels.steps import Steps
 from streamdp.revision.interface import Speech
-from streamdp.revision.transducer.passage import Heard
+from streamdp.revision.transducer.passage import Heard, Passage
+from streamdp.revision.transducer.piece import Encoder, Piece, encode_piece
 
 LEAST_PHONES = 5
 """Fewer between two words are a hesitation, a breath or the edge of either word."""
 LEAD_SECONDS, TRAIL_SECONDS = 0.08, 0.2
 """A word accounts for the phones from this long before its start until this long after its end."""
+LEAST_CONFIDENCE = 0.5
+"""The words of a second try must have this on average."""
+TRIMMED_BEFORE, TRIMMED_AFTER = 0.3, 0.3
+"""Speech that is heard again by itself has this many seconds around its phones."""
+_NEXT_WORD_SECONDS = 0.4
+"""A second try goes this far into the word after an omission, so as to end its own last word."""
+_OWN_WORD_SECONDS = 0.1
+"""What it finds within this time of that word's start is that word again."""
 
 
 class Omission(NamedTuple):
@@ -44,3 +59,71 @@ def omissions(words: Sequence[Heard], phones: Doubles, start: float, end: float)
         if len(unheard) >= (LEAST_PHONES if words else 1):
             found.append(Omission(max(before, start), min(after, end), unheard))
     return found
+
+
+class Mender:
+    """Tries a piece's omissions again in ever dearer ways, each with a new predictor."""
+
+    def __init__(
+        self, encoder: Encoder, piece: Piece, search: Callable[[Frames], Steps[Passage]]
+    ) -> None:
+        self._encoder, self._piece, self._search = encoder, piece, search
+        self._nudged: Floats | None = None
+        self._trimmed: dict[tuple[float, float], Piece] = {}
+
+    def mend(self, passage: Passage, phones: Doubles, start: float, end: float) -> Steps[Passage]:
+        """`passage` with words for all the `phones` between two times, as far as that can be."""
+        ways = {
+            "s": self._as_it_is,
+            "n": self._with_nudge,
+            "a": self._alone,
+            "b": self._alone_with_nudge,
+        }
+        for way in [ways[key] for key in WAYS if self._encoder.can_nudge or key in "sa"]:
+            for gap in omissions(passage.words, phones, start, end):
+                found = yield from self._search((yield from way(gap)))
+                passage = _filled(passage, gap, found)
+        return passage
+
+    def _as_it_is(self, gap: Omission) -> Steps[Frames]:
+        """The predictor may have stuck on blank."""
+        yield
+        return self._piece.frames(gap.start, gap.end + _NEXT_WORD_SECONDS)
+
+    def _with_nudge(self, gap: Omission) -> Steps[Frames]:
+        """The encoder may have collapsed."""
+        if self._nudged is None:
+            self._nudged = yield from self._encoder.nudged(self._piece.encoding)
+        return self._piece.frames(gap.start, gap.end + _NEXT_WORD_SECONDS, self._nudged)
+
+    def _alone(self, gap: Omission) -> Steps[Frames]:
+        """The encoder may have taken a new voice or channel for the background of the last."""
+        return (yield from self._by_itself(gap)).frames()
+
+    def _alone_with_nudge(self, gap: Omission) -> Steps[Frames]:
+        own = yield from self._by_itself(gap)
+        return own.frames(vectors=(yield from self._encoder.nudged(own.encoding)))
+
+    def _by_itself(self, gap: Omission) -> Steps[Piece]:
+        first, last = gap.phones[[0, -1]].tolist()
+        times = max(first - TRIMMED_BEFORE, gap.start), min(last, gap.end) + TRIMMED_AFTER
+        if times not in self._trimmed:
+            spans = self._piece.audio(*times) or self._piece.spans
+            self._trimmed[times] = yield from encode_piece(self._encoder, spans)
+        return self._trimmed[times]
+
+
+WAYS = "snab"
+
+
+def _filled(passage: Passage, gap: Omission, found: Passage) -> Passage:
+    """With the words of a second try in place of an omission, if they are believable."""
+    found = found.between(gap.start - LEAD_SECONDS, gap.end - _OWN_WORD_SECONDS)
+    if not found.words or np.mean([word.confidence for word in found.words]) < LEAST_CONFIDENCE:
+        return passage
+    edges = [*passage.lattice.times[[0, -1]], *found.lattice.times[[0, -1]]]
+    first, last, middle = min(edges), max(edges), float(gap.phones[0])
+    start, end = max(gap.start, first), min(gap.end, last)
+    before = passage.between(-np.inf, middle).within(first, start)
+    after = passage.between(middle, np.inf).within(end, last)
+    return Passage.joined([before, found.within(start, end), after])

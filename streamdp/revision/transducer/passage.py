@@ -124,7 +124,7 @@ def search_frames(
     confidence = logistic(evidence[:, : len(weights)] @ weights).tolist()
     spoken = lattice.arcs[path[lattice.arcs["word"][path] != NO_WORD]]
     names, numbers = lattice.spell(spoken), spoken["pronunciation"].tolist()
-    shares, later = names, [None] * len(names)
+    shares, later = names, list[Callable[[], Prediction] | None]([None] * len(names))
     if found.written is not None and not vocabulary.grammar:
         shares = written_shares(names, [found.written[n] for n in numbers], tokens.language)
     if isinstance(search, TransducerSearch) and vocabulary.rescoring_lm is None:

@@ -55,7 +55,7 @@ def as_spoken(
         for at in range(count)
     ]
     rows = zip(lattice.spell(arcs), arcs[["start", "end"]].tolist(), shares, strict=True)
-    return Passage(lattice, [Heard(name, *span, *share) for name, span, share in rows])
+    return Passage(lattice, [Heard(name, start, end, *share) for name, (start, end), share in rows])
 
 
 @lru_cache(4096)

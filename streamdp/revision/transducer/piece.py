@@ -1,0 +1,71 @@
+"""Some of a stream's audio as the encoder heard it, with long pauses left out."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from streamdp.acoustic.frames import Frames
+from streamdp.kernels.compiling import Doubles, Floats
+from streamdp.kernels.steps import Steps
+from streamdp.revision.interface import RATE
+
+
+class Encoder(Protocol):
+    """Its results have `frames`, a vector for every `frame_samples`, and a `memory`."""
+
+    @property
+    def frame_samples(self) -> int: ...
+
+    @property
+    def can_nudge(self) -> bool: ...
+
+    def encode(self, samples: Floats, past: Any = None, kept: int = 0) -> Steps[Any]:
+        """`past` is an earlier piece's memory. The new one ends after `kept` frames."""
+
+    def nudged(self, encoding: Any) -> Steps[Floats]:
+        """Other frames for the same piece, which are likelier to hold words."""
+
+
+class Span(NamedTuple):
+    start: float
+    samples: Floats
+
+
+class Piece(NamedTuple):
+    spans: Sequence[Span]
+    encoding: Any
+    times: Doubles
+    """Of its frames, on the stream's clock."""
+
+    def frames(
+        self, start: float = -math.inf, end: float = math.inf, vectors: Floats | None = None
+    ) -> Frames:
+        """Those that lie mostly after `start` and begin before `end`, but at least one. `vectors`
+        may take the place of the encoding's."""
+        vectors = self.encoding.frames if vectors is None else vectors
+        first = min(int(self.times.mean(axis=1).searchsorted(start)), len(vectors) - 1)
+        rows = slice(first, max(int(self.times[:, 0].searchsorted(end)), first + 1))
+        return Frames(vectors[rows], self.times[rows], np.ones(len(vectors), np.bool_)[rows])
+
+    def audio(self, start: float, end: float) -> list[Span]:
+        """What it has between two times."""
+        found = []
+        for span in self.spans:
+            first, last = (max(round((at - span.start) * RATE), 0) for at in (start, end))
+            if len(samples := span.samples[first:last]):
+                found.append(Span(span.start + first / RATE, samples))
+        return found
+
+
+def encode_piece(
+    encoder: Encoder, spans: Sequence[Span], past: Any = None, kept_samples: int = 0
+) -> Steps[Piece]:
+    samples, step = np.concatenate([span.samples for span in spans]), encoder.frame_samples
+    encoding = yield from encoder.encode(samples, past, max(kept_samples, 0) // step)
+    firsts = np.cumsum([0, *(len(span.samples) for span in spans[:-1])])
+    shifts = np.array([span.start for span in spans]) - firsts / RATE
+    numbers = np.arange(len(encoding.frames)) * step
+    starts = numbers / RATE + shifts[firsts.searchsorted(numbers, "right") - 1]
+    return Piece(spans, encoding, np.column_stack((starts, starts + step / RATE)))
