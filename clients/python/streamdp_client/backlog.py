@@ -61,13 +61,14 @@ class Backlog:
         self._sent.clear()
         self._updates_gone = 0
 
-    def answer_flush(self) -> None:
-        """Forget the oldest flush: it has had its final, and must not get another."""
+    def answer_flush(self) -> float:
+        """Forget the oldest flush, which has had its final, and return its position."""
         for index, entry in enumerate(self._sent):
             if entry.kind == "flush":
                 del self._sent[index]
                 self.size -= entry.size
-                return
+                return entry.start
+        return 0
 
     def refuse_update(self, number: int) -> int | None:
         """Forget this connection's update `number`, which in a later `start` would be fatal.

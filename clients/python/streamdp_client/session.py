@@ -28,6 +28,9 @@ class Session:
         self._backlog = Backlog()
         self._head = b""
         self._lead_in = b""  # Settled audio that this connection has yet to get, as context.
+        self._slip = 0  # Bytes of a sample that a flush cut off, which the daemon may have dropped.
+        self._realigning: list[bytes | str] = []  # Messages that come before the replay.
+        self._is_realigning = False  # Whether their flush has yet to get its final.
         self._frame: tuple[int, float] | None = None  # Its bytes and its seconds.
         self._settled_position: float = 0
         self._overrun = False
@@ -98,8 +101,14 @@ class Session:
         self._backlog.rewind()
         self._first_segment, self._shift = self._next_segment, self.settled
         fields = self._fields | self._backlog.updates
+        if self.settled and self._slip and self._frame:
+            # Whole samples may now begin at either of two places. After a flush within a sample,
+            # the daemon chooses between just those by the sound.
+            self._realigning = [bytes(self._frame[0] - self._slip), _json("flush", {})]
+            self._is_realigning = True
+            self._first_segment -= 1
         if self.settled:
-            self._lead_in = bytes(self._backlog.lead_in)
+            self._lead_in = b"" if self._is_realigning else bytes(self._backlog.lead_in)
             seconds = len(self._lead_in) // self._frame[0] * self._frame[1] if self._frame else 0.0
             fields["offset"] = max(0.0, self._offset + self.settled - seconds)
             if seconds or "lead_in" in fields:
@@ -108,9 +117,11 @@ class Session:
 
     @property
     def all_sent(self) -> bool:
-        return self._backlog.all_sent and not self._lead_in
+        return self._backlog.all_sent and not (self._lead_in or self._realigning)
 
     def next_message(self) -> bytes | str:
+        if self._realigning:
+            return self._realigning.pop(0)
         if self._lead_in:
             piece, self._lead_in = self._lead_in[:MESSAGE_BYTES], self._lead_in[MESSAGE_BYTES:]
             return piece
@@ -164,7 +175,12 @@ class Session:
         if isinstance(event, Partial | Final):
             event = msgspec.structs.replace(event, segment=self._first_segment + event.segment)
         if isinstance(event, Final) and event.reason == "flush":
-            self._backlog.answer_flush()
+            if self._is_realigning:
+                self._is_realigning = False
+                return None
+            position = int(self._backlog.answer_flush())
+            if self._frame and self._input["kind"] == "audio":
+                self._slip = position % self._frame[0] or self._slip
         if isinstance(event, Notice) and event.update is not None:
             event = msgspec.structs.replace(event, update=self._backlog.refuse_update(event.update))
         if isinstance(event, Final | Checkpoint):

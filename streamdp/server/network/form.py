@@ -122,7 +122,7 @@ class Form:
             self._file.seek(0)
             return
         name = self._name[:100]
-        try:  # curl fills a field from a file, which may be in any encoding.
+        try:  # curl fills a field from a file, which may have a byte-order mark.
             text = to_utf8(bytes(self._value), f"`{name}`").decode()
         except InputError as error:
             raise ParameterError(name, str(error)) from None
