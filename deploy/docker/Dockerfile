@@ -20,6 +20,11 @@ USER 10001
 # Compile the default model and the kernels now, so that containers start in seconds.
 RUN streamdp cache fill
 
+# With --build-arg MODEL=large, the image holds the large model and serves it.
+ARG MODEL=default
+ENV STREAMDP_MODEL=$MODEL
+RUN if [ "$MODEL" = large ]; then HF_HOME=/tmp/hub streamdp model download large && rm -rf /tmp/hub; fi
+
 EXPOSE 2700
 HEALTHCHECK --start-period=10m CMD ["python", "/opt/streamdp/bin/healthcheck.py"]
 ENTRYPOINT ["sh", "/opt/streamdp/bin/entrypoint.sh"]

@@ -8,6 +8,7 @@ import typer
 
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
+from streamdp.models import names_large
 from streamdp.options import Latency, Scale
 
 if TYPE_CHECKING:
@@ -28,12 +29,26 @@ CorpusArgument = Annotated[
 ]
 ModelFolderOption = Annotated[
     Path | None,
-    typer.Option("--model", metavar="DIR", help="A model folder, in place of the default model."),
+    typer.Option(
+        "--model", metavar="DIR", help="`large` or a model folder, in place of the default model."
+    ),
 ]
 ModelOption = Annotated[
     str | None,
     typer.Option(
-        "--model", metavar="DIR", help="A model folder; with --url, a model's name on the daemon."
+        "--model",
+        metavar="DIR",
+        help="`large` (25 languages, half the errors) or a model folder. With --url, a model's "
+        "name on the daemon.",
+    ),
+]
+LanguageOption = Annotated[
+    str | None,
+    typer.Option(
+        "--language",
+        metavar="CODE",
+        help="The language that is spoken, such as de. The model `large` has 25.",
+        show_default="detected",
     ),
 ]
 UrlOption = Annotated[
@@ -128,6 +143,11 @@ def stream_fields(**options: Any) -> dict[str, Any]:
 def check_saving(save: bool, model: Path | None) -> None:
     if save and model is None:
         raise RequestError("--save needs a --model: `streamdp model build DIR` makes a default one")
+    if save and names_large(model):
+        raise RequestError(
+            "--save cannot change the large model, which others share: make your own with "
+            "`streamdp model build DIR --base large`, and give that as --model"
+        )
 
 
 def load_model(folder: str | Path | None) -> "Model":

@@ -28,6 +28,7 @@ def command(
         typer.Argument(metavar="FILE", help="Audio, .npy scores or phones; - is standard input."),
     ],
     model: arguments.ModelOption = None,
+    language: arguments.LanguageOption = None,
     url: arguments.UrlOption = None,
     token: arguments.TokenOption = None,
     latency: arguments.LatencyOption = "accurate",
@@ -204,6 +205,7 @@ def command(
 
     fields = arguments.stream_fields(
         model=model if url else None,
+        language=language,
         latency=latency,
         revise=revise,
         partials=False,

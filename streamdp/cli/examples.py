@@ -4,12 +4,14 @@ EXAMPLES: dict[str, tuple[str, ...]] = {
     "": ("decode talk.mp3", "mic", "serve"),
     "serve": (
         "serve",
+        "serve --model large",
         "serve --host 0.0.0.0 --token-file tokens.txt",
         "serve --wyoming-port 10300",
     ),
-    "mic": ("mic", "mic --phrases names.txt"),
+    "mic": ("mic", "mic --phrases names.txt", "mic --model large --language de"),
     "decode": (
         "decode talk.mp3",
+        "decode talk.mp3 --model large --language de",
         "decode talk.mp4 --output talk.srt",
         "decode calls/*.wav --phrases names.txt --format json --output results",
     ),

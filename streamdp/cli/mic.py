@@ -17,6 +17,7 @@ from streamdp.cli.arguments import (
     DeviceOption,
     EndpointOption,
     GrammarOption,
+    LanguageOption,
     LatencyOption,
     ModelOption,
     PhrasesOption,
@@ -24,10 +25,13 @@ from streamdp.cli.arguments import (
     ReviseOption,
     TokenOption,
     UrlOption,
+    load_model,
     stream_fields,
 )
 from streamdp.cli.progress import console
 from streamdp.errors import StreamdpError
+from streamdp.models import names_large
+from streamdp.system import cache
 from streamdp.system.host import interrupts_blocked, python_command
 
 
@@ -38,6 +42,7 @@ def command(
         bool, typer.Option("--list-devices", help="List the microphones and exit.")
     ] = False,
     model: ModelOption = None,
+    language: LanguageOption = None,
     latency: LatencyOption = "balanced",
     phrases: PhrasesOption = None,
     grammar: GrammarOption = None,
@@ -61,12 +66,15 @@ def command(
                 raise StreamdpError("no microphone was found")
             print(*devices, sep="\n")
             return
+        if url is None and names_large(model) and not cache.downloaded():
+            load_model(model)  # A download takes too long to be recorded through.
         # It records from here on, so nothing is lost while files are read and the model loads.
         microphone = stack.enter_context(Microphone(device))
         stack.enter_context(_on_first_interrupt(microphone.stop))
         fields = stream_fields(
             phrases=phrases,
             grammar=grammar,
+            language=language,
             latency=latency,
             rejection=rejection,
             revise=revise,

@@ -71,8 +71,8 @@ def command(
         list[str] | None,
         _serving(
             "--model [NAME=]DIR",
-            help=f"A model folder, or `{_BUILT_IN}` for the built-in one. May be repeated; streams"
-            " that name no model get the first.",
+            help=f"A model folder, `large`, or `{_BUILT_IN}` for the built-in one. May be repeated;"
+            " streams that name no model get the first.",
         ),
     ] = None,
     revise: Annotated[
@@ -99,8 +99,9 @@ def command(
         str | None,
         _protocols(
             "--language CODE",
-            help="The language of models that were built without one.",
-            show_default="en",
+            help="The language of models that were built without one, and of the large model's"
+            " streams that name none.",
+            show_default="en, or detected",
         ),
     ] = _DEFAULT.language,
     wyoming_port: Annotated[

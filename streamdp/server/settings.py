@@ -61,7 +61,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     vosk_rate: int = 8000
     vosk_endpoint: float = 0.6
     language: str | None = None
-    """Of the built-in model, and of those that were built without one. None means English."""
+    """Of the built-in model, and of those that were built without one: None means English. For a
+    model of several languages, that of the streams that name none: None has it detected."""
     max_upload_bytes: int = 1024 * MIB
     wyoming_host: str = "127.0.0.1"
     wyoming_port: int | None = None

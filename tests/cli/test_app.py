@@ -105,3 +105,10 @@ def default_sigint():
 def test_nan_is_not_in_any_range(streamdp, command):
     status, _, err = streamdp(*command.split(), "nan")
     assert status == 2 and "Invalid value" in err
+
+
+@pytest.mark.parametrize("command", ["tune", "calibrate"])
+def test_settings_are_not_saved_into_the_large_model(streamdp, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status, _, err = streamdp(command, ".", "--model", "large", "--save")
+    assert status == 1 and "--base large" in err

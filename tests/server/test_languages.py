@@ -3,12 +3,15 @@
 import json
 
 import pytest
+from msgspec.structs import replace
 
 from streamdp.events import Final, Partial, Word
+from streamdp.models import LARGE_LANGUAGES
 from streamdp.server.faults import ParameterError
 from streamdp.server.protocols.jobs import Done, Ready
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.configuration import Configuration
+from streamdp.server.protocols.openai.request import parse_request
 from streamdp.server.protocols.openai.transcription import Transcription
 from streamdp.server.protocols.openai.turns import Turns
 from streamdp.server.protocols.packets import Packet
@@ -89,8 +92,71 @@ def test_realtime_deltas_add_up_to_the_transcript(offer):
 def test_wyoming_tells_each_models_language(offer):
     protocol = Wyoming(served := offer())
     (info,) = protocol.read(Packet("describe", {}, b"", 0))
-    assert (b'"languages":["zh"]' in info.text) == bool(served.models)
+    assert (b'["zh"]' if served.models else b'["en","de","zh"]') in info.text
     protocol.read(Packet("transcribe", {"language": "zh-CN"}, b"", 0))
     assert protocol.read(Packet("audio-stop", {}, b"", 0))[0].fields["model"] == "mandarin"
     *_, transcript, _ = protocol.write([Ready("1", "mandarin"), final(*"开灯"), Done()])
     assert '{"text":"开灯","language":"zh"}'.encode() in transcript
+
+
+@pytest.fixture
+def with_large(tmp_path, monkeypatch):
+    """While the models load, and so with no need of them."""
+    monkeypatch.chdir(tmp_path)
+    return Offer(Settings(models=((None, None), ("big", "large"))), list)
+
+
+@pytest.mark.parametrize(
+    ("form", "options"),
+    [
+        ({"language": ["en"]}, {"model": None}),
+        ({"model": ["big"]}, {"model": "big"}),
+        ({"model": ["big"], "language": ["en-GB"]}, {"model": "big", "language": "en"}),
+        ({"model": ["big"], "language": ["auto"]}, {"model": "big", "language": "auto"}),
+        ({"language": ["pt_BR"]}, {"model": "big", "language": "pt", "revise": True}),
+        ({"languages[]": ["ja", "German"]}, {"model": "big", "language": "de", "revise": True}),
+        ({"languages[]": ["de", "fr"]}, {"model": "big", "language": "auto", "revise": True}),
+    ],
+)
+def test_the_large_model_is_held_to_one_language_and_detects_among_more(with_large, form, options):
+    assert parse_request(form, with_large)[0].options == options | {"phrases": None}
+
+
+@pytest.mark.parametrize("code", LARGE_LANGUAGES)
+def test_each_of_the_large_models_languages_reaches_the_stream_in_every_protocol(with_large, code):
+    upload, wyoming = Transcription(with_large), Wyoming(with_large)
+    upload.configure({"model": ["big"], "language": [code]})
+    session = {"audio": {"input": {"transcription": {"model": "big", "language": code}}}}
+    wyoming.read(Packet("transcribe", {"name": "big", "language": code}, b"", 0))
+    for fields in (
+        upload.start(16000).fields,
+        Configuration().updated(session).fixed_options(with_large),
+        wyoming.read(Packet("audio-stop", {}, b"", 0))[0].fields,
+    ):
+        assert fields["language"] == code
+    assert f'"{code}"'.encode() in wyoming.read(Packet("describe", {}, b"", 0))[0].text
+
+
+def test_a_language_that_the_large_model_lacks_is_refused_by_name(with_large):
+    with pytest.raises(ParameterError, match=r"`ja` \(Japanese\) is not supported.*, uk`$"):
+        with_large.model_speaking(None, "language", ["ja"])
+    with pytest.raises(ParameterError, match=r"only `en`\. The model `large` has it"):
+        with_large.model_speaking("en-us", "language", ["de"])
+
+
+def test_a_folder_named_large_is_not_taken_for_the_large_model(with_large, tmp_path):
+    (tmp_path / "large").mkdir()
+    assert Offer(Settings(models=((None, "large"),)), list).all_languages == ["en"]
+
+
+def test_the_language_that_was_spoken_most_is_reported_first(with_large):
+    finals = [replace(final("Oui."), language="fr"), replace(final("Ja,", "gut."), language="de")]
+    upload, wyoming, turns = Transcription(with_large), Wyoming(with_large), Turns(is_beta=False)
+    upload.configure({"model": ["big"]})
+    upload.write(finals)
+    assert json.loads(upload.document()[0])["languages"] == [{"code": "de"}, {"code": "fr"}]
+    upload.configure({"model": ["big"], "response_format": ["verbose_json"]})
+    assert json.loads(upload.document()[0])["language"] == "german"
+    assert b'"language":"de"' in wyoming.write([Ready("1", "big"), *finals, Done()])[-2]
+    *_, completed = *(event for each in finals for event in turns.hear(each)), *turns.commit()
+    assert completed["languages"] == [{"code": "de"}, {"code": "fr"}]

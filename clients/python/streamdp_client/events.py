@@ -94,6 +94,8 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     parse: Parse | None = None
     written: str | None = None
     """The text with capitals, punctuation and digits. An older daemon sends none."""
+    language: str | None = None
+    """The one that was asked for, or else the one detected, or else the model's own."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):

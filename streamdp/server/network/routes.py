@@ -127,7 +127,8 @@ class Routes:
     def _vosk(self, connection: WebConnection, request: Request) -> None:
         settings = self._shared.settings
         endpoint = _endpoint(_query(request).get("endpoint", settings.vosk_endpoint))
-        protocol = Vosk(settings.vosk_rate, endpoint, settings.grammar is not None)
+        language = _query(request).get("language")
+        protocol = Vosk(settings.vosk_rate, endpoint, language, settings.grammar is not None)
         self._upgrade(connection, request, functools.partial(Call, connection, protocol))
 
     def _realtime(self, connection: WebConnection, request: Request) -> None:

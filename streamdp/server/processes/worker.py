@@ -76,17 +76,16 @@ class Worker:
     def _load(self, progress: Callable[..., None] | None, loaded: Future[float]) -> None:
         try:
             self._shared.catalogue.load(progress)
-            self._compile_defaults()
+            self._try_defaults()
             loaded.set_result(self._shared.catalogue.stream_cost())
         except Exception as error:
             loaded.set_exception(error)
 
-    def _compile_defaults(self) -> None:
-        """So a grammar that the first model cannot use stops the daemon, and not every stream."""
+    def _try_defaults(self) -> None:
+        """So a default that the first model cannot use stops the daemon, and not every stream."""
         settings, catalogue = self._shared.settings, self._shared.catalogue
-        if (settings.phrases or settings.grammar) and "audio" in catalogue.descriptions[0][
-            "inputs"
-        ]:
+        has_defaults = settings.phrases or settings.grammar or settings.language
+        if has_defaults and "audio" in catalogue.descriptions[0]["inputs"]:
             source = {"kind": "audio", "rate": 16_000}
             fields = {"input": source, "phrases": settings.phrases, "grammar": settings.grammar}
             for event in catalogue.open(catalogue.options(fields)[0]).finish():

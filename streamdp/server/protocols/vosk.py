@@ -47,8 +47,14 @@ class Vosk:
     """Telephony clients read only while they send audio, and a ping that waits for them is fatal.
     Asterisk answers it and then blocks until a text comes; libks hangs up on two short frames."""
 
-    def __init__(self, rate: int, endpoint: float, has_default_grammar: bool = False) -> None:
-        self._has_default_grammar = has_default_grammar
+    def __init__(
+        self,
+        rate: int,
+        endpoint: float,
+        language: str | None = None,
+        has_default_grammar: bool = False,
+    ) -> None:
+        self._language, self._has_default_grammar = language, has_default_grammar
         self._config, self._endpoint = _Config(rate), endpoint
         self._started = False
         self._partial = ""
@@ -96,6 +102,7 @@ class Vosk:
         self._started, config = True, self._config
         fields = {
             "input": {"kind": "audio", "rate": round(config.sample_rate)},
+            "language": self._language,
             "endpoint": self._endpoint,
             "nbest": max(config.max_alternatives, 1),
             "lattice": config.max_alternatives > 1,

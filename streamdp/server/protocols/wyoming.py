@@ -2,6 +2,7 @@
 
 import io
 import wave
+from collections import deque
 from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
 
@@ -24,7 +25,7 @@ from streamdp.server.protocols.jobs import (
     Start,
     literal_phrases,
 )
-from streamdp.server.protocols.offer import DEFAULT, Offer
+from streamdp.server.protocols.offer import DEFAULT, Heard, Offer
 from streamdp.server.protocols.packets import Packet, encode
 from streamdp.server.protocols.written import shares
 
@@ -63,7 +64,11 @@ class Wyoming:
         """Whether the client has begun to ask for a transcript."""
         self.is_in_turn = False
         self._heard: list[str] = []
-        self._shown = self._language = ""
+        self._shown = ""
+        self._asked: deque[str | None] = deque()
+        """The `language` of each stream that the decoder has yet to begin."""
+        self._language: str | None = None
+        self._languages = Heard()
         self._next_chunk_time = 0.0
 
     def read(self, packet: Packet) -> Sequence[Job]:
@@ -90,6 +95,7 @@ class Wyoming:
         listed = [*(request.transcript_names or []), *(request.transcript_terms or [])]
         phrases = literal_phrases(listed[:MAX_PHRASES])
         self._options = {"model": model, "phrases": phrases}
+        self._options |= self._offer.holding(model, [request.language])
         return []
 
     def _audio_start(self, packet: Packet) -> list[Job]:
@@ -119,6 +125,7 @@ class Wyoming:
         source = {"kind": "audio", "rate": form.rate, "channels": form.channels}
         # The client says where the utterance ends.
         fields = {"input": source, "endpoint": None, "lattice": False} | self._options
+        self._asked.append(self._options.get("language"))
         if form.width == 2:
             return [Start(fields)]
         source["encoding"] = "auto"
@@ -131,9 +138,12 @@ class Wyoming:
             "installed": True,
             "version": None,
         }
+        languages = {name: self._offer.languages(name) for name in names}
+        if not self._offer.models:  # Home Assistant asks only once, perhaps while they load.
+            languages = {DEFAULT: self._offer.all_languages}
         models = [
-            about | {"name": name, "description": name, "languages": [self._offer.language(name)]}
-            for name in (names if self._offer.models else [DEFAULT])
+            about | {"name": name, "description": name, "languages": codes}
+            for name, codes in languages.items()
         ]
         program = about | {
             "name": "streamdp",
@@ -148,7 +158,8 @@ class Wyoming:
         for report in reports:
             if isinstance(report, Ready):
                 self._heard, self._shown, self._next_chunk_time = [], "", 0.0
-                self._language = self._offer.language(report.model)
+                asked, self._languages = self._asked.popleft() if self._asked else None, Heard()
+                self._language = self._offer.language(report.model, asked)
                 events.append(encode("transcript-start", language=self._language))
             elif isinstance(report, Partial) and report.time >= self._next_chunk_time:
                 events += self._chunk(shares(report.words))
@@ -156,9 +167,11 @@ class Wyoming:
                     self._next_chunk_time = report.time + wait
             elif isinstance(report, Final):
                 self._heard += shares(report.words)
+                self._languages.add(report)
             elif isinstance(report, Done):
                 events += self._chunk([])
-                events.append(encode("transcript", text=self._shown, language=self._language))
+                language = self._language or next(iter(self._languages.codes), None)
+                events.append(encode("transcript", text=self._shown, language=language))
                 events.append(encode("transcript-stop"))
             elif isinstance(report, Failure):
                 # With no `transcript`: half of a command must not be carried out.

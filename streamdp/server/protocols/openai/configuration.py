@@ -6,14 +6,13 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from streamdp.options import MAX_PHRASES, MAX_RATE, MIN_RATE
+from streamdp.options import MAX_PHRASE_CHARACTERS, MAX_PHRASES, MAX_RATE, MIN_RATE
 from streamdp.server.faults import ParameterError
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.errors import unsupported
 from streamdp.server.protocols.openai.prompts import phrases
 from streamdp.server.protocols.openai.request import endpoint
 
-MAX_PHRASE_CHARACTERS = 500
 _ENCODINGS = {"audio/pcm": "s16le", "audio/pcmu": "mulaw", "audio/pcma": "alaw"}
 _BETA_FORMATS = {"audio/pcm": "pcm16", "audio/pcmu": "g711_ulaw", "audio/pcma": "g711_alaw"}
 _LATENCIES = {"minimal": "low", "low": "low", "high": "accurate", "xhigh": "accurate"}
@@ -85,7 +84,7 @@ class Configuration(Struct, frozen=True):
             pause = _SEMANTIC_PAUSES[detection.eagerness]
         return {
             "input": {"kind": "audio", "encoding": _ENCODINGS[self.format.type], "rate": self.rate},
-            "model": self._model(offer),
+            **self._model_and_language(offer),
             "latency": _LATENCIES.get(self.transcription.delay or "", "balanced"),
             "endpoint": pause,
             "lattice": False,
@@ -138,10 +137,11 @@ class Configuration(Struct, frozen=True):
         fields["include"] = session.get("include", self.include)
         return _convert(fields)
 
-    def _model(self, offer: Offer) -> str | None:
+    def _model_and_language(self, offer: Offer) -> dict[str, Any]:
         asked, parameter = self.transcription, "session.audio.input.transcription.language"
         languages = [asked.language, *(asked.languages or [])]
-        return offer.model_speaking(asked.model, parameter, languages)
+        model = offer.model_speaking(asked.model, parameter, languages)
+        return {"model": model} | offer.holding(model, languages)
 
 
 def _changes(session: Any) -> dict[str, Any]:

@@ -69,8 +69,9 @@ def parse_request(
             raise unsupported(name, f"{_NO_SPEAKERS}; leave out `{name}`")
     model = fields.one("model")
     can_stream = model != "whisper-1"  # OpenAI ignores `stream` for it, and clients rely on that.
-    for name in ("language", "languages"):
-        model = offer.model_speaking(model, name, fields.all(name))
+    languages = {name: fields.all(name) for name in ("language", "languages")}
+    for name, codes in languages.items():
+        model = offer.model_speaking(model, name, codes)
     form_name = fields.one("response_format", _FORMATS) or "json"
     stream = fields.one("stream", ("true", "false", "1", "0")) in ("true", "1") and can_stream
     if stream and form_name not in ("json", "text"):
@@ -81,6 +82,7 @@ def parse_request(
         raise ParameterError("timestamp_granularities", message)
     options: dict[str, Any] = {
         "model": model,
+        **offer.holding(model, languages["language"] or languages["languages"]),
         "phrases": phrases(fields.one("prompt"), fields.all("keywords")),
     }
     if silence := fields.one(_SILENCE):

@@ -5,11 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamdp.events import Notice
+from streamdp.server.protocols.offer import Heard
 
 
 def usage(seconds: float) -> dict[str, Any]:
     """OpenAI rounds up to whole seconds, and older releases of LiteLLM refuse a fraction."""
     return {"usage": {"type": "duration", "seconds": math.ceil(round(seconds, 3))}}
+
+
+def languages(heard: Heard) -> dict[str, Any]:
+    return {"languages": [{"code": code} for code in heard.codes]}
 
 
 def warnings(notices: Sequence[Notice]) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from typing import Any
 import msgspec
 
 from streamdp.events import Final, Notice, Word
+from streamdp.language.text.languages import ENGLISH
 from streamdp.language.text.scripts import has_unspaced
 from streamdp.server.faults import Fault
 from streamdp.server.protocols.jobs import Done, Failure, Job, Report, SignOfLife, Start
-from streamdp.server.protocols.offer import Offer
+from streamdp.server.protocols.offer import Heard, Offer
 from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.errors import error_object
 from streamdp.server.protocols.openai.request import TranscriptionRequest, parse_request
@@ -95,12 +96,16 @@ class Transcription:
         result: dict[str, Any] = {"text": written(words)}
         if self._request.logprobs:
             result["logprobs"] = logprobs.tokens(words)
+        if self._request.response_format != "verbose_json":
+            result |= results.languages(Heard(self._finals))
         return result | results.warnings(self.notices)
 
     def _details(self) -> dict[str, Any]:
+        model, asked = map(self._request.options.get, ("model", "language"))
+        code = self._offer.language(model, asked) or next(iter(Heard(self._finals).codes), ENGLISH)
         details: dict[str, Any] = {
             "task": "transcribe",
-            "language": self._offer.language_name(self._request.options.get("model")),
+            "language": self._offer.language_name(model, code),
             "duration": self._seconds,
             "segments": [_segment(index, f.words) for index, f in enumerate(self._finals)],
         }

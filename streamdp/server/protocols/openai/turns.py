@@ -7,6 +7,7 @@ from typing import Any
 
 from streamdp.events import Checkpoint, Final, Notice, Partial, Word
 from streamdp.language.text.writing import settled
+from streamdp.server.protocols.offer import Heard
 from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.written import following, shares, written
@@ -26,6 +27,7 @@ class _Turn:
         self.is_announced = False
         self.words: list[Word] = []
         """Of its finals."""
+        self.heard = Heard()
         self._unsent: list[str] = []
         self._sent: list[str] = []
         """The written words of the current segment that are in a delta."""
@@ -44,9 +46,10 @@ class _Turn:
             self._last = share
         self._sent = now
 
-    def add_final(self, words: list[Word]) -> None:
-        self.add_stable(words)
-        self.words += words
+    def add_final(self, final: Final) -> None:
+        self.add_stable(final.words)
+        self.words += final.words
+        self.heard.add(final)
         self._sent = []
 
     def delta(self) -> Iterator[Event]:
@@ -93,10 +96,10 @@ class Turns:
         else:
             self._time, is_pause = result.end, result.reason == "pause"
             if result.words and result.reason == "flush":  # It may be about to be cleared.
-                self._current().add_final(result.words)
+                self._current().add_final(result)
             elif result.words:
                 turn = yield from self._open(result.words[0].start)
-                turn.add_final(result.words)
+                turn.add_final(result)
                 yield from turn.delta()
         if is_pause and self._turn and self.configuration.turn_detection:
             yield from self.commit()
@@ -120,6 +123,7 @@ class Turns:
         yield from turn.delta()
         result: Event = {"content_index": 0, "transcript": written(turn.words)}
         result |= results.usage(max(end - turn.start, 0)) | results.warnings(self._notices)
+        result |= results.languages(turn.heard)
         self._notices.clear()
         if self.configuration.include:
             result["logprobs"] = logprobs.tokens(turn.words)
