@@ -27,6 +27,7 @@ EXAMPLES: dict[str, tuple[str, ...]] = {
         "model build my-model --text manual.txt",
         "model build robot --lm robot.arpa --dict robot.dict",
     ),
+    "model download": ("model download large",),
     "model info": ("model info", "model info my-model --json"),
     "model check": ("model check my-model recording.wav",),
     "lattice": ("lattice nbest talk.slf", "lattice convert talk.slf --format svg"),
