@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.acoustic.conformer.features import FRAME_SAMPLES, Filterbank, span
+from streamdp.acoustic.conformer.hum import without_hum
 from streamdp.acoustic.conformer.layers import WIDTH
 from streamdp.acoustic.conformer.network import BLOCKS, new_memory, run
 from streamdp.acoustic.conformer.packing import pack
@@ -45,7 +46,7 @@ class Conformer:
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self.filterbank = Filterbank.of(arrays)
-        self.network = pack(arrays)
+        self.network = pack(without_hum(arrays))
         self.label_count = len(arrays["labels"])
 
     def scorer(self, latency: str, *, block: int | None = None) -> "ConformerScorer":

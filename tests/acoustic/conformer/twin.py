@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamdp.acoustic.conformer.features import NOISE, NOISE_PERIOD, span
+from streamdp.acoustic.conformer.hum import without_hum
 from streamdp.acoustic.conformer.scorer import CONTEXT, PADDING
 
 
@@ -84,7 +85,7 @@ def twin_steps(arrays, samples, preset):
     """The twin after each step of a stream, with its first frame and its probabilities."""
     frames = 2 * PADDING + -(-len(samples) // 320)
     padded = np.pad(samples, (span(PADDING), span(PADDING)))[: span(frames)]
-    twin = Twin(arrays, frames)
+    twin = Twin(without_hum(arrays), frames)
     twin.embed(twin.spectra(padded + np.resize(NOISE[:NOISE_PERIOD], len(padded))))
     ends = range(PADDING + preset.step, PADDING + len(samples) // 320 + 1, preset.step)
     start = 0
