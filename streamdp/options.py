@@ -97,6 +97,10 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
     latency: Latency = "balanced"
     revise: bool | None = None
     """Whether the second pass revises the words. By default it does wherever it can."""
+    dictation: bool = False
+    """Whether spoken "comma", "period" and "new line" are written as what they name."""
+    fillers: bool = True
+    """Whether the written form has "um", "uh" and stutters."""
     partials: bool = True
     lattice: bool = True
     nbest: Annotated[int, Meta(ge=1, le=MAX_NBEST)] = 1

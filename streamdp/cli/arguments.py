@@ -80,6 +80,18 @@ ReviseOption = Annotated[
         show_default="on",
     ),
 ]
+DictationOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--dictation", help='Write spoken "comma", "period" and "new line" as what they name.'
+    ),
+]
+FillersOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--fillers/--no-fillers", help='Write "um", "uh" and stutters.', show_default="on"
+    ),
+]
 PhrasesOption = Annotated[
     Path | None,
     typer.Option("--phrases", metavar="FILE", help="Names and terms to expect, one a line."),

@@ -15,7 +15,9 @@ import typer
 
 from streamdp.cli.arguments import (
     DeviceOption,
+    DictationOption,
     EndpointOption,
+    FillersOption,
     GrammarOption,
     LanguageOption,
     LatencyOption,
@@ -50,6 +52,8 @@ def command(
     endpoint: EndpointOption = None,
     token: TokenOption = None,
     revise: ReviseOption = None,
+    dictation: DictationOption = None,
+    fillers: FillersOption = None,
     plain: Annotated[
         bool,
         typer.Option("--plain", help="Show spoken words, without capitals, punctuation or digits."),
@@ -78,6 +82,8 @@ def command(
             latency=latency,
             rejection=rejection,
             revise=revise,
+            dictation=dictation,
+            fillers=fillers,
             endpoint=endpoint,
         )
         greeting = f"Listening to “{microphone.name}”. Ctrl-C finishes; twice quits."

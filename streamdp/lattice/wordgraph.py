@@ -17,7 +17,6 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.ngram.files import read_lm
 from streamdp.language.ngram.tables import compile_ngrams
 from streamdp.language.text.scripts import joined
-from streamdp.language.text.writing import rewrite
 from streamdp.lattice import fst, slf, svg
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confusion import Slot, confusion_network
@@ -29,6 +28,7 @@ from streamdp.lattice.paths import posteriors
 from streamdp.lattice.prune import thin, within_beam
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import Summary, describe, simple
+from streamdp.writing.marks import rewrite
 
 MAX_SENTENCES = 10_000
 MAX_WEIGHT = 1_000.0

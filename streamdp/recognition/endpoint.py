@@ -1,7 +1,7 @@
 """Decides where a segment ends. It looks only at the frames, so the pace of input is no factor."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -15,6 +15,8 @@ MIN_FRAME_RATE = 10
 frame and counts as a whole second."""
 SHORT_PAUSE_SECONDS = 0.35
 """Between the labels of two words. The second pass invents text if its audio ends inside a word."""
+NUMBER_PAUSE_SECONDS = 1.5
+"""A pause that seems to lie inside a number may be this long, whatever the `endpoint`."""
 _OVERDUE_SHARE = 0.6
 _SLACK = 1e-6
 
@@ -80,7 +82,12 @@ def time_between(before: Timed, after: Timed) -> float:
 
 
 def next_break(
-    frames: Frames, committed: int, segment: SegmentProgress, endpoint: float | None, longest: float
+    frames: Frames,
+    committed: int,
+    segment: SegmentProgress,
+    endpoint: float | None,
+    longest: float,
+    ends_inside_number: Callable[[Frames], bool] = lambda tail: False,
 ) -> Break | None:
     """The first break in `frames`, of which the first `committed` are final."""
     heard, rows = (
@@ -88,17 +95,21 @@ def next_break(
         zip(frames.times.tolist(), frames.speech.tolist(), strict=True),
     )
     fewest = int(longest * MIN_FRAME_RATE) - segment.frames
-    pause = math.inf if endpoint is None else endpoint
+    pause = usual = math.inf if endpoint is None else endpoint
     for at, ((start, end), is_speech) in enumerate(rows):
         # Timed phones can have a gap between them instead of frames of silence.
-        if heard > -math.inf and (start if is_speech else end) - heard >= pause - _SLACK:
+        quiet = (start if is_speech else end) - heard + _SLACK if heard > -math.inf else -1.0
+        if pause <= quiet < NUMBER_PAUSE_SECONDS and ends_inside_number(frames[: at + 1]):
+            pause = NUMBER_PAUSE_SECONDS
+        if quiet >= pause:
             count = at if is_speech else at + 1
             if count > committed:
                 # The last provisional frames may yet turn out to be speech, so cut well before.
                 middle = int(frames.times[:, 0].searchsorted(heard + pause / 2))
                 count = min(count, max(committed, middle))
             return Break(count, "pause")
-        heard = max(heard, end) if is_speech else heard
+        if is_speech:
+            heard, pause = max(heard, end), usual
         if at < committed:
             if heard == -math.inf and end >= segment.start + IDLE_SECONDS - _SLACK:
                 return Break(at + 1, "idle")

@@ -18,9 +18,9 @@ from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.paths import best_path
 from streamdp.recognition.endpoint import Timed, time_between
 from streamdp.recognition.history import SampleHistory
-from streamdp.recognition.results import SENTENCE_GAP_SECONDS
 from streamdp.recognition.segment import Stretch
 from streamdp.revision.interface import RATE, Group, Part, Plan, Speech, Wording
+from streamdp.writing.scribe import SENTENCE_GAP_SECONDS
 
 PATIENCE_SECONDS = 2.0
 """After this much silence, nothing waits any longer."""

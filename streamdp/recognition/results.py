@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from streamdp.events import Checkpoint, Event, Final, Partial, Reason, Word
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.text.casing import written_shares
+from streamdp.language.text.languages import UNDETERMINED
 from streamdp.language.text.scripts import joined
-from streamdp.language.text.writing import capitalised, ends_sentence, marked, stop_for
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import Summary, summarise
 from streamdp.options import StreamOptions
@@ -19,11 +19,13 @@ from streamdp.recognition.inputs import Source
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
 from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import Vocabulary
+from streamdp.writing.line import Said
+from streamdp.writing.marks import marked, stop_for
+from streamdp.writing.scribe import Scribe
+from streamdp.writing.writer import Style
 
 ONSET_SECONDS = 1.0
 """A checkpoint leaves this much silence unsettled, since a word begins before its label."""
-SENTENCE_GAP_SECONDS = 3.0
-"""After this much silence a new sentence begins, however the last one ended."""
 ENDING_LOG_PROB = -1.9
 """A pause ends the sentence if the language model finds an ending at least this likely."""
 
@@ -47,8 +49,9 @@ class Results:
         self._start = options.lead_in
         """Of the segment under way."""
         self._shown = ("", "", 0)
-        self._open_until = -1.0
-        """Words that start before this time go on with the last final's sentence."""
+        self._showing: object = None
+        """What the last partial was written from."""
+        self._scribe = Scribe()
 
     @property
     def owes_final(self) -> bool:
@@ -84,12 +87,12 @@ class Results:
             for index in (numbers >= 0).nonzero()[0]:
                 summary.words[index] = replace(summary.words[index], alignment=next(edits))
         if stretch.written is None:
-            shares = self._by_rules(summary, vocabulary, reason)
+            texts = self._by_rules(summary, vocabulary, reason)
         else:
             numbers = summary.best_arcs["pronunciation"].tolist()
             texts = [stretch.written[number] if number >= 0 else "" for number in numbers]
-            shares = written_shares([word.word for word in summary.words], texts, self.language)
-        self._conclude(stretch, reason, summary, shares)
+            texts = written_shares([word.word for word in summary.words], texts, self.language)
+        self._conclude(stretch, reason, summary, texts)
 
     def work(self, quiet_seconds: float) -> Iterator[None]:
         """Do what `add` has left, in short steps. No speech has been heard for `quiet_seconds`."""
@@ -111,11 +114,9 @@ class Results:
         names = [word.word for word in words]
         stable = vocabulary.promised(names[:shared])
         spelt = vocabulary.respell(names)
-        if texts := [word.written for word in words if word.written is not None]:
-            shares = written_shares(spelt, texts, self.language)
-        else:
-            shares = vocabulary.write(spelt)
-        self._show(words, spelt, shares, stable, heard)
+        texts = [word.written for word in words if word.written is not None]
+        texts = written_shares(spelt, texts, self.language) if texts else spelt
+        self._show(words, spelt, texts, stable, heard, vocabulary)
 
     def hand_over(self, segment: Segment) -> None:
         """End with only the stable words."""
@@ -128,11 +129,16 @@ class Results:
         return round((seconds + self._options.offset) * 1000) / 1000  # Exactly as NumPy rounds.
 
     def _summarise(
-        self, lattice: Lattice, vocabulary: Vocabulary, confidence: Doubles | None = None
+        self,
+        lattice: Lattice,
+        vocabulary: Vocabulary,
+        confidence: Doubles | None = None,
+        texts: Sequence[str] = (),
     ) -> Summary:
+        """`texts` are what a second pass wrote for the best words."""
         settings = vocabulary.settings
         return summarise(
-            lattice,
+            vocabulary.namesakes.of_graph(lattice, texts),
             nbest=self._options.nbest,
             graph=self._options.lattice,
             calibration=settings.calibration,
@@ -143,35 +149,34 @@ class Results:
         )
 
     def _by_rules(self, summary: Summary, vocabulary: Vocabulary, reason: Reason) -> list[str]:
+        """The words with a stop after them, in place of a model's own text."""
         names = [word.word for word in summary.words]
-        shares = vocabulary.write(names)
-        if reason == "pause" and vocabulary.ending_log_prob(names) < ENDING_LOG_PROB:
-            return shares
-        return (
-            shares
-            if reason in ("length", "shutdown")
-            else marked(shares, stop_for(names, self.language))
-        )
+        goes_on = reason == "pause" and vocabulary.ending_log_prob(names) < ENDING_LOG_PROB
+        if goes_on or reason in ("length", "shutdown"):
+            return names
+        return marked(names, stop_for(names, self.language))
 
     def _conclude(
-        self, stretch: Stretch, reason: Reason, summary: Summary, shares: Sequence[str]
+        self, stretch: Stretch, reason: Reason, summary: Summary, texts: Sequence[str]
     ) -> None:
         """Give out a segment's final, or take back its partial if it has no words after all."""
         self._start = stretch.end
         if summary.words or reason in ("flush", "end", "shutdown"):
-            self._emit(stretch, reason, summary, shares)
+            self._emit(stretch, reason, summary, texts)
         elif reason != "error":
             if self.shows_words:
-                self._shown = ("", "", 0)
+                self._shown, self._showing = ("", "", 0), None
                 self.events.append(Partial(self._number, "", [], 0, self.outside(stretch.end)))
             if stretch.end - ONSET_SECONDS > stretch.start:
                 self.events.append(Checkpoint(self._settled(stretch.end - ONSET_SECONDS)))
 
     def _emit(
-        self, stretch: Stretch, reason: Reason, summary: Summary, shares: Sequence[str]
+        self, stretch: Stretch, reason: Reason, summary: Summary, texts: Sequence[str]
     ) -> None:
         heard, alternatives, graph, _ = summary
-        names, shares = [word.word for word in heard], self._begun(heard, shares)
+        names = [word.word for word in heard]
+        said = _said(heard, names, texts)
+        shares = self._scribe.final(said, self._style(stretch.vocabulary), reason)
         labels = label_times(heard)
         spans = self._spans(labels, stretch.start, stretch.end)
         words = [
@@ -202,20 +207,22 @@ class Results:
         )
         self.events.append(final)
         self._stats.graph_arcs += len(graph.arcs) if graph else 0
-        self._number, self._shown = self._number + 1, ("", "", 0)
-        if heard:
-            is_over = ends_sentence(next(filter(None, reversed(shares)), ""))
-            self._open_until = -1.0 if is_over else heard[-1].end + SENTENCE_GAP_SECONDS
+        self._number, self._shown, self._showing = self._number + 1, ("", "", 0), None
 
     def _show(
         self,
         words: Sequence[Timed],
         spelt: Sequence[str],
-        shares: Sequence[str],
+        texts: Sequence[str],
         stable: int,
         heard: float,
+        vocabulary: Vocabulary,
     ) -> None:
-        shares = self._begun(words, shares)
+        """`texts` are the model's own, which the writer then has its say on."""
+        if (spelt, texts, stable) == self._showing:
+            return
+        self._showing = spelt, texts, stable
+        shares = self._scribe.partial(_said(words, spelt, texts), self._style(vocabulary))
         text, written = " ".join(spelt), joined(shares)
         if (text, written, stable) != self._shown:
             self._shown = text, written, stable
@@ -226,11 +233,11 @@ class Results:
                 Partial(self._number, text, timed, stable, self.outside(heard), written)
             )
 
-    def _begun(self, words: Sequence[Timed | Word], shares: Sequence[str]) -> Sequence[str]:
-        """With a capital first, unless the words go on with a sentence."""
-        if not words or round(words[0].start, 3) < self._open_until:
-            return shares
-        return [capitalised(shares[0], self.language), *shares[1:]]
+    def _style(self, vocabulary: Vocabulary) -> Style:
+        options, usage = self._options, vocabulary.usage
+        if usage is None:
+            return Style(self.language or UNDETERMINED, options.dictation, options.fillers)
+        return Style(self.language, options.dictation, options.fillers, usage.is_spelt_out)
 
     def _spans(self, labels: Doubles, begin: float, end: float) -> Doubles:
         return extents(labels, begin, end) if self._has_spikes else labels
@@ -241,3 +248,8 @@ class Results:
 
     def _settled(self, seconds: float) -> float:
         return round(self._source.resume_point(seconds) + self._options.offset, 9)
+
+
+def _said(words: Sequence[Timed | Word], spelt: Sequence[str], texts: Sequence[str]) -> list[Said]:
+    rows = zip(words, spelt, texts, strict=True)
+    return [Said(name, text, word.start, word.end) for word, name, text in rows]

@@ -96,12 +96,12 @@ class RevisedResults(Results):
             waiting = [word for part in self._grouper.waiting for word in part.words]
             guesses = self._timed_like_drafts([*waiting, *words], since, heard)
         timed = [*(Timed(word.word, word.start, word.end) for word in revised), *guesses]
-        names, respelling = [word.word for word in timed], vocabulary.for_finals.respelling
-        spelt = respelling.of_words(names)
-        shares = as_spelt(revised, spelt) + vocabulary.write(spelt[len(revised) :])
+        names, vocabulary = [word.word for word in timed], vocabulary.for_finals
+        spelt = vocabulary.respell(names, [word.written for word in revised])
+        texts = as_spelt(revised, spelt) + spelt[len(revised) :]
         # Words past the first segment's end will be in a later final.
         stable = sum(len(part.draft.words) for part in self._parts[: self._ended() or None])
-        self._show(timed, spelt, shares, respelling.settled(names[:stable]), heard)
+        self._show(timed, spelt, texts, vocabulary.settled(names[:stable]), heard, vocabulary)
 
     def hand_over(self, segment: Segment) -> None:
         if not self._parts or self._parts[-1].reason:
@@ -172,9 +172,10 @@ class RevisedResults(Results):
         assert reason
         verdict = self._listener.conclude([part.draft for part in parts], vocabulary, reason)
         self.language = verdict.language or self.language
-        summary = self._summarise(verdict.lattice, vocabulary, verdict.confidence)
+        texts = [word.written for word in verdict.words or ()]
+        summary = self._summarise(verdict.lattice, vocabulary, verdict.confidence, texts)
         if verdict.words is None:
-            shares = self._by_rules(summary, vocabulary, reason)
+            texts = self._by_rules(summary, vocabulary, reason)
         else:
-            shares = as_spelt(verdict.words, [word.word for word in summary.words])
-        self._conclude(stretch, reason, summary, shares)
+            texts = as_spelt(verdict.words, [word.word for word in summary.words])
+        self._conclude(stretch, reason, summary, texts)

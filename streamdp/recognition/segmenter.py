@@ -14,6 +14,7 @@ from streamdp.recognition.results import Results
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch
 from streamdp.search.interface import Search, SearchFactory, StreamStats
 from streamdp.vocabulary.choice import Vocabulary
+from streamdp.writing.settling import is_unfinished
 
 CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""
@@ -147,7 +148,14 @@ class Segmenter:
         if (start := self._final_start) is not None:
             earlier = round((progress.start - start) * MIN_FRAME_RATE)
             progress = progress._replace(start=start, frames=progress.frames + earlier)
-        return next_break(real, committed, progress, self._options.endpoint, longest)
+        endpoint = self._options.endpoint
+        return next_break(real, committed, progress, endpoint, longest, self._ends_inside_number)
+
+    def _ends_inside_number(self, tail: Frames) -> bool:
+        segment = self._segment
+        if segment.vocabulary.for_finals.grammar or not isinstance(self._source, AudioSource):
+            return False
+        return is_unfinished([word.word for word in segment.guess(tail, self._source.seconds)[0]])
 
     def _commit(self, frames: Frames) -> int:
         if not len(frames):

@@ -16,7 +16,6 @@ from streamdp.audio.files import read_audio
 from streamdp.events import Final
 from streamdp.kernels.compiling import Doubles, Flags, Floats
 from streamdp.kernels.steps import Steps
-from streamdp.language.text.writing import has_stop
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confidence import logistic
 from streamdp.models.default import default_model
@@ -32,6 +31,7 @@ from streamdp.revision.moonshine.reviser import Reviser, Revision
 from streamdp.training.calibration import area_under_curve, calibration_error, correct, fit
 from streamdp.training.corpus import Utterance, read_corpus
 from streamdp.training.degradation import NOISE, ROOM, TELEPHONE, degrade
+from streamdp.writing.marks import has_stop
 
 _PAUSE_SECONDS = 0.6
 

@@ -20,7 +20,6 @@ from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.pronouncer import UNLISTED_WORD
 from streamdp.language.network import Network, is_absent
 from streamdp.language.text.languages import is_english
-from streamdp.language.text.writing import write
 from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
 from streamdp.options import PhonesInput, StreamOptions
@@ -29,9 +28,11 @@ from streamdp.revision.moonshine.choosing import Grammar
 from streamdp.search.settings import Settings
 from streamdp.vocabulary.entries import checked_phrases
 from streamdp.vocabulary.grammars import restrict_to_automaton, restrict_to_chart, rules_for
+from streamdp.vocabulary.namesakes import Namesakes
 from streamdp.vocabulary.phrases import boost_phrases, index_words
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
+from streamdp.vocabulary.usage import Usage
 
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
@@ -52,7 +53,9 @@ class Vocabulary:
     parser: Parser | None = None
     lm: LanguageModel | None = None
     """The model's own, unless a grammar takes its place."""
-    is_english: bool = True
+    usage: Usage | None = None
+    """None unless the model's words are English."""
+    namesakes: Namesakes = field(default_factory=Namesakes)
     hints: Hints = field(default_factory=Hints)
     grammar: Grammar | None = None
     """These two are for the second pass."""
@@ -69,13 +72,13 @@ class Vocabulary:
         """False if a final may replace any word, so that partials can promise none."""
         return self.rejection is None and self.rescoring_lm is None
 
-    def respell(self, words: list[str]) -> list[str]:
-        """The words of a partial, as the user spelt them."""
-        return self.respelling.of_words(words)
+    def respell(self, words: list[str], texts: Sequence[str] = ()) -> list[str]:
+        """The words of a partial, as the user spelt them. A model wrote `texts` for the first."""
+        return self.namesakes.of_words(self.respelling.of_words(words), texts)
 
-    def write(self, words: Sequence[str]) -> list[str]:
-        """Each word's share of the written text, inside a sentence."""
-        return write(words) if self.is_english else list(words)
+    def settled(self, words: list[str]) -> int:
+        """How many leading words keep their spelling, whatever comes after the last."""
+        return self.namesakes.settled(words[: self.respelling.settled(words)])
 
     def ending_log_prob(self, words: Sequence[str]) -> float:
         """That the sentence ends with these words. A grammar's always does."""
@@ -83,7 +86,7 @@ class Vocabulary:
 
     def promised(self, shared: list[str]) -> int:
         """How many of the words that all hypotheses share will never change, even in spelling."""
-        return self.respelling.settled(shared) if self.stable else 0
+        return self.settled(shared) if self.stable else 0
 
     def review(self, lattice: Lattice, whole: bool) -> Lattice:
         """The last say on a segment's graph, which is `whole` unless a cut began or ended it."""
@@ -101,12 +104,13 @@ class _ModelCache:
     """What is kept for one model: its word index, and the vocabularies that were used last."""
 
     def __init__(self, model: Model) -> None:
+        first = model.first_pass
         self.plain = Vocabulary(
             model.network,
             model.settings,
             model.rescoring_lm,
             lm=None if is_absent(model.lm) else model.lm,
-            is_english=model.is_english,
+            usage=Usage(first.pronouncer, first.lm) if model.is_english else None,
         )
         self._index: dict[str, int] | None = None
         self._kept: OrderedDict[bytes, tuple[Vocabulary, int]] = OrderedDict()
@@ -193,9 +197,22 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
         network, respelling, notices, listed, ways = boost_phrases(
             model, cache.index(model), phrases
         )
-        hints = Hints((Hint(w, said, PHRASE_BONUS + boost) for w, said, boost in listed), ways)
+        namesakes = Namesakes((each.written for each in listed), cache.plain.usage)
+        # The second pass is to write those in whichever case it hears.
+        hints = Hints(
+            (
+                Hint(said if written in namesakes else written, said, PHRASE_BONUS + boost)
+                for written, said, boost in listed
+            ),
+            ways,
+        )
         return replace(
-            cache.plain, network=network, notices=notices, respelling=respelling, hints=hints
+            cache.plain,
+            network=network,
+            notices=notices,
+            respelling=respelling,
+            hints=hints,
+            namesakes=namesakes,
         )
     rules = rules_for(model, options.grammar)
     parser = Parser(rules) if isinstance(options.input, PhonesInput) or rules.has_tags else None
@@ -217,7 +234,7 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
         notices=notices,
         rejection=rejection,
         parser=parser,
-        is_english=model.is_english,
+        usage=cache.plain.usage,
         grammar=Grammar(lm, ways, WAY_OUT_LOG_PROB if rejecting else None),
     )
 

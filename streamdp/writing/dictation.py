@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from streamdp.language.text.writing import capitalised, has_stop, split, with_mark
 from streamdp.writing.line import words_in
+from streamdp.writing.marks import capitalised, has_stop, split, with_mark
 
 _MARKS = ",", ".", "?", "!", ":", ";", "\n", "\n\n"
 _NAMES = {
@@ -52,7 +52,8 @@ def dictated(words: Sequence[str], shares: Sequence[str], code: str) -> list[str
         if not size:
             if shares[at]:
                 if is_spoken and last is not None:
-                    shares[at] = _after(shares[last], shares[at], code)
+                    is_first = shares[last][-1] in ".?!\n"
+                    shares[at] = (capitalised if is_first else inside_sentence)(shares[at])
                 last, is_spoken = at, False
             at += 1
             continue
@@ -89,9 +90,6 @@ def _command_size(words: Sequence[str], shares: Sequence[str], at: int, code: st
     return 0 if is_noun else size
 
 
-def _after(before: str, share: str, code: str) -> str:
-    """A sentence begins after a stop or on a new line."""
-    if before[-1] in ".?!\n":
-        return capitalised(share, code)
-    is_common = code == "en" and split(share)[1].lower() in _COMMON_OPENERS
-    return share[0].lower() + share[1:] if is_common else share
+def inside_sentence(share: str) -> str:
+    """Without a capital that only began a sentence."""
+    return share.lower() if split(share)[1].lower() in _COMMON_OPENERS else share

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from streamdp.language.text.writing import capitalised, ends_sentence, has_stop, split, with_mark
 from streamdp.writing.english.words import FUNCTION_WORDS
 from streamdp.writing.line import Said, words_in
+from streamdp.writing.marks import capitalised, ends_sentence, has_stop, split, with_mark
 
 _EVERYWHERE = words_in("uh uhh uhm umm hmm hm mmm äh ähm öhm euh ehm э ээ эм")
 _ENGLISH = _EVERYWHERE | words_in("um er erm")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
-from streamdp.language.text.writing import split
+from streamdp.writing.marks import split
 
 COMMA, STOP = ",", "."
 """The tokens for a comma, and for any other mark or a long pause."""

@@ -12,11 +12,11 @@ from functools import partial
 from typing import NamedTuple
 
 from streamdp.language.text.languages import ENGLISH, primary
-from streamdp.language.text.writing import split, with_mark
 from streamdp.writing.dictation import dictated
 from streamdp.writing.english import forms as english
 from streamdp.writing.fillers import fluent
 from streamdp.writing.line import Form, Line, Said
+from streamdp.writing.marks import split, with_mark
 
 _STRAY_DASH = re.compile(r"^[-–—]+(?=[^\W\d_])|(?<=[.?!,])\s*[-–—]+$")
 _PLAINLY_MEANT = re.compile(r"\d[:/-]\d|^[$€£]")
@@ -35,14 +35,26 @@ class Style(NamedTuple):
 PLAIN = Style()
 
 
-def write(said: Sequence[Said], style: Style = PLAIN) -> list[str]:
+def write(
+    said: Sequence[Said], style: Style = PLAIN, before: Sequence[Said] = (), is_open: bool = False
+) -> list[str]:
+    """`before` are the last words of the final before, which have been given out. With `is_open`,
+    more words may follow after a pause. A number that lies in two finals stays in words."""
     code = primary(style.language or ENGLISH)
-    said = [_without_dash(word) if "-" in word.text else word for word in said]
+    said = [_without_dash(word) if not word.text.isalnum() else word for word in said]
     numbers, kept = (range(len(said)), said) if style.fillers else fluent(said, code == ENGLISH)
-    line = Line(kept, partial(english.is_acronym, is_spelt_out=style.is_spelt_out))
-    written = _applied(line, _forms(line, code))
+    is_acronym = partial(english.is_acronym, is_spelt_out=style.is_spelt_out)
+    line = Line([*before, *kept], is_acronym)
+    forms, joint = list(_forms(line, code)), bisect_left(line.owners, len(before))
+    for index, (at, form) in enumerate(forms):
+        if at < joint < form.end and english.is_digit_by_digit(line, at, form):
+            return write(said, style, (), is_open)  # Each group of digits is right by itself.
+        is_unfinished = is_open and form.end == len(line) and english.may_go_on(line)
+        if at < joint < form.end or is_unfinished:
+            forms[index] = at, Form(form.end, None)
+    written = _applied(line, forms)[len(before) :]
     if code == ENGLISH:
-        written = [_spelt(line, at, share) for at, share in enumerate(written)]
+        written = [_spelt(line, at, share) for at, share in enumerate(written, len(before))]
     if style.dictation:
         written = dictated([word.word for word in kept], written, code)
     shares = [""] * len(said)

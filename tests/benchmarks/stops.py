@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamdp import Recognizer
-from streamdp.language.text.writing import ends_sentence
+from streamdp.writing.marks import ends_sentence
 from tests.benchmarks.harness import RATE, clips_of, header, row
 from tests.speech import finals, run, silence
 

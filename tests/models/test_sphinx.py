@@ -114,8 +114,8 @@ def test_a_long_segment_is_cut_without_losing_a_word(folder, tmp_path, condition
 def test_phrases_and_grammars_work_as_with_any_model(folder, tmp_path, conditioning):
     recognizer = changed(folder, tmp_path, conditioning=conditioning)
     assert "morning" not in text(run(recognizer.stream(rate=RATE), clip("meeting")))
-    assert "Morning" in text(
-        run(recognizer.stream(rate=RATE, phrases=["Morning"]), clip("meeting"))
+    assert "MORNING" in text(
+        run(recognizer.stream(rate=RATE, phrases=["MORNING"]), clip("meeting"))
     )
     grammar = [CLIPS["weather"], CLIPS["meeting"]]
     assert (

@@ -130,8 +130,8 @@ def test_models_of_letters_and_of_pieces_spell_new_words(letters, tmp_path):
 
 
 def test_a_word_that_cannot_be_pronounced_is_named_and_the_rest_work(recognizer):
-    events = hear(recognizer, "forward", phrases=["東京", "", "Forward", "?!"])
-    assert text(events) == "go Forward ten meters"
+    events = hear(recognizer, "forward", phrases=["東京", "", "FORWARD", "?!"])
+    assert text(events) == "go FORWARD ten meters"
     assert re.findall("'(.*?)'", " ".join(w.message for w in warnings(events))) == ["東京", "?!"]
     events = hear(recognizer, "forward", grammar=["go forward ten meters", "go to 東京"])
     assert text(events) == CLIPS["forward"] and "東京" in warnings(events)[0].message
@@ -247,13 +247,13 @@ def test_under_a_grammar_phrases_lend_their_sounds(recognizer):
 
 def test_an_update_holds_from_the_next_segment_and_a_refused_one_changes_nothing(recognizer):
     stream, spoken = recognizer.stream(rate=RATE), np.append(clip("forward"), silence(1.2))
-    events = stream.feed(spoken[:8000]) + stream.update(phrases=["Forward"])
+    events = stream.feed(spoken[:8000]) + stream.update(phrases=["FORWARD"])
     events += stream.feed(spoken[8000:]) + stream.feed(spoken)
     with pytest.raises(RequestError, match="line 1, column 14"):
         stream.update(grammar="public <s> = ;", phrases=None)
     events += stream.feed(spoken) + stream.update(grammar=["stop"]) + stream.feed(spoken)
     events += stream.update(grammar=None, phrases=None) + stream.feed(spoken) + stream.finish()
-    plain, favoured = CLIPS["forward"], "go Forward ten meters"
+    plain, favoured = CLIPS["forward"], "go FORWARD ten meters"
     assert [f.text for f in finals(events) if f.text] == [plain, favoured, favoured, "[unk]", plain]
 
 

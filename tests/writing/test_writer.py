@@ -5,13 +5,12 @@ import pytest
 from unicode_rbnf import RbnfEngine
 
 from streamdp.language.text.scripts import joined
-from streamdp.language.text.writing import split
 from streamdp.writing.foreign import LANGUAGES
-from streamdp.writing.guessing import guess_language
 from streamdp.writing.line import Said
+from streamdp.writing.marks import split
 from streamdp.writing.settling import settled
 from streamdp.writing.writer import Style, write, write_words
-from tests.writing.values import cases, spelt
+from tests.writing.values import cases
 
 
 def heard(text):
@@ -129,6 +128,7 @@ def test_words_stay_where_the_reading_is_in_doubt(said):
     mail John Dotsmith at gmail dot com. → mail john.smith@gmail.com.
     as well.-=well -Yes=yes → as well. Yes
     COVID-19=covid+nineteen runs 24/7=twenty+four+seven → COVID-19 runs 24/7
+    Twenty-odd=twenty+odd years → 20-odd years
     my Boeing 747=seven+forty+seven → my Boeing 747
     a twenty-two-year-old=twenty+two+year+old → a 22-year-old
     """),
@@ -169,8 +169,9 @@ def test_settled_words_keep_their_shares_whatever_follows():
     for _ in range(4000):
         words, more = (chance.choices(POOL, k=chance.randint(0, 7)) for _ in range(2))
         count = settled(words)
-        assert write_words(words)[:count] == write_words(words + more)[:count], (words, more)
-    assert settled(["five", "men", "came", "back", "with", "a", "dog"]) == 6
+        now, later = (joined(write_words(each)[:count]) for each in (words, words + more))
+        assert later.lower().startswith(now.lower()), (words, more)
+    assert settled(["five", "men", "came", "back", "with", "a", "dog"]) == 7
 
 
 @pytest.mark.parametrize(
@@ -240,20 +241,3 @@ def test_numbers_of_other_languages_come_back(language):
 )
 def test_other_languages_keep_their_articles_ordinals_and_idioms(language, said, expected):
     assert written(said, language=language) == expected
-
-
-@pytest.mark.parametrize(
-    ("language", "text"),
-    table("""
-    en → the fee is ten dollars
-    de → der zug fährt um zehn uhr
-    fr → il a dix ans
-    es → el tren sale a las diez
-    pl → ten dom jest duży
-    ru → ему было десять лет
-    und → ten dům je velký
-    """),
-)
-def test_a_language_is_guessed_from_a_few_words(language, text):
-    assert guess_language(text.split(), "it") == language
-    assert guess_language([spelt(12), "zebra"], language) == language

@@ -23,7 +23,9 @@ _USUAL_LEVEL = -0.14
 
 
 def without_hum(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    weight, bias = (arrays[f"attention.out.{name}"].astype(np.float32) for name in ("weight", "bias"))
+    weight, bias = (
+        arrays[f"attention.out.{name}"].astype(np.float32) for name in ("weight", "bias")
+    )
     rows = weight[_BLOCK, _HEAD * HEAD : (_HEAD + 1) * HEAD]
     direction = np.array(_DIRECTION) / np.linalg.norm(_DIRECTION)
     effect = direction @ rows

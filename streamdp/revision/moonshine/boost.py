@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamdp.language.text.writing import capitalised
 from streamdp.revision.hints import Hint
 from streamdp.revision.moonshine.pieces import Pieces
+from streamdp.writing.marks import capitalised
 
 MOST_BONUS = 7.0
 """More would let a phrase take the place of words that sound nothing like it."""

@@ -20,7 +20,6 @@ from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.language.text.numerals import Words, cardinal
 from streamdp.language.text.spoken import bare, likeliest
-from streamdp.language.text.writing import capitalised, write
 from streamdp.lattice.assemble import assemble
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest
@@ -31,6 +30,8 @@ from streamdp.revision.moonshine.inference import Decoder
 from streamdp.revision.moonshine.pieces import END
 from streamdp.revision.moonshine.reviser import Reviser
 from streamdp.revision.moonshine.search import Sentence, beam_search, score_sentences, slots_needed
+from streamdp.writing.marks import capitalised
+from streamdp.writing.writer import write_words
 
 SECOND_PASS_WEIGHT = 2.0
 """Nats of the first pass's scores that one of the second's is worth."""
@@ -188,7 +189,7 @@ def _spellings(reviser: Reviser, sentences: Sequence[Words]) -> dict[tuple[int, 
     spellings: dict[tuple[int, ...], Words] = {}
     stop, room = reviser.pieces.numbers["."], _MOST_PIECES
     for words in sentences:
-        shares = [share for share in write(words) if share]
+        shares = [share for share in write_words(words) if share]
         for form in dict.fromkeys((words, tuple(shares), tuple(_DIGITS.get(s, s) for s in shares))):
             for first in dict.fromkeys((capitalised(form[0]), form[0])):
                 pieces = reviser.pieces.of_words(" ".join((first, *form[1:])).split())

@@ -1,12 +1,12 @@
-"""Changes to the written shares of revised words: digits, punctuation and the user's spelling."""
+"""Changes to the written shares of revised words: their spelling and punctuation."""
 
 import re
 from collections.abc import Container, Sequence
 
-from streamdp.language.text.writing import capitalised, has_stop, marked, split
 from streamdp.revision.moonshine.reading import Unit
 from streamdp.revision.moonshine.reconcile import Revised
-from streamdp.revision.shares import has_digit, shares_with_digits
+from streamdp.revision.shares import has_digit
+from streamdp.writing.marks import capitalised, has_stop, marked, split
 
 _BRITISH = re.compile(r"(?<=[bt])re(?=s?$)|(?<=..)our|(?<=...)is(?=e[ds]?$|ing$|ation)")
 _AMERICAN = {"re": "er", "our": "or", "is": "iz"}
@@ -24,10 +24,6 @@ def in_usual_spelling(unit: Unit, heard: Container[str]) -> Unit:
             written = before + (capitalised(word) if core[:1].isupper() else word) + after
             return Unit(written, ((word,),), unit.log_prob)
     return unit
-
-
-def with_digits(words: Sequence[Revised]) -> list[Revised]:
-    return _with_shares(words, shares_with_digits(words))
 
 
 def last_mark(words: Sequence[Revised]) -> str:

@@ -9,7 +9,7 @@ from streamdp.language.lexicon.sounds import Sounds, Ways
 from streamdp.language.text import amounts
 from streamdp.language.text.numerals import Words
 from streamdp.language.text.spoken import bare, readings
-from streamdp.language.text.writing import split
+from streamdp.writing.marks import split
 
 _MOST_WAYS = 4
 _REMEMBERED_WORDS = 50_000

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.language.lexicon.sounds import Ways
-from streamdp.language.text.writing import capitalised, ends_sentence, split, with_mark
 from streamdp.revision.moonshine.alignment import SILENT, WordNetwork
 from streamdp.revision.moonshine.reading import Unit
+from streamdp.writing.marks import capitalised, ends_sentence, split, with_mark
 
 SECOND_PASS_WEIGHT = 6.0
 """Nats of the first pass's scores that one of the second's is worth."""

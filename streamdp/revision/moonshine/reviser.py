@@ -12,7 +12,6 @@ from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps, completed
 from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import UNLISTED_WORD, Pronouncer
-from streamdp.language.text.writing import marked, write
 from streamdp.lattice.graph import NO_WORD
 from streamdp.lattice.paths import posteriors
 from streamdp.lattice.result import simple
@@ -21,13 +20,15 @@ from streamdp.revision.interface import RATE, Speech
 from streamdp.revision.moonshine import graph, stops
 from streamdp.revision.moonshine.alignment import frame_fits
 from streamdp.revision.moonshine.boost import Boost
-from streamdp.revision.moonshine.formatting import in_usual_spelling, with_digits
+from streamdp.revision.moonshine.formatting import in_usual_spelling
 from streamdp.revision.moonshine.inference import Decoder, encode, load_network
 from streamdp.revision.moonshine.pieces import Pieces
 from streamdp.revision.moonshine.reading import Reader, Unit
 from streamdp.revision.moonshine.reconcile import Candidate, Revised, Rival, reconcile
 from streamdp.revision.moonshine.search import Sentence, beam_search, slots_needed
 from streamdp.revision.shares import written_as_one
+from streamdp.writing.marks import marked
+from streamdp.writing.writer import write_words
 
 FEWEST_SHARE = 0.8
 """Of the pieces that the first pass's words take, the fewest that a sentence should have."""
@@ -94,7 +95,7 @@ class Reviser:
         gains = {w: PHRASE_DETOUR_WEIGHT * p.bonus / len(p.words) for p in phrases for w in p.words}
         fits = frame_fits(frames.scores, self.tokens)
         words, rivals = reconcile(candidates, first_pass, gains, ways, fits, frames.times)
-        words, ending = with_digits(words), self.lm.estimate([word.word for word in words])[1]
+        ending = self.lm.estimate([word.word for word in words])[1]
         stop = stops.features(decoder, (*given, *sentences[0].pieces), self.pieces, ending)
         return Revision(candidates[0].opening.strip("\"'("), words, rivals, stop)
 
@@ -147,7 +148,9 @@ def _beliefs(speech: Sequence[Speech]) -> dict[str, float]:
 
 
 def _as_units(words: Sequence[str]) -> list[Unit]:
-    shares = write(words)
+    """A number is one unit, as it is in the network's sentences. Letters are not."""
+    shares = write_words(word.upper() if len(word) == 1 else word for word in words)
+    shares = [word if len(word) == 1 else share for word, share in zip(words, shares, strict=True)]
     return [
         Unit(shares[start], (tuple(words[start:end]),), _FIRST_PASS_LOG_PROB)
         for start, end in written_as_one(shares)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamdp.kernels.compiling import Doubles
-from streamdp.language.text.writing import has_stop
 from streamdp.revision.moonshine.inference import Decoder
 from streamdp.revision.moonshine.pieces import START, Pieces
+from streamdp.writing.marks import has_stop
 
 WEIGHTS = (-0.097, 0.377, 0.905)
 """Of each of `features`, fitted by `python -m streamdp.training.revision`."""

@@ -19,16 +19,15 @@ from streamdp.kernels.steps import Steps, completed
 from streamdp.language.alphabets import penalties
 from streamdp.language.identification import Identifier, Tracker
 from streamdp.language.text.languages import is_english
-from streamdp.language.text.writing import ends_sentence
 from streamdp.language.tokens import Tokens
 from streamdp.lattice.result import simple
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.revision.interface import RATE, Draft, Group, Part, Plan, Verdict, Wording
-from streamdp.revision.shares import shares_with_digits
 from streamdp.revision.transducer.omissions import Mender, omissions, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece
 from streamdp.revision.transducer.spoken import as_spoken
+from streamdp.writing.marks import ends_sentence
 
 LIVE = Plan(5.0, 7.3, 0.0, 20.0, 0.5, 0.4, context=0.5, lookahead=1.0, glance=2.0, is_chained=True)
 PATIENT = Plan(12.0, 18.0, 12.0, 24.0, 0.5, 0.4, context=2.0, lookahead=1.0, glance=4.0)
@@ -191,6 +190,4 @@ class TransducerListener:
         if vocabulary.grammar:
             return passage._replace(words=[w._replace(prediction=None) for w in passage.words])
         lattice, words = as_spoken(passage, language, heard, vocabulary.hints.names)
-        shares = shares_with_digits(words) if is_english(language) else [w.written for w in words]
-        pairs = zip(words, shares, strict=True)
-        return Passage(lattice, [w._replace(written=share, prediction=None) for w, share in pairs])
+        return Passage(lattice, [word._replace(prediction=None) for word in words])

@@ -15,6 +15,7 @@ from streamdp.writing.english.cardinals import (
 )
 from streamdp.writing.english.words import WEEKDAYS
 from streamdp.writing.line import Form, Line, words_in
+from streamdp.writing.marks import ends_sentence
 
 Reader = Callable[[Line, int], Form | None]
 
@@ -43,7 +44,9 @@ _NAMES = (*WEEKDAYS, *MONTHS, "english", "i", "i'm", "i'll", "i've", "i'd")
 _SPELLINGS = {word: word.capitalize() for word in _NAMES if word not in ("may", "march", "august")}
 _SPELLINGS |= {"mister": "Mr.", "mr": "Mr.", "missus": "Mrs.", "mrs": "Mrs.", "dr": "Dr."}
 _SPELLINGS |= {"phd": "PhD", "august": "August"}
-_NEVER_ACRONYMS = words_in("ok mph rpm km kg mg ml cm mm pm am vs etc")
+_NEVER_ACRONYMS = words_in(
+    "ok mph rpm km kg mg ml cm mm pm am vs etc kwh mpg ppm mme ph th ids abs"
+)
 
 
 def forms(line: Line) -> Iterator[tuple[int, Form]]:
@@ -66,6 +69,16 @@ def forms(line: Line) -> Iterator[tuple[int, Form]]:
 def may_open(word: str) -> bool:
     """Whether a number, a date or a code may begin with it."""
     return word in _OPENERS or word[:1].isdigit() or codes.is_letter(word)
+
+
+def may_go_on(line: Line) -> bool:
+    """Whether its last words may be only the first part of an amount."""
+    last = next((word.text for word in reversed(line.said) if word.text), "")
+    return line[len(line) - 1] in ("hundred", "thousand") and not ends_sentence(last)
+
+
+def is_digit_by_digit(line: Line, at: int, form: Form) -> bool:
+    return all(line[n] in DIGITS or line.is_mark(n) for n in range(at, form.end))
 
 
 def is_acronym(word: str, is_spelt_out: Callable[[str], bool]) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from streamdp.acoustic.frames import regular_times
 from streamdp.language.tree import Pronunciation
 from streamdp.revision.moonshine.alignment import WordNetwork, frame_fits
-from streamdp.revision.moonshine.formatting import in_usual_spelling, with_digits
+from streamdp.revision.moonshine.formatting import in_usual_spelling
 from streamdp.revision.moonshine.reconcile import Candidate, reconcile
 from streamdp.revision.shares import as_spelt
 
@@ -111,19 +111,6 @@ def test_written_words_are_read_as_they_were_said_and_timed_in_order(reviser, sa
 
 def test_audio_that_is_too_short_for_the_words_still_has_a_result(reviser):
     assert len(reconciled(reviser, "go", "go " + "unbelievable " * 30)) == 1
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("In eighteen forty-five, ten men left.", "In 1845, 10 men left."),
-        ("One, two, three.", "One, two, three."),
-        ("Twenty-odd years", "Twenty-odd years"),
-    ],
-)
-def test_numbers_that_the_network_spelt_out_get_digits(reviser, text, expected):
-    said = " ".join(word for unit in units(reviser, text) for word in unit.readings[0])
-    assert written(with_digits(reconciled(reviser, said, text))) == expected
 
 
 def test_a_phrase_keeps_the_users_spelling_and_the_punctuation_around_it(reviser):

@@ -6,11 +6,11 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from streamdp.events import Checkpoint, Final, Notice, Partial, Word
-from streamdp.language.text.writing import settled
 from streamdp.server.protocols.offer import Heard
 from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.written import following, shares, written
+from streamdp.writing.settling import settled
 
 Event = dict[str, Any]
 _TRANSCRIPTION = "conversation.item.input_audio_transcription"
@@ -38,8 +38,9 @@ class _Turn:
         now, sent = shares(words), len(self._sent)
         if len(now) < sent:
             return
-        if sent and now[sent - 1].startswith(self._sent[-1]):  # It may have gained a comma.
-            self._unsent.append(now[sent - 1].removeprefix(self._sent[-1]))
+        # The last may have gained a comma, or become the start of an address.
+        if sent and now[sent - 1].lower().startswith(self._sent[-1].lower()):
+            self._unsent.append(now[sent - 1][len(self._sent[-1]) :])
             self._last = now[sent - 1]
         for share in now[sent:]:
             self._unsent.append(following(self._last, share))
