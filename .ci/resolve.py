@@ -16,19 +16,16 @@ PYTHONS = "3.11", "3.12", "3.13", "3.14"
 
 class Platform(NamedTuple):
     target: str
-    has_second_pass: bool
     macos: str = ""
     pythons: tuple[str, ...] = PYTHONS
 
 
 PLATFORMS = [
-    Platform("x86_64-manylinux_2_34", True),
-    Platform("x86_64-manylinux_2_28", False),
-    Platform("aarch64-manylinux_2_31", True),
-    Platform("aarch64-apple-darwin", True, "15.0"),
-    Platform("aarch64-apple-darwin", False, "14.0"),
-    Platform("x86_64-apple-darwin", False, "14.0", PYTHONS[:-1]),
-    Platform("x86_64-pc-windows-msvc", True),
+    Platform("x86_64-manylinux_2_28"),
+    Platform("aarch64-manylinux_2_28"),
+    Platform("aarch64-apple-darwin", "14.0"),
+    Platform("x86_64-apple-darwin", "14.0", PYTHONS[:-1]),
+    Platform("x86_64-pc-windows-msvc"),
 ]
 
 
@@ -51,8 +48,6 @@ def problem(platform: Platform, python: str) -> str | None:
         return str(error)
     if sources:
         return f"pip would compile {', '.join(sorted(sources))}"
-    if ("moonshine-voice==0.1.0" in wheels) != platform.has_second_pass:
-        return f"the second pass is {'missing' if platform.has_second_pass else 'there'}"
     return None
 
 

@@ -42,4 +42,4 @@ def _missing(what):
 
 def second_pass(recognizer):
     """A model's `SecondPass`."""
-    return recognizer._model.reviser or _missing("the package moonshine-voice")
+    return recognizer._model.reviser

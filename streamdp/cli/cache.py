@@ -16,6 +16,8 @@ def info() -> None:
     """Say where the cache is, and how much it holds."""
     print(f"Models:  {_amount(cache.models())} in {cache.model_folder()}")
     print(f"Kernels: {_amount(cache.kernels())} in {cache.kernel_folder()}")
+    for entry in cache.downloaded():
+        print(f"Downloaded: {_megabytes([entry])} in {entry}")
 
 
 @app.command()
@@ -25,9 +27,10 @@ def fill() -> None:
         raise RequestError(
             f"cannot write to {cache.kernel_folder()}: set STREAMDP_CACHE to another folder"
         )
+    from streamdp.kernels.store import write_errors_raised
     from streamdp.recognition.warmup import open_warm
 
-    with reporting() as progress:
+    with reporting() as progress, write_errors_raised():
         open_warm(None, progress, everything=True)
 
 
@@ -39,8 +42,14 @@ def clear() -> None:
     for entry in models + kernels:
         cache.remove(entry)
     print(removed)
+    for entry in cache.downloaded():
+        print(f"Kept, since it would have to be downloaded again: {entry} ({_megabytes([entry])})")
 
 
 def _amount(entries: list[Path]) -> str:
-    files = [file for entry in entries for file in (entry, *entry.glob("*")) if file.is_file()]
-    return f"{len(entries)} ({sum(file.stat().st_size for file in files) / 1e6:.0f} MB)"
+    return f"{len(entries)} ({_megabytes(entries)})"
+
+
+def _megabytes(entries: list[Path]) -> str:
+    files = [file for entry in entries for file in (entry, *entry.rglob("*")) if file.is_file()]
+    return f"{sum(file.stat().st_size for file in files) / 1e6:.0f} MB"

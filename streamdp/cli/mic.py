@@ -32,7 +32,7 @@ from streamdp.cli.arguments import (
 )
 from streamdp.cli.progress import console
 from streamdp.errors import StreamdpError
-from streamdp.models import names_large
+from streamdp.models import LARGE_MODEL, names_large
 from streamdp.system import cache
 from streamdp.system.host import interrupts_blocked, python_command
 
@@ -70,7 +70,7 @@ def command(
                 raise StreamdpError("no microphone was found")
             print(*devices, sep="\n")
             return
-        if url is None and names_large(model) and not cache.downloaded():
+        if url is None and names_large(model) and not _has_large_model():
             load_model(model)  # A download takes too long to be recorded through.
         # It records from here on, so nothing is lost while files are read and the model loads.
         microphone = stack.enter_context(Microphone(device))
@@ -96,6 +96,11 @@ def command(
         with closing(events), captions(microphone, plain=plain) as show:
             for event in events:
                 show(event)
+
+
+def _has_large_model() -> bool:
+    """Without importing the decoder, which would put off the recording by a second."""
+    return any(entry.name.startswith(LARGE_MODEL) for entry in cache.downloaded())
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from streamdp.kernels.fingerprint import fingerprint
 from streamdp.system import cache
 
 _may_compile = ContextVar("may_compile", default=True)
+_must_store = ContextVar("must_store", default=False)
 
 
 class NotStoredError(Exception):
@@ -37,6 +38,16 @@ def stored_only() -> Iterator[None]:
         yield
     finally:
         _may_compile.reset(token)
+
+
+@contextlib.contextmanager
+def write_errors_raised() -> Iterator[None]:
+    """For a command whose whole purpose is to fill the cache."""
+    token = _must_store.set(True)
+    try:
+        yield
+    finally:
+        _must_store.reset(token)
 
 
 class Store(NullCache):
@@ -90,7 +101,7 @@ def _read(path: Path) -> bytes | None:
 def _write(path: Path, data: bytes) -> None:
     """Where that cannot be done, the kernel is compiled again at the next start."""
     draft = path.with_name(f"{uuid.uuid4().hex[:24]}.draft")
-    with contextlib.suppress(OSError):
+    with contextlib.nullcontext() if _must_store.get() else contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_bytes(_checksum(data) + data)

@@ -108,10 +108,7 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
         extra[RESCORING_GROUP] = lm_arrays(compile_ngrams(read_lm(recipe.rescoring_lm, warn)))
     open_vocabulary = recipe.lm is None and recipe.text_weight != 1
     if acoustics.kind == "conformer" and open_vocabulary:
-        if revision.available():
-            extra["revision"] = revision.arrays()
-        else:
-            warn(revision.MISSING)
+        extra["revision"] = revision.arrays()
     settings = _settings(recipe, acoustics, lm, language)
     built = msgspec.to_builtins(checked(msgspec.structs.asdict(settings) | dict(recipe.settings)))
     tuning = _tuning(out, recipe, acoustics)

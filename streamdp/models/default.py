@@ -72,6 +72,8 @@ def default_model(progress: Progress = silent) -> Model:
     cache.mark_used(path)
 
     def compile_it() -> None:
+        for file in TRIGRAM, MOONSHINE_ENCODER:  # The child could not announce a download.
+            file.path(progress)
         cache.remove_unused()
         if not done_by_child(__name__, path, progress):
             _build(path, progress)  # If that fails too, it is with the real error.
@@ -87,8 +89,7 @@ def _build(path: Path, progress: Progress) -> None:
 
 def location() -> Path:
     """Named after all that goes into the model, so that installations never use each other's."""
-    packages = TRIGRAM.package, MOONSHINE_ENCODER.is_installed()
-    digest = hashlib.sha256(repr((FORMAT, REVISION, Settings(), packages)).encode())
+    digest = hashlib.sha256(repr((FORMAT, REVISION, Settings())).encode())
     root = Path(__file__).parent.parent
     for file in sorted(file for pattern in _SOURCES for file in root.glob(pattern)):
         digest.update(file.read_bytes())

@@ -9,15 +9,9 @@ from streamdp.revision.moonshine.listener import Moonshine
 from streamdp.revision.moonshine.reviser import Reviser
 
 MISSING = (
-    f"the second pass needs {MOONSHINE_ENCODER.package} {MOONSHINE_ENCODER.version}, which is not "
-    "installed and may have no wheel for this system. The first pass runs alone, with about twice "
-    "the errors: see docs/install.md"
+    "this model has no second pass, which halves the errors and writes punctuation. The built-in "
+    "one does not go with --acoustic, --tokens, --lm or --text-weight 1"
 )
-
-
-def available() -> bool:
-    """The package that holds the weights has no wheel for some systems."""
-    return MOONSHINE_ENCODER.is_installed()
 
 
 def arrays() -> Arrays:

@@ -15,17 +15,25 @@ from streamdp.models.progress import Progress, silent
 Stored = TypeVar("Stored")
 
 
+class DownloadError(ModelError):
+    """Something could not be fetched, which says nothing against what is stored already."""
+
+
 def made_once(
     path: Path, what: str, read: Callable[[], Stored], make: Callable[[], None], progress: Progress
 ) -> Stored:
     """`read` what is at `path`. If that raises a ModelError, one process is let `make` it anew."""
     try:
         return read()
+    except DownloadError:
+        raise
     except ModelError:
         pass  # Missing or damaged: a cache can always be filled again.
     with _locked(path, what, progress):
         try:
             return read()  # Another process may have made it meanwhile.
+        except DownloadError:
+            raise
         except ModelError:
             for left in path, *path.parent.glob(f".{path.name}.*.draft"):
                 shutil.rmtree(left, ignore_errors=True)
@@ -105,8 +113,8 @@ class Published(NamedTuple):
                 raise self._unfetched("the disk is full" if is_full else cause) from error
         return next(iter(whole.values())).parent
 
-    def _unfetched(self, cause: str) -> ModelError:
-        return ModelError(
+    def _unfetched(self, cause: str) -> DownloadError:
+        return DownloadError(
             f"cannot download {self.title} from Hugging Face: {cause.rstrip('.')}. Try again, "
             "set HF_ENDPOINT to a mirror, or copy the cache from a machine on which "
             "`streamdp model download large` has run"

@@ -5,7 +5,6 @@ import pytest
 
 from streamdp import ModelError, Recognizer, RequestError
 from streamdp.models.default import default_model
-from streamdp.models.packaged import TRIGRAM
 from streamdp.models.weights import LARGE_WORDS, SMALL_WORDS, for_vocabulary
 from streamdp.search.settings import Settings
 from tests.speech import finals, run, text
@@ -121,7 +120,7 @@ def test_weights_blend_between_small_and_large_vocabularies():
 
 def test_the_default_model_is_whole(recognizer):
     model = default_model()
-    counts = [72_547, 2_051_541] if TRIGRAM.package == "pocketsphinx" else [72_354, 2_334_667]
+    counts = [72_547, 2_051_541]
     assert model.folder.manifest["ngrams"][:2] == counts
     assert len(set(model.network.language.tree.leaves["word"].tolist())) >= counts[0] - 5
     assert model.pronouncer.lexicon.size > 124_000

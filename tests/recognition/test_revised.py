@@ -4,11 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-import soundfile
 
 from streamdp import Final, Notice, Partial, Recognizer, WordGraph
-from streamdp.models import revision
-from streamdp.models.build import Recipe, build_model
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.recognition.extents import extents
 from streamdp.recognition.stream import SteppedStream, use_two_cores
@@ -169,19 +166,6 @@ def test_asking_for_a_second_pass_that_cannot_run_gets_a_warning(recognizer):
         asked, usual = (model.stream(kind="scores", revise=r).finish() for r in (True, None))
         assert [event.code for event in asked if isinstance(event, Notice)] == ["not_revised"]
         assert [type(event) for event in usual] == [Final]
-
-
-def test_without_the_wheel_a_model_is_built_with_one_warning_and_runs(tmp_path, monkeypatch):
-    lm = tmp_path / "lm.arpa"
-    words = ["<s>", "</s>", *CLIPS["forward"].split()]
-    grams = "".join(f"-1 {word}\n" for word in words)
-    lm.write_text(f"\\data\\\nngram 1={len(words)}\n\\1-grams:\n{grams}\\end\\\n")
-    monkeypatch.setattr(revision, "available", lambda: False)
-    monkeypatch.setattr("streamdp.models.sources.TRIGRAM", type("File", (), {"path": lambda: lm}))
-    build_model(tmp_path / "model", Recipe(), (warnings := []).append)
-    soundfile.write(tmp_path / "clip.wav", clip("forward"), RATE)
-    assert warnings == [revision.MISSING]
-    assert Recognizer(tmp_path / "model").transcribe(tmp_path / "clip.wav").text == CLIPS["forward"]
 
 
 def test_words_touch_unless_a_pause_parts_them_and_stay_in_order():

@@ -1,8 +1,12 @@
+import errno
 import os
 import time
+from pathlib import Path
 
 import pytest
 
+from streamdp.kernels import store
+from streamdp.recognition import warmup
 from streamdp.system import cache
 
 OURS = ["en-us-0123456789ab/lm.npy", f"kernels/run-{'0' * 24}.kernel"]
@@ -50,3 +54,27 @@ def test_filling_a_cache_that_cannot_be_written_is_an_error(folder, streamdp, mo
     monkeypatch.setenv("STREAMDP_CACHE", str(folder / "notes.txt"))
     status, _, err = streamdp("cache", "fill")
     assert status == 1 and "STREAMDP_CACHE" in err
+
+
+def test_what_was_downloaded_is_shown_and_never_removed(folder, streamdp):
+    downloads = ["large-01234567-1/weights", "pocketsphinx-5.1.1-0123456789ab/model/words"]
+    for name in downloads:
+        (folder / name).parent.mkdir(parents=True)
+        (folder / name).write_bytes(bytes(2_000_000))
+    assert streamdp("cache", "info").out.count("Downloaded: 2 MB") == 2
+    assert streamdp("cache", "clear").out.count("Kept") == 2
+    assert files(folder) == {*THEIRS, *downloads}
+
+
+def test_filling_a_cache_on_a_full_disk_is_an_error(folder, streamdp, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def compile_one(*_, **__):
+        store._write(cache.kernel_folder() / "kernel", b"")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setattr(warmup, "open_warm", compile_one)
+    compile_one()  # Any other command goes on.
+    status, _, err = streamdp("cache", "fill")
+    assert status == 1 and "the disk is full" in err

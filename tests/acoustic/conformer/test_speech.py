@@ -161,6 +161,6 @@ def test_the_first_partial_comes_as_early_as_without_the_detector(recognizer, mo
         assert isinstance(events[-1], Final)
         return next(event.time for event in events if isinstance(event, Partial))
 
-    monkeypatch.setattr(conformer, "DETECTOR", conformer.DETECTOR._replace(version="0"))
+    monkeypatch.setattr(conformer, "SpeechModel", lambda network, weights: network)
     for bare, name in itertools.product([Recognizer()], ("forward", "meeting", "numbers")):
         assert first_partial(recognizer, name) <= first_partial(bare, name)
