@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamdp.audio.incoming import Result
+from streamdp.audio.losses import DAMAGED
 from streamdp.audio.pcm import BLOCK_FRAMES, Pcm
 from streamdp.events import Notice
 
@@ -13,8 +15,10 @@ _GAP_PER_SECOND_OF_SOUND = 100.0
 _LATE_START_SECONDS = 0.03
 _JITTER_SECONDS = 0.1
 """A recorder stamps packets as they come, so a smaller gap is none."""
+_DAMAGE_SECONDS, _DAMAGE_SHOWS_SECONDS = 0.005, 1.5
+"""After damage, even so short a gap is real. Ogg stamps only pages, so it may show this late."""
 _RESET_SECONDS = 1.0
-"""A clock that goes back by this much has been set anew."""
+"""A clock that goes back by this much has been set anew, or else is damaged."""
 
 
 class Silence(Pcm):
@@ -26,12 +30,16 @@ class Clock:
         self._spare_seconds = MAX_GAP_SECONDS
         self.start(0.0)
 
-    def start(self, origin: float) -> None:
+    def start(self, origin: float, may_reset: bool = False) -> None:
         """A recording begins, at this reading of its container's clock."""
-        self._due = origin
-        self._tolerance = _LATE_START_SECONDS
+        self._due, self._may_reset, self._is_behind = origin, may_reset, False
+        self._tolerance, self._wary_until = _LATE_START_SECONDS, origin
 
-    def place(self, pcm: Pcm, time: float | None) -> Iterator[Pcm | Notice]:
+    def expect_gap(self) -> None:
+        """Audio has been lost to damage."""
+        self._tolerance, self._wary_until = _DAMAGE_SECONDS, self._due + _DAMAGE_SHOWS_SECONDS
+
+    def place(self, pcm: Pcm, time: float | None) -> Iterator[Result]:
         """The audio that is stamped with `time`, after any silence that belongs before it."""
         gap = 0.0 if time is None else time - self._due
         if gap > self._spare_seconds:
@@ -43,10 +51,15 @@ class Clock:
             zeros = np.zeros((min(frames, BLOCK_FRAMES), *pcm.samples.shape[1:]), np.int16)
             for start in range(0, frames, BLOCK_FRAMES):
                 yield Silence(zeros[: frames - start], pcm.rate)
-        if not -_RESET_SECONDS <= gap <= self._tolerance:
-            self._due += gap
+        if gap > self._tolerance or (gap < -_RESET_SECONDS and self._may_reset):
+            self._due = self._wary_until = self._due + gap
+        elif gap < -_RESET_SECONDS and not self._is_behind:
+            self._is_behind = True
+            yield DAMAGED
         seconds = len(pcm.samples) / pcm.rate
-        self._due, self._tolerance = self._due + seconds, _JITTER_SECONDS
+        self._due += seconds
+        if self._due > self._wary_until:
+            self._tolerance = _JITTER_SECONDS
         earned = seconds * _GAP_PER_SECOND_OF_SOUND
         self._spare_seconds = min(self._spare_seconds + earned, MAX_GAP_SECONDS)
         yield pcm

@@ -1,164 +1,283 @@
-"""Recognises a container by its first bytes, and decodes it as they arrive."""
+"""The one way from a file, a pipe or a stream to samples: one recording after another."""
 
+import re
 from collections.abc import Iterator
+from typing import IO
 
-from streamdp.audio import mp3
-from streamdp.audio.caf import caf_units
+import numpy as np
+
+from streamdp.audio import framing, spool
 from streamdp.audio.clock import Silence
+from streamdp.audio.codec import Lossy
 from streamdp.audio.demuxer import read_units
+from streamdp.audio.ffmpeg import FORMATS
 from streamdp.audio.flac import read_flac
-from streamdp.audio.incoming import TRUNCATED, CutShort, Incoming, Parser, Reading, Units
-from streamdp.audio.matroska import matroska_units
-from streamdp.audio.mp4 import read_mp4
-from streamdp.audio.ogg import ogg_units
-from streamdp.audio.pcm import Layout, Pcm
+from streamdp.audio.incoming import MAX_PACKET_BYTES, CutShort, Decoding, Incoming, Reading, Result
+from streamdp.audio.losses import TRUNCATED, unread
+from streamdp.audio.mp3 import read_mp3
+from streamdp.audio.pcm import BLOCK_FRAMES, Layout, Pcm
 from streamdp.audio.signatures import (
+    ANY_START,
     SEARCH_BYTES,
     SIGNATURE_BYTES,
+    TAG,
     container_of,
     is_whole,
     joined_container,
     likely_container,
+    start_of,
     stated_bytes,
 )
-from streamdp.audio.spool import read_spooled
 from streamdp.audio.track import TrackReader, check_track
+from streamdp.audio.units import (
+    HEAD_BYTES,
+    LIVE_STEP_BYTES,
+    STEP_BYTES,
+    TO_THE_END,
+    Framing,
+    Unit,
+    Units,
+    framed_units,
+    run_of,
+    skip_junk,
+    skip_tag,
+)
 from streamdp.audio.wav import read_wav
-from streamdp.audio.wavpack import wavpack_units
 from streamdp.errors import InputError, LimitError, StreamdpError
-from streamdp.events import Notice
-
-__all__ = ["SIGNATURE_BYTES", "ContainerStream", "container_of"]
 
 MIN_BYTES_PER_SECOND = 16
 """Under what a usual encoder needs for pure silence. It bounds the work that a byte can cause."""
 _SPARE_SECONDS = 60.0
-_FFMPEG_NAMES = {
-    "AAC": "aac",
-    "AC-3": "ac3",
-    "AIFF": "aiff",
-    "AMR": "amr",
-    "APE": "ape",
-    "AU": "au",
-    "AVI": "avi",
-    "FLV": "flv",
-    "MP2": "mp3",
-    "MPEG-PS": "mpeg",
-    "MPEG-TS": "mpegts",
-    "SPHERE": "nistsphere",
-    "WMA": "asf",
-    "Wave64": "w64",
+_FRAMINGS: dict[str, type[Framing]] = {
+    "AAC": framing.Frames,
+    "AC-3": framing.Frames,
+    "AVI": framing.Avi,
+    "FLV": framing.Flv,
+    "Ogg": framing.Ogg,
+    "WavPack": framing.WavPack,
+    "WebM": framing.Matroska,
 }
-"""Of the containers whose bytes are simply passed on."""
-_RECORDED = ("MP4", "Ogg", "WebM")
-"""Recorders write these, and send a whole new recording when they are restarted."""
+_SIZED = ("AIFF", "AU", "SPHERE", "Wave64")
+"""Their headers tell where they end."""
+_SPARSE = ("AMR", "AU")
+"""They have few bytes a second, and no way to tell their audio from a recording that follows."""
+_HEADER_BYTES = 1024
+_UNSTATED_SIZES = {
+    "AIFF": [(rb"\AFORM....", b"FORM\x7f\xff\xff\xf0"), (rb"SSND....", b"SSND\x7f\xff\0\0")],
+    "Wave64": [(rb"(data\xf3\xac\xd3\x11.{8}).{8}", rb"\1" + bytes(7) + b"\1")],
+}
+"""FFmpeg refuses what a writer to a pipe puts for these sizes, so it is given large ones."""
 
 
 class ContainerStream:
     """Decodes any format that a file may have. It never opens anything that the data names."""
 
-    def __init__(self, declared: Layout | None = None, track: int | None = None) -> None:
-        self._source = Incoming()
-        self._parser = _read_any(self._source, declared, TrackReader(track))
+    def __init__(
+        self,
+        declared: Layout | None = None,
+        track: int | None = None,
+        *,
+        file: IO[bytes] | None = None,
+        max_spooled_bytes: int | None = None,
+    ) -> None:
+        """With a seekable `file`, nothing is fed, and `finish` reads it all."""
+        self._source = Incoming(file)
+        self.recordings = _Recordings(
+            self._source, declared, track, max_spooled_bytes or spool.MAX_SPOOLED_BYTES
+        )
+        self._results = self.recordings.read()
         self._fault: StreamdpError | None = None
         self._seconds = 0.0
 
-    def feed(self, data: bytes) -> Iterator[Pcm | Notice]:
+    def feed(self, data: bytes) -> Iterator[Result]:
         if self._fault:  # The place in the stream is lost for good.
             raise self._fault
         self._source.add(data)
         try:
-            for result in self._parser:
-                if result is None:
-                    return
-                if isinstance(result, Pcm) and not isinstance(result, Silence):
-                    self._pay_for(len(result.samples) / result.rate)
-                yield result
+            yield from _in_blocks(self._ready())
         except StreamdpError as error:
             self._fault = error
             self.close()
             raise
-        self._source.buffer.clear()  # What follows the audio's end is tags.
 
-    def finish(self) -> Iterator[Pcm | Notice]:
-        self._source.closed = True
-        try:
-            yield from () if self._fault else self.feed(b"")
-        except CutShort:
-            yield TRUNCATED
+    def finish(self) -> Iterator[Result]:
+        self._source.closed = not self._source.file
+        return iter(()) if self._fault else self.feed(b"")
 
     def close(self) -> None:
         """End any thread, and delete any temporary file."""
-        self._parser.close()
+        self._results.close()
 
-    def _pay_for(self, seconds: float) -> None:
-        self._seconds += seconds
-        if self._seconds > _SPARE_SECONDS + self._source.position / MIN_BYTES_PER_SECOND:
-            raise LimitError(
-                f"the audio takes under {MIN_BYTES_PER_SECOND} bytes a second, which is the limit "
-                "on compression; encode it in shorter blocks"
-            )
+    def _ready(self) -> Iterator[Result]:
+        for result in self._results:
+            if result is None:
+                return
+            if isinstance(result, Pcm) and type(result) is not Silence:
+                self._seconds += len(result.samples) / result.rate
+                if self._seconds > _SPARE_SECONDS + self._source.position / MIN_BYTES_PER_SECOND:
+                    raise LimitError(
+                        f"the audio takes under {MIN_BYTES_PER_SECOND} bytes a second, which is "
+                        "the limit on compression; encode it in shorter blocks"
+                    )
+            yield result
 
 
-def _read_any(source: Incoming, declared: Layout | None, reader: TrackReader) -> Parser:
-    name = yield from _recognise(source)
-    if name in ("WAV", "FLAC", "MP3"):
-        check_track(reader.wanted)
-    if name == "WAV":
-        yield from read_wav(source, declared)
-    elif name == "FLAC":
-        yield from read_flac(source)
-    elif name == "MP3":
-        yield from mp3.read_mp3(source)
-    elif name == "CAF":
-        yield from read_spooled(name, caf_units(source), reader)
-    elif name == "WavPack":
-        yield from read_units(name, "wv", wavpack_units(source), reader)
-    elif name and name not in _RECORDED:
-        yield from _read_unparsed(name, source, reader)
-    while name in _RECORDED:
-        if name == "MP4":
-            yield from read_mp4(source, reader)
-        elif name == "Ogg":
-            yield from read_units(name, "ogg", ogg_units(source), reader)
-        else:
-            yield from read_units(name, "matroska", matroska_units(source), reader)
-        name = container_of((yield from source.peek(SIGNATURE_BYTES)))
-        if name not in (*_RECORDED, None) and (yield from source.goes_on()):
+def _in_blocks(results: Iterator[Result]) -> Iterator[Result]:
+    """Joins the samples of short packets, because each block has a cost further on."""
+    held: list[Pcm] = []
+    kind, count = None, 0
+
+    def block() -> list[Pcm]:
+        if not held:
+            return []
+        samples, rate = held[0]
+        samples = np.concatenate([pcm.samples for pcm in held]) if len(held) > 1 else samples
+        if type(held[0]) is Lossy:
+            samples = np.fmin(np.fmax(samples, -1), 1)
+        held.clear()
+        return [Pcm(samples, rate)]
+
+    try:
+        for result in results:
+            if not isinstance(result, Pcm):
+                yield from (*block(), result)
+                continue
+            samples = result.samples
+            new_kind = type(result), result.rate, samples.dtype, samples.shape[1:]
+            if new_kind != kind or count + len(samples) > BLOCK_FRAMES:
+                yield from block()
+                kind, count = new_kind, 0
+            held.append(result)
+            count += len(samples)
+    except StreamdpError:
+        yield from block()
+        raise
+    yield from block()
+
+
+class _Recordings:
+    def __init__(
+        self, source: Incoming, declared: Layout | None, track: int | None, max_spooled_bytes: int
+    ) -> None:
+        self._source, self._declared, self._max_spooled_bytes = source, declared, max_spooled_bytes
+        self._reader, self._is_first = TrackReader(track), True
+        self.first: tuple[str, int] | None = None
+        """The format of the first recording, and the position at which it starts."""
+
+    @property
+    def stated_seconds(self) -> float | None:
+        """The length in the header of a WAV or FLAC recording."""
+        return self._reader.stated_seconds
+
+    def read(self) -> Decoding:
+        """Only the first recording can be refused. After that, what is lost gets a warning."""
+        source, cause = self._source, ""
+        name = yield from self._recognise()
+        if not name and source.buffer:
             raise InputError(
-                f"the audio changes to {name} on the way; open another stream for that"
+                "not audio in a known format, such as WAV, MP3, MP4 or WebM; send a recording "
+                "from its first piece on, or for raw samples give their `encoding` and `rate`"
             )
+        self.first = (name, source.position) if name else None
+        while name or source.buffer:
+            start = source.position
+            try:
+                yield from self._read_one(name) if name else ()
+            except CutShort:
+                source.buffer.clear()
+                yield TRUNCATED
+            except InputError as error:
+                if self._is_first:
+                    raise
+                cause = str(error)
+            if source.position == start:
+                source.take_at_most(1)
+            if cause or not name:
+                junk, _ = yield from skip_junk(source)
+                if cause or junk > HEAD_BYTES:
+                    yield unread(source.position - start, *[cause] if cause else [])
+            self._is_first, cause = False, ""
+            name = yield from self._recognise()
 
+    def _recognise(self) -> Reading[str | None]:
+        """Skips what comes before a recording."""
+        source, is_first, is_tagged = self._source, self._is_first, False
+        while TAG.match(start := (yield from source.peek(SIGNATURE_BYTES))):
+            yield from skip_tag(source)
+            is_tagged = start.startswith(b"ID3")
+        if name := likely_container(start) if is_first or is_tagged else container_of(start):
+            return name
+        head = yield from source.peek(SEARCH_BYTES)
+        if not is_first and (signature := ANY_START.search(head)):
+            head = head[: signature.start()]
+        if joined := joined_container(head):
+            yield from source.skip(joined[1])
+            return joined[0]
+        # Padding of any length may follow a tag, and stands for one that was removed.
+        is_padded = (is_tagged and any(head)) or (is_first and not any(head))
+        return "MP3" if head and is_padded else None
 
-def _recognise(source: Incoming) -> Reading[str | None]:
-    """Skips what comes before the container. None if the stream is empty."""
-    is_tagged = False
-    while mp3.ID3.match(start := (yield from source.peek(SIGNATURE_BYTES))):
-        yield from mp3.skip_tag(source)
-        is_tagged = True
-    if (name := likely_container(start)) or not start:
-        return name
-    if is_tagged and start.startswith(b"\0"):
-        return "MP3"
-    if joined := joined_container((yield from source.peek(SEARCH_BYTES))):
-        yield from source.skip(joined[1])
-        return joined[0]
-    raise InputError(
-        "the audio does not start as a known format does, such as WAV, MP3, MP4 or WebM; send a "
-        "recording from its first piece on, or for raw samples give their `encoding` and `rate`"
-    )
+    def _read_one(self, name: str) -> Decoding:
+        source, reader = self._source, self._reader
+        if name in ("WAV", "RIFX", "FLAC", "MP3"):
+            check_track(reader.wanted)
+        if name in ("WAV", "RIFX"):
+            yield from read_wav(source, self._declared, reader)
+        elif name == "FLAC":
+            yield from read_flac(source, reader)
+        elif name == "MP3":
+            yield from read_mp3(source)
+        elif name in _FRAMINGS:
+            yield from self._in_order(name, framed_units(source, _FRAMINGS[name](name)))
+        elif name == "MPEG-TS":
+            cells = framing.Transport(name, (yield from source.peek(_HEADER_BYTES)))
+            yield from self._in_order(name, framed_units(source, cells))
+        elif name == "MP4" and (yield from self._has_index_first()):
+            yield from self._in_order(name, framed_units(source, framing.Mp4(name, True)))
+        elif name in ("MP4", "CAF"):
+            frames = framing.Mp4(name, False) if name == "MP4" else framing.Caf(name)
+            yield from self._whole(name, framed_units(source, frames))
+            if frames.is_complete:  # Only notes follow.
+                rest = framed_units(source, frames)
+                yield from (each for each in rest if not isinstance(each, Unit))
+        else:
+            head = yield from source.peek(_HEADER_BYTES if name in _SIZED else 0)
+            is_described_last = name == "AIFF" and b"SSND" in head.partition(b"COMM")[0]
+            read = self._whole if is_described_last else self._in_order
+            yield from read(name, self._unframed(name, head))
 
+    def _in_order(self, name: str, units: Units) -> Decoding:
+        try:
+            yield from read_units(name, FORMATS[name], units, self._reader)
+        except InputError:
+            if not self._is_first:  # Its end does not depend on when the fault showed.
+                yield from (None for unit in units if unit is None)
+            raise
 
-def _read_unparsed(name: str, source: Incoming, reader: TrackReader) -> Parser:
-    start, head = source.position, (yield from source.peek(1024))
-    size = stated_bytes(head)
+    def _whole(self, name: str, units: Units) -> Decoding:
+        return spool.read_spooled(
+            name, FORMATS[name], self._source, units, self._reader, self._max_spooled_bytes
+        )
 
-    def units(count: int | None) -> Units:
-        yield from source.units(count)
-        return is_whole(head, source.position - start)
+    def _has_index_first(self) -> Reading[bool]:
+        source, at = self._source, 0
+        while at < MAX_PACKET_BYTES and (yield from source.wait(at + HEAD_BYTES)):
+            size = framing.Mp4.box_bytes(source.buffer, at)
+            if (name := source.buffer[at + 4 : at + 8]) in (b"moov", b"mdat") or not size:
+                return name == b"moov"
+            at += size
+        return False
 
-    # FFmpeg misreads the first, and the others unless they state their size.
-    if name == "RIFX" or (name in ("AIFF", "Wave64") and size is None):
-        yield from read_spooled(name, units(size), reader)
-    else:
-        yield from read_units(name, _FFMPEG_NAMES[name], units(None), reader)
+    def _unframed(self, name: str, head: bytes) -> Units:
+        source, start, stated = self._source, self._source.position, stated_bytes(head)
+        size, signature = stated or TO_THE_END, bytes(source.buffer[:SIGNATURE_BYTES])
+        is_sparse = name in _SPARSE and not stated
+        step = LIVE_STEP_BYTES if is_sparse or name == "WMA" else STEP_BYTES
+        stop = ANY_START if is_sparse else start_of(name) if container_of(signature) else None
+        if not stated and name in _UNSTATED_SIZES:
+            yield from source.skip(len(head))
+            for pattern, large in _UNSTATED_SIZES[name]:
+                head = re.sub(pattern, large, head, count=1, flags=re.DOTALL)
+            source.unread(head)
+        yield from run_of(source, size, step, stop)
+        return is_whole(stated, source.position - start)

@@ -7,15 +7,19 @@ import numpy as np
 import soxr
 
 from streamdp.audio.clipping import CLIPPED, ClippingWatch
+from streamdp.audio.floats import FloatCheck
+from streamdp.audio.incoming import Result
+from streamdp.audio.losses import Loss, LossReport
 from streamdp.audio.mixer import Mixer
-from streamdp.audio.pcm import BLOCK_FRAMES, Pcm, Samples, check_limits, integers_to_floats
+from streamdp.audio.pcm import BLOCK_FRAMES, Samples, check_limits, integers_to_floats
 from streamdp.errors import InputError
 from streamdp.events import Notice
 
-_LOUDEST_FLOAT = 4.0
-"""Floats may overshoot 1 a little. Past this, they are at the scale of int16."""
-_INT16_SCALE = 32768.0
 _S16LE = np.dtype("<i2")
+_FLOAT_SCALE = Notice(
+    "float_scale",
+    "the floats go far past 1, so they are taken to be at the scale of int16 and divided by 32768",
+)
 
 
 class Converter:
@@ -32,7 +36,8 @@ class Converter:
         self._noticed: set[str] = set()
         self._channel = channel
         self._clipping = clipping
-        self._float_scale = 1.0
+        self._floats = FloatCheck()
+        self._losses = LossReport()
         self._mixer: Mixer | None = None
         self._resampler: soxr.ResampleStream | None = None
         self._earlier_seconds = Fraction(0)
@@ -49,18 +54,21 @@ class Converter:
             self._noticed.add(notice.code)
             self.notices.append(notice)
 
-    def convert_all(self, results: Iterable[Pcm | Notice]) -> Iterator[Samples]:
+    def convert_all(self, results: Iterable[Result]) -> Iterator[Samples]:
         for result in results:
             if isinstance(result, Notice):
                 self.notice(result)
-                continue
-            for start in range(0, len(result.samples), BLOCK_FRAMES):
-                yield from self._convert(result.samples[start : start + BLOCK_FRAMES], result.rate)
+            elif isinstance(result, Loss):
+                self.notices += self._losses.notices(result, self.seconds)
+            else:
+                samples, rate = result
+                for start in range(0, len(samples), BLOCK_FRAMES):
+                    yield from self._convert(samples[start : start + BLOCK_FRAMES], rate)
 
     def convert_plain(self, data: bytes, rate: int) -> Iterator[Samples]:
         """A short way for one block of mono s16le."""
         frames = np.frombuffer(data, _S16LE)
-        if rate != self.rate or self._resampler or self._mixer:
+        if rate != self.rate or self._resampler or self._mixer or self._floats.is_holding:
             return self._convert(frames, rate)
         self._frames_in += len(frames)
         self._samples_out += len(frames)
@@ -72,10 +80,28 @@ class Converter:
         channels = 1 if frames.ndim == 1 else frames.shape[1]
         if rate != self.rate or channels != (self._mixer.channels if self._mixer else 1):
             yield from self._change_to(rate, channels)
-        is_float = frames.dtype.kind == "f"
-        samples = self._leading_good_floats(frames) if is_float else integers_to_floats(frames)
-        good = len(samples)
-        self._frames_in += good
+        if frames.dtype.kind == "f":
+            yield from self._take_floats(self._floats.add(frames))
+        else:
+            yield from self._drain_floats()
+            yield from self._take(integers_to_floats(frames))
+
+    def _drain_floats(self) -> Iterable[Samples]:
+        return self._take_floats(self._floats.drain()) if self._floats.is_holding else ()
+
+    def _take_floats(self, samples: Samples) -> Iterator[Samples]:
+        if self._floats.is_scaled:
+            self.notice(_FLOAT_SCALE)
+        yield from self._take(samples)
+        fault, self._floats.fault = self._floats.fault, None
+        if fault is not None:
+            raise InputError(
+                f"the sample at {self.seconds:.3f} s is {fault:.3g}, but floats must lie in "
+                "[-1, 1]; if these are 16-bit integers, declare them as s16le"
+            )
+
+    def _take(self, samples: Samples) -> Iterator[Samples]:
+        self._frames_in += len(samples)
         if self._mixer:
             samples = self._mixer.mix(samples)
         samples = self._watched(samples)
@@ -84,14 +110,10 @@ class Converter:
         if len(samples):
             self._samples_out += len(samples)
             yield samples
-        if good < len(frames):
-            raise InputError(
-                f"the sample at {self.seconds:.3f} s is {np.abs(frames[good]).max():.3g}, but "
-                "floats must lie in [-1, 1]; if these are 16-bit integers, declare them as s16le"
-            )
 
     def drain(self) -> Iterator[Samples]:
         """Give out what is held back, so that the output is as long as the input."""
+        yield from self._drain_floats()
         samples = self._mixer.drain() if self._mixer else np.empty(0, np.float32)
         if self._resampler:
             samples = self._resampler.resample_chunk(samples, last=True)
@@ -127,23 +149,3 @@ class Converter:
                 f"`channel` is {self._channel}, but the audio has {channels}, numbered from 0"
             )
         return frames[:, self._channel]
-
-    def _leading_good_floats(self, frames: np.ndarray) -> Samples:
-        """A scaled copy of the frames before the first that cannot be audio."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            samples = frames.astype(np.float32, order="C")
-            if self._float_scale == 1 and np.abs(samples).max() <= _LOUDEST_FLOAT:
-                return samples
-            peaks = np.abs(samples).reshape(len(samples), -1).max(axis=1)
-            good = _leading(peaks <= _LOUDEST_FLOAT * _INT16_SCALE)
-        unscaled = _leading(peaks[:good] <= _LOUDEST_FLOAT) if self._float_scale == 1 else 0
-        if unscaled < good:
-            self._float_scale = 1 / _INT16_SCALE
-            samples[unscaled:good] *= self._float_scale
-            message = "the floats go far past 1, so they are taken to be at the scale of int16"
-            self.notice(Notice("float_scale", message + " and divided by 32768"))
-        return samples[:good]
-
-
-def _leading(flags: np.ndarray) -> int:
-    return len(flags) if flags.all() else int(flags.argmin())

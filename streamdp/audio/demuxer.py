@@ -1,8 +1,7 @@
-"""Runs FFmpeg's demuxers on bytes that are still arriving.
+"""Runs FFmpeg's demuxers on units that are still arriving, or on a whole recording.
 
 They pull their input, so each runs in a thread, which takes turns with the caller and never runs
-beside it. A container's module only says where its units end. FFmpeg is given those whole, so it
-never waits for more than it needs, and cannot tell how the bytes were cut into messages.
+beside it.
 """
 
 import threading
@@ -11,152 +10,255 @@ from collections.abc import Generator, Iterator
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
-from streamdp.audio.ffmpeg import open_container, sound_packets
-from streamdp.audio.incoming import CutShort, Parser, Units
-from streamdp.audio.pcm import Pcm
-from streamdp.audio.track import TrackReader
+from streamdp.audio.ffmpeg import Window, open_container, packets_of
+from streamdp.audio.framing import MAX_HEADER_BYTES
+from streamdp.audio.incoming import CutShort, Decoding, Result
+from streamdp.audio.losses import DAMAGED, TRUNCATED, Loss, unread
+from streamdp.audio.track import OPENINGS_PER_SECOND, SPARE_OPENINGS, TrackReader
+from streamdp.audio.units import Unit, Units
 from streamdp.errors import InputError, LimitError, StreamdpError
-from streamdp.events import Notice
 
 if TYPE_CHECKING:
     import av
 
-MAX_HEADER_BYTES = 128 << 20
-"""FFmpeg holds a header in memory, with any fonts and pictures that are attached to it."""
-_TURN_BYTES = 1 << 16
+_TURN_BYTES, _TURN_PACKETS = 1 << 18, 128
+_MAX_REPEATED_BYTES = 1 << 20
+"""After damage that stops FFmpeg, it starts anew from the header, if that is no larger."""
+_WITHOUT_HEADER = ("aac", "ac3", "mpeg", "mpegts", "wv")
+_WITHOUT_END = ("asf", "mpeg", "mpegts")
+"""In these, only a lack of packets shows that something else has been joined to the recording."""
+_MAX_BARREN_BYTES = 1 << 13
 
 
-def read_units(name: str, format: str, units: Units, reader: TrackReader) -> Parser:
+def read_units(name: str, format: str, units: Units, reader: TrackReader) -> Decoding:
     """One recording. `name` is the container's name for users, and `format` for FFmpeg."""
     demuxer = _Demuxer(name, format, reader)
     try:
-        try:
-            is_whole = yield from _pass_on(units, demuxer)
-        except CutShort:
-            yield from demuxer.take_last_turn()
-            if not demuxer.has_started:
-                raise
-            is_whole = False
+        is_whole = yield from _pass_on(units, demuxer)
         yield from demuxer.finish(is_whole)
     finally:
         demuxer.stop()
 
 
-def _pass_on(
-    units: Units, demuxer: "_Demuxer"
-) -> Generator[Pcm | Notice | None, None, bool | None]:
+def read_whole(
+    name: str, format: str, file: Window, is_whole: bool | None, reader: TrackReader
+) -> Decoding:
+    """One recording in which FFmpeg has to seek."""
+    demuxer = _Demuxer(name, format, reader, file)
+    try:
+        yield from demuxer.finish(is_whole)
+    finally:
+        demuxer.stop()
+
+
+def _pass_on(units: Units, demuxer: "_Demuxer") -> Generator[Result | None, None, bool | None]:
     while True:
         try:
             unit = next(units)
         except StopIteration as end:
             return end.value
+        except CutShort:
+            return False
         except StreamdpError:
-            yield from demuxer.take_turn()  # The audio before the fault still counts.
+            yield from demuxer.take_turns()  # The audio before the fault still counts.
             raise
-        if isinstance(unit, bytes):
-            if demuxer.queue(unit) >= _TURN_BYTES:
-                yield from demuxer.take_turn()
-        else:
-            yield from demuxer.take_turn()
-            yield unit
+        if unit is None:
+            yield from demuxer.take_turns()
+            yield None
+        elif demuxer.queue(unit) >= _TURN_BYTES:
+            yield from demuxer.take_turns()
 
 
 class _Pipe:
-    """What FFmpeg reads from. It passes the turn back when it is empty."""
+    """What FFmpeg reads from. No read goes past the end of a unit."""
 
     def __init__(self) -> None:
-        self.units: deque[memoryview] = deque()
-        self.is_closed = False
-        self.was_read_to_end = False
-        self.header_bytes: int | None = 0
-        """None once the header has been read."""
+        self.units: deque[Unit | Loss] = deque()
+        self.losses: deque[tuple[int, Loss]] = deque()
+        """Those that FFmpeg has read past, by their position."""
+        self.is_closed = self.is_empty = self.was_read_to_end = False
+        self.position = self.packets_end = 0
+        """The bytes that FFmpeg has read, and about how far its packets reach in them."""
+        self.is_open = self.owes_packets = False
         self.turns: SimpleQueue[None] = SimpleQueue()
         self.turns_back: SimpleQueue[None] = SimpleQueue()
+        self._unit, self._at, self._is_stuck = Unit(b""), 0, False
+        self._header = bytearray()
 
     def read(self, size: int) -> bytes:
-        while not self.units and not self.is_closed:
-            self.turns_back.put(None)
-            self.turns.get()
-        if not self.units or self.is_over_limit:
-            self.was_read_to_end = True
-            return b""
-        unit = self.units.popleft()
-        if len(unit) > size:
-            self.units.appendleft(unit[size:])
-        if self.header_bytes is not None:
-            self.header_bytes += min(size, len(unit))
-        return bytes(unit[:size])
+        while self._at == len(self._unit.data):
+            if not self._next_unit():
+                return b""
+        at, step = self._at, self._unit.step
+        data = self._unit.data[at : at + (min(size, step - at % step) if step else size)]
+        self._at, self.position = at + len(data), self.position + len(data)
+        return data
+
+    def pass_turn(self) -> None:
+        self.turns_back.put(None)
+        self.turns.get()
+
+    def rewind(self, needs_header: bool) -> bool:
+        """Skip the rest of this unit and repeat the header, if that can be done."""
+        if (needs_header and not self._header) or len(self._header) > _MAX_REPEATED_BYTES:
+            return False
+        if step := self._unit.step:
+            self.units.appendleft(Unit(self._unit.data[-(-self._at // step) * step :], step))
+        self._unit, self._at, self._is_stuck = Unit(bytes(self._header)), 0, False
+        self.position = self.packets_end = 0
+        self.is_open = self.owes_packets = False
+        return True
+
+    def skip_rest(self) -> int:
+        count = len(self._unit.data) - self._at
+        self._is_stuck, self.is_open, self.owes_packets = False, True, False
+        while self._next_unit():
+            count, self.owes_packets = count + len(self._unit.data), False
+        return count
 
     @property
     def is_over_limit(self) -> bool:
-        return (self.header_bytes or 0) > MAX_HEADER_BYTES
+        return not self.is_open and self.position > MAX_HEADER_BYTES
+
+    def _next_unit(self) -> bool:
+        self._is_stuck |= self.owes_packets and self.is_open
+        while not (self._is_stuck or self.is_over_limit):
+            while not self.units and not self.is_closed:
+                self.is_empty = True
+                self.pass_turn()
+            self.is_empty = False
+            if not self.units:
+                self.was_read_to_end = True
+                break
+            if isinstance(unit := self.units.popleft(), Loss):
+                self.losses.append((self.position, unit))
+                continue
+            if unit.is_header and len(self._header) <= _MAX_REPEATED_BYTES:
+                self._header += unit.data
+            self._unit, self._at, self.owes_packets = unit, 0, unit.has_packets and self.is_open
+            return True
+        return False
 
 
 class _Demuxer:
-    def __init__(self, name: str, format: str, reader: TrackReader) -> None:
-        self._name, self._format, self._reader = name, format, reader
+    def __init__(
+        self, name: str, format: str, reader: TrackReader, file: Window | None = None
+    ) -> None:
+        if not reader.may_open():
+            raise LimitError(
+                f"the audio starts anew too often: the limit is {SPARE_OPENINGS} recordings, and "
+                f"{OPENINGS_PER_SECOND} more for each second of sound"
+            )
+        self._name, self._format, self._reader, self._file = name, format, reader, file
         self._pipe = _Pipe()
         self._queued_bytes = 0
-        self._packets: deque[av.Packet] = deque()
+        self._results: deque[av.Packet | Loss] = deque()
+        self._track: int | None = None
         self._fault: Exception | None = None
-        self.has_started = self._has_ended = False
-        self._thread = threading.Thread(target=self._run, name="demuxer", daemon=True)
-        self._thread.start()
+        self._has_ended = False
+        threading.Thread(target=self._run, name="demuxer", daemon=True).start()
 
-    def queue(self, unit: bytes) -> int:
+    def queue(self, unit: Unit | Loss) -> int:
         """The bytes that are waiting for a turn."""
-        if unit and not self._has_ended:
-            self._pipe.units.append(memoryview(unit))
-            self._queued_bytes += len(unit)
+        self._pipe.units.append(unit)
+        self._queued_bytes += len(unit.data) if isinstance(unit, Unit) else 1
         return self._queued_bytes
 
-    def take_turn(self) -> Iterator[Pcm | Notice]:
+    def take_turns(self) -> Iterator[Result]:
         """Packets are decoded in the caller's thread, so that its CPU time accounts for them."""
-        if not self._has_ended and (self._queued_bytes or self._pipe.is_closed):
-            self._pipe.turns.put(None)
-            self._pipe.turns_back.get()
-        self._queued_bytes = 0
-        while self._packets:
-            yield from self._reader.decode(self._packets.popleft())
+        pipe, self._queued_bytes = self._pipe, 0
+        while not self._has_ended and (pipe.units or pipe.is_closed or not pipe.is_empty):
+            pipe.turns.put(None)
+            pipe.turns_back.get()
+            while self._results:
+                yield from self._reader.decode(self._results.popleft())
         if self._fault:
             raise self._fault
 
-    def take_last_turn(self) -> Iterator[Pcm | Notice]:
+    def finish(self, is_whole: bool | None) -> Iterator[Result]:
         self._pipe.is_closed = True
-        return self.take_turn()
-
-    def finish(self, is_whole: bool | None) -> Iterator[Pcm | Notice]:
-        yield from self.take_last_turn()
-        if not self.has_started:
+        yield from self.take_turns()
+        if self._track is not None:
+            yield from self._reader.finish(is_whole)
+        elif is_whole is False and not self._file:
+            yield TRUNCATED
+        else:
             raise self._damaged()
-        yield from self._reader.finish(is_whole)
 
     def stop(self) -> None:
         self._pipe.units.clear()
-        self._pipe.is_closed = True
+        self._pipe.is_closed = self._has_ended = True
         self._pipe.turns.put(None)
 
     def _run(self) -> None:
-        import av
-
         self._pipe.turns.get()
         try:
-            with open_container(self._pipe, self._format) as container:
-                if not self._pipe.is_over_limit:
-                    track = self._reader.start(container)
-                    self.has_started, self._pipe.header_bytes = True, None
-                    for packet in sound_packets(container, track):
-                        self._packets.append(packet)
-        except av.FFmpegError:
-            self._fault = None if self._pipe.was_read_to_end else self._damaged()
+            self._read_all()
         except Exception as error:
             self._fault = error
         finally:
             if self._pipe.is_over_limit:
                 limit = f"the limit of {MAX_HEADER_BYTES >> 20} MiB"
-                self._fault = LimitError(f"the {self._name} stream has a header over {limit}")
+                self._fault = LimitError(f"the {self._name} audio has a header over {limit}")
             self._has_ended = True
             self._pipe.turns_back.put(None)
 
+    def _read_all(self) -> None:
+        pipe = self._pipe
+        while True:
+            has_failed = not self._read_container() or pipe.owes_packets
+            if self._track is None:
+                if pipe.was_read_to_end or self._file:
+                    return
+                raise self._damaged()
+            self._results += (loss for _, loss in pipe.losses)
+            pipe.losses.clear()
+            if self._file or self._has_ended:
+                return
+            if pipe.was_read_to_end or not pipe.rewind(self._format not in _WITHOUT_HEADER):
+                break
+            self._results.append(DAMAGED)
+            pipe.pass_turn()  # The packets so far earn another opening.
+            if self._has_ended or not self._reader.may_open():
+                break
+        count = pipe.skip_rest()
+        if self._format in _WITHOUT_END:
+            count += pipe.position - pipe.packets_end
+            # The index of a video in ASF grows with its length.
+            has_failed = count > _MAX_BARREN_BYTES + (self._format == "asf") * pipe.position / 500
+        if count and has_failed:
+            self._results.append(unread(count))
+
+    def _read_container(self) -> bool:
+        """Whether FFmpeg came to what it takes for the end."""
+        import av
+
+        pipe, results = self._pipe, self._results
+        try:
+            with open_container(self._file or pipe, self._format) as container:
+                if pipe.is_over_limit:
+                    return False
+                if self._track is None:
+                    self._track = self._reader.start(container).index
+                pipe.is_open = True
+                for packet in packets_of(container):
+                    end = (packet.pos or pipe.packets_end) + packet.size * 9 // 8
+                    pipe.packets_end, pipe.owes_packets = max(pipe.packets_end, end), False
+                    while pipe.losses and (packet.pos or 0) >= pipe.losses[0][0]:
+                        results.append(pipe.losses.popleft()[1])
+                    if packet.stream_index == self._track:
+                        results.append(packet)
+                    if self._has_ended:
+                        break
+                    if len(results) >= _TURN_PACKETS:
+                        pipe.pass_turn()
+        except (av.FFmpegError, EOFError):
+            if self._file and self._track is not None:
+                results.append(TRUNCATED)
+            return False
+        return True
+
     def _damaged(self) -> InputError:
-        return InputError(f"the {self._name} stream is damaged: bytes are missing or out of order")
+        if self._file:
+            return InputError(f"this {self._name} file is damaged, or cut short before its index")
+        return InputError(f"the {self._name} audio is damaged: bytes are missing or out of order")

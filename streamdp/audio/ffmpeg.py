@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import IO, TYPE_CHECKING, Any, NoReturn
 
 from streamdp.errors import InputError
 
@@ -11,22 +11,66 @@ if TYPE_CHECKING:
     import av
     from av.container import InputContainer
 
-_FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,nistsphere,"
-    "ogg,w64,wav,wv"
-)
+FORMATS = {
+    "AAC": "aac",
+    "AC-3": "ac3",
+    "AIFF": "aiff",
+    "AMR": "amr",
+    "APE": "ape",
+    "AU": "au",
+    "AVI": "avi",
+    "CAF": "caf",
+    "FLAC": "flac",
+    "FLV": "flv",
+    "MP3": "mp3",
+    "MP4": "mov",
+    "MPEG-PS": "mpeg",
+    "MPEG-TS": "mpegts",
+    "Ogg": "ogg",
+    "RIFX": "wav",
+    "SPHERE": "nistsphere",
+    "WAV": "wav",
+    "WMA": "asf",
+    "Wave64": "w64",
+    "WavPack": "wv",
+    "WebM": "matroska",
+}
 """Only containers that hold their own audio: no playlists, and no scripts that name other files."""
-_FIND_TRACKS_ON_THE_WAY = (None, "flv", "mpeg", "mpegts")
+_FIND_TRACKS_ON_THE_WAY = ("flv", "mpeg", "mpegts")
 _LOOK_AHEAD_MICROSECONDS = 100_000
 """FFmpeg reads this far for details that a header lacks. Its own 5 s would delay live audio."""
 
 
-def open_container(file: Any, format: str | None = None) -> "InputContainer":
-    """`file` must have no `name`, or FFmpeg would go by its extension."""
+class Window:
+    """A part of a file, without its name, so that FFmpeg cannot look beside it."""
+
+    def __init__(self, file: IO[bytes], start: int, end: int) -> None:
+        self._file, self._start, self._size, self._at = file, start, end - start, 0
+
+    def read(self, size: int) -> bytes:
+        if self._at >= self._size:
+            return b""
+        self._file.seek(self._start + self._at)
+        data = self._file.read(min(size, self._size - self._at))
+        self._at += len(data)
+        return data
+
+    def tell(self) -> int:
+        return self._at
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        at = offset + (0, self._at, self._size)[whence]
+        if not 0 <= at < 1 << 62:  # A damaged header pointed nowhere.
+            return -1
+        self._at = at
+        return at
+
+
+def open_container(file: Any, format: str) -> "InputContainer":
     import av  # Slow to load, and most streams are not compressed.
 
     options = {
-        "format_whitelist": _FORMATS,
+        "format_whitelist": ",".join(FORMATS.values()),
         "protocol_whitelist": "none",
         "codec_whitelist": _sound_decoders(),
         "fpsprobesize": "0",
@@ -38,14 +82,21 @@ def open_container(file: Any, format: str | None = None) -> "InputContainer":
     return av.open(file, "r", format, container_options=options, io_open=_refuse, **lenient)
 
 
-def sound_packets(container: "InputContainer", track: "av.AudioStream") -> "Iterator[av.Packet]":
-    """The last is empty, which drains a decoder."""
-    import av
-
+def packets_of(container: "InputContainer") -> "Iterator[av.Packet]":
     # PyAV raises this at the end if a track has appeared that the header lacked.
     with contextlib.suppress(IndexError):
-        yield from (packet for packet in container.demux(track) if packet.size)
-    yield av.Packet()
+        yield from (packet for packet in container.demux() if packet.size)
+
+
+def probed_seconds(file: Window, format: str) -> float | None:
+    """The length that FFmpeg reads from the header, or estimates."""
+    import av
+
+    with contextlib.suppress(av.FFmpegError, EOFError), open_container(file, format) as container:
+        # Matroska states where its clock ends, and a broadcast's may have started days ago.
+        start = max(0, container.start_time or 0) if format == "matroska" else 0
+        return max(0, (container.duration or 0) - start) / 1e6 or None
+    return None
 
 
 @functools.cache

@@ -3,31 +3,33 @@
 import contextlib
 import io
 import itertools
-import shutil
-import tempfile
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
 
 import numpy as np
 
-from streamdp.audio import libraries, matroska, mp3, mp4, signatures, wav
 from streamdp.audio.containers import ContainerStream
 from streamdp.audio.converter import Converter
-from streamdp.audio.libraries import Opened, Unnamed
+from streamdp.audio.ffmpeg import FORMATS, Window, probed_seconds
+from streamdp.audio.incoming import READ_BYTES, Result
 from streamdp.audio.pcm import Layout, Pcm, Samples
 from streamdp.audio.raw import RawStream
-from streamdp.audio.signatures import container_of, likely_container
-from streamdp.audio.track import TrackReader, check_track
-from streamdp.errors import InputError, StreamdpError
+from streamdp.audio.signatures import (
+    MPEG,
+    SEARCH_BYTES,
+    SIGNATURE_BYTES,
+    container_of,
+    frames_at,
+)
+from streamdp.audio.track import check_track
+from streamdp.errors import InputError, LimitError, StreamdpError
 from streamdp.events import Notice
 from streamdp.options import AudioInput, Encoding, parse
 
-_READ_BYTES = 1 << 16
-_HEAD_BYTES = 1 << 13
-_LIVE_HEAD_BYTES = 256
-_LIVE = ("WAV", "FLAC", "Ogg", "WebM", "MP3", "AAC", "MPEG-TS", "FLV")
-"""From a pipe, these and fragmented MP4 are decoded as they arrive."""
+_STATING_LENGTH = ("APE", "AVI", "CAF", "FLV", "MP4", "Ogg", "WMA", "WavPack", "WebM")
+"""For other formats, FFmpeg's figure may be a guess, or what a writer to a pipe has made up."""
 _USUAL_RAW = Layout("s16le", 16_000, 1)
 _RAW_SUFFIXES = {
     ".raw": _USUAL_RAW,
@@ -41,6 +43,7 @@ class AudioFile:
     """Iterate it once, for blocks of mono samples at `rate`.
 
     `rate`, `encoding` and `channels` describe audio that has no header; one that has is believed.
+    Audio that is longer than `max_seconds` is refused, and at once if its header says so.
     """
 
     def __init__(
@@ -52,24 +55,30 @@ class AudioFile:
         encoding: Encoding | None = None,
         channels: int = 1,
         track: int | None = None,
+        max_seconds: float = float("inf"),
     ) -> None:
         is_path = isinstance(source, str | Path)
         self.name = str(source if is_path else getattr(source, "name", "the input"))
         self._converter = Converter(None, channel)
-        self._track = track
+        self._track, self._max_seconds = track, max_seconds
+        self._stream: ContainerStream | None = None
+        self.seconds: float | None = None
+        """The length that the file claims, if it does. A pipe claims none."""
         self._resources = contextlib.ExitStack()
         with self._naming_the_file(), contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             if isinstance(source, str | Path):
                 source = self._resources.enter_context(open(source, "rb"))
-            results, seconds = self._open(source, rate, encoding, channels)
-            self._blocks = self._converter.convert_all(results)
+            size = _size(source)
+            self._blocks = self._converter.convert_all(
+                self._open(source, size, rate, encoding, channels)
+            )
             self._first = list(itertools.islice(self._blocks, 1))
+            if size:
+                self._measure(source, size)
             on_failure.pop_all()
         self.rate = self._converter.target_rate or rate or _USUAL_RAW.rate
         self.channels = self._converter.channels
-        self.seconds = seconds
-        """The length that the file claims, if it does."""
 
     @property
     def notices(self) -> list[Notice]:
@@ -78,7 +87,9 @@ class AudioFile:
 
     def __iter__(self) -> Iterator[Samples]:
         with self._naming_the_file():
-            yield from itertools.chain(self._first, self._blocks, self._converter.drain())
+            for block in itertools.chain(self._first, self._blocks, self._converter.drain()):
+                self._check_length(self._converter.seconds)
+                yield block
 
     def __enter__(self) -> Self:
         return self
@@ -100,67 +111,47 @@ class AudioFile:
             raise type(error)(f"{self.name}: {error}") from None
 
     def _open(
-        self, file: BinaryIO, rate: int | None, encoding: Encoding | None, channels: int
-    ) -> Opened:
-        seekable = file.seekable() and file.tell() == 0
-        size = file.seek(0, 2) if seekable else None
-        if seekable:
-            file.seek(0)
+        self, file: BinaryIO, size: int | None, rate: int | None, encoding: str | None, count: int
+    ) -> Iterator[Result]:
+        """`count` is that of the channels."""
         if isinstance(file, io.TextIOBase):
             raise InputError("open it in binary mode")
         # A pipe gives what it has, so that live audio is not kept waiting.
         read = getattr(file, "read1", file.read)
         head = b""
-        while len(head) < _HEAD_BYTES and (more := read(_HEAD_BYTES)):
-            head += more
-            if not seekable and len(head) > _LIVE_HEAD_BYTES and _is_live(head):
+        may_be_raw = rate or encoding or Path(self.name).suffix.lower() in _RAW_SUFFIXES
+        while len(head) < (SEARCH_BYTES if MPEG.match(head) and may_be_raw else SIGNATURE_BYTES):
+            if not (more := read(SEARCH_BYTES)):
                 break
-        pieces = itertools.chain([head], iter(lambda: read(_READ_BYTES), b""))
-        container = container_of(head) or ("MP3" if mp3.starts_with_frames(head) else None)
-        layout = None if container else self._raw_layout(rate, encoding, channels)
-        if layout:
+            head += more
+        pieces = itertools.chain([head], iter(lambda: read(READ_BYTES), b""))
+        has_header = container_of(head) or frames_at(head) == "MP3"
+        if layout := None if has_header else self._raw_layout(rate, encoding, count):
             check_track(self._track)
-            seconds = size and size / layout.frame_bytes / layout.rate
-            return _decode(pieces, RawStream(layout)), seconds
+            self.seconds = size and size / layout.frame_bytes / layout.rate
+            self._check_length(self.seconds)
+            return _decode(pieces, RawStream(layout))
         if not head:
             raise InputError("it is empty")
-        if not seekable and _is_live(head):
-            return self._streamed(pieces), None
-        if not seekable:  # MP4, for one, may have its index at the end.
-            pipe, file = file, self._resources.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            file.write(head)
-            shutil.copyfileobj(pipe, file)
-        return self._open_whole(_after_tags(file))
+        self._stream = ContainerStream(
+            None, self._track, file=file if size else None, max_spooled_bytes=sys.maxsize
+        )
+        self._resources.callback(self._stream.close)
+        return self._stream.finish() if size else _decode(pieces, self._stream)
 
-    def _open_whole(self, file: Unnamed) -> Opened:
-        size = file.seek(0, 2)
-        head = _read_at(file, 0, _HEAD_BYTES)
-        name = container_of(head)
-        if not (name or likely_container(head)) or mp3.frame_bytes(head):
-            name, _ = signatures.joined_container(head) or (None, 0)
-        is_whole = signatures.is_whole(head, size)
-        if name == "WAV" and wav.is_compressed(head) is False:
-            return self._streamed(_pieces(file)), wav.wav_seconds(head, size)
-        # libsndfile would make noise of the last block of a compressed WAV that is cut short.
-        if name in libraries.FOR_LIBSNDFILE and not (name == "WAV" and is_whole is False):
-            check_track(self._track)
-            if opened := libraries.open_with_libsndfile(file, self._resources, is_whole):
-                return opened
-        if name == "WebM":
-            is_whole = matroska.stated_bytes(head) == size
-        elif likely_container(head) == "MP4":
-            is_whole = mp4.is_whole(file, size)
-        # FFmpeg would not see where these are cut, or where another recording follows.
-        if name in ("WAV", "FLAC", "Ogg", "MP3", "WavPack") or (name == "WebM" and not is_whole):
-            seconds = libraries.stated_seconds(file)
-            return self._streamed(_pieces(file)), seconds
-        reader = TrackReader(self._track)
-        return libraries.open_with_ffmpeg(file, name, reader, self._resources, is_whole)
+    def _measure(self, file: BinaryIO, size: int) -> None:
+        if not (self._stream and (recordings := self._stream.recordings).first):
+            return
+        name, start = recordings.first
+        self.seconds = recordings.stated_seconds
+        is_stated = self.seconds or name in _STATING_LENGTH
+        self.seconds = self.seconds or probed_seconds(Window(file, start, size), FORMATS[name])
+        self._check_length(self.seconds if is_stated else None)
 
-    def _streamed(self, pieces: Iterator[bytes]) -> Iterator[Pcm | Notice]:
-        stream = ContainerStream(None, self._track)
-        self._resources.callback(stream.close)
-        return _decode(pieces, stream)
+    def _check_length(self, seconds: float | None) -> None:
+        if seconds and seconds > (limit := self._max_seconds):
+            length = f"{limit / 3600:g} hours" if limit > 3600 else f"{limit:g} seconds"
+            raise LimitError(f"the audio is over the limit of {length}")
 
     def _raw_layout(self, rate: int | None, encoding: str | None, channels: int) -> Layout | None:
         usual = _RAW_SUFFIXES.get(Path(self.name).suffix.lower())
@@ -183,32 +174,16 @@ def read_audio(path: str | Path | BinaryIO, rate: int) -> Samples:
         return np.concatenate([np.empty(0, np.float32), *blocks, *converter.drain()])
 
 
-def _is_live(head: bytes) -> bool:
-    name = likely_container(head)
-    if name == "MP4":
-        return b"mvex" in head
-    return name in _LIVE and not (name == "WAV" and wav.is_compressed(head))
-
-
-def _after_tags(file: BinaryIO) -> Unnamed:
-    """Tagging programs put ID3 before a file of any format."""
-    start = 0
-    while mp3.ID3.match(header := _read_at(Unnamed(file), start, 10)):
-        start += mp3.tag_bytes(header)
-    return Unnamed(file, start)
-
-
-def _read_at(file: Unnamed, start: int, count: int) -> bytes:
-    file.seek(start)
-    return file.read(count)
-
-
-def _pieces(file: Unnamed) -> Iterator[bytes]:
+def _size(file: BinaryIO) -> int | None:
+    """None if it has to be read as a pipe is."""
+    if not (file.seekable() and file.tell() == 0):
+        return None
+    size = file.seek(0, 2)
     file.seek(0)
-    return iter(lambda: file.read(_READ_BYTES), b"")
+    return size
 
 
-def _decode(pieces: Iterator[bytes], stream: RawStream | ContainerStream) -> Iterator[Pcm | Notice]:
+def _decode(pieces: Iterator[bytes], stream: RawStream | ContainerStream) -> Iterator[Result]:
     for piece in pieces:
         yield from stream.feed(piece)
     yield from stream.finish()

@@ -1,37 +1,26 @@
-"""Lets a parser read bytes that have not arrived yet.
+"""Lets a reader take bytes that have not arrived yet.
 
-A parser is a generator. It reads with `yield from`, which yields None for as long as the bytes are
-missing, and it yields its results in between. So it reads like a parser of files, needs no thread,
-and cannot tell how the bytes were cut into messages.
+A reader is a generator. It reads with `yield from`, which yields None for as long as the bytes are
+missing, and it yields its results in between. So it cannot tell a file from a pipe or a stream, nor
+how the bytes were cut into messages.
 """
 
 from collections.abc import Generator
-from typing import TypeVar
+from typing import IO, TypeVar
 
+from streamdp.audio.losses import Loss
 from streamdp.audio.pcm import Pcm
 from streamdp.errors import LimitError
 from streamdp.events import Notice
 
 MAX_PACKET_BYTES = 16 << 20
-"""The most that a parser may hold at once. Cover art is the largest thing in real use."""
+"""The most that a reader may hold at once. Cover art is the largest thing in real use."""
+READ_BYTES = 1 << 16
 
-DAMAGED = Notice(
-    "damaged", "part of the audio is damaged and was left out; later times may be early"
-)
-TRUNCATED = Notice("truncated", "the audio is cut short; all that came before the cut was read")
-
-Result = TypeVar("Result")
-Reading = Generator[None, None, Result]
-Parser = Generator[Pcm | Notice | None, None, None]
-Units = Generator[bytes | Notice | None, None, bool | None]
-"""Cuts a recording into pieces for a demuxer. It returns whether that was whole, if it can tell."""
-
-LAST_TAGS = (b"TAG", b"ID3", b"APETAGEX")
-"""Tagging programs add these to the end of a file of any format."""
-_MAX_PADDING_BYTES = 4096
-_UNIT_BYTES = 2048
-_LIVE_UNIT_BYTES = 256
-"""Where no end is known, no more than this is kept waiting."""
+Result = Pcm | Notice | Loss
+Value = TypeVar("Value")
+Reading = Generator[None, None, Value]
+Decoding = Generator[Result | None, None, None]
 
 
 class CutShort(Exception):
@@ -39,70 +28,65 @@ class CutShort(Exception):
 
 
 class Incoming:
-    def __init__(self) -> None:
+    def __init__(self, file: IO[bytes] | None = None) -> None:
+        """The bytes come from a seekable `file`, or else from calls of `add`."""
+        self.file = file
         self.buffer = bytearray()
         self.closed = False
-        self._received = 0
+        self.received = 0
 
     @property
     def position(self) -> int:
         """The bytes that have been read."""
-        return self._received - len(self.buffer)
+        return self.received - len(self.buffer)
 
     def add(self, data: bytes) -> None:
         self.buffer += data
-        self._received += len(data)
+        self.received += len(data)
+
+    def unread(self, data: bytes) -> None:
+        self.buffer[:0] = data
 
     def wait(self, count: int) -> Reading[bool]:
         """Whether `count` bytes came, rather than the end."""
-        check_packet_size(count)
         while len(self.buffer) < count and not self.closed:
-            yield None
+            if self.file:
+                self.file.seek(self.received)
+                self.add(data := self.file.read(READ_BYTES))
+                self.closed = not data
+            else:
+                yield None
         return len(self.buffer) >= count
 
     def peek(self, count: int) -> Reading[bytes]:
         """The next bytes, which stay unread. They are fewer only at the end."""
-        yield from self.wait(count)
+        if len(self.buffer) < count:
+            yield from self.wait(count)
         return bytes(self.buffer[:count])
 
     def take(self, count: int) -> Reading[bytes]:
+        if count > MAX_PACKET_BYTES:
+            limit = f"the limit of {MAX_PACKET_BYTES >> 20} MiB"
+            raise LimitError(f"the audio is damaged, or has a packet over {limit}")
         if not (yield from self.wait(count)):
             raise CutShort
-        data = bytes(self.buffer[:count])
+        return self.take_at_most(count)
+
+    def take_at_most(self, count: int) -> bytes:
+        """Of the bytes that have arrived."""
+        data = bytes(memoryview(self.buffer)[:count])
         del self.buffer[:count]
         return data
 
-    def goes_on(self) -> Reading[bool]:
-        """Whether more follows than a tag or a little padding."""
-        if (yield from self.peek(8)).startswith(LAST_TAGS):
-            return False
-        rest = yield from self.peek(_MAX_PADDING_BYTES + 1)
-        return len(rest) > _MAX_PADDING_BYTES or (len(rest) >= 8 and any(rest))
-
-    def units(self, count: int | None) -> Generator[bytes | None, None, None]:
-        """Yield the next `count` bytes, or all the rest, in pieces that depend only on `count`."""
-        while count != 0:
-            size = _LIVE_UNIT_BYTES if count is None else min(count, _UNIT_BYTES)
-            if not (yield from self.wait(size)):
-                yield (yield from self.take(len(self.buffer)))
-                if count is None:
-                    return
-                raise CutShort
-            yield (yield from self.take(size))
-            count = count and count - size
-
     def skip(self, count: int) -> Reading[None]:
         """Drop any number of bytes without holding them."""
+        if self.file and count > len(self.buffer):
+            step = min(count, self.file.seek(0, 2) - self.position)
+            self.received, count = self.position + step, count - step
+            self.buffer.clear()
         while count > 0:
             if not (yield from self.wait(1)):
                 raise CutShort
             step = min(count, len(self.buffer))
             del self.buffer[:step]
             count -= step
-
-
-def check_packet_size(count: int) -> None:
-    if count > MAX_PACKET_BYTES:
-        raise LimitError(
-            f"the audio is damaged, or has a packet over the limit of {MAX_PACKET_BYTES >> 20} MiB"
-        )

@@ -65,15 +65,19 @@ class AudioReader:
         return self._converter.convert_all(self._decoder.feed(data))
 
     def drain(self) -> Iterator[Samples]:
-        """Give out what the mixer and the resampler hold. The stream can go on."""
-        return self._converter.drain()
+        """Give out all that is held. The stream can go on, and half a sample does no harm."""
+        if self._start and self._spec.encoding != "auto" and self._start[:4] != b"RIFF":
+            yield from self._begin()
+        if isinstance(self._decoder, RawStream):
+            yield from self._converter.convert_all(self._decoder.flush())
+        yield from self._converter.drain()
 
     def finish(self) -> Iterator[Samples]:
         if self._decoder is None:
-            start, self._decoder = self._start, self._choose_decoder()
-            yield from self.feed(start)
+            yield from self._begin()
+        assert self._decoder
         yield from self._converter.convert_all(self._decoder.finish())
-        yield from self.drain()
+        yield from self._converter.drain()
         if self._clipping.finish():
             self._converter.notice(CLIPPED)
 
@@ -82,6 +86,10 @@ class AudioReader:
         if isinstance(self._decoder, ContainerStream):
             self._decoder.close()
         self._decoder = None
+
+    def _begin(self) -> Iterator[Samples]:
+        start, self._decoder = self._start, self._choose_decoder()
+        return self.feed(start)
 
     def _holds_bytes(self, array: np.ndarray) -> bool:
         return array.dtype == np.uint8 and self._spec.encoding in ("mulaw", "alaw", "auto")

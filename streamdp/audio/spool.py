@@ -1,51 +1,66 @@
-"""A stream that can be read only once it is all there, like MP4 with its index at the end."""
+"""A recording that can be read only once it is all there, like MP4 with its index at the end."""
 
 import contextlib
 from collections.abc import Generator
 from typing import IO
 
-from streamdp.audio.incoming import CutShort, Parser, Units
-from streamdp.audio.libraries import FOR_LIBSNDFILE, Unnamed, open_with_ffmpeg, open_with_libsndfile
-from streamdp.audio.track import TrackReader, check_track
+from streamdp.audio.demuxer import read_whole
+from streamdp.audio.ffmpeg import Window
+from streamdp.audio.incoming import Decoding, Incoming
+from streamdp.audio.losses import Loss
+from streamdp.audio.track import TrackReader
+from streamdp.audio.units import Unit, Units
 from streamdp.errors import LimitError
-from streamdp.events import Notice
 from streamdp.system.scratch import ScratchFile
 
 MAX_SPOOLED_BYTES = 2 << 30
+"""For a stream. A pipe is the user's own, and has no limit."""
 _ADVICE = "use `streamdp decode --url`, or a format that streams, such as fragmented MP4 or WebM"
 
 
-def read_spooled(name: str, units: Units, reader: TrackReader) -> Parser:
+def read_spooled(
+    name: str, format: str, source: Incoming, units: Units, reader: TrackReader, max_bytes: int
+) -> Decoding:
+    """A file is read where it lies, and anything else from a temporary copy."""
+    losses: list[Loss] = []
     with contextlib.ExitStack() as resources:
-        try:
-            file = resources.enter_context(ScratchFile(MAX_SPOOLED_BYTES))
-            is_whole = yield from _save(name, units, file)
-            file.flush()
-        except OSError as error:
-            raise LimitError(
-                f"this {name} file cannot be read as it arrives, and there is no room to keep it "
-                f"({error.strerror}); {_ADVICE}"
-            ) from None
-        opened = None
-        if name in FOR_LIBSNDFILE:
-            check_track(reader.wanted)
-            opened = open_with_libsndfile(Unnamed(file), resources, is_whole)
-        yield from (opened or open_with_ffmpeg(Unnamed(file), name, reader, resources, is_whole))[0]
-
-
-def _save(name: str, units: Units, file: IO[bytes]) -> Generator[Notice | None, None, bool]:
-    """Whether all the units came."""
-    try:
-        for unit in units:
-            if not isinstance(unit, bytes):
-                yield unit
-            elif file.tell() + len(unit) <= MAX_SPOOLED_BYTES:
-                file.write(unit)
-            else:
+        if source.file:
+            start = source.position
+            is_whole, _ = yield from _save(name, units, None, losses, max_bytes)
+            window = Window(source.file, start, source.position)
+        else:
+            try:
+                copy = resources.enter_context(ScratchFile(max_bytes))
+                is_whole, size = yield from _save(name, units, copy, losses, max_bytes)
+                copy.flush()
+            except OSError as error:
                 raise LimitError(
-                    f"this {name} file cannot be read as it arrives, and is over the limit of "
-                    f"{MAX_SPOOLED_BYTES >> 30} GiB; {_ADVICE}"
-                )
-    except CutShort:
-        return False
-    return True
+                    f"this {name} file cannot be read as it arrives, and there is no room to keep "
+                    f"it ({error.strerror}); {_ADVICE}"
+                ) from None
+            window = Window(copy, 0, size)
+        yield from read_whole(name, format, window, is_whole, reader)
+    yield from losses
+
+
+def _save(
+    name: str, units: Units, copy: IO[bytes] | None, losses: list[Loss], max_bytes: int
+) -> Generator[None, None, tuple[bool | None, int]]:
+    """Whether the recording is whole, and the size of the copy."""
+    size = 0
+    while True:
+        try:
+            unit = next(units)
+        except StopIteration as end:
+            return end.value, size
+        if isinstance(unit, Loss):
+            losses.append(unit)
+        elif not isinstance(unit, Unit):
+            yield None
+        elif copy and (size := size + len(unit.data)) > max_bytes:
+            raise LimitError(
+                f"this {name} file cannot be read as it arrives, and is over the limit of "
+                f"{max_bytes >> 30} GiB; {_ADVICE}"
+            )
+        elif copy:
+            copy.write(unit.data)

@@ -1,26 +1,22 @@
-"""WAV as it arrives, from writers that may not have known its length."""
+"""WAV as raw samples behind a header, from writers that may not have known its length.
+
+FFmpeg would examine its first 64 KiB before it gave any, which is seconds of live speech.
+"""
 
 import contextlib
 import re
 import struct
 import sys
-from collections.abc import Iterator
 
 import numpy as np
 
 from streamdp.audio.demuxer import read_units
-from streamdp.audio.incoming import (
-    LAST_TAGS,
-    MAX_PACKET_BYTES,
-    CutShort,
-    Incoming,
-    Parser,
-    Reading,
-    Units,
-)
+from streamdp.audio.incoming import MAX_PACKET_BYTES, CutShort, Decoding, Incoming, Reading
+from streamdp.audio.losses import TRUNCATED
 from streamdp.audio.pcm import BLOCK_FRAMES, Layout, Pcm, check_limits
-from streamdp.audio.signatures import UNKNOWN_LENGTH
+from streamdp.audio.signatures import ANY_START, SIGNATURE_BYTES, TAG, UNKNOWN_LENGTH, frames_at
 from streamdp.audio.track import TrackReader
+from streamdp.audio.units import LIVE_STEP_BYTES, STEP_BYTES, TO_THE_END, Unit, Units, run_of
 from streamdp.errors import InputError
 from streamdp.events import Notice
 
@@ -35,55 +31,52 @@ _ENCODINGS = {  # By format tag and bytes per sample.
     (7, 1): "mulaw",
 }
 _EXTENSIBLE = 0xFFFE
-_FILES = (b"RIFF", b"RF64", b"BW64")
-_CHUNK_HEADER = re.compile(
-    rb"[A-Za-z_][A-Za-z0-9_ ]{3}...\x00|RIFF|RF64|BW64|data|ID3[\2-\4]|TAG|APETAGEX", re.DOTALL
-)
+_CHUNK_HEADER = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}(...\0|\0)|data", re.DOTALL)
+_NEXT_FILE = re.compile(rb"RIFF....WAVE", re.DOTALL)
+_NEXT_FILE_SO_FAR = re.compile(rb"R(I(F(F.{0,7})?)?)?\Z", re.DOTALL)
+_MAX_PADDING_BYTES = 4096
 _PADDING_FRAMES = 2048
 """So much sound shows where 24 bits lie in their four bytes."""
 _DOUBT_SECONDS = 2
 """Where it does not, so much is examined."""
 
 
-def read_wav(source: Incoming, declared: Layout | None = None) -> Parser:
-    """Several files in a row are one stream: some recorders send each piece as a whole file."""
+def read_wav(source: Incoming, declared: Layout | None, reader: TrackReader) -> Decoding:
+    order = ">" if (yield from source.take(12)).startswith(b"RIFX") else "<"
     form, layout, heard, long_size = b"", None, False, 0
-    while header := (yield from source.peek(8)):
+    while header := (yield from source.peek(SIGNATURE_BYTES if heard else 8)):
+        if heard and (ANY_START.match(header) or TAG.match(header)):
+            return
         if heard and not _CHUNK_HEADER.match(header):
-            if layout and (yield from source.goes_on()):
+            if layout and (yield from _has_more_samples(source)):
                 yield Notice("wav_length", "the audio goes on past the length in its WAV header")
-                yield from _read_samples(source, layout, None)
+                yield from _read_samples(source, layout, None, order)
             return
-        if heard and header.startswith(LAST_TAGS):
-            return
-        name, size = struct.unpack("<4sI", (yield from source.take(8)))
-        if name in _FILES:
-            yield from source.take(4)
-            heard, long_size = False, 0
-        elif name == b"ds64":  # RF64 states the length here, in 64 bits.
+        name, size = struct.unpack(order + "4sI", (yield from source.take(8)))
+        if name == b"ds64":  # RF64 states the length here, in 64 bits.
             long_size = int.from_bytes((yield from source.take(size))[8:16], "little")
         elif name == b"fmt ":
-            layout = _layout(form := (yield from source.take(size)))
+            layout = _layout(form := (yield from source.take(size)), order)
             if declared and declared != layout:
                 says = layout or "that it is compressed"
                 message = f"the audio was declared as {declared}, but its WAV header says {says}"
                 yield Notice("wav_header", message + "; the header is believed")
-                declared = None
         elif name != b"data":
             with contextlib.suppress(CutShort):  # After the audio, only tags would be lost.
                 yield from source.skip(size)
         elif not form:
             raise InputError("the WAV header has no format chunk before its data")
         else:
-            size = long_size or (size if size < UNKNOWN_LENGTH else 0)
+            size, heard = long_size or (size if size < UNKNOWN_LENGTH else 0), True
             if layout is None:
-                units = _compressed_units(source, form, size or None)
-                yield from read_units("WAV", "wav", units, TrackReader(None))
-            elif layout.encoding == "s32le" and _has_24_bits(form):
-                yield from _read_padded(source, layout, size or None, _tag(form) == _EXTENSIBLE)
+                yield from read_units("WAV", "wav", _compressed(source, form, size), reader)
             else:
-                yield from _read_samples(source, layout, size or None)
-            heard = True
+                left = source.file.seek(0, 2) - source.position if source.file else 0
+                reader.state_length(min(size or left, left) // layout.frame_bytes / layout.rate)
+                if layout.encoding == "s32le" and order == "<" and _has_24_bits(form):
+                    yield from _read_padded(source, layout, size or None, _is_extensible(form))
+                else:
+                    yield from _read_samples(source, layout, size or None, order)
         # A chunk of odd size should be padded, but not every writer knows.
         if size % 2 and (yield from source.peek(1)) == b"\0":
             yield from source.skip(1)
@@ -91,63 +84,49 @@ def read_wav(source: Incoming, declared: Layout | None = None) -> Parser:
         raise CutShort
 
 
-def is_compressed(head: bytes) -> bool | None:
-    """As ADPCM and GSM are. None if the format does not lie within `head`."""
-    return next((not _layout(form) for form, _, _ in _chunks(head, b"fmt ")), None)
+def _has_more_samples(source: Incoming) -> Reading[bool]:
+    """Rather than a little padding, or a recording in a format that has no signature."""
+    rest = yield from source.peek(_MAX_PADDING_BYTES + 1)
+    if start := ANY_START.search(rest):
+        rest = rest[: start.start()]
+    is_padding = len(rest) < 8 or (len(rest) <= _MAX_PADDING_BYTES and not any(rest))
+    return not (is_padding or frames_at(rest))
 
 
-def wav_seconds(head: bytes, file_bytes: int) -> float | None:
-    """The length of an uncompressed file that starts with `head`, if its header lies in that."""
-    for form, _, _ in _chunks(head, b"fmt "):
-        for _, at, size in _chunks(head, b"data"):
-            if layout := _layout(form):
-                return min(size or file_bytes, file_bytes - at) // layout.frame_bytes / layout.rate
-    return None
-
-
-def _chunks(head: bytes, wanted: bytes) -> Iterator[tuple[bytes, int, int]]:
-    """The content of each, as far as it lies in `head`, its place, and its stated size."""
-    at = 12
-    while at + 8 <= len(head):
-        name, size = struct.unpack_from("<4sI", head, at)
-        at += 8
-        if name == wanted and (name == b"data" or at + size <= len(head)):
-            yield head[at : at + size], at, size
-        at += size + size % 2
-
-
-def _tag(form: bytes) -> int:
-    return int.from_bytes(form[:2], "little")
+def _is_extensible(form: bytes) -> bool:
+    return int.from_bytes(form[:2], "little") == _EXTENSIBLE
 
 
 def _has_24_bits(form: bytes) -> bool:
-    return form[14] == 24 or (_tag(form) == _EXTENSIBLE and form[18] == 24)
+    return form[14] == 24 or (_is_extensible(form) and form[18] == 24)
 
 
-def _layout(chunk: bytes) -> Layout | None:
+def _layout(chunk: bytes, order: str) -> Layout | None:
     """None if the audio is compressed."""
     if len(chunk) < 16:
         raise InputError("the WAV header is damaged: its format chunk is too short")
-    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", chunk)
+    tag, channels, rate, _, frame_bytes, bits = struct.unpack_from(order + "HHIIHH", chunk)
     if tag == _EXTENSIBLE:
-        tag = int.from_bytes(chunk[24:26], "little")
+        (tag,) = struct.unpack_from(order + "I", chunk.ljust(28, b"\0"), 24)
     check_limits(rate, channels)
     # Some writers keep 24 bits in four bytes, which only the size of a frame shows.
     width = 4 if (bits, frame_bytes) == (24, 4 * channels) else (bits + 7) // 8
     encoding = _ENCODINGS.get((tag, width))
+    if not encoding and order == ">":
+        raise InputError("its audio track is in a codec that cannot be decoded")
     return Layout(encoding, rate, channels) if encoding else None
 
 
-def _compressed_units(source: Incoming, form: bytes, size: int | None) -> Units:
+def _compressed(source: Incoming, form: bytes, size: int) -> Units:
     """FFmpeg gets a header with only the format, and no length."""
     unknown = b"\xff" * 4
     chunk = b"fmt " + struct.pack("<I", len(form)) + form + bytes(len(form) % 2)
-    yield b"RIFF" + unknown + b"WAVE" + chunk + b"data" + unknown
-    yield from source.units(size)
-    return True
+    yield Unit(b"RIFF" + unknown + b"WAVE" + chunk + b"data" + unknown)
+    step = STEP_BYTES if size else LIVE_STEP_BYTES
+    return (yield from run_of(source, size or TO_THE_END, step, _NEXT_FILE)) is not False
 
 
-def _read_padded(source: Incoming, layout: Layout, size: int | None, is_standard: bool) -> Parser:
+def _read_padded(source: Incoming, layout: Layout, size: int | None, is_standard: bool) -> Decoding:
     """24 bits belong at the top of their four bytes, but ALSA puts them at the bottom."""
     end, frame = sys.maxsize if size is None else source.position + size, layout.frame_bytes
 
@@ -159,7 +138,7 @@ def _read_padded(source: Incoming, layout: Layout, size: int | None, is_standard
     is_low = _are_low(window)
     if is_low is None and not is_standard:
         is_low = _are_low((yield from peek(_DOUBT_SECONDS * layout.rate))) is not False
-    for pcm in _read_samples(source, layout, size and end - source.position):
+    for pcm in _read_samples(source, layout, size and end - source.position, "<"):
         if is_low and isinstance(pcm, Pcm):
             # A quiet start can pass for low bits. The first loud sample shows that it was not.
             tops = (pcm.samples >> 24).reshape(len(pcm.samples), -1)
@@ -176,10 +155,33 @@ def _are_low(words: bytes) -> bool | None:
     return any(words[::4]) or None
 
 
-def _read_samples(source: Incoming, layout: Layout, size: int | None) -> Parser:
-    left, frame = sys.maxsize if size is None else size, layout.frame_bytes
-    while left >= frame and (yield from source.wait(frame)):
-        count = min(left, len(source.buffer), BLOCK_FRAMES * frame) // frame * frame
-        left -= count
-        yield layout.decode((yield from source.take(count)))
-    yield from source.skip(len(source.buffer) if size is None else left)
+def _read_samples(source: Incoming, layout: Layout, size: int | None, order: str) -> Decoding:
+    """They end early at the header of another file."""
+    left, frame, wanted = sys.maxsize if size is None else size, layout.frame_bytes, 1
+    while left:
+        is_last = not (yield from source.wait(wanted))
+        buffer = source.buffer
+        count = min(left, len(buffer), BLOCK_FRAMES * frame)
+        if (at := _next_file(buffer, count)) is not None:
+            count, is_last = at, True
+        elif not is_last and (start := _NEXT_FILE_SO_FAR.search(buffer, max(0, len(buffer) - 11))):
+            count = min(count, start.start())
+        is_last |= count == left
+        whole = count - count % frame
+        data = source.take_at_most(count if is_last else whole)
+        left, wanted = left - len(data), 1 if whole else len(buffer) + 1
+        if whole and order == ">":
+            rows = np.frombuffer(data, np.uint8, whole).reshape(-1, frame // layout.channels)
+            yield layout.decode(rows[:, ::-1].tobytes())
+        elif whole:
+            yield layout.decode(data[:whole])
+        if is_last:
+            break
+    if size is not None and left >= frame:
+        yield TRUNCATED
+
+
+def _next_file(buffer: bytearray, before: int) -> int | None:
+    end = before + SIGNATURE_BYTES - 1
+    found = buffer.find(b"WAVE", 0, end) >= 0 and _NEXT_FILE.search(buffer, 0, end)  # For speed.
+    return found.start() if found else None

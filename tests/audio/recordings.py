@@ -37,14 +37,23 @@ _BY_FFMPEG = {  # Container, codec, rate.
     "mp3-in-wav": ("wav", "libmp3lame", 16_000),
     "ima-by-ffmpeg": ("wav", "adpcm_ima_wav", 16_000),
     "wavpack": ("wv", "wavpack", 16_000),
+    "mp4-placed-fragments": ("mp4", "aac", 16_000),
+    "ts": ("mpegts", "aac", 16_000),
+    "m2ts": ("mpegts", "ac3", 48_000),
+    "avi": ("avi", "pcm_s16le", 16_000),
+    "flv": ("flv", "aac", 16_000),
+    "mp2": ("mp2", "mp2", 16_000),
+    "ac3": ("ac3", "ac3", 32_000),
 }
 FRAGMENTED = {"movflags": "empty_moov+delay_moov+default_base_moof", "frag_duration": "200000"}
 _OPTIONS = {
     "ogg-opus": {"page_duration": "100000"},
     "ogg-flac": {"page_duration": "100000"},
+    "m2ts": {"mpegts_m2ts_mode": "1"},
     "webm-live": {"live": "1"},
     "mp3-bare": {"write_xing": "0", "id3v2_version": "0"},
     "mp4-fragments": FRAGMENTED,
+    "mp4-placed-fragments": {**FRAGMENTED, "movflags": "empty_moov+delay_moov"},
     "m4a-index-first": {"movflags": "faststart"},
 }
 _BY_LIBSNDFILE = {
@@ -57,6 +66,7 @@ _BY_LIBSNDFILE = {
     "gsm": ("WAV", "GSM610"),
     "au": ("AU", "ULAW"),
     "caf": ("CAF", "PCM_16"),
+    "caf-alac": ("CAF", "ALAC_16"),
     "wave64": ("W64", "PCM_16"),
 }
 FILES = (*_BY_FFMPEG, *_BY_LIBSNDFILE)
@@ -89,11 +99,12 @@ def wav(data, *, length=None, before=b"", after=b"", rate=RATE, channels=1):
 
 
 @cache
-def encoded(kind):
+def encoded(kind, repeats=1):
     if kind in _BY_LIBSNDFILE:
-        return written(speech(), RATE, *_BY_LIBSNDFILE[kind])
+        return written(np.tile(speech(), repeats), RATE, *_BY_LIBSNDFILE[kind])
     container, codec, rate = _BY_FFMPEG[kind]
-    return muxed(container, codec, [[(0, speech(rate))]], rate, _OPTIONS.get(kind))
+    sound = np.tile(speech(rate), repeats)
+    return muxed(container, codec, [[(0, sound)]], rate, _OPTIONS.get(kind))
 
 
 def muxed(container, codec, tracks, rate=RATE, options=None, *, picture_seconds=0, default=None):
@@ -151,6 +162,19 @@ def read(messages, **spec):
     blocks = [block for message in messages for block in reader.feed(message)]
     samples = joined([*blocks, *reader.finish()])
     return samples, {notice.code: notice.message for notice in reader.take_notices()}
+
+
+class Pipe(io.BytesIO):
+    """It gives a few bytes at a time."""
+
+    def seekable(self):
+        return False
+
+    def seek(self, *_):
+        raise io.UnsupportedOperation
+
+    def read1(self, size):
+        return super().read1(min(size, 1013))
 
 
 def read_file(source, *args, **fields):

@@ -20,6 +20,7 @@ from tests.audio.recordings import (
     FILES,
     RATE,
     STREAMED,
+    Pipe,
     encoded,
     joined,
     likeness,
@@ -76,8 +77,8 @@ def test_no_thread_outlives_its_stream(ending):
     elif ending == "close":
         reader.close()
     elif ending == "fault":
-        with pytest.raises(LimitError, match="16 MiB"):
-            joined(reader.feed(b"\xa3\x1f\0\0\0"))
+        with pytest.raises(LimitError, match="limit is 32"):
+            joined(reader.feed(wav(PCM, channels=33)))
     else:
         del reader
         gc.collect()
@@ -91,8 +92,10 @@ def test_an_mp4_is_decoded_as_soon_as_its_late_index_arrives():
     assert likeness(joined(reader.feed(encoded("m4a")[-1:]))) > 0.95
 
 
-@pytest.mark.parametrize(("container", "subtype"), [("WAV", "PCM_16"), ("CAF", "ALAC_16")])
-def test_files_that_cannot_be_read_as_they_arrive_are_read_all_the_same(container, subtype):
+@pytest.mark.parametrize(
+    ("container", "subtype"), [("WAV", "PCM_16"), ("WAV", "PCM_24"), ("CAF", "ALAC_16")]
+)
+def test_big_endian_wav_and_apples_lossless_codec_give_every_sample(container, subtype):
     soundfile.write(
         file := io.BytesIO(),
         s16(speech()),
@@ -106,7 +109,7 @@ def test_files_that_cannot_be_read_as_they_arrive_are_read_all_the_same(containe
     assert not notices
 
 
-@pytest.mark.parametrize("kind", ["mp3-bare", "aac"])
+@pytest.mark.parametrize("kind", ["mp3-bare", "aac", "mp2", "ac3", "ts"])
 def test_a_broadcast_may_be_joined_in_the_middle_of_a_frame(kind):
     rest = encoded(kind)[2001:]
     for samples, *_, notices in auto(rest), read_file(io.BytesIO(rest)):
@@ -119,14 +122,6 @@ def test_a_truncated_stream_keeps_its_audio_and_warns(kind):
     samples, notices = auto(data[: len(data) * 3 // 4 | 1])
     assert len(samples) > len(speech()) / 2 and likeness(samples) > 0.95
     assert list(notices) == ["truncated"]
-
-
-@pytest.mark.parametrize(
-    "kind", ["wav", "flac", "ogg-opus", "ogg-vorbis", "webm", "webm-live", "mp3", "mp4-fragments"]
-)
-def test_a_recorder_may_start_again_on_the_same_stream(kind):
-    once, (twice, notices) = auto(encoded(kind))[0], auto(encoded(kind) * 2)
-    assert abs(len(twice) - 2 * len(once)) <= 1 and not notices
 
 
 def test_the_rate_may_change_on_the_way():
@@ -160,6 +155,37 @@ def test_every_kind_of_wav_agrees_with_libsndfile(container, subtype):
 )
 def test_extra_chunks_and_unknown_lengths_change_nothing(header):
     samples, notices = auto(wav(PCM, **header))
+    np.testing.assert_array_equal(samples, speech())
+    assert not notices
+
+
+@pytest.mark.parametrize(
+    ("container", "codec"),
+    [
+        ("aiff", "pcm_s16be"),
+        ("w64", "pcm_s16le"),
+        ("caf", "pcm_s16le"),
+        ("au", "pcm_s16be"),
+        ("wav", "pcm_s16le"),
+        ("flac", "flac"),
+    ],
+)
+def test_what_was_written_to_a_pipe_has_no_length_and_is_all_read(container, codec):
+    with av.open(pipe := Pipe(), "w", container) as output:
+        track = output.add_stream(codec, RATE, layout="mono")
+        frame = av.AudioFrame.from_ndarray(s16(speech())[None], "s16", "mono")
+        frame.sample_rate = RATE
+        output.mux(track.encode(frame) + track.encode(None))
+    twice = pipe.getvalue() * 2
+    for samples, *_, notices in auto(*pieces(twice, 999)), read_file(io.BytesIO(twice)):
+        np.testing.assert_array_equal(samples, np.tile(speech(), 2))
+        assert not notices
+
+
+def test_an_aiff_file_may_describe_its_samples_after_them():
+    data = encoded("aiff")
+    at = data.index(b"SSND")
+    samples, notices = auto(data[:12] + data[at:] + data[12:at])
     np.testing.assert_array_equal(samples, speech())
     assert not notices
 
@@ -211,16 +237,6 @@ def test_tags_around_the_audio_are_skipped(kind):
     assert not notices
 
 
-@pytest.mark.parametrize("kind", ["flac", "mp3"])
-def test_audio_after_a_damaged_frame_is_still_heard(kind):
-    data = bytearray(encoded(kind))
-    data[len(data) // 2 : len(data) // 2 + 300] = b"\x55" * 700
-    samples, notices = auto(data)
-    whole = auto(encoded(kind))[0]
-    assert likeness(samples[::-1][:8000], whole[::-1]) > 0.99
-    assert "damaged" in notices
-
-
 @pytest.mark.parametrize("kind", ["flac", "ogg-opus", "webm", "mp3"])
 def test_a_container_declared_as_raw_is_read_with_a_warning(kind):
     samples, notices = read([encoded(kind)], rate=RATE)
@@ -231,7 +247,7 @@ def test_a_container_declared_as_raw_is_read_with_a_warning(kind):
     ("data", "cause"),
     [
         (encoded("m4a")[:9000], "cut short before its index"),
-        (b"FLV\1\4\0\0\0\x09" + bytes(99), "no audio track|FLV stream is damaged"),
+        (b"FLV\1\4\0\0\0\x09" + bytes(99), "no audio track|FLV audio is damaged"),
         (encoded("webm")[2000:], "from its first piece"),
         (PCM, "`encoding` and `rate`"),
         (b"#EXTM3U\n#EXTINF:1,\ntalk.wav\n", "known format"),
@@ -247,26 +263,14 @@ def test_other_data_is_refused_with_the_cause(data, cause):
 
 def test_a_broken_stream_stays_refused_rather_than_silent():
     reader = AudioReader(AudioInput(encoding="auto"), RATE)
-    for data in encoded("ogg-opus")[:47] + PCM, encoded("ogg-opus"):
-        with pytest.raises(InputError, match="Ogg stream is damaged"):
+    for data in wav(PCM, rate=10), encoded("ogg-opus"):
+        with pytest.raises(InputError, match="10 Hz"):
             list(reader.feed(data))
     assert not list(reader.finish())
 
 
-@pytest.mark.parametrize("kind", ["webm-live", "ogg-opus", "mp4-fragments"])
-@pytest.mark.parametrize("rest", [PCM[9000:], encoded("wav")], ids=["samples", "a WAV file"])
-def test_what_follows_a_recording_is_not_dropped_in_silence(kind, rest):
-    reader, blocks, complaints = AudioReader(AudioInput(encoding="auto"), RATE), [], []
-    try:
-        blocks += reader.feed(encoded(kind) + rest)
-        blocks += reader.finish()
-    except (InputError, LimitError) as error:
-        complaints.append(error)
-    assert likeness(joined(blocks)) > 0.95 and complaints + reader.take_notices()
-
-
 def test_bytes_that_only_start_like_mp3_get_a_warning():
-    assert "damaged" in auto(b"\xff\xfb\x90\0" + b"\1" * 9999)[1]
+    assert "unread" in auto(b"\xff\xfb\x90\0" + b"\1" * 9999)[1]
 
 
 @pytest.mark.parametrize("channels", [2, 8, 9])
@@ -280,6 +284,12 @@ def test_limits_are_named():
         auto(wav(PCM, channels=33))
     with pytest.raises(LimitError, match="16 MiB"):
         auto(b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<I", 1 << 30))
+
+
+def test_short_recordings_may_go_on_without_end_but_empty_ones_may_not():
+    assert len(auto((b"#!AMR\n" + b"\x7c" * 5) * 150)[0]) == 15 * RATE
+    with pytest.raises(LimitError, match="limit is 100 recordings"):
+        auto(b"#!AMR\n" * 150)
 
 
 def test_the_limits_of_mp4_and_matroska_are_named(monkeypatch):

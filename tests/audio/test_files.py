@@ -8,20 +8,25 @@ import numpy as np
 import pytest
 
 from streamdp.audio.files import AudioFile, read_audio
-from streamdp.errors import InputError, RequestError
-from tests.audio.recordings import FILES, RATE, encoded, likeness, s16, speech, wav, written
+from streamdp.errors import InputError, LimitError, RequestError
+from tests.audio.recordings import (
+    FILES,
+    RATE,
+    Pipe,
+    encoded,
+    likeness,
+    muxed,
+    s16,
+    speech,
+    wav,
+    written,
+)
 from tests.audio.recordings import read_file as read
 from tests.support import shared
 
 SECONDS = len(speech()) / RATE
-
-
-class Pipe(io.BytesIO):
-    def seekable(self):
-        return False
-
-    def seek(self, *_):
-        raise io.UnsupportedOperation
+LEAD_INS = {"ts": 1024, "m2ts": 256, "flv": 1024}
+"""These formats put the encoder's delay on their clock."""
 
 
 @pytest.fixture
@@ -38,7 +43,7 @@ def saved(tmp_path):
 def test_a_format_is_recognised_by_content(kind, name, saved, capfd):
     source = Pipe(encoded(kind)) if name == "pipe" else saved(encoded(kind), name)
     samples, rate, notices = read(source)
-    assert likeness(samples, speech(rate)) > 0.9 and not notices
+    assert likeness(samples[LEAD_INS.get(kind, 0) :], speech(rate)) > 0.9 and not notices
     assert len(samples) / rate == pytest.approx(SECONDS, abs=0.13)
     assert capfd.readouterr().err == ""
 
@@ -52,10 +57,37 @@ def test_the_length_is_known_before_reading(kind, saved):
 @pytest.mark.parametrize("kind", sorted(set(FILES) - {"m4a", "wavpack"}))  # Its one block is long.
 def test_a_truncated_file_gives_the_audio_before_the_cut_and_a_warning(kind, saved):
     data = encoded(kind)
-    samples, rate, notices = read(saved(data[: len(data) * 3 // 4 | 1]))
+    samples, rate, notices = read(saved(data[: len(data) * 3 // 4 + 37]))
     assert len(samples) / rate > SECONDS / 2
-    assert likeness(samples, speech(rate)) > 0.9
+    assert likeness(samples[LEAD_INS.get(kind, 0) :], speech(rate)) > 0.9
     assert notices == ["truncated"]
+
+
+@pytest.mark.parametrize("kind", ["wav", "flac", "m4a", "webm", "ogg-opus", "caf"])
+def test_a_header_that_is_past_the_limit_on_length_is_refused_before_any_block(kind, saved):
+    path = saved(encoded(kind, 4))
+    with pytest.raises(LimitError, match=r"talk\.WAV: the audio is over the limit of 10 seconds"):
+        AudioFile(path, max_seconds=10)
+    assert len(read(path, max_seconds=12)[0])
+
+
+def test_a_flac_header_that_says_25_hours_is_believed(saved):
+    data = bytearray(encoded("flac"))
+    data[22:26] = (25 * 3600 * RATE).to_bytes(4)
+    with pytest.raises(LimitError, match="limit of 24 hours"):
+        AudioFile(saved(data), max_seconds=24 * 3600)
+
+
+def test_a_length_that_is_only_estimated_is_not_held_against_a_file(saved):
+    quiet_start = np.pad(speech(), (10 * RATE, 0))
+    with AudioFile(saved(muxed("adts", "aac", [[(0, quiet_start)]])), max_seconds=13) as file:
+        assert file.seconds > 13 > sum(map(len, file)) / RATE
+
+
+@pytest.mark.parametrize("source", [io.BytesIO, Pipe])
+def test_the_limit_on_length_holds_for_recordings_together(source):
+    with pytest.raises(LimitError, match="limit of 5 seconds"):
+        read(source(encoded("flac") * 2), max_seconds=5)
 
 
 def test_tags_that_are_not_utf8_do_no_harm(saved):

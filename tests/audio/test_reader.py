@@ -212,6 +212,65 @@ def test_samples_at_the_wrong_scale_get_a_warning():
     assert "int16" in read([loud.astype(np.int32)], rate=RATE)[1]["encoding"]
 
 
+@pytest.mark.parametrize("value", [1.2, 4.1, -300, 32767, 1e30])
+@pytest.mark.parametrize("places", [[0], [9000], [-1], range(9000, 9100), range(0, 40_000, 999)])
+def test_a_few_floats_beyond_full_scale_are_clipped_and_change_no_others(value, places):
+    audio = speech().copy()
+    audio[list(places)] = value
+    for messages in [audio], pieces(audio.tobytes(), 999):
+        samples, notices = read(messages, rate=RATE, encoding="f32le")
+        np.testing.assert_array_equal(samples, audio.clip(-1, 1))
+        assert not notices
+
+
+def test_floats_with_too_much_gain_are_not_taken_for_another_scale():
+    loud = 10 * speech() / np.abs(speech()).max()
+    np.testing.assert_array_equal(read([loud], rate=RATE)[0], loud.clip(-1, 1))
+
+
+def test_floats_at_the_scale_of_int32_are_refused():
+    with pytest.raises(InputError, match=r"must lie in \[-1, 1\]"):
+        read([speech() * 2**31], rate=RATE)
+
+
+def turns(messages, **spec):
+    """The samples of each message, with a flush after it."""
+    reader = AudioReader(AudioInput(rate=RATE, **spec), RATE)
+    return [joined([*reader.feed(message), *reader.drain()]) for message in messages]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "channels", "count"),
+    [
+        ("s16le", 1, 1),
+        ("s16le", 1, 11),
+        ("s16le", 1, 20_001),
+        ("s16le", 2, 20_003),
+        ("f32le", 1, 20_001),
+        ("f32le", 1, 20_002),
+        ("f32le", 1, 3),
+    ],
+)
+@pytest.mark.parametrize("sound", ["speech", "after silence", "of 8 bits"])
+def test_after_half_a_sample_and_a_flush_a_client_may_start_afresh(
+    encoding, channels, count, sound
+):
+    whole = np.pad(s16(speech()), (9000 * (sound == "after silence"), 0))
+    whole &= -256 if sound == "of 8 bits" else -1
+    data = whole if encoding == "s16le" else (whole / 32768).astype("<f4")
+    data = data.repeat(channels).tobytes()
+    _, *later = turns([data[:count], data, data], encoding=encoding, channels=channels)
+    np.testing.assert_array_equal(later, [whole / 32768] * 2)
+
+
+@pytest.mark.parametrize(("encoding", "size"), [("s16le", 4001), ("f32le", 4001), ("f32le", 4002)])
+def test_after_half_a_sample_and_a_flush_a_client_may_send_the_rest(encoding, size):
+    sound = speech(44_100)[: RATE * 4]
+    data, expected = (s16(sound), s16(sound) / 32768) if encoding == "s16le" else (sound, sound)
+    heard = joined(turns(pieces(data.tobytes(), size), encoding=encoding))
+    np.testing.assert_array_equal(heard, expected)
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_samples_before_a_nan_are_kept(bad):
     audio = speech(48_000).copy()
@@ -227,7 +286,7 @@ def test_samples_before_a_nan_are_kept(bad):
 def test_draining_gives_out_everything_and_never_drifts():
     reader, blocks = AudioReader(AudioInput(rate=44_100, channels=2), RATE), []
     data = s16(speech(44_100)).repeat(2).tobytes()
-    for message in pieces(data, 4003):
+    for message in pieces(data, 4004):
         blocks += [*reader.feed(message), *reader.drain()]
         assert sum(map(len, blocks)) == round(reader.seconds * RATE)
     assert reader.seconds == len(speech(44_100)) / 44_100

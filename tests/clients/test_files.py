@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from streamdp_client import Client, ClientError
-from tests.audio.recordings import FRAGMENTED, RATE, encoded, muxed, s16, speech
+from tests.audio.recordings import FRAGMENTED, RATE, encoded, muxed, s16, speech, wav, written
 from tests.clients.echo import Echo
 from tests.speech import clip
 
@@ -18,6 +18,10 @@ FILES = {
     "safari.mp4": lambda: muxed("mp4", "aac", LATE_WITH_A_GAP, RATE, FRAGMENTED),
     "second-is-default.mp4": lambda: muxed("mp4", "aac", TWO_TRACKS, default=1),
     "cut.m4a": lambda: encoded("m4a-index-first")[:-5000],
+    "joined.m4a": lambda: encoded("m4a") + muxed("ipod", "aac", [[(0, WEATHER)]]),
+    "damaged.m4a": lambda: encoded("m4a")[:300] + b"\x55" * 900 + encoded("m4a")[1200:],
+    "joined.wav": lambda: encoded("wav") + written(WEATHER),
+    "longer-than-stated.wav": lambda: wav(s16(speech()).tobytes(), length=32_000),
     "talk.aac": lambda: encoded("aac"),
     "talk.aiff": lambda: encoded("aiff"),
     "talk.RAW": lambda: s16(speech()).tobytes(),

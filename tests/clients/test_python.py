@@ -112,6 +112,13 @@ def test_a_truncated_wav_file_is_left_to_the_daemon_which_warns(echo, tmp_path):
     assert echo.starts[0]["input"] == {"kind": "audio", "encoding": "auto"}
 
 
+def test_a_stray_float_is_clipped(echo):
+    floats, expected = SAMPLES / 32768, SAMPLES.copy()
+    floats[9], expected[9] = 300.0, 32767
+    heard = Client(echo.url).transcribe([floats], rate=8000).text
+    assert heard == Client(echo.url).transcribe([expected], rate=8000).text
+
+
 def test_a_numpy_file_is_scores(echo, tmp_path):
     scores = np.random.default_rng(0).normal(size=(1, 3, 40))
     np.save(tmp_path / "a.npy", scores)

@@ -4,6 +4,7 @@ A daemon can read these files too. But as raw samples they can resume, a video's
 be sent, and the daemon need not store a file whose index is at the end.
 """
 
+import os
 from collections.abc import Generator, Iterator
 from itertools import chain
 from pathlib import Path
@@ -21,13 +22,12 @@ if TYPE_CHECKING:
 # The daemon's own rules for a container's clock, so that the times are the same either way.
 _LATE_START_SECONDS = 0.03
 _JITTER_SECONDS = 0.1
+_DAMAGE_SECONDS = 0.005
 _JOINED_SECONDS = 60.0
 _MAX_GAP_SECONDS = 3600.0
 _PADDING_SECONDS = 0.25
 _DEFAULT = 1  # A flag of a track's disposition.
-
-_DAMAGED = Notice("damaged", "part of the audio is damaged and was left out")
-_TRUNCATED = Notice("truncated", "the audio is cut short; all that came before the cut was read")
+_MAX_WARNINGS, _APART_SECONDS = 10, 1.0
 
 
 def open_mp4(path: Path, track: int | None) -> tuple[Iterator[np.ndarray | Notice], Fields] | None:
@@ -35,6 +35,8 @@ def open_mp4(path: Path, track: int | None) -> tuple[Iterator[np.ndarray | Notic
     try:
         import av
     except ModuleNotFoundError:
+        return None
+    if not _is_one_recording(path):
         return None
     frames = _frames(path, track)
     try:
@@ -49,6 +51,21 @@ def open_mp4(path: Path, track: int | None) -> tuple[Iterator[np.ndarray | Notic
     return _on_the_clock(chain([first], frames), rate, channels), layout
 
 
+def _is_one_recording(path: Path) -> bool:
+    """Whether it is whole boxes with one index. FFmpeg would stop at anything else in silence."""
+    with path.open("rb") as file:
+        at, end, indexes = 0, file.seek(0, os.SEEK_END), 0
+        while at < end:
+            file.seek(at)
+            header = file.read(16)
+            size = int.from_bytes(header[:4])
+            size = int.from_bytes(header[8:]) if size == 1 else size or end - at
+            if size < 8 or not header[4:8].strip().isalnum():
+                return False
+            at, indexes = at + size, indexes + (header[4:8] == b"moov")
+    return at == end and indexes == 1
+
+
 def _frames(path: Path, wanted: int | None) -> Generator["av.AudioFrame | Notice", None, None]:
     import av
 
@@ -57,7 +74,8 @@ def _frames(path: Path, wanted: int | None) -> Generator["av.AudioFrame | Notice
         if (track := _plain_choice(container, wanted)) is None:
             return
         resampler = av.AudioResampler("flt")
-        seconds, failed = 0.0, False
+        seconds, failed, warned = 0.0, False, 0
+        failed_at = -_APART_SECONDS
         for packet in container.demux(track):
             try:
                 frames = [out for frame in packet.decode() for out in resampler.resample(frame)]
@@ -65,13 +83,17 @@ def _frames(path: Path, wanted: int | None) -> Generator["av.AudioFrame | Notice
                 failed = True
                 continue
             for frame in frames:
-                if failed:
-                    yield _DAMAGED
+                if failed and seconds >= failed_at + _APART_SECONDS and warned < _MAX_WARNINGS:
+                    warned += 1
+                    message = f"the audio is damaged at {seconds:.2f} s, and that part was left out"
+                    yield Notice("damaged", message)
+                failed_at = seconds if failed else failed_at
                 seconds, failed = (frame.time or 0) + frame.samples / frame.rate, False
                 yield frame
         stated = ((track.start_time or 0) + (track.duration or 0)) * (track.time_base or 0)
         if failed or seconds < stated - _PADDING_SECONDS:
-            yield _TRUNCATED
+            message = f"the audio is cut short at {seconds:.2f} s; all before the cut was read"
+            yield Notice("truncated", message)
 
 
 def _plain_choice(container: "InputContainer", wanted: int | None) -> "av.AudioStream | None":
@@ -88,14 +110,13 @@ def _plain_choice(container: "InputContainer", wanted: int | None) -> "av.AudioS
 def _on_the_clock(
     frames: Iterator["av.AudioFrame | Notice"], rate: int, channels: int
 ) -> Iterator[np.ndarray | Notice]:
-    """Silence stands in for a late start and for gaps. Each kind of notice comes once."""
+    """Silence stands in for a late start and for gaps."""
     second = np.zeros(rate * channels, np.float32)
     due, tolerance = 0.0, _LATE_START_SECONDS
-    given: set[Notice] = set()
     for frame in frames:
         if isinstance(frame, Notice):
-            yield from {frame} - given
-            given.add(frame)
+            yield frame
+            tolerance = _DAMAGE_SECONDS
             continue
         gap = 0.0 if frame.time is None else frame.time - due
         if gap > _MAX_GAP_SECONDS:

@@ -78,7 +78,8 @@ def _samples(samples: np.ndarray, encoding: str, channels: int) -> np.ndarray:
         raise ClientError(f"samples must be int16 or floats, not {samples.dtype}", "bad_input")
     if encoding == "f32le":
         return samples.astype("<f4")
-    if not (np.abs(samples) < 16).all():  # Clipping would hide this mistake from the daemon.
+    # A few stray values are clipped. Clipping more would hide a mistake from the daemon.
+    if not np.isfinite(samples).all() or np.count_nonzero(np.abs(samples) > 16) > samples.size / 4:
         problem = "float samples must lie in [-1, 1]; these hold NaN or are at the scale of int16"
         raise ClientError(problem, "bad_input")
     return np.clip(np.rint(samples.astype(float) * 32768), -32768, 32767).astype("<i2")

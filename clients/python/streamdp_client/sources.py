@@ -1,6 +1,7 @@
 """Files, arrays, iterators and microphones, each as chunks and the options that describe them."""
 
 import os
+import re
 import wave
 from collections.abc import AsyncIterable, Iterable, Iterator, Mapping
 from itertools import chain
@@ -24,6 +25,7 @@ Chunks = Iterable[Data | Notice]
 
 _ROWS = 4096
 """A whole array goes in pieces of this many rows, so that the buffer's bound holds."""
+_NOTE = re.compile(rb"(?!RIFF|RF64|BW64|data)[ -~]{4}(....)", re.DOTALL)
 _RAW_SUFFIXES = {
     ".raw": ("s16le", 16_000),
     ".pcm": ("s16le", 16_000),
@@ -120,16 +122,25 @@ def _file_pieces(path: Path) -> Iterator[bytes]:
 
 
 def _plain_wav(path: Path) -> Fields | None:
-    """The layout of an intact 16-bit WAV file. Sent as raw samples, it can resume."""
+    """The layout of a file that is one intact 16-bit WAV. Sent as raw samples, it can resume."""
     try:
-        with wave.open(str(path)) as wav:
-            if wav.getsampwidth() != 2 or not wav.getnframes():
-                return None
-            wav.setpos(wav.getnframes() - 1)
+        with path.open("rb") as file, wave.open(file) as wav:
             layout = {"rate": wav.getframerate(), "channels": wav.getnchannels()}
-            return layout if len(wav.readframes(1)) == 2 * wav.getnchannels() else None
+            size = wav.getnframes() * 2 * wav.getnchannels()
+            if wav.getsampwidth() != 2 or not size:
+                return None
+            return layout if _ends_with_notes(file, file.tell() + size) else None
     except (wave.Error, EOFError, RuntimeError):
         return None
+
+
+def _ends_with_notes(file: BinaryIO, at: int) -> bool:
+    """Whether only whole chunks lie between `at` and the end, and no more audio."""
+    end = file.seek(0, os.SEEK_END)
+    while at < end and file.seek(at) and (chunk := _NOTE.match(file.read(8))):
+        at += 8 + int.from_bytes(chunk[1], "little")
+        at += at % 2 and at < end
+    return at == end
 
 
 def _wav_samples(path: Path) -> Iterator[bytes]:
