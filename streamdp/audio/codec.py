@@ -47,8 +47,11 @@ class Codec:
 
     def decode(self, data: "bytes | av.Packet") -> Iterator[Result]:
         """An empty packet ends the audio, and brings out what the decoder held back."""
+        packet = data
+        if isinstance(packet, bytes):  # A damaged one is read past its end, so it needs padding.
+            packet = self._av.Packet(len(packet))
+            packet.update(cast(bytes, data))
         try:
-            packet = self._av.Packet(data) if isinstance(data, bytes) else data
             frames = self._context.decode(packet)
         except self._av.FFmpegError:
             yield DAMAGED
