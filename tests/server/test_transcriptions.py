@@ -318,6 +318,14 @@ def test_a_file_past_the_limit_is_refused_as_soon_as_that_is_known(small):
     assert post(sdk(small), file=wav(bytes(MIB - 44))).text == ""
 
 
+def test_a_file_whose_header_is_past_the_limit_of_hours_is_refused_undecoded(small):
+    flac, seconds = bytearray(wav(TALK, format="FLAC")), small.metric("input_seconds_total")
+    flac[22:26] = (25 * 3600 * 16000).to_bytes(4)
+    with pytest.raises(openai.APIStatusError, match="24 hours") as refused:
+        post(sdk(small), file=bytes(flac))
+    assert (refused.value.status_code, small.metric("input_seconds_total")) == (413, seconds)
+
+
 def test_an_upload_that_stalls_is_refused(impatient):
     with impatient.time_passing():
         answer = begin_upload(impatient, 10_000, form(bytes(9000))[:5000]).getresponse()

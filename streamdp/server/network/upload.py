@@ -14,7 +14,7 @@ from typing import Any
 
 from websockets.http11 import Response
 
-from streamdp.errors import LimitError, StreamdpError
+from streamdp.errors import StreamdpError
 from streamdp.events import Notice
 from streamdp.server.decoding.resources import Resources
 from streamdp.server.faults import Fault
@@ -146,13 +146,11 @@ class Upload(Call):
     def _submit_audio(self, file: ScratchFile) -> None:
         from streamdp.audio.files import AudioFile  # Not at launch: it loads NumPy.
 
-        with AudioFile(file) as audio:
+        with AudioFile(file, max_seconds=_MAX_HOURS * 3600) as audio:
             self._on_loop(self._submit, self._protocol.start(audio.rate))
             block, samples = bytearray(), 0
             for piece in audio:
                 samples += len(piece)
-                if samples > _MAX_HOURS * 3600 * audio.rate:
-                    raise LimitError(f"the audio is over the limit of {_MAX_HOURS} hours")
                 block += piece.astype("<f4", copy=False).tobytes()
                 if len(block) >= _BLOCK_BYTES:
                     if not self._submit_and_wait(bytes(block)):
