@@ -12,7 +12,7 @@ from streamdp.audio.codec import Lossy
 from streamdp.audio.demuxer import read_units
 from streamdp.audio.ffmpeg import FORMATS
 from streamdp.audio.flac import read_flac
-from streamdp.audio.incoming import MAX_PACKET_BYTES, CutShort, Decoding, Incoming, Reading, Result
+from streamdp.audio.incoming import CutShort, Decoding, Incoming, Reading, Result
 from streamdp.audio.losses import TRUNCATED, unread
 from streamdp.audio.mp3 import read_mp3
 from streamdp.audio.pcm import BLOCK_FRAMES, Layout, Pcm
@@ -64,7 +64,10 @@ _SPARSE = ("AMR", "AU")
 _HEADER_BYTES = 1024
 _UNSTATED_SIZES = {
     "AIFF": [(rb"\AFORM....", b"FORM\x7f\xff\xff\xf0"), (rb"SSND....", b"SSND\x7f\xff\0\0")],
-    "Wave64": [(rb"(data\xf3\xac\xd3\x11.{8}).{8}", rb"\1" + bytes(7) + b"\1")],
+    "Wave64": [
+        (rb"\A(.{16}).{8}", rb"\1" + bytes(7) + b"\2"),
+        (rb"(data\xf3\xac\xd3\x11.{8}).{8}", rb"\1" + bytes(7) + b"\1"),
+    ],
 }
 """FFmpeg refuses what a writer to a pipe puts for these sizes, so it is given large ones."""
 
@@ -227,24 +230,26 @@ class _Recordings:
             yield from read_flac(source, reader)
         elif name == "MP3":
             yield from read_mp3(source)
-        elif name in _FRAMINGS:
-            yield from self._in_order(name, framed_units(source, _FRAMINGS[name](name)))
-        elif name == "MPEG-TS":
-            cells = framing.Transport(name, (yield from source.peek(_HEADER_BYTES)))
-            yield from self._in_order(name, framed_units(source, cells))
-        elif name == "MP4" and (yield from self._has_index_first()):
-            yield from self._in_order(name, framed_units(source, framing.Mp4(name, True)))
-        elif name in ("MP4", "CAF"):
-            frames = framing.Mp4(name, False) if name == "MP4" else framing.Caf(name)
-            yield from self._whole(name, framed_units(source, frames))
-            if frames.is_complete:  # Only notes follow.
-                rest = framed_units(source, frames)
-                yield from (each for each in rest if not isinstance(each, Unit))
+        elif cutter := (yield from self._framing(name)):
+            read = self._in_order if cutter.is_in_order else self._whole
+            yield from read(name, framed_units(source, cutter))
+            if cutter.is_complete:
+                notes = framed_units(source, cutter)
+                yield from (each for each in notes if not isinstance(each, Unit))
         else:
             head = yield from source.peek(_HEADER_BYTES if name in _SIZED else 0)
             is_described_last = name == "AIFF" and b"SSND" in head.partition(b"COMM")[0]
             read = self._whole if is_described_last else self._in_order
             yield from read(name, self._unframed(name, head))
+
+    def _framing(self, name: str) -> Reading[Framing | None]:
+        if name == "MP4":
+            return framing.Mp4(name, (yield from framing.Mp4.starts_in_order(self._source)))
+        if name == "CAF":
+            return framing.Caf(name, (yield from self._source.peek(framing.Caf.PACKET_SHAPE.stop)))
+        if name == "MPEG-TS":
+            return framing.Transport(name, (yield from self._source.peek(_HEADER_BYTES)))
+        return _FRAMINGS[name](name) if name in _FRAMINGS else None
 
     def _in_order(self, name: str, units: Units) -> Decoding:
         try:
@@ -258,15 +263,6 @@ class _Recordings:
         return spool.read_spooled(
             name, FORMATS[name], self._source, units, self._reader, self._max_spooled_bytes
         )
-
-    def _has_index_first(self) -> Reading[bool]:
-        source, at = self._source, 0
-        while at < MAX_PACKET_BYTES and (yield from source.wait(at + HEAD_BYTES)):
-            size = framing.Mp4.box_bytes(source.buffer, at)
-            if (name := source.buffer[at + 4 : at + 8]) in (b"moov", b"mdat") or not size:
-                return name == b"moov"
-            at += size
-        return False
 
     def _unframed(self, name: str, head: bytes) -> Units:
         source, start, stated = self._source, self._source.position, stated_bytes(head)

@@ -100,11 +100,12 @@ class _Pipe:
 
     def rewind(self, needs_header: bool) -> bool:
         """Skip the rest of this unit and repeat the header, if that can be done."""
-        if (needs_header and not self._header) or len(self._header) > _MAX_REPEATED_BYTES:
+        step = self._unit.step  # A header cannot be joined to the middle of a run.
+        if needs_header and (step or not 0 < len(self._header) <= _MAX_REPEATED_BYTES):
             return False
-        if step := self._unit.step:
+        if step:
             self.units.appendleft(Unit(self._unit.data[-(-self._at // step) * step :], step))
-        self._unit, self._at, self._is_stuck = Unit(bytes(self._header)), 0, False
+        self._unit, self._at, self._is_stuck = Unit(bytes(self._header) * needs_header), 0, False
         self.position = self.packets_end = 0
         self.is_open = self.owes_packets = False
         return True
@@ -215,7 +216,9 @@ class _Demuxer:
             pipe.losses.clear()
             if self._file or self._has_ended:
                 return
-            if pipe.was_read_to_end or not pipe.rewind(self._format not in _WITHOUT_HEADER):
+            if pipe.was_read_to_end or not has_failed:
+                break
+            if not pipe.rewind(needs_header=self._format not in _WITHOUT_HEADER):
                 break
             self._results.append(DAMAGED)
             pipe.pass_turn()  # The packets so far earn another opening.

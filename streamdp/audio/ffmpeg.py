@@ -36,6 +36,7 @@ FORMATS = {
     "WebM": "matroska",
 }
 """Only containers that hold their own audio: no playlists, and no scripts that name other files."""
+_OF_EVEN_RATE = ("aiff", "au", "nistsphere", "w64")
 _FIND_TRACKS_ON_THE_WAY = ("flv", "mpeg", "mpegts")
 _LOOK_AHEAD_MICROSECONDS = 100_000
 """FFmpeg reads this far for details that a header lacks. Its own 5 s would delay live audio."""
@@ -45,13 +46,13 @@ class Window:
     """A part of a file, without its name, so that FFmpeg cannot look beside it."""
 
     def __init__(self, file: IO[bytes], start: int, end: int) -> None:
-        self._file, self._start, self._size, self._at = file, start, end - start, 0
+        self._file, self._start, self.size, self._at = file, start, end - start, 0
 
     def read(self, size: int) -> bytes:
-        if self._at >= self._size:
+        if self._at >= self.size:
             return b""
         self._file.seek(self._start + self._at)
-        data = self._file.read(min(size, self._size - self._at))
+        data = self._file.read(min(size, self.size - self._at))
         self._at += len(data)
         return data
 
@@ -59,7 +60,7 @@ class Window:
         return self._at
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        at = offset + (0, self._at, self._size)[whence]
+        at = offset + (0, self._at, self.size)[whence]
         if not 0 <= at < 1 << 62:  # A damaged header pointed nowhere.
             return -1
         self._at = at
@@ -95,7 +96,11 @@ def probed_seconds(file: Window, format: str) -> float | None:
     with contextlib.suppress(av.FFmpegError, EOFError), open_container(file, format) as container:
         # Matroska states where its clock ends, and a broadcast's may have started days ago.
         start = max(0, container.start_time or 0) if format == "matroska" else 0
-        return max(0, (container.duration or 0) - start) / 1e6 or None
+        seconds = max(0, (container.duration or 0) - start) / 1e6
+        if format in _OF_EVEN_RATE:  # A writer to a pipe makes up a length.
+            rates = [track.bit_rate for track in container.streams.audio if track.bit_rate]
+            seconds = min([seconds, *(8 * file.size / rate for rate in rates)])
+        return seconds or None
     return None
 
 

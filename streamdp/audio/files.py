@@ -28,8 +28,8 @@ from streamdp.errors import InputError, LimitError, StreamdpError
 from streamdp.events import Notice
 from streamdp.options import AudioInput, Encoding, parse
 
-_STATING_LENGTH = ("APE", "AVI", "CAF", "FLV", "MP4", "Ogg", "WMA", "WavPack", "WebM")
-"""For other formats, FFmpeg's figure may be a guess, or what a writer to a pipe has made up."""
+_WITHOUT_LENGTH = ("AAC", "AC-3", "AMR", "MP3", "MPEG-PS", "MPEG-TS")
+"""These need not state their length, so FFmpeg's figure may be a guess that is far too high."""
 _USUAL_RAW = Layout("s16le", 16_000, 1)
 _RAW_SUFFIXES = {
     ".raw": _USUAL_RAW,
@@ -143,10 +143,10 @@ class AudioFile:
         if not (self._stream and (recordings := self._stream.recordings).first):
             return
         name, start = recordings.first
-        self.seconds = recordings.stated_seconds
-        is_stated = self.seconds or name in _STATING_LENGTH
-        self.seconds = self.seconds or probed_seconds(Window(file, start, size), FORMATS[name])
-        self._check_length(self.seconds if is_stated else None)
+        window = Window(file, start, size)
+        self.seconds = recordings.stated_seconds or probed_seconds(window, FORMATS[name])
+        if name not in _WITHOUT_LENGTH:
+            self._check_length(self.seconds)
 
     def _check_length(self, seconds: float | None) -> None:
         if seconds and seconds > (limit := self._max_seconds):

@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Iterable
 
-from streamdp.audio.incoming import Incoming
+from streamdp.audio.incoming import MAX_PACKET_BYTES, Incoming, Reading
 from streamdp.audio.losses import DAMAGED, Loss
 from streamdp.audio.signatures import AC3, ADTS, FRAME_BYTES, MPEG, start_of
 from streamdp.audio.units import (
@@ -208,13 +208,18 @@ class Matroska(Framing):
 
 
 class Caf(Framing):
-    """Its table of packets may follow the audio."""
+    """Packets of one size can be read in order. Others need a table, which may follow them."""
 
+    PACKET_SHAPE = slice(36, 44)
+    """The bytes and the samples of a packet, in the first chunk. 0 means that they vary."""
     _CHUNK = _pattern(rb"[ -~]{4}(\0\0\0.{5}|\xff{8})")
+    _EMPTY_DATA_BYTES = 16
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, head: bytes) -> None:
         super().__init__(name)
-        self._needed = {b"data", b"pakt"}
+        shape = head[self.PACKET_SHAPE]
+        self.is_in_order = any(shape[:4]) and any(shape[4:])
+        self._needed = {b"data"} if self.is_in_order else {b"data", b"pakt"}
 
     def measure(self, data: bytearray, at: int) -> int:
         if chunk := self._CHUNK.match(data, at):
@@ -225,14 +230,18 @@ class Caf(Framing):
         return self._data(source, size) if source.buffer.startswith(b"data") else None
 
     def _data(self, source: Incoming, size: int) -> Units:
+        if self.is_in_order:
+            source.buffer[4:12] = b"\xff" * 8  # Otherwise FFmpeg would look past the audio.
+            size = size if size > self._EMPTY_DATA_BYTES else TO_THE_END
         is_whole = yield from run_of(source, size, STEP_BYTES, start_of(self.name))
         self._has_come(b"data")
         return is_whole
 
     def prepared(self, data: bytes) -> Iterable[Unit | Loss]:
-        has_even_packets = data.startswith(b"desc") and any(data[28:32]) and any(data[32:36])
-        self._has_come(b"pakt" if has_even_packets else data[:4])
-        return [Unit(data)]
+        self._has_come(data[:4])
+        # FFmpeg cannot skip a chunk that it has no use for, except in a whole file.
+        is_needed = not self.is_in_order or data.startswith((b"caff", b"desc", b"kuki"))
+        return [Unit(data if is_needed else b"")]
 
     def _has_come(self, name: bytes) -> None:
         self._needed.discard(name)
@@ -250,17 +259,32 @@ class Mp4(Framing):
     _UNCOMPRESSED = _pattern(rb"stts\0{7}\x01.{4}\0\0\0\x01.{4}stsc.{8,4000}?stsz")
     """Such a track counts each sample as a packet, but is listed in chunks."""
     _PLACED_TRACK = _pattern(rb"\0\0\0([\x18-\x28])tfhd\0[\0\1]\0.")
+    _EDITED = _pattern(rb"elst[\0\1]\0{5}(?!\0[\0\1]|\0\x02(.{4}|.{8})\xff{4})")
+    """A list of edits, other than one stretch after a delay. They may go back in the file."""
     _LEAST_FRAGMENT_BYTES = 512
 
     def __init__(self, name: str, is_in_order: bool) -> None:
-        """`is_in_order` tells whether the index comes before the audio."""
         super().__init__(name)
-        self._is_in_order, self._has_index, self._has_data = is_in_order, False, False
+        self.is_in_order, self._has_index, self._has_data = is_in_order, False, False
         self._first_fragment: int | None = None
         self._passed_bytes, self._is_placed = 0, False
 
     @classmethod
-    def box_bytes(cls, data: bytes | bytearray, at: int) -> int:
+    def starts_in_order(cls, source: Incoming) -> Reading[bool]:
+        """Whether the index comes before the audio, and takes that in the order of the file."""
+        at, data = 0, source.buffer
+        while at < MAX_PACKET_BYTES and (yield from source.wait(at + HEAD_BYTES)):
+            name, end = data[at + 4 : at + 8], at + cls._box_bytes(data, at)
+            if name == b"moov" and end - at <= cls.max_bytes:
+                yield from source.wait(end)
+                return data.find(b"mvex", at, end) >= 0 or not cls._EDITED.search(data, at, end)
+            if name == b"mdat" or end == at:
+                break
+            at = end
+        return False
+
+    @classmethod
+    def _box_bytes(cls, data: bytes | bytearray, at: int) -> int:
         if not cls._FIRST_BOX.match(data, at):
             return 0
         size = int.from_bytes(data[at : at + 4])
@@ -269,7 +293,7 @@ class Mp4(Framing):
         return min(size, TO_THE_END) if size >= 8 else 0 if size else TO_THE_END
 
     def measure(self, data: bytearray, at: int) -> int:
-        name, size = data[at + 4 : at + 8], self.box_bytes(data, at)
+        name, size = data[at + 4 : at + 8], self._box_bytes(data, at)
         if self._has_index and not self._LATER_BOX.match(data, at):
             return 0
         if name == b"mdat" and (self.is_complete or (self.has_body and size <= self.max_bytes)):
@@ -282,7 +306,7 @@ class Mp4(Framing):
             return size + HEAD_BYTES
         if data[at + size + 4 : at + size + 8] != b"mdat":
             return 0
-        whole = size + self.box_bytes(data, at + size)
+        whole = size + self._box_bytes(data, at + size)
         return 0 if whole == size else whole if whole <= self.max_bytes else size
 
     def run(self, source: Incoming, size: int) -> Units | None:
@@ -291,9 +315,9 @@ class Mp4(Framing):
         return self._run(source, size) if name == b"mdat" or is_long else None
 
     def _run(self, source: Incoming, size: int) -> Units:
-        self._has_data |= source.buffer[4:8] == b"mdat"
+        self._has_data |= source.buffer[4:8] == b"mdat" and size > HEAD_BYTES
         self._passed_bytes += size
-        if source.file and not self._is_in_order:  # FFmpeg will read it from the file.
+        if source.file and not self.is_in_order:  # FFmpeg will read it from the file.
             left = source.file.seek(0, 2) - source.position
             yield from source.skip(min(size, left))
             return size <= left or size == TO_THE_END
@@ -304,7 +328,7 @@ class Mp4(Framing):
         self._passed_bytes += len(data)
         if name not in (b"moov", b"moof"):
             return super().prepared(data)
-        index = data[: self.box_bytes(data, 0)]
+        index = data[: self._box_bytes(data, 0)]
         counts = self._PACKET_COUNT.findall(self._UNCOMPRESSED.sub(b"", index))
         if sum(map(int.from_bytes, counts)) > MAX_INDEXED_PACKETS:
             if self.has_body and self._first_fragment is not None:
@@ -314,12 +338,12 @@ class Mp4(Framing):
             )
         if name == b"moov":
             self._has_index, has_fragments = True, b"mvex" in index
-            self.is_complete = not (self._is_in_order or has_fragments)
-            self.sync = self._FRAGMENT if has_fragments and self._is_in_order else None
+            self.is_complete = self._has_data and not (self.is_in_order or has_fragments)
+            self.sync = self._FRAGMENT if has_fragments and self.is_in_order else None
             return super().prepared(data)
         if self._first_fragment is None:
             self._first_fragment = start
-            self._is_placed = self._is_in_order and start.to_bytes(8) in index
+            self._is_placed = self.is_in_order and start.to_bytes(8) in index
         has_packets = len(data) - len(index) > self._LEAST_FRAGMENT_BYTES
         data = self._unplaced(index) + data[len(index) :] if self._is_placed else data
         return [Unit(data, has_packets=has_packets)]

@@ -58,8 +58,10 @@ class Framing:
     spare_bytes = HEAD_BYTES
     """So many unknown bytes may follow the audio without a warning."""
     max_bytes = MAX_PACKET_BYTES
+    is_in_order = True
+    """Whether FFmpeg can read the units as they come."""
     is_complete = False
-    """Whether all has come that is needed to decode a recording that cannot be read in order."""
+    """Whether all has come that FFmpeg needs. Only notes may follow."""
 
     def __init__(self, name: str) -> None:
         self.name = name

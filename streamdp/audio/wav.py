@@ -107,7 +107,7 @@ def _layout(chunk: bytes, order: str) -> Layout | None:
         raise InputError("the WAV header is damaged: its format chunk is too short")
     tag, channels, rate, _, frame_bytes, bits = struct.unpack_from(order + "HHIIHH", chunk)
     if tag == _EXTENSIBLE:
-        (tag,) = struct.unpack_from(order + "I", chunk.ljust(28, b"\0"), 24)
+        tag = max(struct.unpack_from(order + "HH", chunk.ljust(28, b"\0"), 24))
     check_limits(rate, channels)
     # Some writers keep 24 bits in four bytes, which only the size of a frame shows.
     width = 4 if (bits, frame_bytes) == (24, 4 * channels) else (bits + 7) // 8

@@ -2,6 +2,7 @@ import base64
 import contextlib
 import gc
 import io
+import re
 import struct
 import threading
 
@@ -180,6 +181,31 @@ def test_what_was_written_to_a_pipe_has_no_length_and_is_all_read(container, cod
     for samples, *_, notices in auto(*pieces(twice, 999)), read_file(io.BytesIO(twice)):
         np.testing.assert_array_equal(samples, np.tile(speech(), 2))
         assert not notices
+
+
+@pytest.mark.parametrize(
+    ("kind", "sizes"),
+    [
+        ("caf", {rb"data\0{4}....": b"data" + (4).to_bytes(8)}),
+        ("wave64", {rb"(?<=\A.{16}).{8}": bytes(8), rb"(?<=data.{12}).{8}": b"\x18" + bytes(7)}),
+        ("aiff", {rb"(?<=FORM)....|(?<=SSND)....|(?<=COMM.{6})....": b"\x7f\0\0\x08"}),
+    ],
+)
+def test_a_length_that_sox_makes_up_for_a_pipe_is_ignored(kind, sizes):
+    data = encoded(kind)
+    for place, size in sizes.items():
+        data = re.sub(place, size, data, flags=re.DOTALL)
+    samples, _, notices = read_file(io.BytesIO(data), max_seconds=4)
+    np.testing.assert_array_equal(samples, speech())
+    assert not notices
+
+
+def test_an_empty_box_for_audio_before_an_mp4s_index_hides_nothing():
+    data = encoded("m4a-index-first").replace(b"\0\0\0\x08free", b"")
+    at = data.index(b"moov") - 4
+    data = data[:at] + b"\0\0\0\x08mdat" + data[at:]
+    for samples, *_, notices in auto(data), read_file(io.BytesIO(data)):
+        assert len(samples) > len(speech()) - 16 and not notices
 
 
 def test_an_aiff_file_may_describe_its_samples_after_them():

@@ -1,6 +1,7 @@
 """The choice of a sound track, and its place on the container's clock, in files and streams."""
 
 import io
+import struct
 
 import numpy as np
 import pytest
@@ -59,6 +60,21 @@ def test_a_gap_in_the_track_becomes_silence(hear, kind):
     assert start_of(FIRST, samples) == pytest.approx(1, abs=0.01)
     assert start_of(SECOND, samples) == pytest.approx(9, abs=0.01)
     assert not samples[3 * RATE : 8 * RATE].any() and not notices
+
+
+def test_an_edit_that_goes_back_in_an_mp4_is_followed(hear):
+    data = bytearray(muxed("mp4", "aac", [[(0, speech())]], RATE, {"movflags": "faststart"}))
+
+    def grow(at):
+        data[at : at + 4] = (int.from_bytes(data[at : at + 4]) + 12).to_bytes(4)
+
+    for box in b"moov", b"trak", b"edts", b"elst":
+        grow(data.index(box) - 4)
+    grow(data.index(b"stco") + 12)
+    at, edit = data.index(b"elst") + 8, struct.pack(">III", 2560, 1024, 1 << 16)
+    data[at : at + 16] = (2).to_bytes(4) + 2 * edit
+    samples, notices = hear(bytes(data))
+    assert start_of(FIRST, samples[2 * RATE :]) == pytest.approx(0.56, abs=0.07) and not notices
 
 
 def test_a_recorders_unsteady_stamps_add_no_silence(hear):
