@@ -27,6 +27,7 @@ SETTINGS = {
     "beam": 7.0,
     "word_beam": 7.0,
     "max_active": 16,
+    "calibration": (1.474, 0.575, -1.145, -0.131),
 }
 LM_SETTINGS = {"lm_weight": 0.2, "word_bonus": 1.0, "max_active": 32}
 SMALL_VOCABULARY = {

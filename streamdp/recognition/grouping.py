@@ -17,6 +17,7 @@ from streamdp.kernels.compiling import Floats
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.paths import best_path
 from streamdp.recognition.endpoint import Timed, time_between
+from streamdp.recognition.extents import extents
 from streamdp.recognition.history import SampleHistory
 from streamdp.recognition.segment import Stretch
 from streamdp.revision.interface import RATE, Group, Part, Plan, Speech, Wording
@@ -74,7 +75,8 @@ class Grouper:
             # A gain after the speech is the next voice's, which must not be raised into this one.
             own = frames[: int(frames.times[:, 0].searchsorted(max(sounds)))]
             samples = levelled(self._history.between(start, end), start, own)
-            speech = Speech(samples, start, frames, lattice, names)
+            spans = extents(np.column_stack((starts, ends)), stretch.start, stretch.end)
+            speech = Speech(samples, start, frames, lattice, names, spans)
             is_cut = reason in (None, "length") and not stretch.vocabulary.for_finals.grammar
             self._was_open = is_cut and plan.lookahead > 0 and end == stretch.end
         part = Part(stretch.start, stretch.end, reason, stretch.whole, lattice, speech)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from streamdp.acoustic.frames import Frames
 from streamdp.events import Reason
 from streamdp.kernels.compiling import Doubles, Floats
@@ -49,6 +51,8 @@ class Speech(NamedTuple):
     lattice: Lattice
     words: Sequence[str]
     """Its best path's."""
+    spans: Doubles = np.zeros((0, 2))
+    """When each of those sounds."""
 
 
 class Part(NamedTuple):

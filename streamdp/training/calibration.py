@@ -3,9 +3,10 @@
 Three recordings in four are degraded first, so that the fit sees hard speech too.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,13 @@ from streamdp.models.progress import Progress, tracked
 from streamdp.options import AudioInput, Latency, StreamOptions
 from streamdp.recognition.inputs import open_source
 from streamdp.recognition.segmenter import first_pass_events
+from streamdp.recognition.stream import Stream
+from streamdp.revision.interface import RATE, Verdict
+from streamdp.revision.transducer.listener import TransducerListener, TransducerPass
+from streamdp.revision.transducer.passage import Heard
 from streamdp.search.interface import StreamStats
 from streamdp.training.corpus import Utterance
-from streamdp.training.degradation import degrade
+from streamdp.training.degradation import degrade, degrade_hard
 from streamdp.vocabulary.choice import Vocabulary
 
 _LATENCIES: tuple[Latency, ...] = ("accurate", "balanced", "accurate")
@@ -44,9 +49,13 @@ def calibrate(model: Model, corpus: Sequence[Utterance], progress: Progress) -> 
         raise ModelError(f"the model {model.name!r} does not take audio")
     rate, found = model.acoustic.rate, []
     for number, utterance in enumerate(tracked(corpus, "Decoding", progress)):
-        samples = degrade(read_audio(utterance.path, rate), rate, number)
-        graphs = _search_graphs(model, samples, rate, _LATENCIES[number % len(_LATENCIES)])
-        found.append(_examples(graphs, utterance.text, model.settings.posterior_scale))
+        samples, latency = read_audio(utterance.path, rate), _LATENCIES[number % len(_LATENCIES)]
+        if isinstance(model.reviser, TransducerPass):
+            samples = degrade_hard(samples, rate, number)
+            found.append(_revised_examples(model, model.reviser, samples, latency, utterance.text))
+        else:
+            graphs = _search_graphs(model, degrade(samples, rate, number), rate, latency)
+            found.append(_examples(graphs, utterance.text, model.settings.posterior_scale))
     rows, right = (np.concatenate(part) for part in zip(*found, strict=True))
     weights = fit(rows, right)
     confidence = logistic(rows @ weights)
@@ -87,6 +96,30 @@ def _examples(graphs: Sequence[Lattice], reference: str, scale: float) -> tuple[
         rows.append(features(graph, posteriors(graph, scale), path))
         heard += graph.spell(graph.arcs[path])
     return np.concatenate(rows), correct(reference, heard)
+
+
+def _revised_examples(
+    model: Model, second_pass: TransducerPass, samples: Floats, latency: Latency, reference: str
+) -> tuple[Doubles, Flags]:
+    """The same for a model whose own search is its second pass."""
+    words: list[Heard] = []
+
+    class Listener(TransducerListener):
+        def conclude(self, drafts: Sequence[Any], *rest: Any, **named: Any) -> Verdict:
+            words.extend(word for draft in drafts for word in draft.words)
+            return super().conclude(drafts, *rest, **named)
+
+    class Pass(TransducerPass):
+        def listener(self, options: StreamOptions) -> TransducerListener:
+            return Listener(self, options)
+
+    watched = copy.copy(model)
+    watched.reviser = Pass(**vars(second_pass))
+    stream = Stream(watched, StreamOptions(input=AudioInput(rate=RATE), latency=latency))
+    stream.feed(samples, partials=False)
+    stream.finish()
+    rows = np.array([word.evidence for word in words]).reshape(-1, len(FEATURES))
+    return rows, correct(reference, [word.word for word in words])
 
 
 def correct(reference: str, heard: Sequence[str]) -> Flags:

@@ -30,3 +30,12 @@ def degrade(samples: Floats, rate: int, seed: int) -> Floats:
     decibels = random.uniform(8, 20) if kind == NOISE else random.uniform(20, 35)
     noise *= sound.std() / max(noise.std(), 1e-9) * 10 ** (-decibels / 20)
     return (sound + noise).clip(-1, 1).astype(np.float32)
+
+
+def degrade_hard(samples: Floats, rate: int, seed: int) -> Floats:
+    """For a second pass, which makes few errors: odd seeds do all kinds of harm at once. With fewer
+    errors to learn from, confidence comes out too high on hard speech."""
+    all_kinds = [4 * seed + kind for kind in (ROOM, NOISE, TELEPHONE)]
+    for each in all_kinds if seed % 2 else [seed // 2]:
+        samples = degrade(samples, rate, each)
+    return samples

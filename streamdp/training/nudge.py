@@ -3,7 +3,7 @@
 Run `python -m streamdp.training.nudge CORPUS` on English speech that makes it collapse, such as
 LibriSpeech's test-other. Each recording is heard with more and more quiet around its words. Where
 one version gets its words and another does not, the two differ in the encoder's upper layers, and
-the nudge is twice the mean of those differences.
+the nudge is a multiple of the mean of those differences.
 """
 
 import sys
@@ -20,7 +20,8 @@ from streamdp.recognizer import Recognizer
 from streamdp.revision.interface import RATE
 from streamdp.training.corpus import read_corpus
 
-STRENGTH = 2.0
+STRENGTH = 4.0
+"""At 2, the nudge mended six of nine collapses of other speakers, and from 4 on it mended all."""
 _MARGINS = (0.1, 0.25, 0.5)
 _LONGEST_SECONDS = 10.0
 

@@ -95,6 +95,11 @@ def tune(
     model: Model, scored: Sequence[Scored], tolerance: float, progress: Progress = silent
 ) -> Sweep:
     """The chosen beams are the quickest whose errors are within `tolerance` of the fewest."""
+    if model.first_pass is not model:
+        raise RequestError(
+            "`tune` sets a first pass's search, and a Parakeet model's is the default one: "
+            "try settings with `model build --set` and `eval`"
+        )
     vocabulary = vocabulary_for(model, scored[0].options)
     trials: dict[Settings, Trial] = {}
 

@@ -28,6 +28,7 @@ from streamdp.revision.transducer.passage import Heard, Passage, Steered, search
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece
 from streamdp.revision.transducer.spoken import as_spoken
 from streamdp.writing.marks import ends_sentence
+from streamdp.revision.transducer.timing import retimed
 
 LIVE = Plan(5.0, 7.3, 0.0, 20.0, 0.5, 0.4, context=0.5, lookahead=1.0, glance=2.0, is_chained=True)
 PATIENT = Plan(12.0, 18.0, 12.0, 24.0, 0.5, 0.4, context=2.0, lookahead=1.0, glance=4.0)
@@ -180,8 +181,8 @@ class TransducerListener:
     def _draft(self, passage: Passage, part: Part, vocabulary: Wording) -> _Draft:
         self._language = self._glanced = self._language.after([word.word for word in passage.words])
         language, heard = self._language.language, part.speech.words if part.speech else ()
-        passage = passage.within(part.start, part.end)
-        return _Draft(self._written(passage, language, heard, vocabulary), language)
+        passage = self._written(passage.within(part.start, part.end), language, heard, vocabulary)
+        return _Draft(retimed(passage, part.speech) if part.speech else passage, language)
 
     def _written(
         self, passage: Passage, language: str | None, heard: Sequence[str], vocabulary: Wording

@@ -23,7 +23,7 @@ LEAD_SECONDS, TRAIL_SECONDS = 0.08, 0.2
 """A word accounts for the phones from this long before its start until this long after its end."""
 LEAST_CONFIDENCE = 0.5
 """The words of a second try must have this on average."""
-TRIMMED_BEFORE, TRIMMED_AFTER = 0.3, 0.3
+TRIMMED_BEFORE, TRIMMED_AFTER = 0.15, 0.2
 """Speech that is heard again by itself has this many seconds around its phones."""
 _NEXT_WORD_SECONDS = 0.4
 """A second try goes this far into the word after an omission, so as to end its own last word."""

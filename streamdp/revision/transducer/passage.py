@@ -24,9 +24,8 @@ from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.transducer.search import TransducerSearch
 
-START_SHIFT, END_SHIFT = 0.0, 0.0
-"""Seconds from a word's first frame and from its last to those of its sound. They are medians
-against a forced alignment of training speech."""
+SHIFT_SECONDS = -0.03
+"""From a word's frames to its sound: the median against a forced alignment of training speech."""
 _FRAMES_AT_ONCE = 8
 """The search's steps take a few milliseconds."""
 _KEPT_DENSITY = 2.0
@@ -139,8 +138,8 @@ def _in_seconds(lattice: Lattice, times: Doubles) -> Lattice:
     """Each arc's `pronunciation` becomes its number in `lattice`, to find it again by."""
     starts, arcs = np.append(times[:, 0], times[-1, 1]), lattice.arcs.copy()
     first, after = (np.minimum(arcs[name], len(times)).astype(np.intp) for name in ("start", "end"))
-    arcs["start"] = starts[first] + START_SHIFT
-    arcs["end"] = np.maximum(times[np.maximum(after - 1, 0), 1] + END_SHIFT, arcs["start"])
+    arcs["start"] = starts[first] + SHIFT_SECONDS
+    arcs["end"] = np.maximum(times[np.maximum(after - 1, 0), 1] + SHIFT_SECONDS, arcs["start"])
     arcs["pronunciation"] = np.arange(len(arcs))
-    nodes = starts[lattice.times.astype(np.intp)] + START_SHIFT
+    nodes = starts[lattice.times.astype(np.intp)] + SHIFT_SECONDS
     return replace(lattice, times=nodes, arcs=arcs, written=None)

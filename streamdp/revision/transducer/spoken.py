@@ -16,7 +16,7 @@ from streamdp.lattice.assemble import split_phrases
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.graph import NO_WORD, own_words
 from streamdp.lattice.paths import best_path
-from streamdp.revision.transducer.passage import Heard, Passage
+from streamdp.revision.transducer.passage import Passage
 
 _TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
 _SIGN = re.compile(r"[\d%$€£]")
@@ -50,12 +50,12 @@ def as_spoken(
     lattice = split_phrases(replace(lattice, words=phrases))
     arcs = spoken_arcs(lattice, best_path(lattice))
     shares = [
-        ("" if at else word.written, word.confidence)
+        word._replace(written="" if at else word.written)
         for word, count in zip(passage.words, counts, strict=True)
         for at in range(count)
     ]
     rows = zip(lattice.spell(arcs), arcs[["start", "end"]].tolist(), shares, strict=True)
-    return Passage(lattice, [Heard(name, start, end, *share) for name, (start, end), share in rows])
+    return Passage(lattice, [old._replace(word=name, start=a, end=b) for name, (a, b), old in rows])
 
 
 @lru_cache(4096)

@@ -1,0 +1,50 @@
+"""Finer word times. A transducer's are in steps of 80 ms, and the first pass's in steps of 20."""
+
+from dataclasses import replace
+from difflib import SequenceMatcher
+
+import numpy as np
+
+from streamdp.lattice.graph import NO_WORD
+from streamdp.lattice.paths import best_path
+from streamdp.revision.interface import Speech
+from streamdp.revision.transducer.passage import Passage
+
+_NEAR_SECONDS = 0.4
+_SHORTEST_SECONDS = 0.04
+
+
+def retimed(passage: Passage, speech: Speech) -> Passage:
+    """Words that the first pass heard too, at about the same time, take its times."""
+    words, lattice = passage.words, passage.lattice
+    if not words:
+        return passage
+    old = np.array([(word.start, word.end) for word in words])
+    new, is_known = old.copy(), np.zeros(len(words), np.bool_)
+    matcher = SequenceMatcher(None, [word.word for word in words], speech.words, autojunk=False)
+    for ours, theirs, size in matcher.get_matching_blocks():
+        for at, span in enumerate(speech.spans[theirs : theirs + size], ours):
+            if abs(span[0] - old[at, 0]) < _NEAR_SECONDS:
+                new[at], is_known[at] = span, True
+    # A word that touched its neighbour goes on touching it, and none may overlap the next.
+    follows = (old[1:, 0] <= old[:-1, 1]) & (is_known[1:] != is_known[:-1])
+    for at in np.flatnonzero(follows | (new[1:, 0] < new[:-1, 1])).tolist():
+        new[at, 1] = new[at + 1, 0] = new[at + 1, 0] if is_known[at + 1] else new[at, 1]
+    first, last = lattice.times[[0, -1]]
+    least = _SHORTEST_SECONDS * (np.arange(1, new.size + 1) // 2)
+    edges = np.minimum(
+        np.maximum.accumulate(np.maximum(new.ravel() - least, first)), last - least[-1]
+    )
+    new = np.maximum(edges + least, first).reshape(-1, 2)
+
+    knots = [np.concatenate(([first], each.ravel(), [last])) for each in (old, new)]
+    knots[0] = np.maximum.accumulate(knots[0])
+    times, arcs, path = np.interp(lattice.times, *knots), lattice.arcs.copy(), best_path(lattice)
+    times[0], times[-1] = first, last
+    arcs["start"], arcs["end"] = np.interp(arcs["start"], *knots), np.interp(arcs["end"], *knots)
+    spoken = path[arcs["word"][path] != NO_WORD]
+    arcs["start"][spoken], arcs["end"][spoken] = new.T
+    timed = [
+        word._replace(start=a, end=b) for word, (a, b) in zip(words, new.tolist(), strict=True)
+    ]
+    return Passage(replace(lattice, times=times, arcs=arcs), timed)
