@@ -50,6 +50,9 @@ class Frames:
         )
 
 
+NO_FRAMES = Frames(np.zeros((0, 0), np.float32), np.zeros((0, 2)), np.zeros(0, np.bool_))
+
+
 @dataclass(frozen=True, slots=True)
 class Block:
     """One step of a scorer. Its arrays are the receiver's to keep."""

@@ -22,7 +22,7 @@ from streamdp.revision.transducer.listener import TransducerPass
 
 SETTINGS = {
     "lm_weight": 0.5,
-    "blank_penalty": 0.0,
+    "blank_penalty": 0.25,
     "garbage_penalty": 2.0,
     "beam": 7.0,
     "word_beam": 7.0,

@@ -37,8 +37,9 @@ class Glances:
             start if now - start <= _LONGEST_SECONDS else now - _LONGEST_SECONDS + _JOINT_SECONDS
         )
         start, self._last = max(start, now - _LONGEST_SECONDS), now
-        samples = levelled(self._history.between(start, now), start, segment.kept)
-        found = yield from self._listener.glance(samples, start, segment.vocabulary.for_finals)
+        frames, vocabulary = segment.kept, segment.vocabulary.for_finals
+        samples = levelled(self._history.between(start, now), start, frames)
+        found = yield from self._listener.glance(samples, start, frames, vocabulary)
         self._words = [word for word in self._words if word.start < joint]
         self._words += [word for word in found if joint <= word.start < now - _EDGE_SECONDS]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.acoustic.frames import Frames
+from streamdp.acoustic.frames import NO_FRAMES, Frames
 from streamdp.events import Edit
 from streamdp.kernels.compiling import Doubles, Ints
 from streamdp.lattice.graph import Lattice
@@ -22,8 +22,6 @@ from streamdp.vocabulary.choice import Vocabulary
 KEPT_SECONDS = 6.0
 """Of recent frames, to be searched again after a cut or a change of vocabulary."""
 RESCORING_DENSITY = 60.0
-
-NO_FRAMES = Frames(np.zeros((0, 0), np.float32), np.zeros((0, 2)), np.zeros(0, np.bool_))
 
 
 class Stretch(NamedTuple):

@@ -167,8 +167,13 @@ class Listener(Protocol):
     def conclude(self, drafts: Sequence[Any], vocabulary: Wording, reason: Reason) -> Verdict:
         """For the drafts of one segment."""
 
-    def glance(self, samples: Floats, start: float, vocabulary: Wording) -> Steps[list[Any]]:
-        """Words for a partial, from speech that goes on. It changes no draft and no final."""
+    def glance(
+        self, samples: Floats, start: float, frames: Frames, vocabulary: Wording
+    ) -> Steps[list[Any]]:
+        """Words for a partial, from speech that goes on and the first pass's frames of it.
+
+        It changes no draft and no final.
+        """
 
 
 class SecondPass(Protocol):

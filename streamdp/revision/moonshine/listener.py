@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamdp.acoustic.frames import Frames
 from streamdp.events import Reason
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
@@ -110,7 +111,9 @@ class MoonshineListener:
             lattice = simple(words)
         return Verdict(vocabulary.review(lattice, True), words, confidence)
 
-    def glance(self, samples: Floats, start: float, vocabulary: Wording) -> Steps[list[Revised]]:
+    def glance(
+        self, samples: Floats, start: float, frames: Frames, vocabulary: Wording
+    ) -> Steps[list[Revised]]:
         """The first pass's partials serve, since the speech is English."""
         yield from ()
         return []

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamdp.acoustic.frames import Frames, Prediction, Transducer
+from streamdp.acoustic.frames import NO_FRAMES, Frames, Prediction, Transducer
 from streamdp.events import Reason
-from streamdp.kernels.compiling import Doubles, Floats
+from streamdp.kernels.compiling import Floats
 from streamdp.kernels.steps import Steps, completed
 from streamdp.language.alphabets import penalties
 from streamdp.language.identification import Identifier, Tracker
@@ -51,7 +51,7 @@ class TransducerPass:
     def warm_up(self, vocabulary: Wording) -> None:
         buzz = np.sin(np.arange(RATE // 10, dtype=np.float32) ** 2)
         listener = self.listener(StreamOptions(input=AudioInput(rate=RATE)))
-        completed(listener.glance(buzz, 0.0, vocabulary))
+        completed(listener.glance(buzz, 0.0, NO_FRAMES, vocabulary))
 
 
 class _Draft(NamedTuple):
@@ -96,20 +96,20 @@ class TransducerListener:
         if len(group.ahead):
             spans.append(Span(group.parts[-1].end, group.ahead))
             kept -= round(self.plan.context * RATE)
+        phones = phone_times(part.speech.frames for part in group.parts if part.speech)
         if not self.plan.is_chained or group.vocabulary.grammar:
-            return (yield from encode_piece(self._shared.encoder, spans))
-        piece = yield from encode_piece(self._shared.encoder, spans, self._memory, kept)
+            return (yield from encode_piece(self._shared.encoder, spans, phones))
+        piece = yield from encode_piece(self._shared.encoder, spans, phones, self._memory, kept)
         self._memory = piece.encoding.memory
         return piece
 
     def revise(self, group: Group, piece: Piece | None) -> Steps[list[Draft]]:
-        phones = phone_times([part.speech for part in group.parts if part.speech])
         if piece is None:
             passage = Passage(simple([]), [])
         elif group.vocabulary.grammar:
-            passage, self._prediction = (yield from self._restricted(group, piece, phones)), None
+            passage, self._prediction = (yield from self._restricted(group, piece)), None
         else:
-            passage = yield from self._free(group, piece, phones)
+            passage = yield from self._free(group, piece)
         drafts: list[Draft] = []
         start = -math.inf
         for part in group.parts:
@@ -126,9 +126,13 @@ class TransducerListener:
             return Verdict(lattice, None, confidence, language)
         return Verdict(vocabulary.review(lattice, True), words, confidence, language)
 
-    def glance(self, samples: Floats, start: float, vocabulary: Wording) -> Steps[list[Heard]]:
+    def glance(
+        self, samples: Floats, start: float, frames: Frames, vocabulary: Wording
+    ) -> Steps[list[Heard]]:
         encoder = self._shared.encoder
-        piece = yield from encode_piece(encoder, [Span(start, samples)], self._memory)
+        piece = yield from encode_piece(
+            encoder, [Span(start, samples)], phone_times([frames]), self._memory
+        )
         passage = yield from self._search(
             piece.frames(self._last_end), vocabulary, self._prediction
         )
@@ -152,17 +156,17 @@ class TransducerListener:
         settings = vocabulary.settings.with_beam(options.beam, options.max_active)
         return search_frames(transducer, shared.tokens, frames, vocabulary, settings, whole)
 
-    def _restricted(self, group: Group, piece: Piece, phones: Doubles) -> Steps[Passage]:
+    def _restricted(self, group: Group, piece: Piece) -> Steps[Passage]:
         """Under a grammar a sentence cannot be mended in parts, so a second try is of it all."""
         encoder, vocabulary, whole = self._shared.encoder, group.vocabulary, group.parts[0].whole
         passage = yield from self._search(piece.frames(), vocabulary, whole=whole)
-        if encoder.can_nudge and omissions(passage.words, phones, -math.inf, math.inf):
+        if encoder.can_nudge and omissions(passage.words, piece.phones, -math.inf, math.inf):
             frames = piece.frames(vectors=(yield from encoder.nudged(piece.encoding)))
             again = yield from self._search(frames, vocabulary, whole=whole)
             return again if again.words else passage
         return passage
 
-    def _free(self, group: Group, piece: Piece, phones: Doubles) -> Steps[Passage]:
+    def _free(self, group: Group, piece: Piece) -> Steps[Passage]:
         """The words of the group's own time, without those of its context and its look-ahead."""
         start, end = -math.inf, group.parts[-1].end if len(group.ahead) else math.inf
         if group.context_start is not None:
@@ -170,7 +174,7 @@ class TransducerListener:
         search = partial(self._search, vocabulary=group.vocabulary)
         passage = yield from search(piece.frames(start), after=self._prediction)
         mender = Mender(self._shared.encoder, piece, search)
-        passage = (yield from mender.mend(passage, phones, start, end)).between(-math.inf, end)
+        passage = (yield from mender.mend(passage, start, end)).between(-math.inf, end)
         if passage.words:
             last = passage.words[-1]
             is_over = ends_sentence(last.written)

@@ -4,7 +4,7 @@ Parakeet sometimes leaves out a whole sentence. The first pass knows only Englis
 phones say where there is speech in any language.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +13,16 @@ from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.voice.gate import FIRST_PHONE
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
-from streamdp.revision.interface import Speech
 from streamdp.revision.transducer.passage import Heard, Passage
 from streamdp.revision.transducer.piece import Encoder, Piece, encode_piece
 
-LEAST_PHONES = 5
+LEAST_PHONES = 7
 """Fewer between two words are a hesitation, a breath or the edge of either word."""
 LEAD_SECONDS, TRAIL_SECONDS = 0.08, 0.2
 """A word accounts for the phones from this long before its start until this long after its end."""
-LEAST_CONFIDENCE = 0.5
-"""The words of a second try must have this on average."""
+LEAST_CONFIDENCE, SHORT_CONFIDENCE, SHORT_PHONES = 0.5, 0.85, 16
+"""The words of a second try must have the first on average. A short omission beside other words is
+more often a stumble or a noise, in which the network invents words, so there it is the second."""
 TRIMMED_BEFORE, TRIMMED_AFTER = 0.15, 0.2
 """Speech that is heard again by itself has this many seconds around its phones."""
 _NEXT_WORD_SECONDS = 0.4
@@ -39,10 +39,10 @@ class Omission(NamedTuple):
     """Their times."""
 
 
-def phone_times(speech: Sequence[Speech]) -> Doubles:
+def phone_times(heard: Iterable[Frames]) -> Doubles:
     """When each phone of the first pass begins."""
     found = []
-    for frames in (each.frames for each in speech if len(each.frames)):
+    for frames in filter(len, heard):
         labels = frames.scores.argmax(axis=1)
         is_new = (np.diff(labels, prepend=-1) != 0) & (labels >= FIRST_PHONE)
         found.append(frames.times[is_new & frames.speech, 0])
@@ -71,8 +71,8 @@ class Mender:
         self._nudged: Floats | None = None
         self._trimmed: dict[tuple[float, float], Piece] = {}
 
-    def mend(self, passage: Passage, phones: Doubles, start: float, end: float) -> Steps[Passage]:
-        """`passage` with words for all the `phones` between two times, as far as that can be."""
+    def mend(self, passage: Passage, start: float, end: float) -> Steps[Passage]:
+        """`passage` with words for all the phones between two times, as far as that can be."""
         ways = {
             "s": self._as_it_is,
             "n": self._with_nudge,
@@ -80,7 +80,7 @@ class Mender:
             "b": self._alone_with_nudge,
         }
         for way in [ways[key] for key in WAYS if self._encoder.can_nudge or key in "sa"]:
-            for gap in omissions(passage.words, phones, start, end):
+            for gap in omissions(passage.words, self._piece.phones, start, end):
                 found = yield from self._search((yield from way(gap)))
                 passage = _filled(passage, gap, found)
         return passage
@@ -109,7 +109,7 @@ class Mender:
         times = max(first - TRIMMED_BEFORE, gap.start), min(last, gap.end) + TRIMMED_AFTER
         if times not in self._trimmed:
             spans = self._piece.audio(*times) or self._piece.spans
-            self._trimmed[times] = yield from encode_piece(self._encoder, spans)
+            self._trimmed[times] = yield from encode_piece(self._encoder, spans, self._piece.phones)
         return self._trimmed[times]
 
 
@@ -119,7 +119,9 @@ WAYS = "snab"
 def _filled(passage: Passage, gap: Omission, found: Passage) -> Passage:
     """With the words of a second try in place of an omission, if they are believable."""
     found = found.between(gap.start - LEAD_SECONDS, gap.end - _OWN_WORD_SECONDS)
-    if not found.words or np.mean([word.confidence for word in found.words]) < LEAST_CONFIDENCE:
+    is_short = passage.words and len(gap.phones) < SHORT_PHONES
+    least = SHORT_CONFIDENCE if is_short else LEAST_CONFIDENCE
+    if not found.words or np.mean([word.confidence for word in found.words]) < least:
         return passage
     edges = [*passage.lattice.times[[0, -1]], *found.lattice.times[[0, -1]]]
     first, last, middle = min(edges), max(edges), float(gap.phones[0])

@@ -11,6 +11,9 @@ from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
 from streamdp.revision.interface import RATE
 
+SPEECH_SECONDS = (0.08, 0.24)
+"""A frame counts as speech if a phone begins this long after it does."""
+
 
 class Encoder(Protocol):
     """Its results have `frames`, a vector for every `frame_samples`, and a `memory`."""
@@ -38,6 +41,8 @@ class Piece(NamedTuple):
     encoding: Any
     times: Doubles
     """Of its frames, on the stream's clock."""
+    phones: Doubles
+    """When the first pass heard a phone begin."""
 
     def frames(
         self, start: float = -math.inf, end: float = math.inf, vectors: Floats | None = None
@@ -47,7 +52,10 @@ class Piece(NamedTuple):
         vectors = self.encoding.frames if vectors is None else vectors
         first = min(int(self.times.mean(axis=1).searchsorted(start)), len(vectors) - 1)
         rows = slice(first, max(int(self.times[:, 0].searchsorted(end)), first + 1))
-        return Frames(vectors[rows], self.times[rows], np.ones(len(vectors), np.bool_)[rows])
+        before, after = (
+            self.phones.searchsorted(self.times[rows, 0] + at) for at in SPEECH_SECONDS
+        )
+        return Frames(vectors[rows], self.times[rows], after > before)
 
     def audio(self, start: float, end: float) -> list[Span]:
         """What it has between two times."""
@@ -60,7 +68,11 @@ class Piece(NamedTuple):
 
 
 def encode_piece(
-    encoder: Encoder, spans: Sequence[Span], past: Any = None, kept_samples: int = 0
+    encoder: Encoder,
+    spans: Sequence[Span],
+    phones: Doubles,
+    past: Any = None,
+    kept_samples: int = 0,
 ) -> Steps[Piece]:
     samples, step = np.concatenate([span.samples for span in spans]), encoder.frame_samples
     encoding = yield from encoder.encode(samples, past, max(kept_samples, 0) // step)
@@ -68,4 +80,4 @@ def encode_piece(
     shifts = np.array([span.start for span in spans]) - firsts / RATE
     numbers = np.arange(len(encoding.frames)) * step
     starts = numbers / RATE + shifts[firsts.searchsorted(numbers, "right") - 1]
-    return Piece(spans, encoding, np.column_stack((starts, starts + step / RATE)))
+    return Piece(spans, encoding, np.column_stack((starts, starts + step / RATE)), phones)

@@ -67,7 +67,6 @@ class Topology(NamedTuple):
     merge_mask: int
     """... and those that must agree for word ends to recombine. 0 stands for all tokens."""
     adds_alignments: bool
-    blank_penalty: float
     garbage_penalty: float
     headroom: float
     """By how much a phrase may lift a token that is outside the beam."""
@@ -87,6 +86,7 @@ class Round(NamedTuple):
     prefixes: Prefixes
     least_wait: int
     """1 if a token uses up the frame, or else 0."""
+    blank_penalty: float
 
 
 def ways_of(parts: Parts, network: Network) -> int:
@@ -109,6 +109,7 @@ def advance(
     prefixes: Prefixes,
     joiner: Joiner,
     frames: Floats,
+    blank_penalties: Floats,
     active: Ints,
     step: int,
     has_logits: bool,
@@ -124,7 +125,9 @@ def advance(
         frame, is_last = step // rounds, step % rounds == rounds - 1
         if not (has_logits or join(joiner, frames[frame], rows.contexts[:count], rows.logits)):
             return step, count
-        _run_round(Round(column, trace, language, limits, topology, prefixes, int(is_last)), count)
+        least_wait, penalty = int(is_last), np.float64(blank_penalties[frame])
+        state = Round(column, trace, language, limits, topology, prefixes, least_wait, penalty)
+        _run_round(state, count)
         if column.tally[0].overflow:
             return step, OVERFLOW
         has_logits, step, count = False, step + 1, request_rows(column, prefixes, rows)
@@ -164,7 +167,7 @@ def _take_blanks(state: Round) -> None:
         if token.phase & WAIT:
             _propose(state, path, token.node, token.phase, 0.0, token.end)
         else:
-            row, paid = state.prefixes.entries[prefix].row, topology.blank_penalty
+            row, paid = state.prefixes.entries[prefix].row, state.blank_penalty
             heard = np.float64(topology.rows.summary[row].blank)
             _wait(state, path, token.node, prefix, row, 1, heard, paid, token.end, False)
 

@@ -72,7 +72,6 @@ class TransducerSearch(BeamSearch):
             context_mask(history),
             context_mask(history) or context_mask(settings.merge_tokens),
             settings.recombination == "sum",
-            float(settings.blank_penalty),
             float(settings.garbage_penalty),
             PHRASE_HEADROOM if has_phrases else 0.0,
             ways_of(self._text.parts, network),
@@ -113,7 +112,11 @@ class TransducerSearch(BeamSearch):
         """A chunk's frames are few, so they are all taken, even once memory has run out."""
         transducer, rows, scores = self._transducer, self._topology.rows, frozen(frames.scores)
         joiner, step, has_logits = transducer.compiled, 0, False
-        work = joiner.arrays if joiner else NO_JOINER, scores, run.active
+        # With durations, a path of a few long blanks is cheaper than any long sentence. So a blank
+        # is penalised where there is known to be speech. In a pause that would make words up.
+        is_penalised = frames.speech | (not transducer.durations)
+        penalties = is_penalised * np.float32(self.settings.blank_penalty)
+        work = joiner.arrays if joiner else NO_JOINER, scores, penalties, run.active
         while True:
             search = self.column, self.trace, self.network.language, self.limits, self._topology
             step, count = advance(*search, self._prefixes, *work, step, has_logits)
