@@ -16,9 +16,6 @@ FRAME_SAMPLES = HOP << STAGES
 FRAME_SECONDS = FRAME_SAMPLES / RATE
 
 _GUARD = 2.0**-24
-_SILENT = 2 * _GUARD
-"""A frame with no band above this energy is digital silence."""
-_FLOOR_PERCENTILE = 2
 _FRAMES_AT_ONCE = 12
 """The first convolution gives 260 kB for each, which should stay in the caches."""
 
@@ -50,19 +47,11 @@ class Subsampler(NamedTuple):
 
 
 def log_mel(samples: Floats, bands: int, before: Statistics | None) -> tuple[Floats, Statistics]:
-    """Each band is normalised over these samples and the frames `before`.
-
-    Digital silence would distort that, and the network never met any, so the quietest real sound
-    takes its place.
-    """
+    """Each band is normalised over these samples and the frames `before`."""
     energies = np.empty((max(len(samples) // HOP, 1), bands), np.float32)
     mel_energies(filterbank("parakeet", bands), np.pad(samples, (FRAME // 2 + 1, FRAME)), energies)
-    features, is_silent = np.log(energies + np.float32(_GUARD)), energies.max(axis=1) < _SILENT
-    sound = features
-    if is_silent.any() and not is_silent.all():
-        sound = features[~is_silent]
-        features[is_silent] = np.sort(sound, axis=0)[len(sound) * _FLOOR_PERCENTILE // 100]
-    statistics = Statistics(len(sound), sound.mean(axis=0), sound.var(axis=0))
+    features = np.log(energies + np.float32(_GUARD))
+    statistics = Statistics(len(features), features.mean(axis=0), features.var(axis=0))
     statistics = before.joined(statistics) if before else statistics
     features -= statistics.mean
     features /= np.sqrt(statistics.variance) + np.float32(1e-5)
@@ -94,7 +83,8 @@ def _rows(weights: Subsampler, features: Floats, stage: int, first: int, end: in
     _convolve(weights.filters[stage - 1], x, 2 * first - 1 - low, out)
     if stage == 1:
         return out
-    return dense(weights.mixers[stage - 2], out.reshape(-1, channels), RELU).reshape(out.shape)
+    mixed = dense(weights.mixers[stage - 2], out.reshape(-1, channels), RELU, is_fine=True)
+    return mixed.reshape(out.shape)
 
 
 @kernel
