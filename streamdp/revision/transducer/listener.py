@@ -27,8 +27,8 @@ from streamdp.revision.transducer.omissions import Mender, omissions, phone_time
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece
 from streamdp.revision.transducer.spoken import as_spoken
-from streamdp.writing.marks import ends_sentence
 from streamdp.revision.transducer.timing import retimed
+from streamdp.writing.marks import ends_sentence
 
 LIVE = Plan(5.0, 7.3, 0.0, 20.0, 0.5, 0.4, context=0.5, lookahead=1.0, glance=2.0, is_chained=True)
 PATIENT = Plan(12.0, 18.0, 12.0, 24.0, 0.5, 0.4, context=2.0, lookahead=1.0, glance=4.0)
