@@ -1,6 +1,5 @@
 """A loaded model: opens streams and transcribes files."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,6 @@ from streamdp.events import Event, Final, Notice, Word
 from streamdp.kernels.compiling import Floats
 from streamdp.language.text.scripts import joined
 from streamdp.models.progress import Progress, silent
-from streamdp.models.revision import MISSING
 from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recognition.recording import Recording, open_recording
 from streamdp.recognition.stream import Stream, use_two_cores
@@ -56,8 +54,6 @@ class Recognizer:
         self, model: str | Path | None = None, *, progress: Progress | None = None
     ) -> None:
         self._model = open_warm(model, progress or silent)
-        if model is None and self._model.reviser is None:
-            logging.getLogger("streamdp").warning("warning: %s", MISSING)
 
     @property
     def name(self) -> str:

@@ -157,6 +157,11 @@ def build(
         )
         build_model(out, recipe, warn, progress)
     info(out)
+    if (model := arguments.load_model(out)).reviser is None:
+        from streamdp.models.revision import MISSING
+
+        # The built-in acoustic model usually has one, so there its lack is worth a warning.
+        (warn if model.kind == "conformer" else print)(MISSING)
 
 
 @app.command()

@@ -44,8 +44,6 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
         raise ModelError("a Sphinx model lists its own phones: leave out --tokens")
     files = read_folder(SPHINX_ENGLISH.path() if str(source) == "sphinx" else Path(source))
     params = files.params
-    if str(source) == "sphinx":  # One of the two packages that hold it leaves this out.
-        params = msgspec.structs.replace(params, remove_noise=True)
     return Acoustics(
         "sphinx",
         Tokens(files.definition.phones, files.silence, None, "phones"),

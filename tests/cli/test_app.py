@@ -112,3 +112,10 @@ def test_settings_are_not_saved_into_the_large_model(streamdp, command, tmp_path
     monkeypatch.chdir(tmp_path)
     status, _, err = streamdp(command, ".", "--model", "large", "--save")
     assert status == 1 and "--base large" in err
+
+
+def test_model_build_says_when_the_model_has_no_second_pass(streamdp, tmp_path):
+    (tmp_path / "text").write_text("go forward\n")
+    flags = "--text", tmp_path / "text", "--text-weight", 1
+    status, _, err = streamdp("model", "build", tmp_path / "model", *flags)
+    assert status == 0 and "warning: this model has no second pass" in err

@@ -18,6 +18,7 @@ from streamdp.audio.files import read_audio
 from streamdp.models import LARGE_LANGUAGES, large
 from streamdp_client import Client, ClientError
 from tests.clients.pulse import hearing
+from tests.daemon import Daemon
 from tests.server.conftest import faultless
 from tests.server.line import Line, plain, says
 from tests.server.peers import PCM_16K, append, converse, post, sdk, update, wav
@@ -132,3 +133,10 @@ def test_mic(tmp_path):
             assert is_right(mic.communicate(timeout=600)[0], "ru")
         finally:
             mic.kill()
+
+
+def test_the_operators_language_is_for_the_streams_that_name_none():
+    with Daemon("--model", "large", "--language", "uk") as daemon:
+        client = Client(daemon.url)
+        results = (client.transcribe(speech("ru"), rate=16000, language=x) for x in (None, "auto"))
+        assert [result.finals[0].language for result in results] == ["uk", "ru"]

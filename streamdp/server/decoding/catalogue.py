@@ -1,6 +1,5 @@
 """The models that a worker serves. Clients choose among their names, and never give a path."""
 
-import logging
 import time
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,6 @@ import msgspec
 from streamdp.errors import ModelError
 from streamdp.events import Notice
 from streamdp.options import AudioInput, ScoresInput, StreamOptions, parse
-from streamdp.server.monitoring.logs import log
 from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:
@@ -39,13 +37,10 @@ class Catalogue:
         from threadpoolctl import threadpool_limits
 
         from streamdp.models.progress import silent
-        from streamdp.models.revision import MISSING
         from streamdp.recognition.warmup import open_warm
 
         for name, folder in self._settings.models:
             model = open_warm(folder, progress or silent, everything=True)
-            if folder is None and model.reviser is None and self._settings.revise:
-                log("no second pass", logging.WARNING, reason=MISSING)
             name = name or model.name
             if name in self._models:
                 raise ModelError(f"two models are named {name}; use --model NAME=DIR")
@@ -91,6 +86,8 @@ class Catalogue:
             Notice("capped", f"`{field}` was lowered to this server's limit of {cap:g}")
             for field, cap in capped.items()
         ]
+        if options.language is None and len(self._models[name].languages) > 1:
+            options = msgspec.structs.replace(options, language=self._settings.language)
         if options.revise is None and not self._settings.revise:
             options = msgspec.structs.replace(options, revise=False)
         return msgspec.structs.replace(options, model=name, **capped), notices
