@@ -50,6 +50,8 @@ export class Stream {
   #firstSegment = 0; // The caller's number for this connection's segment 0.
   #nextSegment = 0;
   #head = ""; // The first bytes of the input, a character for each.
+  #slip = 0; // Bytes of a sample that a flush cut off, which the daemon may have dropped.
+  #isRealigning = false; // Whether the flush that opened this connection has yet to get its final.
   #overrun = false;
   #ended = false;
   #complete = false;
@@ -125,6 +127,12 @@ export class Stream {
 
   get #hasHeader() {
     return this.#fields.input.encoding === "auto" || HEADER.test(this.#head);
+  }
+
+  /** Of one sample in all the channels. It is NaN unless the input is raw audio. */
+  get #sampleBytes() {
+    const { kind, encoding = "s16le", channels = 1 } = this.#fields.input;
+    return kind === "audio" ? SAMPLE_BYTES[encoding] * channels : NaN;
   }
 
   #inTurn(step) {
@@ -270,6 +278,14 @@ export class Stream {
     [this.#firstSegment, this.#shift] = [this.#nextSegment, this.#settled];
     const fields = { ...this.#fields, ...backlog.updates, type: "start" };
     if (!this.#settled) return [JSON.stringify(fields)];
+    if ((this.#isRealigning = this.#slip > 0)) {
+      // Whole samples may now begin at either of two places. After a flush within a sample, the
+      // daemon chooses between just those by the sound.
+      this.#firstSegment -= 1;
+      Object.assign(fields, { offset: (fields.offset ?? 0) + this.#settled, lead_in: 0 });
+      const filler = new Uint8Array(this.#sampleBytes - this.#slip);
+      return [JSON.stringify(fields), filler, JSON.stringify({ type: "flush" })];
+    }
     // The last settled audio goes again, as context for the acoustic model.
     const bytes = backlog.leadIn.reduce((sum, piece) => sum + piece.length, 0);
     const seconds = bytes && (this.#settled * bytes) / this.#settledPosition;
@@ -287,7 +303,10 @@ export class Stream {
     }
     const isFinal = message.type === "final";
     if (isFinal || message.type === "partial") message.segment += this.#firstSegment;
-    if (isFinal && message.reason === "flush") this.#backlog.answerFlush();
+    if (isFinal && message.reason === "flush") {
+      if (this.#isRealigning) return void (this.#isRealigning = false);
+      this.#slip = this.#backlog.answerFlush() % this.#sampleBytes || this.#slip;
+    }
     if (message.code === "update_refused") {
       message.update = this.#backlog.refuseUpdate(message.update);
     }
@@ -302,8 +321,8 @@ export class Stream {
   }
 
   #settle(time) {
-    const { kind, encoding = "s16le", rate, channels = 1 } = this.#fields.input;
-    const { frame_bytes = SAMPLE_BYTES[encoding] * channels, frame_seconds = 1 / rate } =
+    const { kind, rate } = this.#fields.input;
+    const { frame_bytes = this.#sampleBytes, frame_seconds = 1 / rate } =
       kind === "scores" ? this.#ready : {};
     this.#settled = Math.max(this.#settled, time - (this.#fields.offset ?? 0));
     const bytes = Math.round(this.#settled / frame_seconds) * frame_bytes || 0;
@@ -375,10 +394,10 @@ class Backlog {
     this.#updatesGone = 0;
   }
 
-  /** Forget the oldest flush: it has had its final, and must not get another. */
+  /** Forget the oldest flush, which has had its final, and give its position. */
   answerFlush() {
     const index = this.sent.findIndex((entry) => entry.kind === "flush");
-    if (index >= 0) this.sent.splice(index, 1);
+    return index < 0 ? 0 : this.sent.splice(index, 1)[0].start;
   }
 
   /**
