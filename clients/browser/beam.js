@@ -31,6 +31,13 @@ export function addWords({ type, words }) {
   redraw();
 }
 
+/** An empty plot says why: either nothing has been decoded yet, or nothing is being decoded. */
+export function expectBeam(isDecoding) {
+  byId("no-beam").textContent = isDecoding
+    ? "The plot starts with the first sound that is decoded."
+    : "The beam is drawn only while you watch speech being transcribed. Speak, or transcribe again.";
+}
+
 export function clearBeam() {
   [frames, finalWords, partialWords] = [[], [], []];
   redraw();
@@ -38,7 +45,10 @@ export function clearBeam() {
 
 const redraw = oncePerFrame(() => {
   const { width, height } = byId("beam").getBoundingClientRect();
+  byId("no-beam").hidden = frames.length > 0;
   if (!width) return; // Another pane is shown.
+  if (!frames.length) byId("beam-note").textContent = "";
+  if (!frames.length) return byId("beam-plot").replaceChildren();
   const seconds = (width - LABELS_WIDTH) / PIXELS_PER_SECOND;
   const from = Math.max(frames[0]?.[0] ?? 0, (frames.at(-1)?.[0] ?? 0) - seconds);
   const visible = frames.filter(([time]) => time >= from);
@@ -57,17 +67,14 @@ const redraw = oncePerFrame(() => {
       count < 1000 ? count : `${count / 1000}k`,
     ),
   ]);
-  const curve = visible.length
-    ? [
-        svg("path", { class: "area", d: `M${x(visible[0][0])} ${floor}L${line}V${floor}Z` }),
-        svg("path", { class: "curve", d: `M${line}` }),
-      ]
-    : [];
+  const curve = [
+    svg("path", { class: "area", d: `M${x(visible[0][0])} ${floor}L${line}V${floor}Z` }),
+    svg("path", { class: "curve", d: `M${line}` }),
+  ];
   byId("beam-plot").replaceChildren(...grid, ...curve, ...captions(from, x, height - 5, width));
   const mean = Math.round(counts.reduce((sum, count) => sum + count, 0) / counts.length);
-  byId("beam-note").textContent = counts.length
-    ? `hypotheses alive in a frame: mean ${mean}, peak ${Math.max(...counts)}`
-    : "";
+  byId("beam-note").textContent =
+    `Guesses that the search keeps at each moment: mean ${mean}, peak ${Math.max(...counts)}`;
 });
 
 /** The words under the curve, nudged right where they would touch. */

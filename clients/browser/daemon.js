@@ -1,76 +1,68 @@
 // The page's streams, and the badge that says how the daemon is.
 
-import { byId } from "./elements.js";
-import { notify, sentence, withdraw } from "./notices.js";
-import { askForToken, showModels, streamOptions, token } from "./settings.js";
+import { byId, setText } from "./elements.js";
+import { explain } from "./messages.js";
+import { state, withdraw } from "./notices.js";
+import { askForToken, showModels, token } from "./settings.js";
 import { Stream } from "./streamdp.js";
 
-const ALTERNATIVES = 5;
 const RECHECK_MS = 2000;
+const PATIENCE_MS = 10000;
 const STATES = {
   ready: "Daemon ready",
   loading: "Loading the model",
   locked: "Token needed",
   offline: "Daemon offline",
-  reconnecting: "Reconnecting",
 };
-// Warnings about the Phrases and Grammar boxes, which the next edit there makes stale.
-const ABOUT_VOCABULARY = /phrase|grammar|unpronounceable|update_refused/;
 
+const waiting = [];
 let timer;
+let checks = 0;
 
-/** A stream with the form's settings, and `fields` in their place. */
-export function openStream(fields) {
-  return new Stream({ ...streamOptions(), nbest: ALTERNATIVES, activity: true, ...fields });
-}
+/** It does not reconnect. The page does that itself, from what it has stored. */
+export const openStream = (fields) => new Stream({ ...fields, token: token(), retrySeconds: 0 });
 
-/** A stream's events. Its warnings are shown, led by `name` if it is a file's. */
-export async function* eventsOf(stream, name) {
-  try {
-    for await (const event of stream) {
-      if (event.type === "ready") showState("ready");
-      if (event.type === "warning") warn(event, name);
-      yield event;
-    }
-  } finally {
-    checkDaemon();
-  }
+/** Waits for the next check that finds the daemon ready. */
+export const whenReady = () => new Promise((resolve) => waiting.push(resolve));
+
+/** Why a stream failed, now that the badge is up to date. */
+export async function explainOutage(error) {
+  await checkDaemon();
+  const isBlocked = error.code === "unreachable" && byId("daemon").dataset.state === "ready";
+  return isBlocked
+    ? "The daemon runs, but its websocket is blocked, perhaps by a proxy."
+    : explain(error);
 }
 
 export async function checkDaemon() {
-  const state = await askDaemon();
-  showState(state);
-  if (state === "locked") askForToken();
+  const check = ++checks;
   clearTimeout(timer);
-  if (state === "loading" || state === "offline") timer = setTimeout(checkDaemon, RECHECK_MS);
+  const found = await askDaemon();
+  if (check !== checks) return;
+  timer = setTimeout(checkDaemon, RECHECK_MS);
+  byId("daemon").dataset.state = found;
+  if (found === "locked" && byId("daemon").textContent !== STATES.locked) {
+    askForToken();
+    state("token", "warning", explain({ code: "unauthorized" }));
+  }
+  setText("daemon", STATES[found]);
+  if (found !== "ready") return;
+  withdraw("token", "no daemon");
+  for (const resolve of waiting.splice(0)) resolve();
 }
 
 async function askDaemon() {
   try {
     const headers = token() ? { Authorization: `Bearer ${token()}` } : {};
-    const response = await fetch("v1/models", { headers, cache: "no-store" });
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const response = await fetch("v1/models", { headers, signal, cache: "no-store" });
     if (response.status === 401) return "locked";
-    if (response.status === 503) return "loading";
+    // A proxy answers 503 too, for a daemon that has gone.
+    if (response.status === 503)
+      return /loading/.test(await response.text()) ? "loading" : "offline";
     showModels((await response.json()).models.filter(({ inputs }) => inputs.includes("audio")));
     return "ready";
   } catch {
     return "offline";
   }
-}
-
-function warn({ code, message }, name) {
-  if (code === "reconnecting" || code === "resumed") {
-    const about = { topic: "connection" };
-    withdraw(about.topic);
-    showState(code === "resumed" ? "ready" : code);
-    if (code === "resumed") notify("Connected again. Nothing was lost.", "good", about);
-    else notify("The connection was lost. Reconnecting; your audio is kept.", "warning", about);
-  } else if (ABOUT_VOCABULARY.test(code)) {
-    notify(sentence(message), "warning", { topic: "vocabulary" });
-  } else notify(`${name ? `${name}: ` : ""}${sentence(message)}`, "warning");
-}
-
-function showState(state) {
-  byId("daemon").dataset.state = state;
-  byId("daemon").textContent = STATES[state];
 }

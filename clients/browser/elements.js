@@ -21,9 +21,15 @@ export function clock(seconds) {
   return `${hours ? `${hours}:${pair(minutes)}` : minutes}:${pair(whole % 60)}`;
 }
 
-export function percent(share) {
-  return share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`;
+export const sureness = (confidence) => `${Math.max(1, Math.floor(100 * confidence))}% sure`;
+
+/** Leaves an element alone if it has that text, so that a screen reader does not say it again. */
+export function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
 }
+
+export const isTextField = (element) =>
+  element.matches("textarea, input:is([type=text], [type=search], [type=password])");
 
 /** `draw`, put off until the next frame, so that a burst of messages costs one drawing. */
 export function oncePerFrame(draw) {

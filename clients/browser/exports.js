@@ -1,19 +1,34 @@
-// The transcript as a file or on the clipboard, as `streamdp decode` would write it.
+// The transcript as a file or on the clipboard. Its subtitles are those of `streamdp decode`.
 
-import { html } from "./elements.js";
+import { clock, html } from "./elements.js";
+import { laidOut } from "./matches.js";
+import { paragraphs } from "./paragraphs.js";
 import { cues } from "./subtitles.js";
+import { runsOf } from "./words.js";
 
+const MARK_SECONDS = 5;
+
+/** Each takes a transcript's `text`, and `stoppedAt`: where it ends if it is unfinished. */
 export const FORMATS = {
-  txt: (finals, plain) =>
-    finals.map(({ text, written }) => `${(!plain && written) || text}\n`).join(""),
-  srt: (finals, plain) =>
-    cues(finals, plain)
+  txt(text, plain, stoppedAt = null) {
+    const lead = (speaker) => (speaker ? label(speaker) : "");
+    const blocks = paragraphs(text, plain).map(
+      ({ speaker, words }) => lead(speaker) + laidOut(words).text.trim(),
+    );
+    if (stoppedAt !== null) blocks.push(mark(stoppedAt));
+    return blocks.map((block) => `${block}\n`).join("\n");
+  },
+  srt(text, plain, stoppedAt = null) {
+    return marked(cues(finalsOf(text), plain, label), stoppedAt)
       .map((cue, index) => `${index + 1}\n${span(cue, ",")}\n${defused(cue.lines.join("\n"))}\n\n`)
-      .join(""),
-  vtt: (finals, plain) =>
-    `WEBVTT\n\n${cues(finals, plain)
-      .map((cue) => `${span(cue, ".")}\n${escaped(cue.lines.join("\n"))}\n\n`)
-      .join("")}`,
+      .join("");
+  },
+  vtt(text, plain, stoppedAt = null) {
+    const voice = ({ speaker }) => (speaker ? `<v ${escaped(speaker)}>` : "");
+    return `WEBVTT\n\n${marked(cues(finalsOf(text), plain), stoppedAt)
+      .map((cue) => `${span(cue, ".")}\n${voice(cue)}${escaped(cue.lines.join("\n"))}\n\n`)
+      .join("")}`;
+  },
 };
 
 export function download(text, name) {
@@ -37,6 +52,22 @@ export async function copy(text) {
     focused.focus();
     return copied;
   }
+}
+
+const label = (speaker) => `${speaker}: `;
+const mark = (seconds) => `[Unfinished: transcribed up to ${clock(seconds)}]`;
+
+function marked(made, stoppedAt) {
+  if (stoppedAt === null) return made;
+  const start = Math.max(stoppedAt, made.at(-1)?.end ?? 0);
+  return [...made, { start, end: start + MARK_SECONDS, lines: [mark(stoppedAt)] }];
+}
+
+function finalsOf({ words, speakers }) {
+  return runsOf(words, ({ final }) => final).map((run) => ({
+    words: run.map((word) => ({ ...word, speaker: speakers.get(word.speaker) })),
+    settled: run[0].final.settled,
+  }));
 }
 
 function span({ start, end }, point) {

@@ -1,33 +1,43 @@
 // One final in detail: its word graph on a time axis, and the sentences it may have been.
 
-import { byId, clock, html, oncePerFrame, percent, svg } from "./elements.js";
+import { within } from "./edits.js";
+import { byId, clock, html, oncePerFrame, sureness, svg } from "./elements.js";
 import { arrange, timeAxis } from "./layout.js";
 import { spaced } from "./scripts.js";
+import { commonWords } from "./words.js";
 
 const LANE = 28;
 const BOX = 22;
 const GAP = 9; // On each side of a box, for the links.
 const MARGIN = 12;
 const AXIS = 22;
+const LABEL_PIXELS = 72;
 const ruler = document.createElement("canvas").getContext("2d");
 
 let shown = null;
+let corrected = []; // The words that the user has put in it.
+let onChoose;
 let placeOf = null; // From a time to its x in the graph that is drawn.
 let wantedTime = null;
 
 const redraw = oncePerFrame(() => {
   const hasGraph = Boolean(shown?.lattice?.arcs.some((arc) => arc.word !== null));
   byId("detail").classList.toggle("empty", !shown?.lattice);
-  byId("graph-note").textContent = "";
   placeOf = null;
   byId("graph").replaceChildren(...(hasGraph ? [drawGraph(shown)] : []));
   scrollToWanted();
-  byId("alternatives").replaceChildren(...(shown?.alternatives.map(alternative) ?? []));
+  byId("alternatives").replaceChildren(...(shown?.alternatives?.map(alternative) ?? []));
 });
 
-export function showFinal(final) {
-  [shown, wantedTime] = [final, final?.words[0].start];
+export function showFinal(final, corrections) {
+  if (final !== shown) wantedTime = final?.words[0].start;
+  [shown, corrected] = [final, corrections];
   redraw();
+}
+
+/** `choose` gets the final and the arc of a word that is clicked. */
+export function whenChosen(choose) {
+  onChoose = choose;
 }
 
 /** Scroll a graph that is wider than its pane, so that `seconds` is in view. */
@@ -46,7 +56,7 @@ function scrollToWanted() {
 new ResizeObserver(redraw).observe(byId("graph"));
 
 function drawGraph({ lattice, words, text }) {
-  const { boxes, links, hidden } = arrange({ lattice, words });
+  const { boxes, links } = arrange({ lattice, words });
   ruler.font = `600 13.5px ${getComputedStyle(document.body).fontFamily}`;
   for (const box of boxes) box.room = ruler.measureText(box.word).width + 16 + 2 * GAP;
   const along = timeAxis(boxes, (box) => box.room, byId("graph").clientWidth - 2 * MARGIN);
@@ -57,9 +67,6 @@ function drawGraph({ lattice, words, text }) {
   const start = Math.min(...boxes.map((box) => box.start));
   const end = Math.max(...boxes.map((box) => box.end));
   const height = (bottom - top + 1) * LANE + AXIS;
-  const omitted = hidden ? `, ${hidden} unlikely ${hidden > 1 ? "words" : "word"} not drawn` : "";
-  byId("graph-note").textContent =
-    `${lattice.nodes.length} nodes, ${lattice.arcs.length} arcs${omitted}`;
   return svg(
     "svg",
     {
@@ -78,9 +85,12 @@ function drawAxis(start, end, x, height) {
   const perSecond = (x(end) - x(start)) / (end - start);
   const step = [0.1, 0.2, 0.5].find((seconds) => seconds * perSecond > 100) ?? 1;
   const marks = [];
+  let free = 0;
   for (let n = Math.ceil(start / step); n * step < end; n++) {
     const at = x(n * step);
     marks.push(svg("path", { class: "tick", d: `M${at} 0V${height - AXIS + 4}` }));
+    if (at < free) continue;
+    free = at + LABEL_PIXELS;
     const anchor = at < 24 ? "start" : at > x(end) - 12 ? "end" : "middle";
     const place = { class: "time", x: at, y: height - 6, "text-anchor": anchor };
     marks.push(svg("text", place, label(n * step)));
@@ -113,20 +123,24 @@ function drawBox(box, x, y) {
     height: BOX,
     rx: 7,
   };
-  const span = `${box.start.toFixed(2)}–${box.end.toFixed(2)} s`;
-  return svg(
+  // A posterior is not calibrated, so it only shades a box. The one number is the confidence.
+  const title = box.confidence == null ? box.word : `${box.word}: ${sureness(box.confidence)}`;
+  const isChosen = within(corrected, box).some(({ word }) => word === box.word);
+  const group = svg(
     "g",
-    { class: box.best ? "word best" : "word" },
-    svg("title", {}, `${box.word}: ${percent(box.posterior)}, ${span}`),
+    { class: `word${box.best ? " best" : ""}${isChosen ? " chosen" : ""}` },
+    svg("title", {}, title),
     svg("rect", shape),
     svg("rect", { ...shape, class: "weight", "fill-opacity": Math.sqrt(box.posterior) }),
     svg("text", { x: (left + right) / 2, y: y(box) }, box.word),
   );
+  group.onclick = () => onChoose(shown, box.arc);
+  return group;
 }
 
 function alternative({ text, score }, rank, [best]) {
   const words = text.split(" ");
-  const shared = commonWords(words, best.text.split(" "));
+  const shared = new Map(commonWords(words, best.text.split(" ")));
   const marked = words.map((word, index) => (shared.has(index) ? word : html("mark", {}, word)));
   const behind = rank ? `−${(best.score - score).toFixed(1)}` : "best";
   const title = "Log score, against the best sentence";
@@ -137,24 +151,4 @@ function alternative({ text, score }, rank, [best]) {
     html("span", { class: "score", title }, behind),
     html("span", {}, ...sentence),
   );
-}
-
-/** The places in `words` of its longest subsequence in common with `others`. */
-function commonWords(words, others) {
-  const longest = [...words, null].map(() => new Uint16Array(others.length + 1));
-  for (let i = words.length - 1; i >= 0; i--) {
-    for (let j = others.length - 1; j >= 0; j--) {
-      const skipping = Math.max(longest[i + 1][j], longest[i][j + 1]);
-      longest[i][j] = words[i] === others[j] ? longest[i + 1][j + 1] + 1 : skipping;
-    }
-  }
-  const places = new Set();
-  for (let i = 0, j = 0; i < words.length && j < others.length;) {
-    if (words[i] === others[j]) {
-      places.add(i++);
-      j++;
-    } else if (longest[i + 1][j] >= longest[i][j + 1]) i++;
-    else j++;
-  }
-  return places;
 }

@@ -3,12 +3,17 @@
 // A graph repeats a word for each history and each guess at its edges. For the eye, the arcs of
 // one word at about one time become one box, which has the sum of their posteriors.
 
+import { overlap } from "./words.js";
+
 const LANES = [0, -1, 1, -2, 2]; // The best sentence runs through the middle.
 const MIN_PIXELS_PER_SECOND = 70;
 const SAME_TIME_SECONDS = 0.09;
 const SHORTEST_WORD_SECONDS = 0.04;
 
-/** Boxes {word, start, end, posterior, best, lane} and links {from, to, posterior, best}. */
+/**
+ * Boxes {word, start, end, posterior, best, lane, arc} and links {from, to, posterior, best}.
+ * `arc` is a box's likeliest. A box of the best sentence also has its word's `confidence`.
+ */
 export function arrange({ lattice: { nodes, arcs }, words }) {
   const path = bestPath(nodes, arcs);
   const spoken = arcs.filter((arc) => arc.word !== null);
@@ -20,15 +25,17 @@ export function arrange({ lattice: { nodes, arcs }, words }) {
     const twin =
       !box.best && boxes.find((other) => other.word === box.word && coincide(other, box));
     if (twin) twin.posterior = Math.min(1, twin.posterior + arc.posterior);
-    else boxes.push(Object.assign(box, { posterior: arc.posterior }));
+    else boxes.push(Object.assign(box, { posterior: arc.posterior, arc }));
     boxOf.set(arc, twin || box);
   }
+  const best = boxes.filter((box) => box.best).sort((a, b) => a.arc.from - b.arc.from);
+  best.forEach((box, at) => (box.confidence = words[at]?.confidence));
   trimLeadingSilence(boxes, words[0].start);
   const placed = place(boxes);
   const links = link(nodes, arcs, boxOf).filter(
     ({ from, to }) => from.lane !== undefined && to.lane !== undefined && from.start < to.start,
   );
-  return { boxes: placed, links, hidden: boxes.length - placed.length };
+  return { boxes: placed, links };
 }
 
 function bestPath(nodes, arcs) {
@@ -50,7 +57,6 @@ function trimLeadingSilence(boxes, speechStart) {
   for (const box of leading) box.start = Math.max(origin, start);
 }
 
-const overlap = (a, b) => Math.min(a.end, b.end) - Math.max(a.start, b.start);
 const coincide = (a, b) =>
   Math.max(Math.abs(a.start - b.start), Math.abs(a.end - b.end)) < SAME_TIME_SECONDS &&
   overlap(a, b) > 0;

@@ -18,26 +18,22 @@ export function notify(text, kind, { topic = "job", action } = {}) {
   }
   const dismiss = html("button", { class: "close", "aria-label": "Dismiss" }, "×");
   notice.appendChild(dismiss).onclick = () => notice.remove();
-  remove((other) => !action && other.firstChild.textContent === text);
+  remove((other) => !action && textOf(other) === text);
   byId("notices").prepend(notice);
+}
+
+/** Make these the topic's only notices. One that is there already stays, and is not said again. */
+export function state(topic, kind, ...texts) {
+  remove((notice) => notice.dataset.topic === topic && !texts.includes(textOf(notice)));
+  const present = [...byId("notices").children].map(textOf);
+  for (const text of texts) if (!present.includes(text)) notify(text, kind, { topic });
 }
 
 export function withdraw(...topics) {
   remove((notice) => topics.includes(notice.dataset.topic));
 }
 
-/** A message of the daemon's or the client's, as a sentence. */
-export const sentence = (text) =>
-  text[0].toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
-
-export function explain({ code, message }) {
-  if (code === "unauthorized") return "This daemon needs a valid token. Enter one under Settings.";
-  if (code === "unreachable") {
-    return `${sentence(message)} Check that it is running, and that any proxy passes websockets on.`;
-  }
-  if (code === "connection_lost") return `${sentence(message)} The words so far are kept.`;
-  return sentence(message);
-}
+const textOf = (notice) => notice.firstChild.textContent;
 
 function remove(isUnwanted) {
   for (const notice of [...byId("notices").children].filter(isUnwanted)) notice.remove();

@@ -1,49 +1,47 @@
 // Ties the page together: the microphone and files fill transcripts, and one of them is shown.
 
-import { addActivity, addWords, clearBeam } from "./beam.js";
+import { addActivity, addWords, clearBeam, expectBeam } from "./beam.js";
 import { checkDaemon } from "./daemon.js";
 import { Dictation } from "./dictation.js";
-import { byId, clock, oncePerFrame } from "./elements.js";
+import { Editor } from "./editor.js";
+import { byId, clock, oncePerFrame, setText } from "./elements.js";
 import { copy, download, FORMATS } from "./exports.js";
+import { Finder } from "./finder.js";
+import { listenToKeys } from "./keys.js";
+import { library } from "./library.js";
 import { notify, withdraw } from "./notices.js";
 import { Player } from "./player.js";
+import { Queue } from "./queue.js";
 import { Reader, scrollToEnd } from "./reader.js";
 import { isPlain } from "./settings.js";
+import { showStatus, stoppedAt } from "./status.js";
 import { recall, remember } from "./storage.js";
-import { addTab, markTabs, removeTab, revealTab, tabbed } from "./tabs.js";
-import { Transcript } from "./transcript.js";
-import { Uploads } from "./uploads.js";
+import { showTabs } from "./tabs.js";
+import { watchVocabulary } from "./vocabulary.js";
 
-const reader = new Reader((seconds) => player.playFrom(seconds));
+const reader = new Reader();
 const player = new Player(
-  (seconds) => shown.file && reader.mark(seconds),
+  (seconds) => player.canPlay && reader.mark(seconds),
   () => reader.rejoin(),
 );
-const uploads = new Uploads(plot);
+const editor = new Editor(reader, player);
+const finder = new Finder(reader);
+const dictation = new Dictation(library.dictation, plot);
 const scrolled = new WeakMap(); // How far down each transcript was left.
-const redraw = oncePerFrame(draw);
-let dictated, dictation, shown;
+let shown;
 
 function draw() {
+  // It may have been closed in another window, or have turned out to be no recording.
+  if (!shown.head)
+    return show(library.all.findLast(({ id }) => id < shown.id) ?? library.dictation);
+  const isRecording = !shown.source && (!dictation.isIdle || shown.head.job?.isLive);
+  player.load(isRecording ? null : shown.sound);
+  document.body.dataset.shown = shown.source ? "file" : player.canPlay ? "recording" : "dictation";
+  showTabs(library.all, shown, show, close);
   reader.show(shown, isPlain());
-  player.load(shown.file);
-  markTabs(shown);
-  document.body.dataset.shown = shown.source ? "file" : "dictation";
-  for (const button of byId("actions").children) button.disabled = !shown.finals.length;
-  if (dictation.isIdle) byId("clock").textContent = clock(dictated.seconds);
-  if (shown.source) drawProgress(shown);
-}
-
-function drawProgress({ state, seconds, file }) {
-  const total = player.seconds ? ` of ${clock(player.seconds)}` : "";
-  byId("progress").textContent = {
-    waiting: "Waiting",
-    reading: seconds ? `Transcribing ${clock(seconds)}${total}` : "Sending",
-    stopped: `Stopped at ${clock(seconds)}`,
-    done: "",
-  }[state];
-  byId("again").textContent = uploads.has(shown) ? "Stop" : "Transcribe again";
-  byId("again").disabled = !file;
+  showStatus(shown, reader.words, player.seconds);
+  expectBeam(shown.reached !== null);
+  if (dictation.isIdle) setText("clock", clock(library.dictation.head.run.settled));
 }
 
 function plot(event, transcript) {
@@ -54,90 +52,70 @@ function plot(event, transcript) {
 
 function show(transcript) {
   if (transcript === shown) return;
+  editor.close();
   if (shown) scrolled.set(shown, scrollY);
   shown = transcript;
   remember("shown", shown.id);
+  withdraw("replaced");
   clearBeam();
   draw();
-  revealTab(shown);
   if (shown.source) scrollTo(0, scrolled.get(shown) ?? 0);
   else scrollToEnd();
 }
 
-function enlist(transcript) {
-  addTab(transcript, show, close);
-  transcript.addEventListener("change", redraw);
-  return transcript;
+async function close(transcript) {
+  const { name, id } = transcript;
+  editor.close();
+  withdraw(`again ${id}`);
+  const kept = await transcript.erase();
+  offerUndo(`${name} was closed.`, () => transcript.restore(kept).then(() => show(transcript)));
 }
 
-function discard(transcript) {
-  uploads.stop(transcript);
-  transcript.forget();
-  const place = tabbed().indexOf(transcript);
-  removeTab(transcript);
-  if (transcript === shown) show(tabbed()[place - 1]);
-}
-
-function close(transcript) {
-  discard(transcript);
-  offerUndo(`${transcript.source.name} was closed.`, () => {
-    show(enlist(transcript));
-    transcript.replace(transcript.finals);
-    transcript.save();
-    transcript.saveFile();
-  });
-}
-
-function clearDictation() {
-  const { finals, seconds } = dictated;
-  dictated.replace([]);
-  if (dictation.isIdle) dictated.update({ seconds: 0 });
+async function clearDictation() {
+  editor.close();
+  withdraw(`again ${library.dictation.id}`, "rejection");
+  const kept = await library.dictation.erase();
   clearBeam();
-  offerUndo("The dictation was cleared.", () => {
-    dictated.replace([...finals, ...dictated.finals]);
-    dictated.update({ seconds: Math.max(seconds, dictated.seconds) });
-  });
+  offerUndo("The dictation was cleared.", () => library.restoreDictation(kept).then(show));
 }
 
-function offerUndo(text, run) {
-  withdraw("undo");
+/** Each offer stays until it is used or dismissed. */
+const offerUndo = (text, run) =>
   notify(text, "good", { topic: "undo", action: { label: "Undo", run } });
-}
 
-/** A file that has a tab already is transcribed there again, with the settings as they are now. */
+/** A file that has a tab already goes on there, or if it is finished, is transcribed again. */
 function openFiles(files) {
-  withdraw("job", "vocabulary");
-  const transcripts = [...files].map((file) => {
-    const known = tabbed().find((transcript) => transcript.isOf(file));
-    const transcript = known ?? enlist(Transcript.of(file));
+  withdraw("job", "rejection");
+  const transcripts = files.map((file) => {
+    const known = library.all.find((transcript) => transcript.isOf(file));
+    if (!known) return library.add(file);
     // One that was too large to keep is only wanted for playing.
-    const needsOnlyItsFile = known?.state === "done" && !known.file;
-    transcript.update({ file });
-    if (needsOnlyItsFile) return transcript;
-    uploads.stop(transcript);
-    uploads.add(transcript).then((wasHeard) => wasHeard || known || discard(transcript));
-    return transcript;
+    if (!known.head.run.isWhole) known.goOn();
+    else if (known.file && !known.head.job) known.startAgain();
+    known.attach(file);
+    return known;
   });
-  if (transcripts.length) show(transcripts[0]);
-}
-
-function stopOrRepeat() {
-  if (uploads.has(shown)) return uploads.stop(shown);
-  withdraw("job", "vocabulary");
-  uploads.add(shown);
+  if (!transcripts.length) return;
+  show(transcripts[0]);
+  byId("finals").focus({ preventScroll: true });
 }
 
 function pressRecord() {
   if (dictation.isIdle) {
-    withdraw("undo"); // The new words' times may start again from 0.
-    show(dictated);
+    editor.close();
+    show(library.dictation);
     scrollToEnd();
   }
   dictation.press();
 }
 
+function exported(format) {
+  editor.commit();
+  return FORMATS[format](shown.text, isPlain(), stoppedAt(shown));
+}
+
 async function copyText() {
-  if (!(await copy(FORMATS.txt(shown.finals, isPlain())))) {
+  if (!(await copy(exported("txt")))) {
     return notify("The browser refused to copy. Save the text instead.", "warning");
   }
   byId("copy").textContent = "Copied";
@@ -146,13 +124,21 @@ async function copyText() {
 
 function save(format) {
   const stem = shown.source?.name.replace(/\.[^.]*$/, "") || "transcript";
-  download(FORMATS[format](shown.finals, isPlain()), `${stem}.${format}`);
+  download(exported(format), `${stem}${stoppedAt(shown) === null ? "" : ".unfinished"}.${format}`);
+  byId("formats").hidePopover();
 }
 
-const restored = Transcript.restore().then((transcripts) => {
-  [dictated] = transcripts.map(enlist);
-  dictation = new Dictation(dictated, (event) => plot(event, dictated));
-  show(transcripts.find(({ id }) => id === recall("shown")) ?? dictated);
+function find() {
+  editor.close();
+  finder.open();
+}
+
+const loaded = library.load().then(() => {
+  show(library.all.find(({ id }) => id === recall("shown")) ?? library.dictation);
+  library.addEventListener("change", oncePerFrame(draw));
+  new Queue(plot);
+  listenToKeys({ player, editor, find });
+  byId("player").ondurationchange = draw;
 });
 
 function onDrag(event) {
@@ -160,21 +146,37 @@ function onDrag(event) {
   event.preventDefault();
   document.body.classList.toggle("dragging", event.type === "dragover");
   const files = [...event.dataTransfer.files];
-  if (event.type === "drop") restored.then(() => openFiles(files));
+  if (event.type === "drop") loaded.then(() => openFiles(files));
 }
 
-byId("record").onclick = () => restored.then(pressRecord);
+byId("record").onclick = () => loaded.then(pressRecord);
 byId("choose").onclick = () => byId("file").click();
 byId("file").onchange = ({ target }) => {
   const files = [...target.files];
-  restored.then(() => openFiles(files));
+  loaded.then(() => openFiles(files));
   target.value = "";
 };
-byId("again").onclick = stopOrRepeat;
-byId("written").onchange = () => restored.then(draw);
-byId("token").onchange = checkDaemon;
+byId("again").onclick = () => {
+  withdraw("job", "rejection");
+  shown.startAgain();
+};
+byId("stop").onclick = () => shown.stop(shown.head.job?.ticket);
+byId("go-on").onclick = () => shown.goOn();
+byId("undo").onclick = () => editor.step("undo");
+byId("redo").onclick = () => editor.step("redo");
+byId("next-doubt").onclick = () => editor.nextDoubt(1);
+byId("find").onclick = find;
 byId("copy").onclick = copyText;
 byId("clear").onclick = clearDictation;
+byId("written").onchange = () => loaded.then(draw);
+byId("token").onchange = checkDaemon;
+byId("formats").onbeforetoggle = ({ target: { style } }) => {
+  const { bottom, right } = byId("save").getBoundingClientRect();
+  Object.assign(style, { top: `${bottom + 4}px`, left: `${right}px` });
+};
 for (const format of Object.keys(FORMATS)) byId(`save-${format}`).onclick = () => save(format);
 for (const type of ["dragover", "dragleave", "drop"]) addEventListener(type, onDrag);
+// This comes before the library's own listener, which keeps what has not been stored yet.
+addEventListener("pagehide", () => editor.commit());
+watchVocabulary((name) => dictation.apply(name));
 checkDaemon();

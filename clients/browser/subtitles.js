@@ -19,12 +19,19 @@ const NO_WIDTH = /[\p{Mn}\p{Me}\p{Cf}]/u;
 const LEANS_FORWARD = /[เ-ไເ-ໄ\u17d2\u1039]$/;
 const LEANS_BACK = /^[ぁぃぅぇぉっゃゅょァィゥェォッャュョー々ะาำๆະາຳໆ]/;
 
-/** The cues {start, end, lines} of some finals. */
-export function cues(finals, plain) {
+/**
+ * The cues {start, end, lines, speaker} of some finals. No cue has two speakers. `labelOf` gives
+ * the text that leads a speaker's turn.
+ */
+export function cues(finals, plain, labelOf = () => "") {
   const made = [];
-  let [shownUntil, waiting] = [0, []];
+  let [shownUntil, waiting, speaker] = [0, [], undefined];
   for (const { words, settled } of [...finals, { words: [], settled: Infinity }]) {
     const singles = shownWords(words, plain).flatMap(singleWords).flatMap(narrow);
+    for (const word of singles) {
+      if (word.speaker !== speaker && word.speaker) word.text = labelOf(word.speaker) + word.text;
+      speaker = word.speaker;
+    }
     const groups = grouped([...waiting, ...singles], shownUntil);
     waiting = [];
     for (const [index, group] of groups.entries()) {
@@ -38,7 +45,7 @@ export function cues(finals, plain) {
       const lines = linesOf(group);
       const readBy = start + sum(lines.map(columns)) / READ_COLUMNS_PER_SECOND;
       shownUntil = Math.max(group.at(-1).end, start + MIN_SECONDS, Math.min(readBy, limit));
-      made.push({ start, end: shownUntil, lines });
+      made.push({ start, end: shownUntil, lines, speaker: group[0].speaker });
     }
   }
   return made;
@@ -62,7 +69,7 @@ function sharedOut(word, parts) {
   return parts.map((text, index) => {
     const step = (word.end - word.start) / parts.length;
     const start = word.start + index * step;
-    return { text, start, end: start + step };
+    return { text, start, end: start + step, speaker: word.speaker };
   });
 }
 
@@ -83,6 +90,7 @@ function grouped(bare, shownUntil) {
       const isTooMuch =
         Math.max(...widths) > LINE_COLUMNS ||
         words[last].end - words[first].start > MAX_SECONDS ||
+        words[last].speaker !== words[first].speaker ||
         pauses[last - 1] >= LONG_PAUSE_SECONDS;
       if (last > first && isTooMuch) break;
       const unused = 1 - sum(widths) / (2 * LINE_COLUMNS);
@@ -112,6 +120,8 @@ function linesOf(group) {
   const [{ count }] = choices.sort((a, b) => a.isTooWide - b.isTooWide || a.badness - b.badness);
   return [line(group.slice(0, count)), line(group.slice(count))];
 }
+
+export const endsSentence = (text) => breakBetween(text.trimEnd(), "") === 1;
 
 /** How good a place this is for a break: 1 at the end of a sentence, and 0 within a clause. */
 function breakBetween(text, following) {

@@ -32,7 +32,8 @@ def speak(page, samples, until=None):
     """Have the page's next recordings hear these 16 kHz samples, and then silence.
 
     Chromium's own microphone drops sound on a busy machine, so each block that it delivers is
-    overwritten. After `until` seconds no block is delivered, until the page calls `speakOn()`.
+    overwritten. After `until` seconds no block is delivered, until the page calls `speakOn()`,
+    which may give a new time to stop at.
     """
     page.evaluate(_SPEAK, [base64.b64encode(samples.astype("<i2")).decode(), until])
 
@@ -44,7 +45,7 @@ _SPEAK = """([base64, until]) => {
     const [before, share] = [Math.floor(place), place % 1];
     return (1 - share) * (speech[before] ?? 0) + share * (speech[before + 1] ?? 0);
   };
-  window.speakOn = () => (until = null);
+  window.speakOn = (seconds = null) => (until = seconds);
   window.AudioWorkletNode = class extends AudioWorkletNode {
     constructor(context, ...rest) {
       super(context, ...rest);

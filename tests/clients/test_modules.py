@@ -1,15 +1,21 @@
 """The page's modules, each by itself."""
 
 import io
+import json
 import random
+from itertools import accumulate
 
 import msgspec
+import numpy as np
 import pytest
+import soundfile
 
 from streamdp.cli import formats
 from streamdp.events import Final, Word
 from streamdp.language.text.scripts import joined
 from tests.clients.echo import FRAME_BYTES, Echo
+from tests.speech import RATE, clip, run
+from tests.speech import finals as finals_of
 
 SPELLINGS = [
     *["a", "I", "the", "of", "word", "longer", "internationalisation", "x" * 45, "New York"],
@@ -27,6 +33,7 @@ SPELLINGS = [
         "हिन्दी",
         "🎉",
     ],
+    *["end.\n", "so\n\n", ",", "?\n", "\n", ".5"],
     *["我", "𠮷", "好，", "了。", "「是」", "ー", "เ", "ที่", "า", "ี", "๕", "ที่นี่" * 30, "中" * 25],
 ]
 
@@ -50,15 +57,142 @@ def made_up_finals(seed):
 
 
 @pytest.mark.parametrize("plain", [False, True])
-@pytest.mark.parametrize("format", ["srt", "vtt", "txt"])
-def test_the_page_saves_what_decode_writes(module_page, format, plain):
-    code = """async ([format, json, plain]) =>
-      (await import("./exports.js")).FORMATS[format](JSON.parse(json), plain)"""
-    decodes = format if format != "txt" else "text" if plain else "written"
+@pytest.mark.parametrize("format", ["srt", "vtt"])
+def test_the_page_saves_the_subtitles_that_decode_writes(module_page, format, plain):
+    code = """async ([format, json, plain]) => {
+      const [{ FORMATS }, { edited }] = [await import("./exports.js"), await import("./edits.js")];
+      return FORMATS[format](edited(JSON.parse(json), []), plain);
+    }"""
     for finals in map(made_up_finals, range(10)):
-        formats.write(decodes, "talk", finals, expected := io.StringIO(), plain=plain)
+        formats.write(format, "talk", finals, expected := io.StringIO(), plain=plain)
         saved = module_page.evaluate(code, [format, msgspec.json.encode(finals).decode(), plain])
         assert saved == expected.getvalue()
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_paragraphs_hold_all_of_the_text_in_order(module_page, plain):
+    code = """async ([json, plain]) => {
+      const [{ FORMATS }, { edited }] = [await import("./exports.js"), await import("./edits.js")];
+      return FORMATS.txt(edited(JSON.parse(json), []), plain);
+    }"""
+    for finals in map(made_up_finals, range(10)):
+        saved = module_page.evaluate(code, [msgspec.json.encode(finals).decode(), plain])
+        text = "".join(final.text if plain else final.written for final in finals)
+        assert "".join(saved.split()) == "".join(text.split())
+
+
+TYPE_OVER = """async ([finals, edits, later, plain]) => {
+  const { edited } = await import("./edits.js");
+  const { typedOver } = await import("./corrections.js");
+  const { shownWords } = await import("./words.js");
+  const changes = [];
+  for (const [at, count, text] of edits) {
+    const { words } = edited(finals, changes);
+    changes.push(typedOver(words, shownWords(words, plain).slice(at, at + count), text, plain));
+  }
+  return edited(later, changes).words.map((w) => [w.word, w.written, w.start, w.end]);
+}"""
+
+
+def timed(words, starts):
+    spans = zip(words, starts, starts[1:], strict=False)
+    return [{"words": [{"word": w, "written": w, "start": a, "end": b} for w, a, b in spans]}]
+
+
+@pytest.mark.parametrize("jitter", [0, 0.06])
+def test_edits_do_what_they_would_to_a_list_even_in_a_run_with_other_times(module_page, jitter):
+    """Many words are shorter than the difference between the two runs' clocks."""
+    for seed in range(40):
+        rng = random.Random(seed)
+        words = [f"w{number}" for number in range(40)]
+        starts = list(accumulate(rng.choice([0.05, 0.08, 0.2, 0.5]) for _ in range(41)))
+        shift = rng.choice([-jitter, jitter])
+        later = sorted(start + shift + rng.uniform(-jitter, jitter) / 3 for start in starts)
+        expected, edits = list(words), []
+        for number in range(8):
+            at, count = rng.randrange(len(expected) - 2), rng.choice([1, 1, 2])
+            expected[at : at + count] = fresh = [f"e{number}{n}" for n in range(rng.randrange(4))]
+            edits.append([at, count, " ".join(fresh)])
+        given = [timed(words, starts), edits, timed(words, later), bool(seed % 2)]
+        assert [word for word, *_ in module_page.evaluate(TYPE_OVER, given)] == expected, seed
+
+
+@pytest.mark.parametrize(
+    ("plain", "edit", "spoken", "written"),
+    [
+        (False, [1, 1, "2022!"], "in twenty twenty two i left", "In 2022! I left."),
+        (False, [1, 1, "2023,"], "in 2023 i left", "In 2023, I left."),
+        (True, [3, 1, "six"], "in twenty twenty six i left", "In twenty twenty six, I left."),
+        (True, [4, 1, "we"], "in twenty twenty two we left", "In 2022, we left."),
+        (True, [0, 1, "by"], "by twenty twenty two i left", "By 2022, I left."),
+    ],
+)
+def test_a_correction_reaches_both_forms(module_page, plain, edit, spoken, written):
+    finals = timed(["in", "twenty", "twenty", "two", "i", "left"], range(7))
+    for word, share in zip(finals[0]["words"], ["In", "2022,", "", "", "I", "left."], strict=True):
+        word["written"] = share
+    words, shares, starts, ends = zip(
+        *module_page.evaluate(TYPE_OVER, [finals, [edit], finals, plain]), strict=True
+    )
+    assert (" ".join(words), joined(shares)) == (spoken, written)
+    assert (0, *ends) == (*starts, 6)
+
+
+RIVALS = """async (json) => {
+  const [{ edited }, { rivalsOf }] = [await import("./edits.js"), await import("./rivals.js")];
+  const { shownWords, spoken } = await import("./words.js");
+  const finals = [JSON.parse(json)];
+  const { words } = edited(finals, []);
+  return shownWords(words, true).map((word) =>
+    rivalsOf(words, word).map((change) => spoken(edited(finals, [change]).words)));
+}"""
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        ("a:0 x:1 c:2 y:3", [[], ["a x c d"], [], ["a b c y"]]),
+        ("a:0 x:1 d:3", [[], ["a x d"], ["a x d"], []]),
+        ("a:0 b:1 x:1.5 c:2 d:3", [[], ["a b x c d"], [], []]),
+        ("x:0 a:0.5 b:1 c:2 d:3", [["x a b c d"], [], [], []]),
+        ("a:0 b:1 c:2 d:3", [[], [], [], []]),
+    ],
+)
+def test_a_rival_changes_only_the_place_of_its_word(module_page, other, expected):
+    """The graph is two whole sentences. The other's words are given with their starts."""
+    paths = [[step.split(":") for step in path.split()] for path in ("a:0 b:1 c:2 d:3", other)]
+    nodes, arcs = [0], []
+    for rank, path in enumerate(paths):
+        places = [0, *range(len(nodes), len(nodes) + len(path) - 1), sum(map(len, paths)) - 1]
+        nodes += [float(start) for _, start in path[1:]]
+        for (word, _), source, target in zip(path, places, places[1:], strict=False):
+            arcs.append({"from": source, "to": target, "word": word, "score": -rank})
+    final = timed("abcd", range(5))[0] | {"lattice": {"nodes": [*nodes, 4], "arcs": arcs}}
+    assert module_page.evaluate(RIVALS, json.dumps(final)) == expected
+
+
+def test_the_decoders_second_sentence_is_among_the_rivals(module_page, recognizer):
+    (final,) = finals_of(run(recognizer.stream(rate=RATE, nbest=2), clip("numbers")))
+    rivals = module_page.evaluate(RIVALS, msgspec.json.encode(final).decode())
+    assert final.alternatives[1].text in [sentences[0] for sentences in rivals if sentences]
+
+
+def test_a_take_at_another_rate_joins_a_recording_at_its_own(module_page):
+    wav = module_page.evaluate("""async () => {
+      const { Recording } = await import("./recording.js");
+      const recording = new Recording((at, rate, samples) =>
+        recording.include({ at, rate, blob: new Blob([Int16Array.from(samples)]) }));
+      for (const [rate, start] of [[16000, 0], [44100, 2.5]]) {
+        recording.begin(rate, start);
+        const tone = new Int16Array(rate).map((_, n) => 9000 * Math.sin((2000 * n) / rate));
+        for (let n = 0; n < rate; n += rate / 25) recording.add(tone.slice(n, n + rate / 25), rate);
+        recording.flush();
+      }
+      return [...new Uint8Array(await recording.wav.arrayBuffer())];
+    }""")
+    samples, rate = soundfile.read(io.BytesIO(bytes(wav)), dtype="int16")
+    tone = 9000 * np.sin(2000 * np.arange(rate) / rate)
+    assert samples == pytest.approx(np.concatenate((tone, np.zeros(24000), tone)), abs=900)
 
 
 def test_a_graph_is_drawn_without_twins_overlaps_or_broken_paths(module_page):

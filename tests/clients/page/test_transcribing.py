@@ -1,6 +1,5 @@
 """The page, served by a real daemon, in Chromium, with a clip as the microphone."""
 
-import base64
 import io
 import json
 import re
@@ -13,62 +12,31 @@ import soundfile
 
 from streamdp.cli import formats
 from tests.audio.recordings import encoded, muxed, s16, speech
-from tests.clients.browser import chromium, speak
+from tests.clients.browser import speak
+from tests.clients.page.user import (
+    HEARD_LIVE,
+    MID_FIRST,
+    MID_SECOND,
+    PARAGRAPHS,
+    PATIENCE_MS,
+    TALK,
+    drop,
+    notice,
+    reload,
+    said,
+    saved,
+    tab,
+)
 from tests.daemon import Daemon, wait_for
 from tests.speech import RATE, joined
-from tests.support import CLIPS, DATA, package, program
+from tests.support import CLIPS, DATA, program
 
 LIVE_SENTENCES = [
-    re.compile(rf"^{first} .* {last}\W?$", re.IGNORECASE)
+    re.compile(rf"\b{first} .* {last}\b", re.IGNORECASE)
     for first, last in [("the", "today"), ("please call", "meeting")]
 ]
-TALK = joined(0.8, "weather", 1.0, "meeting")
-MID_FIRST, MID_SECOND = 2.4, 5.6
-"""Moments in the two sentences, at which the microphone is held still."""
-PATIENCE_MS = 120_000
-FINALS = "#finals p"
 LAPTOP = {"width": 1366, "height": 650}
 """What a browser leaves of a screen of 1366 by 768."""
-
-
-def said(clip):
-    """A clip's words, with any capitals and punctuation."""
-    return re.compile(r"^{}\W?$".format(r"\W+".join(CLIPS[clip].split())), re.IGNORECASE)
-
-
-@pytest.fixture(scope="module")
-def browser(two_sentences):
-    flags = "--host-resolver-rules=MAP insecure.test 127.0.0.1", "--deny-permission-prompts"
-    with chromium(*flags, microphone=two_sentences, loop=True) as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def expect():
-    expect = package("playwright.sync_api").expect
-    expect.set_options(timeout=PATIENCE_MS)
-    return expect
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a page. It must raise no error, break no policy and load nothing from elsewhere."""
-    contexts, faults = [], []
-
-    def visit(url, permissions=("microphone",), **settings):
-        contexts.append(browser.new_context(permissions=permissions, **settings))
-        contexts[-1].set_default_timeout(PATIENCE_MS)
-        page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
-        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
-        page.on("request", lambda sent: url in sent.url or faults.append(sent))
-        page.goto(url)
-        return page
-
-    yield visit
-    for context in contexts:
-        context.close()
-    assert not faults
 
 
 def test_speech_by_keyboard_gives_words_a_graph_and_a_plot(visit, daemon, expect):
@@ -79,18 +47,20 @@ def test_speech_by_keyboard_gives_words_a_graph_and_a_plot(visit, daemon, expect
     page.wait_for_selector("#meter:not([aria-valuenow='0'])")
     page.wait_for_selector("#partial .tentative")
     page.evaluate("speakOn()")
-    expect(page.locator(FINALS)).to_have_text(LIVE_SENTENCES)
+    expect(page.locator(PARAGRAPHS)).to_have_text(HEARD_LIVE)
     page.keyboard.press("Space")
     expect(page.locator("#headline")).to_have_text("Press to speak")
     page.get_by_label("Written form").uncheck()
-    for index in (1, 0):
-        page.locator("#finals button").nth(index).press("Enter")
+    page.press("#finals", "ArrowRight")
+    sentences = []
+    for key in "Home", "End":
+        page.keyboard.press(key)
         page.evaluate("new Promise(requestAnimationFrame)")
-        sentence = page.locator(FINALS).nth(index).text_content()
-        expect(page.locator("#alternatives li").first).to_have_text(f"best{sentence}")
         best = page.locator("#graph .best text").all()
         best.sort(key=lambda word: float(word.get_attribute("x")))
-        assert [word.text_content() for word in best] == sentence.split()
+        sentences.append(" ".join(word.text_content() for word in best))
+        expect(page.locator("#alternatives li").first).to_have_text(f"best{sentences[-1]}")
+    expect(page.locator(PARAGRAPHS)).to_have_text(" ".join(sentences))
     page.get_by_role("button", name="Beam").press("Enter")
     expect(page.locator("#beam-note")).to_contain_text("peak")
 
@@ -99,70 +69,46 @@ def test_the_browsers_own_microphone_is_heard(visit, daemon):
     """It drops sound on a busy machine, so it goes on saying its sentences."""
     page = visit(daemon.http)
     page.click("#record")
-    page.locator(FINALS, has_text=LIVE_SENTENCES[1]).first.wait_for()
-
-
-def await_storage(page):
-    """A read waits for the writes before it."""
-    page.evaluate("""import("./storage.js").then(({ read }) =>
-      Promise.all(["transcripts", "finals", "files"].map((name) => read(name)))).then(() => {})""")
-
-
-def drop(page, *paths):
-    transfer = page.evaluate_handle(
-        """(files) => {
-          const transfer = new DataTransfer();
-          for (const [name, base64] of files) {
-            const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
-            transfer.items.add(new File([bytes], name));
-          }
-          return transfer;
-        }""",
-        [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths],
-    )
-    page.dispatch_event("body", "drop", {"dataTransfer": transfer})
+    page.locator(PARAGRAPHS, has_text=LIVE_SENTENCES[1]).first.wait_for()
 
 
 def test_a_file_is_decoded_saved_and_played(visit, daemon, expect, recognizer, tmp_path):
-    soundfile.write(
-        path := tmp_path / "talk.flac", joined(*[0.8, "weather", 1, "meeting"] * 8), RATE
-    )
+    soundfile.write(path := tmp_path / "talk.flac", joined(*[4, "weather", 4, "meeting"] * 9), RATE)
     finals = [final for final in recognizer.transcribe(path).finals if final.words]
     page = visit(daemon.http, permissions=["clipboard-read", "clipboard-write"], viewport=LAPTOP)
     height = page.locator("#transcript").bounding_box()["height"]
     drop(page, path)
+    expect(tab(page, "talk.flac")).to_have_attribute("data-state", "done")
     for plain in (True, False):
         page.get_by_label("Written form").set_checked(not plain)
         lines = [final.text if plain else final.written or final.text for final in finals]
-        expect(page.locator(FINALS)).to_have_text(lines)
-        with page.expect_download() as saving:
-            page.click("#save-srt")
+        expect(page.locator(PARAGRAPHS)).to_have_text(lines)
         formats.write("srt", "talk", finals, subtitles := io.StringIO(), plain=plain)
-        assert saving.value.suggested_filename == "talk.srt"
-        assert saving.value.path().read_text() == subtitles.getvalue()
+        assert saved(page, "srt") == ("talk.srt", subtitles.getvalue())
     page.click("#copy")
-    wait_for(lambda: page.evaluate("navigator.clipboard.readText()").splitlines() == lines)
+    wait_for(lambda: page.evaluate("navigator.clipboard.readText()") == "\n\n".join(lines) + "\n")
     assert page.locator("#transcript").bounding_box()["height"] > height > LAPTOP["height"] / 2
     expect(page.locator("#graph svg")).to_be_in_viewport(ratio=1)
 
-    expect(page.locator(".tab").last).to_have_attribute("data-state", "done")
-    await_storage(page)
-    page.reload()
-    word = page.locator(FINALS).nth(1).locator("span").nth(1)
+    reload(page)
+    word = page.locator(PARAGRAPHS).nth(1).locator("span").nth(1)
     word.wait_for()
     page.eval_on_selector("#player", "(player) => (player.playbackRate = 0)")
     word.click()
+    page.keyboard.press("Space")  # This ends the word's own excerpt.
+    page.keyboard.press("Escape")
+    page.keyboard.press("Space")
     expect(word).to_have_attribute("aria-current", "true")
     position = page.eval_on_selector("#player", "(player) => player.currentTime")
     assert position == pytest.approx(finals[1].words[1].start, abs=0.01)
     # The page follows the playback down to the last sentence, and so does the graph.
-    last = page.locator(FINALS).last
+    last = page.locator(PARAGRAPHS).last
     expect(last).not_to_be_in_viewport()
     page.eval_on_selector("#player", "(player) => (player.playbackRate = 12)")
     expect(last).to_be_in_viewport()
     start = finals[-1].words[0].start + 0.01
     page.eval_on_selector("#player", f"(player) => (player.currentTime = {start})")
-    expect(page.locator("#finals button").last).to_have_attribute("aria-pressed", "true")
+    expect(page.locator("#alternatives li").first).to_have_text(f"best{finals[-1].text}")
 
 
 def test_a_video_keeps_its_clock_and_what_cannot_be_played_is_still_read(
@@ -179,42 +125,10 @@ def test_a_video_keeps_its_clock_and_what_cannot_be_played_is_still_read(
         (tmp_path / name).write_bytes(data)
         drop(page, tmp_path / name)
         expect(page.get_by_title(name)).to_have_attribute("aria-pressed", "true")
-        expect(page.locator(FINALS)).to_have_text([said("meeting")])
-        expect(page.locator("#finals button")).to_have_text("0:05" if "late" in name else "0:00")
-    expect(page.get_by_role("alert")).to_contain_text("s16le at 16000 Hz")
+        expect(page.locator(PARAGRAPHS)).to_have_text([said("meeting")])
+        expect(page.locator("#finals .stamp")).to_have_text("0:05" if "late" in name else "0:00")
+    expect(page.locator("#notes")).to_contain_text("16-bit sound at 16 kHz")
     expect(page.locator("#playback")).to_contain_text("cannot play")
-
-
-def test_dictation_outlives_files_a_reload_and_a_slip(visit, daemon, expect, tmp_path):
-    (memo := tmp_path / "memo.m4a").write_bytes(encoded("m4a"))
-    page = visit(daemon.http)
-    speak(page, TALK, until=MID_SECOND)
-    page.click("#record")
-    page.wait_for_selector("#partial:has-text('please call')")
-    await_storage(page)
-    page.reload()
-    dictated = [LIVE_SENTENCES[0], re.compile("^please call", re.IGNORECASE)]
-    expect(page.locator(FINALS)).to_have_text(dictated)
-
-    drop(page, memo, DATA / "text", DATA / "forward.flac")
-    expect(page.locator(FINALS)).to_have_text([said("meeting")])
-    expect(page.locator(".notice.error")).to_contain_text("text: ")
-    expect(page.locator(".tab > :first-child")).to_have_text(
-        ["Dictation", "memo.m4a", "forward.flac"]
-    )
-    page.get_by_label("Close memo.m4a").click()
-    expect(page.locator(FINALS)).to_have_text(dictated)
-    page.click("#clear")
-    expect(page.locator(FINALS)).to_have_count(0)
-    page.get_by_role("button", name="Undo").click()
-    expect(page.locator(FINALS)).to_have_text(dictated)
-
-    expect(page.locator(".tab").last).to_have_attribute("data-state", "done")
-    await_storage(page)
-    other = page.context.new_page()
-    other.goto(daemon.http)
-    expect(other.locator(FINALS)).to_have_text(dictated)
-    expect(other.locator(".tab > :first-child")).to_have_text(["Dictation", "forward.flac"])
 
 
 def test_phrases_apply_as_they_are_typed(visit, daemon, expect):
@@ -226,12 +140,12 @@ def test_phrases_apply_as_they_are_typed(visit, daemon, expect):
     page.click("#record")
     expect(page.locator("#headline")).to_have_text("Listening")
     page.get_by_label("Grammar").fill("#JSGF V1.0; grammar g; public <a> = (half")
-    expect(page.locator(".notice.warning")).to_be_visible()
+    expect(page.locator(".notice.error")).to_be_visible()
     page.get_by_label("Phrases").fill("# names\nPLEASE Call | boost 2")
     # Playwright delivers its events only during a call.
-    wait_for(lambda: page.title() and any("PLEASE" in str(frame) for frame in sent))
+    wait_for(lambda: page.title() and any(re.search("PLEASE.*update", str(f)) for f in sent))
     page.evaluate("speakOn()")
-    expect(page.locator(FINALS).nth(1)).to_contain_text("PLEASE Call")
+    expect(page.locator(PARAGRAPHS)).to_contain_text("PLEASE Call")
     expect(page.get_by_label("Phrases")).to_be_focused()
     assert json.loads(sent[0])["revise"] is False
     page.reload()
@@ -259,22 +173,22 @@ def test_phrases_and_grammars_steer_a_file_and_stay_text(visit, daemon, expect):
     page.set_input_files("#file", DATA / "weather.flac")
     expect(page.get_by_role("alert")).to_contain_text("starts as a JSON list")
     page.get_by_label("Phrases").fill('[{"text": "<Weather>", "boost": 2}]')
-    page.set_input_files("#file", DATA / "weather.flac")
-    expect(page.locator(FINALS)).to_contain_text(["the <Weather> is"])
+    page.get_by_label("Phrases").blur()
+    expect(page.locator(PARAGRAPHS)).to_contain_text(["the <Weather> is"])
     assert page.locator("weather").count() == 0
     page.get_by_label("Phrases").fill("")
     page.get_by_label("Grammar").fill("# moves\ngo back\nGo forward ten metres")
     page.set_input_files("#file", DATA / "forward.flac")
-    expect(page.locator(FINALS)).to_have_text(["Go forward ten metres"])
+    expect(page.locator(PARAGRAPHS)).to_have_text(["Go forward ten metres"])
     page.get_by_label("Grammar").fill("grammar g;\npublic <a> = go (back | forward) ten meters;")
     page.get_by_role("button", name="Transcribe again").click()
-    expect(page.locator(FINALS)).to_have_text([CLIPS["forward"]])
+    expect(page.locator(PARAGRAPHS)).to_have_text([CLIPS["forward"]])
 
 
 def test_it_fits_a_phone_in_either_colour_scheme(visit, daemon, expect):
     page = visit(daemon.http, viewport={"width": 320, "height": 640})
     page.set_input_files("#file", DATA / "meeting.flac")
-    expect(page.locator(FINALS)).to_be_in_viewport(ratio=1)
+    expect(page.locator(PARAGRAPHS)).to_be_in_viewport(ratio=1)
     page.get_by_role("button", name="Word graph").click()
     expect(page.locator("#graph svg")).to_be_in_viewport()
     assert page.evaluate("document.documentElement.scrollWidth") == 320
@@ -303,7 +217,7 @@ def test_a_microphone_that_cannot_be_resampled_is_used_at_its_own_rate(visit, da
     }""")
     speak(page, TALK)
     page.click("#record")
-    expect(page.locator(FINALS).first).to_have_text(LIVE_SENTENCES[0])
+    expect(page.locator(PARAGRAPHS)).to_contain_text(LIVE_SENTENCES[0])
 
 
 def test_a_daemon_killed_in_mid_sentence_is_explained_and_costs_nothing(visit, expect):
@@ -313,18 +227,15 @@ def test_a_daemon_killed_in_mid_sentence_is_explained_and_costs_nothing(visit, e
         page.click("#record")
         page.wait_for_selector("#partial:has-text('please call')")
         first.kill()
-        expect(page.get_by_role("alert")).to_contain_text("connection was lost")
+        expect(notice(page, "Your speech is being recorded")).to_be_visible()
         page.evaluate("speakOn()")
         with Daemon(port=first.port, wait=False):
-            expect(page.locator(FINALS)).to_have_text(LIVE_SENTENCES)
-            expect(page.get_by_role("alert")).to_contain_text("Connected again")
-            assert page.locator("#finals button").last.text_content() >= "0:03"
+            expect(page.locator(PARAGRAPHS)).to_have_text(HEARD_LIVE)
+            expect(page.locator(".notice")).to_have_count(0)
             page.click("#record")
             expect(page.locator("#headline")).to_have_text("Press to speak")
     page.click("#record")
     expect(page.get_by_role("alert")).to_contain_text("server is still running")
-    page.set_input_files("#file", DATA / "weather.flac")
-    expect(page.get_by_role("alert")).to_contain_text("Cannot reach the daemon")
     expect(page.locator("#daemon")).to_have_text("Daemon offline")
 
 
@@ -353,13 +264,14 @@ def test_it_works_with_a_token_behind_tls_and_a_prefix(visit, expect, certificat
     with Daemon("--token", "a?~>b") as daemon, tls_proxy(daemon, certificate, tmp_path) as url:
         page = visit(url, ignore_https_errors=True)
         expect(page.locator("#daemon")).to_have_text("Token needed")
-        page.click("#record")
         expect(page.get_by_role("alert")).to_contain_text("needs a valid token")
-        page.get_by_label("Token").fill("a?~>b")
         speak(page, TALK)
         page.click("#record")
-        expect(page.locator(FINALS).first).to_have_text(LIVE_SENTENCES[0])
+        expect(notice(page, "Your speech is being recorded")).to_be_visible()
+        page.get_by_label("Token").fill("a?~>b")
+        expect(page.locator(PARAGRAPHS)).to_contain_text(LIVE_SENTENCES[0])
         expect(page.get_by_label("Model")).to_have_value("en-us")
+        expect(page.locator(".notice")).to_have_count(0)
 
 
 def test_a_media_recorders_pieces_are_decoded_as_they_arrive(visit, daemon):
@@ -384,3 +296,30 @@ def test_a_media_recorders_pieces_are_decoded_as_they_arrive(visit, daemon):
     patterns = [sentence.pattern for sentence in LIVE_SENTENCES]
     unheard = visit(daemon.http).evaluate(code, [patterns, 2 * PATIENCE_MS])
     assert not unheard
+
+
+@pytest.mark.parametrize("half", ["dropped", "completed"])
+def test_a_stream_resumes_after_a_flush_within_a_sample(visit, daemon, half):
+    code = """async ([first, second]) => {
+      const { Stream } = await import("./streamdp.js");
+      window.WebSocket = class extends WebSocket {
+        constructor(...given) {
+          window.socket = super(...given);
+        }
+      };
+      const [stream, texts] = [new Stream({ input: { rate: 16000 } }), []];
+      stream.send(Uint8Array.from(first));
+      stream.flush();
+      for await (const { text, reason } of stream) {
+        if (reason && text) texts.push(text);
+        if (reason !== "flush") continue;
+        socket.close();
+        stream.send(Uint8Array.from(second));
+        stream.end();
+      }
+      return texts;
+    }"""
+    first, second = (joined(name).tobytes() for name in ("weather", "meeting"))
+    pieces = first + second[:1], second[1:] if half == "completed" else second
+    texts = visit(daemon.http).evaluate(code, [list(piece) for piece in pieces])
+    assert texts == [CLIPS["weather"], CLIPS["meeting"]]
