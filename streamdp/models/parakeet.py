@@ -9,6 +9,7 @@ from pathlib import Path
 from streamdp.acoustic.parakeet.checkpoint import Checkpoint
 from streamdp.acoustic.parakeet.network import Network
 from streamdp.acoustic.parakeet.subsampling import FRAME_SECONDS
+from streamdp.acoustic.voice.scorer import VoicedModel
 from streamdp.errors import ModelError
 from streamdp.language.identification import Identifier, identifier_arrays
 from streamdp.language.tokens import Tokens
@@ -68,4 +69,7 @@ def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
     network, first = Network(arrays), default_model()
     identifier = Identifier({name.removeprefix(_IDENTIFIER): a for name, a in arrays.items()})
     second = TransducerPass(network.encoder, network.transducer, tokens, identifier)
-    return Backend(first.acoustic, {"audio": first.searches["audio"]}, first, second)
+    assert isinstance(first.acoustic, VoicedModel)
+    return Backend(
+        first.acoustic.trusting_voice(), {"audio": first.searches["audio"]}, first, second
+    )

@@ -45,7 +45,7 @@ class Stream:
         self._model, self._options, first = model, options, model.first_pass
         self._stats = StreamStats()
         vocabulary = vocabulary_for(model, options)
-        self._source = open_source(first, options, self._stats)
+        self._source = open_source(model, options, self._stats)
         self._results = _results_for(model, options, self._source, self._stats)
         self._segmenter = Segmenter(
             first.searches[kind], vocabulary, options, self._source, self._stats, self._results

@@ -19,6 +19,8 @@ AROUND = 10
 TO_BEGIN, TO_GO_ON = 3.0, 1.0
 """The evidence that makes a frame sure, and that which does within PHRASE frames of a sure one.
 Half of all lone words reach 10, and about one piece of music in a hundred reaches 3."""
+VOICE_ALONE = 17.0
+"""Where the detector is trusted, this much of its evidence makes a frame sure. The most is 21."""
 PHRASE = 50
 BEFORE, AFTER = 24, 20
 """Frames around a sure one in which the network is believed."""
@@ -32,7 +34,12 @@ NEVER = -PHRASE - 1
 
 @kernel
 def gate(
-    probabilities: Floats, voices: Voices, last_sure: int, committed: int, speech: Flags
+    probabilities: Floats,
+    voices: Voices,
+    last_sure: int,
+    committed: int,
+    trusts_voice: bool,
+    speech: Flags,
 ) -> int:
     """Fill in `speech`, which comes as false, and give false phones' probability to the blank.
 
@@ -44,7 +51,8 @@ def gate(
     for row in range(len(probabilities)):
         needed = TO_GO_ON if row - last_sure <= PHRASE else TO_BEGIN
         total, best = _phones(probabilities[row])
-        if (total + best) / 2 * _voice_evidence(voices, earlier + row) >= needed:
+        voice = _voice_evidence(voices, earlier + row)
+        if (total + best) / 2 * voice >= needed or (trusts_voice and voice >= VOICE_ALONE):
             speech[max(0, row - BEFORE) : row + AFTER + 1] = True
             last_sure, kept = row, row if row < committed else kept
     for row in range(len(probabilities)):

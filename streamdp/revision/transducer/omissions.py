@@ -25,6 +25,8 @@ LEAST_CONFIDENCE, SHORT_CONFIDENCE, SHORT_PHONES = 0.5, 0.85, 16
 more often a stumble or a noise, in which the network invents words, so there it is the second."""
 TRIMMED_BEFORE, TRIMMED_AFTER = 0.15, 0.2
 """Speech that is heard again by itself has this many seconds around its phones."""
+_DEAF_FRAMES, _FRAMES_A_PHONE = 40, 5
+"""A voice without phones for fewer of the first pass's frames may be a hum or a long vowel."""
 _NEXT_WORD_SECONDS = 0.4
 """A second try goes this far into the word after an omission, so as to end its own last word."""
 _OWN_WORD_SECONDS = 0.1
@@ -40,11 +42,15 @@ class Omission(NamedTuple):
 
 
 def phone_times(heard: Iterable[Frames]) -> Doubles:
-    """When each phone of the first pass begins."""
+    """When each phone of the first pass begins. Where it was deaf to a voice, they are made up."""
     found = []
     for frames in filter(len, heard):
         labels = frames.scores.argmax(axis=1)
         is_new = (np.diff(labels, prepend=-1) != 0) & (labels >= FIRST_PHONE)
+        is_deaf = np.concatenate(([False], frames.speech & (labels < FIRST_PHONE), [False]))
+        for first, end in np.flatnonzero(np.diff(is_deaf)).reshape(-1, 2).tolist():
+            if end - first >= _DEAF_FRAMES:
+                is_new[first:end:_FRAMES_A_PHONE] = True
         found.append(frames.times[is_new & frames.speech, 0])
     return np.concatenate([np.zeros(0), *found])
 
@@ -73,13 +79,8 @@ class Mender:
 
     def mend(self, passage: Passage, start: float, end: float) -> Steps[Passage]:
         """`passage` with words for all the phones between two times, as far as that can be."""
-        ways = {
-            "s": self._as_it_is,
-            "n": self._with_nudge,
-            "a": self._alone,
-            "b": self._alone_with_nudge,
-        }
-        for way in [ways[key] for key in WAYS if self._encoder.can_nudge or key in "sa"]:
+        ways = [self._as_it_is, self._with_nudge, self._alone, self._alone_with_nudge]
+        for way in ways if self._encoder.can_nudge else ways[::2]:
             for gap in omissions(passage.words, self._piece.phones, start, end):
                 found = yield from self._search((yield from way(gap)))
                 passage = _filled(passage, gap, found)
@@ -111,9 +112,6 @@ class Mender:
             spans = self._piece.audio(*times) or self._piece.spans
             self._trimmed[times] = yield from encode_piece(self._encoder, spans, self._piece.phones)
         return self._trimmed[times]
-
-
-WAYS = "snab"
 
 
 def _filled(passage: Passage, gap: Omission, found: Passage) -> Passage:

@@ -84,7 +84,7 @@ def test_ordinary_speech_gets_the_bare_networks_blocks(gated, model, latency):
 
 def test_a_change_of_gain_reaches_the_frames_that_are_not_committed(model):
     samples, gains = said("meeting"), np.ones(64, np.float32)
-    changed, fresh = (scorer._Hearing(model, PRESETS["balanced"], -PADDING) for _ in range(2))
+    changed, fresh = (scorer._Hearing(model, "balanced", -PADDING) for _ in range(2))
     changed.score(samples, -PADDING, gains[:48] / 50)
     found, expected = (one.score(samples, -PADDING, gains) for one in (changed, fresh))
     np.testing.assert_array_equal(found, expected)
