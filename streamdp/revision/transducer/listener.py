@@ -157,14 +157,17 @@ class TransducerListener:
         return search_frames(transducer, shared.tokens, frames, vocabulary, settings, whole)
 
     def _restricted(self, group: Group, piece: Piece) -> Steps[Passage]:
-        """Under a grammar a sentence cannot be mended in parts, so a second try is of it all."""
-        encoder, vocabulary, whole = self._shared.encoder, group.vocabulary, group.parts[0].whole
-        passage = yield from self._search(piece.frames(), vocabulary, whole=whole)
-        if encoder.can_nudge and omissions(passage.words, piece.phones, -math.inf, math.inf):
-            frames = piece.frames(vectors=(yield from encoder.nudged(piece.encoding)))
-            again = yield from self._search(frames, vocabulary, whole=whole)
-            return again if again.words else passage
-        return passage
+        """Under a grammar a sentence cannot be mended in parts, and no word can be made up. So
+        the nudge comes first, which also gets more lone words right."""
+        encoder, vectors = self._shared.encoder, None
+        if encoder.can_nudge:
+            vectors = yield from encoder.nudged(piece.encoding)
+        frames, whole = piece.frames(vectors=vectors), group.parts[0].whole
+        passage = yield from self._search(frames, group.vocabulary, whole=whole)
+        if passage.words or not len(piece.phones):
+            return passage
+        frames.speech[:] = True  # One long blank has passed over a short word at no cost.
+        return (yield from self._search(frames, group.vocabulary, whole=whole))
 
     def _free(self, group: Group, piece: Piece) -> Steps[Passage]:
         """The words of the group's own time, without those of its context and its look-ahead."""

@@ -48,8 +48,9 @@ def phone_times(heard: Iterable[Frames]) -> Doubles:
         labels = frames.scores.argmax(axis=1)
         is_new = (np.diff(labels, prepend=-1) != 0) & (labels >= FIRST_PHONE)
         is_deaf = np.concatenate(([False], frames.speech & (labels < FIRST_PHONE), [False]))
+        least = _DEAF_FRAMES if (is_new & frames.speech).any() else 1
         for first, end in np.flatnonzero(np.diff(is_deaf)).reshape(-1, 2).tolist():
-            if end - first >= _DEAF_FRAMES:
+            if end - first >= least:
                 is_new[first:end:_FRAMES_A_PHONE] = True
         found.append(frames.times[is_new & frames.speech, 0])
     return np.concatenate([np.zeros(0), *found])
