@@ -32,7 +32,9 @@ SETTINGS = {
 }
 LM_SETTINGS = {"lm_weight": 0.2, "word_bonus": 1.0, "max_active": 32}
 SMALL_VOCABULARY = {
-    "lm_weight": 0.5,
+    "lm_weight": 0.6,
+    "blank_penalty": 3.0,
+    "garbage_penalty": 1.0,
     "word_bonus": 2.0,
     "beam": 16.0,
     "word_beam": 14.0,

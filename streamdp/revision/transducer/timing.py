@@ -1,10 +1,13 @@
 """Finer word times. A transducer's are in steps of 80 ms, and the first pass's in steps of 20."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from difflib import SequenceMatcher
+from functools import partial
 
 import numpy as np
 
+from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.graph import NO_WORD
 from streamdp.lattice.paths import best_path
 from streamdp.revision.interface import Speech
@@ -37,11 +40,13 @@ def retimed(passage: Passage, speech: Speech) -> Passage:
     )
     new = np.maximum(edges + least, first).reshape(-1, 2)
 
-    knots = [np.concatenate(([first], each.ravel(), [last])) for each in (old, new)]
-    knots[0] = np.maximum.accumulate(knots[0])
-    times, arcs, path = np.interp(lattice.times, *knots), lattice.arcs.copy(), best_path(lattice)
+    before, after = (np.concatenate(([first], each.ravel(), [last])) for each in (old, new))
+    moved: Callable[[Doubles], Doubles] = partial(
+        np.interp, xp=np.maximum.accumulate(before), fp=after
+    )
+    times, arcs, path = moved(lattice.times), lattice.arcs.copy(), best_path(lattice)
     times[0], times[-1] = first, last
-    arcs["start"], arcs["end"] = np.interp(arcs["start"], *knots), np.interp(arcs["end"], *knots)
+    arcs["start"], arcs["end"] = moved(arcs["start"]), moved(arcs["end"])
     spoken = path[arcs["word"][path] != NO_WORD]
     arcs["start"][spoken], arcs["end"][spoken] = new.T
     timed = [
