@@ -59,6 +59,10 @@ def cell(name, said, texts):
     return "{:.1f} % ({}, {})".format(*scores(name, said, texts))
 
 
+def language_of(name):
+    return "en" if name in ENGLISH else name.removeprefix("cv-")
+
+
 def said_in(name):
     return [words for _, words in clips_of(name)]
 
@@ -73,7 +77,7 @@ def errors(recognizer, sets):
         found = Counter(
             f.language for each in heard_in(recognizer, name, "accurate") for f in each if f.words
         )
-        shares.append(f"{found['en' if name in ENGLISH else name[3:]] / found.total():.0%}")
+        shares.append(f"{found[language_of(name)] / found.total():.0%}")
     row("Finals with the right language", *shares)
 
 
@@ -180,8 +184,9 @@ def peers(recognizer, sets):
     from tests.benchmarks import peers
 
     header("Word errors of peers, on files", *sets)
-    for label, hear in peers.large_peers().items():
-        found = {name: [hear(x, name) for x, _ in clips_of(name)] for name in sets}
+    for label, new in peers.LARGE.items():
+        hear = new()
+        found = {name: [hear(x, language_of(name)) for x, _ in clips_of(name)] for name in sets}
         row(label, *(cell(name, said_in(name), found[name]) for name in sets))
 
 

@@ -27,7 +27,7 @@ OURS = {
     "streamdp, files, `revise` off": {"revise": False, **FILES},
 }
 PEERS = {
-    "`faster-whisper` tiny.en, files": peers.whisper_files,
+    "`faster-whisper` tiny, files": peers.whisper_files,
     "`moonshine-voice`, live": peers.moonshine_live,
     "pocketsphinx, live": peers.pocketsphinx_live,
 }

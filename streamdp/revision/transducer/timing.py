@@ -1,9 +1,7 @@
 """Finer word times. A transducer's are in steps of 80 ms, and the first pass's in steps of 20."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from difflib import SequenceMatcher
-from functools import partial
 
 import numpy as np
 
@@ -41,9 +39,10 @@ def retimed(passage: Passage, speech: Speech) -> Passage:
     new = np.maximum(edges + least, first).reshape(-1, 2)
 
     before, after = (np.concatenate(([first], each.ravel(), [last])) for each in (old, new))
-    moved: Callable[[Doubles], Doubles] = partial(
-        np.interp, xp=np.maximum.accumulate(before), fp=after
-    )
+
+    def moved(seconds: Doubles) -> Doubles:
+        return np.interp(seconds, np.maximum.accumulate(before), after)
+
     times, arcs, path = moved(lattice.times), lattice.arcs.copy(), best_path(lattice)
     times[0], times[-1] = first, last
     arcs["start"], arcs["end"] = moved(arcs["start"]), moved(arcs["end"])
