@@ -5,6 +5,7 @@ itself in every lane. LLVM spreads it over whatever vector registers the process
 is an array [channels, LANES]: `get` and `put` move one channel of it.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -45,7 +46,8 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     """It starts on a cache line, so that no channel of a batch straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # `memory.ctypes` is slow.
+    return np.ndarray(shape, dtype, memory, -address % _CACHE_LINE)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
