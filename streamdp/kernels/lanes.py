@@ -8,6 +8,7 @@ is an array [channels, LANES]: `get` and `put` move one channel of it.
 import ctypes
 import math
 import operator
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -48,6 +49,26 @@ def aligned_empty(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarra
     memory = np.empty(size + _CACHE_LINE, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # `memory.ctypes` is slow.
     return np.ndarray(shape, dtype, memory, -address % _CACHE_LINE)
+
+
+class _Reused(threading.local):
+    def __init__(self) -> None:
+        self.memory: dict[str, np.ndarray] = {}
+
+
+_reused = _Reused()
+
+
+def reused(name: str, *shape: int) -> np.ndarray:
+    """Aligned floats that hold until this thread asks for the same name again.
+
+    A large new array would be fresh pages, and the system takes longer to supply those than a
+    kernel takes to fill them.
+    """
+    size, memory = math.prod(shape), _reused.memory
+    if name not in memory or len(memory[name]) < size:
+        memory[name] = aligned_empty((size + size // 4,))
+    return memory[name][:size].reshape(shape)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:

@@ -19,6 +19,7 @@ from streamdp.kernels.lanes import (
     get_spread,
     maximum,
     put_at,
+    reused,
     scratch,
 )
 from streamdp.kernels.products import COARSE, FINE, PANEL, multiply_panel
@@ -69,7 +70,7 @@ def dense(
     if out is None:
         out = aligned_empty((count, PANEL * len(layer.levels)))
     # A row is a little over a power of two, or all would compete for the same places in the cache.
-    rounded = aligned_empty((count + HEIGHT, inputs // 2 + LANES))
+    rounded = reused("rounded", count + HEIGHT, inputs // 2 + LANES)
     _apply(layer.levels, layer.terms, x, is_fine, ending, rounded, out)
     return out
 

@@ -25,9 +25,9 @@ SETTINGS = {
     "lm_weight": 0.5,
     "blank_penalty": 0.25,
     "garbage_penalty": 2.0,
-    "beam": 7.0,
-    "word_beam": 7.0,
-    "max_active": 16,
+    "beam": 5.5,
+    "word_beam": 5.5,
+    "max_active": 12,
     "calibration": (1.474, 0.575, -1.145, -0.131),
 }
 LM_SETTINGS = {"lm_weight": 0.2, "word_bonus": 1.0, "max_active": 32}

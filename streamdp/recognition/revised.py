@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from streamdp.events import Reason
+from streamdp.events import Notice, Reason
 from streamdp.kernels.compiling import Doubles
 from streamdp.kernels.steps import Result, Steps, completed
+from streamdp.language.text.languages import english_name
 from streamdp.options import StreamOptions
 from streamdp.recognition.endpoint import Lengths, Timed
 from streamdp.recognition.extents import extents, label_times
@@ -155,6 +156,12 @@ class RevisedResults(Results):
         self._give_out(group.is_last)
         self._stats.cpu["graph"] += time.thread_time() - began
 
+    def _unheard(self, start: float, end: float) -> Notice:
+        asked = self._options.language not in (None, "auto") and self.language
+        wanted = english_name(asked) if asked else "a language that the model hears"
+        span = f"from {self.outside(start):.1f} to {self.outside(end):.1f} s"
+        return Notice("no_words", f"the voice {span} gave no words: it may not be in {wanted}")
+
     def _ended(self) -> int:
         """How many parts the first segment has, if it has ended."""
         return next((count for count, part in enumerate(self._parts, 1) if part.reason), 0)
@@ -172,6 +179,7 @@ class RevisedResults(Results):
         assert reason
         verdict = self._listener.conclude([part.draft for part in parts], vocabulary, reason)
         self.language = verdict.language or self.language
+        self.events += [self._unheard(*span) for span in verdict.unheard]
         texts = [word.written for word in verdict.words or ()]
         summary = self._summarise(verdict.lattice, vocabulary, verdict.confidence, texts)
         if verdict.words is None:

@@ -139,6 +139,8 @@ class Verdict(NamedTuple):
     confidence: Doubles | None = None
     """These two are of the best path. Without them, the graph and plain rules stand in."""
     language: str | None = None
+    unheard: Sequence[tuple[float, float]] = ()
+    """When there was a voice for which no words could be found."""
 
 
 class Listener(Protocol):

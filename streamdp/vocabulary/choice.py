@@ -38,6 +38,8 @@ CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
 """Both for each model. A size counts arcs, tree nodes and characters, of some tens of bytes."""
 _HISTORY = 4
+_TIMING_BEAM = 8.0, 60
+"""The beam and `max_active` of a first pass whose words serve mostly to time the second's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +163,8 @@ def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
     if is_english(model.language):
         with suppress(RequestError):  # It may be in a script that the first pass cannot say.
             quick = _own_vocabulary(model.first_pass, options)
+    if options.latency == "accurate" and options.grammar is None:
+        quick = replace(quick, settings=quick.settings.with_beam(*_TIMING_BEAM))
     return replace(quick, notices=own.notices, revising=own)
 
 

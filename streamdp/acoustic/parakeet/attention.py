@@ -15,7 +15,6 @@ from streamdp.kernels.compiling import Floats, inline, kernel
 from streamdp.kernels.lanes import (
     LANES,
     ROUNDER,
-    aligned_empty,
     exp2,
     get,
     get_bytes,
@@ -26,6 +25,7 @@ from streamdp.kernels.lanes import (
     put_at,
     put_bytes,
     put_in_words,
+    reused,
     scratch,
     spread,
     total_of,
@@ -86,16 +86,19 @@ def pack_positions(projection: Floats, u: Floats, v: Floats) -> Positions:
 def attention(
     positions: Positions, projected: Floats, past: Remembered | None
 ) -> tuple[Floats, Remembered]:
-    """`projected` has a query, a key and a value in each row. The frames also see those `past`."""
+    """`projected` has a query, a key and a value in each row. The frames also see those `past`.
+
+    Both results hold only until the next call on this thread.
+    """
     count, width, known = len(projected), projected.shape[1] // 3, len(past.levels) if past else 0
     assert known + count <= REACH
     seen = Remembered(
-        aligned_empty((known + count, 2, width), np.uint8),
+        reused("seen", known + count, 2, width // 4).view(np.uint8),
         np.empty((known + count, 2, len(positions.units)), np.float32),
     )
     if past:
         seen.levels[:known], seen.units[:known] = past
-    out, rounded = aligned_empty((count, width)), aligned_empty((2 * HEIGHT, REACH // 2 + LANES))
+    out, rounded = reused("found", count, width), reused("rounded", 2 * HEIGHT, REACH // 2 + LANES)
     _attend(*positions, projected, *seen, rounded, out)
     return out, seen
 

@@ -7,8 +7,6 @@ which costs almost nothing, where hearing its audio again would double the work.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from streamdp.acoustic.parakeet.attention import REACH, Positions, Remembered, attention
 from streamdp.acoustic.parakeet.subsampling import (
     FRAME_SAMPLES,
@@ -20,8 +18,9 @@ from streamdp.acoustic.parakeet.subsampling import (
 )
 from streamdp.kernels.activations import gate
 from streamdp.kernels.compiling import Floats, kernel
-from streamdp.kernels.lanes import LANES, aligned_empty, get_from, put_at
-from streamdp.kernels.panels import ADDED, SILU, Dense, dense
+from streamdp.kernels.lanes import LANES, get_from, put_at, reused
+from streamdp.kernels.panels import ADDED, PLAIN, SILU, Dense, dense
+from streamdp.kernels.products import PANEL
 from streamdp.kernels.rows import normalise
 from streamdp.kernels.steps import Steps
 
@@ -112,31 +111,34 @@ class Encoder(NamedTuple):
 
 
 def _run(layer: Layer, x: Floats, past: LayerMemory | None, kept: int) -> Steps[LayerMemory]:
-    """Apply a layer to `x` in place."""
+    """Apply a layer to `x` in place. No `reused` array is needed across a step's end."""
     (count, width), side = x.shape, len(layer.filters) // 2 - 1
-    dense(layer.first_down, dense(layer.first_up, _normal(x, layer, 0), SILU), ADDED, x)
+    dense(layer.first_down, _widened(layer.first_up, x, layer.gains[0], SILU), ADDED, x)
     yield
-    projected = dense(layer.projections, _normal(x, layer, 1))
+    projected = _widened(layer.projections, x, layer.gains[1])
     found, seen = attention(layer.positions, projected, past and past.remembered)
     dense(layer.attended, found, ADDED, x)
-    gated = aligned_empty((count + 2 * side, width))
+    gated = reused("gated", count + 2 * side, width)
     gated[:side], gated[side + count :] = past.gated if past else 0, 0
-    _convolve(layer.filters, dense(layer.gated, _normal(x, layer, 2)), gated, found)
+    _convolve(layer.filters, _widened(layer.gated, x, layer.gains[2]), gated, found)
     dense(layer.convolved, found, ADDED, x)
-    yield
-    dense(layer.second_down, dense(layer.second_up, _normal(x, layer, 3), SILU), ADDED, x)
-    np.add(_normal(x, layer, 4), layer.gains[5], out=x)
-    yield
     end = len(seen.levels) - count + kept
     last = slice(max(end - REMEMBERED_FRAMES, 0) if kept else end, end)
     remembered = Remembered(seen.levels[last].copy(), seen.units[last].copy())
-    return LayerMemory(remembered, gated[kept : kept + side].copy())
+    memory = LayerMemory(remembered, gated[kept : kept + side].copy())
+    yield
+    dense(layer.second_down, _widened(layer.second_up, x, layer.gains[3], SILU), ADDED, x)
+    normalise(x, 0, count, layer.gains[4], x)
+    x += layer.gains[5]
+    yield
+    return memory
 
 
-def _normal(x: Floats, layer: Layer, number: int) -> Floats:
-    out = aligned_empty(x.shape)
-    normalise(x, 0, len(x), layer.gains[number], out)
-    return out
+def _widened(layer: Dense, x: Floats, gain: Floats, ending: int = PLAIN) -> Floats:
+    """A norm, and then a layer with more outputs than inputs."""
+    normal = reused("found", *x.shape)
+    normalise(x, 0, len(x), gain, normal)
+    return dense(layer, normal, ending, reused("wide", len(x), PANEL * len(layer.levels)))
 
 
 @kernel

@@ -6,8 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.acoustic.mel import FRAME, HOP, RATE, filterbank, mel_energies
-from streamdp.kernels.compiling import Floats, kernel
-from streamdp.kernels.lanes import LANES, aligned_empty, get_from, get_spread, maximum, put_at
+from streamdp.kernels.compiling import Floats, inline, kernel
+from streamdp.kernels.lanes import (
+    LANES,
+    Lanes,
+    aligned_empty,
+    get_from,
+    get_spread,
+    maximum,
+    put_at,
+    reused,
+    spread,
+)
 from streamdp.kernels.panels import RELU, Dense, dense
 from streamdp.kernels.steps import Steps
 
@@ -79,11 +89,12 @@ def _rows(weights: Subsampler, features: Floats, stage: int, first: int, end: in
         return features[first:end, :, None]
     low, high = max(2 * first - 1, 0), min(2 * end, _length(len(features), stage - 1))
     x, channels = _rows(weights, features, stage - 1, low, high), weights.filters.shape[2]
-    out = aligned_empty((end - first, x.shape[1] // 2, channels))
+    out = reused("filtered" if stage > 1 else "wide", end - first, x.shape[1] // 2, channels)
     _convolve(weights.filters[stage - 1], x, 2 * first - 1 - low, out)
     if stage == 1:
         return out
-    mixed = dense(weights.mixers[stage - 2], out.reshape(-1, channels), RELU, is_fine=True)
+    rows = out.reshape(-1, channels)
+    mixed = dense(weights.mixers[stage - 2], rows, RELU, reused("wide", *rows.shape), is_fine=True)
     return mixed.reshape(out.shape)
 
 
@@ -96,19 +107,39 @@ def _convolve(filters: Floats, x: Floats, top: int, out: Floats) -> None:
     (rows, bands, inputs), channels = x.shape, out.shape[2]
     for row in range(len(out)):
         first = top + 2 * row
-        low, high = max(0, -first), min(3, rows - first)
-        for band in range(out.shape[1]):
-            is_inside, place = low == 0 and high == 3 and band > 0, row * out.shape[1] + band
-            corner = first * bands + 2 * band - 1
-            for channel in range(0, channels, LANES):
-                total = get_from(filters, 9 * channels + channel)
-                for down in range(3):
-                    for along in range(3):
-                        if is_inside or (low <= down < high and band + along > 0):
-                            at = corner + down * bands + along
-                            weight = get_from(filters, (3 * down + along) * channels + channel)
-                            if inputs == 1:
-                                total += weight * get_spread(x, at)
-                            else:
-                                total += weight * get_from(x, at * channels + channel)
-                put_at(out, place * channels + channel, maximum(total, 0) if inputs == 1 else total)
+        for channel in range(0, channels, LANES):
+            above = _weights(filters, 0, channel, first >= 0)
+            level = _weights(filters, 3, channel, True)
+            below = _weights(filters, 6, channel, first + 2 < rows)
+            starts = max(first, 0) * bands, (first + 1) * bands, min(first + 2, rows - 1) * bands
+            bias = total = get_from(filters, 9 * channels + channel)
+            for band in range(out.shape[1]):
+                # Each step also begins the next sum, which shares its last column.
+                total, a = _column(x, starts[0] + 2 * band, channel, above, total)
+                total, b = _column(x, starts[1] + 2 * band, channel, level, total)
+                total, c = _column(x, starts[2] + 2 * band, channel, below, total)
+                place = (row * out.shape[1] + band) * channels + channel
+                put_at(out, place, maximum(total, 0) if inputs == 1 else total)
+                total = bias + a + b + c
+
+
+@inline
+def _weights(filters: Floats, first: int, channel: int, is_there: bool) -> tuple[Lanes, ...]:
+    """Those for one row of the input, or zeros."""
+    channels, factor = filters.shape[1], spread(is_there)
+    at = first * channels + channel
+    left, middle = get_from(filters, at) * factor, get_from(filters, at + channels) * factor
+    return left, middle, get_from(filters, at + 2 * channels) * factor
+
+
+@inline
+def _column(
+    x: Floats, at: int, channel: int, weights: tuple[Lanes, ...], total: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Add two inputs of a row to `total`. The second is also the next sum's first."""
+    inputs = x.shape[2]
+    if inputs == 1:
+        middle, right = get_spread(x, at), get_spread(x, at + 1)
+    else:
+        middle, right = get_from(x, at * inputs + channel), get_from(x, (at + 1) * inputs + channel)
+    return total + (weights[1] * middle + weights[2] * right), weights[0] * right

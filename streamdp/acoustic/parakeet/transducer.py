@@ -42,7 +42,7 @@ class ParakeetTransducer:
         x = self._embeddings[list(tokens)]
         for number, cell in enumerate(self._cells):
             inputs = np.concatenate((x, states[:, number, 0]), axis=1, dtype=np.float32)
-            _step(dense(cell, inputs, is_fine=True), states, number)
+            _step(dense(cell, inputs), states, number)
             x = states[:, number, 0]
         vectors = dense(self._projection, np.ascontiguousarray(x), is_fine=True)
         return list(map(Prediction, vectors, states))

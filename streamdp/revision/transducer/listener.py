@@ -23,7 +23,7 @@ from streamdp.language.tokens import Tokens
 from streamdp.lattice.result import simple
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.revision.interface import RATE, Draft, Group, Part, Plan, Verdict, Wording
-from streamdp.revision.transducer.omissions import Mender, phone_times
+from streamdp.revision.transducer.omissions import Mender, omissions, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece
 from streamdp.revision.transducer.spoken import as_spoken
@@ -34,6 +34,8 @@ LIVE = Plan(5.0, 7.3, 0.0, 20.0, 0.5, 0.4, context=0.5, lookahead=1.0, glance=2.
 PATIENT = Plan(12.0, 18.0, 12.0, 24.0, 0.5, 0.4, context=2.0, lookahead=1.0, glance=4.0)
 QUICK_GLANCE_SECONDS = 1.2
 """At the latency `low`."""
+_NOTED_PHONES = 20
+"""A voice that is left without words for this many phones, some two seconds, is reported."""
 _REOPENED_SECONDS = 0.4
 """After a cut the search goes on from the last word, but from no further back than this."""
 
@@ -57,6 +59,7 @@ class TransducerPass:
 class _Draft(NamedTuple):
     passage: Passage
     language: str | None
+    unheard: Sequence[tuple[float, float]]
     is_settled: bool = True
 
     @property
@@ -124,7 +127,8 @@ class TransducerListener:
         confidence, language = np.array([word.confidence for word in words]), drafts[-1].language
         if vocabulary.grammar:
             return Verdict(lattice, None, confidence, language)
-        return Verdict(vocabulary.review(lattice, True), words, confidence, language)
+        unheard = [span for draft in drafts for span in draft.unheard]
+        return Verdict(vocabulary.review(lattice, True), words, confidence, language, unheard)
 
     def glance(
         self, samples: Floats, start: float, frames: Frames, vocabulary: Wording
@@ -189,7 +193,13 @@ class TransducerListener:
         self._language = self._glanced = self._language.after([word.word for word in passage.words])
         language, heard = self._language.language, part.speech.words if part.speech else ()
         passage = self._written(passage.within(part.start, part.end), language, heard, vocabulary)
-        return _Draft(retimed(passage, part.speech) if part.speech else passage, language)
+        if not part.speech:
+            return _Draft(passage, language, ())
+        gaps = omissions(passage.words, phone_times([part.speech.frames]), part.start, part.end)
+        unheard = [
+            (gap.phones[0], gap.phones[-1]) for gap in gaps if len(gap.phones) >= _NOTED_PHONES
+        ]
+        return _Draft(retimed(passage, part.speech), language, unheard)
 
     def _written(
         self, passage: Passage, language: str | None, heard: Sequence[str], vocabulary: Wording
