@@ -1,23 +1,24 @@
 """Integer matrix products, which are most of the networks' work.
 
-One loop serves all of them. Each step takes 32 bits from each of a few *rows*, spreads them over
-the lanes, multiplies them with the 32 bits in each lane of a few *vectors*, and adds up in int32.
-Those bits are two 16-bit numbers or four bytes. The loop uses the widest instructions that the
-processor has, and its sums are exact, so every processor gets the same ones.
+One loop serves all of them. Each step takes a few numbers from each of a few *rows*, multiplies
+them with the 32 bits in each lane of a few *vectors*, and adds up in int32. Those bits are two
+16-bit numbers or four bytes. The loop uses the best instructions that the processor has
+(`multipliers.py`), and its sums are exact, so every processor gets the same ones.
 
 The conformer has frames in the lanes and its weights as rows. The second passes often have only a
 few frames or hypotheses, so they have weights in the lanes, and those as rows.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from streamdp.kernels.instructions import call, element, emit_prefetch, intrinsic, splat
+from streamdp.kernels.instructions import element, emit_prefetch, intrinsic
 from streamdp.kernels.lanes import LANES, ROUNDER
+from streamdp.kernels.multipliers import Factors, multiplier, opaque
+from streamdp.kernels.processor import Processor, compiled_for
 
 TILE = 6
 """Rows that `multiply_tile` takes at once. Their sums fill three quarters of AVX2's registers."""
@@ -30,16 +31,20 @@ FINE, COARSE, TWO_BIT, SHARES = range(4)
 
 | Kind | A row's numbers | The matrix's |
 |---|---|---|
-| FINE | 16 bits, signed | Unsigned bytes |
-| COARSE | Signed bytes | Unsigned bytes |
-| TWO_BIT | Signed bytes | 0 to 3. Bits 2n and 2n + 1 of a word's bytes are its nth four numbers |
-| SHARES | Unsigned bytes | Signed bytes |
+| FINE | -16,383 to 16,383 | Unsigned bytes |
+| COARSE | -127 to 127 | Unsigned bytes |
+| TWO_BIT | -127 to 127 | 0 to 3. Bits 2n and 2n + 1 of a word's bytes are its nth four numbers |
+| SHARES | 0 to 255 | Signed bytes |
 """
+FACTORS = {
+    FINE: Factors(16, 8),
+    COARSE: Factors(8, 8),
+    TWO_BIT: Factors(8, 2),
+    SHARES: Factors(8, 8, is_row_signed=False),
+}
 
-_I8, _I16, _I32 = ir.IntType(8), ir.IntType(16), ir.IntType(32)
+_I8, _I32 = ir.IntType(8), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES)
-_SHORTS = ir.VectorType(_I16, 2 * LANES)
-_LOW_BITS = _INTS(0x03030303)
 _PREFETCH_WORDS = 1024
 """Weights are larger than a core's own cache, so they are asked for this far ahead."""
 _FAR_PREFETCH_WORDS = 4096
@@ -47,104 +52,82 @@ _FAR_PREFETCH_WORDS = 4096
 _index = cgutils.intp_t
 
 
-class _Emitter:
-    """Writes the products in the instructions of the processor that is compiled for."""
+class Loop(NamedTuple):
+    """What is known of a product when it is compiled."""
 
-    def __init__(self, context: Any, builder: Any) -> None:
-        self._context, self._builder = context, builder
-        features = set(context.codegen().magic_tuple()[2].split(","))
-        self._has_avx2, self._is_wide = "+avx2" in features, "+avx512bw" in features
-        self.has_dot_products = ("+avx512vnni" if self._is_wide else "+avxvnni") in features
-
-    def words(self, kind: Any, array: Any, offset: Any) -> Any:
-        """The address of the 32-bit word number `offset` in an array of any type."""
-        start = element(self._context, self._builder, kind, array, _index(0))
-        return self._builder.gep(self._builder.bitcast(start, _I32.as_pointer()), [offset])
-
-    def load(self, words: Any, offset: Any) -> Any:
-        builder = self._builder
-        address = builder.bitcast(builder.gep(words, [offset]), _INTS.as_pointer())
-        return builder.load(address, align=4)
-
-    def spread(self, words: Any, offset: Any) -> Any:
-        return splat(self._builder, self._builder.load(self._builder.gep(words, [offset])), LANES)
-
-    def store(self, total: Any, words: Any, offset: Any) -> None:
-        builder = self._builder
-        address = builder.bitcast(builder.gep(words, [offset]), _FLOATS.as_pointer())
-        builder.store(builder.sitofp(builder.load(total), _FLOATS), address, align=4)
-
-    def new_total(self) -> Any:
-        return cgutils.alloca_once_value(self._builder, _INTS(None))
-
-    def groups(self, vectors: int) -> list[range]:
-        """Which vectors to take together: with narrow registers, the sums of only one fit."""
-        return [range(vectors)] if self._is_wide else [range(v, v + 1) for v in range(vectors)]
-
-    def add_pairs(self, total: Any, a: Any, b: Any) -> None:
-        """In each lane, total += a.low * b.low + a.high * b.high, with int16 factors."""
-        builder, before = self._builder, self._builder.load(total)
-        if self.has_dot_products:
-            builder.store(self._dot("vpdpwssd", before, a, b), total)
-            return
-        a, b = builder.bitcast(a, _SHORTS), builder.bitcast(b, _SHORTS)
-        if self._has_avx2:
-            name = "avx512.pmaddw.d.512" if self._is_wide else "avx2.pmadd.wd"
-            products = self._by_register(name, a, b)
-        else:
-            lows, highs = (
-                builder.mul(*(builder.sext(self._pick(x, part), _INTS) for x in (a, b)))
-                for part in (range(0, 2 * LANES, 2), range(1, 2 * LANES, 2))
-            )
-            products = builder.add(lows, highs)
-        builder.store(builder.add(before, products), total)
-
-    def split_bytes(self, words: Any, is_signed: bool) -> tuple[Any, Any]:
-        """Each lane's bytes 0 and 2 as a pair, and its bytes 1 and 3."""
-        builder, eight = self._builder, _SHORTS(8)
-        shorts, down = builder.bitcast(words, _SHORTS), builder.ashr if is_signed else builder.lshr
-        even, odd = down(builder.shl(shorts, eight), eight), down(shorts, eight)
-        return builder.bitcast(even, _INTS), builder.bitcast(odd, _INTS)
-
-    def factors(self, kind: int, words: Any) -> list[Any]:
-        """What is in a vector of a matrix, in parts that each meet one word of a row."""
-        builder, fours = self._builder, [words]
-        if kind == TWO_BIT:
-            fours = [builder.and_(builder.lshr(words, _INTS(n)), _LOW_BITS) for n in (0, 2, 4, 6)]
-        if self.has_byte_rows(kind):
-            return fours
-        return [pair for four in fours for pair in self.split_bytes(four, kind == SHARES)]
-
-    def has_byte_rows(self, kind: int) -> bool:
-        return kind != FINE and self.has_dot_products
-
-    def add_products(self, kind: int, total: Any, row: Any, factor: Any) -> None:
-        if not self.has_byte_rows(kind):
-            return self.add_pairs(total, factor, row)
-        unsigned, signed = (row, factor) if kind == SHARES else (factor, row)
-        before = self._builder.load(total)
-        self._builder.store(self._dot("vpdpbusd", before, unsigned, signed), total)
-
-    def _dot(self, name: str, *operands: Any) -> Any:
-        return self._by_register(f"avx512.{name}.{512 if self._is_wide else 256}", *operands)
-
-    def _by_register(self, name: str, *operands: Any) -> Any:
-        name, builder = f"llvm.x86.{name}", self._builder
-        if self._is_wide:
-            return call(builder, name, _INTS, *operands)
-        count, half = operands[0].type.count, ir.VectorType(_I32, LANES // 2)
-        low, high = (
-            call(builder, name, half, *(self._pick(x, part) for x in operands))
-            for part in (range(count // 2), range(count // 2, count))
-        )
-        return builder.shuffle_vector(low, high, _order(range(LANES)))
-
-    def _pick(self, x: Any, lanes: Sequence[int]) -> Any:
-        return self._builder.shuffle_vector(x, x, _order(lanes))
+    factors: Factors
+    height: int
+    vectors: int
+    pitch: int = 1
+    """With rows that are stored among one another, how many there are."""
+    cache: int = 2
+    """The one to fetch into."""
 
 
-def _order(lanes: Sequence[int]) -> Any:
-    return ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes))
+TILE_LOOP = Loop(Factors(16, 16), TILE, 1, pitch=TILE, cache=1)
+
+
+def define_loop(module: Any, processor: Processor, loop: Loop) -> Any:
+    """A function of the rows and their stride, the results and theirs, the matrix and its steps,
+    and the address to fetch from and its pace. Strides are in words."""
+    kind = ir.FunctionType(ir.VoidType(), [_I32.as_pointer(), _index] * 4)
+    function = ir.Function(module, kind, module.get_unique_name("multiply"))
+    function.linkage = "internal"
+    # ARM's dot products may be allowed in this function alone, so there it must stay apart.
+    function.attributes.add("noinline" if processor.is_arm else "alwaysinline")
+    if processor.is_arm:  # llvmlite's own `add` takes no attribute that has a value.
+        set.add(function.attributes, f'"target-features"="{",".join(processor.features)}"')
+    builder = ir.IRBuilder(function.append_basic_block())
+    _emit_loop(builder, processor, loop, *function.args)
+    builder.ret_void()
+    return function
+
+
+def _emit_loop(builder: Any, processor: Processor, loop: Loop, *arguments: Any) -> None:
+    """It passes over the matrix once for each *block* of as many strips as fit the registers."""
+    rows, row_stride, out, out_stride, matrix, steps, ahead, pace = arguments
+    emit, width = multiplier(builder, processor, loop.factors), loop.vectors * LANES
+    most = emit.most_strips(loop.height) * emit.columns
+    block = max(n for n in range(emit.columns, most + 1, emit.columns) if width % n == 0)
+    strips, floats = range(0, block, emit.columns), ir.VectorType(ir.FloatType(), emit.columns)
+    inputs = [builder.gep(rows, [_affine(builder, row_stride, n)]) for n in range(loop.height)]
+    if loop.pitch == 1 and block < width:  # LLVM would work each out from the last, at every step.
+        inputs = [opaque(builder, row, "r") for row in inputs]
+    firsts = [emit.first_sums(row, steps) for row in inputs]
+    ahead = builder.bitcast(ahead, _I8.as_pointer())
+    with cgutils.for_range_slice(builder, _index(0), _index(width), _index(block)) as (left, _):
+        sums = {
+            (row, strip): [cgutils.alloca_once_value(builder, x) for x in firsts[row]]
+            for row in range(loop.height)
+            for strip in strips
+        }
+        with cgutils.for_range(builder, steps) as step:
+            for column in range(0, block, LANES):
+                vector = builder.udiv(_affine(builder, left, 1, column), _index(LANES))
+                byte = builder.mul(_affine(builder, step.index, loop.vectors, vector), pace)
+                emit_prefetch(builder, builder.gep(ahead, [byte]), loop.cache)
+            words = builder.gep(matrix, [_affine(builder, step.index, width, left)])
+            loaded = [emit.strip(builder.gep(words, [_index(strip)])) for strip in strips]
+            for number, parts in enumerate(zip(*loaded, strict=True)):
+                place = _affine(builder, step.index, loop.factors.parts * loop.pitch, number)
+                for row, start in enumerate(inputs):
+                    x = emit.row(start, place)
+                    for strip, part in zip(strips, parts, strict=True):
+                        own = sums[row, strip]
+                        new = emit.add([*map(builder.load, own)], x, part)
+                        for value, register in zip(new, own, strict=True):
+                            builder.store(value, register)
+        for (row, strip), own in sums.items():
+            total = builder.sitofp(emit.total([*map(builder.load, own)]), floats)
+            address = builder.gep(out, [_affine(builder, out_stride, row, left)])
+            address = builder.bitcast(builder.gep(address, [_index(strip)]), floats.as_pointer())
+            builder.store(total, address, align=4)
+
+
+def _words(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    """The address of the 32-bit word number `offset` in an array of any type."""
+    start = element(context, builder, kind, array, _index(0))
+    return builder.gep(builder.bitcast(start, _I32.as_pointer()), [offset])
 
 
 def _affine(builder: Any, x: Any, factor: int, offset: Any = 0) -> Any:
@@ -160,21 +143,14 @@ def multiply_tile(_: Any, weights: Any, offset: Any, pairs: Any, out: Any, row: 
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit = _Emitter(context, builder)
-        rows = emit.words(weights, values[0], builder.ashr(values[1], _index(1)))
-        batch = emit.words(pairs, values[2], _index(0))
+        rows = _words(context, builder, weights, values[0], builder.ashr(values[1], _index(1)))
+        results = _words(context, builder, out, values[3], _affine(builder, values[4], LANES))
+        batch = _words(context, builder, pairs, values[2], _index(0))
         shape = context.make_array(pairs)(context, builder, values[2]).shape
-        totals = [emit.new_total() for _ in range(TILE)]
-        with cgutils.for_range(builder, builder.extract_value(shape, 0)) as loop:
-            ahead = _affine(builder, loop.index, TILE, _PREFETCH_WORDS)
-            emit_prefetch(builder, builder.gep(rows, [ahead]))
-            x = emit.load(batch, _affine(builder, loop.index, LANES))
-            for number, total in enumerate(totals):
-                weight = emit.spread(rows, _affine(builder, loop.index, TILE, number))
-                emit.add_pairs(total, x, weight)
-        results = emit.words(out, values[3], _affine(builder, values[4], LANES))
-        for number, total in enumerate(totals):
-            emit.store(total, results, _index(number * LANES))
+        arguments = [rows, _index(1), results, _index(LANES)]
+        arguments += [batch, builder.extract_value(shape, 0)]
+        arguments += [builder.gep(rows, [_index(_PREFETCH_WORDS)]), _index(4 * TILE)]
+        builder.call(define_loop(builder.module, compiled_for(context), TILE_LOOP), arguments)
 
     return types.void(weights, types.intp, pairs, out, types.intp), generate
 
@@ -186,16 +162,11 @@ def put_levels(_: Any, kind: Any, row: Any, offset: Any, value: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        emit = _Emitter(context, builder)
-        levels = builder.bitcast(builder.fadd(values[3], _FLOATS(ROUNDER)), _INTS)
-        size = _I8 if emit.has_byte_rows(kind.literal_value) else _I16
-        if size == _I16:
-            like_split = [four + at for four in range(0, LANES, 4) for at in (0, 2, 1, 3)]
-            levels = builder.shuffle_vector(levels, levels, _order(like_split))
-        levels = builder.trunc(levels, ir.VectorType(size, LANES))
-        start = builder.bitcast(emit.words(row, values[1], _index(0)), size.as_pointer())
-        address = builder.bitcast(builder.gep(start, [values[2]]), levels.type.as_pointer())
-        builder.store(levels, address, align=4)
+        emit = multiplier(builder, compiled_for(context), FACTORS[kind.literal_value])
+        levels = emit.stored(builder.bitcast(builder.fadd(values[3], _FLOATS(ROUNDER)), _INTS))
+        start = _words(context, builder, row, values[1], _index(0))
+        address = builder.gep(builder.bitcast(start, emit.level.as_pointer()), [values[2]])
+        builder.store(levels, builder.bitcast(address, levels.type.as_pointer()), align=4)
 
     return types.void(kind, row, types.intp, value), generate
 
@@ -215,7 +186,7 @@ def multiply_rows(
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         far = _affine(builder, values[4], 4, 4 * _FAR_PREFETCH_WORDS), _index(4 * LANES)
-        _emit_rows(context, builder, signature.args, values, ROWS, vectors.literal_value, far)
+        _call_loop(context, builder, signature.args, values, ROWS, vectors.literal_value, far)
 
     return types.void(kind, vectors, rows, matrix, types.intp, types.intp, out), generate
 
@@ -233,7 +204,7 @@ def multiply_panel(
     ahead: Any,
     pace: Any,
 ) -> Any:
-    """As `multiply_rows`, for `height` rows and PANEL columns, which fill 32 registers.
+    """As `multiply_rows`, for `height` rows and PANEL columns.
 
     It fetches the matrix from its byte `ahead` on, by `pace` bytes for each vector that it reads.
     So the rows that share a panel can share the fetching of the next.
@@ -243,42 +214,24 @@ def multiply_panel(
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         shape = height.literal_value, PANEL // LANES
-        _emit_rows(context, builder, signature.args, values, *shape, values[7:])
+        _call_loop(context, builder, signature.args, values, *shape, values[7:])
 
     word = types.intp
     return types.void(kind, height, rows, matrix, word, word, out, word, word), generate
 
 
-def _emit_rows(
+def _call_loop(
     context: Any, builder: Any, kinds: Any, values: Any, height: int, width: int, fetched: Any
 ) -> None:
-    """The loop of both, which have the same first seven arguments."""
-    emit, kind, (ahead, pace) = _Emitter(context, builder), kinds[0].literal_value, fetched
-
-    def starts(argument: int) -> list[Any]:
+    """For both, which have the same first seven arguments."""
+    arguments = []
+    for argument in 2, 6:
         own, parts = kinds[argument], cgutils.unpack_tuple(builder, values[argument])
         word, stride = (context.cast(builder, parts[i], own[i], types.intp) for i in (1, 2))
-        offsets = (_affine(builder, stride, number, word) for number in range(height))
-        return [emit.words(own[0], parts[0], offset) for offset in offsets]
-
-    inputs, results = starts(2), starts(6)
-    columns = emit.words(kinds[3], values[3], values[4])
-    matrix_bytes = builder.bitcast(emit.words(kinds[3], values[3], _index(0)), _I8.as_pointer())
-    for group in emit.groups(width):
-        totals = {(row, vector): emit.new_total() for row in range(height) for vector in group}
-        with cgutils.for_range(builder, values[5]) as loop:
-            parts = {}
-            for vector in group:
-                number = _affine(builder, loop.index, width, vector)
-                byte = builder.add(ahead, builder.mul(number, pace))
-                emit_prefetch(builder, builder.gep(matrix_bytes, [byte]), cache=2)
-                words = emit.load(columns, _affine(builder, number, LANES))
-                parts[vector] = emit.factors(kind, words)
-            for part in range(count := len(parts[group[0]])):
-                word = _affine(builder, loop.index, count, part)
-                for row in range(height):
-                    x = emit.spread(inputs[row], word)
-                    for vector in group:
-                        emit.add_products(kind, totals[row, vector], x, parts[vector][part])
-        for (row, vector), total in totals.items():
-            emit.store(total, results[row], _index(vector * LANES))
+        arguments += [_words(context, builder, own[0], parts[0], word), stride]
+    matrix, (ahead, pace) = _words(context, builder, kinds[3], values[3], _index(0)), fetched
+    ahead = builder.gep(builder.bitcast(matrix, _I8.as_pointer()), [ahead])
+    arguments += [builder.gep(matrix, [values[4]]), values[5]]
+    arguments += [builder.bitcast(ahead, _I32.as_pointer()), pace]
+    loop = Loop(FACTORS[kinds[0].literal_value], height, width)
+    builder.call(define_loop(builder.module, compiled_for(context), loop), arguments)

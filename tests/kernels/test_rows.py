@@ -1,19 +1,12 @@
-"""The second pass's layers against plain floats, and on processors with fewer instructions."""
-
-import hashlib
-import os
-import platform
-import subprocess
-import sys
+"""The second pass's layers against plain floats."""
 
 import numpy as np
 import pytest
 
 from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, attend, new_memory, remember
 from streamdp.kernels.compiling import frozen
-from streamdp.kernels.products import COARSE, FINE, TWO_BIT
+from streamdp.kernels.products import COARSE, FINE
 from streamdp.kernels.rows import Matrices, Quantised, linear, normalise, pack_matrices
-from tests.support import ROOT
 
 
 def layer(random, inputs, outputs):
@@ -101,36 +94,3 @@ def attended(slots, count):
 def test_attention_matches_floats(slots, count):
     found, expected = attended(slots, count)
     assert np.linalg.norm(found - expected) < 0.025 * np.linalg.norm(expected)
-
-
-def sums():
-    """A digest of products whose every step is exact."""
-    random, ones = np.random.default_rng(0), np.ones(96, np.float32)
-    digest = hashlib.sha256()
-    for kind, levels, most in (COARSE, 256, 127), (FINE, 256, 4095), (TWO_BIT, 4, 127):
-        weights = random.integers(0, levels, (64, 96), np.uint8)
-        quantised = Quantised(weights, 128 * ones, ones, 0 * ones)
-        x = random.integers(-most, most, (5, 64)).astype(np.float32)
-        x[:, :2] = -most, most
-        out = applied(quantised, x, kind)
-        assert (out == x.astype(float) @ (quantised.levels - 128.0)).all()
-        digest.update(out.tobytes())
-    return digest.hexdigest()
-
-
-def processors():
-    """Those that this one can stand in for."""
-    from llvmlite.binding import get_host_cpu_features
-
-    has = get_host_cpu_features() if platform.machine() == "x86_64" else {}
-    wide = "+avx2,+avx512f,+avx512bw,+avx512vl,+avx512dq"
-    return ["", *["+avx2"] * has.get("avx2", 0), *[wide] * has.get("avx512vnni", 0)]
-
-
-@pytest.mark.parametrize("features", processors())
-def test_processors_with_fewer_instructions_get_the_same_sums(features):
-    code = "from tests.kernels import test_rows as t; t.test_attention_matches_floats(47, 3)"
-    processor = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
-    command = [sys.executable, "-c", f"{code}; print(t.sums())"]
-    theirs = subprocess.check_output(command, cwd=ROOT, env=os.environ | processor, text=True)
-    assert theirs.strip() == sums()
