@@ -1,5 +1,6 @@
 """Where the tests' data is, and how they say that something is missing."""
 
+import functools
 import importlib
 import os
 import shutil
@@ -17,7 +18,7 @@ CLIPS = dict(line.split(" ", 1) for line in (DATA / "text").read_text().splitlin
 def shared(path):
     """A file or folder of the corpora beside the checkout."""
     if not (SHARED / path).exists():
-        pytest.skip(f"needs the corpus file {path}")
+        _missing(f"the corpus file {path}")
     return SHARED / path
 
 
@@ -43,3 +44,14 @@ def _missing(what):
 def second_pass(recognizer):
     """A model's `SecondPass`."""
     return recognizer._model.reviser
+
+
+@functools.cache
+def large_model():
+    """The real one, where it has been downloaded."""
+    from streamdp import Recognizer
+    from streamdp.models import large
+
+    if not large.location().is_dir():
+        _missing("the large model: run `streamdp model download large`")
+    return Recognizer("large")

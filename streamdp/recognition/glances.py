@@ -32,6 +32,7 @@ class Glances:
         return is_new and now - max(self._last, segment.first_speech) >= self._listener.plan.glance
 
     def take(self, segment: Segment, now: float) -> Steps[None]:
+        """What it hears is fixed at once, though its steps may come later."""
         start = max(segment.start, segment.first_speech - self._listener.plan.before)
         joint = (
             start if now - start <= _LONGEST_SECONDS else now - _LONGEST_SECONDS + _JOINT_SECONDS
@@ -39,7 +40,10 @@ class Glances:
         start, self._last = max(start, now - _LONGEST_SECONDS), now
         frames, vocabulary = segment.kept, segment.vocabulary.for_finals
         samples = levelled(self._history.between(start, now), start, frames)
-        found = yield from self._listener.glance(samples, start, frames, vocabulary)
+        return self._keep(self._listener.glance(samples, start, frames, vocabulary), joint, now)
+
+    def _keep(self, glance: Steps[list[WrittenWord]], joint: float, now: float) -> Steps[None]:
+        found = yield from glance
         self._words = [word for word in self._words if word.start < joint]
         self._words += [word for word in found if joint <= word.start < now - _EDGE_SECONDS]
 

@@ -13,6 +13,7 @@ from streamdp.language.text.scripts import joined
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import Summary, summarise
 from streamdp.options import StreamOptions
+from streamdp.recognition.backlog import Backlog
 from streamdp.recognition.endpoint import Lengths, Timed
 from streamdp.recognition.extents import extents, label_times, moved
 from streamdp.recognition.inputs import Source
@@ -45,6 +46,8 @@ class Results:
         self._has_spikes = has_spikes
         self._options, self._source, self._stats = options, source, stats
         self.events: list[Event] = []
+        self.backlog, self.may_wait = Backlog(), False
+        """Heavy work is left in the backlog only if it may wait, which is for a server to say."""
         self._number = 0
         self._start = options.lead_in
         """Of the segment under way."""

@@ -12,6 +12,7 @@ from streamdp.kernels.compiling import Doubles
 from streamdp.kernels.steps import Result, Steps, completed
 from streamdp.language.text.languages import english_name
 from streamdp.options import StreamOptions
+from streamdp.recognition.backlog import MOST_JOBS
 from streamdp.recognition.endpoint import Lengths, Timed
 from streamdp.recognition.extents import extents, label_times
 from streamdp.recognition.glances import Glances
@@ -53,12 +54,13 @@ class RevisedResults(Results):
 
     @property
     def owes_final(self) -> bool:
-        return bool(self._parts or self._grouper.waiting)
+        return bool(self._parts or self._grouper.waiting or self.backlog.stretches)
 
     def use_second_thread(self) -> None:
         self._thread = ThreadPoolExecutor(1, "revise")
 
     def close(self) -> None:
+        self.backlog.clear()
         if self._thread:
             self._thread.shutdown(cancel_futures=True)
 
@@ -77,8 +79,12 @@ class RevisedResults(Results):
             if self._thread:
                 steps = self._share_of_thread(taken, group)
                 self._handed_on.append(self._thread.submit(completed, steps))
+            elif self._listener.plan.is_heavy:
+                self.backlog.add(self._whole(taken, group), taken)
             else:
                 yield from self._whole(taken, group)
+        may_wait = self.may_wait and quiet_seconds < math.inf
+        yield from self.backlog.worked_off(MOST_JOBS if may_wait else 0)
         while len(self._handed_on) > (_MOST_GROUPS_AHEAD if quiet_seconds < math.inf else 0):
             self._handed_on.popleft().result()
 
@@ -86,7 +92,11 @@ class RevisedResults(Results):
         return self._glances.is_due(segment, self._grouper.horizon)
 
     def glance(self, segment: Segment) -> Iterator[None]:
-        return self._timed(self._glances.take(segment, self._grouper.horizon))
+        steps = self._timed(self._glances.take(segment, self._grouper.horizon))
+        if not self.may_wait:
+            return steps
+        self.backlog.add(steps, None)
+        return iter(())
 
     def show(self, words: list[Timed], shared: int, vocabulary: Vocabulary, heard: float) -> None:
         revised = [word for part in self._parts for word in part.draft.words]
@@ -94,7 +104,8 @@ class RevisedResults(Results):
         if self._listener.is_english is False:
             revised, guesses = revised + self._glances.since(since), []
         else:
-            waiting = [word for part in self._grouper.waiting for word in part.words]
+            unrevised = *self.backlog.stretches, *self._grouper.waiting
+            waiting = [word for part in unrevised for word in part.words]
             guesses = self._timed_like_drafts([*waiting, *words], since, heard)
         timed = [*(Timed(word.word, word.start, word.end) for word in revised), *guesses]
         names, vocabulary = [word.word for word in timed], vocabulary.for_finals
@@ -105,6 +116,7 @@ class RevisedResults(Results):
         self._show(timed, spelt, texts, vocabulary.settled(names[:stable]), heard, vocabulary)
 
     def hand_over(self, segment: Segment) -> None:
+        self.backlog.clear()
         if not self._parts or self._parts[-1].reason:
             end = self._parts[-1].stretch.end if self._parts else self._start
             stretch = nothing(segment.vocabulary, end)

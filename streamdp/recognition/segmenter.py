@@ -85,7 +85,7 @@ class Segmenter:
             self._cut_at_short_pause(self._results.lengths)
         partials = partials and self._options.partials
         if partials and not has_ended:
-            self._show_partial()
+            self.show_partial()
         has_work = self._results.is_due(self._quiet_seconds)
         has_work = has_work or (partials and self._results.wants_glance(self._segment))
         return self._rest(partials) if has_work else iter(())
@@ -103,7 +103,7 @@ class Segmenter:
         if partials and self._results.wants_glance(self._segment):
             yield from self._results.glance(self._segment)
         if partials:
-            self._show_partial()
+            self.show_partial()
 
     @property
     def _quiet_seconds(self) -> float:
@@ -219,7 +219,7 @@ class Segmenter:
         self._final_start = None
         self._stats.cpu["graph"] += time.thread_time() - began
 
-    def _show_partial(self) -> None:
+    def show_partial(self) -> None:
         if not self.in_speech and not self._results.shows_words:
             return
         began, segment = time.thread_time(), self._segment

@@ -255,8 +255,28 @@ class SteppedStream(Stream):
         """Whether the next step is one of the second pass."""
         return self._steps is not None
 
-    def step(self, partials: bool = True) -> list[Event] | None:
-        """Decode one chunk of the queued input. None if there is nothing to do or to report."""
+    @property
+    def heavy_work_due(self) -> float | None:
+        """If heavy work waits for `step_heavy`, when it is wanted, on the monotonic clock."""
+        return self._results.backlog.due if self._results.backlog else None
+
+    @property
+    def awaits_heavy_work(self) -> bool:
+        """Whether the next `step` is of that work, since the stream cannot go on without it."""
+        return self._results.backlog.is_awaited
+
+    def step_heavy(self, partials: bool = True) -> list[Event]:
+        """Do a few milliseconds of it. It must not come between the steps of `is_revising`."""
+        if self._results.backlog.step() and partials and self._options.partials:
+            self._segmenter.show_partial()
+        return self._take_events()
+
+    def step(self, partials: bool = True, may_wait: bool = False) -> list[Event] | None:
+        """Decode one chunk of the queued input. None if there is nothing to do or to report.
+
+        If heavy work `may_wait`, it is left for `step_heavy`, unless an ending needs it.
+        """
+        self._results.may_wait = may_wait
         if self._advance(partials) or self._results.events:
             return self._take_events()
         return None

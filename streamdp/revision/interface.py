@@ -37,6 +37,8 @@ class Plan(NamedTuple):
     """After a cut in the middle of speech, this much more is heard."""
     glance: float = 0.0
     """How often speech that has not ended is heard for partials, if it is not English."""
+    is_heavy: bool = False
+    """Whether a group takes so long that a server should go on with partials meanwhile."""
     is_chained: bool = False
     """Whether encoding a group needs all the work on the one before it."""
 
@@ -183,5 +185,5 @@ class SecondPass(Protocol):
 
     def listener(self, options: StreamOptions) -> Listener: ...
 
-    def warm_up(self, vocabulary: Wording) -> None:
-        """Run each of its kernels once."""
+    def warm_up(self, vocabulary: Wording, seconds: float = 0.1) -> None:
+        """Run each of its kernels, on so much sound if it `is_heavy`."""

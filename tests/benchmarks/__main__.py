@@ -1,6 +1,6 @@
 """Runs the benchmarks, and draws the plots of docs/performance.md.
 
-Each one's tables are printed, and kept in build/benchmarks. Together they take about 35 minutes on
+Each one's tables are printed, and kept in build/benchmarks. Together they take about an hour on
 two cores.
 """
 
@@ -21,11 +21,15 @@ from tests.support import ROOT
 
 ALONE = {
     **dict.fromkeys(("live", "cores", "latency", "launch", "capacity"), ()),
-    "capacity_first_pass": ("--no-revise", "--first", "100"),
-    **dict.fromkeys(("neighbours", "upload"), ()),
+    "capacity+first_pass": ("--no-revise", "--first", "100"),
+    **dict.fromkeys(("neighbours", "upload", "large_speed"), ()),
+    **dict.fromkeys(("cores+large", "neighbours+large"), ("--model", "large")),
+    "capacity+large": ("--model", "large", "--first", "15", "--seconds", "25"),
+    "capacity+german": ("--model", "large", "--german", "--first", "10", "--seconds", "25"),
 }
 """With the arguments of each. These read the clock, or give the headline's CPU times."""
 IN_PAIRS = {
+    "large": (),
     "conditions": ("--clips", "8"),
     **dict.fromkeys(("hmm", "decoders", "transducer", "graphs"), ()),
     "footprint": ("--no-launch",),
@@ -39,7 +43,7 @@ BENCHMARKS = ALONE | IN_PAIRS
 
 
 def succeeds(name):
-    module, began = name.removesuffix("_first_pass"), time.monotonic()
+    module, began = name.partition("+")[0], time.monotonic()
     command = [sys.executable, "-m", f"tests.benchmarks.{module}", *BENCHMARKS[name]]
     one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     ended = subprocess.run(command, cwd=ROOT, env=one_thread, stdout=subprocess.PIPE, text=True)

@@ -19,7 +19,8 @@ from tests.benchmarks.harness import header, row, save
 from tests.daemon import Daemon, wait_for
 from tests.support import SHARED, program
 
-TARGET_SECONDS = 0.5
+TARGET_SECONDS = {None: 0.5, "large": 1.0}
+"""For 95 % of finals, by model."""
 PLANNED_SHARE = 0.75
 """Of the measured capacity, leaving room for bursts and for a daemon that fails."""
 STAGES = ("input", "acoustic", "search", "revision", "graph", "network", "other")
@@ -27,10 +28,10 @@ FILES = 4
 FEW_STREAMS = 10
 
 
-def decoded_alone(clips, revise):
-    recognizer, texts = Recognizer(), {}
+def decoded_alone(clips, model, fields):
+    recognizer, texts = Recognizer(model), {}
     for clip in clips:
-        stream = recognizer.stream(rate=RATE, partials=False, revise=revise)
+        stream = recognizer.stream(rate=RATE, partials=False, **fields)
         events = stream.feed(clip.audio) + stream.finish()
         texts[clip] = " ".join(e.text for e in events if isinstance(e, Final) and e.text)
     return texts
@@ -56,8 +57,8 @@ def files_at_full_speed(daemon, clips):
 
 
 class Bench:
-    def __init__(self, daemon, plan, alone):
-        self.daemon, self.plan, self.alone = daemon, plan, alone
+    def __init__(self, daemon, plan, alone, target):
+        self.daemon, self.plan, self.alone, self.target = daemon, plan, alone, target
         self.runs = {}
 
     def run(self, name, streams, **changes):
@@ -65,7 +66,7 @@ class Bench:
         tally = play(dataclasses.replace(self.plan, **changes), streams)
         spent = {key: value - before[key] for key, value in self._counters().items()}
         self.runs[name, streams] = tally, spent
-        figures = summary(tally, TARGET_SECONDS)
+        figures = summary(tally, self.target)
         final, partial = figures["final_ms"], figures["partial_ms"]
         changed = sum(heard != self.alone[clip] for clip, heard in tally.heard)
         print(
@@ -123,28 +124,33 @@ def main():
     parser.add_argument("--seconds", type=float, default=18, help="the length of each run")
     parser.add_argument("--first", type=int, default=44, help="where the search begins")
     parser.add_argument("--no-revise", action="store_true", help="and only find the capacity")
+    parser.add_argument("--model", choices=["large"])
+    parser.add_argument("--german", action="store_true", help="and only find the capacity")
     options = parser.parse_args()
     *others, core = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, others)
-    clips = read_clips(SHARED / "speech" / "clean")
-    alone, flags = decoded_alone(clips, not options.no_revise), ["--no-revise"] * options.no_revise
+    clips = read_clips(SHARED / "speech" / ("cv-de" if options.german else "clean"))
+    fields = {"language": "de"} if options.german else {}
+    alone = decoded_alone(clips, options.model, {"revise": not options.no_revise, **fields})
+    flags = ["--no-revise"] * options.no_revise + ["--model", "large"] * bool(options.model)
     with Daemon(*flags, prefix=[program("taskset"), "-c", str(core)]) as daemon:
-        bench = Bench(daemon, Plan(daemon.url + "/v1/stream", clips, options.seconds), alone)
+        plan = Plan(daemon.url + "/v1/stream", clips, options.seconds, fields=fields)
+        bench = Bench(daemon, plan, alone, TARGET_SECONDS[options.model])
         private_mb = memory(daemon, "RssAnon")
         print(
             "| Run | Offered | Mean playing | Refusals | Errors | Final ms, 50 / 95 %"
             " | Partial ms, 50 / 95 % | Partials thinned | Texts changed |\n" + "|---" * 9 + "|"
         )
-        # A daemon knows what a stream costs only once it has been busy.
-        bench.run("100 ms messages", round(0.8 * options.first))
+        bench.run("An overload, straight after the start", 2 * options.first)
         capacity = largest(lambda streams: bench.run("100 ms messages", streams), options.first)
         if not capacity:
             raise SystemExit("not even one stream held")
-        if options.no_revise:
+        if options.no_revise or options.german:
             return print_costs(bench, capacity, ["100 ms messages"])
         bench.run("100 ms messages", FEW_STREAMS)
         searched = [tally for tally, _ in bench.runs.values() if tally.heard]
-        save("capacity", [summary(tally, TARGET_SECONDS) for tally in searched])
+        if not options.model:
+            save("capacity", [summary(tally, bench.target) for tally in searched])
         shared_mb = memory(daemon, "VmRSS") - memory(daemon, "RssAnon")
         most = max(tally.audio_seconds / tally.seconds for tally, _ in bench.runs.values())
         stream_mb = (memory(daemon, "VmHWM") - shared_mb - private_mb) / most

@@ -1,5 +1,6 @@
 """One long file, decoded on one core and on two. It needs Linux and two cores."""
 
+import argparse
 import os
 import tempfile
 import time
@@ -15,7 +16,9 @@ ROUNDS = 3
 
 
 def main():
-    recognizer, cores = Recognizer(), sorted(os.sched_getaffinity(0))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", choices=["large"])
+    recognizer, cores = Recognizer(parser.parse_args().model), sorted(os.sched_getaffinity(0))
     samples = np.concatenate([samples for samples, _ in clips_of("clean")])
     seconds, texts = {1: [], 2: []}, set()
     with tempfile.TemporaryDirectory() as folder:

@@ -3,11 +3,14 @@
 Both play `clean` at real-time pace. The daemon is pinned to one core and the callers to the others.
 """
 
+import argparse
 import contextlib
+import dataclasses
 import json
 import os
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from websockets.exceptions import ConnectionClosed
@@ -20,6 +23,7 @@ from tests.daemon import Daemon
 from tests.support import SHARED, program
 
 SECONDS = 15
+LARGE_STREAMS = 12
 CAPS = {"beam": 200, "max_active": 10_000, "nbest": 100}
 NEIGHBOURS = {
     "None": None,
@@ -51,10 +55,29 @@ def neighbour(url, fields, audio):
     thread.join()
 
 
+def beside_large(clips, core):
+    """The large model's streams all fall silent at different times, so it is often busy."""
+    header("Beside the large model", "Partials of 3 built-in streams, 50 / 95 %", "Its own")
+    models = "--model", "default", "--model", "large"
+    with Daemon(*models, prefix=[program("taskset"), "-c", str(core)]) as daemon:
+        plain = Plan(daemon.url + "/v1/stream", clips, 2 * SECONDS)
+        heavy = dataclasses.replace(plain, fields={"model": "large"})
+        for count in 1, LARGE_STREAMS:
+            with ThreadPoolExecutor() as pool:
+                tallies = pool.map(play, (plain, heavy), (3, count))
+                spreads = [summary(tally, 1.0)["partial_ms"] for tally in tallies]
+            row(f"{count} of its streams", *(f"{x['p50']} / {x['p95']} ms" for x in spreads))
+
+
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", choices=["large"], help="as the neighbour")
+    options = parser.parse_args()
     *others, core = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, others)
     clips = read_clips(SHARED / "speech" / "clean")
+    if options.model:
+        return beside_large(clips, core)
     audio = np.concatenate([np.frombuffer(clip.audio, np.int16) for clip in clips[:20]]).tobytes()
     header("The neighbour's options", "Partials of 3 other streams, 50 / 95 %", "Finals")
     with Daemon(prefix=[program("taskset"), "-c", str(core)]) as daemon:

@@ -7,7 +7,8 @@ from unittest.mock import Mock
 import pytest
 
 from streamdp.acoustic.conformer import speech
-from streamdp.server.decoding.admission import Admission
+from streamdp.acoustic.voice import scorer
+from streamdp.server.decoding.admission import Admission, Cost
 from streamdp.server.decoding.catalogue import Catalogue
 from streamdp.server.settings import Settings
 
@@ -151,18 +152,43 @@ def test_lag_closes_the_door_until_it_passes(admission):
 
 def test_the_second_pass_is_charged_before_it_has_run_and_then_by_what_it_takes():
     admission = Admission()
-    admission.expect(0.03)
-    assert admission.revision_charge(1.0, 0.0) > 0.01
+    cost = Cost("small", 0.03, 0.01)
+    assert admission.revision_charge(1.0, 0.0, cost) > 0.01
     for _ in range(4000):
-        admission.revision_charge(5.0, 0.0)
-        assert admission.revision_charge(0.0, 0.1) == 0
-    assert admission.revision_charge(1.0, 0.0) == pytest.approx(1.6 * 0.02, rel=0.01)
+        admission.revision_charge(5.0, 0.0, cost)
+        assert admission.revision_charge(0.0, 0.1, cost) == 0
+    assert admission.revision_charge(1.0, 0.0, cost) == pytest.approx(1.6 * 0.02, rel=0.01)
+    assert admission.revision_charge(1.0, 0.0, Cost("large", 0.1, 0.08, 1)) > 0.079
+
+
+def test_a_first_burst_of_a_costlier_model_is_cut_off_by_its_own_cost(admission):
+    weight, admitted = admission.weight_of(Cost("large", 8 * COST, 0.0)), 0
+    for _ in range(30):
+        admission.count(admitted + 1, admitted * weight + 1)
+        admitted += admission.reweigh(weight)
+    assert admitted == 7
+
+
+def test_a_slow_core_does_not_always_take_four_streams():
+    admission = Admission()
+    admission.expect(0.4)
+    assert filled(admission) == 2
+
+
+def test_a_late_queue_of_heavy_work_closes_the_door_until_it_passes(admission):
+    admission.count(10)
+    for _ in range(3):
+        admission.queued(1.0)
+        run(admission, 1, live=0.1)
+    assert not admission.has_room
+    run(admission, 3, live=0.1)
+    assert admission.has_room
 
 
 def test_the_trial_never_lets_the_acoustic_model_rest(recognizer, monkeypatch):
     catalogue = Catalogue(Settings())
     catalogue._models["default"] = recognizer._model
-    for name in "run", "gate":  # The second is called for every block.
-        monkeypatch.setattr(speech, name, Mock(wraps=getattr(speech, name)))
+    for module, name in (speech, "run"), (scorer, "gate"):  # The second is called for every block.
+        monkeypatch.setattr(module, name, Mock(wraps=getattr(module, name)))
     assert catalogue.stream_cost() > 0
-    assert speech.run.call_count == speech.gate.call_count > 10
+    assert speech.run.call_count == scorer.gate.call_count > 10

@@ -71,7 +71,7 @@ class Task:
         return self.slices > 0
 
     def rank(self):
-        return self.order
+        return self.order, 0
 
     def work(self):
         self.slices -= 1
@@ -89,6 +89,17 @@ def test_the_urgent_go_first_equals_take_turns_and_a_long_job_holds_up_only_its_
     assert "".join(served.get(timeout=60) for _ in range(7)) == "gmmxyxy"
     compiled.set()
     assert served.get(timeout=60) == "g"
+
+
+def test_a_task_that_waits_with_heavy_work_moves_up_when_its_input_comes():
+    scheduler, served = Scheduler(), queue.SimpleQueue()
+    first, second = Task("x", 1, 2, served), Task("y", 2, 2, served)
+    scheduler.wake(first)
+    scheduler.wake(second)
+    second.order = 0
+    scheduler.wake(second)
+    scheduler.start()
+    assert "".join(served.get(timeout=60) for _ in range(4)) == "yyxx"
 
 
 def test_a_heavy_task_in_the_middle_of_its_slice_holds_up_no_other():

@@ -64,7 +64,7 @@ class Moonshine:
     def listener(self, options: StreamOptions) -> "MoonshineListener":
         return MoonshineListener(self.reviser, options)
 
-    def warm_up(self, vocabulary: Wording) -> None:
+    def warm_up(self, vocabulary: Wording, seconds: float = 0.1) -> None:
         self.reviser.warm_up()
 
 

@@ -30,8 +30,21 @@ from streamdp.revision.transducer.spoken import as_spoken
 from streamdp.revision.transducer.timing import retimed
 from streamdp.writing.marks import ends_sentence
 
-LIVE = Plan(5.0, 7.3, 0.0, 20.0, 0.5, 0.4, context=0.5, lookahead=1.0, glance=2.0, is_chained=True)
-PATIENT = Plan(12.0, 18.0, 12.0, 24.0, 0.5, 0.4, context=2.0, lookahead=1.0, glance=4.0)
+PATIENT = Plan(
+    shortest=12.0,
+    longest=18.0,
+    group=12.0,
+    largest_group=24.0,
+    before=0.5,
+    after=0.4,
+    context=2.0,
+    lookahead=1.0,
+    glance=2.4,
+    is_heavy=True,
+)
+"""Long pieces stand alone, so that two cores can share a file."""
+LIVE = PATIENT._replace(shortest=5.0, longest=7.3, group=0.0, context=0.5, is_chained=True)
+"""Short pieces remember those before them, and so need to hear little again."""
 QUICK_GLANCE_SECONDS = 1.2
 """At the latency `low`."""
 _NOTED_PHONES = 20
@@ -50,8 +63,8 @@ class TransducerPass:
     def listener(self, options: StreamOptions) -> "TransducerListener":
         return TransducerListener(self, options)
 
-    def warm_up(self, vocabulary: Wording) -> None:
-        buzz = np.sin(np.arange(RATE // 10, dtype=np.float32) ** 2)
+    def warm_up(self, vocabulary: Wording, seconds: float = 0.1) -> None:
+        buzz = np.sin(np.arange(round(seconds * RATE), dtype=np.float32) ** 2)
         listener = self.listener(StreamOptions(input=AudioInput(rate=RATE)))
         completed(listener.glance(buzz, 0.0, NO_FRAMES, vocabulary))
 

@@ -2,10 +2,12 @@
 
 Lag alone would answer too late: a burst of calls is admitted before any of them lags. So each new
 stream is charged its expected cost at once, and measurement then takes over from the estimate.
+A stream's *weight* is its expected cost over that of the first model's usual stream.
 Files are never charged, since they give way to live streams.
 """
 
 import math
+from typing import NamedTuple
 
 _FULL_LOAD = 0.96
 """The share of a core that live streams may need. Their chunks come at a steady beat, so queues
@@ -29,17 +31,29 @@ _COST_MEMORY_SECONDS = 200.0
 """Of input, from all live streams together."""
 _REVISION_HEADROOM = 1.6
 """The second pass comes in bursts, so its finals are late well before a core is full."""
-_REVISION_SHARE = 0.33
-"""Of a trial's cost. It stands in until the second pass has been measured."""
+HEAVY_HEADROOM = 1.2
+"""Less for the large model, whose work waits in a queue of its own and holds up no partial."""
+_QUEUE_SECONDS = 0.6
+"""The usual delay of that work at which a worker counts as behind."""
 _REVISION_MEMORY_SECONDS = 2000.0
+
+
+class Cost(NamedTuple):
+    """What one kind of live stream is expected to need, in shares of a core."""
+
+    name: str
+    total: float
+    revision: float
+    """The second pass's own time. It is charged `headroom` times over."""
+    headroom: float = _REVISION_HEADROOM
 
 
 class Admission:
     """Loads and costs are shares of a core."""
 
     def __init__(self) -> None:
-        self.load = self.lag = 0.0
-        self.live_streams = 0
+        self.load = self.lag = self.queue_delay = 0.0
+        self.live_streams, self._weight = 0, 0.0
         self._trial_cost = 0.0
         self._busy_cost = 0.0
         """Of a stream, when the worker was last busy."""
@@ -47,41 +61,64 @@ class Admission:
         """Of recent streams: without the surcharge for being idle, and with it."""
         self._network_ratio = _USUAL_NETWORK_RATIO
         """The event loop's time for each second of the decoder's, when it refuses nobody."""
-        self._revision_cost = 0.0
+        self._revision_costs: dict[str, float] = {}
         self._start_period()
 
     def expect(self, stream_cost: float) -> None:
-        """Start from the cost of a trial."""
+        """Start from the cost of the first model's trial."""
         self._trial_cost = self._busy_cost = self._least_cost = self._most_cost = stream_cost
-        self._revision_cost = _REVISION_SHARE * stream_cost
 
-    def revision_charge(self, input_seconds: float, cpu_seconds: float) -> float:
+    def revision_charge(self, input_seconds: float, cpu_seconds: float, cost: Cost) -> float:
         """What to count for the second pass, in place of the time that it has just taken.
 
         It runs seconds after its input has come. Counted only then, it would let a burst in.
         """
-        surprise = cpu_seconds - self._revision_cost * input_seconds
-        self._revision_cost += surprise / max(_REVISION_MEMORY_SECONDS, input_seconds)
-        return _REVISION_HEADROOM * self._revision_cost * input_seconds
+        usual = self._revision_costs.get(cost.name, cost.revision)
+        usual += (cpu_seconds - usual * input_seconds) / max(
+            _REVISION_MEMORY_SECONDS, input_seconds
+        )
+        self._revision_costs[cost.name] = usual
+        return cost.headroom * usual * input_seconds
 
     @property
     def stream_cost(self) -> float:
-        """What a stream would cost on a full worker, unless recent streams rule that out."""
+        """What a stream of weight 1 would cost on a full worker, unless recent ones deny that."""
         return min(max(self._busy_cost, self._least_cost), self._most_cost)
 
     @property
     def has_room(self) -> bool:
-        if self.live_streams < _ALWAYS_ROOM:
-            return True
-        return self.load + self.stream_cost <= _FULL_LOAD and self.lag < _LAG_SECONDS
+        return self._fits(1.0, self.live_streams)
 
-    def count(self, live_streams: int) -> None:
-        """Live streams have come or gone."""
-        if live_streams > self.live_streams:
-            self.load += self.stream_cost * (live_streams - self.live_streams)
-        elif live_streams < self.live_streams:
-            self.load *= live_streams / self.live_streams
-        self.live_streams = live_streams
+    def weight_of(self, cost: Cost) -> float:
+        return cost.total / self._trial_cost
+
+    def reweigh(self, weight: float) -> bool:
+        """A stream that was counted with a weight of 1 has another. Whether it still fits."""
+        if weight > 1 and not self._fits(weight - 1, self.live_streams - 1):
+            self.refused()
+            return False
+        self.count(self.live_streams, self._weight + weight - 1)
+        return True
+
+    def _fits(self, weight: float, others: int) -> bool:
+        is_light = (self._weight + weight) * self._trial_cost <= _BUSY_LOAD
+        if others < 1 or (others < _ALWAYS_ROOM and is_light):
+            return True
+        is_behind = self.lag >= _LAG_SECONDS or self.queue_delay >= _QUEUE_SECONDS
+        return self.load + weight * self.stream_cost <= _FULL_LOAD and not is_behind
+
+    def count(self, live_streams: int, weight: float | None = None) -> None:
+        """Live streams have come or gone. `weight` is the sum of theirs, if they are not all 1."""
+        weight = live_streams if weight is None else weight
+        if weight > self._weight:
+            self.load += self.stream_cost * (weight - self._weight)
+        elif weight < self._weight:
+            self.load *= weight / self._weight
+        self.live_streams, self._weight = live_streams, weight
+
+    def queued(self, delay: float) -> None:
+        """A step of a live stream's heavy work began this long after that work was wanted."""
+        self._delays.append(max(delay, 0.0))
 
     def refused(self) -> None:
         """A stream was turned away. That takes time too, but is not part of a stream's cost."""
@@ -112,6 +149,8 @@ class Admission:
         load = (decoding + network) / elapsed
         self.load = _toward(self.load, load, elapsed / _LOAD_MEMORY_SECONDS)
         self.lag = _toward(self.lag, usual_wait, elapsed / _LAG_MEMORY_SECONDS)
+        usual_delay = sum(self._delays) / len(self._delays) if self._delays else 0.0
+        self.queue_delay = _toward(self.queue_delay, usual_delay, elapsed / _LAG_MEMORY_SECONDS)
         self._start_period()
 
     def _learn(self, decoding_seconds: float, network_ratio: float) -> None:
@@ -131,6 +170,7 @@ class Admission:
     def _start_period(self) -> None:
         self._live_seconds = self._all_seconds = self._wall_seconds = self._input_seconds = 0.0
         self._waits: list[float] = []
+        self._delays: list[float] = []
         self._has_refused = False
 
 

@@ -8,7 +8,9 @@ import msgspec
 
 from streamdp.errors import ModelError
 from streamdp.events import Notice
+from streamdp.language.text.languages import ENGLISH, is_same
 from streamdp.options import AudioInput, ScoresInput, StreamOptions, parse
+from streamdp.server.decoding.admission import HEAVY_HEADROOM, Cost
 from streamdp.server.settings import Settings
 
 if TYPE_CHECKING:
@@ -22,6 +24,12 @@ _COST_OF_SERVING = 2.2
 """Measured: what read speech costs through the daemon, over what the trial's buzz costs here."""
 _COST_OF_REVISING = 2.2
 """What admission charges a stream with the second pass, over what it costs without."""
+_REVISION_SHARE = 0.33
+"""Of that charge. It stands in until the second pass has been measured."""
+_HEAVY_TRIAL_SECONDS = 5.0
+"""A usual piece. It gives no words and is tried again, which costs about what a search would."""
+_COST_OF_GLANCING = 1.8
+"""What the large model's second pass costs with partials of its own, over what it costs without."""
 _COST_WITHOUT_AUDIO = 0.004
 _DEMANDING_BEAM_RATIO, _DEMANDING_ACTIVE_RATIO, _DEMANDING_NBEST = 2, 5, 20
 
@@ -30,6 +38,7 @@ class Catalogue:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._models: dict[str, Model] = {}
+        self._trials: dict[str, tuple[float, float]] = {}
         self.descriptions: list[dict[str, Any]] = []
 
     def load(self, progress: Callable[..., None] | None) -> None:
@@ -53,25 +62,54 @@ class Catalogue:
         ]
 
     def stream_cost(self) -> float:
-        """The share of a core that a live stream of the first model will need, by a short trial."""
+        """The share of a core that a live stream of the first model will need.
+
+        Each model is given a short trial.
+        """
+        self._trials = {name: self._trial(name) for name in self._models}
+        spec = AudioInput(rate=_RATE)
+        return self.cost(self.options({"input": msgspec.to_builtins(spec)})[0]).total
+
+    def cost(self, options: StreamOptions) -> Cost:
+        """What a live stream with these options will need."""
+        model, (first, second) = (
+            self._models[options.model or ""],
+            self._trials[options.model or ""],
+        )
+        if options.revise is False or model.reviser is None:
+            return Cost(options.model or "", first, 0.0)
+        if model.first_pass is model:
+            total = first * _COST_OF_REVISING
+            return Cost(options.model or "", total, _REVISION_SHARE * total)
+        if options.partials and options.language and not is_same(options.language, ENGLISH):
+            second *= _COST_OF_GLANCING
+        name = f"{options.model} {second}"
+        return Cost(name, first + HEAVY_HEADROOM * second, second, HEAVY_HEADROOM)
+
+    def _trial(self, name: str) -> tuple[float, float]:
+        """The shares of a core for a model's first pass, and for its second if that is heavy."""
         import numpy as np
 
-        name, model = next(iter(self._models.items()))
+        from streamdp.vocabulary.choice import plain_vocabulary
+
+        model = self._models[name]
         if "audio" not in model.searches:
-            return _COST_WITHOUT_AUDIO
+            return _COST_WITHOUT_AUDIO, 0.0
         seconds = np.arange(round(_TRIAL_SECONDS * _RATE)) / _RATE
         syllables = np.sin(2 * np.pi * 3 * seconds) ** 2
         buzz = (0.2 * syllables * (seconds * 120 % 1 - 0.5)).astype(np.float32)
-        spec, spent = AudioInput(rate=_RATE, encoding="f32le"), []
+        spec, spent, heavy = AudioInput(rate=_RATE, encoding="f32le"), [], 0.0
         for _ in range(_TRIALS):  # The first also pays for paging the model in.
             stream = self.open(StreamOptions(input=spec, model=name, revise=False))
             began = time.thread_time()
             stream.feed(buzz)
             spent.append(time.thread_time() - began)
             stream.close()
-        cost = float(np.median(spent[1:])) / _TRIAL_SECONDS
-        revises = self._settings.revise and model.reviser is not None
-        return cost * _COST_OF_SERVING * (_COST_OF_REVISING if revises else 1)
+        if model.reviser and model.first_pass is not model:
+            began = time.thread_time()
+            model.reviser.warm_up(plain_vocabulary(model), _HEAVY_TRIAL_SECONDS)
+            heavy = (time.thread_time() - began) / _HEAVY_TRIAL_SECONDS
+        return float(np.median(spent[1:])) / _TRIAL_SECONDS * _COST_OF_SERVING, heavy
 
     def options(self, fields: Mapping[str, Any]) -> tuple[StreamOptions, list[Notice]]:
         """Check a `start` message, name its model and hold its search to the server's caps."""

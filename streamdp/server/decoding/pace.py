@@ -44,8 +44,9 @@ class Pace:
         if self._cpu_lead > _BURST_SECONDS:
             self.ahead += cpu_seconds / _CORE_SHARE
 
-    def rank(self, arrival: float) -> tuple[bool, float]:
-        """The order of service: live input by when it is due, and then files."""
+    def rank(self, due: float, is_heavy_work: bool = False) -> tuple[int, float]:
+        """The order of service: live input and then its heavy work, each by when it is due, and
+        then files."""
         if self.is_live:
-            return False, arrival + max(self._input_lead, self._cpu_lead)
-        return True, min(self.ahead, _SENIOR_SECONDS)
+            return (1, due) if is_heavy_work else (0, due + max(self._input_lead, self._cpu_lead))
+        return 2, min(self.ahead, _SENIOR_SECONDS)

@@ -36,6 +36,7 @@ class Recognition:
         self._asked = 0.0, 0.0
         self.can_resume = not (self._audio and self._audio.encoding == "auto")
         """Audio in a container cannot: without its header, the later bytes mean nothing."""
+        self.cost = catalogue.cost(options)
         self.is_demanding = catalogue.is_demanding(options)
         meter.started(options)
         frame_seconds, frame_bytes = catalogue.score_rows(options)

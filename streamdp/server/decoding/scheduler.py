@@ -29,8 +29,8 @@ class Task(Protocol):
     def is_heavy(self) -> bool:
         """Whether a slice may take so long that it would hold up the others."""
 
-    def rank(self) -> Any:
-        """Lower goes first; equals take turns."""
+    def rank(self) -> tuple[int, float]:
+        """A class of work, and a place in it. Lower goes first, and equals take turns."""
 
     def work(self) -> Callable[[], None] | None:
         """Do a few milliseconds of work, or return a longer job for another thread."""
@@ -51,6 +51,8 @@ class Scheduler:
         self._usual, self._heavy = _Lane(self._lock), _Lane(self._lock)
         self._held: set[Task] = set()
         """Tasks that are waiting or being served. No task is ever on two threads."""
+        self._turns: dict[Task, tuple[Any, int]] = {}
+        """The rank and the turn of each that is waiting. Its other places in a lane are void."""
         self._turn = itertools.count()
         self._long_jobs: queue.SimpleQueue[tuple[Task, Callable[[], None]]] = queue.SimpleQueue()
 
@@ -63,19 +65,24 @@ class Scheduler:
             threading.Thread(target=self._prepare, name="prepare", daemon=True).start()
 
     def wake(self, task: Task) -> None:
-        """Call this after giving a task work."""
-        if task in self._held:  # Its release will find the work.
-            return
+        """Call this after giving a task work, which may also make it more urgent."""
         with self._lock:
-            if task not in self._held and task.has_work:
+            if task in self._turns:
+                if (rank := task.rank())[0] < self._turns[task][0][0]:
+                    self._line_up(task, rank)
+            elif task not in self._held and task.has_work:  # Or else its release finds the work.
                 self._held.add(task)
-                lane = self._heavy if task.is_heavy else self._usual
-                heapq.heappush(lane.waiting, (task.rank(), next(self._turn), task))
-                lane.changed.notify()
+                self._line_up(task, task.rank())
+
+    def _line_up(self, task: Task, rank: Any) -> None:
+        lane = self._heavy if task.is_heavy else self._usual
+        self._turns[task] = rank, next(self._turn)
+        heapq.heappush(lane.waiting, (*self._turns[task], task))
+        lane.changed.notify()
 
     @property
     def is_contended(self) -> bool:
-        return bool(self._usual.waiting or self._heavy.waiting)
+        return bool(self._turns)
 
     @property
     def is_stuck(self) -> bool:
@@ -97,9 +104,13 @@ class Scheduler:
 
     def _most_urgent(self, lane: _Lane) -> Task:
         with self._lock:
-            while not lane.waiting:
-                lane.changed.wait()
-            return heapq.heappop(lane.waiting)[2]
+            while True:
+                while not lane.waiting:
+                    lane.changed.wait()
+                rank, turn, task = heapq.heappop(lane.waiting)
+                if self._turns.get(task) == (rank, turn):
+                    del self._turns[task]
+                    return task
 
     def _serve(self, task: Task) -> None:
         long_job = task.work()

@@ -6,6 +6,7 @@ a time, and speaks to the loop only through the `Outlet`.
 
 import functools
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -14,12 +15,13 @@ from msgspec.structs import replace
 
 from streamdp.errors import StreamdpError
 from streamdp.events import Event, Final, Partial
+from streamdp.server.decoding.admission import Cost
 from streamdp.server.decoding.inbox import Inbox
 from streamdp.server.decoding.meter import Meter
 from streamdp.server.decoding.pace import Pace
 from streamdp.server.decoding.recognition import Recognition, is_slow
 from streamdp.server.decoding.resources import Resources
-from streamdp.server.faults import Fault, shutting_down
+from streamdp.server.faults import Fault, overloaded, shutting_down
 from streamdp.server.monitoring.logs import log
 from streamdp.server.protocols.jobs import (
     Change,
@@ -78,6 +80,8 @@ class Session:
         self._interruption: Fault | None = None
         self._outcome: Done | Failure | None = None  # It follows the steps that are left.
         self.is_heavy = False
+        self.weight = 1.0
+        """What it is expected to cost, in streams of the first model."""
         self.is_ending = False
         """The last job is in the inbox."""
         self.inbox = Inbox()
@@ -118,10 +122,13 @@ class Session:
     def has_work(self) -> bool:
         if self._is_over:
             return False
-        pending = self._is_stepping or bool(self.inbox)
+        pending = self._is_stepping or bool(self.inbox) or self._heavy_work_due is not None
         return self._is_poked or (pending and not self._outlet.is_stalled)
 
-    def rank(self) -> tuple[bool, float]:
+    def rank(self) -> tuple[int, float]:
+        if self._is_heavy_work_next and not self._is_poked:
+            due = self._heavy_work_due or math.inf
+            return self.pace.rank(min(due, self._arrival) if self._is_revising else due, True)
         waiting = not self._is_stepping and self.inbox
         arrival = self.inbox.next_arrival if waiting else self._arrival
         return self.pace.rank(arrival + _REVISION_SLACK_SECONDS * self._is_revising)
@@ -130,21 +137,36 @@ class Session:
     def _is_revising(self) -> bool:
         return bool(self._recognition and self._recognition.stream.is_revising)
 
+    @property
+    def _heavy_work_due(self) -> float | None:
+        return self._recognition.stream.heavy_work_due if self._recognition else None
+
+    @property
+    def _is_heavy_work_next(self) -> bool:
+        """That is when no input waits, or when the stream cannot go on without it."""
+        if self._heavy_work_due is None:
+            return False
+        return self._started().stream.awaits_heavy_work or not (self._is_stepping or self.inbox)
+
     def work(self) -> LongJob | None:
         began, cpu_began, was_live = time.monotonic(), time.thread_time(), self.pace.is_live
-        recognition = self._recognition  # The slice may close it.
+        recognition, admission = self._recognition, self._shared.admission  # A slice may close it.
+        could_wait = self._is_heavy_work_next and not self._is_revising
+        if was_live and self._is_heavy_work_next:
+            admission.queued(began - (self._heavy_work_due or began))
         long_job = self._guarded(self._slice)
         spent = time.thread_time() - cpu_began
         # A heavy stream waits for the others, which is no sign of a full core.
         elapsed = spent if self.is_heavy else time.monotonic() - began
         extra = 0.0
         if recognition and recognition.stream.revises:
-            input_seconds, revising = recognition.revision_since_last_asked()
+            seconds, revising = recognition.revision_since_last_asked()
             if was_live:
-                extra = self._shared.admission.revision_charge(input_seconds, revising) - revising
-        self._shared.admission.spent(spent + extra, elapsed + extra, is_live=was_live)
+                extra = admission.revision_charge(seconds, revising, recognition.cost) - revising
+        admission.spent(spent + extra, elapsed + extra, is_live=was_live)
         self.is_heavy = self.is_heavy or spent > _LONG_SLICE_SECONDS
-        self.pace.spent(spent)
+        # Work that gives way to all input makes no burst, however much of it comes at once.
+        self.pace.spent(0.0 if could_wait else spent)
         self.meter.sliced(spent)
         return long_job
 
@@ -174,12 +196,14 @@ class Session:
                 return functools.partial(self._prepare, job)
             else:
                 self._do(job)
+        elif self._heavy_work_due is not None:
+            self._pass_on(self._started().stream.step_heavy(not self._outlet.is_congested))
         return None
 
     def _step(self) -> None:
         recognition, lag = self._started(), time.monotonic() - self._arrival
         partials, is_chunk = self._affords_partial(lag), not self._is_revising
-        events = recognition.stream.step(partials=partials)
+        events = recognition.stream.step(partials, may_wait=self.pace.is_live)
         self._is_stepping = events is not None
         if events is None:
             self.inbox.due = recognition.next_chunk_position()
@@ -189,8 +213,12 @@ class Session:
             return
         if self.pace.is_live and is_chunk:
             usual_lag = self._shared.admission.lag if self.is_heavy else lag
-            self._shared.admission.served(recognition.stream.time - self.meter.seconds, usual_lag)
+            seconds = recognition.stream.time - self.meter.seconds
+            self._shared.admission.served(self.weight * seconds, usual_lag)
             self.meter.waited(lag, is_thinned=not partials)
+        self._pass_on(events)
+
+    def _pass_on(self, events: list[Event]) -> None:
         self._report([*map(self._with_true_reason, events)])
         if any(isinstance(event, Partial) for event in events):
             self._last_partial = self.meter.seconds
@@ -216,10 +244,22 @@ class Session:
         if isinstance(command, Start):
             self._recognition = Recognition(self._id, command, self._shared.catalogue, self.meter)
             self.is_heavy = self._recognition.is_demanding
+            self._weigh(self._recognition.cost)
             self._report(self._recognition.opening)
         else:
             self._report(self._started().do(command))
         self._finish_job()
+
+    def _weigh(self, cost: Cost) -> None:
+        """It was admitted before its model was known, as a stream of the first one."""
+        admission = self._shared.admission
+        if not admission.reweigh(weight := admission.weight_of(cost)):
+            self._started().stream.close()
+            self._recognition = None
+            raise overloaded(
+                "the live streams leave too little of this server's CPU for this model"
+            )
+        self.weight = weight
 
     def _prepare(self, command: Start | Change | Mark) -> None:
         """Do a slow command, on a thread that does not decode."""

@@ -55,6 +55,10 @@ class Call:
         return self._session.pace.is_live
 
     @property
+    def weight(self) -> float:
+        return self._session.weight
+
+    @property
     def is_long_file(self) -> bool:
         """Whether this is far ahead of real time, and still coming."""
         session = self._session

@@ -84,7 +84,8 @@ class Registry:
     def publish(self) -> None:
         """Bring this worker's row of the table of metrics up to date."""
         row, admission = self._shared.row, self._shared.admission
-        admission.count(sum(call.is_live for call in self.calls))
+        weights = [call.weight for call in self.calls if call.is_live]
+        admission.count(len(weights), sum(weights))
         self._place_long_files()
         is_serving = self.is_loaded and not self.is_draining
         row.set(metrics.STREAMS, admission.live_streams, "live")
