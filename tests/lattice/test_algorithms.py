@@ -13,7 +13,7 @@ from streamdp.lattice.confusion import confusion_network
 from streamdp.lattice.nbest import nbest
 from streamdp.lattice.oracle import oracle
 from streamdp.lattice.paths import best_path, posteriors
-from streamdp.lattice.prune import thin, within_beam
+from streamdp.lattice.prune import between, thin, within_beam
 from tests.lattice.samples import (
     WORDS,
     assert_same_paths,
@@ -174,3 +174,18 @@ def test_joining_pairs_every_path_with_every_other(seed):
         assert_well_formed(joined)
         assert_same_paths(scored(joined), expected)
     assert not any(" " in word for word in joined.words)
+
+
+@pytest.mark.parametrize("seed", range(0, 40, 2))
+@pytest.mark.parametrize("span", [(-1, 0.6), (0.4, 1.1), (0.9, 9), (0.51, 0.52)])
+def test_a_span_of_time_keeps_what_every_path_says_in_it(seed, span):
+    lattice, expected = random_lattice(seed), {}
+    for arcs in (lattice.arcs[path] for path in paths(lattice)):
+        inside = arcs[(span[0] <= arcs["start"]) & (arcs["start"] < span[1])]
+        text = " ".join(lattice.spell(inside))
+        expected[text] = max(expected.get(text, -math.inf), arcs["score"].sum())
+    cut = between(lattice, *span)
+    assert_well_formed(cut)
+    found = sentences(cut)
+    shift = max(found.values()) - max(expected.values())
+    assert found == pytest.approx({text: score + shift for text, score in expected.items()})
