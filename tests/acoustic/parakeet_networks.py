@@ -6,7 +6,7 @@ import numpy as np
 from safetensors.numpy import save_file
 
 WIDTH, WIDE, HEADS, LAYERS, BANDS, CHANNELS, TAPS, JOINT = 128, 192, 2, 2, 32, 64, 5, 64
-PIECES = ["<unk>", "<pad>", "▁go", "▁for", "ward", "▁", ".", *"abcdefghijklmnopqrstuvwxyz", *"даеé"]
+PIECES = ["<unk>", "<pad>", "▁go", "▁да", "ward", "▁", ".", *"abcdefghijklmnopqrstuvwxyz", *"даеé"]
 DURATIONS = 5
 
 
