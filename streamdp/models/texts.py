@@ -26,6 +26,8 @@ CONFORMER_SETTINGS = {"lm_weight": 0.9, "word_bonus": 0.0, "blank_penalty": 1.0}
 on training speech, and this one did best on the test set of telephone calls."""
 DOMAIN_RATIO, DOMAIN_COUNT = 8, 2
 """A word marks a text's field if it is this much likelier there, and occurs this often."""
+SHORT_TEXT_WORDS = 5000
+"""In a shorter text, such as a list of commands, once is enough."""
 _VARIANTS = 4000
 _HELD_OUT = 5
 """One part in this many of the text is held out to estimate its weight."""
@@ -85,10 +87,11 @@ def domain_words(general: NGrams, prose: Prose) -> list[str]:
     rows = zip(unigrams.words[:, 0].tolist(), unigrams.log_prob.tolist(), strict=True)
     usual = {folded(general.words[number]): math.exp(log_prob) for number, log_prob in rows}
     spellings, total = prose.spellings(), counts.total()
+    least = 1 if total < SHORT_TEXT_WORDS else DOMAIN_COUNT
     return [
         spellings.get(word, word)
         for word, count in counts.most_common()
-        if count >= DOMAIN_COUNT and count / total >= DOMAIN_RATIO * usual.get(word, 0)
+        if count >= least and count / total >= DOMAIN_RATIO * usual.get(word, 0)
     ]
 
 

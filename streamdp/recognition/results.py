@@ -16,6 +16,7 @@ from streamdp.options import StreamOptions
 from streamdp.recognition.backlog import Backlog
 from streamdp.recognition.endpoint import Lengths, Timed
 from streamdp.recognition.extents import extents, label_times, moved
+from streamdp.recognition.foreign import ForeignSpeech
 from streamdp.recognition.inputs import Source
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
 from streamdp.search.interface import StreamStats
@@ -38,6 +39,8 @@ class Results:
     """If it wants stretches that end at short pauses too: how long."""
     language: str | None = None
     """The stream's, as far as it is known. It decides on capitals and stops."""
+    foreign: ForeignSpeech | None = None
+    """If the model's confidence tells when speech is not English."""
 
     def __init__(
         self, options: StreamOptions, source: Source, stats: StreamStats, has_spikes: bool = False
@@ -208,6 +211,8 @@ class Results:
             written=written,
             language=self.language,
         )
+        if self.foreign and not stretch.vocabulary.grammar:
+            self.events += self.foreign.notices(words)
         self.events.append(final)
         self._stats.graph_arcs += len(graph.arcs) if graph else 0
         self._number, self._shown, self._showing = self._number + 1, ("", "", 0), None

@@ -14,6 +14,7 @@ from streamdp.events import Event, Notice, Reason
 from streamdp.language.text.languages import english_name, is_english
 from streamdp.models.model import Model
 from streamdp.options import PhoneSegment, StreamOptions, Update, parse
+from streamdp.recognition.foreign import MANY_WORDS, ForeignSpeech
 from streamdp.recognition.inputs import AudioSource, Source, open_source
 from streamdp.recognition.results import Results
 from streamdp.recognition.revised import RevisedResults
@@ -200,15 +201,16 @@ def _results_for(
     if options.revise is not False and model.reviser and isinstance(source, AudioSource):
         listener = model.reviser.listener(msgspec.structs.replace(options, language=model.language))
         results = RevisedResults(options, source, stats, listener)
-        results.language = model.language
-        return results
-    has_spikes = model.kind == "conformer" and options.kind != "phones"
-    results = Results(options, source, stats, has_spikes)
+    else:
+        has_spikes = model.kind == "conformer" and options.kind != "phones"
+        results = Results(options, source, stats, has_spikes)
+        if options.revise:
+            lack = "this model has none" if model.reviser is None else "it needs audio as input"
+            message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"
+            results.events.append(Notice("not_revised", message))
     results.language = model.language
-    if options.revise:
-        lack = "this model has none" if model.reviser is None else "it needs audio as input"
-        message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"
-        results.events.append(Notice("not_revised", message))
+    if model.kind == "conformer" and options.kind == "audio" and len(model.lm.words) > MANY_WORDS:
+        results.foreign = ForeignSpeech(isinstance(results, RevisedResults))
     return results
 
 

@@ -1,5 +1,6 @@
 """The words that a user has named, by a phrase list or by the text that a model was built with."""
 
+import difflib
 import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -15,6 +16,7 @@ TEXT_BONUS = 4.0
 DOUBT_WEIGHT = 0.7
 """The bonus falls by this many nats for each that the first pass doubts the phrase by."""
 _LONGEST_LOOKALIKE = 3
+_LEAST_LIKENESS = 0.65
 
 
 class Hint(NamedTuple):
@@ -31,7 +33,12 @@ class Hints:
         self.names: dict[str, str] = {}
         """From a word as the second pass may write it, to the first pass's spelling."""
         self._by_first_word: dict[str, list[Hint]] = {}
+        self._by_end: dict[str, dict[str, Hint]] = {}
+        """Those of one word, by how they begin and by how they end."""
         for hint in hints:
+            if len(hint.words) == 1 and hint.bonus >= TEXT_BONUS:
+                for end in _ends(spelling := bare(hint.words[0])):
+                    self._by_end.setdefault(end, {})[spelling] = hint
             self._by_first_word.setdefault(hint.words[0], []).append(hint)
             for word in hint.words:
                 # "IT" must not take the place of "it".
@@ -40,6 +47,13 @@ class Hints:
 
     def __bool__(self) -> bool:
         return bool(self._by_first_word)
+
+    def spelt_like(self, word: str) -> Hint | None:
+        """The phrase of one word that this may be a misspelling of."""
+        first, last = (self._by_end.get(end, {}) for end in _ends(word))
+        hints = first | last
+        nearest = difflib.get_close_matches(word, hints, 1, _LEAST_LIKENESS)
+        return hints[nearest[0]] if nearest else None
 
     def heard(self, beliefs: Mapping[str, float]) -> dict[Hint, int]:
         """Those whose words are all in the first pass's graph, and how often each may be there.
@@ -54,3 +68,7 @@ class Hints:
                     if bonus > 0:
                         found[hint._replace(bonus=bonus)] = max(1, round(belief))
         return found
+
+
+def _ends(word: str) -> tuple[str, str]:
+    return word[:1], f"-{word[-2:]}"

@@ -14,6 +14,8 @@ _NAMES = ("john", "mary", "london", "google")
 """They stand for the names of people, places and things."""
 _NAME_LEAD = 1.5
 """A listed word is the name unless it fits its neighbours better than a name by so many nats."""
+_LETTER_NAMES = {"a": "ay", "i": "eye"}
+"""The dictionary has other words under those letters."""
 REACH = 2
 """So many words on each side count as neighbours."""
 
@@ -51,8 +53,7 @@ class Usage:
             return False
         if not (usual := self._sounds(word)):
             return len(set(word)) > 2 and set(word).isdisjoint("aeiouy")
-        # Alone, "a" is usually the article.
-        letters = [self._sounds("ay" if letter == "a" else letter) for letter in word]
+        letters = [self._sounds(_LETTER_NAMES.get(letter, letter)) for letter in word]
         return tuple(chain(*letters)) == usual
 
     def _sounds(self, word: str) -> tuple[int, ...]:

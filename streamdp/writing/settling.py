@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from streamdp.writing.english.addresses import JOINERS
-from streamdp.writing.english.cardinals import DIGITS, MULTIPLIERS
+from streamdp.writing.english.cardinals import DIGITS, MULTIPLIERS, SOUND_ALIKE
 from streamdp.writing.english.forms import may_open
 
 _REACH = 4
 """No reader looks further than this past the last word that could open a form."""
-_HEARD_AS_DIGITS = {*DIGITS, "to", "too", "for"}
+_HEARD_AS_DIGITS = {*DIGITS, *SOUND_ALIKE}
 _OPEN_GROUPS = 3, 6
 """A telephone number has pauses after so many digits."""
 

@@ -18,7 +18,7 @@ from streamdp.writing.fillers import fluent
 from streamdp.writing.line import Form, Line, Said
 from streamdp.writing.marks import split, with_mark
 
-_STRAY_DASH = re.compile(r"^[-–—]+(?=[^\W\d_])|(?<=[.?!,])\s*[-–—]+$")
+_STRAY_DASH = re.compile(r"^[-–—]+(?=[^\W\d_])|(?<=[.?!,\d])\s*[-–—]+$")
 _PLAINLY_MEANT = re.compile(r"\d[:/-]\d|^[$€£]")
 """Where the words leave doubt, a model that wrote this has heard more than the words."""
 
@@ -78,7 +78,15 @@ def _forms(line: Line, code: str) -> Iterable[tuple[int, Form]]:
         return english.forms(line)
     from streamdp.writing import foreign  # English never has to load Babel.
 
-    return foreign.forms(line, code) if code in foreign.LANGUAGES else ()
+    # Where the model wrote digits, the words are only our own reading of them.
+    in_digits = [False]
+    for word in line.said:
+        in_digits.append(bool(re.search(r"\d", word.text)) if word.text else in_digits[-1])
+    return [
+        (at, form)
+        for at, form in (foreign.forms(line, code) if code in foreign.LANGUAGES else ())
+        if not any(in_digits[owner + 1] for owner in line.owners[at : form.end])
+    ]
 
 
 def _applied(line: Line, forms: Iterable[tuple[int, Form]]) -> list[str]:
@@ -96,7 +104,9 @@ def _applied(line: Line, forms: Iterable[tuple[int, Form]]) -> list[str]:
         if text is None:
             if not (head or tail or _is_trusted(line, at, texts)):
                 shares[start:stop] = _in_words(said[start:stop])
-        elif len(texts) > 1 or not (head or (tail and re.search(r"\d", texts[0]))):
+        elif len(texts) == 1 and _says_more(split(texts[0])[1], text):
+            continue
+        elif len(texts) > 1 or not (head or (tail and not _is_compound(texts[0]))):
             if head and start < first:
                 shares[start:first], start = [word.word for word in said[start:first]], first
             elif head:
@@ -105,6 +115,17 @@ def _applied(line: Line, forms: Iterable[tuple[int, Form]]) -> list[str]:
             closing = split(texts[-1])[2].removeprefix("." * core.endswith("."))
             shares[start:stop] = [split(texts[0])[0] + core + closing, *[""] * (stop - start - 1)]
     return shares
+
+
+def _says_more(own: str, form: str) -> bool:
+    """Whether the model knew a price where we see a time, or a code where we see an amount."""
+    is_price = own.startswith(tuple("$€£")) and not form.startswith(own[0])
+    return is_price or (len(own) > 4 and own == form.replace(",", ""))
+
+
+def _is_compound(text: str) -> bool:
+    """Such as "twenty-year-old", as against "24/7" or "example.org/help"."""
+    return split(text)[1].replace("-", "").isalpha()
 
 
 def _is_trusted(line: Line, at: int, texts: Sequence[str]) -> bool:

@@ -34,7 +34,7 @@ IN_PAIRS = {
     **dict.fromkeys(("hmm", "decoders", "transducer", "graphs"), ()),
     "footprint": ("--no-launch",),
     "compile_lm": ("1", "8"),
-    **dict.fromkeys(("vocabulary", "soak", "phones", "templates", "encoder"), ()),
+    **dict.fromkeys(("vocabulary", "writing", "soak", "phones", "templates", "encoder"), ()),
     "failover": ("--kills", "10", "--restarts", "2"),
     **dict.fromkeys(("times", "stops", "pruning"), ()),
 }

@@ -109,7 +109,7 @@ def stops(models, arguments):
         forms = (written(hear(each, samples, latency=latency)) for each in models)
         row(
             f"Sentence ends in `punctuated`, `{latency}`: F1",
-            *(f"{f1(said, f):.2f}" for f in forms),
+            *(f"{f1(said, f):.3f}" for f in forms),
         )
 
 
@@ -145,7 +145,7 @@ def main():
     parser.add_argument("--models", nargs="+", default=["built-in", "large"])
     parser.add_argument("--sentences", type=int, default=130, help="How many Piper speaks.")
     parser.add_argument("--every", type=int, default=5, help="Try one name or clip in so many.")
-    parser.add_argument("--clips", type=int, default=50, help="Of `punctuated`.")
+    parser.add_argument("--clips", type=int, default=100, help="Of `punctuated`.")
     parser.add_argument("--verbose", action="store_true", help="Print each failure.")
     arguments = parser.parse_args()
     models = [Recognizer(None if name == "built-in" else name) for name in arguments.models]

@@ -185,7 +185,7 @@ def test_german_numbers_are_read_in_german(build):
     assert model.recognizer.describe()["language"] == "de-DE" and model.err == ""
     assert model.recognizer.describe()["words"] == 10  # With <s> and </s>, and none of English.
     said = "ich|esse|fünfundzwanzig|äpfel"
-    assert model.hear(said).written == "Ich esse fünfundzwanzig äpfel."
+    assert model.hear(said).written == "Ich esse 25 äpfel."
     assert model.hear(said, grammar=["ich esse (24 | 25) Äpfel"]).text == "ich esse 25 Äpfel"
     assert model.hear("schon|schön|straße", phrases=["Schön"]).text == "schon Schön straße"
 

@@ -72,6 +72,8 @@ def test_the_judge_of_values_tells_right_from_wrong_and_from_words():
     Four one two. Two six eight. Forty-one forty-two. → 412-268-4142.
     Four, one, five, five, five, five, zero, one, nine, eight. → 415-555-0198.
     four one two to six eight four one four two → 412-268-4142
+    the zip is zero to six, six, six → the zip is 02666
+    Three, three, one, o, one, eight, eight. → 331-0188.
     rooms one oh one to one oh five → rooms 101 to 105
     s w one a one a a or k one a zero b one → SW1A 1AA or K1A 0B1
     a u s company and the b b c i think → a US company and the BBC I think
@@ -129,12 +131,24 @@ def test_words_stay_where_the_reading_is_in_doubt(said):
     as well.-=well -Yes=yes → as well. Yes
     COVID-19=covid+nineteen runs 24/7=twenty+four+seven → COVID-19 runs 24/7
     Twenty-odd=twenty+odd years → 20-odd years
+    on March 8th,=eighth 15,=fifteen 23.=twenty+three → on March 8, 1523.
+    52,000=fifty+two+thousand to hundred and nine men → 52,209 men
+    my reference is KQ 5280=five+two+eight+zero → my reference is KQ5280
+    at example.org/help=example+dot+org+help → at example.org/help
+    mail Peter underscoresmith at gmail.com → mail peter_smith@gmail.com
+    my address is John. King at gmail.com → my address is John. King at gmail.com
+    open at $9.50=nine+fifty → open at $9.50
     my Boeing 747=seven+forty+seven → my Boeing 747
     a twenty-two-year-old=twenty+two+year+old → a 22-year-old
     """),
 )
 def test_a_models_own_digits_give_way_to_the_spoken_words(said, expected):
     assert written(said) == expected
+
+
+def test_in_another_language_a_models_digits_stay():
+    said = "am 3.=dritte Mai um 14:30=vierzehn+dreißig kamen 2=zwei von zwanzig"
+    assert written(said, language="de") == "am 3. Mai um 14:30 kamen 2 von 20"
 
 
 def test_the_first_word_has_the_whole_share_and_a_long_pause_parts_two_numbers():

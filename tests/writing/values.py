@@ -118,7 +118,10 @@ def _date(chance):
         (f"{month} {nth} {year_said}", f"{month} {day}, {year}", f"{month} {day}{short}, {year}"),
         (f"{month} {nth}", f"{month} {day}{short}", f"{month} {day}"),
         (f"the {nth} of {month}", f"{day}{short} of {month}"),
-        (f"the {nth} of {month} {year_said}", f"{day}{short} of {month} {year}"),
+        (
+            f"the {nth} of {month} {year_said}",
+            *(f"{day}{short} of {month}{mark} {year}" for mark in ("", ",")),
+        ),
     ]
     said, *forms = chance.choice(ways)
     return chance.choice(["it was signed on {}", "we met on {} in town"]), said.lower(), *forms

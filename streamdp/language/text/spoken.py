@@ -38,9 +38,11 @@ _PIECE = re.compile(
     | (?P<letters>[^\W0-9_]+(?:'[^\W0-9_]+)*)
     | (?P<sign>[{"".join(SIGNS)}])
     | (?P<dot>(?<!\.)\.)(?=[^\W\d_]{{2}})
+    | (?<=[^\W\d_])(?P<joint>[/_])(?=[^\W\d_])
     | (?P<minus>^[-−])(?=[0-9$€£.])""",
     re.VERBOSE,
 )
+_DOTTED_TIME = re.compile(r"([1-9]|1[0-2])\.([0-5][0-9])")
 _SUM = re.compile(rf"([{''.join(CURRENCIES)}])([0-9]{{1,3}}(?:\.[0-9]{{1,3}})?)")
 _RANGE = re.compile(r"([$€£]?)([0-9][0-9,.]{0,9})-\1?([0-9][0-9,.]{0,9}%?)")
 _HUMPS = re.compile(r"[A-Z]{2,}s$|[A-Z]+(?![a-z])|[A-Z]?[a-z][a-z']*")
@@ -168,11 +170,15 @@ def _piece(match: re.Match[str], is_word: Callable[[str], bool], spell_out: bool
         return amounts.amount_readings(match["number"], currency, match["scale"])
     if match["number"]:
         ways = numerals.decimal_readings(match["number"])
+        if clock := _DOTTED_TIME.fullmatch(match[0]):
+            ways += numerals.clock_readings(int(clock[1]), int(clock[2]))
         if not match["suffix"]:
             return ways
         return [(numerals.plural if match["suffix"][-1] == "s" else numerals.ordinal)(ways[0])]
     if match["sign"]:
         return [(name,) for name in SIGNS[match["sign"]]]
+    if match["joint"]:
+        return [(), ("slash" if match["joint"] == "/" else "underscore",)]
     if match["minus"]:
         return [("minus",), ("negative",)]
     return [("dot",), ()] if match["dot"] else [()]

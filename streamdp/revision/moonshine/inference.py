@@ -93,6 +93,10 @@ class Decoder:
     def room(self) -> int:
         return len(self._tree.pieces) - self.size
 
+    def clear(self) -> None:
+        """Forget all the pieces, but not the audio."""
+        self.size, self._children = 0, {}
+
     def slot_of(self, pieces: Sequence[int]) -> int:
         """The slot of a whole text's last piece. Its new pieces are added."""
         parent, known = NO_PARENT, 0

@@ -20,9 +20,10 @@ from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import simple
 from streamdp.options import StreamOptions
 from streamdp.revision.interface import RATE, Draft, Group, Plan, Verdict, Wording
-from streamdp.revision.moonshine import formatting, graph, stops
+from streamdp.revision.moonshine import edges, formatting, graph, stops
 from streamdp.revision.moonshine.choosing import Weights, choose
 from streamdp.revision.moonshine.inference import encode
+from streamdp.revision.moonshine.mending import mended
 from streamdp.revision.moonshine.reconcile import Revised, Rival
 from streamdp.revision.moonshine.reviser import Reviser, Revision
 
@@ -132,6 +133,9 @@ class MoonshineListener:
         context = [word for word in self._last_words if word.start >= start]
         speech = [part.speech for part in group.parts if part.speech]
         revision = yield from self._reviser.revise(encoded, speech, context, group.vocabulary.hints)
+        revision = yield from mended(self._reviser, revision, speech, group.vocabulary.hints)
+        words = edges.with_their_sentences(revision.words, speech)
+        revision = revision._replace(words=edges.without_inventions(words, group.parts))
         self._last_words = revision.words
         if revision.words:
             spoken = [draft for draft, part in zip(drafts, group.parts, strict=True) if part.speech]

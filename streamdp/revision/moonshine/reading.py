@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from streamdp.language.lexicon.pronouncer import Pronouncer
-from streamdp.language.lexicon.sounds import Sounds, Ways
+from streamdp.language.lexicon.sounds import Sounds, Ways, distinct
 from streamdp.language.text import amounts
 from streamdp.language.text.numerals import Words
 from streamdp.language.text.spoken import bare, readings
@@ -80,8 +80,10 @@ class Reader:
             self._ways.clear()
         for word, spelling in new.items():
             assert sounds
+            # The many ways to say its letters must not crowd out the word's own.
+            own = sorted(self._pronouncer.known(word), key=lambda way: -way.log_prob)
             ways = sorted(sounds.of(spelling), key=lambda way: -way.log_prob)
-            found[word] = self._ways[word] = ways[:_MOST_WAYS]
+            found[word] = self._ways[word] = distinct(own + ways)[:_MOST_WAYS]
         return {word: ways or [] for word, ways in found.items()}
 
     def _read(self, core: str) -> tuple[Words, ...]:
@@ -96,7 +98,7 @@ class Reader:
             return [(title,)]
         if _LETTERS.fullmatch(core):
             return [tuple(map(bare, core.split("-")))]
-        spellings = dict.fromkeys((core, _RANGE.sub(" to ", core)))
+        spellings = dict.fromkeys((core, _RANGE.sub(" to ", core), core.lstrip("-")))
         found = (way for each in spellings for way in readings(each, self._is_word))
         return dict.fromkeys(tuple(word.lower() for word in way) for way in found)
 

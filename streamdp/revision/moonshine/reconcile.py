@@ -3,17 +3,20 @@
 The second pass's best sentence is the backbone of a small graph. Wherever another sentence differs,
 that is a detour with a price, and the first pass's scores pick the path. The prices are such that
 the first pass wins only where it clearly heard otherwise: where words were invented, repeated or
-dropped, or where it found one of the user's phrases.
+dropped. One of the user's phrases gets in only where the backbone has words that sound like it.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 from typing import NamedTuple
 
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.revision.moonshine.alignment import SILENT, WordNetwork
+from streamdp.revision.moonshine.boost import MOST_BONUS
+from streamdp.revision.moonshine.likeness import difference
 from streamdp.revision.moonshine.reading import Unit
 from streamdp.writing.marks import capitalised, ends_sentence, split, with_mark
 
@@ -27,6 +30,15 @@ WORD_PRICE = 1.5
 """For every word, since a short one can be fitted in almost anywhere."""
 SKIP_PRICE = 40.0
 """For leaving out any one word, so that there is a path however short the audio is."""
+MOST_UNLIKE = 0.6
+"""A phrase may replace words that differ from it in at most this share of their labels."""
+UNLIKE_PRICE = 30.0
+"""If it differs more, both passes must favour it: by this much, or less for a longer phrase."""
+CHANGED_LABEL_PRICE = 4.0
+"""For each of those, times the second pass's belief in the words."""
+SHARED_LABEL_BONUS = 3.0
+"""For each label that they have in common, beyond those that any short word has by chance."""
+_CHANCE_LABELS = 2
 _RARER_READING_PRICE = 1.5
 _UNPRONOUNCED_PRICE = 5.0
 
@@ -75,8 +87,10 @@ def reconcile(
     ways: Mapping[str, Ways],
     fits: Floats,
     times: Doubles,
+    favoured: Sequence[Candidate] = (),
 ) -> tuple[list[Revised], list[Rival]]:
-    """`bonuses` are for the words of phrases that the first pass heard."""
+    """`bonuses` are for the words of phrases that the first pass heard. The `candidates` were found
+    without the phrases' help, and the `favoured` with it. Those give only their phrases."""
     backbone, network = candidates[0].units, WordNetwork()
     nodes = [0, *(network.node(rank + 1) for rank in range(len(backbone)))]
     for at, unit in enumerate(backbone):
@@ -86,22 +100,17 @@ def reconcile(
         nodes.append(network.node(1))
         network.add(0, nodes[1], SILENT, 0.0, None)
     detours: dict[tuple[int, int, object], tuple[float, Sequence[Unit]]] = {}
-    for _, units, score in (*candidates[1:], Candidate("", first_pass, math.nan)):
-        for first, end, others in _differences(backbone, units, _blocks(backbone, units)):
-            price = SECOND_PASS_WEIGHT * (candidates[0].score - score)
-            if units is first_pass:
-                price = _first_pass_price(backbone[first:end], others, bonuses)
-                others = _dressed(others, backbone, first, end)
-            key = first, end, tuple(unit.readings[0] for unit in others)
-            if key not in detours or price < detours[key][0]:
-                detours[key] = price, others
+    for first, end, others, price in _detours(candidates, favoured, first_pass, bonuses, ways):
+        key = first, end, tuple(unit.readings[0] for unit in others)
+        if price < detours.get(key, (math.inf,))[0]:
+            detours[key] = price, others
     for (first, end, _), (price, others) in detours.items():
         _add_units(network, nodes[first], nodes[max(end, 1)], others, -price, ways)
     steps = [step for step in network.best_path(fits, nodes[-1])[1] if step.tag]
     chosen = [step.tag.unit for step in steps if step.tag.position == 0]
     spans = [(times[min(step.start, len(times) - 1), 0], times[step.end - 1, 1]) for step in steps]
     starts = [start for step, (start, _) in zip(steps, spans, strict=True) if not step.tag.position]
-    agreements, rivals = _weigh(chosen, starts, float(times[-1, 1]), candidates)
+    agreements, rivals = _weigh(chosen, starts, float(times[-1, 1]), [*candidates, *favoured])
     words, number = [], -1
     for step, (start, end) in zip(steps, spans, strict=True):
         unit, reading, position = step.tag
@@ -112,6 +121,37 @@ def reconcile(
             Revised(reading[position], float(start), float(max(start, end)), share, *evidence)
         )
     return words, rivals
+
+
+def _detours(
+    candidates: Sequence[Candidate],
+    favoured: Sequence[Candidate],
+    first_pass: Sequence[Unit],
+    bonuses: Mapping[str, float],
+    ways: Mapping[str, Ways],
+) -> Iterator[tuple[int, int, Sequence[Unit], float]]:
+    """Each range of the backbone with other units for it, and their price."""
+    backbone, best = candidates[0].units, candidates[0].score
+    for _, units, score in candidates[1:]:
+        for first, end, others in _differences(backbone, units, _blocks(backbone, units)):
+            yield first, end, others, SECOND_PASS_WEIGHT * (best - score)
+    for _, units, score in favoured:
+        for first, end, others in _differences(backbone, units, _blocks(backbone, units)):
+            if any(word in bonuses for word in _only_in(others, backbone[first:end])):
+                price = _phrase_price(backbone[first:end], others, bonuses, ways, UNLIKE_PRICE)
+                yield (
+                    first,
+                    end,
+                    others,
+                    price + SECOND_PASS_WEIGHT * max(best - score, -MOST_BONUS),
+                )
+    for first, end, others in _differences(backbone, first_pass, _blocks(backbone, first_pass)):
+        price = _first_pass_price(backbone[first:end], others, bonuses, ways)
+        others = _dressed(others, backbone, first, end)
+        if first and [unit.readings[0] for unit in backbone[first:end]] == [("too",)]:
+            before, first = backbone[first - 1], first - 1  # Its comma goes with it.
+            others.insert(0, before._replace(written=before.written.removesuffix(",")))
+        yield first, end, others, price
 
 
 def _add_units(
@@ -172,17 +212,48 @@ def _differences(
             yield first, end, units
 
 
+def _only_in(units: Sequence[Unit], others: Sequence[Unit]) -> list[str]:
+    """The spoken words of those units that the others lack."""
+    return [word for unit in units if unit not in others for word in unit.readings[0]]
+
+
 def _first_pass_price(
-    replaced: Sequence[Unit], others: Sequence[Unit], bonuses: Mapping[str, float]
+    replaced: Sequence[Unit],
+    others: Sequence[Unit],
+    bonuses: Mapping[str, float],
+    ways: Mapping[str, Ways],
 ) -> float:
-    words = [word for unit in others if unit not in replaced for word in unit.readings[0]]
-    lost = sum(len(unit.readings[0]) for unit in replaced if unit not in others)
+    """The first pass is its own judge here, so its phrases must also sound like the words lost."""
+    words, lost = _only_in(others, replaced), len(_only_in(replaced, others))
     gains = [bonuses[word] for word in words if word in bonuses]
     plain = len(words) - len(gains)
-    price = REPLACED_WORD_PRICE * min(lost, plain)
-    if gains:
-        return price + ADDED_WORD_PRICE * max(plain - lost, 0) - sum(gains)
-    return price + ADDED_WORD_PRICE * abs(plain - lost) + DETOUR_PRICE
+    if not gains or (plain > 1 and not lost):
+        price = REPLACED_WORD_PRICE * min(lost, plain) + ADDED_WORD_PRICE * abs(plain - lost)
+        return price + DETOUR_PRICE
+    price = REPLACED_WORD_PRICE * min(lost, plain) + ADDED_WORD_PRICE * max(plain - lost, 0)
+    return price + _phrase_price(replaced, others, bonuses, ways, math.inf) - sum(gains)
+
+
+def _phrase_price(
+    replaced: Sequence[Unit],
+    others: Sequence[Unit],
+    bonuses: Mapping[str, float],
+    ways: Mapping[str, Ways],
+    if_unlike: float,
+) -> float:
+    """For putting a phrase in the place of other words."""
+    lost, words = _only_in(replaced, others), _only_in(others, replaced)
+    if any(one == other and one in bonuses for one, other in pairwise(words)):
+        return math.inf
+    edits, labels = difference(lost, words, ways)
+    if not lost:
+        return DETOUR_PRICE
+    size = difference((), [word for word in words if word in bonuses], ways).labels
+    if edits > MOST_UNLIKE * labels:
+        return if_unlike / max(size - _CHANCE_LABELS, 1)
+    belief = math.exp(min(unit.log_prob for unit in replaced if unit not in others))
+    shared = min(labels - edits, size) - _CHANCE_LABELS * (edits > 0)
+    return CHANGED_LABEL_PRICE * edits * belief - SHARED_LABEL_BONUS * shared
 
 
 def _dressed(units: Sequence[Unit], base: Sequence[Unit], first: int, end: int) -> list[Unit]:

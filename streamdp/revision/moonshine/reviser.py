@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from streamdp.lattice.paths import posteriors
 from streamdp.lattice.result import simple
 from streamdp.revision.hints import TEXT_BONUS, Hint, Hints
 from streamdp.revision.interface import RATE, Speech
-from streamdp.revision.moonshine import graph, stops
+from streamdp.revision.moonshine import corrections, graph, stops
 from streamdp.revision.moonshine.alignment import frame_fits
 from streamdp.revision.moonshine.boost import Boost
 from streamdp.revision.moonshine.formatting import in_usual_spelling
@@ -36,6 +37,8 @@ LM_WEIGHT, TEXT_LM_WEIGHT = 0.1, 0.25
 """Of the model's n-gram in ranking the sentences: a general one, and one that knows the field."""
 LONE_LM_WEIGHT = 0.5
 """More for a word by itself: the network does not know which words people say alone."""
+LONE_FRAGMENT_PENALTY, _FRAGMENTS = 2.0, ("a", "an", "and", "the", "or", "of", "it", "to", "for")
+"""In the n-gram's text these often stand alone, but people seldom say them so."""
 PHRASE_DETOUR_WEIGHT = 0.5
 """From a phrase's bonus in the second pass's search to that in the first pass's scores."""
 _USUAL_WORD_LOG_PROB = -5.0
@@ -53,6 +56,8 @@ class Revision(NamedTuple):
     words: list[Revised]
     rivals: list[Rival]
     stop_features: Doubles
+    own: Sequence[str]
+    """The words of the network's best sentence, before the first pass had its say."""
 
 
 class Reviser:
@@ -68,6 +73,7 @@ class Reviser:
         self.network, self.pieces = load_network(arrays), Pieces(arrays["pieces"])
         self.reader, self.tokens, self.lm = Reader(pronouncer), pronouncer.tokens, lm
         self._lm_weight = TEXT_LM_WEIGHT if text_words else LM_WEIGHT
+        self._spellings = {word.lower(): word for word in text_words}
         # The network knows a word of one piece well enough.
         rare = (word for word in text_words if f" {word}" not in self.pieces.numbers)
         self._text = Hints(Hint((word,), (word.lower(),), TEXT_BONUS) for word in rare)
@@ -78,26 +84,43 @@ class Reviser:
         """`encoded` is the audio of the earlier words `context`, and then of all the `speech`."""
         heard = [word for each in speech for word in each.words]
         beliefs = _beliefs(speech) if hints or self._text else {}
-        phrases = hints.heard(beliefs)
-        boost = Boost(self.pieces, self._text.heard(beliefs) | phrases)
+        phrases, typical = hints.heard(beliefs), self._text.heard(beliefs)
+        gains = {w: PHRASE_DETOUR_WEIGHT * p.bonus / len(p.words) for p in phrases for w in p.words}
         given = self.pieces.of_words(" ".join(marked([w.written for w in context], "")).split())
         expected = len(self.pieces.of_words(heard))
         seconds = sum(len(each.samples) for each in speech) / RATE
         most = min(2 * expected + 4 * round(seconds), round(_PIECES_PER_SECOND * seconds)) + 12
         decoder = Decoder(self.network, encoded, slots_needed(len(given), most))
         yield
-        fewest = int(FEWEST_SHARE * expected)
-        sentences = yield from beam_search(decoder, self.pieces, given, fewest, most, boost)
-        is_lone = not given and len(self.pieces.text(sentences[0].pieces).split()) == 1
-        candidates = self._candidates(sentences, hints, set(heard), is_lone)
-        first_pass, frames = _as_units(heard), Frames.join([each.frames for each in speech])
-        ways = self.reader.ways_of([first_pass, *(each.units for each in candidates)], hints.ways)
-        gains = {w: PHRASE_DETOUR_WEIGHT * p.bonus / len(p.words) for p in phrases for w in p.words}
+        search = partial(
+            beam_search, decoder, self.pieces, given, int(FEWEST_SHARE * expected), most
+        )
+        sentences = yield from search(Boost(self.pieces, typical | phrases))
+        candidates, favoured = self._candidates(sentences, hints, set(heard), bool(given)), []
+        if any(gains.keys() & unit.readings[0] for each in candidates for unit in each.units):
+            # A phrase can lead the whole search astray, so the backbone is found without any.
+            decoder.clear()
+            sentences = yield from search(Boost(self.pieces, typical))
+            favoured = candidates
+            candidates = self._candidates(sentences, hints, set(heard), bool(given))
+        best = candidates[0]
+        candidates += corrections.recounted(best, context[-1].word if context else "")
+        corrected = list(corrections.by_phrases(best, hints, self.lm)) if hints else []
+        if self._text:
+            corrected += corrections.by_text(best, self._text, self.lm)
+            gains = corrections.text_bonuses(best, heard, self._text, self.lm) | gains
+        favoured += [each.sentence for each in corrected]
+        gains = {each.word: 0.0 for each in corrected} | gains
+        first_pass = _as_units(heard, self._spellings)
+        frames = Frames.join([each.frames for each in speech])
+        every = [first_pass, *(each.units for each in (*candidates, *favoured))]
+        ways = self.reader.ways_of(every, hints.ways)
         fits = frame_fits(frames.scores, self.tokens)
-        words, rivals = reconcile(candidates, first_pass, gains, ways, fits, frames.times)
+        words, rivals = reconcile(candidates, first_pass, gains, ways, fits, frames.times, favoured)
         ending = self.lm.estimate([word.word for word in words])[1]
         stop = stops.features(decoder, (*given, *sentences[0].pieces), self.pieces, ending)
-        return Revision(candidates[0].opening.strip("\"'("), words, rivals, stop)
+        own = [word for unit in best.units for word in unit.readings[0]]
+        return Revision(best.opening.strip("\"'("), words, rivals, stop, own)
 
     def warm_up(self) -> None:
         """Run every kernel of the second pass once."""
@@ -108,12 +131,13 @@ class Reviser:
         encoded = completed(encode(self.network, speech.samples))
         words = completed(self.revise(encoded, [speech], [], Hints())).words
         graph.merge(words, graph.confidences(words, lattice), [], lattice, self.lm, 1.0)
-        self.reader.ways_of([_as_units([UNLISTED_WORD])], {})
+        self.reader.ways_of([_as_units([UNLISTED_WORD], {})], {})
 
     def _candidates(
-        self, sentences: Sequence[Sentence], hints: Hints, heard: set[str], is_lone: bool
+        self, sentences: Sequence[Sentence], hints: Hints, heard: set[str], has_context: bool
     ) -> list[Candidate]:
         """Best first. Sentences that differ only in how they are written count as one."""
+        is_lone = not has_context and len(self.pieces.text(sentences[0].pieces).split()) == 1
         alike: dict[str, list[Sentence]] = {}
         for sentence in sentences:
             text = _PUNCTUATION.sub("", self.pieces.text(sentence.pieces)).lower()
@@ -128,6 +152,7 @@ class Reviser:
             language = self._lm_weight * (log_prob - _USUAL_WORD_LOG_PROB * len(words))
             if is_lone and words:
                 language += LONE_LM_WEIGHT * (log_prob + ending - _USUAL_LONE_LOG_PROB)
+                language -= LONE_FRAGMENT_PENALTY * (words[0] in _FRAGMENTS)
             scores = [sentence.score + language for sentence in group]
             if same := found.get(words):
                 opening, units, scores = same.opening, list(same.units), [same.score, *scores]
@@ -147,10 +172,13 @@ def _beliefs(speech: Sequence[Speech]) -> dict[str, float]:
     return beliefs
 
 
-def _as_units(words: Sequence[str]) -> list[Unit]:
+def _as_units(words: Sequence[str], spellings: Mapping[str, str]) -> list[Unit]:
     """A number is one unit, as it is in the network's sentences. Letters are not."""
     shares = write_words(word.upper() if len(word) == 1 else word for word in words)
-    shares = [word if len(word) == 1 else share for word, share in zip(words, shares, strict=True)]
+    shares = [
+        spellings.get(word, word) if len(word) == 1 or share == word else share
+        for word, share in zip(words, shares, strict=True)
+    ]
     return [
         Unit(shares[start], (tuple(words[start:end]),), _FIRST_PASS_LOG_PROB)
         for start, end in written_as_one(shares)

@@ -33,6 +33,7 @@ SHARED_PIECES = 1
 END_MARGIN = 1.0
 """The search stops once every hypothesis is this far behind a sentence that has ended."""
 MOST_SENTENCES = 12
+_MOST_REPEATS = 3
 
 
 class Sentence(NamedTuple):
@@ -65,7 +66,7 @@ def beam_search(
     first = decoder.slot_of([START, *context])
     alive = [_Hypothesis(Sentence((), (), 0.0), NO_PARENT, 0, boost.start)]
     ended: list[Sentence] = []
-    starts_word, is_inside = spelling.starts_word.data, spelling.is_inside_word.data
+    starts_word = spelling.starts_word.data
     joins, best_end = _Joins(), -math.inf
     while True:
         yield
@@ -79,7 +80,7 @@ def beam_search(
                 score -= EARLY_END_PENALTY * max(0, fewest - len(pieces))
                 ended.append(Sentence(pieces, log_probs, score))
                 best_end = max(best_end, score)
-            elif piece > END and (pieces or not context or not is_inside[piece]):
+            elif piece > END and _may_follow(pieces, piece, spelling, bool(context)):
                 offers.append((score + PIECE_BONUS, row, piece, log_prob, match))
         offers.sort(key=lambda offer: -offer[0])
         before, alive = alive, []
@@ -97,6 +98,16 @@ def beam_search(
             return joins.sentences(ended)
         first, last = decoder.size, [each.sentence.pieces[-1] for each in alive]
         decoder.add([each.parent for each in alive], last)
+
+
+def _may_follow(pieces: tuple[int, ...], piece: int, spelling: Pieces, has_context: bool) -> bool:
+    """A word that is stuck on one letter would use up the room of all the words after it."""
+    if not spelling.is_inside_word[piece]:
+        return True
+    is_stuck = (
+        pieces[-_MOST_REPEATS:] == (piece,) * _MOST_REPEATS and spelling.texts[piece].isalpha()
+    )
+    return not is_stuck if pieces else not has_context
 
 
 def _candidates(

@@ -23,11 +23,12 @@ from streamdp.language.tokens import Tokens
 from streamdp.lattice.result import simple
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.revision.interface import RATE, Draft, Group, Part, Plan, Verdict, Wording
-from streamdp.revision.transducer.omissions import Mender, omissions, phone_times
+from streamdp.revision.transducer.omissions import Mender, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece
 from streamdp.revision.transducer.spoken import as_spoken
 from streamdp.revision.transducer.timing import retimed
+from streamdp.revision.unheard import omissions
 from streamdp.writing.marks import ends_sentence
 
 PATIENT = Plan(

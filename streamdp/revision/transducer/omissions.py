@@ -4,8 +4,7 @@ Parakeet sometimes leaves out a whole sentence. The first pass knows only Englis
 phones say where there is speech in any language.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -13,13 +12,10 @@ from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.voice.gate import FIRST_PHONE
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
-from streamdp.revision.transducer.passage import Heard, Passage
+from streamdp.revision.transducer.passage import Passage
 from streamdp.revision.transducer.piece import Encoder, Piece, encode_piece
+from streamdp.revision.unheard import LEAD_SECONDS, Omission, omissions
 
-LEAST_PHONES = 7
-"""Fewer between two words are a hesitation, a breath or the edge of either word."""
-LEAD_SECONDS, TRAIL_SECONDS = 0.08, 0.2
-"""A word accounts for the phones from this long before its start until this long after its end."""
 LEAST_CONFIDENCE, SHORT_CONFIDENCE, SHORT_PHONES = 0.5, 0.85, 16
 """The words of a second try must have the first on average. A short omission beside other words is
 more often a stumble or a noise, in which the network invents words, so there it is the second."""
@@ -31,14 +27,6 @@ _NEXT_WORD_SECONDS = 0.4
 """A second try goes this far into the word after an omission, so as to end its own last word."""
 _OWN_WORD_SECONDS = 0.1
 """What it finds within this time of that word's start is that word again."""
-
-
-class Omission(NamedTuple):
-    start: float
-    end: float
-    """These two are the edges of the words around it, or of all that was heard."""
-    phones: Doubles
-    """Their times."""
 
 
 def phone_times(heard: Iterable[Frames]) -> Doubles:
@@ -54,18 +42,6 @@ def phone_times(heard: Iterable[Frames]) -> Doubles:
                 is_new[first:end:_FRAMES_A_PHONE] = True
         found.append(frames.times[is_new & frames.speech, 0])
     return np.concatenate([np.zeros(0), *found])
-
-
-def omissions(words: Sequence[Heard], phones: Doubles, start: float, end: float) -> list[Omission]:
-    """Between two times. Where there is no word at all, a single phone is enough."""
-    found = []
-    befores, afters = [-np.inf, *(w.end for w in words)], [*(w.start for w in words), np.inf]
-    for before, after in zip(befores, afters, strict=True):
-        low, high = max(before + TRAIL_SECONDS, start), min(after - LEAD_SECONDS, end)
-        unheard = phones[phones.searchsorted(low) : phones.searchsorted(high)]
-        if len(unheard) >= (LEAST_PHONES if words else 1):
-            found.append(Omission(max(before, start), min(after, end), unheard))
-    return found
 
 
 class Mender:

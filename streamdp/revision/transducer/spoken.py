@@ -4,13 +4,14 @@ import re
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from streamdp.language.text import amounts
 from streamdp.language.text.languages import is_english
 from streamdp.language.text.numerals import Words
+from streamdp.language.text.repeats import DIGIT_NAMES, counts_as_heard
 from streamdp.language.text.spoken import readings
 from streamdp.lattice.assemble import split_phrases
 from streamdp.lattice.confidence import spoken_arcs
@@ -35,19 +36,23 @@ def as_spoken(
         ways = () if word in listed else _readings(word, language)
         return " ".join(max(ways, key=lambda way: np.isin(way, heard).mean())) if ways else word
 
-    phrases = list(map(said, lattice.words))
-    if phrases == lattice.words:
+    phrases, path = list(map(said, lattice.words)), best_path(lattice)
+    best = path[lattice.arcs["word"][path] != NO_WORD]
+    written = lattice.spell(lattice.arcs[best])
+    spoken = list(map(said, written))
+    if is_english(language):
+        for at, (amount, scale) in enumerate(pairwise(written)):
+            if (found := _AMOUNT.fullmatch(amount)) and scale in amounts.SCALES.values():
+                spoken[at : at + 2] = said(found[2]), f"{scale} {amounts.units(found[1])}"
+        spoken = _recounted(spoken, heard)
+    if phrases == lattice.words and spoken == written:
         return passage
-    path = best_path(lattice)
-    best = path[lattice.arcs["word"][path] != NO_WORD].tolist()
-    for first, second in pairwise(best if is_english(language) else ()):
-        amount, scale = (lattice.words[lattice.arcs["word"][arc]] for arc in (first, second))
-        if (found := _AMOUNT.fullmatch(amount)) and scale in amounts.SCALES.values():
-            lattice.arcs["word"][[first, second]] = len(phrases), len(phrases) + 1
-            phrases += [said(found[2]), f"{scale} {amounts.units(found[1])}"]
-            lattice.words.extend(phrases[-2:])  # type: ignore[attr-defined]
-    counts = [len(phrases[number].split()) for number in lattice.arcs["word"][best].tolist()]
-    lattice = split_phrases(replace(lattice, words=phrases))
+    arcs = lattice.arcs.copy()
+    phrases += [phrase for phrase in dict.fromkeys(spoken) if phrase and phrase not in phrases]
+    numbers = {phrase: n for n, phrase in enumerate(phrases)} | {"": NO_WORD}
+    arcs["word"][best] = [numbers[phrase] for phrase in spoken]
+    counts = [len(phrase.split()) for phrase in spoken]
+    lattice = split_phrases(replace(lattice, arcs=arcs, words=phrases))
     arcs = spoken_arcs(lattice, best_path(lattice))
     shares = [
         word._replace(written="" if at else word.written)
@@ -56,6 +61,22 @@ def as_spoken(
     ]
     rows = zip(lattice.spell(arcs), arcs[["start", "end"]].tolist(), shares, strict=True)
     return Passage(lattice, [old._replace(word=name, start=a, end=b) for name, (a, b), old in rows])
+
+
+def _recounted(phrases: list[str], heard: Sequence[str]) -> list[str]:
+    """With as many of a repeated digit as the first pass heard, where its count is the likelier."""
+    words = [(word, at) for at, phrase in enumerate(phrases) for word in phrase.split()]
+    kept: list[list[str]] = [[] for _ in phrases]
+    for is_digits, group in groupby(words, lambda pair: pair[0] in DIGIT_NAMES):
+        row = list(group)
+        counts = counts_as_heard([word for word, _ in row], heard) if is_digits else None
+        for number, (word, same) in enumerate(groupby(row, lambda pair: pair[0])):
+            owners = [at for _, at in same]
+            count = counts[number] if counts else len(owners)
+            # The last of a run may have a mark after it, so the first are the ones to change.
+            for at in ([owners[0]] * count + owners)[-count:]:
+                kept[at].append(word)
+    return list(map(" ".join, kept))
 
 
 @lru_cache(4096)

@@ -5,7 +5,7 @@ import re
 from streamdp.writing.english.cardinals import is_numeric, whole
 from streamdp.writing.english.codes import signs
 from streamdp.writing.english.words import DETERMINERS, FUNCTION_WORDS
-from streamdp.writing.line import COMMA, Form, Line, words_in
+from streamdp.writing.line import COMMA, STOP, Form, Line, words_in
 
 JOINERS = {"dot": ".", "dash": "-", "hyphen": "-", "underscore": "_"}
 _ENDINGS = words_in(
@@ -18,6 +18,7 @@ _OF_MAIL = words_in(
 _MAIL_HOSTS = words_in("gmail hotmail outlook yahoo icloud aol protonmail proton fastmail gmx")
 _ROLES = words_in("info support sales help admin contact hello office billing jobs press team")
 _PART = re.compile(r"[a-z0-9]+(?:[._/-][a-z0-9]+)*")
+_RUN_TOGETHER = re.compile("(dot|underscore)([a-z]{3,})")
 _MOST_TOKENS = 40
 
 
@@ -38,6 +39,8 @@ def mailbox(line: Line, at: int) -> Form | None:
     is_mail = is_mail or host.text.partition(".")[0] in _MAIL_HOSTS
     is_mail = is_mail and not host.text.startswith("www.") and name.text not in ("a", "i")
     is_noun = before in DETERMINERS and name.text.isalpha()
+    if line[at - 1] == STOP and line.is_name(at - 2) and line.follows(at - 2, _OF_MAIL, 3):
+        return Form(sign + 1, None)  # The model may have taken a "dot" for a full stop.
     return Form(host.end, f"{name.text}@{host.text}") if is_mail and not is_noun else None
 
 
@@ -76,8 +79,8 @@ def _dotted(line: Line, at: int, is_name: bool = False) -> Form | None:
         word = line[end].lower()
         if word in JOINERS and (part := _part(line, end + 1)):
             text, end = f"{text}{JOINERS[word]}{part.text}", part.end
-        elif is_name and re.fullmatch("dot[a-z]{3,}", word):  # A model may run the two together.
-            text, end = f"{text}.{word[3:]}", end + 1
+        elif is_name and (both := _RUN_TOGETHER.fullmatch(word)):
+            text, end = f"{text}{JOINERS[both[1]]}{both[2]}", end + 1
         elif is_numeric(word) and is_name and (part := _part(line, end)):
             text, end = f"{text}{part.text}", part.end
         elif is_name and len(text) == 1 and text not in "ai" and (part := _part(line, end)):

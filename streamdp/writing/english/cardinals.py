@@ -14,6 +14,8 @@ ORDINALS = {ordinal((word,))[0]: word for word in (*SMALL, *MULTIPLIERS) if word
 DECADES = {plural((word,))[0]: n for word, n in SMALL.items() if n >= 20} | {"hundreds": 0}
 ZEROS = ("zero", "oh", "o", "nought", "naught")
 DIGITS = {word: str(n) for word, n in SMALL.items() if n < 10} | dict.fromkeys(ZEROS, "0")
+SOUND_ALIKE = {"to": 2, "too": 2, "for": 4}
+"""A model may take a digit for one of these."""
 REPEATS = {"double": 2, "triple": 3, "treble": 3}
 
 _NUMERAL = re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4}|[1-9][0-9]{0,14}|0")
@@ -124,6 +126,8 @@ class _Reader(NamedTuple):
         number = below_hundred(line, at)
         if is_first and line[at] == "a" and line[at + 1] in MULTIPLIERS:
             number = Number(1, at + 1)
+        elif not is_first and line[at] in SOUND_ALIKE and line[at + 1] == "hundred":
+            number = Number(SOUND_ALIKE[line[at]], at + 1)
         elif re.fullmatch("[1-9][0-9]{2}", line[at]):
             return Number(int(line[at]), at + 1)
         if not number or not number.value or line[number.end] != "hundred":

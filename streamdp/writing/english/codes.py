@@ -9,6 +9,7 @@ from streamdp.writing.english.cardinals import (
     MULTIPLIERS,
     REPEATS,
     SMALL,
+    SOUND_ALIKE,
     ZEROS,
     below_hundred,
     is_numeric,
@@ -20,7 +21,7 @@ from streamdp.writing.line import COMMA, STOP, Form, Line, words_in
 _LABELS = words_in(
     """room flight gate platform seat suite apartment unit floor level route highway interstate
     channel page chapter section slide figure table step line item version extension box model
-    track episode season terminal exit number"""
+    track episode season terminal exit number bulb lamp zone sensor"""
 )
 """The number after one of these is a name, and no amount."""
 _OF_CODES = words_in(
@@ -35,7 +36,6 @@ _STREETS = words_in(
 )
 _UNITS = MEASURES | words_in("percent dollars euros times seconds minutes hours days weeks years")
 _SEPARATORS = {"dash": "-", "hyphen": "-", "slash": "/", "dot": "."}
-_SOUND_ALIKE = {"to": "2", "too": "2", "for": "4"}
 _POSTCODE = re.compile(
     r"([A-Z]{1,2}[0-9][A-Z0-9]?)([0-9][A-Z]{2})|([A-Z][0-9][A-Z])([0-9][A-Z][0-9])"
 )
@@ -81,7 +81,9 @@ def signs(line: Line, at: int, across_marks: bool = False, letters: bool = True)
         if word in REPEATS and (line[end] in DIGITS or (letters and is_letter(line[end]))):
             piece, end = REPEATS[word] * _sign(line, end, before), end + 1
         elif word in DIGITS or (letters and is_letter(word)):
-            piece = _sign(line, at, before)
+            piece = _sign(line, at, before) if letters else DIGITS[word]
+        elif letters and not before and _is_prefix(line, at):
+            piece = word.upper()
         elif word.isascii() and word.isdigit():
             piece = word
         elif number := below_hundred(line, at):
@@ -109,7 +111,7 @@ def telephone(line: Line, at: int) -> Form | None:
         return None
     is_called = is_abroad or line.follows(at, _OF_TELEPHONES, 6)
     is_cued = is_called or line.follows(at, _OF_CODES, 4)
-    row = _with_sound_alike(line, row)
+    row = _with_sound_alike(line, row, is_cued and line[at - 1] != "from")
     for count in range(len(row.pieces), 1, -1):
         is_whole = count == len(row.pieces) or not row.pieces[count].isalnum()
         part = row.cut(0, count)
@@ -177,6 +179,12 @@ def spelling(line: Line, at: int) -> Form | None:
     return None
 
 
+def _is_prefix(line: Line, at: int) -> bool:
+    """Whether a model has written the first letters of a code as one word."""
+    is_spelt = line.text(at).isupper() and line[at].islower() and line[at].isalpha()
+    return is_spelt and len(line[at]) <= 3 and line.follows(at, _OF_CODES - {line[at]}, 2)
+
+
 def _sign(line: Line, at: int, before: str) -> str:
     """The letter O is a zero unless it stands among letters."""
     word = line[at]
@@ -233,14 +241,19 @@ def _with_amount(line: Line, at: int) -> Form | None:
     return Form(number.end, "".join(line.tokens[at:end]).upper() + str(number.value))
 
 
-def _with_sound_alike(line: Line, row: Signs) -> Signs:
-    """With a "two" that was taken for "to", if just that makes a whole telephone number."""
+def _with_sound_alike(line: Line, row: Signs, is_cued: bool) -> Signs:
+    """With a "two" that was taken for "to", if just that makes a whole code."""
     place = line.past_mark(row.ends[-1])
-    if digit := _SOUND_ALIKE.get(line[place]):
+    if digit := SOUND_ALIKE.get(line[place]):
         rest = signs(line, place + 1, across_marks=True, letters=False)
         sizes = len(row.text), len(rest.text)
-        if sum(sizes) == 9 and 7 not in sizes and min(sizes) > 1:
-            return Signs([*row.pieces, digit, *rest.pieces], [*row.ends, place + 1, *rest.ends])
+        lengths = (5, 7, 10) if is_cued else (10,)
+        is_range = abs(sizes[0] - sizes[1]) <= (sum(sizes) < 9) or 7 in sizes or not sizes[1]
+        is_singly = all(len(piece) == 1 for piece in (*row.pieces, *rest.pieces))
+        if sum(sizes) + 1 in lengths and is_singly and not is_range:
+            return Signs(
+                [*row.pieces, str(digit), *rest.pieces], [*row.ends, place + 1, *rest.ends]
+            )
     return row
 
 

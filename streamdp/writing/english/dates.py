@@ -1,5 +1,6 @@
 """Dates, years and decades."""
 
+from streamdp.language.text.dates import MONTHS
 from streamdp.writing.english.cardinals import (
     DECADES,
     SMALL,
@@ -67,7 +68,7 @@ def day_first(line: Line, at: int) -> Form | None:
 def year(line: Line, at: int) -> Form | None:
     if SMALL.get(line[at], 0) in range(11, 21) and line[at + 1] in DECADES:
         return Form(at + 2, f"{100 * SMALL[line[at]] + DECADES[line[at + 1]]}s")
-    is_expected = line[at - 1] in _BEFORE_YEAR or is_month(line[at - 1])
+    is_expected = line[at - 1] in _BEFORE_YEAR or is_month(line[at - 1 - (line[at - 1] == COMMA)])
     found = _in_pairs(line, at, is_expected)
     is_at = line[at - 1] == "at" and not line.follows(at, ("look", "looks", "looked", "looking"), 3)
     if found and is_at and found.value % 100 < 60:
@@ -84,7 +85,9 @@ def _year(line: Line, at: int, is_expected: bool) -> Number | None:
 
 def _in_pairs(line: Line, at: int, is_expected: bool) -> Number | None:
     """As in "nineteen oh five". An early one is more often a time, unless a year `is_expected`."""
-    century, rest = SMALL.get(line[at], 0), two_digits(line, at + 1)
+    is_after_date = line[at - 1] == COMMA and line.follows(at, MONTHS, 4)
+    century = SMALL.get(line[at], 0)
+    rest = two_digits(line, at + 1 + (is_after_date and line[at + 1] == COMMA))
     if not rest or not (10 if is_expected else 15) <= century <= 20:
         return None
     is_longer = run_end(line, rest.end - 1) > rest.end and line[rest.end] not in ("first", "second")

@@ -45,7 +45,7 @@ _SPELLINGS = {word: word.capitalize() for word in _NAMES if word not in ("may", 
 _SPELLINGS |= {"mister": "Mr.", "mr": "Mr.", "missus": "Mrs.", "mrs": "Mrs.", "dr": "Dr."}
 _SPELLINGS |= {"phd": "PhD", "august": "August"}
 _NEVER_ACRONYMS = words_in(
-    "ok mph rpm km kg mg ml cm mm pm am vs etc kwh mpg ppm mme ph th ids abs"
+    "ok mph rpm km kg mg ml cm mm pm am vs etc kwh mpg ppm mme ph th ids abs ach tac anfal io knin"
 )
 
 
@@ -56,7 +56,7 @@ def forms(line: Line) -> Iterator[tuple[int, Form]]:
     while at < len(line):
         word = line.tokens[at]
         readers = _OF_ADDRESSES if has_dots else ()
-        if may_open(word):
+        if may_open(word) or (len(word) <= 3 and line[at + 1] in DIGITS):
             readers = (*readers, *_OF_NUMBERS)
         form = next(filter(None, (read(line, at) for read in readers)), None) if readers else None
         if not form and is_numeric(word) and (end := run_end(line, at)) > at + 1:

@@ -83,7 +83,7 @@ def ordinal(line: Line, at: int) -> Form | None:
             seconds = whole(line, at)
             assert seconds
             return Form(end, f"{seconds.value}-second")
-        if not ends_phrase(line, end):
+        if line[at - 1] == "a" or not ends_phrase(line, end):
             return Form(end, None)
     is_round = ORDINALS[line[end - 1]] in MULTIPLIERS
     is_fraction = line[end] == "of" and (is_round or line[at - 1] == "a")

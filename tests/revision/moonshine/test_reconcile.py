@@ -7,7 +7,9 @@ import pytest
 
 from streamdp.acoustic.frames import regular_times
 from streamdp.language.tree import Pronunciation
+from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.revision.moonshine.alignment import WordNetwork, frame_fits
+from streamdp.revision.moonshine.corrections import by_phrases, recounted
 from streamdp.revision.moonshine.formatting import in_usual_spelling
 from streamdp.revision.moonshine.reconcile import Candidate, reconcile
 from streamdp.revision.shares import as_spelt
@@ -52,16 +54,18 @@ def units(reviser, text):
     return reviser.reader.units(pieces, [-0.1] * len(pieces), {})[1]
 
 
-def reconciled(reviser, said, second, first=None, bonuses=None):
+def reconciled(reviser, said, second, first=None, bonuses=None, favoured=None):
     """When the first pass's scores clearly show `said`, with three frames for each label."""
-    sentences = [units(reviser, text) for text in (said, second, first or said)]
+    sentences = [units(reviser, text) for text in (said, second, first or said, favoured or "")]
     ways, rows = reviser.reader.ways_of(sentences, {}), [0] * 40
     for unit in sentences[0]:
         rows += [each for label in ways[unit.readings[0][0]][0].labels for each in (label, 0, 0)]
     scores = np.log(np.eye(len(reviser.tokens.names), dtype=np.float32)[rows + [0] * 40] + 1e-6)
     fits, times = frame_fits(scores, reviser.tokens), regular_times(0, len(scores), 0.02)
     candidates = [Candidate("", sentences[1], 0.0)]
-    return reconcile(candidates, sentences[2], bonuses or {}, ways, fits, times)[0]
+    candidates += recounted(candidates[0])
+    others = [Candidate("", sentences[3], 5.0)] * bool(favoured)
+    return reconcile(candidates, sentences[2], bonuses or {}, ways, fits, times, others)[0]
 
 
 def written(words):
@@ -89,6 +93,48 @@ def test_a_phrase_that_the_first_pass_heard_wins_a_tie(reviser):
         reviser, "the whether is fine", "The weather, is fine.", None, {"whether": 3}
     )
     assert written(words) == "The whether, is fine."
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("andy", "Thank you."),
+        ("joe joe joe", "So so so."),
+        ("we see ann here", "We see lots of it here."),
+    ],
+)
+def test_a_phrase_never_repeats_or_takes_the_place_of_unlike_words(reviser, first, second):
+    bonuses = dict.fromkeys(("andy", "joe", "ann"), 5.5)
+    assert not bonuses.keys() & {
+        word.word for word in reconciled(reviser, first, second, None, bonuses)
+    }
+
+
+def test_a_search_that_a_phrase_led_astray_gives_nothing_but_the_phrase(reviser):
+    said, bonuses = "please ask kristin to call", {"kristin": 5.5, "isa": 5.5}
+    second = "Please ask christen to call."
+    for favoured, expected in ("Isa Isa Isa", second), ("Peas ask Kristin to", None):
+        words = reconciled(reviser, said, second, second, bonuses, favoured)
+        assert written(words) == (expected or "Please ask Kristin to call.")
+
+
+def test_a_made_up_spelling_is_offered_the_phrase_that_is_spelt_like_it(reviser):
+    hints = Hints(Hint((name,), (name.lower(),), PHRASE_BONUS) for name in ("Monseigneur", "Maid"))
+    best = Candidate("", units(reviser, "Ask Mossignor, he said"), 0.0)
+    (found,) = by_phrases(best, hints, reviser.lm)
+    assert [unit.written for unit in found.sentence.units] == ["Ask", "Monseigneur,", "he", "said"]
+
+
+@pytest.mark.parametrize("second", ["1222225.", "12222225.", "One, two, two, two, two, five."])
+def test_a_repeated_digit_keeps_its_count(reviser, second):
+    said = "one two two two two two five"
+    assert " ".join(word.word for word in reconciled(reviser, said, second)) == said
+
+
+def test_a_short_word_keeps_its_own_pronunciations_beside_those_of_its_letters(reviser):
+    ways = reviser.reader.ways_of([units(reviser, "two us")], {})
+    for word in ways:
+        assert set(reviser.reader._pronouncer.known(word)) <= set(ways[word])
 
 
 @pytest.mark.parametrize(
