@@ -37,7 +37,9 @@ def either(request, recognizer):
     return Recognizer("large")
 
 
-@pytest.mark.parametrize("options", [{}, {"latency": "balanced", "endpoint": 1.2}], ids=["file", "live"])
+@pytest.mark.parametrize(
+    "options", [{}, {"latency": "balanced", "endpoint": 1.2}], ids=["file", "live"]
+)
 def test_recorded_values_are_written_whole(either, options):
     paths = {name: shared(f"faults/words/{name}.flac") for name in FORMS}
     found = {name: either.transcribe(path, **options).written for name, path in paths.items()}
