@@ -46,7 +46,9 @@ def tensors(seed=0):
     add("decoder.decoder_projector", JOINT, JOINT, bias=True)
     add("joint.head", len(PIECES) + 1 + DURATIONS, JOINT, bias=True)
     found["joint.head.weight"] *= 6  # So that it is sure enough of its nonsense to give words.
-    found["joint.head.bias"][[2, 3, 5]] += 5
+    # Its favourite word is "go", and its next is the Cyrillic one.
+    found["joint.head.weight"][3] = found["joint.head.weight"][2]
+    found["joint.head.bias"][2:4] = 5, 4
     found["decoder.embedding.weight"] = random.normal(size=(len(PIECES) + 1, JOINT))
     for name in (f"{way}_l{number}" for way in ("ih", "hh") for number in range(2)):
         found[f"decoder.lstm.weight_{name}"] = random.normal(0, 0.2, (4 * JOINT, JOINT))

@@ -25,7 +25,7 @@ from streamdp.options import AudioInput, StreamOptions
 from streamdp.revision.interface import RATE, Draft, Group, Part, Plan, Verdict, Wording
 from streamdp.revision.transducer.omissions import Mender, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
-from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece
+from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece, without_silence
 from streamdp.revision.transducer.spoken import as_spoken
 from streamdp.revision.transducer.timing import retimed
 from streamdp.revision.unheard import omissions
@@ -104,16 +104,15 @@ class TransducerListener:
         return is_english(self._glanced.language) if self._glanced.is_sure else None
 
     def encode(self, group: Group) -> Steps[Piece]:
-        spans = [
-            Span(part.speech.start, part.speech.samples) for part in group.parts if part.speech
-        ]
+        speech = [part.speech for part in group.parts if part.speech]
+        spans = [span for each in speech for span in without_silence(each)]
         if group.context_start is not None:
             spans.insert(0, Span(group.context_start, group.context))
         kept = sum(len(span.samples) for span in spans)
         if len(group.ahead):
             spans.append(Span(group.parts[-1].end, group.ahead))
             kept -= round(self.plan.context * RATE)
-        phones = phone_times(part.speech.frames for part in group.parts if part.speech)
+        phones = phone_times(each.frames for each in speech)
         if not self.plan.is_chained or group.vocabulary.grammar:
             return (yield from encode_piece(self._shared.encoder, spans, phones))
         piece = yield from encode_piece(self._shared.encoder, spans, phones, self._memory, kept)

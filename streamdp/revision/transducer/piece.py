@@ -9,10 +9,17 @@ import numpy as np
 from streamdp.acoustic.frames import Frames
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
-from streamdp.revision.interface import RATE
+from streamdp.revision.interface import RATE, Speech
 
 SPEECH_SECONDS = (0.08, 0.24)
 """A frame counts as speech if a phone begins this long after it does."""
+SILENT_DECIBELS = 20.0
+"""Below the speech's mean level."""
+KEPT_SECONDS = (0.16, 0.2)
+"""Of the silence before a sound, and after it."""
+SHORTEST_TRIMMED_SECONDS = 3.0
+"""A word or two alone are heard better with all their silence."""
+_LEVEL_SAMPLES = RATE // 50
 
 
 class Encoder(Protocol):
@@ -81,3 +88,24 @@ def encode_piece(
     numbers = np.arange(len(encoding.frames)) * step
     starts = numbers / RATE + shifts[firsts.searchsorted(numbers, "right") - 1]
     return Piece(spans, encoding, np.column_stack((starts, starts + step / RATE)), phones)
+
+
+def without_silence(speech: Speech) -> list[Span]:
+    """Its samples, with each silence shortened. That saves the encoder's time, and long silences
+    are what makes it collapse. Only what is both quiet and no speech to the first pass goes."""
+    samples, frames = speech.samples, speech.frames
+    count = len(samples) // _LEVEL_SAMPLES
+    if len(samples) < SHORTEST_TRIMMED_SECONDS * RATE or not len(frames):
+        return [Span(speech.start, samples)]
+    blocks = samples[: count * _LEVEL_SAMPLES].reshape(count, -1)
+    power, step = np.einsum("ij,ij->i", blocks, blocks), _LEVEL_SAMPLES / RATE
+    rows = frames.times[:, 1].searchsorted(speech.start + (np.arange(count) + 0.5) * step)
+    is_speech = frames.speech[rows.clip(max=len(frames) - 1)]
+    if not is_speech.any():
+        return [Span(speech.start, samples)]
+    is_sound = is_speech | (power > power[is_speech].mean() * 10 ** (-SILENT_DECIBELS / 10))
+    before, after = (round(seconds / step) for seconds in KEPT_SECONDS)
+    is_kept = np.convolve(is_sound, np.ones(before + 1 + after))[before:][:count] > 0
+    edges = np.flatnonzero(np.diff(is_kept, prepend=False, append=False)) * _LEVEL_SAMPLES
+    edges[edges == count * _LEVEL_SAMPLES] = len(samples)
+    return [Span(speech.start + a / RATE, samples[a:b]) for a, b in edges.reshape(-1, 2).tolist()]
