@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import msgspec
+
 from streamdp.models import LARGE_MODEL
 from streamdp.models.kinds import kind_module
 from streamdp.models.model import Model
@@ -41,4 +43,5 @@ def large_model(progress: Progress = silent) -> Model:
     # The weights outlast a release, so the settings are this one's and not those stored with them.
     parakeet = kind_module(model.kind)
     model.settings, model.small_vocabulary = checked(parakeet.SETTINGS), parakeet.SMALL_VOCABULARY
+    model.folder.manifest["settings"] = msgspec.to_builtins(model.settings)
     return model
