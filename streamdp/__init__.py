@@ -20,6 +20,8 @@ if TYPE_CHECKING:
         Notice,
         Parse,
         Partial,
+        SpeechStarted,
+        Wake,
         Word,
     )
     from streamdp.lattice.confusion import Slot
@@ -50,9 +52,11 @@ __all__ = [
     "Recognizer",
     "RequestError",
     "Slot",
+    "SpeechStarted",
     "Stream",
     "StreamdpError",
     "Transcript",
+    "Wake",
     "Word",
     "WordGraph",
 ]

@@ -113,4 +113,17 @@ class Activity(Struct, frozen=True, tag="activity"):
     active: list[int]
 
 
-Event = Partial | Final | Checkpoint | Notice | Activity
+class SpeechStarted(Struct, frozen=True, tag="speech_started"):
+    """Someone began to speak at `time`. It comes before any of their words."""
+
+    time: float
+
+
+class Wake(Struct, frozen=True, tag="wake"):
+    """A wake phrase ended at `time`. The rest of the turn follows."""
+
+    phrase: str
+    time: float
+
+
+Event = Partial | Final | Checkpoint | Notice | Activity | SpeechStarted | Wake

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import msgspec
 from msgspec import Meta, Struct
@@ -12,6 +12,8 @@ from msgspec import Meta, Struct
 from streamdp.errors import LimitError, RequestError
 
 Latency = Literal["low", "balanced", "accurate"]
+Eagerness = Literal["low", "medium", "high"]
+Endpoint = Annotated[float, Meta(ge=0.1, le=60)] | Literal["auto"] | None
 Encoding = Literal["s16le", "f32le", "mulaw", "alaw", "auto"]
 Scale = Literal["log_probs", "probs", "logits"]
 
@@ -22,6 +24,8 @@ MAX_NBEST = 100
 MAX_ACTIVE = 1_000_000
 MAX_PHRASES = 20_000
 MAX_PHRASE_CHARACTERS = 500
+MAX_WAKE_PHRASES = 16
+MAX_WAKE_CHARACTERS = 100
 MAX_TOKENS = 65_536
 MAX_OFFSET_SECONDS = 1e10
 
@@ -85,6 +89,8 @@ class Phrase(_Strict, frozen=True):
 Phrases = list[str | Phrase]
 Grammar = str | list[str]
 """JSGF text, or the only sentences allowed."""
+_WakePhrase = Annotated[str, Meta(max_length=MAX_WAKE_CHARACTERS)]
+WakePhrases = Annotated[list[_WakePhrase], Meta(min_length=1, max_length=MAX_WAKE_PHRASES)]
 
 
 class StreamOptions(_Strict, frozen=True, kw_only=True):
@@ -107,7 +113,14 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
     phrases: Phrases | None = None
     grammar: Grammar | None = None
     rejection: Annotated[float, Meta(ge=0, le=1)] = 0.5
-    endpoint: Annotated[float, Meta(ge=0.1, le=60)] | None = 0.6
+    endpoint: Endpoint = 0.6
+    """The seconds of pause that end a segment. With `auto`, they depend on what was said."""
+    eagerness: Eagerness = "medium"
+    """How readily `auto` takes a pause for the end of a turn."""
+    speech_started: bool = False
+    """Send `speech_started` events."""
+    wake: _WakePhrase | WakePhrases | None = None
+    """Give results only for the rest of a turn in which one of these phrases is heard."""
     offset: Annotated[float, Meta(ge=0, le=MAX_OFFSET_SECONDS)] = 0.0
     lead_in: Annotated[float, Meta(ge=0, le=MAX_OFFSET_SECONDS)] = 0.0
     """Seconds at the start of the input that are only context, and give no words."""
@@ -129,6 +142,8 @@ class Update(_Strict, frozen=True, kw_only=True):
 
     phrases: Phrases | msgspec.UnsetType | None = msgspec.UNSET
     grammar: Grammar | msgspec.UnsetType | None = msgspec.UNSET
+    endpoint: Endpoint | msgspec.UnsetType = msgspec.UNSET
+    eagerness: Eagerness | msgspec.UnsetType = msgspec.UNSET
 
 
 INPUT_FIELDS = ("kind", *AudioInput.__struct_fields__, *ScoresInput.__struct_fields__)
@@ -195,6 +210,10 @@ def _explain(problem: str, kind: type[Struct]) -> str:
         problem = _unknown_field(unknown[1], fields)
     elif path == "input.kind" or "field `kind`" in problem:
         problem += "; `kind` is audio, scores or phones"
+    elif path == "endpoint":
+        problem += '; `endpoint` is seconds, "auto" or null'
+    elif problem.startswith("Invalid enum value") and path == "eagerness":
+        problem += f"; use one of {', '.join(get_args(Eagerness))}"
     elif problem.startswith("Invalid enum value"):
         choices = getattr(fields.get(path.rpartition(".")[2]), "__args__", ())
         problem += f"; use one of {', '.join(choices)}"

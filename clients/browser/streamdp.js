@@ -94,7 +94,7 @@ export class Stream {
     this.#inTurn(() => this.#backlog.addCommand("flush"));
   }
 
-  /** Replace `phrases` or `grammar` from the next segment on. `null` clears one. */
+  /** Change `phrases`, `grammar`, `endpoint` or `eagerness` in mid-stream. `null` clears one. */
   update(fields) {
     const copy = structuredClone(fields);
     this.#inTurn(() => this.#backlog.addCommand("update", copy));

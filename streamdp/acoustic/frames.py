@@ -87,6 +87,10 @@ class PromptScorer(ABC):
     def look_at(self, seconds: float) -> None:
         """If the next block would reach well past this time, and all is quiet, give one sooner."""
 
+    @abstractmethod
+    def await_voice(self) -> None:
+        """Until the next block, give one as soon as a voice is heard."""
+
 
 class AcousticModel(Protocol):
     """What the scorers of all streams share."""

@@ -103,8 +103,18 @@ GrammarOption = Annotated[
     ),
 ]
 EndpointOption = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", help="The pause that ends a segment.", show_default="0.6"),
+    str | None,
+    typer.Option(
+        metavar="SECONDS",
+        help="The pause that ends a segment, or auto to go by what was said.",
+        show_default="0.6",
+    ),
+]
+WakeOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PHRASE", help="Give only what follows this phrase in a turn. It can be repeated."
+    ),
 ]
 RejectionOption = Annotated[
     float | None,
@@ -149,6 +159,11 @@ def stream_fields(**options: Any) -> dict[str, Any]:
     from streamdp.vocabulary.files import with_files_read
 
     given = {name: value for name, value in options.items() if value is not None}
+    if given.get("endpoint", "auto") != "auto":
+        try:
+            given["endpoint"] = float(given["endpoint"])
+        except ValueError:
+            raise RequestError("--endpoint takes seconds, such as 0.6, or auto") from None
     return with_files_read(given, warn)
 
 

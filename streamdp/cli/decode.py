@@ -39,6 +39,7 @@ def command(
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
     endpoint: arguments.EndpointOption = None,
+    wake: arguments.WakeOption = None,
     beam: arguments.BeamOption = None,
     max_active: arguments.MaxActiveOption = None,
     jobs: Annotated[
@@ -220,6 +221,7 @@ def command(
         grammar=grammar,
         rejection=rejection,
         endpoint=endpoint,
+        wake=wake,
         beam=beam,
         max_active=max_active,
         channel=channel,

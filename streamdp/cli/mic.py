@@ -27,6 +27,7 @@ from streamdp.cli.arguments import (
     ReviseOption,
     TokenOption,
     UrlOption,
+    WakeOption,
     load_model,
     stream_fields,
 )
@@ -50,6 +51,7 @@ def command(
     grammar: GrammarOption = None,
     rejection: RejectionOption = None,
     endpoint: EndpointOption = None,
+    wake: WakeOption = None,
     token: TokenOption = None,
     revise: ReviseOption = None,
     dictation: DictationOption = None,
@@ -85,6 +87,7 @@ def command(
             dictation=dictation,
             fillers=fillers,
             endpoint=endpoint,
+            wake=wake,
         )
         greeting = f"Listening to “{microphone.name}”. Ctrl-C finishes; twice quits."
         console.print(greeting, style="dim", markup=False)

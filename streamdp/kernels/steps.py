@@ -1,5 +1,6 @@
 """Work that takes long is a generator, which yields wherever it may be interrupted."""
 
+import time
 from collections.abc import Generator
 from typing import TypeVar
 
@@ -14,3 +15,16 @@ def completed(steps: Steps[Result]) -> Result:
             next(steps)
     except StopIteration as end:
         return end.value
+
+
+def timed(steps: Steps[Result], seconds: dict[str, float], name: str) -> Steps[Result]:
+    """The same steps. Their CPU time is added to `seconds[name]`."""
+    while True:
+        began = time.thread_time()
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
+        finally:
+            seconds[name] += time.thread_time() - began
+        yield

@@ -33,7 +33,9 @@ class SegmentProgress(NamedTuple):
 class Break(NamedTuple):
     frames: int
     """How many of the new frames still belong to the segment."""
-    cause: Literal["pause", "length", "idle"]
+    cause: Literal["pause", "length", "idle", "question"]
+    """A `question` is no break yet: the pause after `last_speech` has to be judged first."""
+    last_speech: float = -math.inf
 
 
 class Timed(NamedTuple):
@@ -88,8 +90,12 @@ def next_break(
     endpoint: float | None,
     longest: float,
     ends_inside_number: Callable[[Frames], bool] = lambda tail: False,
+    judged: Callable[[float], float | None] | None = None,
 ) -> Break | None:
-    """The first break in `frames`, of which the first `committed` are final."""
+    """The first break in `frames`, of which the first `committed` are final.
+
+    `judged` may lengthen a pause that has reached `endpoint`. It is told when that began.
+    """
     heard, rows = (
         segment.last_speech,
         zip(frames.times.tolist(), frames.speech.tolist(), strict=True),
@@ -99,7 +105,11 @@ def next_break(
     for at, ((start, end), is_speech) in enumerate(rows):
         # Timed phones can have a gap between them instead of frames of silence.
         quiet = (start if is_speech else end) - heard + _SLACK if heard > -math.inf else -1.0
-        if pause <= quiet < NUMBER_PAUSE_SECONDS and ends_inside_number(frames[: at + 1]):
+        if judged and quiet >= pause:
+            if (wanted := judged(heard)) is None:
+                return Break(at + 1, "question", heard)
+            pause = wanted
+        elif pause <= quiet < NUMBER_PAUSE_SECONDS and ends_inside_number(frames[: at + 1]):
             pause = NUMBER_PAUSE_SECONDS
         if quiet >= pause:
             count = at if is_speech else at + 1

@@ -78,12 +78,12 @@ class AudioSource:
         """The samples that the scorer has had."""
         self._unheard = round(unheard_seconds * model.rate)
         """The samples that are still to be passed over."""
-        self._history: SampleHistory | None = None
+        self._histories: list[SampleHistory] = []
 
     def record(self) -> SampleHistory:
         """Keep the samples from now on, until the history is told to forget them."""
-        self._history = SampleHistory(self._model.rate)
-        return self._history
+        self._histories.append(SampleHistory(self._model.rate))
+        return self._histories[-1]
 
     @property
     def wanted_seconds(self) -> float:
@@ -101,6 +101,11 @@ class AudioSource:
         """Ask for a block as soon as there is input up to this time."""
         if isinstance(self._scorer, PromptScorer):
             self._scorer.look_at(seconds - self._origin)
+
+    def await_voice(self) -> None:
+        """Ask for a block as soon as a voice begins."""
+        if isinstance(self._scorer, PromptScorer):
+            self._scorer.await_voice()
 
     def feed(self, data: Any) -> Iterator[Block]:
         _check_binary(data, "audio")
@@ -137,8 +142,8 @@ class AudioSource:
                 yield Block(NO_FRAMES, 0)  # This ends the step, so that other streams get theirs.
             if len(samples):
                 self._scorer = self._scorer or self._model.scorer(self._latency)
-                if self._history:
-                    self._history.add(round(self._origin * self._model.rate) + self._fed, samples)
+                for history in self._histories:
+                    history.add(round(self._origin * self._model.rate) + self._fed, samples)
                 self._fed += len(samples)
                 yield from self._placed(self._scorer.feed(samples))
 

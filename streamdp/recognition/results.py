@@ -19,6 +19,7 @@ from streamdp.recognition.extents import extents, label_times, moved
 from streamdp.recognition.foreign import ForeignSpeech
 from streamdp.recognition.inputs import Source
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
+from streamdp.revision.interface import Listener
 from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 from streamdp.writing.line import Said
@@ -37,6 +38,8 @@ class Results:
 
     lengths: Lengths | None = None
     """If it wants stretches that end at short pauses too: how long."""
+    listener: Listener | None = None
+    """The second pass, if there is one."""
     language: str | None = None
     """The stream's, as far as it is known. It decides on capitals and stops."""
     foreign: ForeignSpeech | None = None

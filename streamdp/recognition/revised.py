@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from streamdp.events import Notice, Reason
 from streamdp.kernels.compiling import Doubles
-from streamdp.kernels.steps import Result, Steps, completed
+from streamdp.kernels.steps import Result, Steps, completed, timed
 from streamdp.language.text.languages import english_name
 from streamdp.options import StreamOptions
 from streamdp.recognition.backlog import MOST_JOBS
@@ -46,6 +46,7 @@ class RevisedResults(Results):
         super().__init__(options, source, stats, has_spikes=not listener.has_true_times)
         plan, history = listener.plan, source.record()
         self._listener, self._grouper = listener, Grouper(history, plan)
+        self.listener = listener
         self._glances = Glances(history, listener)
         self.lengths = Lengths(plan.shortest, plan.longest)
         self._parts: list[_Revised] = []
@@ -107,13 +108,13 @@ class RevisedResults(Results):
             unrevised = *self.backlog.stretches, *self._grouper.waiting
             waiting = [word for part in unrevised for word in part.words]
             guesses = self._timed_like_drafts([*waiting, *words], since, heard)
-        timed = [*(Timed(word.word, word.start, word.end) for word in revised), *guesses]
-        names, vocabulary = [word.word for word in timed], vocabulary.for_finals
+        shown = [*(Timed(word.word, word.start, word.end) for word in revised), *guesses]
+        names, vocabulary = [word.word for word in shown], vocabulary.for_finals
         spelt = vocabulary.respell(names, [word.written for word in revised])
         texts = as_spelt(revised, spelt) + spelt[len(revised) :]
         # Words past the first segment's end will be in a later final.
         stable = sum(len(part.draft.words) for part in self._parts[: self._ended() or None])
-        self._show(timed, spelt, texts, vocabulary.settled(names[:stable]), heard, vocabulary)
+        self._show(shown, spelt, texts, vocabulary.settled(names[:stable]), heard, vocabulary)
 
     def hand_over(self, segment: Segment) -> None:
         self.backlog.clear()
@@ -133,15 +134,7 @@ class RevisedResults(Results):
         return [Timed(word.word, *span) for word, span in zip(words, spans.tolist(), strict=True)]
 
     def _timed(self, steps: Steps[Result]) -> Steps[Result]:
-        while True:
-            began = time.thread_time()
-            try:
-                next(steps)
-            except StopIteration as end:
-                return end.value
-            finally:
-                self._stats.cpu["revision"] += time.thread_time() - began
-            yield
+        return timed(steps, self._stats.cpu, "revision")
 
     def _share_of_thread(self, taken: Sequence[Waiting], group: Group) -> Steps[None]:
         """The encoder runs on whichever thread has the time, which changes no result."""

@@ -6,12 +6,15 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from streamdp.acoustic.frames import Block, Frames
-from streamdp.events import Activity, Event, Reason
-from streamdp.options import StreamOptions
+from streamdp.events import Activity, Event, Reason, SpeechStarted, Wake
+from streamdp.kernels.steps import timed
+from streamdp.options import Eagerness, Endpoint, StreamOptions
 from streamdp.recognition.endpoint import MIN_FRAME_RATE, Break, Lengths, next_break, short_pause
 from streamdp.recognition.inputs import AudioSource, Source
 from streamdp.recognition.results import Results
 from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch
+from streamdp.recognition.turns import SHORTEST_SECONDS, TurnJudge
+from streamdp.recognition.wake import Spotter
 from streamdp.search.interface import Search, SearchFactory, StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 from streamdp.writing.settling import is_unfinished
@@ -20,6 +23,8 @@ CUT_SECONDS = 2.5
 """A segment that is too long is cut this far back, where later words have confirmed the earlier."""
 LONG_PAUSE_SECONDS = 1.0
 """If `endpoint` is longer than this, the second pass does not wait for it."""
+WAKE_TAIL_SECONDS = 0.3
+"""A voice for this long after a wake phrase may be only the end of its last word."""
 MAX_UPDATES = 4
 """Waiting for their audio to be decoded. With more, the newest replaces the last."""
 
@@ -44,6 +49,13 @@ class Segmenter:
         self._used_early = 0
         """Frames still to be committed that an earlier segment took while they were provisional."""
         self._updates: deque[tuple[float, Vocabulary]] = deque()
+        self._turn_start = options.lead_in
+        self._is_announced = False
+        self._spotter: Spotter | None = None
+        self._woke_at: float | None = None
+        """When the wake phrase of the turn under way ended."""
+        self._judge: TurnJudge | None = None
+        self.end_turns_by(options.endpoint, options.eagerness)
 
     @property
     def in_speech(self) -> bool:
@@ -57,18 +69,44 @@ class Segmenter:
             self._updates.pop()
         self._updates.append((now, vocabulary))
 
+    def end_turns_by(self, endpoint: Endpoint, eagerness: Eagerness) -> None:
+        """From now on, even in a pause that has begun."""
+        self._is_auto, self._eagerness = endpoint == "auto", eagerness
+        self._endpoint = SHORTEST_SECONDS if endpoint == "auto" else endpoint
+        if self._is_auto and not self._judge:
+            listener, source = self._results.listener, self._source
+            history = source.record() if listener and isinstance(source, AudioSource) else None
+            self._judge = TurnJudge(listener, history, source.seconds)
+
+    def sleep(self, spotter: Spotter) -> None:
+        """Pass over all speech but the turns that begin with a wake phrase."""
+        self._spotter = spotter
+
     def advance(self, block: Block, partials: bool) -> Iterator[None]:
         """Take a block at once. The steps that it returns are the work that is left."""
         if len(block.frames):
             self._results.hear_until(min(float(block.frames.times[-1, 1]), self._source.seconds))
         if self._options.lead_in:
             context = int(block.frames.times[:, 1].searchsorted(self._options.lead_in + 1e-6))
+            if self._spotter and context:  # A resumed stream may begin inside a wake phrase.
+                self._spotter.find(block.frames[:context], min(context, block.committed))
             block = Block(block.frames[context:], max(0, block.committed - context))
         frames, committed = block.frames[self._used_early :], block.committed - self._used_early
         self._used_early, committed = max(0, -committed), max(0, committed)
+        return self._take(frames, committed, partials)
+
+    def _take(self, frames: Frames, committed: int, partials: bool) -> Iterator[None]:
+        is_hushed = False
         while True:
+            if self._spotter and self._woke_at is None and not is_hushed:
+                frames, committed = self._pass_over(self._spotter, frames, committed)
+                is_hushed = self._woke_at is None
             self._apply_updates(frames)
             segment, found = self._segment, self._next_break(frames, committed)
+            if self._options.speech_started:
+                self._announce(frames[: found.frames] if found else frames)
+            if found and found.cause == "question":
+                return self._judge_pause(found, frames, committed, partials)
             taken = self._commit(frames[: found.frames if found else committed])
             if segment.search.full:
                 found = Break(taken, "length")
@@ -80,6 +118,12 @@ class Segmenter:
             frames, committed = again + frames, len(again) + committed
         self._tail = frames
         self._watch_for_pause()
+        is_awake = not self._spotter or self._woke_at is not None
+        is_awaited = self._options.speech_started and is_awake and not self._is_announced
+        if is_awaited and isinstance(self._source, AudioSource):
+            self._source.await_voice()
+        if self._judge:
+            self._judge.forget(self._segment.end)
         has_ended = self._final_start is None and self._results.is_due(self._quiet_seconds)
         if self._results.lengths and not self._segment.vocabulary.for_finals.grammar:
             self._cut_at_short_pause(self._results.lengths)
@@ -90,10 +134,43 @@ class Segmenter:
         has_work = has_work or (partials and self._results.wants_glance(self._segment))
         return self._rest(partials) if has_work else iter(())
 
+    def _judge_pause(
+        self, question: Break, frames: Frames, committed: int, partials: bool
+    ) -> Iterator[None]:
+        assert self._judge
+        tail, began = frames[: question.frames], question.last_speech
+        yield
+        steps = self._judge.judge(self._segment, tail, self._turn_start, began, self._eagerness)
+        yield from timed(steps, self._stats.cpu, "revision" if self._results.listener else "search")
+        yield from self._take(frames, committed, partials)
+
+    def _pass_over(self, spotter: Spotter, frames: Frames, committed: int) -> tuple[Frames, int]:
+        """The frames that are left to search, and how many of those are committed."""
+        if not (found := spotter.find(frames, committed)):
+            return spotter.hushed(frames), committed
+        phrase, count = found
+        self._commit(spotter.hushed(frames[:count]))
+        end = max(min(self._segment.end, self._source.seconds), self._segment.start)
+        self._finish(end, "pause")
+        self._woke_at = end
+        self._results.events.append(Wake(phrase, self._results.outside(end)))
+        return frames[count:], committed - count
+
+    def _announce(self, frames: Frames) -> None:
+        """Tell of speech as soon as provisional frames have it, and again if they took it back."""
+        goes_on = self._segment.start > self._turn_start and self._is_announced
+        is_heard = goes_on or self._segment.has_speech or bool(frames.speech.any())
+        if not self._is_announced and frames.speech.any():
+            onset = max(float(frames.times[frames.speech.argmax(), 0]), self._segment.start)
+            self._results.events.append(SpeechStarted(self._results.outside(onset)))
+        self._is_announced = is_heard
+
     def _watch_for_pause(self) -> None:
         """Have the frames scored as soon as they could make a pause long enough."""
-        speech, endpoint = self._tail.speech.nonzero()[0], self._options.endpoint
+        speech, endpoint = self._tail.speech.nonzero()[0], self._endpoint
         last = self._tail.times[speech[-1], 1] if len(speech) else self._segment.last_speech
+        if self._is_auto and self._judge:
+            endpoint = self._judge.pause_after(float(last)) or endpoint
         if endpoint is not None and last > -math.inf and isinstance(self._source, AudioSource):
             self._source.look_at(float(last) + endpoint)
 
@@ -148,8 +225,10 @@ class Segmenter:
         if (start := self._final_start) is not None:
             earlier = round((progress.start - start) * MIN_FRAME_RATE)
             progress = progress._replace(start=start, frames=progress.frames + earlier)
-        endpoint = self._options.endpoint
-        return next_break(real, committed, progress, endpoint, longest, self._ends_inside_number)
+        judged = self._judge.pause_after if self._is_auto and self._judge else None
+        return next_break(
+            real, committed, progress, self._endpoint, longest, self._ends_inside_number, judged
+        )
 
     def _ends_inside_number(self, tail: Frames) -> bool:
         segment = self._segment
@@ -177,7 +256,10 @@ class Segmenter:
             self._go_on_from(cut[0], "length")
             return cut[1]
         end = max(min(segment.end, self._source.seconds), segment.start)
+        woke_at = self._woke_at
         self._finish(end, "length" if found.cause == "length" else "pause")
+        if woke_at is not None and -math.inf < segment.last_speech < woke_at + WAKE_TAIL_SECONDS:
+            self._woke_at = woke_at  # The speaker has paused after the phrase, and will go on.
         return NO_FRAMES
 
     def _cut_at_short_pause(self, lengths: Lengths) -> None:
@@ -217,6 +299,8 @@ class Segmenter:
         segment.search.begin()
         self._segment = self._begun(segment.search, segment.vocabulary, end)
         self._final_start = None
+        if reason != "length":
+            self._turn_start, self._woke_at, self._is_announced = end, None, False
         self._stats.cpu["graph"] += time.thread_time() - began
 
     def show_partial(self) -> None:
@@ -241,6 +325,7 @@ def first_pass_events(
     results = Results(options, source, stats)
     segmenter = Segmenter(new_search, vocabulary, options, source, stats, results)
     for block in blocks:
-        segmenter.advance(block, False)
+        for _ in segmenter.advance(block, False):
+            pass
     segmenter.end_segment("end")
     return results.events

@@ -19,6 +19,7 @@ from streamdp.recognition.inputs import AudioSource, Source, open_source
 from streamdp.recognition.results import Results
 from streamdp.recognition.revised import RevisedResults
 from streamdp.recognition.segmenter import Segmenter
+from streamdp.recognition.wake import Spotter, wake_phrases
 from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import vocabulary_for
 from streamdp.vocabulary.files import with_files_read
@@ -51,6 +52,8 @@ class Stream:
         self._segmenter = Segmenter(
             first.searches[kind], vocabulary, options, self._source, self._stats, self._results
         )
+        if options.wake is not None:
+            self._segmenter.sleep(Spotter(wake_phrases(first, options.wake, kind), first.tokens))
         self._results.events += vocabulary.notices
         self._queue: deque[Data | _Ending] = deque()
         self._blocks: Iterator[Block] = iter(())
@@ -95,7 +98,8 @@ class Stream:
     def update(self, **fields: Any) -> list[Event]:
         """Replace `phrases` or `grammar` from the next segment on; None removes one.
 
-        If they are refused, the stream goes on as it was.
+        `endpoint` and `eagerness` apply from now on. If anything is refused, the stream goes on
+        as it was.
         """
         self._check_open()
         changes = msgspec.structs.asdict(parse(with_files_read(fields), Update))
@@ -104,8 +108,10 @@ class Stream:
         vocabulary = vocabulary_for(self._model, options)
         self._work_off(False)
         self._options = options
-        self._segmenter.update(vocabulary)
-        self._results.events += vocabulary.notices
+        self._segmenter.end_turns_by(options.endpoint, options.eagerness)
+        if changes.keys() & {"phrases", "grammar"}:
+            self._segmenter.update(vocabulary)
+            self._results.events += vocabulary.notices
         return self._take_events()
 
     def abort(self) -> list[Event]:

@@ -145,6 +145,23 @@ class Verdict(NamedTuple):
     """When there was a voice for which no words could be found."""
 
 
+class StopOdds(NamedTuple):
+    """The log-odds that a mark which ends a sentence comes next, against three rivals."""
+
+    anything: float
+    comma: float
+    word: float
+
+
+class Ending(NamedTuple):
+    """What a second pass makes of the speech before a pause."""
+
+    words: Sequence[str]
+    """In lower case, without punctuation. There is at least one."""
+    stop: StopOdds
+    is_english: bool
+
+
 class Listener(Protocol):
     """One stream's second pass. It gets the stream's groups in order."""
 
@@ -178,6 +195,9 @@ class Listener(Protocol):
 
         It changes no draft and no final.
         """
+
+    def ending(self, samples: Floats) -> Steps[Ending | None]:
+        """For speech that ends in a pause, if it can tell. Only the samples decide the result."""
 
 
 class SecondPass(Protocol):

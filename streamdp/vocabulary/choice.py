@@ -13,7 +13,7 @@ import msgspec
 
 from streamdp.errors import RequestError
 from streamdp.events import Notice, Parse
-from streamdp.language.automaton import LanguageModel
+from streamdp.language.automaton import NO_STATE, LanguageModel, follow
 from streamdp.language.grammar.earley import Parser
 from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.rules import UNKNOWN
@@ -85,6 +85,20 @@ class Vocabulary:
     def ending_log_prob(self, words: Sequence[str]) -> float:
         """That the sentence ends with these words. A grammar's always does."""
         return self.lm.estimate(words[-_HISTORY:])[1] if self.lm else 0.0
+
+    def continuations(self, words: Sequence[str]) -> tuple[bool, bool]:
+        """Under a grammar: whether these words are a sentence, and whether they begin a longer."""
+        assert self.grammar
+        if self.parser:
+            return self.parser.continuations(words)
+        lm, state = self.grammar.lm.automaton, self.grammar.lm.start
+        for word in words:
+            state = follow(lm, state, self.grammar.lm.word_ids.get(word, -1))[1]
+            if state == NO_STATE:
+                return False, False
+        next_words = lm.arc_word[lm.first_arc[state] : lm.first_arc[state + 1]]
+        may_go_on = any(self.grammar.lm.words[word] != UNKNOWN for word in next_words[:2])
+        return bool(lm.final_log_prob[state] > -math.inf), may_go_on
 
     def promised(self, shared: list[str]) -> int:
         """How many of the words that all hypotheses share will never change, even in spelling."""

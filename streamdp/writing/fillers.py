@@ -7,7 +7,7 @@ from streamdp.writing.line import Said, words_in
 from streamdp.writing.marks import capitalised, ends_sentence, has_stop, split, with_mark
 
 _EVERYWHERE = words_in("uh uhh uhm umm hmm hm mmm äh ähm öhm euh ehm э ээ эм")
-_ENGLISH = _EVERYWHERE | words_in("um er erm")
+ENGLISH_HESITATIONS = _EVERYWHERE | words_in("um er erm")
 """These are words in German, Dutch or Portuguese."""
 _MEANT_TWICE = words_in("had that is do her no so there now okay right please thanks too again")
 _LONGEST_REPEAT = 3
@@ -44,7 +44,7 @@ def _skipped(said: Sequence[Said], at: int, kept: Sequence[Said], is_english: bo
     after = said[at + 1] if at + 1 < len(said) else None
     if not text or (after and not after.text):
         return 0  # It is written as one with its neighbour, as in "uh-huh".
-    if word in (_ENGLISH if is_english else _EVERYWHERE):
+    if word in (ENGLISH_HESITATIONS if is_english else _EVERYWHERE):
         return int(
             not (len(word) > 1 and split(text)[1].isupper()) and (not after or after.word != "huh")
         )

@@ -205,10 +205,6 @@ def test_a_list_that_is_refused_before_any_audio_leaves_the_session_running(sess
 
 
 def test_warnings_are_fields_of_events_that_the_schema_has(session):
-    (updated,) = session.send(update(turn_detection={"type": "semantic_vad"})).until(
-        "session.updated"
-    )
-    assert "pauses" in updated["warnings"][0]["message"]
     floats = wav(speech("weather", 24000), 24000, "FLOAT", "RAW")
     session.send(update(turn_detection=None)).say(floats).send(COMMIT, append(audio(1)), COMMIT)
     first, second = (session.until(COMPLETED)[-1] for _ in range(2))

@@ -19,7 +19,9 @@ from .events import (
     Notice,
     Parse,
     Partial,
+    SpeechStarted,
     Transcript,
+    Wake,
     Word,
 )
 from .microphone import Microphone
@@ -42,7 +44,9 @@ __all__ = [
     "Notice",
     "Parse",
     "Partial",
+    "SpeechStarted",
     "Stream",
     "Transcript",
+    "Wake",
     "Word",
 ]

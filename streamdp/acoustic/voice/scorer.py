@@ -24,6 +24,8 @@ _LOOK_FRAMES = 4
 """A block that is asked for early goes this far past its time, since its last frames are unsure."""
 _QUIET_FRAMES, _NO_VOICE = 16, 0.5
 """It is left out if its last frames may have a voice, in which the network could find a word."""
+_ONSET_FRAMES = 2
+"""How often the detector is asked while a voice is awaited."""
 
 
 class Hearing(Protocol):
@@ -89,6 +91,7 @@ class VoiceScorer(PromptScorer):
         self._tracked = len(self._samples)  # So many of them have been through the tracker.
         self._hearing: Hearing | None = None
         self._last_sure = NEVER
+        self._awaits_voice = False
         self._provisional = model.pause[:0]  # The last block's, for a stretch that ended in it.
 
     @property
@@ -106,14 +109,23 @@ class VoiceScorer(PromptScorer):
         if step <= LANES and self._end % step == 0 and self._end < end < self._next_end - 1:
             self._next_end = end
 
+    def await_voice(self) -> None:
+        self._awaits_voice = self._step <= LANES
+        if self._awaits_voice:
+            self._next_end = min(self._next_end, self._end + _ONSET_FRAMES)
+
     def feed(self, samples: Floats) -> Iterator[Block]:
         self._samples = np.concatenate((self._samples, samples), dtype=np.float32)
         while self.wanted <= 0:
             self._end, step = self._next_end, self._step
             self._next_end += step - self._end % step
             voices, whole = self._track(), self._end - self._end % LANES
-            if self._end % step == 0 or voices.probabilities[-_QUIET_FRAMES:].max() < _NO_VOICE:
+            recent = voices.probabilities[-_QUIET_FRAMES:]
+            if self._end % step == 0 or (recent.max() < _NO_VOICE) != self._awaits_voice:
+                self._awaits_voice = False
                 yield self._score(voices, max(0, whole - self._lookahead - self._open))
+            elif self._awaits_voice:
+                self.await_voice()
 
     def finish(self) -> Iterator[Block]:
         yield from self.feed(np.zeros(0, np.float32))

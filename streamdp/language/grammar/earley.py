@@ -111,13 +111,22 @@ class Parser:
 
     def explain(self, words: Sequence[str]) -> tuple[list[str], Parse] | None:
         """The tags, in the order of the text, and the best parse. None if it is no sentence."""
+        chart = self._after(words)
+        return self._unfold(chart.sentence) if chart and chart.sentence else None
+
+    def continuations(self, words: Sequence[str]) -> tuple[bool, bool]:
+        """Whether these words are a sentence, and whether they begin a longer one."""
+        chart = self._after(words)
+        return (bool(chart.sentence), bool(self.categories(chart))) if chart else (False, False)
+
+    def _after(self, words: Sequence[str]) -> Chart | None:
         chart = self.start
         for word in words:
             step = self.advance(chart, self.readings.get(word, ()), word)
             if step is None:
                 return None
             chart = step[1]
-        return self._unfold(chart.sentence) if chart.sentence else None
+        return chart
 
     def _forward(self, item: Item) -> float:
         """The item's weight with that of all that leads to it."""

@@ -119,6 +119,10 @@ class MoonshineListener:
         yield from ()
         return []
 
+    def ending(self, samples: Floats) -> Steps[None]:
+        """The first pass's words serve here too."""
+        yield from ()
+
     def _choose(self, group: Group, encoded: Floats | None) -> Steps[Lattice]:
         part, vocabulary, settings = group.parts[0], group.vocabulary, group.vocabulary.settings
         lattice = vocabulary.review(part.lattice, part.whole)

@@ -22,7 +22,8 @@ from streamdp.language.text.languages import is_english
 from streamdp.language.tokens import Tokens
 from streamdp.lattice.result import simple
 from streamdp.options import AudioInput, StreamOptions
-from streamdp.revision.interface import RATE, Draft, Group, Part, Plan, Verdict, Wording
+from streamdp.revision.interface import RATE, Draft, Ending, Group, Part, Plan, Verdict, Wording
+from streamdp.revision.transducer.ending import last_words
 from streamdp.revision.transducer.omissions import Mender, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece, without_silence
@@ -160,6 +161,17 @@ class TransducerListener:
             )
         self._glanced = self._language.after([word.word for word in passage.words])
         return self._written(passage, self._glanced.language, (), vocabulary).words
+
+    def ending(self, samples: Floats) -> Steps[Ending | None]:
+        shared, encoder = self._shared, self._shared.encoder
+        transducer = Steered(shared.transducer, None, self._penalties)
+        encoding = yield from encoder.encode(samples)
+        words, stop = yield from last_words(transducer, shared.tokens, encoding.frames)
+        if not words and encoder.can_nudge:
+            nudged = yield from encoder.nudged(encoding)
+            words, stop = yield from last_words(transducer, shared.tokens, nudged)
+        language = Tracker(shared.identifier, self._options.language).after(words).language
+        return Ending(words, stop, is_english(language)) if words else None
 
     def _search(
         self,

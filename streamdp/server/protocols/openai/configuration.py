@@ -16,8 +16,6 @@ from streamdp.server.protocols.openai.request import endpoint
 _ENCODINGS = {"audio/pcm": "s16le", "audio/pcmu": "mulaw", "audio/pcma": "alaw"}
 _BETA_FORMATS = {"audio/pcm": "pcm16", "audio/pcmu": "g711_ulaw", "audio/pcma": "g711_alaw"}
 _LATENCIES = {"minimal": "low", "low": "low", "high": "accurate", "xhigh": "accurate"}
-_SEMANTIC_PAUSES = {"high": 0.5, "medium": 0.8, "auto": 0.8, "low": 1.5}
-"""In place of a model that knows when a sentence is over, by `eagerness`."""
 _PAUSE_WITHOUT_DETECTION = 1.0
 """It ends no turn, but lets the words before it out as a delta. Clients usually commit sooner."""
 _COMMITTING_MODELS = ("gpt-live-transcribe", "gpt-realtime-whisper")
@@ -67,26 +65,23 @@ class Configuration(Struct, frozen=True):
         return 2 if self.format.type == "audio/pcm" else 1
 
     @property
-    def is_semantic(self) -> bool:
-        return isinstance(self.turn_detection, _SemanticVad)
-
-    @property
     def padding_seconds(self) -> float:
         vad = self.turn_detection
         return (vad if isinstance(vad, _ServerVad) else _ServerVad()).prefix_padding_ms / 1000
 
     def fixed_options(self, offer: Offer) -> dict[str, Any]:
         """Those that a stream cannot change."""
-        detection, pause = self.turn_detection, _PAUSE_WITHOUT_DETECTION
+        detection = self.turn_detection
+        turns: dict[str, Any] = {"endpoint": _PAUSE_WITHOUT_DETECTION}
         if isinstance(detection, _ServerVad):
-            pause = endpoint("silence_duration_ms", detection.silence_duration_ms)
+            turns = {"endpoint": endpoint("silence_duration_ms", detection.silence_duration_ms)}
         elif detection:
-            pause = _SEMANTIC_PAUSES[detection.eagerness]
+            turns = {"endpoint": "auto", "eagerness": detection.eagerness.replace("auto", "medium")}
         return {
             "input": {"kind": "audio", "encoding": _ENCODINGS[self.format.type], "rate": self.rate},
             **self._model_and_language(offer),
             "latency": _LATENCIES.get(self.transcription.delay or "", "balanced"),
-            "endpoint": pause,
+            **turns,
             "lattice": False,
         }
 

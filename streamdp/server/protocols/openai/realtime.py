@@ -23,7 +23,6 @@ from streamdp.server.protocols.jobs import (
 )
 from streamdp.server.protocols.native import json_object
 from streamdp.server.protocols.offer import Offer
-from streamdp.server.protocols.openai import results
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.openai.errors import error_object, unsupported
 from streamdp.server.protocols.openai.turns import Event, Turns, new_id
@@ -32,7 +31,6 @@ from streamdp.server.settings import MIB
 MAX_EVENT_BYTES = 21 * MIB
 """OpenAI takes 15 MiB of audio in one event."""
 _BUFFER = "input_audio_buffer"
-_NOT_SEMANTIC = Notice("approximated", "with `semantic_vad`, turns here still end at pauses")
 
 
 class _Configured(Mark):
@@ -111,10 +109,8 @@ class Realtime:
             mark = _Committed() if kind.endswith("commit") else _Cleared()
             return [*self._start(), *self._give_up_rest(), Flush(), mark]
         if kind in ("session.update", "transcription_session.update"):
-            was_semantic = self._configuration.is_semantic
             jobs = self._update(event.get("session"), event.get("event_id"))
-            notices = [_NOT_SEMANTIC] if self._configuration.is_semantic > was_semantic else []
-            return [*jobs, Reply(self._session_event(kind + "d", notices))]
+            return [*jobs, Reply(self._session_event(kind + "d"))]
         raise unsupported(
             "type",
             f"this server only transcribes, and takes no event `{kind!s:.100}`; it takes"
@@ -164,10 +160,10 @@ class Realtime:
         self._configuration, self._options, self._phrases = new, options, phrases
         return jobs
 
-    def _session_event(self, kind: str, notices: Sequence[Notice] = ()) -> bytes:
+    def _session_event(self, kind: str) -> bytes:
         session = self._configuration.as_session(is_beta=self._is_beta)
         identity = {"id": self._id, "object": "realtime.transcription_session"}
-        return _encode({"type": kind, "session": identity | session} | results.warnings(notices))
+        return _encode({"type": kind, "session": identity | session})
 
     def write(self, reports: list[Report]) -> list[bytes]:
         texts: list[bytes] = []
