@@ -7,7 +7,7 @@ from streamdp.events import Notice
 from streamdp.options import AudioInput, PhoneSegment
 from streamdp.server.decoding.catalogue import Catalogue
 from streamdp.server.decoding.meter import Meter
-from streamdp.server.protocols.jobs import Change, Command, Mark, Ready, Report, Start
+from streamdp.server.protocols.jobs import Change, Clock, Command, Mark, Ready, Report, Start
 
 if TYPE_CHECKING:
     from streamdp.recognition.stream import SteppedStream
@@ -70,6 +70,8 @@ class Recognition:
         return self._asked[0] - before[0], self._asked[1] - before[1]
 
     def do(self, command: Mark | Change) -> list[Report]:
+        if isinstance(command, Clock):
+            return [Clock(self.stream.time, self.stream.in_speech)]
         return [command] if isinstance(command, Mark) else self._change(command)
 
     def _change(self, change: Change) -> list[Report]:

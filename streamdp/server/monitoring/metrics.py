@@ -14,7 +14,7 @@ from streamdp.server.settings import MAX_COUNTED_NAMES
 
 STREAM_STAGES = ("input", "acoustic", "search", "revision", "graph")
 _INPUTS = ("audio", "scores", "phones")
-_PROTOCOLS = ("native", "vosk", "openai", "realtime", "wyoming")
+_PROTOCOLS = ("native", "vosk", "openai", "realtime", "deepgram", "wyoming")
 _PACES = ("live", "file")
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5, 0.75, 1, 2, 5, 10)
 _SILENT_SECONDS = 5.0

@@ -6,6 +6,7 @@ import ipaddress
 import socket
 import ssl
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
@@ -18,6 +19,8 @@ from streamdp.server.settings import Settings
 
 _TOKEN_PROTOCOL = "bearer."
 _OPENAI_TOKEN_PROTOCOL = "openai-insecure-api-key."
+_SCHEMES = ("bearer", "token")
+"""Deepgram's clients use the second. In browsers it is a subprotocol, with the token next."""
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
@@ -124,10 +127,12 @@ def _is_local(name: str) -> bool:
 def _offered_tokens(request: Request) -> Iterator[bytes]:
     for header in request.headers.get_all("Authorization"):
         scheme, _, token = header.partition(" ")
-        if scheme.lower() == "bearer":
+        if scheme.lower() in _SCHEMES:
             yield token.strip().encode("latin-1", "replace")
-    for name in offered_protocols(request):
-        if name.startswith(_TOKEN_PROTOCOL):
+    for scheme, name in pairwise(["", *offered_protocols(request)]):
+        if scheme in _SCHEMES:
+            yield name.encode("latin-1", "replace")
+        elif name.startswith(_TOKEN_PROTOCOL):
             try:
                 yield base64.urlsafe_b64decode(name.removeprefix(_TOKEN_PROTOCOL) + "==")
             except ValueError:

@@ -74,9 +74,7 @@ class Form:
                 self._file.close()
 
     def _check_size(self, size: int, spare: int = 0) -> None:
-        if size > self._max_file_bytes + spare:
-            limit = f"{self._max_file_bytes // MIB:,} MiB (--max-upload)"
-            raise LimitError(f"the file is over the limit of {limit}; compress it or split it")
+        check_file_size(size - spare, self._max_file_bytes)
 
     def _end_header(self) -> None:
         self._count_text(len(self._value))
@@ -131,6 +129,12 @@ class Form:
 
     def _end(self) -> None:
         self._is_whole = True
+
+
+def check_file_size(size: int, most: int) -> None:
+    if size > most:
+        limit = f"{most // MIB:,} MiB (--max-upload)"
+        raise LimitError(f"the file is over the limit of {limit}; compress it or split it")
 
 
 def _into(take: Callable[[bytes], None]) -> Callable[[bytes, int, int], None]:

@@ -9,8 +9,8 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol
 
 from websockets.http11 import Response
 
@@ -22,15 +22,16 @@ from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
 from streamdp.server.network import pages
 from streamdp.server.network.call import Call, OnEnd
-from streamdp.server.network.form import Form
 from streamdp.server.network.http import END_OF_BODY
 from streamdp.server.network.web import WebConnection
-from streamdp.server.protocols.jobs import Command, Done, End, Failure
-from streamdp.server.protocols.openai.transcription import Transcription
+from streamdp.server.protocols.jobs import Command, Done, End, Failure, Start, WireProtocol
 from streamdp.system.scratch import ScratchFile
 
+if TYPE_CHECKING:
+    from streamdp.audio.files import AudioFile
+
 WARNINGS_HEADER = "Streamdp-Warnings"
-_MAX_HOURS = 24
+MAX_SECONDS = 24 * 3600
 """A small file can hold years of silence."""
 _STALL_SECONDS, _STALL_BYTES = 10.0, 1024
 """An upload has stalled if so little comes in so long."""
@@ -42,20 +43,50 @@ _MAX_HEADER_WARNINGS, _MAX_HEADER_MESSAGE = 5, 200
 """Proxies refuse a response whose headers pass a few kilobytes."""
 
 
+class Store(Protocol):
+    """Takes a request's body as it arrives."""
+
+    fields: dict[str, list[str]]
+
+    def feed(self, data: bytes) -> None: ...
+
+    def finish(self) -> ScratchFile:
+        """The file, which the caller must close."""
+
+    def discard(self) -> None: ...
+
+
+class FileProtocol(WireProtocol, Protocol):
+    notices: list[Notice]
+
+    @property
+    def is_streamed(self) -> bool:
+        """Whether `write` gives server-sent events. If not, the answer is `document`."""
+
+    def configure(self, fields: Mapping[str, list[str]]) -> None: ...
+
+    def start(self, rate: int) -> Start: ...
+
+    def file_ended(self, seconds: float, notices: list[Notice]) -> None: ...
+
+    def document(self) -> tuple[bytes | str, str]:
+        """The body and its type."""
+
+
 class Upload(Call):
     _connection: WebConnection
-    _protocol: Transcription
+    _protocol: FileProtocol
 
     def __init__(
         self,
         connection: WebConnection,
-        protocol: Transcription,
-        form: Form,
+        protocol: FileProtocol,
+        form: Store,
         shared: Resources,
         on_end: OnEnd,
     ) -> None:
         super().__init__(connection, protocol, shared, on_end)
-        self._form: Form | None = form
+        self._form: Store | None = form
         """Until it is whole."""
         self._recent_bytes, self._work_seconds = 0, 0.0
         self._has_room = threading.Event()
@@ -115,7 +146,7 @@ class Upload(Call):
     def want_input(self) -> None:
         self._has_room.set()
 
-    def _receive(self, form: Form, data: bytes) -> None:
+    def _receive(self, form: Store, data: bytes) -> None:
         began = time.thread_time()
         form.feed(data)
         self._work_seconds += time.thread_time() - began
@@ -126,7 +157,7 @@ class Upload(Call):
         if self._recent_bytes >= _STALL_BYTES:
             self._recent_bytes, self._last_active = 0, time.monotonic()
 
-    def _begin(self, form: Form) -> None:
+    def _begin(self, form: Store) -> None:
         file = form.finish()
         self._protocol.configure(form.fields)
         self._form = None
@@ -146,17 +177,23 @@ class Upload(Call):
     def _submit_audio(self, file: ScratchFile) -> None:
         from streamdp.audio.files import AudioFile  # Not at launch: it loads NumPy.
 
-        with AudioFile(file, max_seconds=_MAX_HOURS * 3600) as audio:
+        with AudioFile(file, max_seconds=MAX_SECONDS) as audio:
             self._on_loop(self._submit, self._protocol.start(audio.rate))
-            block, samples = bytearray(), 0
-            for piece in audio:
-                samples += len(piece)
-                block += piece.astype("<f4", copy=False).tobytes()
-                if len(block) >= _BLOCK_BYTES:
-                    if not self._submit_and_wait(bytes(block)):
-                        return
-                    block.clear()
-            self._on_loop(self._finish, bytes(block), samples / audio.rate, audio.notices)
+            if (seconds := self._submit_samples(audio)) is not None:
+                self._on_loop(self._finish, seconds, audio.notices)
+
+    def _submit_samples(self, audio: "AudioFile") -> float | None:
+        """Their seconds, or None if the call has ended meanwhile."""
+        block, samples = bytearray(), 0
+        for piece in audio:
+            samples += len(piece)
+            block += piece.astype("<f4", copy=False).tobytes()
+            if len(block) >= _BLOCK_BYTES:
+                if not self._submit_and_wait(bytes(block)):
+                    return None
+                block.clear()
+        self._on_loop(self._submit_block, bytes(block))
+        return samples / audio.rate
 
     def _submit_and_wait(self, data: bytes) -> bool:
         """Whether more is wanted."""
@@ -178,12 +215,11 @@ class Upload(Call):
         if not self._session.inbox.is_full:
             self._has_room.set()
 
-    def _finish(self, rest: bytes, seconds: float, notices: list[Notice]) -> None:
+    def _finish(self, seconds: float, notices: list[Notice]) -> None:
         for notice in notices:
             self._shared.row.add(metrics.WARNINGS, 1)
             log("stream warned", stream=self._id, code=notice.code)
         self._protocol.file_ended(seconds, notices)
-        self._submit_block(rest)
         self._submit(End())
 
     # The way back.
@@ -193,7 +229,7 @@ class Upload(Call):
             return
         if isinstance(outcome, Failure) and not self._connection.is_answered:
             error = self._error or Fault(outcome.code, outcome.message)
-            self._answer(pages.refusal(error), outcome)
+            self._answer(self._connection.refusal(error), outcome)
         elif self._protocol.is_streamed:
             if not self._connection.is_answered:
                 self._connection.begin_response(pages.response(200, None, "text/event-stream"))

@@ -26,6 +26,8 @@ class WebConnection(Connection):
         self._wire: Wire | None = None
         self.extra_headers: dict[str, str] = {}
         """For the response, whatever it turns out to be."""
+        self.refusal: Callable[[StreamdpError], Response] = pages.refusal
+        """Makes the response for an error, in the form of the path's protocol."""
 
     # As plain HTTP.
 
@@ -66,7 +68,7 @@ class WebConnection(Connection):
             elif self._receiver:
                 self._take(item)
             elif isinstance(item, StreamdpError):
-                self.respond(pages.refusal(item))
+                self.respond(self.refusal(item))
             if self._wire and (leftover := self._http.leftover):
                 return self._read_frames(self._wire, leftover)
             if self._wire or self._http.is_over:

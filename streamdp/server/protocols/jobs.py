@@ -39,6 +39,13 @@ class Mark(Struct):
     """Comes out again, as a report, once the jobs before it are done."""
 
 
+class Clock(Mark):
+    """Comes out with the seconds of input so far, and whether speech still awaits its final."""
+
+    time: float = 0.0
+    in_speech: bool = False
+
+
 class Reply(Mark):
     """An answer that is known already. It is sent at once, even if no stream has begun."""
 
