@@ -7,6 +7,8 @@ which costs almost nothing, where hearing its audio again would double the work.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from streamdp.acoustic.parakeet.attention import REACH, Positions, Remembered, attention
 from streamdp.acoustic.parakeet.subsampling import (
     FRAME_SAMPLES,
@@ -29,6 +31,7 @@ REMEMBERED_FRAMES = 125
 NUDGED_LAYERS = 5
 """On some speech the last layers collapse, and their output holds no words. A constant vector,
 the *nudge*, added to their input mends that. It costs accuracy elsewhere, so it is a second try."""
+_SILENT_FRAMES = 3
 
 
 class Layer(NamedTuple):
@@ -100,6 +103,15 @@ class Encoder(NamedTuple):
         statistics = statistics._replace(frames=min(statistics.frames, REMEMBERED_FRAMES << STAGES))
         memory = Memory(statistics, memories) if kept else None
         return Encoding(dense(self.projection, x, is_fine=True), memory, middle, pasts[upper:])
+
+    def steadied(self, encoding: Encoding, samples: Floats) -> Steps[Encoding]:
+        """For `nudged`: the mean of an encoding and of one with silence around the same samples.
+
+        A lone word is too short to normalise well, and the two go wrong in different ways.
+        """
+        padded = yield from self.encode(np.pad(samples, _SILENT_FRAMES * FRAME_SAMPLES))
+        same = padded.middle[_SILENT_FRAMES:][: len(encoding.middle)]
+        return encoding._replace(middle=(encoding.middle + same) * np.float32(0.5))
 
     def nudged(self, encoding: Encoding) -> Steps[Floats]:
         """The same frames, with the last layers run again after the nudge."""

@@ -49,6 +49,7 @@ LIVE = PATIENT._replace(shortest=5.0, longest=7.3, group=0.0, context=0.5, is_ch
 """Short pieces remember those before them, and so need to hear little again."""
 QUICK_GLANCE_SECONDS = 1.2
 """At the latency `low`."""
+_LONE_WORD_SECONDS = 1.0
 _NOTED_PHONES = 20
 """A voice that is left without words for this many phones, some two seconds, is reported."""
 _REOPENED_SECONDS = 0.4
@@ -190,7 +191,10 @@ class TransducerListener:
         the nudge comes first, which also gets more lone words right."""
         encoder, vectors = self._shared.encoder, None
         if encoder.can_nudge:
-            vectors = yield from encoder.nudged(piece.encoding)
+            encoding, samples = piece.encoding, np.concatenate([s.samples for s in piece.spans])
+            if len(samples) < _LONE_WORD_SECONDS * RATE:
+                encoding = yield from encoder.steadied(encoding, samples)
+            vectors = yield from encoder.nudged(encoding)
         frames, whole = piece.frames(vectors=vectors), group.parts[0].whole
         passage = yield from self._search(frames, group.vocabulary, whole=whole)
         if passage.words or not len(piece.phones):

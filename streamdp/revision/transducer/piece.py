@@ -34,6 +34,9 @@ class Encoder(Protocol):
     def encode(self, samples: Floats, past: Any = None, kept: int = 0) -> Steps[Any]:
         """`past` is an earlier piece's memory. The new one ends after `kept` frames."""
 
+    def steadied(self, encoding: Any, samples: Floats) -> Steps[Any]:
+        """A better encoding to nudge, for very short speech."""
+
     def nudged(self, encoding: Any) -> Steps[Floats]:
         """Other frames for the same piece, which are likelier to hold words."""
 
