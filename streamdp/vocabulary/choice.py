@@ -22,7 +22,7 @@ from streamdp.language.network import Network, is_absent
 from streamdp.language.text.languages import is_english
 from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
-from streamdp.options import PhonesInput, StreamOptions
+from streamdp.options import MAX_PHRASES, PhonesInput, Phrase, StreamOptions
 from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.revision.moonshine.choosing import Grammar
 from streamdp.search.settings import Settings
@@ -33,6 +33,7 @@ from streamdp.vocabulary.phrases import boost_phrases, index_words
 from streamdp.vocabulary.rejection import WAY_OUT_LOG_PROB, Rejection, with_rejection
 from streamdp.vocabulary.respelling import Respelling
 from streamdp.vocabulary.usage import Usage
+from streamdp.writing.dictation import USUAL_COMMANDS
 
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
@@ -170,6 +171,9 @@ def plain_vocabulary(model: Model) -> Vocabulary:
 
 
 def vocabulary_for(model: Model, options: StreamOptions) -> Vocabulary:
+    if options.dictation and options.grammar is None and model.is_english:
+        phrases = [*(options.phrases or ()), *map(Phrase, USUAL_COMMANDS)][:MAX_PHRASES]
+        options = msgspec.structs.replace(options, phrases=phrases)
     own = _own_vocabulary(model, options)
     if model.first_pass is model:
         return own

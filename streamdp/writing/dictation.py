@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+from streamdp.language.text.languages import ENGLISH
 from streamdp.writing.line import words_in
 from streamdp.writing.marks import capitalised, has_stop, split, with_mark
 
 _MARKS = ",", ".", "?", "!", ":", ";", "\n", "\n\n"
 _NAMES = {
-    "en": "comma / period, full stop / question mark / exclamation mark, exclamation point / colon"
+    "en": "comma, commer, comer / period, full stop / question mark"
+    " / exclamation mark, exclamation point / colon"
     " / semicolon, semi colon / new line, newline / new paragraph",
     "de": "komma / punkt / fragezeichen / ausrufezeichen / doppelpunkt / semikolon / neue zeile"
     " / neuer absatz",
@@ -24,6 +26,8 @@ _COMMANDS = {
     }
     for code, table in _NAMES.items()
 }
+USUAL_COMMANDS = "comma", "period", "full stop", "question mark", "new line", "new paragraph"
+"""In dictation these are far commoner than any model expects, so they are favoured as phrases."""
 _LONGEST = 3
 _ARTICLES = {
     "en": words_in("a an the my your his their our each every any same"),
@@ -45,10 +49,11 @@ _COMMON_OPENERS = words_in(
 
 def dictated(words: Sequence[str], shares: Sequence[str], code: str) -> list[str]:
     """The shares with the marks. Those that the model put beside a spoken one give way to it."""
-    shares, commands = list(shares), _COMMANDS.get(code, {})
+    code = code if code in _COMMANDS else ENGLISH
+    shares, commands = list(shares), _COMMANDS[code]
     at, last, is_spoken = 0, None, False
     while at < len(words):
-        size = _command_size(words, shares, at, code) if commands else 0
+        size = _command_size(words, shares, at, code)
         if not size:
             if shares[at]:
                 if is_spoken and last is not None:

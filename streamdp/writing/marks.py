@@ -8,7 +8,7 @@ from itertools import pairwise
 from streamdp.language.text.languages import is_english, uppered
 from streamdp.language.text.scripts import full_stop
 
-_STOPS = "\n.?!。？！؟।។။།"
+_STOPS = ".?!。？！؟।។။།"
 
 _TITLES = ("Mr.", "Mrs.", "Ms.", "Dr.", "St.")
 _QUESTION = re.compile(
@@ -62,7 +62,7 @@ def has_stop(mark: str) -> bool:
 
 
 def ends_sentence(share: str) -> bool:
-    return has_stop(split(share)[2])
+    return share.endswith("\n") or has_stop(split(share)[2])
 
 
 def with_mark(share: str, mark: str) -> str:

@@ -34,8 +34,8 @@ def test_a_number_in_two_finals_never_becomes_two_amounts(said, expected):
 
 
 def test_in_dictation_a_pause_leaves_the_mark_to_the_speaker():
-    said = "Dear Ann. / Comma. / We agree period / thanks new line / bob."
-    assert finals(said, dictation=True) == "Dear Ann / , / we agree. / Thanks\n / Bob."
+    said = "Dear Ann. / Comma. / We agree period / thanks / new line / bob."
+    assert finals(said, dictation=True) == "Dear Ann / , / we agree. / Thanks / \n / Bob."
 
 
 def test_a_final_that_begins_with_a_filler_still_begins_with_a_capital():

@@ -56,7 +56,7 @@ def forms(line: Line) -> Iterator[tuple[int, Form]]:
     while at < len(line):
         word = line.tokens[at]
         readers = _OF_ADDRESSES if has_dots else ()
-        if may_open(word) or (len(word) <= 3 and line[at + 1] in DIGITS):
+        if _may_open_here(line, at):
             readers = (*readers, *_OF_NUMBERS)
         form = next(filter(None, (read(line, at) for read in readers)), None) if readers else None
         if not form and is_numeric(word) and (end := run_end(line, at)) > at + 1:
@@ -64,6 +64,14 @@ def forms(line: Line) -> Iterator[tuple[int, Form]]:
         if form:
             yield at, form
         at = form.end if form else at + 1
+
+
+def _may_open_here(line: Line, at: int) -> bool:
+    """Most words cannot, and "a" and "I" seldom can, which spares trying every reader."""
+    word, after = line[at], line[line.past_mark(at + 1)]
+    if word in ("a", "i"):
+        return may_open(after) or after in ("dollar", *addresses.JOINERS)
+    return may_open(word) or (len(word) <= 3 and after in DIGITS)
 
 
 def may_open(word: str) -> bool:
