@@ -35,9 +35,8 @@ _BEFORE_SECONDS = 0.3
 _QUIET_SAMPLES, _QUIET_REPEATS = 960, 3
 """The end of the pause is repeated, since the second pass judges better after a longer one."""
 WORD_WEIGHTS = 1.83, 0.87
-STOP_WEIGHTS = -0.63, 0.39, -0.11, 0.36
-"""Each is a constant and then a weight for each number of the `evidence`, and gives the log-odds
-that the turn is over. They were fitted on training speech by `tests/benchmarks/turns.py fit`."""
+"""Without a second pass: a constant, and the weight of the language model's log-probability of an
+ending. They were fitted on training speech by `tests/benchmarks/turns.py fit`."""
 
 
 class TurnJudge:
@@ -92,14 +91,9 @@ class TurnJudge:
         return (yield from self._listener.ending(np.concatenate((samples, quiet))))
 
 
-def evidence(
-    words: Sequence[str], ending: Ending | None, vocabulary: Vocabulary
-) -> Sequence[float]:
-    """The second pass's odds of a stop, beside which the language model adds nothing. Otherwise the
-    language model's log-probability that a sentence ends with these words, if there is one."""
-    if ending:
-        return ending.stop
-    return [vocabulary.ending_log_prob(words)] if vocabulary.lm and words else []
+def log_odds(evidence: Sequence[float], weights: Sequence[float]) -> float:
+    """That the turn is over."""
+    return float(np.dot(weights, (1.0, *evidence)))
 
 
 def _in_free_speech(
@@ -111,10 +105,13 @@ def _in_free_speech(
     is_english = ending.is_english if ending else vocabulary.usage is not None
     if is_english and words and (is_unfinished(words) or words[-1] in ENGLISH_HESITATIONS):
         return LONGEST_SECONDS
-    if not (numbers := evidence(words, ending, vocabulary)):
+    if ending:
+        odds = leaning + log_odds(ending.evidence, ending.weights)
+    elif words and vocabulary.lm:
+        odds = leaning + log_odds([vocabulary.ending_log_prob(words)], WORD_WEIGHTS)
+    else:
         return UNSURE_SECONDS
-    log_odds = leaning + np.dot(STOP_WEIGHTS if ending else WORD_WEIGHTS, (1.0, *numbers))
-    return SHORTEST_SECONDS if log_odds >= 0 else float(np.interp(log_odds, *_DOUBT))
+    return SHORTEST_SECONDS if odds >= 0 else float(np.interp(odds, *_DOUBT))
 
 
 def _under_grammar(words: Sequence[str], vocabulary: Vocabulary) -> float:

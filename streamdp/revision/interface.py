@@ -145,20 +145,14 @@ class Verdict(NamedTuple):
     """When there was a voice for which no words could be found."""
 
 
-class StopOdds(NamedTuple):
-    """The log-odds that a mark which ends a sentence comes next, against three rivals."""
-
-    anything: float
-    comma: float
-    word: float
-
-
 class Ending(NamedTuple):
     """What a second pass makes of the speech before a pause."""
 
     words: Sequence[str]
     """In lower case, without punctuation. There is at least one."""
-    stop: StopOdds
+    evidence: Sequence[float]
+    weights: Sequence[float]
+    """A constant, and one for each number of the evidence. The sum is the log-odds of an end."""
     is_english: bool
 
 
@@ -197,7 +191,7 @@ class Listener(Protocol):
         """
 
     def ending(self, samples: Floats) -> Steps[Ending | None]:
-        """For speech that ends in a pause, if it can tell. Only the samples decide the result."""
+        """For speech that ends in a pause, if it has words. Only the samples decide the result."""
 
 
 class SecondPass(Protocol):

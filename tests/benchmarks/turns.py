@@ -16,13 +16,14 @@ from streamdp.audio.files import read_audio
 from streamdp.recognition import turns
 from streamdp.training.corpus import read_corpus
 from streamdp.writing.marks import ends_sentence
+from tests import sounds
 from tests.benchmarks.harness import RATE, RESULTS, header, row
 from tests.support import SHARED
 
 PAUSE_SECONDS, PROMPT_SECONDS = 1.0, 0.5
 _LONGEST_SECONDS, _FEWEST_WORDS = 5.0, 3
 _FADE, _STEP = RATE // 100, RATE // 50
-_WANTED_FALSE_SHARE = {"built-in": 0.22, "large": 0.17}
+_WANTED_FALSE_SHARE = {"first-pass": 0.22, "built-in": 0.2, "large": 0.17}
 
 
 def labelled(name, step):
@@ -77,22 +78,17 @@ def fit(name, recognizer, step):
     from sklearn.linear_model import LogisticRegression
     from sklearn.metrics import roc_auc_score
 
-    rows, seen, evidence = [], [], turns.evidence
-
-    def spy(*arguments):
-        seen.append(evidence(*arguments))
-        return ()
-
-    with mock.patch.object(turns, "evidence", spy):
+    rows = []
+    with mock.patch.object(turns, "log_odds", return_value=-1.0) as spy:
         for samples, end, is_whole in examples("learn", step):
             stream = recognizer.stream(
-                rate=RATE, encoding="f32le", endpoint="auto", revise=name == "large"
+                rate=RATE, encoding="f32le", endpoint="auto", revise=name != "first-pass"
             )
             stream.feed(samples[: round(end * RATE)], partials=False)
-            seen.clear()
+            spy.reset_mock()
             stream.feed(samples[round(end * RATE) :][: RATE * 6 // 10], partials=False)
-            if seen and len(seen[-1]) == (3 if name == "large" else 1):
-                rows.append((*seen[-1], is_whole))
+            if spy.called and (name == "first-pass" or len(spy.call_args.args[0]) > 1):
+                rows.append((*spy.call_args.args[0], is_whole))
     x, y = np.array(rows)[:, :-1], np.array(rows)[:, -1]
     weights = LogisticRegression().fit(x, y).coef_[0]
     bar = np.quantile((score := x @ weights)[y == 0], 1 - _WANTED_FALSE_SHARE[name])
@@ -121,7 +117,16 @@ def measure(recognizers, smart_turn_path):
     header(f"{whole.sum()} sentences", "Ends found within 0.5 s", "Pauses taken for ends")
     for name, recognizer in recognizers.items():
         delays = np.array(
-            [delay(recognizer, *each[:2], PAUSE_SECONDS, endpoint="auto") for each in tests]
+            [
+                delay(
+                    recognizer,
+                    *each[:2],
+                    PAUSE_SECONDS,
+                    endpoint="auto",
+                    revise=name != "first-pass",
+                )
+                for each in tests
+            ]
         )
         found, false = delays[whole] <= PROMPT_SECONDS, delays[~whole] <= PAUSE_SECONDS
         row(name, f"{found.mean():.0%}", f"{false.mean():.0%}")
@@ -137,8 +142,15 @@ def splits(recognizers):
     calls = [read_audio(one.path, RATE) for one in read_corpus(SHARED / "speech" / "calls")]
     header(f"Of {len(calls)} call clips", "endpoint", "Split")
     for name, recognizer in recognizers.items():
-        for endpoint in ["auto"] if name == "large" else [0.3, 0.6, "auto"]:
-            count, options = 0, {"endpoint": endpoint, "revise": name == "large", "partials": False}
+        for endpoint in [0.3, 0.6, "auto"] if name == "first-pass" else ["auto"]:
+            count, options = (
+                0,
+                {
+                    "endpoint": endpoint,
+                    "revise": endpoint == "auto" and name != "first-pass",
+                    "partials": False,
+                },
+            )
             for samples in calls:
                 stream = recognizer.stream(rate=RATE, encoding="f32le", **options)
                 events = stream.feed(samples) + stream.finish()
@@ -175,10 +187,23 @@ def onsets(recognizer):
         )
 
 
+def other_sounds(recognizer, count=12):
+    header("Sound", f"Of {count} pieces of 5 s, reported as speech", "Given words")
+    for name, make in sounds.KINDS.items():
+        reported = worded = 0
+        for seed in range(count):
+            sound = sounds.at_level(make(5, np.random.default_rng(seed)), -25)
+            stream = recognizer.stream(rate=RATE, speech_started=True, revise=False)
+            events = stream.feed(sounds.pcm(np.pad(sound, (RATE, 0)))) + stream.finish()
+            reported += any(isinstance(each, SpeechStarted) for each in events)
+            worded += any(isinstance(each, Final) and bool(each.words) for each in events)
+        row(name, reported, worded)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=("fit", "ends", "calls", "onsets"))
-    parser.add_argument("--models", nargs="+", default=["built-in", "large"])
+    parser.add_argument("parts", nargs="+", choices=("fit", "ends", "calls", "onsets", "sounds"))
+    parser.add_argument("--models", nargs="+", default=[*_WANTED_FALSE_SHARE])
     parser.add_argument("--smart-turn", help="the ONNX file in the pipecat-ai wheel")
     given = parser.parse_args()
     recognizers = {name: Recognizer(name if name == "large" else None) for name in given.models}
@@ -190,6 +215,8 @@ def main():
         splits(recognizers)
     if "onsets" in given.parts:
         onsets(Recognizer())
+    if "sounds" in given.parts:
+        other_sounds(Recognizer())
 
 
 if __name__ == "__main__":

@@ -212,3 +212,11 @@ def test_a_flag_that_would_be_lost_is_refused(streamdp, tmp_path, monkeypatch, f
     monkeypatch.chdir(tmp_path)
     status, _, err = streamdp("decode", *FILES, *flags.split())
     assert status == 1 and message in err and not any(tmp_path.iterdir())
+
+
+def test_the_endpoint_is_seconds_or_auto(streamdp):
+    for endpoint in "auto", "1.5":
+        assert streamdp("decode", FILES[1], "--endpoint", endpoint).out == CLIPS["meeting"] + "\n"
+    status, _, err = streamdp("decode", FILES[1], "--endpoint", "soon")
+    assert status
+    assert "seconds, such as 0.6, or auto" in err

@@ -9,7 +9,7 @@ import soundfile
 from streamdp.cli.remote import decode_remotely
 from streamdp.errors import ModelError
 from streamdp.options import AudioInput, StreamOptions
-from streamdp_client import Client, ClientError, Final, Notice, Partial
+from streamdp_client import Client, ClientError, Final, Notice, Partial, SpeechStarted, Wake
 from tests.daemon import Daemon
 from tests.support import CLIPS, DATA
 
@@ -108,3 +108,10 @@ def test_tokens_and_tls(certificate):
                 client.transcribe(clip)
     with pytest.raises(ClientError, match="is `streamdp serve` running"):
         Client(daemon.url).transcribe(clip)
+
+
+def test_the_client_gives_the_wake_and_the_start_of_speech(daemon):
+    options = {"wake": "please call me", "speech_started": True, "partials": False}
+    events = list(Client(daemon.url).listen(DATA / "meeting.flac", **options))
+    assert [type(event) for event in events][:3] == [Wake, SpeechStarted, Final]
+    assert events[2].text == "in the morning before the meeting"

@@ -6,6 +6,7 @@ import pytest
 from streamdp import Final, Partial, RequestError, SpeechStarted
 from streamdp.recognition import turns
 from streamdp.recognition.stream import use_two_cores
+from tests import sounds
 from tests.speech import RATE, clip, finals, joined, run, silence, text
 from tests.support import CLIPS, large_model
 
@@ -117,14 +118,11 @@ def test_speech_is_reported_promptly_and_once_for_each_turn(recognizer):
     assert next(e for e, _ in seen if isinstance(e, SpeechStarted | Partial)) is starts[0][0]
 
 
-@pytest.mark.parametrize(
-    "pitches", [[440], [350, 440], [697, 1209], [131, 165, 196, 262, 330, 392], [50, 100, 150]]
-)
-def test_tones_and_chords_are_not_reported(recognizer, pitches):
-    seconds = np.arange(4 * RATE) / RATE
-    notes = sum(np.sin(2 * np.pi * pitch * seconds) for pitch in pitches) / len(pitches)
-    sound = (8000 * notes * np.exp(-3 * (seconds % 0.5)) * (seconds > 1)).astype(np.int16)
-    events = run(recognizer.stream(rate=RATE, speech_started=True), sound)
+@pytest.mark.parametrize("kind", sounds.KINDS)
+def test_music_tones_and_noise_are_not_reported(recognizer, kind):
+    sound = sounds.at_level(sounds.KINDS[kind](5, np.random.default_rng(0)), -25)
+    stream = recognizer.stream(rate=RATE, speech_started=True)
+    events = run(stream, np.concatenate((silence(0.7), sounds.pcm(sound))))
     assert not any(isinstance(event, SpeechStarted) for event in events)
 
 

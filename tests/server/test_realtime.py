@@ -293,3 +293,10 @@ def test_a_noise_that_seemed_to_be_speech_still_ends_its_turn(ending):
     events = [*turns.hear(Partial(0, "", words("Oh"), 0, 2)), *turns.hear(ending)]
     assert [event["type"] for event in events[:2]] == [STARTED, STOPPED]
     assert events[-1]["transcript"] == ""
+
+
+def test_semantic_vad_waits_out_a_pause_inside_a_sentence(session):
+    session.send(update(turn_detection={"type": "semantic_vad", "eagerness": "low"}))
+    said, middle = audio("meeting"), 2 * round(0.96 * 24000)  # After "please call me in".
+    session.say(said[:middle] + audio(0.9) + said[middle:] + audio(2.5))
+    assert says(session.turn(), "meeting")

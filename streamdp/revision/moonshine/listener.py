@@ -19,9 +19,10 @@ from streamdp.lattice.assemble import join
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import simple
 from streamdp.options import StreamOptions
-from streamdp.revision.interface import RATE, Draft, Group, Plan, Verdict, Wording
+from streamdp.revision.interface import RATE, Draft, Ending, Group, Plan, Verdict, Wording
 from streamdp.revision.moonshine import edges, formatting, graph, stops
 from streamdp.revision.moonshine.choosing import Weights, choose
+from streamdp.revision.moonshine.ending import ending
 from streamdp.revision.moonshine.inference import encode
 from streamdp.revision.moonshine.mending import mended
 from streamdp.revision.moonshine.reconcile import Revised, Rival
@@ -119,9 +120,8 @@ class MoonshineListener:
         yield from ()
         return []
 
-    def ending(self, samples: Floats) -> Steps[None]:
-        """The first pass's words serve here too."""
-        yield from ()
+    def ending(self, samples: Floats) -> Steps[Ending | None]:
+        return ending(self._reviser, samples)
 
     def _choose(self, group: Group, encoded: Floats | None) -> Steps[Lattice]:
         part, vocabulary, settings = group.parts[0], group.vocabulary, group.vocabulary.settings

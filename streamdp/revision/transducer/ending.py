@@ -13,15 +13,16 @@ from streamdp.kernels.compiling import Floats
 from streamdp.kernels.steps import Steps
 from streamdp.language.lexicon.spelling import WORD_START
 from streamdp.language.tokens import Tokens, is_special
-from streamdp.revision.interface import StopOdds
 
+WEIGHTS = -0.63, 0.39, -0.11, 0.36
+"""As in `Ending`. They were fitted on training speech by `tests/benchmarks/turns.py fit`."""
 _STOPS = (".", "?", "!")
 _TINY = 1e-6
 
 
 def last_words(
     transducer: Transducer, tokens: Tokens, vectors: Floats
-) -> Steps[tuple[list[str], StopOdds]]:
+) -> Steps[tuple[list[str], list[float]]]:
     """The words in the encoder's `vectors`, and the odds of a stop after the last of them."""
     names, prediction = tokens.names, transducer.start()
     text, after_word, frame, repeats = "", (prediction, 0), 0, 0
@@ -46,7 +47,8 @@ def last_words(
     return text.replace(WORD_START, " ").split(), _odds(logits[:, : len(names)], tokens)
 
 
-def _odds(logits: Floats, tokens: Tokens) -> StopOdds:
+def _odds(logits: Floats, tokens: Tokens) -> list[float]:
+    """The log-odds of a stop against anything else, against a comma and against a word."""
     shares = np.exp(logits - logits.max(axis=1, keepdims=True), dtype=np.float64)
     shares /= shares.sum(axis=1, keepdims=True)
     stop, comma = (
@@ -55,4 +57,4 @@ def _odds(logits: Floats, tokens: Tokens) -> StopOdds:
     )
     word = 1 - stop - comma - shares[:, tokens.blank]
     pairs = (stop.max(), 1 - stop.max()), (stop.sum(), comma.sum()), (stop.sum(), word.sum())
-    return StopOdds(*(math.log(max(a, _TINY) / max(b, _TINY)) for a, b in pairs))
+    return [math.log(max(a, _TINY) / max(b, _TINY)) for a, b in pairs]

@@ -23,7 +23,7 @@ from streamdp.language.tokens import Tokens
 from streamdp.lattice.result import simple
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.revision.interface import RATE, Draft, Ending, Group, Part, Plan, Verdict, Wording
-from streamdp.revision.transducer.ending import last_words
+from streamdp.revision.transducer.ending import WEIGHTS, last_words
 from streamdp.revision.transducer.omissions import Mender, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece, without_silence
@@ -172,7 +172,7 @@ class TransducerListener:
             nudged = yield from encoder.nudged(encoding)
             words, stop = yield from last_words(transducer, shared.tokens, nudged)
         language = Tracker(shared.identifier, self._options.language).after(words).language
-        return Ending(words, stop, is_english(language)) if words else None
+        return Ending(words, stop, WEIGHTS, is_english(language)) if words else None
 
     def _search(
         self,
