@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Parse,
         Partial,
         SpeechStarted,
+        Turn,
         Wake,
         Word,
     )
@@ -56,6 +57,7 @@ __all__ = [
     "Stream",
     "StreamdpError",
     "Transcript",
+    "Turn",
     "Wake",
     "Word",
     "WordGraph",

@@ -25,6 +25,16 @@ class Word(Struct, frozen=True, omit_defaults=True):
     written: str | None = None
     """Its share of the written text. Where several words are written as one, as in "2022", the
     first has all of it and the others have an empty string."""
+    speaker: int | None = None
+    """With the option `speakers`, who said it: from 0, in order of appearance. Not in partials."""
+
+
+class Turn(Struct, frozen=True):
+    """The time in which one speaker says some words in a row."""
+
+    start: float
+    end: float
+    speaker: int
 
 
 class Alternative(Struct, frozen=True):
@@ -89,6 +99,8 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     """The text as a person would write it. Every final from a stream has it."""
     language: str | None = None
     """The language that was asked for, or else the one detected, or else the model's own."""
+    turns: list[Turn] | None = None
+    """With the option `relabel`, the last final says who spoke when, judged by the whole stream."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):

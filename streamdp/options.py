@@ -26,6 +26,7 @@ MAX_PHRASES = 20_000
 MAX_PHRASE_CHARACTERS = 500
 MAX_WAKE_PHRASES = 16
 MAX_WAKE_CHARACTERS = 100
+MAX_SPEAKERS = 32
 MAX_TOKENS = 65_536
 MAX_OFFSET_SECONDS = 1e10
 
@@ -107,6 +108,10 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
     """Whether spoken "comma", "period" and "new line" are written as what they name."""
     fillers: bool = True
     """Whether the written form has "um", "uh" and stutters."""
+    speakers: bool | Annotated[int, Meta(ge=1, le=MAX_SPEAKERS)] = False
+    """Whether each word of a final gets its `speaker`. A number says how many people there are."""
+    relabel: bool = False
+    """With `speakers`, whether the last final has the `turns` of the whole stream."""
     partials: bool = True
     lattice: bool = True
     nbest: Annotated[int, Meta(ge=1, le=MAX_NBEST)] = 1

@@ -18,6 +18,7 @@ from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recognition.recording import Recording, open_recording
 from streamdp.recognition.stream import Stream, use_two_cores
 from streamdp.recognition.warmup import open_warm
+from streamdp.speakers.turns import relabelled
 from streamdp.system.host import usable_cores
 from streamdp.vocabulary.files import with_files_read
 
@@ -83,10 +84,12 @@ class Recognizer:
 
     def transcribe(self, path: str | Path, **fields: Any) -> Transcript:
         """Decode a file of audio, scores or phones. `fields` are as for `stream`."""
+        if fields.get("speakers"):
+            fields.setdefault("relabel", True)
         with open_recording(path, {"partials": False, **fields}) as recording:
             events = list(decode_recording(self, recording, usable_cores()))
             warnings = recording.notices + [e for e in events if isinstance(e, Notice)]
-        return Transcript([event for event in events if isinstance(event, Final)], warnings)
+        return Transcript(relabelled([e for e in events if isinstance(e, Final)]), warnings)
 
     def scores(self, path: str | Path, latency: Latency = "accurate") -> Floats:
         """The acoustic model's scores for an audio file, one row a frame.

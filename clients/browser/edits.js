@@ -18,6 +18,8 @@ const MATCH_SECONDS = 0.15; // Finding an expected word is worth this much of su
  */
 export function edited(finals, changes) {
   const words = finals.flatMap((final) => final.words.map((word) => ({ ...word, final })));
+  for (const turn of finals.flatMap(({ turns }) => turns ?? []))
+    for (const word of within(words, turn)) word.speaker = turn.speaker;
   const names = new Map();
   for (const change of changes) {
     if (change.kind === "words" && finals.length) correct(words, change, finals);

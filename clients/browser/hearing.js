@@ -22,12 +22,16 @@ export class Hearing {
   #transcript;
   #ticket;
   #options;
+  /** A stream does not know the voices of earlier ones, so its speakers get numbers of their own. */
+  #firstSpeaker;
 
   constructor(transcript, options) {
     [this.#transcript, this.#options] = [transcript, options];
     this.#ticket = transcript.head.job.ticket;
     const [sound, fields, note] = (transcript.source ? restOfFile : restOfRecording)(transcript);
     if (!sound.size && transcript.source) throw new StreamError("this file is empty", "bad_input");
+    if (options.speakers && transcript.source) fields.relabel = true;
+    this.#firstSpeaker = transcript.speakerCount;
     this.stream = openStream({ ...options, ...fields, nbest: ALTERNATIVES, activity: true });
     this.stream.send(sound);
     this.#note(note);
@@ -77,7 +81,7 @@ export class Hearing {
         settled: Math.max(settled, event.settled),
         options: transcript.source && this.#options,
       });
-      await transcript.advance(this.#ticket, settle, type === "final" ? event : null);
+      await transcript.advance(this.#ticket, settle, type === "final" ? this.#moved(event) : null);
     }
     const reached = Math.max(
       transcript.reached,
@@ -86,6 +90,12 @@ export class Hearing {
     );
     const partial = { partial: event, final: null }[type];
     transcript.update({ reached, ...(partial !== undefined && { partial }) });
+  }
+
+  #moved({ words, turns, ...rest }) {
+    const moved = (each) =>
+      each.speaker === undefined ? each : { ...each, speaker: this.#firstSpeaker + each.speaker };
+    return { ...rest, words: words.map(moved), ...(turns && { turns: turns.map(moved) }) };
   }
 
   #note(text) {

@@ -37,6 +37,7 @@ export function streamOptions() {
     ...(form.language.value && { language: form.language.value }),
     // The daemon decides, unless the user has moved the switch and the model can follow it.
     revise: chosenModel()?.revise === false ? null : chosenRevise,
+    ...(wantsSpeakers() && { speakers: true, revise: true }),
   };
 }
 
@@ -100,6 +101,9 @@ function showLanguages() {
 
 const chosenModel = () => models.find(({ name }) => name === form.model.value);
 
+// Before the daemon has listed its models, the stored choice is all that there is to go by.
+const wantsSpeakers = () => form.speakers.checked && chosenModel()?.speakers !== false;
+
 const lines = (text) =>
   text
     .split("\n")
@@ -128,8 +132,13 @@ function describe() {
     : "Settings";
   byId("open-settings").classList.toggle("in-use", inUse.length > 0);
   const lacksIt = chosenModel()?.revise === false;
-  form.revise.disabled = lacksIt;
-  form.revise.checked = !lacksIt && (chosenRevise ?? chosenModel()?.revise_by_default ?? true);
+  const isWanted = wantsSpeakers() || (chosenRevise ?? chosenModel()?.revise_by_default ?? true);
+  form.revise.disabled = lacksIt || wantsSpeakers();
+  form.revise.checked = !lacksIt && isWanted;
+  form.speakers.disabled = chosenModel()?.speakers === false;
+  byId("speakers-note").textContent = form.speakers.disabled
+    ? "Needs the large model"
+    : "Label who said what";
   byId("revise-note").textContent = lacksIt ? "This model has none" : "Fewer errors, for more CPU";
 }
 

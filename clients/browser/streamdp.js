@@ -49,6 +49,8 @@ export class Stream {
   #shift = 0; // The time at which this connection's input starts.
   #firstSegment = 0; // The caller's number for this connection's segment 0.
   #nextSegment = 0;
+  #firstSpeaker = 0; // A new connection knows no voices, so its speakers are new ones.
+  #nextSpeaker = 0;
   #head = ""; // The first bytes of the input, a character for each.
   #slip = 0; // Bytes of a sample that a flush cut off, which the daemon may have dropped.
   #isRealigning = false; // Whether the flush that opened this connection has yet to get its final.
@@ -275,6 +277,7 @@ export class Stream {
   #opening() {
     const backlog = this.#backlog;
     backlog.rewind();
+    this.#firstSpeaker = this.#nextSpeaker;
     [this.#firstSegment, this.#shift] = [this.#nextSegment, this.#settled];
     const fields = { ...this.#fields, ...backlog.updates, type: "start" };
     if (!this.#settled) return [JSON.stringify(fields)];
@@ -303,6 +306,11 @@ export class Stream {
     }
     const isFinal = message.type === "final";
     if (isFinal || message.type === "partial") message.segment += this.#firstSegment;
+    for (const spoken of isFinal ? [...message.words, ...(message.turns ?? [])] : []) {
+      if (spoken.speaker === undefined) continue;
+      spoken.speaker += this.#firstSpeaker;
+      this.#nextSpeaker = Math.max(this.#nextSpeaker, spoken.speaker + 1);
+    }
     if (isFinal && message.reason === "flush") {
       if (this.#isRealigning) return void (this.#isRealigning = false);
       this.#slip = this.#backlog.answerFlush() % this.#sampleBytes || this.#slip;

@@ -1,4 +1,4 @@
-// Timed words grouped into cues. The rules and their reasons are in streamdp/lattice/subtitles.py,
+// Timed words grouped into cues. The rules and their reasons are in streamdp/writing/subtitles.py,
 // and a test holds the two to the same result.
 
 import { isMark, isUnspaced, spaceBetween } from "./scripts.js";
@@ -7,7 +7,11 @@ import { shownWords } from "./words.js";
 const LINE_COLUMNS = 42;
 const MAX_SECONDS = 7;
 const MIN_SECONDS = 1;
-const READ_COLUMNS_PER_SECOND = 17;
+const SLACK_SECONDS = 0.5;
+const LATEST_SECONDS = 1.5;
+const FLASH_SECONDS = 0.3;
+const READ_COLUMNS_PER_SECOND = 20;
+const EASY_PACE = 0.85;
 const LONG_PAUSE_SECONDS = 1;
 const LATE_SECONDS = 0.25;
 const CLOSERS = /["')\]”’」』）》]+$/;
@@ -37,14 +41,23 @@ export function cues(finals, plain, labelOf = () => "") {
     for (const [index, group] of groups.entries()) {
       const next = groups[index + 1];
       const limit = next ? next[0].start : settled;
-      const start = Math.max(group[0].start, shownUntil);
-      if (!next && start > group[0].start + LATE_SECONDS && start + MIN_SECONDS > limit) {
+      const lines = linesOf(group);
+      const needed = sum(lines.map(columns)) / READ_COLUMNS_PER_SECOND;
+      let start = Math.max(group[0].start, shownUntil);
+      const isLate = start > group[0].start + LATE_SECONDS;
+      const isHurried = needed > MIN_SECONDS && start + needed > limit;
+      if (!next && (isHurried || (isLate && start + MIN_SECONDS > limit))) {
         waiting = group;
         break;
       }
-      const lines = linesOf(group);
-      const readBy = start + sum(lines.map(columns)) / READ_COLUMNS_PER_SECOND;
-      shownUntil = Math.max(group.at(-1).end, start + MIN_SECONDS, Math.min(readBy, limit));
+      if (isHurried) start = Math.max(shownUntil, group[0].start - SLACK_SECONDS, limit - needed);
+      const readBy = start + needed;
+      shownUntil = Math.max(
+        group.at(-1).end,
+        Math.min(start + MIN_SECONDS, Math.max(limit + LATEST_SECONDS, start + FLASH_SECONDS)),
+        readBy <= limit + SLACK_SECONDS ? readBy : limit,
+        Math.min(start + needed / EASY_PACE, limit - SLACK_SECONDS),
+      );
       made.push({ start, end: shownUntil, lines, speaker: group[0].speaker });
     }
   }
@@ -73,7 +86,7 @@ function sharedOut(word, parts) {
   });
 }
 
-/** The cheapest division: few cues, of even length, that end at punctuation and pauses. */
+/** The cheapest division: few cues, of even length and pace, that end at punctuation and pauses. */
 function grouped(bare, shownUntil) {
   const words = bare.map((word, at) => ({
     ...word,
@@ -86,17 +99,20 @@ function grouped(bare, shownUntil) {
   const best = starts.map((_, at) => ({ cost: at ? Infinity : 0, first: 0 }));
   for (let first = 0; first < words.length; first++) {
     for (let last = first; last < words.length; last++) {
-      const widths = linesOf(words.slice(first, last + 1)).map(columns);
+      const group = words.slice(first, last + 1);
       const isTooMuch =
-        Math.max(...widths) > LINE_COLUMNS ||
+        Math.max(...linesOf(group).map(columns)) > LINE_COLUMNS ||
         words[last].end - words[first].start > MAX_SECONDS ||
         words[last].speaker !== words[first].speaker ||
         pauses[last - 1] >= LONG_PAUSE_SECONDS;
       if (last > first && isTooMuch) break;
-      const unused = 1 - sum(widths) / (2 * LINE_COLUMNS);
-      const isBrief = starts[last + 1] - starts[first] < MIN_SECONDS;
+      const length = sum(group.map(({ space, width }, at) => (at ? space.length : 0) + width));
+      const seconds = starts[last + 1] - starts[first];
+      const unused = 1 - length / (2 * LINE_COLUMNS);
+      const lacking = Math.max(length / READ_COLUMNS_PER_SECOND - seconds, 0);
+      const burden = 1 + unused * unused + 10 * (seconds < MIN_SECONDS) + 3 * lacking;
       const reward = 3.5 * Math.min(pauses[last], 0.5) + 1.5 * words[last].breakAfter;
-      const cost = best[first].cost + (1 + unused * unused + 10 * isBrief - reward);
+      const cost = best[first].cost + (burden - reward);
       if (cost < best[last + 1].cost) best[last + 1] = { cost, first };
     }
   }

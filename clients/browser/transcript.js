@@ -1,7 +1,7 @@
 // A transcript: the dictation, or the words of one file. It mirrors these stored records:
 //
 //   [id, "head"]               {version, source, run, draft, job}
-//   [id, "final", run, place]  A final that has words.
+//   [id, "final", run, place]  A final that has words or turns.
 //   [id, "step", order]        {changes, isUndone}: one of the user's edits, as edits.js has them.
 //   [id, "sound", at]          A piece of the dictation's recording.
 //
@@ -52,6 +52,12 @@ export class Transcript extends EventTarget {
   /** The run that a job adds to. */
   get work() {
     return this.head.draft ?? this.head.run;
+  }
+
+  /** How many numbers the speakers of that run have taken. */
+  get speakerCount() {
+    const labelled = this.#finalsOf(this.work).flatMap(({ words, turns }) => turns ?? words);
+    return labelled.reduce((count, { speaker = -1 }) => Math.max(count, speaker + 1), 0);
   }
 
   get sound() {
@@ -162,7 +168,8 @@ export class Transcript extends EventTarget {
     return this.#onJob(ticket, (head) => {
       const part = head.draft ? "draft" : "run";
       const run = { ...head[part], ...change(head[part]) };
-      const added = final?.words.length ? [[[this.id, "final", run.id, run.count++], final]] : [];
+      const isKept = final?.words.length || final?.turns;
+      const added = isKept ? [[[this.id, "final", run.id, run.count++], final]] : [];
       return [{ ...head, [part]: run }, ...added];
     });
   }

@@ -9,7 +9,7 @@ import typer
 from streamdp.cli.progress import reporting, warn
 from streamdp.errors import RequestError
 from streamdp.models import names_large
-from streamdp.options import Latency, Scale
+from streamdp.options import MAX_SPEAKERS, Latency, Scale
 
 if TYPE_CHECKING:
     from streamdp.models.model import Model
@@ -92,6 +92,21 @@ FillersOption = Annotated[
         "--fillers/--no-fillers", help='Write "um", "uh" and stutters.', show_default="on"
     ),
 ]
+SpeakersOption = Annotated[
+    bool, typer.Option("--speakers", help="Say who is speaking. It needs the large model.")
+]
+SpeakerCountOption = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=MAX_SPEAKERS, metavar="N", help="The same, for a known number of people."
+    ),
+]
+SpeakerNamesOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES", help="The same, with names such as Ana,Bo in order of appearance."
+    ),
+]
 PhrasesOption = Annotated[
     Path | None,
     typer.Option("--phrases", metavar="FILE", help="Names and terms to expect, one a line."),
@@ -165,6 +180,13 @@ def stream_fields(**options: Any) -> dict[str, Any]:
         except ValueError:
             raise RequestError("--endpoint takes seconds, such as 0.6, or auto") from None
     return with_files_read(given, warn)
+
+
+def speaker_names(listed: str | None) -> list[str]:
+    names = [] if listed is None else [" ".join(name.split()) for name in listed.split(",")]
+    if not all(name and name.isprintable() for name in names):
+        raise RequestError("--speaker-names takes names with commas between them, such as Ana,Bo")
+    return names
 
 
 def check_saving(save: bool, model: Path | None) -> None:

@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -13,6 +13,8 @@ from rich.text import Text
 
 from streamdp.cli.progress import warn
 from streamdp.language.text.scripts import joined
+from streamdp.writing.paragraphs import by_speaker
+from streamdp.writing.subtitles import speaker_name
 from streamdp_client import Event, Final, Microphone, Notice, Partial
 
 METER_CELLS = 16
@@ -22,10 +24,12 @@ MUTED_SECONDS = 4.0
 
 
 @contextmanager
-def captions(microphone: Microphone, *, plain: bool) -> Iterator[Callable[[Event], None]]:
+def captions(
+    microphone: Microphone, *, plain: bool, names: Sequence[str] = ()
+) -> Iterator[Callable[[Event], None]]:
     """A function that shows an event, in the written form unless `plain`."""
     if not sys.stdout.isatty():
-        yield partial(_print, plain=plain)
+        yield partial(_print, plain=plain, names=names)
         return
     caption = _Caption(microphone, plain)
     console = Console(highlight=False)
@@ -35,13 +39,16 @@ def captions(microphone: Microphone, *, plain: bool) -> Iterator[Callable[[Event
             if isinstance(event, Partial | Final):
                 caption.partial = event if isinstance(event, Partial) else None
                 live.refresh()
-            _print(event, plain)
+            _print(event, plain, names)
 
         yield show
 
 
-def _print(event: Event, plain: bool) -> None:
-    if isinstance(event, Final) and event.text:
+def _print(event: Event, plain: bool, names: Sequence[str]) -> None:
+    if isinstance(event, Final) and event.words and event.words[0].speaker is not None:
+        for speaker, text in by_speaker(event.words, plain):
+            print(_harmless(f"{speaker_name(speaker or 0, names)}: {text}"), flush=True)
+    elif isinstance(event, Final) and event.text:
         print(_harmless(event.text if plain else event.written or event.text), flush=True)
     elif isinstance(event, Notice):
         warn(event.message)

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamdp.cli import arguments
-from streamdp.cli.formats import FORMATS, GRAPH_FORMATS
+from streamdp.cli.formats import FORMATS, GRAPH_FORMATS, SUBTITLE_FORMATS, Look
+from streamdp.cli.inputs import find_inputs
 from streamdp.cli.outputs import choose_output
 from streamdp.cli.progress import reporting
 from streamdp.cli.terminal import standard_output
 from streamdp.errors import RequestError
 from streamdp.options import Encoding, StreamOptions, parse
 from streamdp.system.host import usable_cores
+from streamdp.writing.subtitles import USUAL, Layout
 
 if TYPE_CHECKING:
     from streamdp.cli.batch import Engine
@@ -25,7 +27,9 @@ _CANDIDATES = 5
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE", help="Audio, .npy scores or phones; - is standard input."),
+        typer.Argument(
+            metavar="FILE", help="Audio, folders of it, .npy scores or phones; - is standard input."
+        ),
     ],
     model: arguments.ModelOption = None,
     language: arguments.LanguageOption = None,
@@ -35,6 +39,9 @@ def command(
     revise: arguments.ReviseOption = None,
     dictation: arguments.DictationOption = None,
     fillers: arguments.FillersOption = None,
+    speakers: arguments.SpeakersOption = False,
+    speaker_count: arguments.SpeakerCountOption = None,
+    speaker_names: arguments.SpeakerNamesOption = None,
     phrases: arguments.PhrasesOption = None,
     grammar: arguments.GrammarOption = None,
     rejection: arguments.RejectionOption = None,
@@ -52,11 +59,11 @@ def command(
         ),
     ] = None,
     format: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help=f"{', '.join(FORMATS)} or phones.",
+            help=f"{', '.join(FORMATS)} or phones. A folder takes several, as in srt,vtt.",
             show_default="written on a terminal, else text",
             rich_help_panel=_OUTPUT,
         ),
@@ -72,11 +79,49 @@ def command(
             rich_help_panel=_OUTPUT,
         ),
     ] = None,
+    skip_existing: Annotated[
+        bool,
+        typer.Option(
+            "--skip-existing",
+            help="Leave out the files whose results are there already.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = False,
+    line_width: Annotated[
+        int | None,
+        typer.Option(
+            min=10,
+            metavar="N",
+            help="In subtitles, the most columns in a line.",
+            show_default=str(USUAL.width),
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
+    lines: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="In subtitles, the most lines at once.",
+            show_default=str(USUAL.lines),
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
+    reading_speed: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="In subtitles, the characters that a viewer reads in a second.",
+            show_default=f"{USUAL.speed:g}",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
     plain: Annotated[
         bool,
         typer.Option(
             "--plain",
-            help="In subtitles, the spoken words without capitals, punctuation or digits.",
+            help="In subtitles and transcripts, words without capitals, punctuation or digits.",
             rich_help_panel=_OUTPUT,
         ),
     ] = False,
@@ -183,26 +228,38 @@ def command(
     ] = None,
 ) -> None:
     """Transcribe or subtitle audio and video files. It also reads scores and phones."""
-    if plain and format == "written":
-        raise RequestError("--plain is the opposite of --format written: leave one out")
-    destination = choose_output(output, format, len(files))
-    if plain and destination.format == "written":
-        destination = destination._replace(format="text")
-    format = destination.format
+    inputs = find_inputs(files)
+    destination = choose_output(output, format or (), len(inputs))
+    if plain and "written" in destination.formats:
+        if format:
+            raise RequestError("--plain is the opposite of --format written: leave one out")
+        destination = destination._replace(formats=["text"])
+    chosen, is_saved = {*destination.formats}, bool(destination.file or destination.folder)
     for flag, given, needed in (
-        ("--nbest", nbest is not None, "json"),
-        ("--alignments", alignments, "json"),
-        ("--symbols", symbols is not None, "fst"),
-        ("--candidates", candidates is not None, "phones"),
+        ("--nbest", nbest is not None, ["json"]),
+        ("--alignments", alignments, ["json"]),
+        ("--symbols", symbols is not None, ["fst"]),
+        ("--candidates", candidates is not None, ["phones"]),
+        ("--line-width", line_width, [*SUBTITLE_FORMATS]),
+        ("--lines", lines, [*SUBTITLE_FORMATS]),
+        ("--reading-speed", reading_speed, [*SUBTITLE_FORMATS]),
     ):
-        if given and format != needed:
-            raise RequestError(f"{flag} goes with --format {needed}")
-    if format == "phones" and url:
+        if given and chosen.isdisjoint(needed):
+            raise RequestError(f"{flag} goes with --format {' or '.join(needed)}")
+    if skip_existing and not destination.folder:
+        raise RequestError("--skip-existing looks in a folder of results: use --output DIR")
+    if "phones" in chosen and url:
         raise RequestError("a daemon returns words: leave out --url to write phones")
     if split_channels and channel is not None:
         raise RequestError("--split-channels hears every channel: leave it or --channel out")
-    if split_channels and format in (*GRAPH_FORMATS, "phones"):
-        raise RequestError(f"{format} holds one channel: use --channel, not --split-channels")
+    if split_channels and (single := chosen & {*GRAPH_FORMATS, "phones"}):
+        raise RequestError(f"{min(single)} holds one channel: use --channel, not --split-channels")
+    names = arguments.speaker_names(speaker_names)
+    # Split channels can stand for the speakers, with any model.
+    speakers |= bool(names or "rttm" in chosen) and not split_channels
+    people = speaker_count or speakers or None
+    if people and chosen <= {"kaldi", "ctm", "phones", *GRAPH_FORMATS}:
+        raise RequestError(f"{min(chosen)} has no place for speakers: use --format rttm or json")
     from streamdp.cli.batch import Batch
     from streamdp.language.tokens import read_tokens
 
@@ -213,8 +270,10 @@ def command(
         revise=revise,
         dictation=dictation,
         fillers=fillers,
+        speakers=people,
+        relabel=True if people and (is_saved or files != ["-"]) else None,  # A pipe may be live.
         partials=False,
-        lattice=format in ("json", *GRAPH_FORMATS),
+        lattice=not chosen.isdisjoint(("json", *GRAPH_FORMATS)),
         nbest=nbest,
         alignments=alignments,
         phrases=phrases,
@@ -234,15 +293,21 @@ def command(
         blank=blank,
         frame_seconds=frame_seconds,
     )
-    batch = Batch(files, fields, destination, symbols, plain, split_channels)
+    layout = Layout(line_width or USUAL.width, lines or USUAL.lines, reading_speed or USUAL.speed)
+    look = Look(plain, layout, names, has_title=len(inputs) > 1 and not destination.folder)
+    batch = Batch(inputs, fields, destination, symbols, look, split_channels)
     batch.prepare(path for path in (phrases, grammar, tokens) if path)
-    if format == "phones":
+    if skip_existing:
+        batch.skip_existing()
+    if not batch.files:
+        return
+    if "phones" in chosen:
         engine = _phones(model, candidates or _CANDIDATES)
     else:
-        cores = (jobs or usable_cores()) // len(files)
+        cores = (jobs or usable_cores()) // len(batch.files)
         engine = _remote(url, token) if url else _local(model, revise is not False, cores)
     # One file's words appear as they are decoded, which is progress enough on a terminal.
-    is_live = len(files) == 1 and not (destination.file or destination.folder or split_channels)
+    is_live = len(inputs) == 1 and not (is_saved or split_channels or fields.get("relabel"))
     out = standard_output()
     with reporting(not (is_live and sys.stdout.isatty())) as progress:
         batch.run(engine, jobs or (1 if url else usable_cores()), progress, out)

@@ -2,12 +2,14 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 import msgspec
+from msgspec.structs import replace
 
 from streamdp.events import Final
-from streamdp.lattice import subtitles
+from streamdp.speakers.turns import by_channel, turns_of
+from streamdp.writing import paragraphs, subtitles
 
 if TYPE_CHECKING:
     from streamdp.lattice.wordgraph import WordGraph
@@ -15,9 +17,12 @@ if TYPE_CHECKING:
 SUFFIXES = {
     "text": ".txt",
     "written": ".txt",
+    "transcript": ".txt",
+    "markdown": ".md",
     "kaldi": ".txt",
     "json": ".jsonl",
     "ctm": ".ctm",
+    "rttm": ".rttm",
     "srt": ".srt",
     "vtt": ".vtt",
     "slf": ".slf",
@@ -25,11 +30,31 @@ SUFFIXES = {
     "svg": ".svg",
 }
 FORMATS = tuple(SUFFIXES)
+GRAPHS_BECOME = tuple(format for format in FORMATS if format != "rttm")
+"""A word graph has no speakers."""
 GRAPH_FORMATS = ("slf", "fst", "svg")
 """These need finals that carry their word graphs."""
 DOCUMENT_FORMATS = ("srt", "vtt", "fst", "svg")
 """These hold one recording, so several cannot share an output."""
 SUBTITLE_FORMATS = {"srt": subtitles.srt, "vtt": subtitles.vtt}
+PROSE_FORMATS = {"transcript": paragraphs.as_text, "markdown": paragraphs.as_markdown}
+_RTTM_PAUSE_SECONDS = 0.5
+"""A longer pause is not counted as speech."""
+
+
+class Look(NamedTuple):
+    """How the formats that people read are laid out."""
+
+    plain: bool = False
+    """Whether subtitles and prose have the spoken words."""
+    layout: subtitles.Layout = subtitles.USUAL
+    names: Sequence[str] = ()
+    """Of the speakers."""
+    has_title: bool = False
+    """Whether prose starts with the recording's name."""
+
+
+_USUAL = Look()
 
 
 def write(
@@ -38,42 +63,53 @@ def write(
     finals: Iterable[Final],
     out: TextIO,
     symbols: TextIO | None = None,
-    plain: bool = False,
+    look: Look = _USUAL,
 ) -> None:
     """One recording. If `finals` raises, what came before is still written, and well formed.
 
-    With `fst`, the symbol table is written to `symbols`. `plain` subtitles have the spoken words.
+    With `fst`, the symbol table is written to `symbols`.
     """
     if format in GRAPH_FORMATS:
         pieces = _graph(format, name, finals, symbols)
     elif format in SUBTITLE_FORMATS:
-        pieces = SUBTITLE_FORMATS[format](subtitles.cues(finals, plain=plain))
+        pieces = SUBTITLE_FORMATS[format](finals, look.plain, look.layout, look.names)
+    elif format in PROSE_FORMATS:
+        title = printable(name) if look.has_title else ""
+        pieces = PROSE_FORMATS[format](paragraphs.paragraphs(finals, look.plain), look.names, title)
     elif format == "kaldi":
         pieces = _kaldi(name, finals)
     else:
-        pieces = (_SEGMENTS[format](name, final, None) for final in finals)
+        pieces = (_SEGMENTS[format](name, final, None, look) for final in finals)
     for piece in pieces:
         out.write(piece)
         out.flush()
 
 
 def write_channels(
-    format: str, name: str, channels: Sequence[Sequence[Final]], out: TextIO, plain: bool = False
+    format: str, name: str, channels: Sequence[Sequence[Final]], out: TextIO, look: Look = _USUAL
 ) -> None:
     """The finals of each channel of one recording, as turns in the order in which they began."""
+    has_speakers = any(f.words[0].speaker is not None for each in channels for f in each if f.words)
+    if has_speakers := has_speakers or bool(look.names) or format in (*PROSE_FORMATS, "rttm"):
+        channels = by_channel(channels)
+    turns = [(final, channel) for channel, finals in enumerate(channels) for final in finals]
+    turns.sort(key=lambda turn: turn[0].words[0].start if turn[0].words else turn[0].start)
+    if format in PROSE_FORMATS:
+        write(format, name, [final for final, _ in turns], out, look=look)
+        return
     if format in SUBTITLE_FORMATS:
-        cues = (
-            subtitles.cues(finals, plain=plain, label=_label(channel))
-            for channel, finals in enumerate(channels)
+        cues = heapq.merge(
+            *(
+                _channel_cues(finals, channel, format, look, has_speakers)
+                for channel, finals in enumerate(channels)
+            )
         )
-        pieces = SUBTITLE_FORMATS[format](heapq.merge(*cues))
+        pieces = subtitles.as_srt(cues) if format == "srt" else subtitles.as_vtt(cues, look.names)
     elif format == "kaldi":
         lines = (_kaldi(f"{name}-{channel}", finals) for channel, finals in enumerate(channels))
         pieces = map("".join, lines)
     else:
-        turns = [(final, channel) for channel, finals in enumerate(channels) for final in finals]
-        turns.sort(key=lambda turn: turn[0].words[0].start if turn[0].words else turn[0].start)
-        pieces = (_SEGMENTS[format](name, final, channel) for final, channel in turns)
+        pieces = (_SEGMENTS[format](name, final, channel, look) for final, channel in turns)
     out.writelines(pieces)
     out.flush()
 
@@ -108,12 +144,53 @@ def printable(name: str) -> str:
     return name.encode(errors="replace").decode()
 
 
-def _label(channel: int | None) -> str:
+def _channel_cues(
+    finals: Sequence[Final], channel: int, format: str, look: Look, has_speakers: bool
+) -> Iterator[subtitles.Cue]:
+    """Other channels' cues come between them, so each one says whose it is."""
+    if not has_speakers:
+        return subtitles.cues(finals, look.plain, look.layout, label=_label(channel))
+    speakers = {word.speaker for final in finals for word in final.words} - {None}
+    each = (
+        subtitles.cues(
+            [replace(f, words=[w for w in f.words if w.speaker == speaker]) for f in finals],
+            look.plain,
+            look.layout,
+            label=_label(None, speaker, look.names) if format == "srt" else "",
+        )
+        for speaker in speakers
+    )
+    return iter(heapq.merge(*each))
+
+
+def _label(channel: int | None, speaker: int | None = None, names: Sequence[str] = ()) -> str:
+    if speaker is not None:
+        return f"{subtitles.speaker_name(speaker, names)}: "
     return "" if channel is None else f"[{channel}] "
 
 
-def _line(text: str, channel: int | None) -> str:
-    return _label(channel) + " ".join(text.split()) + "\n" if text else ""
+def _lines(final: Final, channel: int | None, look: Look, plain: bool) -> str:
+    """One for each speaker's part of the segment."""
+    parts: list[tuple[int | None, str]] = [
+        (None, final.text if plain else final.written or final.text)
+    ]
+    if final.words and final.words[0].speaker is not None:
+        parts = paragraphs.by_speaker(final.words, plain)
+    return "".join(
+        _label(channel, speaker, look.names) + " ".join(text.split()) + "\n"
+        for speaker, text in parts
+        if text
+    )
+
+
+def _rttm(name: str, final: Final, channel: int | None, look: Look) -> str:
+    lines = []
+    for turn in turns_of(final.words, _RTTM_PAUSE_SECONDS):
+        times = f"{turn.start:.3f} {turn.end - turn.start:.3f}"
+        who = identifier(subtitles.speaker_name(turn.speaker, look.names))
+        source = f"{identifier(name)} {(channel or 0) + 1}"
+        lines.append(f"SPEAKER {source} {times} <NA> <NA> {who} <NA> <NA>\n")
+    return "".join(lines)
 
 
 def _kaldi(name: str, finals: Iterable[Final]) -> Iterator[str]:
@@ -128,14 +205,14 @@ def _kaldi(name: str, finals: Iterable[Final]) -> Iterator[str]:
     yield unwritten + "\n"
 
 
-def _json(name: str, final: Final, channel: int | None) -> str:
+def _json(name: str, final: Final, channel: int | None, look: Look) -> str:
     source = {"id": printable(name)} | ({} if channel is None else {"channel": channel})
     return (
         msgspec.json.encode(source)[:-1] + b"," + msgspec.json.encode(final)[1:]
     ).decode() + "\n"
 
 
-def _ctm(name: str, final: Final, channel: int | None) -> str:
+def _ctm(name: str, final: Final, channel: int | None, look: Look) -> str:
     """This format counts channels from 1."""
     lines = []
     for word in subtitles.single_words(final.words):
@@ -162,10 +239,11 @@ def _graph(
     yield document()
 
 
-_SEGMENTS: dict[str, Callable[[str, Final, int | None], str]] = {
-    "text": lambda name, final, channel: _line(final.text, channel),
-    "written": lambda name, final, channel: _line(final.written or final.text, channel),
+_SEGMENTS: dict[str, Callable[[str, Final, int | None, Look], str]] = {
+    "text": lambda name, final, channel, look: _lines(final, channel, look, True),
+    "written": lambda name, final, channel, look: _lines(final, channel, look, False),
     "json": _json,
     "ctm": _ctm,
+    "rttm": _rttm,
 }
 """The formats that write each final by itself, given the recording's name and the channel."""

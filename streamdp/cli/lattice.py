@@ -26,8 +26,8 @@ app = typer.Typer(
 
 
 def _known_format(format: str) -> str:
-    if format not in formats.FORMATS:
-        raise typer.BadParameter(f"use one of {', '.join(formats.FORMATS)}")
+    if format not in formats.GRAPHS_BECOME:
+        raise typer.BadParameter(f"use one of {', '.join(formats.GRAPHS_BECOME)}")
     return format
 
 
@@ -36,7 +36,9 @@ Files = Annotated[
 ]
 Format = Annotated[
     str,
-    typer.Option(metavar="NAME", help=f"{', '.join(formats.FORMATS)}.", callback=_known_format),
+    typer.Option(
+        metavar="NAME", help=f"{', '.join(formats.GRAPHS_BECOME)}.", callback=_known_format
+    ),
 ]
 Symbols = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Where to save the fst format's symbol table.")
@@ -211,4 +213,4 @@ def _rewrite(
                 text = formats.render(format, graph, table)
             out.write(text)
         else:
-            formats.write(format, graph.name, graph.finals, out, plain=plain)
+            formats.write(format, graph.name, graph.finals, out, look=formats.Look(plain))

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
+from streamdp.cli import arguments
 from streamdp.cli.arguments import (
     DeviceOption,
     DictationOption,
@@ -25,6 +26,9 @@ from streamdp.cli.arguments import (
     PhrasesOption,
     RejectionOption,
     ReviseOption,
+    SpeakerCountOption,
+    SpeakerNamesOption,
+    SpeakersOption,
     TokenOption,
     UrlOption,
     WakeOption,
@@ -56,6 +60,9 @@ def command(
     revise: ReviseOption = None,
     dictation: DictationOption = None,
     fillers: FillersOption = None,
+    speakers: SpeakersOption = False,
+    speaker_count: SpeakerCountOption = None,
+    speaker_names: SpeakerNamesOption = None,
     plain: Annotated[
         bool,
         typer.Option("--plain", help="Show spoken words, without capitals, punctuation or digits."),
@@ -66,6 +73,7 @@ def command(
     from streamdp.cli.remote import client_errors
     from streamdp_client import Client, Microphone
 
+    names = arguments.speaker_names(speaker_names)
     with client_errors(), ExitStack() as stack:
         if list_devices:
             if not (devices := Microphone.devices()):
@@ -86,6 +94,7 @@ def command(
             revise=revise,
             dictation=dictation,
             fillers=fillers,
+            speakers=speaker_count or speakers or bool(names) or None,
             endpoint=endpoint,
             wake=wake,
         )
@@ -96,7 +105,7 @@ def command(
         else:
             client, fields["model"] = Client(url, token=token), model
         events = client.listen(microphone, partials=sys.stdout.isatty(), lattice=False, **fields)
-        with closing(events), captions(microphone, plain=plain) as show:
+        with closing(events), captions(microphone, plain=plain, names=names) as show:
             for event in events:
                 show(event)
 

@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +17,12 @@ DOCUMENT_FORMATS = (*formats.DOCUMENT_FORMATS, "phones")
 _IMPLIED = {
     ".fst.txt": "fst",
     ".fst": "fst",
-    ".txt": "text",
+    ".txt": "transcript",
+    ".md": "markdown",
     ".json": "json",
     ".jsonl": "json",
     ".ctm": "ctm",
+    ".rttm": "rttm",
     ".srt": "srt",
     ".vtt": "vtt",
     ".slf": "slf",
@@ -31,35 +34,57 @@ _IMPLIED = {
 class Output(NamedTuple):
     """With neither a file nor a folder, it is standard output."""
 
-    format: str
+    formats: Sequence[str]
+    """Only a folder takes more than one."""
     file: Path | None = None
     folder: Path | None = None
 
 
-def choose_output(place: str | None, format: str | None, inputs: int) -> Output:
-    """What `--output` and `--format` ask for together."""
-    if format is not None and format not in SUFFIXES:
-        raise RequestError(f"there is no format {format!r}; use {', '.join(SUFFIXES)}")
+def choose_output(place: str | None, asked: Sequence[str], inputs: int) -> Output:
+    """What `--output` and `--format` ask for together. Each of the latter may be a list."""
+    chosen = [*dict.fromkeys(name.strip() for each in asked for name in each.split(","))]
+    for name in chosen:
+        if name not in SUFFIXES:
+            raise RequestError(f"there is no format {name!r}; use {', '.join(SUFFIXES)}")
     if place is None or place == "-":
-        output = Output(format or ("written" if sys.stdout.isatty() else "text"))
+        output = Output(chosen or ["written" if sys.stdout.isatty() else "text"])
     elif os.path.isdir(place) or place.endswith(("/", os.sep)):
-        output = Output(format or "text", folder=Path(place))
+        output = Output(chosen or ["text"], folder=Path(place))
     else:
-        output = _by_suffix(Path(place), format, inputs)
-    if inputs > 1 and output.format in DOCUMENT_FORMATS and output.folder is None:
+        output = _by_suffix(Path(place), chosen[0] if chosen else None, inputs)
+    if len(chosen) > 1:
+        _check_together(chosen, output)
+        return output._replace(formats=chosen)
+    [format] = output.formats
+    if inputs > 1 and format in DOCUMENT_FORMATS and output.folder is None:
         raise RequestError(
-            f"a {output.format} file holds one recording: use --format {output.format} --output DIR"
+            f"a {format} file holds one recording: use --format {format} --output DIR"
         )
     return output
+
+
+def _check_together(chosen: Sequence[str], output: Output) -> None:
+    if output.folder is None:
+        raise RequestError("several formats need a folder: use --output DIR")
+    if "phones" in chosen:
+        raise RequestError(
+            "phones are recognised in place of words: write them in a run of their own"
+        )
+    for first, second in combinations(chosen, 2):
+        if SUFFIXES[first] == SUFFIXES[second]:
+            raise RequestError(
+                f"{first} and {second} would both be saved as {SUFFIXES[first]}: choose one"
+            )
 
 
 def _by_suffix(path: Path, format: str | None, inputs: int) -> Output:
     name = path.name.lower()
     implied = next((each for end, each in _IMPLIED.items() if name.endswith(end)), None)
     if implied and not (inputs > 1 and format in DOCUMENT_FORMATS):
+        format = implied if (format, implied) == ("transcript", "markdown") else format
         if format and format != implied and not name.endswith(SUFFIXES[format]):
             warn(f"{path} will hold {format}, as --format says, and not {implied}")
-        return Output(format or implied, file=path)
+        return Output([format or implied], file=path)
     if path.exists():
         raise RequestError(
             f"{path} is a file, and is kept: --output takes a folder, or for one result a name "
@@ -67,7 +92,7 @@ def _by_suffix(path: Path, format: str | None, inputs: int) -> Output:
         )
     if path.suffix[1:].isalpha():
         warn(f"{path} will be a folder, with a file for each input")
-    return Output(format or "text", folder=path)
+    return Output([format or "text"], folder=path)
 
 
 def check_not_inputs(targets: Iterable[Path], inputs: Iterable[str | Path], flag: str) -> None:

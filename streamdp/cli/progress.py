@@ -4,8 +4,10 @@ import errno
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from rich.console import Console
 from rich.text import Text
@@ -14,8 +16,15 @@ console = Console(stderr=True, highlight=False, soft_wrap=True)
 
 QUIET_SECONDS = 1.0
 """Without a terminal, only a step that lasts this long is logged."""
+NOTE_SECONDS = 10.0
+"""Without a terminal, a step's note is logged this often at most."""
 _FULL_DISK = os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT)
 """By their text, since our own limit on temporary files raises the same number."""
+
+
+class Report(Protocol):
+    def __call__(self, step: str, share: float | None, note: str = "", /) -> None:
+        """The name of a step, the share of it that is done or None, and more about it."""
 
 
 def complain(level: str, message: str) -> None:
@@ -49,44 +58,50 @@ def _print_step(step: str) -> None:
 @contextmanager
 def reporting(
     shown: bool = True, log_step: Callable[[str], None] = _print_step
-) -> Iterator[Callable[[str, float | None], None]]:
-    """A callback that takes the name of a step and the share of it that is done, or None."""
+) -> Iterator[Report]:
     if not shown:
-        yield lambda step, share: None
+        yield lambda step, share, note="": None
     else:
         with _bar() if console.is_terminal else _lines(log_step) as report:
             yield report
 
 
 @contextmanager
-def _bar() -> Iterator[Callable[[str, float | None], None]]:
+def _bar() -> Iterator[Report]:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    name, more = (
+        TextColumn(f"{{task.{f}}}", markup=False) for f in ("description", "fields[note]")
+    )
+    columns = name, BarColumn(), TimeElapsedColumn(), more
     # Results printed meanwhile must go above the bar, but only if they go to the terminal at all.
     on_screen = sys.stdout.isatty()
     with Progress(*columns, console=console, transient=True, redirect_stdout=on_screen) as bar:
         current: str | None = None
 
-        def report(step: str, share: float | None) -> None:
+        def report(step: str, share: float | None, note: str = "") -> None:
             nonlocal current
             if step != current:
                 for task in bar.task_ids:
                     bar.remove_task(task)
                 current = step
-                bar.add_task(step, total=None)
+                bar.add_task(step, total=None, note="")
             if share is not None:
-                bar.update(bar.task_ids[0], total=1.0, completed=share)
+                bar.update(bar.task_ids[0], total=1.0, completed=share, note=note)
 
         yield report
 
 
 @contextmanager
-def _lines(log_step: Callable[[str], None]) -> Iterator[Callable[[str, float | None], None]]:
+def _lines(log_step: Callable[[str], None]) -> Iterator[Report]:
     timer = threading.Timer(0, lambda: None)
+    noted = time.monotonic()
 
-    def report(step: str, share: float | None) -> None:
-        nonlocal timer
+    def report(step: str, share: float | None, note: str = "") -> None:
+        nonlocal timer, noted
+        if note and time.monotonic() >= noted + NOTE_SECONDS:
+            noted = time.monotonic()
+            log_step(f"{step}: {note}")
         if timer.name != step:
             timer.cancel()
             timer = threading.Timer(QUIET_SECONDS, log_step, [step])

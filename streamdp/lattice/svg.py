@@ -19,7 +19,7 @@ import numpy as np
 from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import best_path
-from streamdp.lattice.subtitles import columns
+from streamdp.writing.subtitles import columns
 
 LANES = (-1, 1, -2, 2, -3, 3, -4, 4, -5, 5)
 """Where rivals go, in order of preference. The best path has lane 0."""

@@ -126,6 +126,10 @@ class Model:
         finally:
             draft.unlink(missing_ok=True)
 
+    @property
+    def tells_speakers(self) -> bool:
+        return self.reviser is not None and self.reviser.tells_speakers
+
     def describe(self) -> dict[str, Any]:
         return {
             "name": self.name,
@@ -134,6 +138,7 @@ class Model:
             "inputs": list(self.searches),
             "acoustic": self.kind,
             "revise": self.reviser is not None,
+            "speakers": self.tells_speakers,
             "rate": self.acoustic.rate if self.acoustic else None,
             "frame_seconds": self.frame_seconds,
             "tokens": self.tokens.names,

@@ -216,9 +216,13 @@ class Results:
         )
         if self.foreign and not stretch.vocabulary.grammar:
             self.events += self.foreign.notices(words)
-        self.events.append(final)
+        self.events.append(self._labelled(final))
         self._stats.graph_arcs += len(graph.arcs) if graph else 0
         self._number, self._shown, self._showing = self._number + 1, ("", "", 0), None
+
+    def _labelled(self, final: Final) -> Final:
+        """With its speakers, if they were asked for."""
+        return final
 
     def _show(
         self,

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from streamdp.events import Notice, Reason
-from streamdp.kernels.compiling import Doubles
+from streamdp.events import Final, Notice, Reason
+from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Result, Steps, completed, timed
 from streamdp.language.text.languages import english_name
 from streamdp.options import StreamOptions
@@ -23,6 +23,7 @@ from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
 from streamdp.revision.interface import Draft, Group, Listener
 from streamdp.revision.shares import as_spelt
 from streamdp.search.interface import StreamStats
+from streamdp.speakers.labeller import Labeller
 from streamdp.vocabulary.choice import Vocabulary
 
 _MOST_GROUPS_AHEAD = 6
@@ -50,6 +51,9 @@ class RevisedResults(Results):
         self._glances = Glances(history, listener)
         self.lengths = Lengths(plan.shortest, plan.longest)
         self._parts: list[_Revised] = []
+        self._labeller = Labeller(options) if options.speakers else None
+        self._voices: Sequence[tuple[Doubles, Floats]] = ()
+        """Of the segment whose final is being made."""
         self._thread: ThreadPoolExecutor | None = None
         self._handed_on: deque[Future[None]] = deque()
 
@@ -161,6 +165,9 @@ class RevisedResults(Results):
         self._give_out(group.is_last)
         self._stats.cpu["graph"] += time.thread_time() - began
 
+    def _labelled(self, final: Final) -> Final:
+        return self._labeller.labelled(final, self._voices) if self._labeller else final
+
     def _unheard(self, start: float, end: float) -> Notice:
         asked = self._options.language not in (None, "auto") and self.language
         wanted = english_name(asked) if asked else "a language that the model hears"
@@ -184,6 +191,7 @@ class RevisedResults(Results):
         assert reason
         verdict = self._listener.conclude([part.draft for part in parts], vocabulary, reason)
         self.language = verdict.language or self.language
+        self._voices = verdict.voices
         self.events += [self._unheard(*span) for span in verdict.unheard]
         texts = [word.written for word in verdict.words or ()]
         summary = self._summarise(verdict.lattice, vocabulary, verdict.confidence, texts)

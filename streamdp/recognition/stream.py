@@ -43,6 +43,7 @@ class Stream:
         if (kind := options.kind) not in model.searches:
             takes = " or ".join(model.searches)
             raise RequestError(f"the model {model.name!r} takes {takes} as input, not {kind}")
+        _check_speakers(model, options)
         model = _as_asked(model, options)
         self._model, self._options, first = model, options, model.first_pass
         self._stats = StreamStats()
@@ -184,6 +185,18 @@ class Stream:
     def _check_open(self) -> None:
         if not self._open:
             raise RequestError("this stream has finished: open another with `Recognizer.stream`")
+
+
+def _check_speakers(model: Model, options: StreamOptions) -> None:
+    if not options.speakers:
+        if options.relabel:
+            raise RequestError("`relabel` goes with `speakers`")
+    elif not model.tells_speakers:
+        raise RequestError(
+            f"`speakers` needs the large model, and this is {model.name!r}: use the model `large`"
+        )
+    elif options.revise is False or options.kind != "audio":
+        raise RequestError("`speakers` needs audio and the second pass: set `revise` to true")
 
 
 def _as_asked(model: Model, options: StreamOptions) -> Model:

@@ -143,6 +143,8 @@ class Verdict(NamedTuple):
     language: str | None = None
     unheard: Sequence[tuple[float, float]] = ()
     """When there was a voice for which no words could be found."""
+    voices: Sequence[tuple[Doubles, Floats]] = ()
+    """With the option `speakers`: the times of some frames, and the voice in each, part by part."""
 
 
 class Ending(NamedTuple):
@@ -196,6 +198,9 @@ class Listener(Protocol):
 
 class SecondPass(Protocol):
     """What the streams of a model share."""
+
+    @property
+    def tells_speakers(self) -> bool: ...
 
     def listener(self, options: StreamOptions) -> Listener: ...
 

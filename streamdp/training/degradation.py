@@ -14,6 +14,11 @@ def degrade(samples: Floats, rate: int, seed: int) -> Floats:
     if kind == CLEAN or not len(samples):
         return samples
     sound = soxr.resample(samples, rate * random.uniform(0.88, 1.14), rate)
+    return recorded(sound, rate, kind, random)
+
+
+def recorded(sound: np.ndarray, rate: int, kind: int, random: np.random.Generator) -> Floats:
+    """With one kind of harm and some noise, at the same speed."""
     size = 1 << (len(sound) + rate).bit_length()
     spectrum, hertz = np.fft.rfft(sound, size), np.fft.rfftfreq(size, 1 / rate)
     if kind == ROOM:

@@ -30,6 +30,7 @@ ALONE = {
 """With the arguments of each. These read the clock, or give the headline's CPU times."""
 IN_PAIRS = {
     "large": (),
+    "speakers": ("--count", "4"),
     "conditions": ("--clips", "8"),
     **dict.fromkeys(("hmm", "decoders", "transducer", "graphs"), ()),
     "footprint": ("--no-launch",),

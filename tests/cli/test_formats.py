@@ -1,3 +1,4 @@
+import html
 import io
 import itertools
 import json
@@ -8,11 +9,13 @@ from random import Random
 
 import av
 import pytest
+from markdown_it import MarkdownIt
 from msgspec.structs import replace
 
 from streamdp.cli import formats
 from streamdp.errors import InputError
 from streamdp.events import Alternative, Final, Word
+from streamdp.writing.subtitles import Layout
 from tests.support import program
 
 SPEECH = (
@@ -33,8 +36,8 @@ def final(words, start=0.0, pause_after=None):
 TALK = [final(["hello", "New York"]), final([], 1.0), final(["café"], 3600.0)]
 
 
-def written(format, finals, name="talk", plain=False):
-    formats.write(format, name, finals, out := io.StringIO(), plain=plain)
+def written(format, finals, name="talk", plain=False, **look):
+    formats.write(format, name, finals, out := io.StringIO(), look=formats.Look(plain, **look))
     return out.getvalue()
 
 
@@ -109,9 +112,9 @@ def test_sclite_scores_the_ctm(tmp_path):
     assert totals[1:6] == ["4", "3", "1", "0", "0"]  # Words, right, changed, dropped, added.
 
 
-def played(format, finals, plain=False):
+def played(format, finals, plain=False, **look):
     """By FFmpeg: each cue's start, end and lines."""
-    data = io.BytesIO(written(format, finals, plain=plain).encode())
+    data = io.BytesIO(written(format, finals, plain=plain, **look).encode())
     with av.open(data, format={"vtt": "webvtt"}.get(format, format)) as file:
         return [
             (
@@ -171,7 +174,7 @@ def test_no_subtitle_flashes_by_or_falls_far_behind(seed):
     assert all(first[1] <= second[0] for first, second in itertools.pairwise(cues))
     for start, end, words in cues:
         assert end - start > 0.998 and end > said[words[-1]].end - 0.002
-        assert -0.002 < start - said[words[0]].start < 1.3
+        assert -0.502 < start - said[words[0]].start < 1.3
 
 
 def test_a_subtitle_that_was_waiting_is_not_lost_to_a_fault():
@@ -190,3 +193,81 @@ def test_wide_characters_count_twice():
         for *_, lines in played("srt", [final(["語" * 6] * 9)])
         for line in lines
     )
+
+
+def said_by(speaker, text, start=0.0):
+    spoken = with_shares(final(re.sub(r"[.,?]", "", text).lower().split(), start), text.split())
+    return replace(spoken, words=[replace(word, speaker=speaker) for word in spoken.words])
+
+
+def one_final(*finals):
+    return replace(finals[-1], words=[word for each in finals for word in each.words])
+
+
+CHAT = [
+    one_final(said_by(0, "Is it far?"), said_by(1, "Not at all.", 0.9)),
+    said_by(1, "Come along.", 2.5),
+    said_by(1, "Here we are.", 3725.0),
+]
+
+
+def test_a_transcript_has_a_paragraph_for_each_turn_and_after_a_long_pause():
+    assert written("transcript", CHAT, names=["Ana"]).split("\n\n") == [
+        "[0:00] Ana: Is it far?",
+        "[0:00] Speaker 2: Not at all. Come along.",
+        "[1:02:05] Speaker 2: Here we are.",
+        "",
+    ]
+    assert written("transcript", [SALES]) == "[0:00] In 2022, sales grew 12%.\n\n"
+
+
+def test_a_long_speech_breaks_into_paragraphs_only_after_sentences():
+    sentence = "We went to see Dr. Lee about it."
+    found = written("transcript", [punctuated(" ".join([sentence] * 40))]).strip().split("\n\n")
+    assert len(found) == 4 and all(re.fullmatch(rf"\[.:..\]( {sentence})+", p) for p in found)
+
+
+def test_markup_in_markdown_stays_text():
+    words = ["*a*", "<b>", "[c](d)", "&lt;", "`e`", "f\\", "g\n", "1.", "h\n", "#", "_i_"]
+    spoken = with_shares(said_by(0, "x " * len(words)), words)
+    page = MarkdownIt().render(written("markdown", [spoken], names=["*Bo*"]))
+    assert set(re.findall(r"<(\w+)", page)) == {"p", "strong", "br"}
+    assert html.unescape(re.sub("<.*?>", "", page)).split()[1:] == [
+        "*Bo*:",
+        *map(str.strip, words),
+    ]
+
+
+def test_lines_and_rttm_follow_the_turns():
+    assert written("written", CHAT[:1]) == "Speaker 1: Is it far?\nSpeaker 2: Not at all.\n"
+    assert written("rttm", CHAT[:1], "my talk", names=["Ana Li"]).splitlines() == [
+        "SPEAKER my_talk 1 0.000 0.850 <NA> <NA> Ana_Li <NA> <NA>",
+        "SPEAKER my_talk 1 0.900 0.850 <NA> <NA> Speaker_2 <NA> <NA>",
+    ]
+
+
+def test_no_subtitle_mixes_speakers_and_each_is_marked():
+    lines = [lines for *_, lines in played("srt", CHAT[:2], names=["Ana", "<Bo>"])]
+    assert lines == [["Ana: Is it far?"], ["<\u2060Bo>: Not at all."], ["Come along."]]
+    tagged = re.findall("<v .*", written("vtt", CHAT[:1], names=["Ana", "<Bo>"]))
+    assert tagged == ["<v Ana>Is it far?", "<v &lt;Bo&gt;>Not at all."]
+
+
+def test_a_quick_exchange_does_not_leave_the_subtitles_behind():
+    turns = [said_by(number % 2, "Yes.", 0.5 * number) for number in range(40)]
+    cues = played("vtt", turns)
+    assert len(cues) == 40 and all(cue[0] < 0.5 * at + 1.6 for at, cue in enumerate(cues))
+
+
+@pytest.mark.parametrize(("width", "count"), [(16, 1), (20, 3), (32, 2), (60, 4)])
+def test_subtitles_keep_to_the_width_and_the_lines_that_are_asked_for(width, count):
+    cues = played("srt", [final(SPEECH.split())], layout=Layout(width, count))
+    assert " ".join(line for *_, lines in cues for line in lines) == SPEECH
+    assert all(len(lines) <= count and max(map(len, lines)) <= width for *_, lines in cues)
+
+
+@pytest.mark.parametrize("speed", [20, 17])
+def test_quick_speech_gets_the_quiet_around_it_to_be_read_in(speed):
+    bursts = [final(["fourteen"] * 6, 1 + 3.3 * number) for number in range(5)]
+    for start, end, lines in played("srt", bursts, layout=Layout(speed=speed)):
+        assert len("".join(lines)) / (end - start) < speed + 0.1

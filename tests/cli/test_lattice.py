@@ -51,7 +51,7 @@ def test_one_command_reads_what_another_wrote(run, tmp_path, monkeypatch):
     ]
 
 
-@pytest.mark.parametrize("format", formats.FORMATS)
+@pytest.mark.parametrize("format", formats.GRAPHS_BECOME)
 def test_slf_converts_to_every_format(run, format):
     status, out, _ = run(f"convert b.slf --format {format}")
     assert status == 0

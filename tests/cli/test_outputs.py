@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from streamdp.cli import decode
+from streamdp.cli import decode, progress
 from streamdp.cli.progress import described
 from streamdp.cli.saving import ResultFile
 from streamdp.errors import InputError, ModelError
@@ -48,7 +49,8 @@ def contents():
     [
         ("out.srt", "srt"),
         ("new/OUT.VTT", "vtt"),
-        ("out.txt", "text"),
+        ("out.txt", "transcript"),
+        ("out.md", "markdown"),
         ("out.json", "json"),
         ("out.ctm", "ctm"),
         ("out.fst.txt", "fst"),
@@ -80,10 +82,66 @@ def test_a_folder_that_looks_like_a_file_gets_a_warning(run):
 
 
 def test_two_inputs_with_one_id_get_a_warning_or_are_refused_if_one_would_be_lost(run):
-    status, out, err = run("a.flac b.flac old/a.flac --format kaldi")
+    shutil.copy("a.flac", "a.wav")
+    status, out, err = run("a.flac b.flac a.wav --format kaldi")
     assert (status, out) == (0, "a hello\nb hello\na hello\n")
-    assert "warning: a.flac and old/a.flac have the same id, a," in err
-    assert "would lose a result" in run("a.flac old/a.flac --output new").err
+    assert "warning: a.flac and a.wav have the same id, a," in err
+    assert "would lose a result" in run("a.flac a.wav --output new").err
+
+
+def saved_in(folder):
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*.*"))
+
+
+@pytest.fixture
+def seasons(run):
+    for name in "s1/ep1.flac", "s2/ep1.FLAC", "s2/extra/ep1.5.flac", "s2/._ep1.flac":
+        Path("show", name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy("a.flac", Path("show", name))
+
+
+@pytest.mark.parametrize("given", ["show", "show/s1 show/s2/", "show/s1/ep1.flac show/s2"])
+def test_folders_keep_their_structure(run, seasons, given):
+    os.symlink(".", "show/s2/circle")
+    assert run(f"{given} --output out") == (0, "", "")
+    assert saved_in("out") == ["s1/ep1.txt", "s2/ep1.txt", "s2/extra/ep1.5.txt"]
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(run, seasons):
+    out = run("show/s1/ep1.flac show/s2/ep1.FLAC --format kaldi").out
+    assert out == "s1/ep1 hello\ns2/ep1 hello\n"
+
+
+def test_files_in_a_folder_that_are_left_out_are_reported_unless_they_are_results(run, seasons):
+    assert run("show --output show") == run("show --output show") == (0, "", "")
+    Path("show/talk.dss").touch()
+    assert "show/talk.dss" in run("show").err
+    os.mkdir("empty")
+    assert "holds no file" in run("empty").err
+
+
+def test_one_run_writes_several_formats_as_each_would_be_alone(run):
+    assert run("a.flac --format srt,json --format transcript --output out") == (0, "", "")
+    for format, name in ("srt", "a.srt"), ("json", "a.jsonl"), ("transcript", "a.txt"):
+        assert Path("out", name).read_text() == run(f"a.flac --format {format}").out
+    assert "need a folder" in run("a.flac --format srt,vtt").err
+    assert "both be saved as .txt" in run("a.flac --format text,transcript --output out").err
+
+
+def test_skip_existing_makes_only_what_is_missing(run, seasons):
+    command = "show --format srt,vtt --output out --skip-existing"
+    run(command)
+    whole = saved_in("out")
+    os.remove("out/s1/ep1.vtt")
+    Path("out/s1/ep1.srt").write_text("corrected")
+    assert "Skipped 2 of 3" in run(command).err
+    assert saved_in("out") == whole and Path("out/s1/ep1.srt").read_text() == "corrected"
+    assert run(command)[:2] == (0, "")
+
+
+def test_progress_counts_files_and_tells_the_time_left(run, seasons, monkeypatch):
+    monkeypatch.setattr(progress, "NOTE_SECONDS", 0)
+    assert re.search(r"2 of 3 files, \d+:\d\d left", run("show --output out --jobs 1").err)
 
 
 @pytest.mark.parametrize(
@@ -117,10 +175,10 @@ def test_an_earlier_result_is_replaced_only_by_a_complete_one(run, place):
     Path("old/a.txt").write_text("earlier\n")
     before = contents()
     assert run(f"gone/a.flac --output {place}").status == 1 and contents() == before
-    assert "a.txt.partial" in run(f"a.flac --beam 9 --output {place}").err
+    assert "a.txt.partial" in run(f"a.flac --beam 9 --format text --output {place}").err
     before["old/a.txt.partial"] = b"hello\n"
     assert contents() == before
-    assert run(f"a.flac --output {place}").status == 0
+    assert run(f"a.flac --format text --output {place}").status == 0
     assert contents() == before | {"old/a.txt": b"hello\n", "old/a.txt.bak": b"earlier\n"}
 
 
@@ -151,12 +209,12 @@ def test_a_corrected_transcript_is_kept_wherever_it_lies(run, place):
     for edition, backup in ("first", "a.txt.bak"), ("second", "a.txt.2.bak"):
         Path("old/a.txt").write_text(edition)
         os.chmod("old/a.txt", 0o600)
-        assert backup in run(f"a.flac --output {place}").err
+        assert backup in run(f"a.flac --format text --output {place}").err
         assert Path("old", backup).read_text() == edition
         assert Path("link.txt").read_text() == "hello\n"
         assert os.stat("old/a.txt").st_mode & 0o777 == 0o600
     before = contents()
-    assert run(f"a.flac --output {place}") == (0, "", "") and contents() == before
+    assert run(f"a.flac --format text --output {place}") == (0, "", "") and contents() == before
 
 
 def test_a_graph_and_its_symbols_are_replaced_together_or_not_at_all(run):
@@ -173,7 +231,7 @@ def test_a_graph_and_its_symbols_are_replaced_together_or_not_at_all(run):
 def test_the_longest_name_still_has_room_for_its_draft_and_its_backup(run):
     name = Path("old", "é" * 125 + ".txt")
     name.write_text("earlier")
-    assert run(f"a.flac --output {name}").status == 0 and name.read_text() == "hello\n"
+    assert run(f"a.flac --output {name}").status == 0 and "Hello" in name.read_text()
     assert [backup.read_text() for backup in Path("old").glob("*.bak")] == ["earlier"]
 
 

@@ -38,17 +38,20 @@ SPELLINGS = [
 ]
 
 
-def made_up_finals(seed):
+def made_up_finals(seed, has_speakers=False):
     """Speech of any pace, some of it in segments too short to read, and some after 100 hours."""
     choose = random.Random(seed).choice
     now, finals = choose([0, 0.0005, 100 * 3600 - 5]), []
     for segment in range(12):
-        words = []
+        words, speaker = [], None
         for place in range(choose([1, 1, 2, 5, 40])):
             start = now + choose([0, 0, 0, 0, 0.04, 0.3, 1.0])
             now = start + choose([0.06, 0.125, 0.2, 0.37, 0.9])
             written = choose([choose(SPELLINGS)] * 8 + [None, "" if place else "First"])
-            words.append(Word(choose(SPELLINGS).lower(), start, now, written=written))
+            if has_speakers and (speaker is None or written != ""):
+                speaker = choose([speaker or 0] * 6 + [0, 1, 2])
+            spoken = choose(SPELLINGS).lower()
+            words.append(Word(spoken, start, now, written=written, speaker=speaker))
         now += choose([0, 0.1, 0.6, 3])
         text = " ".join(word.word for word in words)
         written = joined(word.written or word.word for word in words if word.written != "")
@@ -63,8 +66,8 @@ def test_the_page_saves_the_subtitles_that_decode_writes(module_page, format, pl
       const [{ FORMATS }, { edited }] = [await import("./exports.js"), await import("./edits.js")];
       return FORMATS[format](edited(JSON.parse(json), []), plain);
     }"""
-    for finals in map(made_up_finals, range(10)):
-        formats.write(format, "talk", finals, expected := io.StringIO(), plain=plain)
+    for finals in (made_up_finals(seed, seed >= 10) for seed in range(16)):
+        formats.write(format, "talk", finals, expected := io.StringIO(), look=formats.Look(plain))
         saved = module_page.evaluate(code, [format, msgspec.json.encode(finals).decode(), plain])
         assert saved == expected.getvalue()
 

@@ -13,7 +13,6 @@ import soundfile
 from websockets.datastructures import Headers
 
 from streamdp.events import Final, Word
-from streamdp.lattice import subtitles
 from streamdp.server.faults import Fault
 from streamdp.server.network.form import Form
 from streamdp.server.protocols.jobs import Done, Failure
@@ -21,6 +20,7 @@ from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.transcription import Transcription
 from streamdp.server.settings import MIB, Settings
 from streamdp.system import scratch
+from streamdp.writing import subtitles
 from tests.daemon import wait_for
 from tests.server.line import Line, heard, pieces, plain, says, silence, speech
 from tests.server.peers import FORM_TYPE, TRANSCRIPTIONS, begin_upload, form, post, sdk, wav
@@ -62,7 +62,7 @@ def test_json_and_text_are_the_librarys_written_form(client, talk, finals):
 
 @pytest.mark.parametrize("kind", ["srt", "vtt"])
 def test_subtitles_are_those_of_decode(client, talk, finals, kind):
-    expected = "".join(getattr(subtitles, kind)(subtitles.cues(finals)))
+    expected = "".join(getattr(subtitles, kind)(finals))
     assert post(client, file=talk, response_format=kind) == expected
     assert expected.count("-->") == 2
 
@@ -220,7 +220,7 @@ def test_a_longer_silence_duration_joins_segments(client, talk):
             {"model": "default", "response_format": "srt", "stream": True},
             400,
             "stream",
-            "json and text",
+            "json, text and",
         ),
         ({"timestamp_granularities": ["word"]}, 400, "timestamp_granularities", "verbose_json"),
         (

@@ -21,6 +21,7 @@ from .events import (
     Partial,
     SpeechStarted,
     Transcript,
+    Turn,
     Wake,
     Word,
 )
@@ -47,6 +48,7 @@ __all__ = [
     "SpeechStarted",
     "Stream",
     "Transcript",
+    "Turn",
     "Wake",
     "Word",
 ]

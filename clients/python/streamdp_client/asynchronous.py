@@ -12,7 +12,7 @@ from typing import Any
 
 from .address import DEFAULT_URL, Address, stream_url
 from .errors import ClientError
-from .events import Event, Final, Notice, Transcript
+from .events import Event, Final, Notice, Transcript, relabelled
 from .microphone import Microphone
 from .payload import Data, start_fields
 from .session import Session
@@ -74,6 +74,8 @@ class AsyncClient:
 
     async def transcribe(self, source: AsyncSource, **options: Any) -> Transcript:
         """All that `source` says."""
+        if options.get("speakers"):
+            options.setdefault("relabel", True)
         transcript = Transcript([], [])
         async with aclosing(self.listen(source, **{"partials": False, **options})) as events:
             async for event in events:
@@ -81,7 +83,7 @@ class AsyncClient:
                     transcript.finals.append(event)
                 elif isinstance(event, Notice):
                     transcript.warnings.append(event)
-        return transcript
+        return Transcript(relabelled(transcript.finals), transcript.warnings)
 
 
 async def _feed(

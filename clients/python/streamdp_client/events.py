@@ -4,8 +4,10 @@ A newer daemon may add fields, reasons and message types. None of them is an err
 """
 
 import re
+from bisect import bisect_right
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 _UNSPACED = "[\u0e00-\u109f\u1780-\u17ff\u3005-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
 _NEEDS_NO_SPACE = f"(?<=[。，、？！」])\n|(?<={_UNSPACED})\n(?={_UNSPACED})"
@@ -30,6 +32,16 @@ class Word(Struct, frozen=True, omit_defaults=True):
     alignment: list[Edit] | None = None
     written: str | None = None
     """Its share of the written text. Of several words written as one, the first has it all."""
+    speaker: int | None = None
+    """With the option `speakers`, who said it: from 0, in order of appearance. Not in partials."""
+
+
+class Turn(Struct, frozen=True):
+    """The time in which one speaker says some words in a row."""
+
+    start: float
+    end: float
+    speaker: int
 
 
 class Alternative(Struct, frozen=True):
@@ -96,6 +108,8 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     """The text with capitals, punctuation and digits. An older daemon sends none."""
     language: str | None = None
     """The one that was asked for, or else the one detected, or else the model's own."""
+    turns: list[Turn] | None = None
+    """With the option `relabel`, the last final says who spoke when, judged by the whole stream."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):
@@ -134,6 +148,19 @@ class Wake(Struct, frozen=True, tag="wake"):
 
 
 Event = Partial | Final | Checkpoint | Notice | Activity | SpeechStarted | Wake
+
+
+def relabelled(finals: list[Final]) -> list[Final]:
+    """With the speakers of the last one's `turns`, if it has any."""
+    if not (finals and (turns := finals[-1].turns)):
+        return finals
+    starts = [turn.start for turn in turns]
+
+    def labelled(word: Word) -> Word:
+        count = bisect_right(starts, (word.start + word.end) / 2)
+        return replace(word, speaker=turns[count - 1].speaker) if count else word
+
+    return [replace(final, words=[*map(labelled, final.words)], turns=None) for final in finals]
 
 
 class Transcript(Struct, frozen=True):

@@ -1,7 +1,7 @@
 """The protocol, without I/O: one stream for the caller, over any number of connections."""
 
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import msgspec
 import numpy as np
@@ -9,12 +9,13 @@ import numpy as np
 from . import payload
 from .backlog import Backlog, Entry
 from .errors import ClientError, Interruption
-from .events import Checkpoint, Event, Final, Notice, Partial
+from .events import Checkpoint, Event, Final, Notice, Partial, Turn, Word
 from .headers import HEADER, HEADER_BYTES
 
 MESSAGE_BYTES = 1 << 16
 """Data is cut into messages of this size at most, well within a daemon's limit."""
 _EVENTS = {kind.__struct_config__.tag: kind for kind in get_args(Event)}
+_Spoken = TypeVar("_Spoken", Word, Turn)
 _PASSING_ERRORS = ("shutting_down", "overloaded")
 
 
@@ -36,6 +37,8 @@ class Session:
         self._overrun = False
         self._first_segment = 0  # The caller's number for this connection's segment 0.
         self._next_segment = 0
+        self._first_speaker = 0  # A new connection knows no voices, so its speakers are new ones.
+        self._next_speaker = 0
         self._updates = 0
         self._shift = 0.0  # The time at which this connection's input starts.
         self.settled = 0.0
@@ -100,6 +103,7 @@ class Session:
         """The first message of a connection. All that is unsettled will follow it again."""
         self._backlog.rewind()
         self._first_segment, self._shift = self._next_segment, self.settled
+        self._first_speaker = self._next_speaker
         fields = self._fields | self._backlog.updates
         if self.settled and self._slip and self._frame:
             # Whole samples may now begin at either of two places. After a flush within a sample,
@@ -190,7 +194,17 @@ class Session:
                 return None  # The next connection carries this segment on.
             self._next_segment = event.segment + 1
             self.complete = event.reason == "end"
+            turns = event.turns and [*map(self._renumbered, event.turns)]
+            words = [*map(self._renumbered, event.words)]
+            event = msgspec.structs.replace(event, words=words, turns=turns)
         return event
+
+    def _renumbered(self, spoken: _Spoken) -> _Spoken:
+        if spoken.speaker is None:
+            return spoken
+        speaker = self._first_speaker + spoken.speaker
+        self._next_speaker = max(self._next_speaker, speaker + 1)
+        return msgspec.structs.replace(spoken, speaker=speaker)
 
     def _settle(self, seconds: float) -> None:
         self.settled = max(self.settled, seconds)

@@ -32,6 +32,8 @@ NUDGED_LAYERS = 5
 """On some speech the last layers collapse, and their output holds no words. A constant vector,
 the *nudge*, added to their input mends that. It costs accuracy elsewhere, so it is a second try."""
 _SILENT_FRAMES = 3
+VOICE_LAYER = 4
+"""The output of this layer, counted from 0, says most about who is speaking."""
 
 
 class Layer(NamedTuple):
@@ -74,6 +76,8 @@ class Encoding(NamedTuple):
     """The input of the last NUDGED_LAYERS, ..."""
     past: Sequence[LayerMemory | None]
     """... and what those layers saw of earlier pieces."""
+    voices: Floats
+    """The output of VOICE_LAYER."""
 
 
 class Encoder(NamedTuple):
@@ -81,6 +85,8 @@ class Encoder(NamedTuple):
     layers: Sequence[Layer]
     projection: Dense
     nudge: Floats | None
+    whitening: Floats | None = None
+    """The mean of VOICE_LAYER's output, and then a matrix that evens out how one voice varies."""
 
     @property
     def frame_samples(self) -> int:
@@ -90,6 +96,15 @@ class Encoder(NamedTuple):
     def can_nudge(self) -> bool:
         return self.nudge is not None
 
+    @property
+    def tells_speakers(self) -> bool:
+        return self.whitening is not None
+
+    def voices(self, encoding: Encoding) -> Floats:
+        """A vector for each frame. One speaker's point the same way on average."""
+        assert self.whitening is not None
+        return (encoding.voices - self.whitening[0]) @ self.whitening[1:].T
+
     def encode(self, samples: Floats, past: Memory | None = None, kept: int = 0) -> Steps[Encoding]:
         """The result's memory ends after `kept` frames, where the next piece will begin."""
         features, statistics = log_mel(samples, self.subsampler.bands, past and past.statistics)
@@ -97,12 +112,15 @@ class Encoder(NamedTuple):
         has_room = past and len(x) + REMEMBERED_FRAMES <= REACH
         pasts = past.layers if past and has_room else [None] * len(self.layers)
         upper, middle, memories = max(len(self.layers) - NUDGED_LAYERS, 0), x, []
+        voices = x
         for number, (layer, before) in enumerate(zip(self.layers, pasts, strict=True)):
             middle = x.copy() if number == upper else middle
             memories.append((yield from _run(layer, x, before, min(kept, len(x)))))
+            voices = x.copy() if number == VOICE_LAYER else voices
         statistics = statistics._replace(frames=min(statistics.frames, REMEMBERED_FRAMES << STAGES))
         memory = Memory(statistics, memories) if kept else None
-        return Encoding(dense(self.projection, x, is_fine=True), memory, middle, pasts[upper:])
+        frames = dense(self.projection, x, is_fine=True)
+        return Encoding(frames, memory, middle, pasts[upper:], voices)
 
     def steadied(self, encoding: Encoding, samples: Floats) -> Steps[Encoding]:
         """For `nudged`: the mean of an encoding and of one with silence around the same samples.

@@ -18,6 +18,8 @@ LAYOUT = 1
 """The version of the arrays' layout."""
 NUDGE = Path(__file__).parent.parent / "data" / "nudge.npy"
 """Fitted by `python -m streamdp.training.nudge`. It suits the published network's fine-tunes."""
+WHITENING = NUDGE.with_name("whitening.npy")
+"""Fitted by `python -m streamdp.training.voices`."""
 _NUDGED_SHAPE = 24, 1024
 
 
@@ -45,6 +47,7 @@ class Network:
             [Layer(*(part(*each, number) for each in kinds.items())) for number in range(depth)],
             part("encoded"),
             np.load(NUDGE) if (depth, width) == _NUDGED_SHAPE else None,
+            np.load(WHITENING).astype(np.float32) if (depth, width) == _NUDGED_SHAPE else None,
         )
         predictor = part("embeddings"), numbered("cell"), part("predicted")
         self.transducer = ParakeetTransducer(

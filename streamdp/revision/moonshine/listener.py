@@ -63,6 +63,10 @@ class _Draft:
 class Moonshine:
     reviser: Reviser
 
+    @property
+    def tells_speakers(self) -> bool:
+        return False
+
     def listener(self, options: StreamOptions) -> "MoonshineListener":
         return MoonshineListener(self.reviser, options)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from streamdp.acoustic.frames import NO_FRAMES, Frames, Prediction, Transducer
 from streamdp.events import Reason
-from streamdp.kernels.compiling import Floats
+from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps, completed
 from streamdp.language.alphabets import penalties
 from streamdp.language.identification import Identifier, Tracker
@@ -63,6 +63,10 @@ class TransducerPass:
     tokens: Tokens
     identifier: Identifier
 
+    @property
+    def tells_speakers(self) -> bool:
+        return self.encoder.tells_speakers
+
     def listener(self, options: StreamOptions) -> "TransducerListener":
         return TransducerListener(self, options)
 
@@ -77,6 +81,7 @@ class _Draft(NamedTuple):
     language: str | None
     unheard: Sequence[tuple[float, float]]
     is_settled: bool = True
+    voices: Sequence[tuple[Doubles, Floats]] = ()
 
     @property
     def words(self) -> list[Heard]:
@@ -128,22 +133,31 @@ class TransducerListener:
             passage, self._prediction = (yield from self._restricted(group, piece)), None
         else:
             passage = yield from self._free(group, piece)
-        drafts: list[Draft] = []
+        drafts: list[_Draft] = []
         start = -math.inf
         for part in group.parts:
             end = math.inf if part is group.parts[-1] else part.end
             drafts.append(self._draft(passage.between(start, end), part, group.vocabulary))
             start = end
             yield
-        return drafts
+        if piece and self._options.speakers:
+            times, vectors = piece.times.mean(axis=1), self._shared.encoder.voices(piece.encoding)
+            for at, part in enumerate(group.parts):
+                first = min(int(times.searchsorted(part.start)), len(times) - 1)
+                rows = slice(first, max(int(times.searchsorted(part.end)), first + 1))
+                drafts[at] = drafts[at]._replace(voices=[(times[rows], vectors[rows])])
+        return [*drafts]
 
     def conclude(self, drafts: Sequence[_Draft], vocabulary: Wording, reason: Reason) -> Verdict:
         lattice, words = Passage.joined([draft.passage for draft in drafts])
         confidence, language = np.array([word.confidence for word in words]), drafts[-1].language
+        voices = [each for draft in drafts for each in draft.voices]
         if vocabulary.grammar:
-            return Verdict(lattice, None, confidence, language)
+            return Verdict(lattice, None, confidence, language, voices=voices)
         unheard = [span for draft in drafts for span in draft.unheard]
-        return Verdict(vocabulary.review(lattice, True), words, confidence, language, unheard)
+        return Verdict(
+            vocabulary.review(lattice, True), words, confidence, language, unheard, voices
+        )
 
     def glance(
         self, samples: Floats, start: float, frames: Frames, vocabulary: Wording

@@ -31,6 +31,12 @@ class Encoder(Protocol):
     @property
     def can_nudge(self) -> bool: ...
 
+    @property
+    def tells_speakers(self) -> bool: ...
+
+    def voices(self, encoding: Any) -> Floats:
+        """For each frame, a vector whose direction depends on the speaker."""
+
     def encode(self, samples: Floats, past: Any = None, kept: int = 0) -> Steps[Any]:
         """`past` is an earlier piece's memory. The new one ends after `kept` frames."""
 

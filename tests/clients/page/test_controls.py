@@ -174,6 +174,28 @@ def test_a_language_is_offered_only_by_a_model_with_several(stage, expect):
         page.click("#stop")
 
 
+def test_speakers_are_asked_of_a_model_that_can_and_mended_at_the_end(stage, expect):
+    page, switch = stage.page, stage.page.get_by_label("Tell speakers apart")
+    models = [{"name": name, "inputs": ["audio"], "speakers": name == "b"} for name in "ab"]
+    page.route("**/v1/models", lambda route: route.fulfill(json={"models": models}))
+    page.reload()
+    expect(switch).to_be_disabled()
+    page.select_option("#model", "b")
+    switch.check()
+    drop(page, DATA / "meeting.flac")
+    start = stage.accept()
+    assert start["speakers"] is True and start["relabel"] is True
+    turns = [{"start": 0, "end": 1, "speaker": 0}, {"start": 1, "end": 3, "speaker": 1}]
+    stage.finish(
+        final(0, "Hi.", speaker=0), final(1, "Hello.", speaker=0), final(3, "", turns=turns)
+    )
+    stage.await_done()
+    assert saved(page, "txt")[1] == "Speaker 1: Hi.\n\nSpeaker 2: Hello.\n"
+    page.select_option("#model", "a")
+    page.click("#again")
+    assert "speakers" not in stage.accept()
+
+
 def test_the_switches_for_dictation_and_fillers_shape_the_text(stage, expect):
     page = stage.page
     page.get_by_label("Spoken punctuation").check()

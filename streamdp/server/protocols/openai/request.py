@@ -7,14 +7,14 @@ import msgspec
 from msgspec import Struct
 
 from streamdp.events import Notice
+from streamdp.models import LARGE_MODEL
 from streamdp.server.faults import ParameterError
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.errors import unsupported
 from streamdp.server.protocols.openai.prompts import phrases
 from streamdp.server.settings import MAX_ENDPOINT, MIN_ENDPOINT
 
-_FORMATS = ("json", "text", "srt", "vtt", "verbose_json")
-_NO_SPEAKERS = "this server does not tell speakers apart"
+_FORMATS = ("json", "text", "srt", "vtt", "verbose_json", "diarized_json")
 _SILENCE = "chunking_strategy[silence_duration_ms]"
 _WITHOUT_EFFECT = ("temperature", "chunking_strategy")
 """They tune what we do not have: sampling, and a detector of speech that runs beforehand."""
@@ -62,11 +62,11 @@ def parse_request(
     form: Mapping[str, list[str]], offer: Offer
 ) -> tuple[TranscriptionRequest, list[Notice]]:
     fields = _Fields(form)
-    if "diarized_json" in fields.left.get("response_format", []):
-        raise unsupported("response_format", f"{_NO_SPEAKERS}; use {', '.join(_FORMATS)}")
     for name in ("known_speaker_names", "known_speaker_references"):
         if fields.all(name):
-            raise unsupported(name, f"{_NO_SPEAKERS}; leave out `{name}`")
+            raise unsupported(
+                name, f"this server does not know speakers beforehand; leave out `{name}`"
+            )
     model = fields.one("model")
     can_stream = model != "whisper-1"  # OpenAI ignores `stream` for it, and clients rely on that.
     languages = {name: fields.all(name) for name in ("language", "languages")}
@@ -74,8 +74,10 @@ def parse_request(
         model = offer.model_speaking(model, name, codes)
     form_name = fields.one("response_format", _FORMATS) or "json"
     stream = fields.one("stream", ("true", "false", "1", "0")) in ("true", "1") and can_stream
-    if stream and form_name not in ("json", "text"):
-        raise unsupported("stream", f"`stream` works with json and text, and not with {form_name}")
+    if stream and form_name not in ("json", "text", "diarized_json"):
+        raise unsupported(
+            "stream", f"`stream` works with json, text and diarized_json, and not with {form_name}"
+        )
     times = fields.all("timestamp_granularities", ("word", "segment"))
     if "word" in times and form_name != "verbose_json":
         message = "the times of words need the `response_format` verbose_json"
@@ -85,6 +87,8 @@ def parse_request(
         **offer.holding(model, languages["language"] or languages["languages"]),
         "phrases": phrases(fields.one("prompt"), fields.all("keywords")),
     }
+    if form_name == "diarized_json":
+        options |= _telling_speakers(model, offer) | {"relabel": not stream}
     if silence := fields.one(_SILENCE):
         options["endpoint"] = endpoint(_SILENCE, silence)
     logprobs = bool(fields.all("include", ("logprobs",)))
@@ -92,6 +96,15 @@ def parse_request(
     unknown = [name for name in fields.left if name.partition("[")[0] not in _WITHOUT_EFFECT]
     message = f"these fields are unknown and have no effect: {', '.join(unknown):.500}"
     return request, [Notice("unknown_field", message)] if unknown else []
+
+
+def _telling_speakers(model: str | None, offer: Offer) -> dict[str, Any]:
+    """The options for that. If no model is named, it is the first that can."""
+    able = [each["name"] for each in offer.models if each["speakers"]]
+    if offer.models and not (model in able if model else able):
+        message = f"only the model `{LARGE_MODEL}` tells speakers apart: serve it, and ask for it"
+        raise unsupported("response_format", message)
+    return {"model": model or next(iter(able), None), "speakers": True, "revise": True}
 
 
 def endpoint(parameter: str, milliseconds: str | float) -> float:

@@ -1,7 +1,9 @@
 """`POST /v1/audio/transcriptions`: a form's fields to a stream's options, and finals to a body."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from string import ascii_uppercase
 from typing import Any
 
 import msgspec
@@ -16,6 +18,7 @@ from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.errors import error_object
 from streamdp.server.protocols.openai.request import TranscriptionRequest, parse_request
 from streamdp.server.protocols.written import following, shares, written
+from streamdp.speakers.turns import relabelled
 
 _TEXT = "text/plain; charset=utf-8"
 
@@ -29,6 +32,7 @@ class Transcription:
         self._offer = offer
         self._request = TranscriptionRequest()
         self._finals: list[Final] = []
+        self._streamed_turns = 0
         self._seconds = 0.0
         self.notices: list[Notice] = []
 
@@ -59,34 +63,51 @@ class Transcription:
             if isinstance(report, Notice):
                 self.notices.append(report)
             elif isinstance(report, Final) and report.words:
-                before = written(self._finals[-1].words) if self._finals else ""
-                delta = following(before, written(report.words))
-                events.append({"type": "transcript.text.delta", "delta": delta})
+                events += self._news(report.words)
                 self._finals.append(report)
             elif isinstance(report, Done) and self.is_streamed:
                 events.append({"type": "transcript.text.done"} | self._result())
             elif isinstance(report, Failure):
                 error = error_object(Fault(report.code, report.message))
                 events.append({"type": "error", "error": error})
+            if isinstance(report, Final) and report.turns:
+                self._finals = relabelled(self._finals, report.turns)
         if not self.is_streamed:
             return []
         return [b"data: %b\n\n" % msgspec.json.encode(event) for event in events]
 
     def document(self) -> tuple[bytes | str, str]:
         """The body and its type."""
-        from streamdp.lattice import subtitles
+        from streamdp.writing import subtitles
 
         form = self._request.response_format
         if form == "text":
             return written(self._words()) + "\n", _TEXT
         if form == "srt":
-            return "".join(subtitles.srt(subtitles.cues(self._finals))), _TEXT
+            return "".join(subtitles.srt(self._finals)), _TEXT
         if form == "vtt":
-            return "".join(subtitles.vtt(subtitles.cues(self._finals))), "text/vtt; charset=utf-8"
+            return "".join(subtitles.vtt(self._finals)), "text/vtt; charset=utf-8"
         body = self._result() | results.usage(self._seconds)
         if form == "verbose_json":
             body |= self._details()
+        if form == "diarized_json":
+            turns = (turn for final in self._finals for turn in _turns(final.words))
+            segments = [_diarized(index, words) for index, words in enumerate(turns)]
+            body |= {"task": "transcribe", "duration": self._seconds, "segments": segments}
         return msgspec.json.encode(body), "application/json"
+
+    def _news(self, words: list[Word]) -> Iterator[dict[str, Any]]:
+        """The events of a final that is streamed."""
+        before = written(self._finals[-1].words) if self._finals else ""
+        for turn in _turns(words):
+            delta = {"type": "transcript.text.delta", "delta": following(before, written(turn))}
+            before = written(turn)
+            if turn[0].speaker is None:
+                yield delta
+            else:
+                segment = _diarized(self._streamed_turns, turn)
+                self._streamed_turns += 1
+                yield from (delta | {"segment_id": segment["id"]}, segment)
 
     def _words(self) -> list[Word]:
         return [word for final in self._finals for word in final.words]
@@ -112,6 +133,23 @@ class Transcription:
         if self._request.word_times:
             details["words"] = _timed_words(self._words())
         return details
+
+
+def _turns(words: list[Word]) -> list[list[Word]]:
+    return [list(turn) for _, turn in groupby(words, lambda word: word.speaker)]
+
+
+def _diarized(index: int, words: list[Word]) -> dict[str, Any]:
+    """OpenAI's speakers are A, B and so on."""
+    rounds, letter = divmod(words[0].speaker or 0, len(ascii_uppercase))
+    return {
+        "type": "transcript.text.segment",
+        "id": f"seg_{index}",
+        "start": words[0].start,
+        "end": words[-1].end,
+        "text": written(words),
+        "speaker": ascii_uppercase[letter] * (rounds + 1),
+    }
 
 
 def _segment(index: int, words: list[Word]) -> dict[str, Any]:

@@ -6,22 +6,28 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from streamdp.events import Final, Word
 from streamdp.language.text.scripts import is_mark, is_unspaced, space_between
 
-LINE_COLUMNS = 42
 MAX_SECONDS = 7.0
 MIN_SECONDS = 1.0
-"""Every cue stays up for this long, even if the next one has to wait."""
-READ_COLUMNS_PER_SECOND = 17
-"""Where a pause allows it, a cue stays up until it can have been read at this speed."""
+"""A cue stays up for this long, even if the next one has to wait."""
+SLACK_SECONDS = 0.5
+"""So that it can be read, a cue may come this early, and keep the next one waiting this long."""
 LONG_PAUSE_SECONDS = 1.0
 """No cue spans one."""
 _LATE_SECONDS = 0.25
 """A short cue that had to wait for this long takes in the next words, so waits do not add up."""
+_LATEST_SECONDS = 1.5
+_FLASH_SECONDS = 0.3
+"""Speakers cannot share a cue. Once a quick exchange is that late, its cues get this short."""
+_EASY_PACE = 0.85
+"""Where a pause allows it, a cue stays up for readers who have this share of the speed."""
 _NO_WIDTH = ("Mn", "Me", "Cf")
 _WORD_JOINER = "\u2060"
 _CLOSERS = "\"')]\u201d\u2019」』）》"
@@ -39,32 +45,75 @@ class Cue(NamedTuple):
     start: float
     end: float
     lines: list[str]
+    speaker: int | None = None
 
 
-def srt(cues: Iterable[Cue]) -> Iterator[str]:
+class Layout(NamedTuple):
+    width: int = 42
+    lines: int = 2
+    speed: float = 20.0
+    """The most columns that a viewer reads in a second."""
+
+
+USUAL = Layout()
+
+
+def speaker_name(speaker: int, names: Sequence[str] = ()) -> str:
+    """People count from 1."""
+    return names[speaker] if speaker < len(names) else f"Speaker {speaker + 1}"
+
+
+def srt(
+    finals: Iterable[Final], plain: bool = False, layout: Layout = USUAL, names: Sequence[str] = ()
+) -> Iterator[str]:
+    """Each turn starts with its speaker's name."""
+    return as_srt(cues(finals, plain, layout, lambda speaker: f"{speaker_name(speaker, names)}: "))
+
+
+def vtt(
+    finals: Iterable[Final], plain: bool = False, layout: Layout = USUAL, names: Sequence[str] = ()
+) -> Iterator[str]:
+    """Each cue has a voice tag."""
+    return as_vtt(cues(finals, plain, layout), names)
+
+
+def as_srt(cues: Iterable[Cue]) -> Iterator[str]:
     for number, cue in enumerate(cues, 1):
         # SRT has no escapes, but an invisible character stops players from seeing markup.
         text = re.sub(r"([<{\\]|--(?=>)|&(?=#?\w+;))", rf"\1{_WORD_JOINER}", "\n".join(cue.lines))
         yield f"{number}\n{_clock(cue.start, ',')} --> {_clock(cue.end, ',')}\n{text}\n\n"
 
 
-def vtt(cues: Iterable[Cue]) -> Iterator[str]:
+def as_vtt(cues: Iterable[Cue], names: Sequence[str] = ()) -> Iterator[str]:
     yield "WEBVTT\n\n"
     for cue in cues:
         text = html.escape("\n".join(cue.lines), quote=False)
+        if cue.speaker is not None:
+            text = f"<v {html.escape(speaker_name(cue.speaker, names), quote=False)}>{text}"
         yield f"{_clock(cue.start, '.')} --> {_clock(cue.end, '.')}\n{text}\n\n"
 
 
-def cues(finals: Iterable[Final], *, plain: bool = False, label: str = "") -> Iterator[Cue]:
+def cues(
+    finals: Iterable[Final],
+    plain: bool = False,
+    layout: Layout = USUAL,
+    lead: Callable[[int], str] = lambda speaker: "",
+    label: str = "",
+) -> Iterator[Cue]:
     """A final's cues come out at once, unless segments follow each other too fast to be read.
 
-    Each starts with `label`.
+    No cue has two speakers. Each turn starts with its speaker's `lead`, and each cue with `label`.
     """
-    timeline = _Timeline(label)
+    timeline, speaker = _Timeline(layout, label), None
     try:
         for final in finals:
-            words = final.words if plain else _as_written(final.words)
-            yield from timeline.add(_narrow(single_words(words)), final.settled)
+            words = single_words(final.words if plain else as_written(final.words))
+            words = _narrow(words, layout.width)
+            for at, word in enumerate(words):
+                if word.speaker != speaker and word.speaker is not None:
+                    words[at] = replace(word, word=lead(word.speaker) + word.word)
+                speaker = word.speaker
+            yield from timeline.add(words, final.settled)
     except (Exception, KeyboardInterrupt):
         yield from timeline.add([], math.inf)
         raise
@@ -89,15 +138,15 @@ def _shared_out(word: Word, parts: Sequence[str]) -> Iterator[Word]:
     for index, part in enumerate(parts):
         step = (word.end - word.start) / len(parts)
         start = word.start + index * step
-        yield Word(part, start, start + step, word.confidence)
+        yield Word(part, start, start + step, word.confidence, speaker=word.speaker)
 
 
-def _narrow(words: Iterable[Word]) -> list[Word]:
+def _narrow(words: Iterable[Word], width: int) -> list[Word]:
     """A word without spaces that is too wide for a line is split between its characters."""
     result: list[Word] = []
     for word in words:
         text = word.word
-        places = range(1, len(text)) if columns(text) > LINE_COLUMNS else ()
+        places = range(1, len(text)) if columns(text) > width else ()
         cuts = [
             n for n in places if all(map(is_unspaced, text[n - 1 : n + 1])) and not is_mark(text[n])
         ]
@@ -106,22 +155,24 @@ def _narrow(words: Iterable[Word]) -> list[Word]:
     return result
 
 
-def _as_written(words: Iterable[Word]) -> list[Word]:
+def as_written(words: Iterable[Word]) -> list[Word]:
     """Words that are written as one, like "2022", become one that lasts as long as they all do."""
     result: list[Word] = []
     for word in words:
         if word.written != "":
-            result.append(Word(word.written or word.word, word.start, word.end))
+            result.append(
+                Word(word.written or word.word, word.start, word.end, speaker=word.speaker)
+            )
         elif result:
-            result[-1] = Word(result[-1].word, result[-1].start, word.end)
+            result[-1] = replace(result[-1], end=word.end)
     return result
 
 
 class _Timeline:
     """Places cues one after another."""
 
-    def __init__(self, label: str) -> None:
-        self._label = label
+    def __init__(self, layout: Layout, label: str) -> None:
+        self._layout, self._label = layout, label
         self._shown_until = 0.0
         self._waiting: Sequence[Word] = ()
 
@@ -131,34 +182,46 @@ class _Timeline:
         self._waiting = ()
         limits = [*(group[0].start for group in groups[1:]), settled]
         for group, limit in zip(groups, limits, strict=False):
+            lines = self._lines(self._texts(group), self._layout.lines)
+            needed = sum(map(columns, lines)) / self._layout.speed
             start = max(group[0].start, self._shown_until)
             is_late = start > group[0].start + _LATE_SECONDS
-            if group is groups[-1] and is_late and start + MIN_SECONDS > limit:
+            is_hurried = needed > MIN_SECONDS and start + needed > limit
+            if group is groups[-1] and (is_hurried or (is_late and start + MIN_SECONDS > limit)):
                 self._waiting = group
                 return
-            lines = self._lines(group)
-            read_by = start + sum(map(columns, lines)) / READ_COLUMNS_PER_SECOND
-            self._shown_until = max(group[-1].end, start + MIN_SECONDS, min(read_by, limit))
-            yield Cue(start, self._shown_until, lines)
+            if is_hurried:
+                start = max(self._shown_until, group[0].start - SLACK_SECONDS, limit - needed)
+            read_by = start + needed
+            self._shown_until = max(
+                group[-1].end,
+                min(start + MIN_SECONDS, max(limit + _LATEST_SECONDS, start + _FLASH_SECONDS)),
+                read_by if read_by <= limit + SLACK_SECONDS else limit,
+                min(start + needed / _EASY_PACE, limit - SLACK_SECONDS),
+            )
+            yield Cue(start, self._shown_until, lines, group[0].speaker)
 
     def _grouped(self, words: Sequence[Word]) -> list[Sequence[Word]]:
-        """The cheapest division: few cues, of even length, that end at punctuation and pauses."""
+        """The cheapest division: few cues, of even length and pace, that end at punctuation and
+        pauses."""
+        width, lines, speed = self._layout
         pauses = [after.start - before.end for before, after in itertools.pairwise(words)] + [0.0]
         starts = [max(word.start, self._shown_until) for word in words] + [math.inf]
         breaks = _breaks([word.word for word in words])
         best = [(0.0, 0)] + [(math.inf, 0)] * len(words)
         for first in range(len(words)):
             for last in range(first, len(words)):
-                widths = [columns(line) for line in self._lines(words[first : last + 1])]
+                texts = self._texts(words[first : last + 1])
                 if last > first and (
-                    max(widths) > LINE_COLUMNS
+                    _line_count(texts, width) > lines
+                    or words[last].speaker != words[first].speaker
                     or words[last].end - words[first].start > MAX_SECONDS
                     or pauses[last - 1] >= LONG_PAUSE_SECONDS
                 ):
                     break
-                unused = 1 - sum(widths) / (2 * LINE_COLUMNS)
-                is_brief = starts[last + 1] - starts[first] < MIN_SECONDS
-                cost = 1 + unused**2 + 10 * is_brief
+                length, seconds = columns(_line(texts)), starts[last + 1] - starts[first]
+                unused, lacking = 1 - length / (lines * width), max(length / speed - seconds, 0)
+                cost = 1 + unused * unused + 10 * (seconds < MIN_SECONDS) + 3 * lacking
                 cost -= 3.5 * min(pauses[last], 0.5) + 1.5 * breaks[last]
                 best[last + 1] = min(best[last + 1], (best[first][0] + cost, first))
         groups, end = [], len(words)
@@ -167,21 +230,42 @@ class _Timeline:
             end = best[end][1]
         return groups[::-1]
 
-    def _lines(self, group: Sequence[Word]) -> list[str]:
-        """One line if that fits, or else two of like length, parted at punctuation if it can be."""
-        words = [self._label + group[0].word, *(word.word for word in group[1:])]
-        pieces = [words[0], *map(_spaced, words, words[1:])]
-        ends = list(itertools.accumulate(map(columns, pieces)))
-        if len(words) == 1 or ends[-1] <= LINE_COLUMNS:
-            return ["".join(pieces)]
-        breaks = _breaks(words)
+    def _texts(self, group: Sequence[Word]) -> list[str]:
+        return [self._label + group[0].word, *(word.word for word in group[1:])]
+
+    def _lines(self, words: Sequence[str], most: int) -> list[str]:
+        """As few as fit, of like length, and parted at punctuation if they can be."""
+        width, breaks = self._layout.width, _breaks(words)
+        others = int(min(_line_count(words, width), most, len(words))) - 1
+        if not others:
+            return [_line(words)]
 
         def badness(at: int) -> tuple[bool, float]:
-            width = max(ends[at - 1], ends[-1] - ends[at] + columns(words[at]))
-            return width > LINE_COLUMNS, width - 14 * breaks[at - 1]
+            first, rest = columns(_line(words[:at])), columns(_line(words[at:]))
+            is_too_wide = first > width or _line_count(words[at:], width) > others
+            return is_too_wide, max(first, rest / others) - 14 * breaks[at - 1]
 
         at = min(range(1, len(words)), key=badness)
-        return ["".join(pieces[:at]), "".join([words[at], *pieces[at + 1 :]])]
+        return [_line(words[:at]), *self._lines(words[at:], others)]
+
+
+def _line(words: Sequence[str]) -> str:
+    return words[0] + "".join(map(_spaced, words, words[1:]))
+
+
+def _line_count(words: Sequence[str], width: int) -> float:
+    """The fewest lines that hold the words. None do if one of them is too wide."""
+    if max(map(columns, words)) > width:
+        return math.inf
+    count, used = 1, columns(words[0])
+    for before, word in itertools.pairwise(words):
+        if (used := used + columns(_spaced(before, word))) > width:
+            count, used = count + 1, columns(word)
+    return count
+
+
+def is_sentence_end(text: str) -> bool:
+    return _break_between(text.rstrip(), "") == 1
 
 
 @functools.lru_cache(maxsize=4096)
