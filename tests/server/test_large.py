@@ -93,6 +93,15 @@ def test_wyoming(daemon, code, asked):
     )
 
 
+@each_way
+def test_deepgram(daemon, code, asked):
+    query = f"model=nova-3&language={asked or 'multi'}&encoding=linear16&sample_rate=16000"
+    messages = Line(daemon, f"/v1/listen?{query}").send(speech(code), b"").rest()
+    results = [each["channel"]["alternatives"][0] for each in messages if "channel" in each]
+    assert is_right(" ".join(each["transcript"] for each in results), code)
+    assert results[0].get("languages") == (None if asked else [code])
+
+
 def test_all_25_languages_are_advertised(daemon):
     (program,) = Info.from_event(converse(daemon, Describe(), until="info")[0]).asr
     expected = [("big", list(LARGE_LANGUAGES)), ("en-us", ["en"])]
