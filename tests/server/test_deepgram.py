@@ -153,6 +153,14 @@ def test_what_we_lack_is_refused_in_deepgrams_form(daemon, query, advice):
     assert advice in refused.value.response.headers["dg-error"]
 
 
+def test_diarize_is_refused_without_the_large_model(daemon):
+    status, answer = post(daemon, "diarize=true", wav(silence(0.1)))
+    [error] = Line(daemon, RAW + "&diarize=true").send(silence(0.1)).rest()
+    assert status == 400
+    assert "large" in answer["err_msg"]
+    assert (error["type"], error["description"]) == ("Error", answer["err_msg"])
+
+
 def test_a_url_is_refused_and_so_is_a_body_that_is_no_audio(daemon, small):
     url = json.dumps({"url": daemon.http + "/healthz"}).encode()
     assert "fetches no `url`" in post(daemon, "", url, "application/json")[1]["err_msg"]

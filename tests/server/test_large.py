@@ -102,6 +102,16 @@ def test_deepgram(daemon, code, asked):
     assert results[0].get("languages") == (None if asked else [code])
 
 
+def test_deepgrams_diarize_numbers_the_speakers(daemon):
+    audio = speech("de") + bytes(32000) + speech("ru")
+    status, _, body = daemon.get("/v1/listen?diarize=true&utterances=true", {}, "POST", wav(audio))
+    assert status == 200
+    assert [*{each["speaker"]: 0 for each in json.loads(body)["results"]["utterances"]}] == [0, 1]
+    path = "/v1/listen?diarize=true&encoding=linear16&sample_rate=16000"
+    first = Line(daemon, path).send(audio, b"").rest()[0]
+    assert first["channel"]["alternatives"][0]["words"][0]["speaker"] == 0
+
+
 def test_all_25_languages_are_advertised(daemon):
     (program,) = Info.from_event(converse(daemon, Describe(), until="info")[0]).asr
     expected = [("big", list(LARGE_LANGUAGES)), ("en-us", ["en"])]

@@ -109,7 +109,7 @@ class Query(Struct, frozen=True):
         options = {"model": model, "lattice": False, "phrases": self.phrases()}
         options |= {"dictation": self.dictation, "fillers": self.filler_words}
         if self.diarize or self.diarize_model:
-            raise RequestError("this server does not support `diarize`; leave it out")
+            options["speakers"] = True
         hints = self.language_hint if self.detects_language else []
         return options | offer.holding(model, hints or languages)
 

@@ -28,6 +28,8 @@ def entries(words: Sequence[Word], query: Query, shift: float = 0.0) -> list[Ent
         }
         if query.has_marks:
             entry["punctuated_word"] = text
+        if group[0].speaker is not None:
+            entry["speaker"] = group[0].speaker
         found.append(entry)
     return found
 
