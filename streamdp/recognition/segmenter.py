@@ -193,7 +193,9 @@ class Segmenter:
         return self._results.work(math.inf)
 
     def settle_stable_words(self) -> None:
-        self._results.hand_over(self._segment)
+        """A woken turn settles nothing, since the next stream has to hear its phrase again."""
+        if not self._spotter:
+            self._results.hand_over(self._segment)
 
     def _with_new_search(self, vocabulary: Vocabulary, start: float) -> Segment:
         settings, options = vocabulary.settings, self._options

@@ -52,6 +52,15 @@ def test_a_phrase_that_began_in_the_lead_in_still_wakes(recognizer):
     assert not wakes(run(recognizer.stream(**options, lead_in=wake.time + 0.5), talk))
 
 
+def test_a_turn_that_is_handed_over_is_left_whole_for_the_next_stream(recognizer):
+    plain = recognizer.stream(rate=RATE, wake="please call me", revise=False)
+    stream = SteppedStream(plain._model, plain._options)
+    events = stream.feed(joined(2, "meeting")) + stream.hand_over()
+    [wake] = wakes(events)
+    assert any(isinstance(event, Partial) and event.stable for event in events)
+    assert max(getattr(event, "settled", 0) for event in events) < wake.time
+
+
 @pytest.mark.parametrize(
     ("wake", "advice"),
     [("hi", "too short"), ("", "cannot pronounce"), ([], "length"), ("x" * 101, "length")],
