@@ -138,6 +138,7 @@ def test_words_stay_where_the_reading_is_in_doubt(said):
     mail Peter underscoresmith at gmail.com → mail peter_smith@gmail.com
     my address is John. King at gmail.com → my address is John. King at gmail.com
     open at $9.50=nine+fifty → open at $9.50
+    6.842=six+point+eight+hundred+forty+two → 6.842
     my Boeing 747=seven+forty+seven → my Boeing 747
     a twenty-two-year-old=twenty+two+year+old → a 22-year-old
     """),

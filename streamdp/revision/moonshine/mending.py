@@ -24,6 +24,8 @@ from streamdp.writing.marks import ends_sentence
 
 LEAST_FRAMES, _LEAST_WORDS = 40, 3
 """A shorter omission may be a stumble or a noise, in which the network would invent words."""
+MOST_MISFIT = 4.0
+"""Nats a label. The words of a second try that fit the sound worse are taken to be invented."""
 _STRAY_SECONDS = 0.5
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.4, 0.5
 _MOST_TRIES = 2
@@ -42,7 +44,8 @@ def mended(
         if parts := [part for each in speech if (part := _between(each, start, end))]:
             encoded = yield from encode(reviser.network, np.concatenate([p.samples for p in parts]))
             again = yield from reviser.revise(encoded, parts, [], hints)
-            if len(again.words) >= _LEAST_WORDS:
+            misfits = [word.misfit for word in again.words]
+            if len(misfits) >= _LEAST_WORDS and np.mean(misfits) < MOST_MISFIT:
                 revision = _with(revision, again, start, end)
     return revision
 

@@ -179,15 +179,17 @@ def _whole(line: Line, at: int) -> Number | None:
     return number
 
 
-def _decimal(line: Line, number: str, at: int) -> _Amount | None:
+def _decimal(line: Line, units: str, at: int) -> _Amount | None:
     """From the word "point" on. There may be several, as in a version."""
-    figure, end = number, at
+    figure, end = units, at
     while line[end] == "point":
         first = after = end + 1 + (line[end + 1] == COMMA and line[end + 2] in ZEROS)
         while line[after] in DIGITS:
             after += 1
         decimals = "".join(DIGITS[word] for word in line.tokens[first:after])
-        if not decimals and (pair := below_hundred(line, first)):
+        if line[first + 1] == "hundred" and (number := whole(line, first)) and number.value < 1000:
+            decimals, after = str(number.value), number.end
+        elif not decimals and (pair := below_hundred(line, first)):
             decimals, after = str(pair.value), pair.end
         if not decimals:
             break
