@@ -86,7 +86,7 @@ def main():
     parser.add_argument("sets", nargs="*", default=["conversations", "meetings", "reader"])
     parser.add_argument("--first", type=int, default=0, help="the first conversation's seed")
     parser.add_argument("--count", type=int, default=8, help="of conversations")
-    parser.add_argument("--no-peer", action="store_true")
+    parser.add_argument("--peer", action="store_true", help="also moonshine-voice, which is slow")
     given, recognizer = parser.parse_args(), Recognizer("large")
     sets = {
         "conversations": conversations(given.first, given.count),
@@ -98,7 +98,7 @@ def main():
         totals, seconds = {}, 0
         for samples, turns in sets[name]:
             seconds += len(samples) / RATE
-            for system in [*MODES] if given.no_peer else [*MODES, "moonshine-voice"]:
+            for system in [*MODES, "moonshine-voice"] if given.peer else [*MODES]:
                 began = time.process_time()
                 if system in MODES:
                     words = heard(recognizer, samples, speakers=True, **MODES[system])

@@ -61,7 +61,7 @@ def test_live_labels_do_not_depend_on_how_the_input_is_cut(big, talk):
         )
         events = [e for piece in np.array_split(samples, pieces) for e in stream.feed(piece)]
         runs.append([w for e in events + stream.finish() if isinstance(e, Final) for w in e.words])
-    assert runs[0] == runs[1] and (runs[0][0].speaker, runs[0][-1].speaker) == (0, 1)
+    assert runs[0] == runs[1] and are_right(runs[0])
 
 
 def test_a_stream_that_cannot_tell_speakers_is_refused(big, recognizer):

@@ -66,6 +66,16 @@ def test_there_are_never_more_speakers_than_were_said_to_be(relabel):
     }
 
 
+@pytest.mark.parametrize("relabel", [False, True])
+def test_a_stray_voice_does_not_make_two_of_a_known_number_one(relabel):
+    segments = [*([turn % 2] * 20 for turn in range(10)), [2] * 5, [0] * 20, [1] * 20]
+    heard = [*talk(segments, likeness=0.4)]
+    heard[10][1][0][1][:] = np.random.default_rng(1).normal(size=WIDTH)
+    one = labeller(speakers=2, relabel=relabel)
+    finals = relabelled([one.labelled(*each) for each in heard])
+    assert [final.words[9].speaker for final in finals[:10] + finals[11:]] == [0, 1] * 6
+
+
 def test_a_known_number_parts_voices_that_would_pass_for_one():
     segments = [[turn % 2] * 20 for turn in range(20)]
     assert labels(segments, 0.7, relabel=True).max() == 0
