@@ -13,8 +13,9 @@ from streamdp.revision.moonshine.inference import Decoder, encode
 from streamdp.revision.moonshine.pieces import END, START
 from streamdp.revision.moonshine.reviser import Reviser
 
-WEIGHTS = -1.39, 0.54, 0.88
-"""As in `Ending`. They were fitted on training speech by `tests/benchmarks/turns.py fit`."""
+WEIGHTS = -0.9, 0.54, 0.88
+"""As in `Ending`. They were fitted on training speech by `tests/benchmarks/turns.py fit`. The
+constant was then raised by about a half, since it missed many ends of other readers."""
 _PIECES_PER_SECOND = 8
 _WORD = re.compile(r"[\w']+")
 
