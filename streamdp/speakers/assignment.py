@@ -16,7 +16,7 @@ def fits(words: Voices, speakers: Voices, owners: np.ndarray) -> Doubles:
     """
     is_own = owners[:, None] == np.arange(len(speakers.seconds))
     own = is_own * np.square(words.vectors).sum(axis=1)[:, None]
-    products = words.vectors @ speakers.vectors.T - own
+    products = words.products(speakers) - own
     squares = np.square(speakers.vectors).sum(axis=1) - is_own * 2 * products - own
     return products / np.sqrt(squares.clip(0.1))
 

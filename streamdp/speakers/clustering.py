@@ -23,7 +23,7 @@ def speakers_among(voices: Voices, most: int, same: float = SAME) -> np.ndarray:
 
 def _merged(voices: Voices, same: float, most: int) -> np.ndarray:
     """The number of each one's group. Merging also goes on while there are more than `most`."""
-    products, seconds = (voices.vectors @ voices.vectors.T).astype(float), voices.seconds.copy()
+    products, seconds = voices.products(voices), voices.seconds.copy()
     groups, is_left = np.arange(len(seconds)), np.ones(len(seconds), bool)
     strengths = np.sqrt(products.diagonal()) * clarity(seconds) + 1e-9
     likeness = products / np.outer(strengths, strengths)

@@ -35,9 +35,15 @@ class Voices(NamedTuple):
 
     def summed(self, groups: np.ndarray) -> "Voices":
         """One for each number up to the highest in `groups`. Those of -1 are left out."""
-        members = groups == np.arange(groups.max(initial=-1) + 1)[:, None]
-        vectors = members.astype(np.float32) @ self.vectors
-        return Voices(vectors, members @ self.seconds, np.ones(len(members)))
+        vectors = np.zeros((groups.max() + 2, self.vectors.shape[1]), np.float32)
+        for group, vector in zip(groups.tolist(), self.vectors, strict=True):
+            vectors[group] += vector
+        seconds = np.bincount(groups + 1, self.seconds)[1:]
+        return Voices(vectors[:-1], seconds, np.ones(len(seconds)))
+
+    def products(self, others: "Voices") -> Doubles:
+        """Of each vector with each other one. BLAS would leave threads spinning after the call."""
+        return np.einsum("ik,jk->ij", self.vectors, others.vectors).astype(float)
 
     def phrases(self) -> np.ndarray:
         """Numbers the short runs of words that most likely have one speaker each."""

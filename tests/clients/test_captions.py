@@ -5,6 +5,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
+from msgspec.structs import replace
 
 from streamdp.cli.captions import captions
 from streamdp_client import Final, Partial, Transcript, Word
@@ -27,6 +28,13 @@ def test_a_pipe_gets_the_written_form_where_there_is_one(capsys, plain, written,
     with captions(MICROPHONE, plain=plain) as show:
         show(final(written))
     assert capsys.readouterr().out == f"{shown}\n"
+
+
+def test_each_turn_gets_a_line_with_its_speaker(capsys):
+    words = [replace(word, speaker=int(word.word == "lee")) for word in WORDS]
+    with captions(MICROPHONE, plain=False, names=["Ana"]) as show:
+        show(replace(final(WRITTEN), words=words))
+    assert capsys.readouterr().out == "Ana: In 2022,\nSpeaker 2: Lee.\n"
 
 
 def test_a_terminal_shows_each_words_share_of_the_written_form(capsys, monkeypatch):

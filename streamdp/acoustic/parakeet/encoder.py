@@ -85,8 +85,8 @@ class Encoder(NamedTuple):
     layers: Sequence[Layer]
     projection: Dense
     nudge: Floats | None
-    whitening: Floats | None = None
-    """The mean of VOICE_LAYER's output, and then a matrix that evens out how one voice varies."""
+    whitening: tuple[Floats, Dense] | None = None
+    """The mean of VOICE_LAYER's output, and a matrix that evens out how one voice varies."""
 
     @property
     def frame_samples(self) -> int:
@@ -103,7 +103,8 @@ class Encoder(NamedTuple):
     def voices(self, encoding: Encoding) -> Floats:
         """A vector for each frame. One speaker's point the same way on average."""
         assert self.whitening is not None
-        return (encoding.voices - self.whitening[0]) @ self.whitening[1:].T
+        mean, matrix = self.whitening
+        return dense(matrix, encoding.voices - mean, is_fine=True)
 
     def encode(self, samples: Floats, past: Memory | None = None, kept: int = 0) -> Steps[Encoding]:
         """The result's memory ends after `kept` frames, where the next piece will begin."""

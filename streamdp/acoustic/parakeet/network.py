@@ -12,7 +12,8 @@ from streamdp.acoustic.parakeet.encoder import Encoder, Layer
 from streamdp.acoustic.parakeet.subsampling import Subsampler
 from streamdp.acoustic.parakeet.transducer import ParakeetTransducer
 from streamdp.errors import ModelError
-from streamdp.kernels.panels import Dense
+from streamdp.kernels.compiling import Floats
+from streamdp.kernels.panels import Dense, pack_dense
 
 LAYOUT = 1
 """The version of the arrays' layout."""
@@ -47,7 +48,7 @@ class Network:
             [Layer(*(part(*each, number) for each in kinds.items())) for number in range(depth)],
             part("encoded"),
             np.load(NUDGE) if (depth, width) == _NUDGED_SHAPE else None,
-            np.load(WHITENING).astype(np.float32) if (depth, width) == _NUDGED_SHAPE else None,
+            _whitening() if (depth, width) == _NUDGED_SHAPE else None,
         )
         predictor = part("embeddings"), numbered("cell"), part("predicted")
         self.transducer = ParakeetTransducer(
@@ -57,6 +58,11 @@ class Network:
     @staticmethod
     def facts(durations: int, symbols_per_frame: int) -> np.ndarray:
         return np.array((LAYOUT, durations, symbols_per_frame), np.int64)
+
+
+def _whitening() -> tuple[Floats, Dense]:
+    rows = np.load(WHITENING).astype(np.float32)
+    return rows[0].copy(), pack_dense(rows[1:])
 
 
 def store(
