@@ -11,6 +11,7 @@ from streamdp.server.protocols.deepgram.query import Query
 from streamdp.server.protocols.deepgram.results import Entry
 from streamdp.server.protocols.jobs import Job, Mark, Ready, Report, SignOfLife, Start
 from streamdp.server.protocols.offer import Heard, Offer
+from streamdp.speakers.turns import relabelled
 from streamdp.writing.marks import ends_sentence
 
 _PARAGRAPH_PAUSE_SECONDS = 1.5
@@ -38,7 +39,8 @@ class Prerecorded:
 
     def start(self, rate: int) -> Start:
         source = {"kind": "audio", "encoding": "f32le", "rate": rate}
-        return Start({"input": source, "latency": "accurate", "partials": False} | self._options)
+        fields = {"input": source, "latency": "accurate", "partials": False}
+        return Start(fields | self._options | {"relabel": "speakers" in self._options})
 
     def read(self, message: bytes) -> Sequence[Job]:
         return [message]
@@ -55,6 +57,8 @@ class Prerecorded:
                 self.notices.append(report)
             elif isinstance(report, Final):
                 self._channels[-1][1].append(report)
+                if turns := report.turns:
+                    self._channels = [(at, relabelled(each, turns)) for at, each in self._channels]
             elif isinstance(report, NextChannel):
                 self._channels.append((report.start, []))
         return []

@@ -109,7 +109,9 @@ class Query(Struct, frozen=True):
         options = {"model": model, "lattice": False, "phrases": self.phrases()}
         options |= {"dictation": self.dictation, "fillers": self.filler_words}
         if self.diarize or self.diarize_model:
-            options["speakers"] = True
+            able = (each["name"] for each in offer.models if each["speakers"])
+            model = model or next(able, None)
+            options |= {"model": model, "speakers": True, "revise": True}
         hints = self.language_hint if self.detects_language else []
         return options | offer.holding(model, hints or languages)
 
