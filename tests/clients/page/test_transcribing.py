@@ -83,7 +83,7 @@ def test_a_file_is_decoded_saved_and_played(visit, daemon, expect, recognizer, t
         page.get_by_label("Written form").set_checked(not plain)
         lines = [final.text if plain else final.written or final.text for final in finals]
         expect(page.locator(PARAGRAPHS)).to_have_text(lines)
-        formats.write("srt", "talk", finals, subtitles := io.StringIO(), plain=plain)
+        formats.write("srt", "talk", finals, subtitles := io.StringIO(), look=formats.Look(plain))
         assert saved(page, "srt") == ("talk.srt", subtitles.getvalue())
     page.click("#copy")
     wait_for(lambda: page.evaluate("navigator.clipboard.readText()") == "\n\n".join(lines) + "\n")
