@@ -27,6 +27,7 @@ from streamdp.revision.transducer.ending import WEIGHTS, last_words
 from streamdp.revision.transducer.omissions import Mender, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
 from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece, without_silence
+from streamdp.revision.transducer.seam import Seam
 from streamdp.revision.transducer.spoken import as_spoken
 from streamdp.revision.transducer.timing import retimed
 from streamdp.revision.unheard import omissions
@@ -105,6 +106,7 @@ class TransducerListener:
         self._prediction: Prediction | None = None
         """After the last word, unless it ended a sentence: past that, it sticks on blank."""
         self._last_end = -math.inf
+        self._seam = Seam([], [])
 
     @property
     def is_english(self) -> bool | None:
@@ -224,7 +226,10 @@ class TransducerListener:
         search = partial(self._search, vocabulary=group.vocabulary)
         passage = yield from search(piece.frames(start), after=self._prediction)
         mender = Mender(self._shared.encoder, piece, search)
-        passage = (yield from mender.mend(passage, start, end)).between(-math.inf, end)
+        passage = yield from mender.mend(passage, start, end)
+        if group.context_start is not None:
+            passage = self._seam.without_repeats(passage)
+        self._seam, passage = Seam.at(end, passage), passage.between(-math.inf, end)
         if passage.words:
             last = passage.words[-1]
             is_over = ends_sentence(last.written)
