@@ -28,7 +28,7 @@ SETTINGS = {
     "beam": 5.5,
     "word_beam": 5.5,
     "max_active": 12,
-    "calibration": (1.474, 0.575, -1.145, -0.131),
+    "calibration": (-0.132, 0.393, -1.239, 0.054),
 }
 LM_SETTINGS = {"lm_weight": 0.2, "word_bonus": 1.0, "max_active": 32}
 SMALL_VOCABULARY = {

@@ -60,7 +60,7 @@ def calibrate(model: Model, corpus: Sequence[Utterance], progress: Progress) -> 
     weights = fit(rows, right)
     confidence = logistic(rows @ weights)
     return Fitted(
-        weights.round(3).tolist(),
+        weights[: len(FEATURES)].round(3).tolist(),
         len(right),
         int(right.sum()),
         round(area_under_curve(confidence, right), 3),
@@ -101,7 +101,8 @@ def _examples(graphs: Sequence[Lattice], reference: str, scale: float) -> tuple[
 def _revised_examples(
     model: Model, second_pass: TransducerPass, samples: Floats, latency: Latency, reference: str
 ) -> tuple[Doubles, Flags]:
-    """The same for a model whose own search is its second pass."""
+    """The same for a model whose own search is its second pass. A last column says whether the
+    first pass agreed. Its weight is no setting, but the others must allow for it."""
     words: list[Heard] = []
 
     class Listener(TransducerListener):
@@ -118,8 +119,10 @@ def _revised_examples(
     stream = Stream(watched, StreamOptions(input=AudioInput(rate=RATE), latency=latency))
     stream.feed(samples, partials=False)
     stream.finish()
-    rows = np.array([word.evidence for word in words]).reshape(-1, len(FEATURES))
-    return rows, correct(reference, [word.word for word in words])
+    rows = np.array(
+        [np.append(word.evidence, word.is_agreed) for word in words if word.evidence is not None]
+    )
+    return rows.reshape(-1, len(FEATURES) + 1), correct(reference, [word.word for word in words])
 
 
 def correct(reference: str, heard: Sequence[str]) -> Flags:

@@ -38,9 +38,8 @@ def recorded(sound: np.ndarray, rate: int, kind: int, random: np.random.Generato
 
 
 def degrade_hard(samples: Floats, rate: int, seed: int) -> Floats:
-    """For a second pass, which makes few errors: odd seeds do all kinds of harm at once. With fewer
-    errors to learn from, confidence comes out too high on hard speech."""
-    all_kinds = [4 * seed + kind for kind in (ROOM, NOISE, TELEPHONE)]
-    for each in all_kinds if seed % 2 else [seed // 2]:
+    """For the large model, which makes few errors: every kind of harm, and for odd seeds noise once
+    more. With fewer errors to learn from, confidence comes out too high on hard speech."""
+    for each in (8 * seed + 4 + kind for kind in (ROOM, NOISE, TELEPHONE)):
         samples = degrade(samples, rate, each)
-    return samples
+    return degrade(samples, rate, 4 * seed + 1000 + NOISE) if seed % 2 else samples

@@ -169,6 +169,10 @@ def test_a_first_burst_of_a_costlier_model_is_cut_off_by_its_own_cost(admission)
     assert admitted == 7
 
 
+def test_a_cheap_upload_on_an_idle_worker_weighs_nothing(admission):
+    assert admission.reweigh(0.4) and admission.load == 0
+
+
 def test_a_slow_core_does_not_always_take_four_streams():
     admission = Admission()
     admission.expect(0.4)

@@ -51,6 +51,8 @@ LIVE = PATIENT._replace(shortest=5.0, longest=7.3, group=0.0, context=0.5, is_ch
 QUICK_GLANCE_SECONDS = 1.2
 """At the latency `low`."""
 _LONE_WORD_SECONDS = 1.0
+PHRASE_WIDTH = 1.5
+"""A factor on the beam with phrases, since a rare word's first token is often far behind."""
 _NOTED_PHONES = 20
 """A voice that is left without words for this many phones, some two seconds, is reported."""
 _REOPENED_SECONDS = 0.4
@@ -199,7 +201,12 @@ class TransducerListener:
     ) -> Steps[Passage]:
         shared, options = self._shared, self._options
         transducer = Steered(shared.transducer, after, self._penalties)
-        settings = vocabulary.settings.with_beam(options.beam, options.max_active)
+        settings = vocabulary.settings
+        if vocabulary.hints:
+            settings = settings.with_beam(
+                PHRASE_WIDTH * settings.beam, round(PHRASE_WIDTH * settings.max_active)
+            )
+        settings = settings.with_beam(options.beam, options.max_active)
         return search_frames(transducer, shared.tokens, frames, vocabulary, settings, whole)
 
     def _restricted(self, group: Group, piece: Piece) -> Steps[Passage]:

@@ -45,6 +45,8 @@ class Heard(NamedTuple):
     """The `features` that its confidence comes from."""
     prediction: Callable[[], Prediction] | None = None
     """Gives the predictor's state after it. It keeps the whole search in memory."""
+    is_agreed: bool = False
+    """Whether the first pass heard it too."""
 
 
 class Passage(NamedTuple):

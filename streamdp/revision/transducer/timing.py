@@ -6,17 +6,20 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from streamdp.kernels.compiling import Doubles
+from streamdp.lattice.confidence import log_odds, logistic
 from streamdp.lattice.graph import NO_WORD
 from streamdp.lattice.paths import best_path
 from streamdp.revision.interface import Speech
 from streamdp.revision.transducer.passage import Passage
 
+AGREEMENT = 1.37
+"""Log odds for a word that both passes heard. It was fitted together with the calibration."""
 _NEAR_SECONDS = 0.4
 _SHORTEST_SECONDS = 0.04
 
 
 def retimed(passage: Passage, speech: Speech) -> Passage:
-    """Words that the first pass heard too, at about the same time, take its times."""
+    """Words that the first pass heard too, at about the same time, take its times, and are surer."""
     words, lattice = passage.words, passage.lattice
     if not words:
         return passage
@@ -48,7 +51,10 @@ def retimed(passage: Passage, speech: Speech) -> Passage:
     arcs["start"], arcs["end"] = moved(arcs["start"]), moved(arcs["end"])
     spoken = path[arcs["word"][path] != NO_WORD]
     arcs["start"][spoken], arcs["end"][spoken] = new.T
+    odds = log_odds(np.array([word.confidence for word in words]), 1e-9) + AGREEMENT * is_known
+    rows = zip(words, new.tolist(), logistic(odds).tolist(), is_known, strict=True)
     timed = [
-        word._replace(start=a, end=b) for word, (a, b) in zip(words, new.tolist(), strict=True)
+        word._replace(start=start, end=end, confidence=sure, is_agreed=bool(is_agreed))
+        for word, (start, end), sure, is_agreed in rows
     ]
     return Passage(replace(lattice, times=times, arcs=arcs), timed)

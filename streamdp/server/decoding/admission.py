@@ -97,7 +97,8 @@ class Admission:
         if weight > 1 and not self._fits(weight - 1, self.live_streams - 1):
             self.refused()
             return False
-        self.count(self.live_streams, self._weight + weight - 1)
+        if self._weight >= 1:  # An upload was never counted.
+            self.count(self.live_streams, self._weight + weight - 1)
         return True
 
     def _fits(self, weight: float, others: int) -> bool:
