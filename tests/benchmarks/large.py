@@ -6,7 +6,7 @@
 import argparse
 import tempfile
 from collections import Counter
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import jiwer
@@ -180,11 +180,13 @@ def partials(recognizer, sets):
         row(name, *("{:.0f} / {:.0f} ms".format(*spread) for spread in spreads))
 
 
-def peers(recognizer, sets):
+def peers(recognizer, sets, only=""):
     from tests.benchmarks import peers
 
     header("Word errors of peers, on files", *sets)
     for label, new in peers.LARGE.items():
+        if only not in label:
+            continue
         hear = new()
         found = {name: [hear(x, language_of(name)) for x, _ in clips_of(name)] for name in sets}
         row(label, *(cell(name, said_in(name), found[name]) for name in sets))
@@ -198,7 +200,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=[p.__name__ for p in PARTS])
     parser.add_argument("--sets", nargs="+", default=[*ENGLISH, *OTHERS])
+    parser.add_argument("--peer", default="", help="a part of the name of the only peer to run")
     options, recognizer = parser.parse_args(), Recognizer("large")
+    parts["peers"] = partial(peers, only=options.peer)
     for name in options.only:
         parts[name](recognizer, options.sets)
 

@@ -41,12 +41,12 @@ PATIENT = Plan(
     before=0.5,
     after=0.4,
     context=2.0,
-    lookahead=1.0,
+    lookahead=1.3,
     glance=2.4,
     is_heavy=True,
 )
 """Long pieces stand alone, so that two cores can share a file."""
-LIVE = PATIENT._replace(shortest=5.0, longest=7.3, group=0.0, context=0.5, is_chained=True)
+LIVE = PATIENT._replace(shortest=5.0, longest=7.3, group=0.0, context=1.0, is_chained=True)
 """Short pieces remember those before them, and so need to hear little again."""
 QUICK_GLANCE_SECONDS = 1.2
 """At the latency `low`."""

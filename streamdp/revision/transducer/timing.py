@@ -19,7 +19,7 @@ _SHORTEST_SECONDS = 0.04
 
 
 def retimed(passage: Passage, speech: Speech) -> Passage:
-    """Words that the first pass heard too, at about the same time, take its times, and are surer."""
+    """Words that the first pass heard too, at about that time, take its times and are surer."""
     words, lattice = passage.words, passage.lattice
     if not words:
         return passage
