@@ -38,7 +38,7 @@ class Voices(NamedTuple):
         vectors = np.zeros((groups.max() + 2, self.vectors.shape[1]), np.float32)
         for group, vector in zip(groups.tolist(), self.vectors, strict=True):
             vectors[group] += vector
-        seconds = np.bincount(groups + 1, self.seconds)[1:]
+        seconds = np.bincount(groups + 1, self.seconds)[1:].astype(float)
         return Voices(vectors[:-1], seconds, np.ones(len(seconds)))
 
     def products(self, others: "Voices") -> Doubles:
