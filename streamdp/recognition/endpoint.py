@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from streamdp.acoustic.frames import Frames
+from streamdp.language.text.repeats import DIGIT_NAMES
 from streamdp.recognition.extents import LEAD_SECONDS
 
 IDLE_SECONDS = 5.0
@@ -18,6 +19,8 @@ SHORT_PAUSE_SECONDS = 0.35
 NUMBER_PAUSE_SECONDS = 1.5
 """A pause that seems to lie inside a number may be this long, whatever the `endpoint`."""
 _OVERDUE_SHARE = 0.6
+_DIGITS_SECONDS = 7.0
+"""A stretch may be this much longer, to keep a run of digits whole."""
 _SLACK = 1e-6
 
 
@@ -51,6 +54,8 @@ class Lengths(NamedTuple):
 
     shortest: float
     longest: float
+    keeps_digits: bool = False
+    """For a network that writes a number in one burst, and makes up the rest of half a one."""
 
 
 def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[int, float] | None:
@@ -66,12 +71,16 @@ def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[i
     )
     if is_overdue:
         earliest = min(words[0].start + lengths.shortest * _OVERDUE_SHARE, words[-2].end)
+    keeps_digits = lengths.keeps_digits and now - words[0].start < lengths.longest + _DIGITS_SECONDS
     gaps = [
         (after.start - before.end, count)
         for count, (before, after) in enumerate(pairwise(words), 1)
         if before.end >= earliest
+        and not (keeps_digits and {before.word, after.word} <= DIGIT_NAMES)
     ]
-    gap, count = max(gaps, default=(0.0, 0))
+    if not gaps:
+        return None
+    gap, count = max(gaps)
     if gap < SHORT_PAUSE_SECONDS and not is_overdue:
         return None
     return count, time_between(words[count - 1], words[count])

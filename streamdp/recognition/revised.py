@@ -49,7 +49,7 @@ class RevisedResults(Results):
         self._listener, self._grouper = listener, Grouper(history, plan)
         self.listener = listener
         self._glances = Glances(history, listener)
-        self.lengths = Lengths(plan.shortest, plan.longest)
+        self.lengths = Lengths(plan.shortest, plan.longest, keeps_digits=plan.lookahead > 0)
         self._parts: list[_Revised] = []
         self._labeller = Labeller(options) if options.speakers else None
         self._voices: Sequence[tuple[Doubles, Floats]] = ()

@@ -7,6 +7,7 @@ from streamdp import Notice, Recognizer
 from streamdp.lattice.wordgraph import WordGraph
 from streamdp.models import large
 from streamdp.models.build import Recipe, build_model
+from streamdp.recognition.endpoint import Lengths, Timed, short_pause
 from tests.speech import RATE, clip, finals, run, silence
 from tests.support import CLIPS, DATA, _missing, second_pass, shared
 
@@ -44,6 +45,14 @@ def test_recorded_values_are_written_whole(either, options):
     paths = {name: shared(f"faults/words/{name}.flac") for name in FORMS}
     found = {name: either.transcribe(path, **options).written for name, path in paths.items()}
     assert {name: form for name, form in found.items() if FORMS[name] not in form} == {}
+
+
+@pytest.mark.parametrize(("count", "expected"), [(16, None), (30, 29)])
+def test_a_run_of_digits_is_cut_only_when_it_is_very_long(count, expected):
+    words = [Timed("five", n / 2, n / 2 + 0.4375) for n in range(count)]
+    assert short_pause(words, count / 2, Lengths(5.0, 7.3))
+    found = short_pause(words, count / 2, Lengths(5.0, 7.3, keeps_digits=True))
+    assert (found and found[0]) == expected
 
 
 def test_a_word_alone_is_rather_a_number_than_an_article(either):
