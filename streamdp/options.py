@@ -228,6 +228,9 @@ def _explain(problem: str, kind: type[Struct]) -> str:
 
 def _unknown_field(name: str, fields: Iterable[str]) -> str:
     others = [field for field in fields if field != name]
-    if nearest := difflib.get_close_matches(name, others, n=1, cutoff=0.5):
+    parts = [part for part in name.split("_") if part in others]
+    if nearest := difflib.get_close_matches(name, others, n=1, cutoff=0.8) or (
+        parts or difflib.get_close_matches(name, others, n=1, cutoff=0.5)
+    ):
         return f"unknown field `{name}`; did you mean `{nearest[0]}`?"
     return f"unknown field `{name}`; the fields are {', '.join(others)}"

@@ -62,5 +62,6 @@ def test_a_band_allows_only_so_many_letters_more_or_fewer():
 
 def test_the_command_takes_arguments_or_lines(streamdp, monkeypatch):
     assert streamdp("spell", "a", "united", "urop").out == "a united europe\n"
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"publik\r\n\r\ncaf\xe9 libary")))
+    typed = "publik\r\n\r\ncafé libary".encode()
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(typed)))
     assert streamdp("spell").out == "public\n\ncafé library\n"

@@ -270,7 +270,7 @@ def test_it_works_with_a_token_behind_tls_and_a_prefix(visit, expect, certificat
         expect(notice(page, "Your speech is being recorded")).to_be_visible()
         page.get_by_label("Token").fill("a?~>b")
         expect(page.locator(PARAGRAPHS)).to_contain_text(LIVE_SENTENCES[0])
-        expect(page.get_by_label("Model")).to_have_value("en-us")
+        expect(page.get_by_role("combobox", name="Model")).to_have_value("en-us")
         expect(page.locator(".notice")).to_have_count(0)
 
 
