@@ -217,20 +217,25 @@ def _explain(problem: str, kind: type[Struct]) -> str:
         problem += "; `kind` is audio, scores or phones"
     elif path == "endpoint":
         problem += '; `endpoint` is seconds, "auto" or null'
-    elif problem.startswith("Invalid enum value") and path == "eagerness":
-        problem += f"; use one of {', '.join(get_args(Eagerness))}"
     elif problem.startswith("Invalid enum value"):
-        choices = getattr(fields.get(path.rpartition(".")[2]), "__args__", ())
+        choices = _choices(fields.get(path.rpartition(".")[2]))
         problem += f"; use one of {', '.join(choices)}"
     problem = problem[:1].lower() + problem[1:]
     return f"`{path}`: {problem}" if path else problem
 
 
+def _choices(annotation: Any) -> list[str]:
+    """The strings of a Literal, also inside a union."""
+    if isinstance(annotation, str):
+        return [annotation]
+    return [choice for each in get_args(annotation) for choice in _choices(each)]
+
+
 def _unknown_field(name: str, fields: Iterable[str]) -> str:
     others = [field for field in fields if field != name]
-    parts = [part for part in name.split("_") if part in others]
-    if nearest := difflib.get_close_matches(name, others, n=1, cutoff=0.8) or (
-        parts or difflib.get_close_matches(name, others, n=1, cutoff=0.5)
-    ):
+    misspelt = difflib.get_close_matches(name, others, n=1, cutoff=0.8)
+    contained = [part for part in name.split("_") if part in others]
+    similar = difflib.get_close_matches(name, others, n=1, cutoff=0.5)
+    if nearest := misspelt or contained or similar:
         return f"unknown field `{name}`; did you mean `{nearest[0]}`?"
     return f"unknown field `{name}`; the fields are {', '.join(others)}"
