@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from streamdp.acoustic.joiner import CompiledJoiner
+    from streamdp.language.tokens import Tokens
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +150,16 @@ class Transducer(Protocol):
         self, frames: NDArray[np.float32], vectors: NDArray[np.float32]
     ) -> NDArray[np.float32]:
         """Logits [rows, tokens + durations], for as many rows of frames and of predictions."""
+
+
+def blanks_of(transducer: Transducer, tokens: "Tokens") -> tuple[int, int]:
+    """The two tokens that write nothing and leave the predictor as it is. They may be the same.
+
+    A stateless predictor (icefall's) is decoded with `<unk>` as a second blank, as sherpa-onnx
+    does. NeMo's LSTM was trained to read `<unk>` like any other token.
+    """
+    is_blank = transducer.history is not None and "<unk>" in tokens.names
+    return tokens.blank, tokens.names.index("<unk>") if is_blank else tokens.blank
 
 
 def score_whole(scorer: Scorer, samples: NDArray[np.float32]) -> list[Frames]:

@@ -1,6 +1,5 @@
 """A streaming transducer as sherpa-onnx publishes them. Its files are copied into the model."""
 
-import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
@@ -14,7 +13,7 @@ from streamdp.acoustic.onnx.predictors import LstmPredictor, StatelessPredictor
 from streamdp.acoustic.onnx.session import Session
 from streamdp.acoustic.onnx.transducer import OnnxTransducer, TransducerModel
 from streamdp.errors import ModelError
-from streamdp.language.tokens import Tokens, is_special, read_tokens
+from streamdp.language.tokens import Tokens, read_tokens
 from streamdp.models.exports import find_encoder, find_part, find_tokens
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.kinds import Acoustics, Backend
@@ -80,9 +79,7 @@ def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
 
 def open_model(arrays: Arrays, tokens: Tokens, language: str | None = None) -> TransducerModel:
     encoder, transducer = _assemble(lambda part: nullcontext(open_network(arrays, part)), language)
-    spoken = [label != tokens.blank and _is_spoken(name) for label, name in enumerate(tokens.names)]
-    unknown = tokens.names.index("<unk>") if "<unk>" in tokens.names else -1
-    return TransducerModel(encoder, transducer, spoken, unknown)
+    return TransducerModel(encoder, transducer, tokens)
 
 
 def _assemble(opened: _Opener, language: str | None = None) -> tuple[Encoder, OnnxTransducer]:
@@ -121,10 +118,3 @@ def _check_tokens(
             f"the blank of {joiner} is token {transducer.blank}, but in {origin} it is token "
             f"{tokens.blank}: {advice}"
         )
-
-
-def _is_spoken(name: str) -> bool:
-    """Punctuation may come long after its word. A byte may be part of a letter."""
-    if is_special(name):
-        return name.startswith("<0x")
-    return any(unicodedata.category(character)[0] in "LMN" for character in name)

@@ -63,6 +63,13 @@ def new_column(capacity: int, old: Column | None = None) -> Column:
 
 
 @inline
+def first_slot(slots: Ints, wide: int, second: int, third: int) -> int:
+    """Where a hash table begins to look for a key of three numbers, the first of up to 64 bits."""
+    mixed = ((wide ^ wide >> 29) * 0x1E37_79B9_7F4A_7C15 + second) * 0x3F58_476D_1CE4_E5B9 + third
+    return (mixed * 0x14D0_49BB_1331_11EB >> 36) & len(slots) - 1
+
+
+@inline
 def probe(
     slots: Ints, entries: Records, low: int, high: int, state: int, node: int, phase: int
 ) -> tuple[int, int]:
@@ -70,8 +77,7 @@ def probe(
 
     A slot counts only if its entry points back at it, so the table never needs clearing.
     """
-    mixed = ((state ^ state >> 29) * 0x1E37_79B9_7F4A_7C15 + node) * 0x3F58_476D_1CE4_E5B9 + phase
-    slot = (mixed * 0x14D0_49BB_1331_11EB >> 36) & len(slots) - 1
+    slot = first_slot(slots, state, node, phase)
     while low <= slots[slot] < high and entries[slots[slot]].slot == slot:
         entry = entries[slots[slot]]
         if entry.node == node and entry.state == state and entry.phase == phase:

@@ -173,8 +173,8 @@ def _setup(model: Model, folder: Path) -> peer.Setup:
     nemo, blank = acoustic.encoder.layout.name == "nemo", model.tokens.blank
     names = ["<blk>" if n == blank else name for n, name in enumerate(model.tokens.names)]
     # sherpa-onnx knows these by name, and never emits them.
-    silent = ("<blk>", "<unk>") if is_transducer and not nemo else ("<blk>",)
-    numbered = [name if name in silent else f"#{n}" for n, name in enumerate(names)]
+    silent = acoustic.blanks if isinstance(acoustic, TransducerModel) else {blank}
+    numbered = [name if n in silent else f"#{n}" for n, name in enumerate(names)]
     lists = folder / "tokens.txt", folder / "numbered.txt"
     for path, listed in zip(lists, (names, numbered), strict=True):
         path.write_text("".join(f"{name} {n}\n" for n, name in enumerate(listed)), encoding="utf-8")

@@ -1,10 +1,11 @@
 """Streaming transducers: an encoder, a predictor and a joiner, each in a file of its own."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
-from streamdp.acoustic.frames import Prediction
+from streamdp.acoustic.frames import Prediction, blanks_of
 from streamdp.acoustic.joiner import CompiledJoiner
 from streamdp.acoustic.mel import RATE
 from streamdp.acoustic.onnx.encoder import Encoder
@@ -14,6 +15,7 @@ from streamdp.acoustic.onnx.session import Session
 from streamdp.acoustic.onnx.speech import SpeechFinder
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Floats
+from streamdp.language.tokens import Tokens, is_special
 
 
 class OnnxTransducer:
@@ -79,15 +81,13 @@ class TransducerModel:
 
     rate = RATE
 
-    def __init__(
-        self, encoder: Encoder, transducer: OnnxTransducer, spoken: Sequence[bool], unknown: int
-    ) -> None:
-        """`spoken` says which tokens have letters. `unknown` is the label of `<unk>`, or -1."""
+    def __init__(self, encoder: Encoder, transducer: OnnxTransducer, tokens: Tokens) -> None:
         self.encoder, self.transducer = encoder, transducer
         self.frame_seconds = encoder.frame_seconds
-        self.spoken = np.array(spoken, np.bool_)
-        self.blanks = {transducer.blank} | ({unknown} if transducer.history else set())
-        """The tokens that greedy decoding passes over. As in icefall, one may be `<unk>`."""
+        self.blanks = set(blanks_of(transducer, tokens))
+        self.spoken = np.array(list(map(_is_spoken, tokens.names)), np.bool_)
+        """Which tokens have letters, and so show that there is speech."""
+        self.spoken[tokens.blank] = False
 
     def scorer(self, latency: str) -> OnnxScorer:
         """A scorer for a new stream. The export fixed its chunk size, so every preset is alike."""
@@ -107,3 +107,10 @@ class TransducerModel:
                 emitted.append((token, frame))
                 prediction = transducer.predict(prediction, token)
         return emitted
+
+
+def _is_spoken(name: str) -> bool:
+    """Punctuation may come long after its word. A byte may be part of a letter."""
+    if is_special(name):
+        return name.startswith("<0x")
+    return any(unicodedata.category(character)[0] in "LMN" for character in name)

@@ -13,7 +13,7 @@ from streamdp.search.transducer.rows import WAIT_BITS
 
 
 class Names:
-    """For one segment. A name is empty where there is no word, as for punctuation alone."""
+    """Names one segment's words. A name is empty where there is no word, as for a lone comma."""
 
     def __init__(self, text: TokenText, network: Network) -> None:
         self._text, self._words = text, network.words
@@ -40,7 +40,7 @@ class Names:
         return known
 
     def written(self, path: list[tuple[str, str]]) -> list[str] | None:
-        """For each word of a path, if the model writes more than plain words."""
+        """Each word's text with its punctuation, or None if the model writes only plain words."""
         if not self._writes:
             return None
         texts: list[str] = []
@@ -79,7 +79,7 @@ class Names:
         ]
 
     def _spelt(self, prefixes: Records, prefix: int) -> bytes:
-        way, parents, parts = [], prefixes["node"], prefixes["phase"]
+        way, parents, parts = [], prefixes["parent"], prefixes["part"]
         while prefix not in self._bytes:
             way.append(prefix)
             prefix = parents.item(prefix)

@@ -6,7 +6,7 @@ from streamdp.acoustic.frames import Prediction, Transducer
 from streamdp.kernels.compiling import Records
 
 MOST_KEPT = 512
-"""A few megabytes, with an LSTM's states."""
+"""With more predictions, the unused are dropped. So many LSTM states take a few megabytes."""
 
 
 class Predictions:
@@ -20,8 +20,8 @@ class Predictions:
         return len(self._known) > MOST_KEPT
 
     def after(self, prefixes: Records) -> list[Prediction]:
-        """One for each. The context before a prefix's last token must be known."""
-        known, rows = self._known, prefixes[["state", "before", "token"]].tolist()
+        """The prediction after each prefix. The one before its last token must be known."""
+        known, rows = self._known, prefixes[["context", "before", "token"]].tolist()
         if new := [row for row in rows if row[0] not in known]:
             contexts, befores, tokens = zip(*new, strict=True)
             found = self._transducer.predict_each([known[each] for each in befores], tokens)

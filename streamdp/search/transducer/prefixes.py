@@ -1,8 +1,8 @@
 """The spellings of the words in progress, and the predictor's context at each.
 
 They form a tree that grows with the search. A root is a context that a word begins in, and each
-step from it is one part of a token. A *context* is a number for all that the predictor sees:
-hypotheses with the same one get the same scores.
+step from it is one *part* of a token: a token that spans words has a part for each. A *context*
+is a number for all that the predictor sees, so hypotheses with the same one get the same scores.
 """
 
 from typing import NamedTuple
@@ -11,20 +11,20 @@ import numpy as np
 
 from streamdp.acoustic.joiner import TOKEN_BITS
 from streamdp.kernels.compiling import Ints, Records, inline, kernel, typed_once
-from streamdp.search.column import Column, probe
+from streamdp.search.column import Column, first_slot
 
 PREFIX = np.dtype(
     [
-        ("state", "i8"),  # The context. This and the next two are the key, named as `probe` needs.
-        ("node", "i4"),  # The prefix that this one extends, or NO_PREFIX.
-        ("phase", "i4"),  # The part that it adds.
-        ("recent", "i8"),  # The last four tokens.
+        ("context", "i8"),  # The key is this, the parent and the part.
+        ("parent", "i4"),  # The prefix that this one extends, or NO_PREFIX for a root.
+        ("part", "i4"),  # The part of a token that it adds.
+        ("recent", "i8"),  # The last four tokens, packed into one number.
         ("before", "i8"),  # The context before the last token, from which the predictor goes on.
-        ("token", "i4"),
-        ("slot", "i4"),
-        ("row", "i4"),  # Of the joiner's scores, while a hypothesis is here.
+        ("token", "i4"),  # The last token.
+        ("slot", "i4"),  # Its place in the hash table.
+        ("row", "i4"),  # Its row of the joiner's scores, while a hypothesis is here.
         ("row_before", "i4"),  # The row that scored the last token, in the round that took it.
-        ("alone", "i4"),  # As in the last part that had a letter.
+        ("alone", "i4"),  # Whether the last letter is a word by itself, as a Chinese character is.
     ],
     align=True,
 )
@@ -35,8 +35,9 @@ NO_PREFIX = -1
 class Prefixes(NamedTuple):
     entries: Records
     slots: Ints
+    """A hash table of the entries' numbers. A slot counts only if its entry points back at it."""
     used: Ints
-    """One number."""
+    """The number of entries, in an array so that kernels can change it."""
 
 
 def new_prefixes(capacity: int, old: Prefixes | None = None) -> Prefixes:
@@ -56,23 +57,37 @@ def index_all(prefixes: Prefixes) -> None:
     """Fill the slots of a table that is new, or whose entries have been replaced."""
     for index in range(prefixes.used[0]):
         entry = prefixes.entries[index]
-        key = entry.state, entry.node, entry.phase
-        _, slot = probe(prefixes.slots, prefixes.entries, 0, index, *key)
+        _, slot = _look_up(prefixes, index, entry.context, entry.parent, entry.part)
         entry.slot, prefixes.slots[slot] = slot, index
+
+
+@inline
+def _look_up(
+    prefixes: Prefixes, count: int, context: int, parent: int, part: int
+) -> tuple[int, int]:
+    """A prefix's number among the first `count` or -1, and its slot or a free one."""
+    slots, entries = prefixes.slots, prefixes.entries
+    slot = first_slot(slots, context, parent, part)
+    while slots[slot] < count and entries[slots[slot]].slot == slot:
+        entry = entries[slots[slot]]
+        if entry.parent == parent and entry.context == context and entry.part == part:
+            return slots[slot], slot
+        slot = (slot + 1) & len(slots) - 1
+    return -1, slot
 
 
 @inline
 def _find(prefixes: Prefixes, column: Column, context: int, parent: int, part: int) -> int:
     """Find or add a prefix. On overflow the result is of no use, but can be written to."""
     count = prefixes.used[0]
-    index, slot = probe(prefixes.slots, prefixes.entries, 0, count, context, parent, part)
+    index, slot = _look_up(prefixes, count, context, parent, part)
     if index >= 0:
         return index
     if count == len(prefixes.entries) - 1:
         column.tally[0].overflow = 1
         return count
     new = prefixes.entries[count]
-    new.state, new.node, new.phase, new.slot = context, parent, part, slot
+    new.context, new.parent, new.part, new.slot = context, parent, part, slot
     prefixes.slots[slot], prefixes.used[0] = count, count + 1
     return count
 
@@ -83,7 +98,7 @@ def after_token(
 ) -> int:
     """The prefix with the first part of `token` added. A `history_mask` of 0 keeps all tokens."""
     old = prefixes.entries[parent]
-    before, recent = old.state, old.recent << TOKEN_BITS | token
+    before, recent = old.context, old.recent << TOKEN_BITS | token
     context = recent & history_mask
     if history_mask == 0:
         context = (before + token + 2) * 0x1E37_79B9_7F4A_7C15
@@ -99,7 +114,7 @@ def after_token(
 def in_same_context(prefixes: Prefixes, column: Column, like: int, parent: int, part: int) -> int:
     """A prefix with the context of `like`: a root, or one with a later part of the same token."""
     old = prefixes.entries[like]
-    index = _find(prefixes, column, old.state, parent, part)
+    index = _find(prefixes, column, old.context, parent, part)
     new = prefixes.entries[index]
     new.recent, new.before, new.token = old.recent, old.before, old.token
     new.alone, new.row_before = old.alone if parent != NO_PREFIX else 0, old.row_before

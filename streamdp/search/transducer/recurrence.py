@@ -399,7 +399,7 @@ def _end_inside_token(
 @inline
 def _end_words(state: Round, token: Records, floor: float, node: int) -> None:
     prefix, mask = state.prefixes.entries[token.phase >> WAIT_BITS], state.topology.merge_mask
-    context = prefix.recent & mask if mask else prefix.state
+    context = prefix.recent & mask if mask else prefix.context
     phase = as_int(context * 0x1E37_79B9_7F4A_7C15 >> 32)
     now = state.column.tally[0].frame
     end_words(

@@ -41,15 +41,16 @@ CHOICE = np.dtype([("token", "i4"), ("log_prob", "f4")])
 
 @typed_once
 class Rows(NamedTuple):
-    """One for each context among the active hypotheses."""
+    """The joiner's scores, with one row for each context among the active hypotheses."""
 
     contexts: Longs
     prefixes: Ints
-    """For each, one that leads to it."""
+    """For each row, one of the prefixes that have its context."""
     logits: Floats
     durations: Floats
     """[rows, durations]: logits, which `read_row` turns into log-probabilities."""
     summary: Records
+    """For each row, the blank's log-probability and the number of `choices`."""
     choices: Records
     """[rows, choices]: the tokens to try, the likeliest first."""
 
@@ -70,10 +71,10 @@ def request_rows(column: Column, prefixes: Prefixes, rows: Rows) -> int:
             continue
         number, row = column.active[index].phase >> WAIT_BITS, 0
         prefix = prefixes.entries[number]
-        while row < count and rows.contexts[row] != prefix.state:
+        while row < count and rows.contexts[row] != prefix.context:
             row += 1
         if row == count:
-            rows.contexts[row], rows.prefixes[row] = prefix.state, number
+            rows.contexts[row], rows.prefixes[row] = prefix.context, number
             count += 1
         prefix.row = row
     return count

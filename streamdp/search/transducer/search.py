@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 from msgspec.structs import replace
 
-from streamdp.acoustic.frames import Frames, Prediction, Transducer
+from streamdp.acoustic.frames import Frames, Prediction, Transducer, blanks_of
 from streamdp.acoustic.joiner import NO_JOINER, START_CONTEXT, context_mask
 from streamdp.kernels.compiling import Longs, allocating_kernel, frozen
 from streamdp.language.network import Language, Network, leaf_at
@@ -34,9 +34,9 @@ MAX_PREFIXES = 200_000
 PHRASE_HEADROOM = 4.0
 """Nats by which a phrase may lift a token that is outside the beam."""
 PHRASE_ROOM = 3
-"""A factor on `max_active`, since the beginnings of phrases take places from other words."""
+"""Phrases multiply `max_active` by this, since their beginnings crowd out other words."""
 MOST_CHOICES = 48
-"""Tokens tried after one context. Only a phrase can lift one that `max_active` others beat."""
+"""The most tokens that are tried after one context. Without phrases, `max_active` is enough."""
 HOLD_SECONDS = 0.32
 """A token marks one instant. Its word is taken to last this much longer, unless the next begins.
 A transducer that predicts durations needs no such guess."""
@@ -57,17 +57,15 @@ class TransducerSearch(BeamSearch):
         start = START_CONTEXT & (context_mask(history) or -1)
         self._predictions = Predictions(transducer, start)
         self._prefixes = new_prefixes(1024)
-        self._context = np.zeros(1, PREFIX)
-        """Where the next segment begins. It is carried over, as the encoder's caches are."""
-        self._context["state"], self._context["recent"] = start, START_CONTEXT
+        self._root = np.zeros(1, PREFIX)
+        """The prefix that the next segment begins with. Its context is carried over from the last
+        segment, as the encoder's caches are."""
+        self._root["context"], self._root["recent"] = start, START_CONTEXT
         self._hold_frames = 0
-        # sherpa-onnx takes `<unk>` for a blank, except in NeMo's models.
-        has_unknown = history is not None and "<unk>" in tokens.names[:3]
         choices = MOST_CHOICES if has_phrases else min(settings.max_active, MOST_CHOICES)
         self._topology = Topology(
             self._text.parts,
-            tokens.blank,
-            tokens.names.index("<unk>") if has_unknown else tokens.blank,
+            *blanks_of(transducer, tokens),
             transducer.symbols_per_frame,
             context_mask(history),
             context_mask(history) or context_mask(settings.merge_tokens),
@@ -83,8 +81,8 @@ class TransducerSearch(BeamSearch):
 
     def _begin_in(self, state: int) -> None:
         super()._begin_in(state)
-        self._context["node"], self._context["phase"], self._context["alone"] = NO_PREFIX, 0, 0
-        self._prefixes.entries[0], self._prefixes.used[0] = self._context[0], 1
+        self._root["parent"], self._root["part"], self._root["alone"] = NO_PREFIX, 0, 0
+        self._prefixes.entries[0], self._prefixes.used[0] = self._root[0], 1
         self._names = Names(self._text, self.network)
         index_all(self._prefixes)
 
@@ -100,16 +98,19 @@ class TransducerSearch(BeamSearch):
         return super().step(frames, stats)
 
     def _contexts_in_use(self) -> list[int]:
-        """Those of the hypotheses, and of the word ends that a cut could go back to."""
+        """The contexts of the hypotheses, and of the word ends that a cut could go back to."""
         phases = [
             best_words(self.trace, origin)["word"] for origin in self._tokens["origin"].tolist()
         ]
         numbers = np.concatenate([self._tokens["phase"], *phases]) >> WAIT_BITS
         prefixes = self._prefixes.entries[numbers]
-        return [*prefixes["state"].tolist(), *prefixes["before"].tolist()]
+        return [*prefixes["context"].tolist(), *prefixes["before"].tolist()]
 
     def _advance(self, frames: Frames, run: Run) -> int:
-        """A chunk's frames are few, so they are all taken, even once memory has run out."""
+        """Run the kernel, and call the networks whenever it stops for scores.
+
+        A chunk's frames are few, so they are all taken even if the segment becomes `full`.
+        """
         transducer, rows, scores = self._transducer, self._topology.rows, frozen(frames.scores)
         joiner, step, has_logits = transducer.compiled, 0, False
         # With durations, a path of a few long blanks is cheaper than any long sentence. So a blank
@@ -168,12 +169,12 @@ class TransducerSearch(BeamSearch):
         return super().cut_after(words)
 
     def prediction_after(self, arc: int) -> Prediction:
-        """For an arc on the best path of the graph that `finish` has just given."""
+        """The predictor's state after an arc on the best path of the last graph."""
         prefix = self._prefixes.entries[[self._arc_phases[arc] >> WAIT_BITS]]
         return self._predictions.after(prefix)[0]
 
     def _remember(self, phase: int) -> None:
-        self._context[0] = self._prefixes.entries[phase >> WAIT_BITS]
+        self._root[0] = self._prefixes.entries[phase >> WAIT_BITS]
 
     def _graph(self, end: int) -> Lattice:
         lattice = super()._graph(end)

@@ -206,3 +206,18 @@ def test_stable_words_keep_up_and_never_change(pieces, history, symbols):
         promised = words[: guess.stable]
     assert len(promised) > 0.6 * len(words)
     assert best_words(search.finish())[: len(promised)] == promised
+
+
+@pytest.mark.parametrize("place", [0, 3])
+@pytest.mark.parametrize(("history", "words"), [(2, ["a"]), (None, ["b"])])
+def test_unk_is_a_blank_to_a_stateless_predictor_wherever_it_is_listed(history, words, place):
+    pieces = ["▁a", "▁b", "c"]
+    tokens = text_tokens([*pieces[:place], "<unk>", *pieces[place:]])
+    unknown, a, b = map(tokens.names.index, ("<unk>", "▁a", "▁b"))
+    table, frames = Table(len(tokens.names), history, 1), np.zeros((2, len(tokens.names)), "f4")
+    # A predictor that has read `<unk>` wants "b", and any other "a".
+    after = table.after
+    wanted = lambda said: 30 * np.eye(len(tokens.names), dtype="f4")[b if unknown in said else a]  # noqa: E731
+    table.after = lambda said: after(said)._replace(vector=wanted(said))
+    frames[0, unknown] = 100
+    assert best_words(decode(table, tokens, frames, Settings(blank_penalty=0))) == words
