@@ -57,7 +57,7 @@ class BeamSearch(ABC):
         return bool(self.trace.extent["arcs"][0] > MAX_ARCS)
 
     @property
-    def _tokens(self) -> Records:
+    def _active(self) -> Records:
         return self.column.active[: self.column.tally["active"][0]]
 
     def step(self, frames: Frames, stats: StreamStats) -> list[int]:
@@ -71,7 +71,7 @@ class BeamSearch(ABC):
         with self._undone():
             for index in range(len(frames)):
                 self._run(frames[index : index + 1], MAX_ARCS)
-                states, nodes = self._tokens["state"].tolist(), self._tokens["node"].tolist()
+                states, nodes = self._active["state"].tolist(), self._active["node"].tolist()
                 stats.trees += len(set(states))
                 stats.arcs += len(set(zip(states, nodes, strict=True)))
                 if self.full:
@@ -102,13 +102,13 @@ class BeamSearch(ABC):
     @contextmanager
     def _undone(self) -> Iterator[None]:
         """Frames stepped inside this leave no trace, since the trace only ever grows at its end."""
-        tokens, tally, extent = (
-            self._tokens.copy(),
+        hyps, tally, extent = (
+            self._active.copy(),
             self.column.tally.copy(),
             self.trace.extent.copy(),
         )
         yield
-        self.column.active[: len(tokens)] = tokens
+        self.column.active[: len(hyps)] = hyps
         self.column.tally[:], self.trace.extent[:] = tally, extent
 
     def partial(self, tail: Frames) -> Guess:

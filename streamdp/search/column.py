@@ -11,7 +11,7 @@ import numpy as np
 from streamdp.kernels.compiling import Ints, Records, as_int, inline, kernel, typed_once
 from streamdp.search.settings import Limits
 
-TOKEN = np.dtype(
+HYPOTHESIS = np.dtype(
     [
         ("state", "i8"),
         ("node", "i4"),
@@ -53,7 +53,7 @@ class Column(NamedTuple):
 
 def new_column(capacity: int, old: Column | None = None) -> Column:
     """With room for `capacity` hypotheses, a power of two, and holding those of `old`."""
-    active, proposed = np.zeros(capacity, TOKEN), np.zeros(capacity, TOKEN)
+    active, proposed = np.zeros(capacity, HYPOTHESIS), np.zeros(capacity, HYPOTHESIS)
     tally = np.zeros(1, TALLY)
     tally["first_boosted"] = np.iinfo(np.int32).max
     if old is not None:
@@ -121,18 +121,18 @@ def propose(
     else:
         index = column.slots[slot] = tally.proposed
         tally.proposed += 1
-    token = column.proposed[index]
-    token.state, token.node, token.phase, token.slot = state, node, phase, slot
-    token.score, token.lookahead = score, lookahead
-    if score + token.lookahead > tally.anchor:
-        tally.best = max(tally.best, score + token.lookahead)
+    hyp = column.proposed[index]
+    hyp.state, hyp.node, hyp.phase, hyp.slot = state, node, phase, slot
+    hyp.score, hyp.lookahead = score, lookahead
+    if score + hyp.lookahead > tally.anchor:
+        tally.best = max(tally.best, score + hyp.lookahead)
         if node < tally.first_boosted:
-            tally.anchor = score + token.lookahead
+            tally.anchor = score + hyp.lookahead
     return index
 
 
 class Path(NamedTuple):
-    """A hypothesis on its way to another place in the column. The fields are as in TOKEN."""
+    """A hypothesis on its way to another place in the column. The fields are as in HYPOTHESIS."""
 
     state: int
     score: float
@@ -144,9 +144,9 @@ class Path(NamedTuple):
 
 
 @inline
-def path_of(token: Records, start: int) -> Path:
-    lookahead, acoustic = np.float64(token.lookahead), np.float64(token.acoustic)
-    return Path(token.state, token.score, lookahead, as_int(token.origin), acoustic, start)
+def path_of(hyp: Records, start: int) -> Path:
+    lookahead, acoustic = np.float64(hyp.lookahead), np.float64(hyp.acoustic)
+    return Path(hyp.state, hyp.score, lookahead, as_int(hyp.origin), acoustic, start)
 
 
 @inline
@@ -156,9 +156,9 @@ def offer(
     """Propose `path` with the acoustic score `gain` added. The result is as for `propose`."""
     index = propose(column, path.state, node, phase, path.score + gain, lookahead)
     if index >= 0:
-        token = column.proposed[index]
-        token.origin, token.acoustic = path.origin, path.acoustic + gain
-        token.start, token.end = path.start, end
+        hyp = column.proposed[index]
+        hyp.origin, hyp.acoustic = path.origin, path.acoustic + gain
+        hyp.start, hyp.end = path.start, end
     return index
 
 
@@ -192,25 +192,25 @@ def close_frame(column: Column, limits: Limits) -> None:
         scale, last_bin, room = _histogram(column, floor, limits.max_active)
     kept, best_kept = 1, False
     for index in range(tally.proposed):
-        token = column.proposed[index]
-        total = token.score + token.lookahead
+        hyp = column.proposed[index]
+        total = hyp.score + hyp.lookahead
         if total == tally.best and not best_kept:
-            column.active[0], best_kept = token, True
+            column.active[0], best_kept = hyp, True
         elif total >= floor and total > -np.inf:
-            rank = int(_behind(column, token) * scale)
+            rank = int(_behind(column, hyp) * scale)
             if rank < last_bin or (rank == last_bin and room > 0):
                 room -= rank == last_bin
-                column.active[kept] = token
+                column.active[kept] = hyp
                 kept += 1
     tally.active = kept
 
 
 @inline
-def _behind(column: Column, token: Records) -> float:
+def _behind(column: Column, hyp: Records) -> float:
     """Ordinary words are ranked among themselves, so that boosted ones cannot crowd them out."""
     tally = column.tally[0]
-    leader = tally.anchor if token.node < tally.first_boosted else tally.best
-    return leader - (token.score + token.lookahead)
+    leader = tally.anchor if hyp.node < tally.first_boosted else tally.best
+    return leader - (hyp.score + hyp.lookahead)
 
 
 @inline
@@ -222,9 +222,9 @@ def _histogram(column: Column, floor: float, most: int) -> tuple[float, int, int
     for rank in range(_BINS):
         column.bins[rank] = 0
     for index in range(tally.proposed):
-        token = column.proposed[index]
-        behind = _behind(column, token)
-        if behind <= width and token.score + token.lookahead >= floor:
+        hyp = column.proposed[index]
+        behind = _behind(column, hyp)
+        if behind <= width and hyp.score + hyp.lookahead >= floor:
             column.bins[int(behind * scale)] += 1
     column.bins[0] -= 1  # The best is kept apart.
     room = most - 1

@@ -174,25 +174,25 @@ def _stay_in_place(
     """Each hypothesis takes a blank, or its own label again."""
     now = column.tally[0].frame
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        _stay(column, limits, token, BLANK, frame.blank, topology.blank_penalty, token.end)
-        if token.node == ROOT:
-            _stay(column, limits, token, BLANK, frame.separator, 0.0, token.end)
-        elif token.phase == LABEL:
-            held = node_at(language, token.node).label
+        hyp = column.active[index]
+        _stay(column, limits, hyp, BLANK, frame.blank, topology.blank_penalty, hyp.end)
+        if hyp.node == ROOT:
+            _stay(column, limits, hyp, BLANK, frame.separator, 0.0, hyp.end)
+        elif hyp.phase == LABEL:
+            held = node_at(language, hyp.node).label
             # Garbage also spans silence, which must not stretch its word.
-            end = now + 1 if frame.speech or held < len(frame.scores) else token.end
-            _stay(column, limits, token, LABEL, _heard(frame, held), 0.0, end)
+            end = now + 1 if frame.speech or held < len(frame.scores) else hyp.end
+            _stay(column, limits, hyp, LABEL, _heard(frame, held), 0.0, end)
 
 
 @inline
 def _stay(
-    column: Column, limits: Limits, token: Records, phase: int, gain: float, paid: float, end: int
+    column: Column, limits: Limits, hyp: Records, phase: int, gain: float, paid: float, end: int
 ) -> None:
     """`paid` is a penalty within `gain`, which is no part of the acoustic score."""
-    if token.score + gain + token.lookahead > threshold(column, limits):
-        path = path_of(token, token.start)
-        index = offer(column, path, token.node, phase, gain, path.lookahead, end)
+    if hyp.score + gain + hyp.lookahead > threshold(column, limits):
+        path = path_of(hyp, hyp.start)
+        index = offer(column, path, hyp.node, phase, gain, path.lookahead, end)
         if index >= 0:
             column.proposed[index].acoustic += paid
 
@@ -203,11 +203,11 @@ def _expand_within_words(
 ) -> None:
     most = frame.best if top else frame.runner_up
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        if token.score + token.lookahead + most > threshold(column, limits):
-            held = node_at(language, token.node).label if token.phase == LABEL else NO_LABEL
-            path = path_of(token, column.tally[0].frame if token.node == ROOT else token.start)
-            _descend(column, language, limits, frame, path, token.node, held, top)
+        hyp = column.active[index]
+        if hyp.score + hyp.lookahead + most > threshold(column, limits):
+            held = node_at(language, hyp.node).label if hyp.phase == LABEL else NO_LABEL
+            path = path_of(hyp, column.tally[0].frame if hyp.node == ROOT else hyp.start)
+            _descend(column, language, limits, frame, path, hyp.node, held, top)
 
 
 @inline
@@ -265,12 +265,12 @@ def _leave_words(
         onward = frame.best - topology.boundary_penalty if way == JOINED else frame.separator
         floor = threshold(column, limits) - onward - max(limits.word_bonus, 0.0)
         for index in range(column.tally[0].active if best > floor else 0):
-            token = column.active[index]
-            if token.score + token.lookahead > floor:
-                here = node_at(language, token.node)
+            hyp = column.active[index]
+            if hyp.score + hyp.lookahead > floor:
+                here = node_at(language, hyp.node)
                 if here.own_leaf_end > here.first_leaf:
-                    held = here.label if way == JOINED and token.phase == LABEL else NO_LABEL
-                    end_words(column, trace, language, limits, token, floor, now, way, held)
+                    held = here.label if way == JOINED and hyp.phase == LABEL else NO_LABEL
+                    end_words(column, trace, language, limits, hyp, floor, now, way, held)
 
 
 @inline

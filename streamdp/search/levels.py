@@ -132,15 +132,15 @@ class LevelSearch(BeamSearch):
 
     def _may_end(self) -> Flags:
         """Words have ended in their own column, unless the beam has left none."""
-        tokens = self._tokens
-        free = np.isin(tokens["phase"], (SETTLED, MARK_DUE, _PROMISED + self._channel.null))
-        between_words = (tokens["node"] == ROOT) & free
+        hyps = self._active
+        free = np.isin(hyps["phase"], (SETTLED, MARK_DUE, _PROMISED + self._channel.null))
+        between_words = (hyps["node"] == ROOT) & free
         state = int(self.trace.boundaries["state"][START]) & 0xFFFF_FFFF
         if self.network.language.lm.final_log_prob[state] == -np.inf:
             # Silence may stay wordless under any grammar, but sounds may not.
-            wordless = self.trace.boundaries["depth"][tokens["origin"]] == 0
-            between_words &= ~(wordless & (tokens["end"] > tokens["start"]))
-        return between_words if between_words.any() else tokens["node"] != ROOT
+            wordless = self.trace.boundaries["depth"][hyps["origin"]] == 0
+            between_words &= ~(wordless & (hyps["end"] > hyps["start"]))
+        return between_words if between_words.any() else hyps["node"] != ROOT
 
     def align(self, frames: Frames, lattice: Lattice, arcs: Records) -> list[list[Edit]]:
         aligned = []
@@ -198,13 +198,13 @@ def _hear_segment(front: Front, language: Language, channel: Channel, scores: Fl
         heard = (best + offset) % len(scores)
         score = np.float64(scores[heard])
         for index in range(column.tally[0].active if score > -np.inf else 0):
-            token = column.active[index]
-            if heard == channel.null or (heard == channel.separator and token.node == ROOT):
-                marks = heard != channel.null and token.phase == MARK_DUE
-                phase = SETTLED if marks else token.phase
-                _extend(front, token, token.node, phase, score, token.lookahead, False)
-            elif token.score + token.lookahead + score > threshold(column, front.limits):
-                _edit_word(front, language, channel, token, heard, score)
+            hyp = column.active[index]
+            if heard == channel.null or (heard == channel.separator and hyp.node == ROOT):
+                marks = heard != channel.null and hyp.phase == MARK_DUE
+                phase = SETTLED if marks else hyp.phase
+                _extend(front, hyp, hyp.node, phase, score, hyp.lookahead, False)
+            elif hyp.score + hyp.lookahead + score > threshold(column, front.limits):
+                _edit_word(front, language, channel, hyp, heard, score)
 
 
 @inline
@@ -216,31 +216,31 @@ def _drop_phones(
     while again:
         again, index = False, 0
         while index < column.tally[0].proposed:
-            token = column.proposed[index]
-            if front.waiting[index] and token.score + token.lookahead > threshold(column, limits):
+            hyp = column.proposed[index]
+            if front.waiting[index] and hyp.score + hyp.lookahead > threshold(column, limits):
                 front.waiting[index], again = False, True
-                _edit_word(front, language, channel, token, channel.null, 0.0)
-                owed = _settle(channel, token.phase, channel.null, 0.0)
-                _end_words(front, trace, language, token, owed, level)
+                _edit_word(front, language, channel, hyp, channel.null, 0.0)
+                owed = _settle(channel, hyp.phase, channel.null, 0.0)
+                _end_words(front, trace, language, hyp, owed, level)
             index += 1
 
 
 @inline
 def _end_words(
-    front: Front, trace: Trace, language: Language, token: Records, owed: float, level: int
+    front: Front, trace: Trace, language: Language, hyp: Records, owed: float, level: int
 ) -> None:
     column, limits = front.column, front.limits
-    here, bonus = node_at(language, token.node), max(limits.word_bonus, 0.0)
+    here, bonus = node_at(language, hyp.node), max(limits.word_bonus, 0.0)
     for leaf in range(here.first_leaf, here.own_leaf_end):
-        word, log_prob, score, state = word_end(language, limits, token, leaf)
+        word, log_prob, score, state = word_end(language, limits, hyp, leaf)
         score += owed if front.weigh_variants else owed - leaf_at(language, leaf).log_prob
-        if token.end == token.start:  # Nothing of it was heard, so it earns nothing.
-            score = min(score - bonus, trace.boundaries[token.origin].score - LEAST_COST)
+        if hyp.end == hyp.start:  # Nothing of it was heard, so it earns nothing.
+            score = min(score - bonus, trace.boundaries[hyp.origin].score - LEAST_COST)
         floor = max(threshold(column, limits) - bonus, trace.extent[0].best - limits.word_beam)
         if score > floor:
             target = boundary_at(trace, column, column.tally[0].frame + 1, state, level, 0)
             if target >= 0:
-                add_arc(trace, token, target, word, leaf, log_prob, score)
+                add_arc(trace, hyp, target, word, leaf, log_prob, score)
 
 
 @inline
@@ -264,47 +264,47 @@ def _enter_words(front: Front, trace: Trace, language: Language, first: int) -> 
 
 @kernel
 def _edit_word(
-    front: Front, language: Language, channel: Channel, token: Records, heard: int, score: float
+    front: Front, language: Language, channel: Channel, hyp: Records, heard: int, score: float
 ) -> None:
     """Take `heard` for each phone that may come next, or as added. Null drops the phone."""
-    table, null, here = channel.table, channel.null, node_at(language, token.node)
-    left, looks_right = null if token.node == ROOT else here.label, len(table.wider_row) > 0
+    table, null, here = channel.table, channel.null, node_at(language, hyp.node)
+    left, looks_right = null if hyp.node == ROOT else here.label, len(table.wider_row) > 0
     sounds, gap = heard != null and heard != channel.separator, table.row[left, null]
-    for tree in range(2 if token.node == ROOT else 1):
-        parent = node_at(language, roots(language)[tree]) if token.node == ROOT else here
+    for tree in range(2 if hyp.node == ROOT else 1):
+        parent = node_at(language, roots(language)[tree]) if hyp.node == ROOT else here
         for child in range(parent.first_child, parent.child_end):
             label = node_at(language, child).label
             row = table.row[left, label]
-            owed = score + _settle(channel, token.phase, label, front.unmarked)
+            owed = score + _settle(channel, hyp.phase, label, front.unmarked)
             taken, added = owed + _edit(channel, row, heard), -np.inf
             if looks_right and heard != null:
                 added = owed + _edit(channel, table.wider_row[gap, label], heard)
-            total = token.score + token.lookahead + max(taken, added)
+            total = hyp.score + hyp.lookahead + max(taken, added)
             if total > threshold(front.column, front.limits):
-                lookahead = lookahead_at(language, front.limits, token.state, child)
+                lookahead = lookahead_at(language, front.limits, hyp.state, child)
                 phase = -1 - row * len(table.row) - heard if looks_right else SETTLED
-                _extend(front, token, child, phase, taken, lookahead, sounds)
-                _extend(front, token, token.node, _PROMISED + label, added, lookahead, sounds)
-    may_end = token.node == ROOT or here.own_leaf_end > here.first_leaf
+                _extend(front, hyp, child, phase, taken, lookahead, sounds)
+                _extend(front, hyp, hyp.node, _PROMISED + label, added, lookahead, sounds)
+    may_end = hyp.node == ROOT or here.own_leaf_end > here.first_leaf
     if heard != null and (may_end or not looks_right):
         added = _edit(channel, table.wider_row[gap, null] if looks_right else gap, heard)
-        added += score + _settle(channel, token.phase, null, front.unmarked)
+        added += score + _settle(channel, hyp.phase, null, front.unmarked)
         phase = _PROMISED + null if looks_right else SETTLED
-        _extend(front, token, token.node, phase, added, token.lookahead, sounds)
+        _extend(front, hyp, hyp.node, phase, added, hyp.lookahead, sounds)
 
 
 @inline
 def _extend(
-    front: Front, token: Records, node: int, phase: int, gain: float, lookahead: float, sounds: bool
+    front: Front, hyp: Records, node: int, phase: int, gain: float, lookahead: float, sounds: bool
 ) -> None:
-    column, band, start, end = front.column, front.band, token.start, token.end
-    if token.score + gain + lookahead <= threshold(column, front.limits):
+    column, band, start, end = front.column, front.band, hyp.start, hyp.end
+    if hyp.score + gain + lookahead <= threshold(column, front.limits):
         return
     if sounds:
         start, end = start if end > start else column.tally[0].frame, column.tally[0].frame + 1
     if len(band.depths) and abs(band.depths[node] - (end - start)) > band.width:
         return
-    index = offer(column, path_of(token, start), node, phase, gain, lookahead, end)
+    index = offer(column, path_of(hyp, start), node, phase, gain, lookahead, end)
     if index >= 0:
         front.waiting[index] = True
 

@@ -77,9 +77,9 @@ def open_segment(column: Column, trace: Trace, state: int) -> None:
     start = trace.boundaries[START]
     start.state, start.node, start.phase, start.score = state, ROOT, 0, 0.0
     start.history, start.depth, start.best_arc, start.frame, start.slot = 0, 0, -1, 0, 0
-    token = column.active[0]
-    token.state, token.node, token.phase, token.score, token.lookahead = state, ROOT, 0, 0.0, 0.0
-    token.origin, token.acoustic, token.start, token.end = START, 0.0, 0, 0
+    hyp = column.active[0]
+    hyp.state, hyp.node, hyp.phase, hyp.score, hyp.lookahead = state, ROOT, 0, 0.0, 0.0
+    hyp.origin, hyp.acoustic, hyp.start, hyp.end = START, 0.0, 0, 0
 
 
 @inline
@@ -121,18 +121,18 @@ def boundary_at(trace: Trace, column: Column, frame: int, state: int, node: int,
 
 @inline
 def add_arc(
-    trace: Trace, token: Records, target: int, word: int, leaf: int, language: float, score: float
+    trace: Trace, hyp: Records, target: int, word: int, leaf: int, language: float, score: float
 ) -> None:
-    """Record that `token` reaches the boundary `target` with the path score `score`."""
+    """Record that `hyp` reaches the boundary `target` with the path score `score`."""
     extent = trace.extent[0]
-    source, reached = trace.boundaries[token.origin], trace.boundaries[target]
+    source, reached = trace.boundaries[hyp.origin], trace.boundaries[target]
     arc = trace.arcs[extent.arcs]
-    arc.source, arc.target, arc.word, arc.pronunciation = token.origin, target, word, leaf
+    arc.source, arc.target, arc.word, arc.pronunciation = hyp.origin, target, word, leaf
     if extent.by_phase:
         # The phase stands for a spelling, which tells apart words that the tree takes as one.
-        arc.word, word = token.phase, as_int(token.phase) << 32 | word + 1
-    arc.acoustic, arc.language, arc.score = token.acoustic, language, score - source.score
-    arc.start, arc.end = token.start, token.end
+        arc.word, word = hyp.phase, as_int(hyp.phase) << 32 | word + 1
+    arc.acoustic, arc.language, arc.score = hyp.acoustic, language, score - source.score
+    arc.start, arc.end = hyp.start, hyp.end
     if score > reached.score:
         reached.score, reached.best_arc = score, extent.arcs
         reached.history, reached.depth = source.history, source.depth
@@ -178,12 +178,12 @@ def best_words(trace: Trace, boundary: int) -> Records:
     return trace.arcs.take(path)
 
 
-def sweep(trace: Trace, origins: Ints, tokens: Records) -> None:
-    """Free all but the paths to the boundaries `origins`, and renumber them in `tokens`."""
+def sweep(trace: Trace, origins: Ints, hyps: Records) -> None:
+    """Free all but the paths to the boundaries `origins`, and renumber them in `hyps`."""
     number = np.zeros(trace.extent["boundaries"][0], np.int32)
     number[origins] = number[START] = 1
     _compact(trace, number)
-    tokens["origin"] = number[tokens["origin"]]
+    hyps["origin"] = number[hyps["origin"]]
 
 
 @kernel

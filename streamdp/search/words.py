@@ -45,12 +45,12 @@ def lookahead_between_words(language: Language, limits: Limits, state: int) -> f
 
 @inline
 def word_end(
-    language: Language, limits: Limits, token: Records, leaf: int
+    language: Language, limits: Limits, hyp: Records, leaf: int
 ) -> tuple[int, float, float, int]:
-    """If `token` ends as `leaf`: the word, its log-probability, the path's score, the state."""
+    """If `hyp` ends as `leaf`: the word, its log-probability, the path's score, the state."""
     entry = leaf_at(language, leaf)
-    log_prob, gain, state = after_word(language, token.state, entry.word)
-    score = token.score + entry.log_prob + limits.lm_weight * (log_prob + gain) + limits.word_bonus
+    log_prob, gain, state = after_word(language, hyp.state, entry.word)
+    score = hyp.score + entry.log_prob + limits.lm_weight * (log_prob + gain) + limits.word_bonus
     return entry.word, log_prob, score, state
 
 
@@ -60,20 +60,20 @@ def end_words(
     trace: Trace,
     language: Language,
     limits: Limits,
-    token: Records,
+    hyp: Records,
     floor: float,
     frame: int,
     node: int,
     phase: int,
 ) -> None:
-    """Record the words that end at `token` and beat `floor`, at boundaries (`node`, `phase`)."""
-    here = node_at(language, token.node)
+    """Record the words that end at `hyp` and beat `floor`, at boundaries (`node`, `phase`)."""
+    here = node_at(language, hyp.node)
     for leaf in range(here.first_leaf, here.own_leaf_end):
-        word, log_prob, score, state = word_end(language, limits, token, leaf)
+        word, log_prob, score, state = word_end(language, limits, hyp, leaf)
         if score > floor and score >= trace.extent[0].best - limits.word_beam:
             target = boundary_at(trace, column, frame, state, node, phase)
             if target >= 0:
-                add_arc(trace, token, target, word, leaf, log_prob, score)
+                add_arc(trace, hyp, target, word, leaf, log_prob, score)
 
 
 @kernel
@@ -93,15 +93,15 @@ def end_sentence(
     extent = trace.extent[0]
     for laxity in (COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD):
         for index in range(column.tally[0].active):
-            token, finished = column.active[index], len(may_end) == 0 or may_end[index]
-            here = node_at(language, token.node)
+            hyp, finished = column.active[index], len(may_end) == 0 or may_end[index]
+            here = node_at(language, hyp.node)
             low, high = as_int(here.first_leaf), as_int(here.own_leaf_end)
-            if laxity == UNFINISHED_WORD or (token.node == ROOT and finished):
+            if laxity == UNFINISHED_WORD or (hyp.node == ROOT and finished):
                 low, high = -1, 0  # It ends without a word.
             elif not finished:
                 continue
             for leaf in range(low, high):
-                _end_path(column, trace, language, limits, token, leaf, laxity, broken_off)
+                _end_path(column, trace, language, limits, hyp, leaf, laxity, broken_off)
         if column.tally[0].overflow or extent.boundaries > extent.first_boundary:
             break
     return -1 if column.tally[0].overflow else extent.first_boundary
@@ -113,36 +113,36 @@ def _end_path(
     trace: Trace,
     language: Language,
     limits: Limits,
-    token: Records,
+    hyp: Records,
     leaf: int,
     laxity: int,
     broken_off: int,
 ) -> None:
-    word, log_prob, score, state = NO_WORD, 0.0, token.score, token.state
+    word, log_prob, score, state = NO_WORD, 0.0, hyp.score, hyp.state
     if leaf >= 0:
-        word, log_prob, score, state = word_end(language, limits, token, leaf)
+        word, log_prob, score, state = word_end(language, limits, hyp, leaf)
         if state == NO_STATE:
             return
-    elif token.node != ROOT:
+    elif hyp.node != ROOT:
         word = broken_off
     final, forfeit = at_end(language, state)
-    said_nothing = leaf < 0 and trace.boundaries[token.origin].depth == 0
+    said_nothing = leaf < 0 and trace.boundaries[hyp.origin].depth == 0
     if final == -np.inf and (laxity != COMPLETE or said_nothing):
         final = 0.0
     score += limits.lm_weight * (final + forfeit)
     if score > -np.inf:
         target = boundary_at(trace, column, column.tally[0].frame, NO_STATE, START, 0)
         if target >= 0:
-            add_arc(trace, token, target, word, leaf, log_prob + final, score)
+            add_arc(trace, hyp, target, word, leaf, log_prob + final, score)
 
 
 @kernel
-def likeliest_word(language: Language, limits: Limits, token: Records, margin: float) -> int:
-    """The best word that ends at `token`, unless a longer one is likelier by `margin`."""
-    best_word, best = NO_WORD, token.score + token.lookahead - margin
-    here = node_at(language, token.node)
+def likeliest_word(language: Language, limits: Limits, hyp: Records, margin: float) -> int:
+    """The best word that ends at `hyp`, unless a longer one is likelier by `margin`."""
+    best_word, best = NO_WORD, hyp.score + hyp.lookahead - margin
+    here = node_at(language, hyp.node)
     for leaf in range(here.first_leaf, here.own_leaf_end):
-        word, _, score, _ = word_end(language, limits, token, leaf)
+        word, _, score, _ = word_end(language, limits, hyp, leaf)
         if score > best:
             best_word, best = word, score
     return best_word

@@ -1,4 +1,4 @@
-"""The conformer as it hears one stretch of voice at a time, at the level that it is given."""
+"""The conformer as it hears one spurt of voice at a time, at the level that it is given."""
 
 from functools import partial
 
@@ -26,7 +26,7 @@ class SpeechModel(VoicedModel):
 
 
 class _Hearing:
-    """The network's way through one stretch, which begins at frame `start`."""
+    """The network's way through one spurt, which begins at frame `start`."""
 
     def __init__(self, model: Conformer, latency: str, start: int) -> None:
         self._model, self.start, preset = model, start, PRESETS[latency]

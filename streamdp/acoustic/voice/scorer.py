@@ -1,6 +1,6 @@
 """The voice detector and the gain, in front of a network that scores phones.
 
-The network hears only stretches with a voice, at an even level. Each stretch is a new stream to it.
+The network hears only spurts with a voice, at an even level. Each spurt is a new stream to it.
 So the music or noise before it costs no time, and is not in attention's memory, where it would
 spoil the next ten seconds. A second pass takes its speech and its gains from these frames too.
 """
@@ -29,10 +29,10 @@ _ONSET_FRAMES = 2
 
 
 class Hearing(Protocol):
-    """A network's way through one stretch."""
+    """A network's way through one spurt."""
 
     start: int
-    """The stretch's first frame."""
+    """The spurt's first frame."""
     origin: int
     """The network's first frame. It hears silence from there to the start."""
 
@@ -49,11 +49,11 @@ class PhoneNetwork(NamedTuple):
     overhang: int
     """The samples that a frame reads beyond its own."""
     padding: int
-    """The frames of silence that it wants on each side of a stretch."""
+    """The frames of silence that it wants on each side of a spurt."""
     presets: Mapping[str, tuple[int, int]]
     """For each latency, the new frames in a block and the frames of look-ahead."""
     hearing: Callable[[str, int], Hearing]
-    """From the latency and a stretch's first frame."""
+    """From the latency and a spurt's first frame."""
 
 
 class VoicedModel:
@@ -92,7 +92,7 @@ class VoiceScorer(PromptScorer):
         self._hearing: Hearing | None = None
         self._last_sure = NEVER
         self._awaits_voice = False
-        self._provisional = model.pause[:0]  # The last block's, for a stretch that ended in it.
+        self._provisional = model.pause[:0]  # The last block's, for a spurt that ended in it.
 
     @property
     def wanted(self) -> int:
@@ -100,7 +100,7 @@ class VoiceScorer(PromptScorer):
 
     @property
     def _base(self) -> int:
-        """Where the samples start: a stretch that begins at `_open` has its padding before it."""
+        """Where the samples start: a spurt that begins at `_open` has its padding before it."""
         return self._open - self._padding
 
     def look_at(self, seconds: float) -> None:
@@ -145,7 +145,7 @@ class VoiceScorer(PromptScorer):
         count = self._end - self._open
         probabilities = self._model.pause.repeat(count, axis=0)
         probabilities[: len(self._provisional)] = self._provisional
-        for start, end in self._tracker.stretches():
+        for start, end in self._tracker.spurts():
             self._hear(start, end, voices.gains, probabilities)
         self._provisional = probabilities[committed:].copy()
         speech = np.zeros(count, np.bool_)
@@ -161,7 +161,7 @@ class VoiceScorer(PromptScorer):
         )
 
     def _hear(self, start: int, end: int | None, gains: Floats, probabilities: Floats) -> None:
-        """Score the part of a stretch that lies in this block."""
+        """Score the part of a spurt that lies in this block."""
         if self._hearing is None:
             self._hearing = self._network.hearing(self._latency, max(start, self._open))
             first = self._hearing.origin

@@ -33,7 +33,7 @@ WORD, PHRASE = 10, 16
 TAIL = 5
 """Faint chunks that are taken for the edge of the talker's word."""
 GAP, PAUSE, REST = 3, 6, 62
-"""Chunks without a voice that part two turns, two utterances and two stretches. A stretch is what
+"""Chunks without a voice that part two turns, two utterances and two spurts. A spurt is what
 the network hears as one stream."""
 LEAD_IN = 16
 """Chunks before a voice that belong to it: the detector can be late, and misses a soft start."""
@@ -45,7 +45,7 @@ and the longest wait for a live block."""
 
 HEARD, DOUBTFUL = range(2)
 OPEN = 1 << 50
-"""The end of a stretch that goes on."""
+"""The end of a spurt that goes on."""
 
 CHUNK_RECORD = np.dtype(
     [
@@ -62,7 +62,7 @@ _TALK = np.dtype(
         ("talker", _VOICE),
         ("faint", _VOICE),
         ("gain", "f8"),
-        *((name, "i8") for name in ("now", "last_voice", "last_gap", "stretch")),
+        *((name, "i8") for name in ("now", "last_voice", "last_gap", "spurt")),
         *((name, "i8") for name in ("last_talk", "last_faint", "doubt_start")),
     ],
     align=True,
@@ -70,7 +70,7 @@ _TALK = np.dtype(
 
 
 def new_talk() -> Records:
-    """A stream's state. It begins in stretch 0, so the network hears its start in any case."""
+    """A stream's state. It begins in spurt 0, so the network hears its start in any case."""
     talk = np.zeros(1, _TALK)
     talk["now"] = talk["last_voice"] = talk["last_talk"] = -1
     talk["talker"]["level"] = -np.inf
@@ -79,11 +79,11 @@ def new_talk() -> Records:
 
 @inline
 def follow(
-    talk: Records, chunks: Records, stretches: Longs, probability: float, level: float, floor: float
+    talk: Records, chunks: Records, spurts: Longs, probability: float, level: float, floor: float
 ) -> None:
     """Add a chunk, as the detector describes it, to the ring of `chunks`.
 
-    `stretches` is a ring of the first chunk and the end of each stretch that has a voice.
+    `spurts` is a ring of the first chunk and the end of each spurt that has a voice.
     """
     before, chunk = chunks[talk.now % len(chunks)], chunks[(talk.now + 1) % len(chunks)]
     chunk.probability, chunk.level = probability, level
@@ -95,10 +95,10 @@ def follow(
         _set_verdict(talk, chunks, talk.last_talk, HEARD)
         talk.faint.start = talk.doubt_start = talk.now
     if probability < VOICED:
-        _hear_nothing(talk, chunks, stretches, silent)
+        _hear_nothing(talk, chunks, spurts, silent)
         return
     if silent > REST:
-        _begin_stretch(talk, stretches, talk.now - LEAD_IN)
+        _begin_spurt(talk, spurts, talk.now - LEAD_IN)
         _begin_turn(talk, chunks, talk.now - LEAD_IN, -np.inf)
     if abs(level - talker.level) < FAINT:
         _set_verdict(talk, chunks, talk.last_talk, HEARD)
@@ -109,7 +109,7 @@ def follow(
         _begin_turn(talk, chunks, talker.start if talker.chunks < WORD else start, level)
         _hear_talker(talk, chunks, level)
     elif chunk.clear:
-        _hear_faint(talk, chunks, stretches, level)
+        _hear_faint(talk, chunks, spurts, level)
     talk.last_voice = talk.now
 
 
@@ -122,23 +122,23 @@ def _may_be_last_word(talk: Records) -> bool:
 
 
 @inline
-def _hear_nothing(talk: Records, chunks: Records, stretches: Longs, silent: int) -> None:
+def _hear_nothing(talk: Records, chunks: Records, spurts: Longs, silent: int) -> None:
     if silent == GAP:
         talk.last_gap = talk.now
     if silent == PAUSE:
         _set_verdict(talk, chunks, talk.last_talk, HEARD)
         talk.faint.chunks = 0
     if silent == REST:
-        stretches[talk.stretch % len(stretches), 1] = talk.now
+        spurts[talk.spurt % len(spurts), 1] = talk.now
 
 
 @inline
-def _begin_stretch(talk: Records, stretches: Longs, start: int) -> None:
-    if stretches[talk.stretch % len(stretches), 1] == OPEN:
-        stretches[talk.stretch % len(stretches), 1] = talk.now
-    talk.stretch += 1
-    stretch = stretches[talk.stretch % len(stretches)]
-    stretch[0], stretch[1] = start, OPEN
+def _begin_spurt(talk: Records, spurts: Longs, start: int) -> None:
+    if spurts[talk.spurt % len(spurts), 1] == OPEN:
+        spurts[talk.spurt % len(spurts), 1] = talk.now
+    talk.spurt += 1
+    spurt = spurts[talk.spurt % len(spurts)]
+    spurt[0], spurt[1] = start, OPEN
 
 
 @inline
@@ -162,7 +162,7 @@ def _hear_talker(talk: Records, chunks: Records, level: float) -> None:
 
 
 @inline
-def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) -> None:
+def _hear_faint(talk: Records, chunks: Records, spurts: Longs, level: float) -> None:
     faint, since = talk.faint, talk.now - talk.last_talk
     if since <= TAIL:
         return
@@ -178,9 +178,9 @@ def _hear_faint(talk: Records, chunks: Records, stretches: Longs, level: float) 
         gain = _gain_for(faint.level, talk.gain) if far or apart else talk.gain
         _set_gain(talk, chunks, faint.start, gain)
     # The network hears a new talker better if it does not remember the last.
-    is_new = stretches[talk.stretch % len(stretches), 0] < talk.last_talk
+    is_new = spurts[talk.spurt % len(spurts), 0] < talk.last_talk
     if apart and far and is_new and faint.chunks == TAIL:
-        _begin_stretch(talk, stretches, faint.start)
+        _begin_spurt(talk, spurts, faint.start)
     in_doubt = talk.now - max(talk.last_talk, talk.doubt_start - TAIL) <= DOUBT
     _set_verdict(talk, chunks, faint.start, DOUBTFUL if in_doubt else HEARD)
     if not in_doubt and faint.chunks >= WORD:

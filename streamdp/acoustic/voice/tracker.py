@@ -12,7 +12,7 @@ from streamdp.kernels.compiling import Floats, Longs, Records, kernel
 CEILING = TARGET + 12
 """No sound is raised past this level: a quiet talker's gain must not fall on music or a cough."""
 
-_CHUNKS, _STRETCHES = 256, 16
+_CHUNKS, _SPURTS = 256, 16
 """The lengths of the rings: more than any block needs."""
 
 
@@ -31,22 +31,22 @@ class Tracker:
     def __init__(self, weights: Weights, frame_samples: int) -> None:
         self._detector, self._frame_samples = Detector(weights), frame_samples
         self._talk, self._chunks = new_talk(), np.zeros(_CHUNKS, CHUNK_RECORD)
-        self._stretches = np.array([(-LEAD_IN, OPEN)] * _STRETCHES, np.int64)
-        self._first_stretch = self._last_stretch = 0
+        self._spurts = np.array([(-LEAD_IN, OPEN)] * _SPURTS, np.int64)
+        self._first_spurt = self._last_spurt = 0
 
     def feed(self, samples: Floats, first: int, end: int) -> Voices:
         """Take the next samples, and describe the latest frames, from `first` up to `end`."""
         found, frames = self._detector.feed(samples), np.empty((4, end - first), np.float32)
-        state = self._talk, self._chunks, self._stretches
-        self._last_stretch = _track(*state, found, first, self._frame_samples, frames)
+        state = self._talk, self._chunks, self._spurts
+        self._last_spurt = _track(*state, found, first, self._frame_samples, frames)
         return Voices(frames[0], frames[1], frames[2], frames[3])
 
-    def stretches(self) -> Iterator[tuple[int, int | None]]:
-        """The first frame and the end of each stretch that has a voice. One that has not ended yet
+    def spurts(self) -> Iterator[tuple[int, int | None]]:
+        """The first frame and the end of each spurt that has a voice. One that has not ended yet
         is given again next time."""
-        for number in range(self._first_stretch, self._last_stretch + 1):
-            first, end = self._stretches[number % _STRETCHES].tolist()
-            self._first_stretch += end != OPEN
+        for number in range(self._first_spurt, self._last_spurt + 1):
+            first, end = self._spurts[number % _SPURTS].tolist()
+            self._first_spurt += end != OPEN
             yield self._frame(first), None if end == OPEN else self._frame(end)
 
     def _frame(self, chunk: int) -> int:
@@ -57,7 +57,7 @@ class Tracker:
 def _track(
     talks: Records,
     chunks: Records,
-    stretches: Longs,
+    spurts: Longs,
     found: Floats,
     first: int,
     frame_samples: int,
@@ -66,7 +66,7 @@ def _track(
     """Frames beyond the chunks take the nearest one's gain and verdict, and have no voice."""
     talk = talks[0]
     for row in range(len(found)):
-        follow(talk, chunks, stretches, found[row, 0], found[row, 1], found[row, 2])
+        follow(talk, chunks, spurts, found[row, 0], found[row, 1], found[row, 2])
     for frame in range(frames.shape[1]):
         exact = (first + frame) * frame_samples // CHUNK
         number = min(max(exact, 0), talk.now)
@@ -77,4 +77,4 @@ def _track(
         frames[0, frame] = chunk.probability if exact == number else 0.0
         frames[1, frame] = 10 ** (gain / 20) if gain else 1.0
         frames[2, frame], frames[3, frame] = chunk.verdict, chunk.clear
-    return talk.stretch
+    return talk.spurt

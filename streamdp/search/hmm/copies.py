@@ -82,10 +82,10 @@ def leads(copies: Copies, trace: Trace, origin: int, phone: int) -> bool:
 
 
 @inline
-def adopt(token: Records, trace: Trace, rival: int) -> None:
+def adopt(hyp: Records, trace: Trace, rival: int) -> None:
     """Make a hypothesis what it would be if its word had begun at `rival`."""
-    token.score += trace.boundaries[rival].score - trace.boundaries[token.origin].score
-    token.state, token.origin = trace.boundaries[rival].state, rival
+    hyp.score += trace.boundaries[rival].score - trace.boundaries[hyp.origin].score
+    hyp.state, hyp.origin = trace.boundaries[rival].state, rival
 
 
 @inline
@@ -100,13 +100,13 @@ def unfold(copies: Copies, column: Column, trace: Trace, language: Language, out
     """Write each hypothesis once for each rival, and return the room that this needs."""
     count = 0
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        phone = first_phone(copies, language, token.node)
-        rival = next_rival(copies, trace, token.origin, phone, NO_RIVAL)
+        hyp = column.active[index]
+        phone = first_phone(copies, language, hyp.node)
+        rival = next_rival(copies, trace, hyp.origin, phone, NO_RIVAL)
         while rival != NO_RIVAL:
             if count < len(out):
-                out[count] = token
+                out[count] = hyp
                 adopt(out[count], trace, rival)
             count += 1
-            rival = next_rival(copies, trace, token.origin, phone, rival)
+            rival = next_rival(copies, trace, hyp.origin, phone, rival)
     return count

@@ -32,24 +32,22 @@ def drop_dominated(
     tally = column.tally[0]
     clear_proposals(column)
     for index in range(tally.active):
-        token = column.active[index]
-        if token.node != ROOT:
-            entry = propose(column, 0, token.node, token.phase, token.score + token.lookahead, 0.0)
+        hyp = column.active[index]
+        if hyp.node != ROOT:
+            entry = propose(column, 0, hyp.node, hyp.phase, hyp.score + hyp.lookahead, 0.0)
             if entry >= 0:
                 column.proposed[entry].origin, column.proposed[entry].start = index, False
     for index in range(1, tally.active):
-        token = column.active[index]
-        entry, _ = probe(
-            column.slots, column.proposed, 0, tally.proposed, 0, token.node, token.phase
-        )
-        best = token.score + token.lookahead + margin
-        token.slot = 0
+        hyp = column.active[index]
+        entry, _ = probe(column.slots, column.proposed, 0, tally.proposed, 0, hyp.node, hyp.phase)
+        best = hyp.score + hyp.lookahead + margin
+        hyp.slot = 0
         if entry >= 0 and best < column.proposed[entry].score:
             note = column.proposed[entry]
             leader = column.active[note.origin]
             if not note.start:
                 note.lookahead, note.start = _worst_word(language, limits, states, leader), True
-            token.slot = -1 if best < leader.score + note.lookahead else 0
+            hyp.slot = -1 if best < leader.score + note.lookahead else 0
     kept = 1
     for index in range(1, tally.active):
         if column.active[index].slot == 0:
@@ -59,11 +57,11 @@ def drop_dominated(
 
 
 @inline
-def _worst_word(language: Language, limits: Limits, states: Records, token: Records) -> float:
-    here = node_at(language, token.node)
+def _worst_word(language: Language, limits: Limits, states: Records, hyp: Records) -> float:
+    here = node_at(language, hyp.node)
     low, high = here.own_leaf_end, here.leaf_end
-    if states[token.phase].ends_word:
+    if states[hyp.phase].ends_word:
         low, high = here.first_leaf, here.own_leaf_end
     if high - low > MOST_WORDS:
         return -np.inf
-    return extremes(language, limits, token.state, low, high)[1]
+    return extremes(language, limits, hyp.state, low, high)[1]

@@ -46,13 +46,13 @@ def enter_phones(
     """From the phones that end inside words, and then from this frame's boundaries."""
     fans, copies, extent = topology.fans, topology.copies, trace.extent[0]
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        here = fans.states[token.phase]
-        total = token.score + token.lookahead + here.leave
+        hyp = column.active[index]
+        here = fans.states[hyp.phase]
+        total = hyp.score + hyp.lookahead + here.leave
         if not here.ends_word and total > floor_of(column, frame):
-            path = after_transition(copies, token, np.float64(here.leave))
-            left = node_at(language, token.node)
-            way = Way(as_int(token.node), INSIDE, as_int(left.label), as_int(here.rights))
+            path = after_transition(copies, hyp, np.float64(here.leave))
+            left = node_at(language, hyp.node)
+            way = Way(as_int(hyp.node), INSIDE, as_int(left.label), as_int(here.rights))
             _descend(column, trace, language, limits, topology, frame, path, way)
     now = column.tally[0].frame
     for origin in range(extent.first_boundary if now else START, extent.boundaries):

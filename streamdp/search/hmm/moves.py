@@ -36,11 +36,11 @@ def floor_of(column: Column, frame: Frame) -> float:
 
 
 @inline
-def after_transition(copies: Copies, token: Records, log_prob: float) -> Path:
+def after_transition(copies: Copies, hyp: Records, log_prob: float) -> Path:
     """The path's `state` is its copy of the tree."""
-    copy, acoustic = copy_of(copies, token.state, token.origin), token.acoustic + log_prob
-    origin, start = as_int(token.origin), as_int(token.start)
-    return Path(copy, token.score + log_prob, np.float64(token.lookahead), origin, acoustic, start)
+    copy, acoustic = copy_of(copies, hyp.state, hyp.origin), hyp.acoustic + log_prob
+    origin, start = as_int(hyp.origin), as_int(hyp.start)
+    return Path(copy, hyp.score + log_prob, np.float64(hyp.lookahead), origin, acoustic, start)
 
 
 @inline

@@ -80,9 +80,9 @@ def _expand_within_phones(
 ) -> None:
     fans = topology.fans
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        here, path = fans.states[token.phase], after_transition(topology.copies, token, 0.0)
-        take_steps(column, language, fans, frame, path, token.node, here, here.first_step)
+        hyp = column.active[index]
+        here, path = fans.states[hyp.phase], after_transition(topology.copies, hyp, 0.0)
+        take_steps(column, language, fans, frame, path, hyp.node, here, here.first_step)
 
 
 @inline
@@ -97,31 +97,31 @@ def _leave_words(
 ) -> None:
     fans, copies, floor = topology.fans, topology.copies, floor_of(column, frame)
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        here = fans.states[token.phase]
-        if not here.ends_word or token.score + here.leave + token.lookahead <= floor:
+        hyp = column.active[index]
+        here = fans.states[hyp.phase]
+        if not here.ends_word or hyp.score + here.leave + hyp.lookahead <= floor:
             continue
-        at_best = token.score + here.leave + (0.0 if token.node == ROOT else token.lookahead)
+        at_best = hyp.score + here.leave + (0.0 if hyp.node == ROOT else hyp.lookahead)
         if at_best < trace.extent[0].best - limits.word_beam:
             continue
         needed = floor - _best_onset(fans, frame, here.rights)
-        if token.score + here.leave + token.lookahead <= needed:
+        if hyp.score + here.leave + hyp.lookahead <= needed:
             continue
-        phone = first_phone(copies, language, token.node)
-        rival = next_rival(copies, trace, token.origin, phone, NO_RIVAL)
+        phone = first_phone(copies, language, hyp.node)
+        rival = next_rival(copies, trace, hyp.origin, phone, NO_RIVAL)
         while rival != NO_RIVAL:
-            spare[0] = token
-            done, now = spare[0], token.end
+            spare[0] = hyp
+            done, now = spare[0], hyp.end
             adopt(done, trace, rival)
             done.score, done.acoustic = done.score + here.leave, done.acoustic + here.leave
-            if token.node != ROOT:
-                left = fans.context[node_at(language, token.node).label]
+            if hyp.node != ROOT:
+                left = fans.context[node_at(language, hyp.node).label]
                 end_words(column, trace, language, limits, done, needed, now, left, here.rights)
             else:
                 target = boundary_at(trace, column, now, done.state, copies.silence, ANY)
                 if target >= 0:
                     add_arc(trace, done, target, NO_WORD, -1, 0.0, done.score)
-            rival = next_rival(copies, trace, token.origin, phone, rival)
+            rival = next_rival(copies, trace, hyp.origin, phone, rival)
 
 
 @inline

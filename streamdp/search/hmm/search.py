@@ -11,7 +11,7 @@ from streamdp.kernels.compiling import Flags, Ints, frozen
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import BeamSearch
-from streamdp.search.column import TOKEN, Column, new_column
+from streamdp.search.column import HYPOTHESIS, Column, new_column
 from streamdp.search.hmm.copies import Copies, unfold
 from streamdp.search.hmm.fans import ANY, Fans
 from streamdp.search.hmm.moves import Topology
@@ -50,7 +50,7 @@ class WordConditionedSearch(BeamSearch):
             float(settings.dominance_margin if settings.lookahead == "full" else np.inf),
         )
         self._scores = np.full(garbage + 1, -settings.garbage_penalty, np.float32)
-        self._spare = np.zeros(1, TOKEN)
+        self._spare = np.zeros(1, HYPOTHESIS)
         self.guess_margin = settings.lm_weight
         super().__init__(network, settings)
 
@@ -67,7 +67,7 @@ class WordConditionedSearch(BeamSearch):
         active: list[int] = []
         for first in range(0, len(frames), SWEEP_FRAMES):
             if self.trace.extent["arcs"][0] > self._swept_arcs + SWEEP_ARCS:
-                sweep(self.trace, self._origins(), self._tokens)
+                sweep(self.trace, self._origins(), self._active)
                 self._swept_arcs = self.trace.extent["arcs"][0]
             active += super().step(frames[first : first + SWEEP_FRAMES], stats)
             if self.full:
@@ -76,11 +76,11 @@ class WordConditionedSearch(BeamSearch):
 
     def _origins(self) -> Ints:
         """The boundaries that a later word may yet begin at."""
-        return self._tokens["origin"]
+        return self._active["origin"]
 
     def _may_end(self) -> Flags:
         fans = self._topology.fans
-        states = fans.states[self._tokens["phase"]]
+        states = fans.states[self._active["phase"]]
         before_silence = fans.rights[states["rights"], fans.fillers[0]]
         return (states["ends_word"] != 0) & (states["leave"] > -np.inf) & before_silence
 
@@ -104,13 +104,13 @@ class TimeConditionedSearch(WordConditionedSearch):
         return graph
 
     def _unfolded(self) -> Column:
-        tokens = np.empty(4 * len(self._tokens), TOKEN)
+        hyps = np.empty(4 * len(self._active), HYPOTHESIS)
         search = self._copies, self.column, self.trace, self.network.language
-        while (count := unfold(*search, tokens)) > len(tokens):
-            tokens = np.empty(count, TOKEN)
+        while (count := unfold(*search, hyps)) > len(hyps):
+            hyps = np.empty(count, HYPOTHESIS)
         tally = self.column.tally.copy()
         tally["active"] = count
-        return self.column._replace(active=tokens[:count], tally=tally)
+        return self.column._replace(active=hyps[:count], tally=tally)
 
 
 def hmm_search(

@@ -4,7 +4,7 @@ For l templates that end in state q after e frames, with the matches M of level 
 
     D_l(q, e) = max over moves p -> q and begins b of  D_{l-1}(p, b) + M(label, b, e) + weight
 
-Silence may follow each template and is not counted as one. The garbage label matches any stretch.
+Silence may follow each template and is not counted as one. The garbage label matches any span.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Level 1 of two-level DP: how well each label matches each stretch of the input.
+"""Level 1 of two-level DP: how well each label matches each span of the input.
 
 From every begin b, a template's frames j are warped against the input's frames t:
 

@@ -9,7 +9,7 @@ from streamdp.kernels.compiling import Doubles, Ints, Records, kernel
 from streamdp.language.automaton import NO_STATE
 from streamdp.language.network import Language, Network, at_end
 from streamdp.lattice.graph import NO_WORD
-from streamdp.search.column import TOKEN
+from streamdp.search.column import HYPOTHESIS
 from streamdp.search.settings import Limits
 from streamdp.search.words import word_end
 
@@ -80,9 +80,9 @@ class Unfolder:
         if state not in self._known:
             if len(self._known) > 10 * NEAR_STATES:
                 self._known.clear()
-            exits, token = np.empty(len(self._spellings), _EXIT), np.zeros(1, TOKEN)
-            token["state"] = state
-            self._known[state] = exits, *_find_exits(self._language, self._limits, token, exits)
+            exits, hyp = np.empty(len(self._spellings), _EXIT), np.zeros(1, HYPOTHESIS)
+            hyp["state"] = state
+            self._known[state] = exits, *_find_exits(self._language, self._limits, hyp, exits)
         return self._known[state]
 
 
@@ -100,11 +100,11 @@ def _spellings(language: Language) -> list[tuple[int, ...]]:
 
 @kernel
 def _find_exits(
-    language: Language, limits: Limits, tokens: Records, exits: Records
+    language: Language, limits: Limits, hyps: Records, exits: Records
 ) -> tuple[float, float]:
     """Where each leaf leads. It returns the log-probability and the score of ending instead."""
     for leaf in range(len(exits)):
         way = exits[leaf]
-        way.word, way.language, way.score, way.state = word_end(language, limits, tokens[0], leaf)
-    log_prob, forfeit = at_end(language, tokens[0].state)
+        way.word, way.language, way.score, way.state = word_end(language, limits, hyps[0], leaf)
+    log_prob, forfeit = at_end(language, hyps[0].state)
     return np.float64(log_prob), limits.lm_weight * (log_prob + forfeit)

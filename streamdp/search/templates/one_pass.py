@@ -94,18 +94,18 @@ def _advance(
 def _warp_and_leave(front: Front, trace: Trace, language: Language) -> None:
     column, now, garbage = front.column, front.column.tally[0].frame, len(front.similarity) - 2
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        path = path_of(token, now if token.node == ROOT else token.start)
-        if token.node == ROOT:
+        hyp = column.active[index]
+        path = path_of(hyp, now if hyp.node == ROOT else hyp.start)
+        if hyp.node == ROOT:
             _between_words(front, language, path)
             continue
-        last = front.shapes.last_row[token.phase]
-        for row in range(token.phase, min(token.phase + 2, last) + 1):
-            warp = 0.0 if row == token.phase + 1 or row == garbage else NATS * WARP
-            _extend(front, path, token.node, row, _gain(front, row) + warp, path.lookahead)
-        if token.phase == last:
-            _descend(front, language, path, token.node, path.lookahead)
-            end_words(column, trace, language, front.limits, token, -np.inf, now, ROOT, 0)
+        last = front.shapes.last_row[hyp.phase]
+        for row in range(hyp.phase, min(hyp.phase + 2, last) + 1):
+            warp = 0.0 if row == hyp.phase + 1 or row == garbage else NATS * WARP
+            _extend(front, path, hyp.node, row, _gain(front, row) + warp, path.lookahead)
+        if hyp.phase == last:
+            _descend(front, language, path, hyp.node, path.lookahead)
+            end_words(column, trace, language, front.limits, hyp, -np.inf, now, ROOT, 0)
 
 
 @inline

@@ -1,7 +1,7 @@
 """Two-level DP over a whole utterance, and the ways to make it faster.
 
 Agbago and Barrière, "Fast Two-Level-Dynamic-Programming Algorithm for Speech Recognition", 2004.
-Level 1 matches every template with every stretch of the input, and level 2 joins the matches.
+Level 1 matches every template with every span of the input, and level 2 joins the matches.
 """
 
 from collections.abc import Sequence

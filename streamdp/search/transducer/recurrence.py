@@ -126,8 +126,8 @@ def advance(
         if not (has_logits or join(joiner, frames[frame], rows.contexts[:count], rows.logits)):
             return step, count
         least_wait, penalty = int(is_last), np.float64(blank_penalties[frame])
-        state = Round(column, trace, language, limits, topology, prefixes, least_wait, penalty)
-        _run_round(state, count)
+        work = Round(column, trace, language, limits, topology, prefixes, least_wait, penalty)
+        _run_round(work, count)
         if column.tally[0].overflow:
             return step, OVERFLOW
         has_logits, step, count = False, step + 1, request_rows(column, prefixes, rows)
@@ -135,126 +135,124 @@ def advance(
             column.tally[0].frame -= 1
         else:
             for index in range(column.tally[0].active):
-                token = column.active[index]
-                token.phase -= 1
-                token.lookahead -= FRAME_COST * (token.phase & WAIT > 0)
+                hyp = column.active[index]
+                hyp.phase -= 1
+                hyp.lookahead -= FRAME_COST * (hyp.phase & WAIT > 0)
             active[frame], step = column.tally[0].active, (frame + 1) * rounds
             count = request_rows(column, prefixes, rows)
     return step, 0
 
 
 @inline
-def _run_round(state: Round, count: int) -> None:
-    topology, rows = state.topology, state.topology.rows
+def _run_round(work: Round, count: int) -> None:
+    topology, rows = work.topology, work.topology.rows
     is_open = topology.ways >> _OTHER & 1 == 1
-    beam = state.limits.beam + topology.headroom
+    beam = work.limits.beam + topology.headroom
     for row in range(count):
         read_row(rows, row, topology.blank, topology.unknown, beam, is_open)
-    open_frame(state.column, state.trace)
-    _take_blanks(state)
-    _leave_words(state)
-    _expand_within_words(state)
-    _enter_words(state)
-    close_frame(state.column, state.limits)
+    open_frame(work.column, work.trace)
+    _take_blanks(work)
+    _leave_words(work)
+    _expand_within_words(work)
+    _enter_words(work)
+    close_frame(work.column, work.limits)
 
 
 @inline
-def _take_blanks(state: Round) -> None:
-    topology = state.topology
-    for index in range(state.column.tally[0].active):
-        token = state.column.active[index]
-        path, prefix = path_of(token, token.start), token.phase >> WAIT_BITS
-        if token.phase & WAIT:
-            _propose(state, path, token.node, token.phase, 0.0, token.end)
+def _take_blanks(work: Round) -> None:
+    topology = work.topology
+    for index in range(work.column.tally[0].active):
+        hyp = work.column.active[index]
+        path, prefix = path_of(hyp, hyp.start), hyp.phase >> WAIT_BITS
+        if hyp.phase & WAIT:
+            _propose(work, path, hyp.node, hyp.phase, 0.0, hyp.end)
         else:
-            row, paid = state.prefixes.entries[prefix].row, state.blank_penalty
+            row, paid = work.prefixes.entries[prefix].row, work.blank_penalty
             heard = np.float64(topology.rows.summary[row].blank)
-            _wait(state, path, token.node, prefix, row, 1, heard, paid, token.end, False)
+            _wait(work, path, hyp.node, prefix, row, 1, heard, paid, hyp.end, False)
 
 
 @inline
-def _leave_words(state: Round) -> None:
+def _leave_words(work: Round) -> None:
     """End words only where a token that begins another could carry the path on."""
     column, limits, rows, parts = (
-        state.column,
-        state.limits,
-        state.topology.rows,
-        state.topology.parts,
+        work.column,
+        work.limits,
+        work.topology.rows,
+        work.topology.parts,
     )
     for index in range(column.tally[0].active):
-        token = column.active[index]
-        if token.node == ROOT or token.phase & WAIT:
+        hyp = column.active[index]
+        if hyp.node == ROOT or hyp.phase & WAIT:
             continue
-        prefix = state.prefixes.entries[token.phase >> WAIT_BITS]
+        prefix = work.prefixes.entries[hyp.phase >> WAIT_BITS]
         least, onward = _least_to_begin(prefix), -np.inf
         for rank in range(rows.summary[prefix.row].choices):
             choice = rows.choices[prefix.row, rank]
             if parts.parts[parts.first_part[choice.token]].begins >= least:
                 onward = choice.log_prob
                 break
-        floor = threshold(column, limits) - onward - state.topology.headroom
+        floor = threshold(column, limits) - onward - work.topology.headroom
         floor -= max(limits.word_bonus, 0.0)
-        if token.score + token.lookahead > floor:
-            _end_words(state, token, floor, least)
+        if hyp.score + hyp.lookahead > floor:
+            _end_words(work, hyp, floor, least)
 
 
 @inline
-def _expand_within_words(state: Round) -> None:
-    for index in range(state.column.tally[0].active):
-        token = state.column.active[index]
-        if not token.phase & WAIT:
-            path = path_of(token, token.start)
-            _take_tokens(state, path, token.node, token.phase >> WAIT_BITS, JOINS, token.end)
+def _expand_within_words(work: Round) -> None:
+    for index in range(work.column.tally[0].active):
+        hyp = work.column.active[index]
+        if not hyp.phase & WAIT:
+            path = path_of(hyp, hyp.start)
+            _take_tokens(work, path, hyp.node, hyp.phase >> WAIT_BITS, JOINS, hyp.end)
 
 
 @inline
-def _enter_words(state: Round) -> None:
-    trace, prefixes, parts = state.trace, state.prefixes, state.topology.parts
-    extent, now = trace.extent[0], state.column.tally[0].frame
+def _enter_words(work: Round) -> None:
+    trace, prefixes, parts = work.trace, work.prefixes, work.topology.parts
+    extent, now = trace.extent[0], work.column.tally[0].frame
     origin = extent.first_boundary
     # A token with several words adds more boundaries.
-    while origin < extent.boundaries and not state.column.tally[0].overflow:
+    while origin < extent.boundaries and not work.column.tally[0].overflow:
         boundary = trace.boundaries[origin]
         ended = trace.arcs[boundary.best_arc].word >> WAIT_BITS
-        prefix = in_same_context(prefixes, state.column, ended, NO_PREFIX, 0)
-        lookahead = lookahead_between_words(state.language, state.limits, boundary.state)
+        prefix = in_same_context(prefixes, work.column, ended, NO_PREFIX, 0)
+        lookahead = lookahead_between_words(work.language, work.limits, boundary.state)
         path = Path(boundary.state, boundary.score, lookahead, origin, 0.0, now)
         if boundary.node <= UNSPACED:
             prefixes.entries[prefix].row = prefixes.entries[ended].row
-            _take_tokens(state, path, ROOT, prefix, boundary.node, now)
+            _take_tokens(work, path, ROOT, prefix, boundary.node, now)
         else:
             words, part = divmod(boundary.node - SPACE, len(parts.parts))
             token = prefixes.entries[prefix].token
             for way in range(_GARBAGE + 1):
-                _write(state, path, ROOT, prefix, token, part, 0.0, now, way, words)
+                _write(work, path, ROOT, prefix, token, part, 0.0, now, way, words)
         origin += 1
 
 
 @kernel
-def _take_tokens(state: Round, path: Path, node: int, prefix: int, least: int, end: int) -> None:
+def _take_tokens(work: Round, path: Path, node: int, prefix: int, least: int, end: int) -> None:
     """Try the tokens that begin with `least` or more, in the word at `node`."""
-    rows, parts = state.topology.rows, state.topology.parts
-    row = state.prefixes.entries[prefix].row
+    rows, parts = work.topology.rows, work.topology.parts
+    row = work.prefixes.entries[prefix].row
     # Garbage follows the likeliest token alone, since its spelling does not matter.
-    is_garbage = node_at(state.language, node).label == parts.garbage
+    is_garbage = node_at(work.language, node).label == parts.garbage
     count = rows.summary[row].choices
     for rank in range(min(count, 1) if is_garbage else count):
         choice = rows.choices[row, rank]
-        if not path.score + path.lookahead + choice.log_prob > threshold(
-            state.column, state.limits
-        ):
+        if not path.score + path.lookahead + choice.log_prob > threshold(work.column, work.limits):
             break
         first = parts.first_part[choice.token]
         if parts.parts[first].begins >= least:
             for way in range((_GARBAGE + (rank == 0)) if node == ROOT else 1):
-                if node != ROOT or state.topology.ways >> way & 1:
+                if node != ROOT or work.topology.ways >> way & 1:
                     heard = np.float64(choice.log_prob)
-                    _write(state, path, node, prefix, choice.token, first, heard, end, way, 0)
+                    _write(work, path, node, prefix, choice.token, first, heard, end, way, 0)
 
 
 @kernel
 def _write(
-    state: Round,
+    work: Round,
     path: Path,
     node: int,
     prefix: int,
@@ -266,7 +264,7 @@ def _write(
     words: int,
 ) -> None:
     """Add a token from its part `first` on. Before that part, it has ended so many `words`."""
-    column, prefixes, topology = state.column, state.prefixes, state.topology
+    column, prefixes, topology = work.column, work.prefixes, work.topology
     parts, now, start = topology.parts, column.tally[0].frame, path.start
     sounds = False
     for at in range(first, parts.first_part[token + 1]):
@@ -274,12 +272,12 @@ def _write(
         if at > first:
             last = Path(path.state, path.score, path.lookahead, path.origin, path.acoustic, start)
             inside = SPACE + (words + 1) * len(parts.parts) + at
-            _end_inside_token(state, last, node, prefix, heard, end, inside)
+            _end_inside_token(work, last, node, prefix, heard, end, inside)
         if part.symbol_end > part.first_symbol:
             start, end, sounds = (now if node == ROOT else start), now + 1, True
         elif node == ROOT and way != _MAIN:
             return  # The ways part only at the first letter.
-        node = _descend(state, node, prefixes.entries[prefix], part, way)
+        node = _descend(work, node, prefixes.entries[prefix], part, way)
         if node == NO_NODE:
             return
         if at == parts.first_part[token]:
@@ -290,18 +288,18 @@ def _write(
             prefixes.entries[prefix].alone = part.alone
     lookahead, paid = path.lookahead, 0.0
     if node != ROOT:
-        lookahead = lookahead_at(state.language, state.limits, path.state, node)
-        if node_at(state.language, node).label == parts.garbage:
+        lookahead = lookahead_at(work.language, work.limits, path.state, node)
+        if node_at(work.language, node).label == parts.garbage:
             paid = topology.garbage_penalty
     path = Path(path.state, path.score - paid, lookahead, path.origin, path.acoustic, start)
     row = prefixes.entries[prefix].row_before
-    _wait(state, path, node, prefix, row, state.least_wait, heard, 0.0, end, sounds)
+    _wait(work, path, node, prefix, row, work.least_wait, heard, 0.0, end, sounds)
 
 
 @inline
-def _descend(state: Round, node: int, prefix: Records, part: Records, way: int) -> int:
+def _descend(work: Round, node: int, prefix: Records, part: Records, way: int) -> int:
     """The node that a part's symbols lead to, or NO_NODE."""
-    language, parts = state.language, state.topology.parts
+    language, parts = work.language, work.topology.parts
     label = node_at(language, node).label
     if node == ROOT:
         if part.symbol_end == part.first_symbol:
@@ -336,7 +334,7 @@ def _least_to_begin(prefix: Records) -> int:
 
 @kernel
 def _wait(
-    state: Round,
+    work: Round,
     path: Path,
     node: int,
     prefix: int,
@@ -352,7 +350,7 @@ def _wait(
     Durations below `least` count as that. The `penalty` is for each frame, and is no part of the
     acoustic score. If the token `sounds`, its word lasts as long as it does.
     """
-    durations, log_prob = state.topology.rows.durations[row], 0.0
+    durations, log_prob = work.topology.rows.durations[row], 0.0
     for frames in range(least, max(len(durations), least + 1)):
         if len(durations):
             log_prob = np.float64(durations[frames])
@@ -362,16 +360,16 @@ def _wait(
         score, lookahead = path.score - penalty * frames, path.lookahead + FRAME_COST * later
         waiting = Path(path.state, score, lookahead, path.origin, path.acoustic, path.start)
         phase = prefix << WAIT_BITS | frames
-        _propose(state, waiting, node, phase, heard + log_prob, end + later * sounds)
+        _propose(work, waiting, node, phase, heard + log_prob, end + later * sounds)
 
 
 @kernel
-def _propose(state: Round, path: Path, node: int, phase: int, heard: float, end: int) -> None:
-    column, boundaries = state.column, state.trace.boundaries
+def _propose(work: Round, path: Path, node: int, phase: int, heard: float, end: int) -> None:
+    column, boundaries = work.column, work.trace.boundaries
     score = path.score + heard
-    if not score + path.lookahead > threshold(column, state.limits):
+    if not score + path.lookahead > threshold(column, work.limits):
         return
-    if state.topology.adds_alignments:
+    if work.topology.adds_alignments:
         count = column.tally[0].proposed
         index, _ = probe(column.slots, column.proposed, 0, count, path.state, node, phase)
         rival = column.proposed[max(index, 0)]
@@ -386,22 +384,20 @@ def _propose(state: Round, path: Path, node: int, phase: int, heard: float, end:
 
 @inline
 def _end_inside_token(
-    state: Round, path: Path, node: int, prefix: int, heard: float, end: int, inside: int
+    work: Round, path: Path, node: int, prefix: int, heard: float, end: int, inside: int
 ) -> None:
-    token = state.topology.word_end[0]
-    token.state, token.node, token.origin = path.state, node, path.origin
-    token.phase = prefix << WAIT_BITS
-    token.score, token.acoustic = path.score + heard, path.acoustic + heard
-    token.start, token.end = path.start, end
-    _end_words(state, token, -np.inf, inside)
+    hyp = work.topology.word_end[0]
+    hyp.state, hyp.node, hyp.origin = path.state, node, path.origin
+    hyp.phase = prefix << WAIT_BITS
+    hyp.score, hyp.acoustic = path.score + heard, path.acoustic + heard
+    hyp.start, hyp.end = path.start, end
+    _end_words(work, hyp, -np.inf, inside)
 
 
 @inline
-def _end_words(state: Round, token: Records, floor: float, node: int) -> None:
-    prefix, mask = state.prefixes.entries[token.phase >> WAIT_BITS], state.topology.merge_mask
+def _end_words(work: Round, hyp: Records, floor: float, node: int) -> None:
+    prefix, mask = work.prefixes.entries[hyp.phase >> WAIT_BITS], work.topology.merge_mask
     context = prefix.recent & mask if mask else prefix.context
     phase = as_int(context * 0x1E37_79B9_7F4A_7C15 >> 32)
-    now = state.column.tally[0].frame
-    end_words(
-        state.column, state.trace, state.language, state.limits, token, floor, now, node, phase
-    )
+    now = work.column.tally[0].frame
+    end_words(work.column, work.trace, work.language, work.limits, hyp, floor, now, node, phase)

@@ -12,7 +12,7 @@ from streamdp.language.network import Language, Network, leaf_at
 from streamdp.language.tokens import Tokens
 from streamdp.lattice.graph import Lattice
 from streamdp.search.beam import MAX_ARCS, BeamSearch
-from streamdp.search.column import TOKEN, Column
+from streamdp.search.column import HYPOTHESIS, Column
 from streamdp.search.interface import Guess, StreamStats
 from streamdp.search.settings import Limits, Settings
 from streamdp.search.trace import Run, Trace, best_words, shared_words
@@ -74,7 +74,7 @@ class TransducerSearch(BeamSearch):
             PHRASE_HEADROOM if has_phrases else 0.0,
             ways_of(self._text.parts, network),
             new_rows(settings.max_active, len(tokens.names), transducer.durations, choices),
-            np.zeros(1, TOKEN),
+            np.zeros(1, HYPOTHESIS),
         )
         super().__init__(network, settings)
         self.trace.extent["by_phase"] = 1
@@ -100,9 +100,9 @@ class TransducerSearch(BeamSearch):
     def _contexts_in_use(self) -> list[int]:
         """The contexts of the hypotheses, and of the word ends that a cut could go back to."""
         phases = [
-            best_words(self.trace, origin)["word"] for origin in self._tokens["origin"].tolist()
+            best_words(self.trace, origin)["word"] for origin in self._active["origin"].tolist()
         ]
-        numbers = np.concatenate([self._tokens["phase"], *phases]) >> WAIT_BITS
+        numbers = np.concatenate([self._active["phase"], *phases]) >> WAIT_BITS
         prefixes = self._prefixes.entries[numbers]
         return [*prefixes["context"].tolist(), *prefixes["before"].tolist()]
 

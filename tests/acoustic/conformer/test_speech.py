@@ -44,7 +44,7 @@ def frames_of(model, *parts, latency="balanced"):
 
 @pytest.fixture(scope="module")
 def eventful():
-    """Changes of gain, and stretches that begin and end within one `accurate` block."""
+    """Changes of gain, and spurts that begin and end within one `accurate` block."""
     word = said("numbers")[:12000]
     parts = said("forward"), said("weather", -55), sound("music", 4), word, *[SECOND] * 3, word
     return np.concatenate((*parts, *[SECOND] * 3, said("numbers", -60)))

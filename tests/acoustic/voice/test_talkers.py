@@ -22,7 +22,7 @@ def after():
     def follow(*script):
         rows = [(*chunk, FLOOR) for count, chunk in script for _ in range(count)]
         tracker, frames = Tracker(weights, 512), np.empty((4, 100), np.float32)
-        state = tracker._talk, tracker._chunks, tracker._stretches
+        state = tracker._talk, tracker._chunks, tracker._spurts
         _track(*state, np.array(rows, np.float32), len(rows) - 100, 512, frames)
         return Voices(frames[0], 20 * np.log10(frames[1]), frames[2], frames[3])
 

@@ -3,6 +3,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from streamdp.acoustic.frames import Prediction
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import OTHER_WORD
 from streamdp.language.ngram.tables import NGrams, Order, compile_ngrams, with_unigrams
@@ -214,10 +215,8 @@ def test_unk_is_a_blank_to_a_stateless_predictor_wherever_it_is_listed(history, 
     pieces = ["▁a", "▁b", "c"]
     tokens = text_tokens([*pieces[:place], "<unk>", *pieces[place:]])
     unknown, a, b = map(tokens.names.index, ("<unk>", "▁a", "▁b"))
-    table, frames = Table(len(tokens.names), history, 1), np.zeros((2, len(tokens.names)), "f4")
+    only = np.eye(len(tokens.names), dtype="f4")
+    table, frames = Table(len(only), history), np.outer(np.float32([100, 0]), only[unknown])
     # A predictor that has read `<unk>` wants "b", and any other "a".
-    after = table.after
-    wanted = lambda said: 30 * np.eye(len(tokens.names), dtype="f4")[b if unknown in said else a]  # noqa: E731
-    table.after = lambda said: after(said)._replace(vector=wanted(said))
-    frames[0, unknown] = 100
+    table.after = lambda said: Prediction(30 * only[b if unknown in said else a], said)
     assert best_words(decode(table, tokens, frames, Settings(blank_penalty=0))) == words
