@@ -68,8 +68,8 @@ def test_one_pass_dp_finds_the_best_path_when_matches_may_have_any_length(seed):
     # Only silence can take the last frame, so the best path has left its last word.
     problem.frames += as_frames(np.zeros((1, 6)), 50.0)
     problem.lexicon = [[w for w in ways if w.labels != (LABELS,)] for ways in problem.lexicon]
-    tokens = problem.search(PLAIN)._tokens
-    assert tokens["score"].max() == pytest.approx(problem.solution(limited=False)[0], abs=1e-3)
+    hyps = problem.search(PLAIN)._active
+    assert hyps["score"].max() == pytest.approx(problem.solution(limited=False)[0], abs=1e-3)
 
 
 class Voice:
