@@ -65,13 +65,23 @@ class Tokens:
     def as_text(self) -> Self:
         return replace(self, boundary=self.text.space_label, kind="text")
 
+    @property
+    def spell_any_word(self) -> bool:
+        """Whether they are a transducer's, whose vocabulary is open."""
+        return self.kind == "text"
+
+    @property
+    def are_whole_labels(self) -> bool:
+        """Whether each token is a label that was enrolled."""
+        return self.kind == "words"
+
     @cached_property
     def text(self) -> TokenText:
         return TokenText(self.names, self.blank, self.language)
 
     def spell(self, word: str) -> list[Labels]:
         """The ways to write a word in letters or pieces, whatever its case. There may be none."""
-        if self.kind == "text":
+        if self.spell_any_word:
             return self.text.spell(word)
         return [] if self.kind == "phones" else self._spelling.spell(word)
 
