@@ -15,7 +15,9 @@ class Ended(NamedTuple):
 
 
 @pytest.fixture
-def streamdp(monkeypatch, capsys):
+def streamdp(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)  # By default `tune` and `learn` write into the current folder.
+
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["streamdp", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:

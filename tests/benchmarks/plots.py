@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from tests.benchmarks.harness import RESULTS
-from tests.support import ROOT
 
 CPU = "CPU seconds per second of speech"
 ERRORS = "Word errors, %"
@@ -74,5 +73,5 @@ def draw_all():
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
             draw(axes, json.loads(saved.read_text()))
-            target = ROOT / "docs" / "images" / f"{draw.__name__}.svg"
+            target = RESULTS / f"{draw.__name__}.svg"
             figure.savefig(target, metadata={"Date": None, "Creator": None})

@@ -24,9 +24,9 @@ from streamdp.training.corpus import read_corpus
 from streamdp.training.scoring import summed, word_errors
 from streamdp.training.templates.enrolment import Enrolment
 from streamdp.vocabulary.choice import vocabulary_for
-from tests.benchmarks.harness import RATE, header, row
+from tests.benchmarks.harness import RATE, RESULTS, header, row
 from tests.speech import run, text
-from tests.support import ROOT, SHARED
+from tests.support import SHARED
 
 STRINGS = 10
 """For each speaker, with pauses and without."""
@@ -148,8 +148,9 @@ def plot(curves):
     axes.set_title("At each value of rejection; the default is ringed", fontsize=10)
     axes.grid(alpha=0.3)
     axes.legend()
+    RESULTS.mkdir(parents=True, exist_ok=True)
     with rc_context({"svg.hashsalt": "rejection", "svg.fonttype": "none"}):
-        figure.savefig(ROOT / "docs" / "images" / "rejection.svg", metadata={"Date": None})
+        figure.savefig(RESULTS / "rejection.svg", metadata={"Date": None})
 
 
 def speedups(digits, models):
