@@ -3,6 +3,9 @@
 Arcs that put the same word in the same place are one box, shaded by their summed posterior. The
 best path runs along the middle, its likeliest rivals lie nearest to it, and lines show which
 words can follow one another.
+
+Most of this file is the layout, which no plotting library does. The shapes are written directly,
+because Matplotlib needs nearly as much code for them, and is ninety times slower.
 """
 
 import bisect
@@ -17,9 +20,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamdp.kernels.compiling import Doubles
+from streamdp.language.text.scripts import columns
 from streamdp.lattice.graph import NO_WORD, Lattice
 from streamdp.lattice.paths import best_path
-from streamdp.writing.subtitles import columns
 
 LANES = (-1, 1, -2, 2, -3, 3, -4, 4, -5, 5)
 """Where rivals go, in order of preference. The best path has lane 0."""

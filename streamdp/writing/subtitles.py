@@ -5,14 +5,13 @@ import html
 import itertools
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from streamdp.events import Final, Word
-from streamdp.language.text.scripts import is_mark, is_unspaced, space_between
+from streamdp.language.text.scripts import columns, is_mark, is_unspaced, space_between
 
 MAX_SECONDS = 7.0
 MIN_SECONDS = 1.0
@@ -28,7 +27,6 @@ _FLASH_SECONDS = 0.3
 """Speakers cannot share a cue. Once a quick exchange is that late, its cues get this short."""
 _EASY_PACE = 0.85
 """Where a pause allows it, a cue stays up for readers who have this share of the speed."""
-_NO_WIDTH = ("Mn", "Me", "Cf")
 _WORD_JOINER = "\u2060"
 _CLOSERS = "\"')]\u201d\u2019」』）》"
 _TITLE = re.compile(r"(Mr|Mrs|Ms|Dr|Prof|St|[A-HJ-Z])\.")
@@ -123,15 +121,6 @@ def cues(
 def single_words(words: Iterable[Word]) -> list[Word]:
     """A phrase that was recognised as one word is split, and its time shared out evenly."""
     return [part for word in words for part in _shared_out(word, word.word.split())]
-
-
-@functools.lru_cache(maxsize=4096)
-def columns(text: str) -> int:
-    """How wide the text is: East Asian characters count twice, and accents not at all."""
-    if text.isascii():
-        return len(text)
-    letters = (letter for letter in text if unicodedata.category(letter) not in _NO_WIDTH)
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
 
 
 def _shared_out(word: Word, parts: Sequence[str]) -> Iterator[Word]:

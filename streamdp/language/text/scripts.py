@@ -3,6 +3,7 @@
 Nothing in such a text says where its words end, so each character counts as a word.
 """
 
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -24,6 +25,7 @@ _DICTATED = re.compile(r" ?\n| [,.?!:;](?!\w)")
 """A line break, or a mark that was dictated after a pause. No space comes before either."""
 _LONGEST_WORD = 12
 _FULL_STOPS = {"KHMER": "។", "MYANMAR": "။", "TIBETAN": "།"}
+_NO_WIDTH = ("Mn", "Me", "Cf")
 OPENING_CATEGORIES = ("Ps", "Pi")
 _SOUND_MARKS = "\uff9e\uff9f"
 """Of half-width kana. Unicode counts them as letters."""
@@ -44,6 +46,15 @@ def has_unspaced(text: str) -> bool:
 def is_mark(character: str) -> bool:
     """Whether it combines with the character before it."""
     return unicodedata.category(character)[0] == "M" or character in _SOUND_MARKS
+
+
+@functools.lru_cache(maxsize=4096)
+def columns(text: str) -> int:
+    """How wide the text is: East Asian characters count twice, and accents not at all."""
+    if text.isascii():
+        return len(text)
+    letters = (letter for letter in text if unicodedata.category(letter) not in _NO_WIDTH)
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
 
 
 def word_units(text: str) -> list[str]:
