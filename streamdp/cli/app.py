@@ -68,6 +68,8 @@ def run() -> None:
     # Our matrices are small, and cores are better spent on other streams.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A notebook names its own backend here, and Matplotlib refuses to load if that is missing.
+    os.environ["MPLBACKEND"] = "svg"
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     words = [*sys.argv[2:], "--help"] if sys.argv[1:2] == ["help"] else sys.argv[1:]

@@ -28,7 +28,8 @@ def test_it_mends_a_bad_weight_and_saves_it(streamdp, tmp_path):
     assert (report["before"]["word_error_rate"], report["chosen"]["word_error_rate"]) == (1, 0)
     assert Model(model).settings.beam == report["chosen"]["settings"]["beam"]
     assert streamdp("decode", corpus / "one.txt", "--model", model).out == "go away\n"
-    assert len(ElementTree.parse(plot).findall(".//{*}polyline")) == 3
+    texts = [text.text for text in ElementTree.parse(plot).iterfind(".//{*}text")]
+    assert sum(text.startswith("max_active") for text in texts) == 3 and "chosen" in texts
     assert streamdp("tune", corpus, "--model", model, "--plot", plot).status == 0
 
 
