@@ -2,6 +2,11 @@
 
 Each one's tables are printed, and kept in build/benchmarks. Together they take about an hour on
 two cores.
+
+All fitted numbers come from `learn`, with noise, rooms and telephone bands added. The other sets
+chose between a few candidates for the blank penalty, the weights of edits, grammars and models from
+text, the template settings, the second pass's beam, context and weights, and how much harm its
+confidence is fitted on.
 """
 
 import argparse

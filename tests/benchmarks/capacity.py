@@ -1,6 +1,9 @@
 """How many live `balanced` streams one core carries through the daemon, and what happens beyond.
 
 The daemon is pinned to one core and the callers to the others, so this needs Linux and two cores.
+
+Each caller plays clips at real-time pace, on a new connection for each clip, and a final's delay
+counts from its `end`. Every text is compared with that of its clip decoded alone.
 """
 
 import argparse

@@ -1,6 +1,13 @@
 """The large model's accuracy: word errors, lost speech, phrases, grammars, graphs and times.
 
 `peers` needs the networks that `python -m tests.benchmarks.exports` makes.
+
+The language is detected. English is scored with Whisper's English normaliser, and the other
+languages with its basic one. The peers use their makers' weights, search as they do by default, and
+run only with `--only peers`.
+
+The nudge was fitted on `other`, since no clip of `learn` needs it. The test sets also chose between
+a few settings of the search, the live context and grammars.
 """
 
 import argparse

@@ -6,6 +6,10 @@ sides of every comparison go through Whisper's English normaliser.
 
 The peers take most of the time, and their errors do not change with our code. So they hear only the
 first set, on which all are timed, unless `--peers-on-all` is given.
+
+The manual's row for Whisper tiny.en is from a run with that network in place of the multilingual
+tiny. This benchmark does not fetch it. On `calls`, changing the level of the audio by 0.1 % can
+move the errors by half a point.
 """
 
 import argparse

@@ -1,4 +1,9 @@
-"""Words under the wrong speaker, outside overlap, and what the labels cost."""
+"""Words under the wrong speaker, outside overlap, and what the labels cost.
+
+The number of people is not given. A conversation has turns of about 3.5 seconds, some overlap, and
+one room or telephone line for all voices. The peer is `moonshine-voice` with `identify_speakers`,
+on one thread.
+"""
 
 import argparse
 import os

@@ -1,6 +1,10 @@
 """Enrolled templates: errors, rejection, the speed-ups, live speed, and templates of phones.
 
 python -m tests.benchmarks.templates [--no-phones]
+
+For own takes, two takes of a speaker are enrolled and the third is recognised. For other speakers'
+takes, five speakers are enrolled and the sixth is recognised. An `[unk]` counts as an error. For
+rejection, five digits are enrolled and all ten are said, and then the same with the other five.
 """
 
 import sys

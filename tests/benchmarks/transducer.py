@@ -3,6 +3,11 @@
 All get the same network files and the same samples, 100 ms at a time, on one thread, and all give
 partial results. Ours also gives word graphs. Every clip ends with the silence that sherpa-onnx
 needs in order to decode its last words. Ours adds as much by itself.
+
+The network has 1.9 million weights in the zipformer2 layout, and is not shipped: `--train` makes
+it, with `torch` and `sentencepiece` installed. Our settings were chosen on two speakers of `learn`
+that it was not trained on. A published model has a far larger encoder, which takes the same time in
+both programs, and a larger joiner, whose cost has not been measured.
 """
 
 import argparse

@@ -3,6 +3,8 @@
 Sentence ends and word times are model-labelled, by the large model on whole recordings. A whole
 sentence and a cut one both stop just after a word, with the same fade into the same noise, so the
 sound of the pause tells nothing.
+
+Delays are on the audio's clock. The manual's figures are from the parts `ends calls onsets sounds`.
 """
 
 import argparse

@@ -1,4 +1,7 @@
-"""The written form: values, real codes, sentence ends, and the harm that a phrase can do."""
+"""The written form: values, real codes, sentence ends, and the harm that a phrase can do.
+
+The sentences are made from 13 kinds of value. The manual's figures are from `--sentences 260`.
+"""
 
 import argparse
 import re
