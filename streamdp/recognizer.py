@@ -97,7 +97,7 @@ class Recognizer:
         The columns are `describe()["tokens"]`. Row 0 is at time 0; the last few are past the end.
         """
         acoustic = self._model.acoustic
-        if acoustic is None or "scores" not in self.inputs:
+        if acoustic is None or not self._model.traits.has_ctc_scores:
             raise RequestError(f"the model {self.name!r} does not turn audio into CTC scores")
         if latency not in get_args(Latency):
             raise RequestError(

@@ -38,7 +38,7 @@ from streamdp.models.pronunciations import (
     pronounce_vocabulary,
 )
 from streamdp.models.sources import ngrams_for
-from streamdp.models.weights import checked, for_vocabulary
+from streamdp.models.weights import SPELT_SETTINGS, checked, for_vocabulary
 from streamdp.search.settings import Settings
 
 
@@ -77,23 +77,19 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     prose = texts.read_prose(recipe.texts, language, recipe.is_built_in, warn)
     progress("Converting the acoustic model", None)
     acoustics = _acoustics(recipe, progress)
+    traits = acoustics.traits
     for note in acoustics.notes:
         warn(note)
-    if (
-        language
-        and acoustics.languages
-        and recipe.base
-        and primary(language) not in acoustics.languages
-    ):
+    if language and recipe.base and primary(language) not in traits.languages:
         raise ModelError(f"the large model does not hear {english_name(language)}")
-    if prose.language is None and not acoustics.languages and acoustics.tokens.are_foreign:
+    if prose.language is None and not traits.languages and acoustics.tokens.are_foreign:
         warn("the tokens do not look like English: name their language with --language")
     _tuning(out, recipe, acoustics)  # So that a refusal comes before the work.
     extra = {"edits": cost_arrays(recipe.costs, acoustics.tokens)} if recipe.costs else {}
     progress("Reading the dictionary", None)
     entries = gather_dictionary(acoustics, recipe.dictionary, warn, language=language)
     listed = set(entries)
-    if acoustics.kind == "conformer":
+    if traits.says_variants:
         texts.add_variants(entries, prose, acoustics.tokens)
     texts.add_initialisms(entries, prose, acoustics.tokens)
     progress("Compiling the language model", None)
@@ -104,10 +100,10 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     progress("Building the lexical tree", None)
     network = Network.build(lm, lexicon)
     if recipe.rescoring_lm:
-        progress("Compiling the second pass", None)
+        progress("Compiling the rescoring language model", None)
         extra[RESCORING_GROUP] = lm_arrays(compile_ngrams(read_lm(recipe.rescoring_lm, warn)))
     open_vocabulary = recipe.lm is None and recipe.text_weight != 1
-    if acoustics.kind == "conformer" and open_vocabulary:
+    if traits.takes_second_pass and open_vocabulary:
         extra["revision"] = revision.arrays()
     settings = _settings(recipe, acoustics, lm, language)
     built = msgspec.to_builtins(checked(msgspec.structs.asdict(settings) | dict(recipe.settings)))
@@ -120,7 +116,7 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     parts = lm, network, Lexicon.build(entries), counts
     facts: dict[str, Any] = {"built_settings": built, "guessed": record}
     facts |= {"language": language} if language else {}
-    facts |= {"languages": acoustics.languages} if acoustics.languages and not language else {}
+    facts |= {"languages": traits.languages} if traits.languages and not language else {}
     facts |= {"by_character": True} if characters.are_single(lm.words) else {}
     save_model(out, name, acoustics, checked(built | tuning), *parts, extra, facts, files)
     if record:
@@ -154,10 +150,10 @@ def save_model(
         "name": name.encode(errors="replace").decode(),  # A folder's name need not be UTF-8.
         "settings": msgspec.to_builtins(settings),
         "acoustic": {
-            "kind": acoustics.kind,
+            "kind": acoustics.traits.kind,
             "frame_seconds": acoustics.frame_seconds,
             "config": dict(acoustics.config),
-            "small_vocabulary": dict(acoustics.small_vocabulary),
+            "small_vocabulary": dict(acoustics.traits.small_vocabulary),
         },
         "tokens": {
             key: getattr(acoustics.tokens, key) for key in ("names", "blank", "boundary", "kind")
@@ -200,12 +196,9 @@ def _acoustics(recipe: Recipe, progress: Progress) -> Acoustics:
         if recipe.base != LARGE_MODEL or recipe.acoustic or recipe.tokens or recipe.frame_seconds:
             raise ModelError("--base takes only `large`, and goes without --acoustic and --tokens")
         return kind_module("parakeet").on_large(progress)
-    name = kind_of(recipe.acoustic, recipe.tokens)
-    kind = kind_module(name)
+    kind = kind_module(kind_of(recipe.acoustic, recipe.tokens))
     tokens = Tokens.of(read_tokens(recipe.tokens), recipe.blank) if recipe.tokens else None
-    if name == "parakeet":  # The only one that takes long.
-        return kind.convert(recipe.acoustic, tokens, progress)
-    acoustics: Acoustics = kind.convert(recipe.acoustic, tokens)
+    acoustics: Acoustics = kind.convert(recipe.acoustic, tokens, progress)
     if recipe.frame_seconds:
         return dataclasses.replace(acoustics, frame_seconds=recipe.frame_seconds)
     return acoustics
@@ -214,15 +207,14 @@ def _acoustics(recipe: Recipe, progress: Progress) -> Acoustics:
 def _settings(
     recipe: Recipe, acoustics: Acoustics, lm: LanguageModel, language: str | None
 ) -> Settings:
-    if acoustics.tokens.kind == "text":  # Its vocabulary is open, however few words are listed.
-        return checked({**acoustics.settings, **({} if is_absent(lm) else acoustics.with_lm)})
-    adapted = recipe.texts and acoustics.kind == "conformer"
-    large = checked({**acoustics.settings, **(texts.CONFORMER_SETTINGS if adapted else {})})
-    settings = for_vocabulary(large, acoustics.small_vocabulary, len(lm.words))
+    traits, tokens = acoustics.traits, acoustics.tokens
+    if tokens.kind == "text":  # Its vocabulary is open, however few words are listed.
+        return checked({**traits.settings, **({} if is_absent(lm) else traits.with_lm)})
+    spelt = {} if tokens.kind == "phones" else SPELT_SETTINGS
+    large = checked({**traits.settings, **spelt, **(traits.with_text if recipe.texts else {})})
+    settings = for_vocabulary(large, traits.small_vocabulary, len(lm.words))
     flat = not (recipe.lm or recipe.texts)
-    return msgspec.structs.replace(
-        settings, **characters.settings(acoustics.tokens, language, flat)
-    )
+    return msgspec.structs.replace(settings, **characters.settings(tokens, language, flat))
 
 
 def _language_model(

@@ -23,6 +23,7 @@ from streamdp.language.confusions import (
 from streamdp.language.lexicon.phoneset import find_phone
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import Arrays, ModelFolder
+from streamdp.models.kinds import traits_of
 from streamdp.models.packaged import DATA
 from streamdp.search.interface import SearchFactory
 from streamdp.search.levels import LevelSearch
@@ -112,7 +113,7 @@ def phone_search(folder: ModelFolder, tokens: Tokens) -> SearchFactory:
 
 
 def _has_default_costs(folder: ModelFolder) -> bool:
-    return folder.manifest["acoustic"]["kind"] == "conformer" and not folder.arrays("edits")
+    return traits_of(folder.manifest).has_learned_habits and not folder.arrays("edits")
 
 
 def _parse(path: Path) -> _File:

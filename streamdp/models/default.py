@@ -3,12 +3,10 @@
 import hashlib
 import sys
 from pathlib import Path
-from typing import Any
 
 from streamdp.models import BUILT_IN_MODEL, names_large
-from streamdp.models.folder import FORMAT, unchecked_manifest
+from streamdp.models.folder import FORMAT
 from streamdp.models.large import large_model
-from streamdp.models.large import location as large_location
 from streamdp.models.model import Model
 from streamdp.models.packaged import MOONSHINE_ENCODER, TRIGRAM
 from streamdp.models.progress import Progress, done_by_child, silent, work_as_child
@@ -52,15 +50,11 @@ def open_model(folder: str | Path | None, progress: Progress) -> Model:
     """The default model, the large one, or the one in a folder."""
     if folder is None:
         return default_model(progress)
-    acoustic: Any = unchecked_manifest(Path(folder)).get("acoustic")
-    is_parakeet = isinstance(acoustic, dict) and acoustic.get("kind") == "parakeet"
-    if (is_parakeet or names_large(folder)) and not is_built():
-        default_model(progress)  # It is their first pass.
-    if names_large(folder):
-        return large_model(progress)
-    if is_parakeet and not large_location().is_dir() and "base" in acoustic.get("config", ()):
-        large_model(progress)
-    return Model(folder)
+    if not names_large(folder):
+        return Model(folder, progress)
+    if not is_built():
+        default_model(progress)  # It is the large model's first pass.
+    return large_model(progress)
 
 
 def is_built() -> bool:

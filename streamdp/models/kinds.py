@@ -1,7 +1,8 @@
 """The kinds of acoustic model, and how one plugs in.
 
-Each kind is a module of this package with a function `attach(folder, tokens) -> Backend`, and,
-if `model build` makes it, `convert(source, tokens) -> Acoustics`.
+Each kind is a module of this package, and its name serves only to find that module. There,
+`TRAITS` says what it can do, `attach(folder, tokens, progress)` gives its `Backend`, and, if
+`model build` makes it, `convert(source, tokens, progress)` gives its `Acoustics`.
 """
 
 import importlib
@@ -27,22 +28,50 @@ KINDS = ("conformer", "scores", "onnx", "transducer", "parakeet", "sphinx", "tem
 
 
 @dataclass(frozen=True)
+class Traits:
+    """What a kind of acoustic model can do, and the settings that suit it."""
+
+    kind: str
+    """Its name in a manifest."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that suit it better than the defaults, with a large vocabulary."""
+    small_vocabulary: Mapping[str, float] = field(default_factory=dict)
+    """What those settings become with a small vocabulary."""
+    with_lm: Mapping[str, float] = field(default_factory=dict)
+    """What they become with a language model, if it can also spell words without one."""
+    with_text: Mapping[str, float] = field(default_factory=dict)
+    """What they become when its language model has learned from the user's text."""
+    penalties: Sequence[str] = ()
+    """The settings with which `tune` may weigh its scores."""
+    languages: Sequence[str] = ()
+    """The languages that it tells apart, if it hears several."""
+    has_ctc_scores: bool = False
+    """Whether its frames hold a score for each token, one of which is a blank."""
+    needs_finite_grammars: bool = False
+    """Whether its search must have a grammar's whole automaton, and cannot expand it as it goes."""
+    writes_by_character: bool = False
+    """Whether each character of a script without spaces is a word, whatever its vocabulary."""
+    says_variants: bool = False
+    """Whether it was trained on G2P's pronunciations, and so hears some words in those odd ways."""
+    has_learned_habits: bool = False
+    """Whether the packaged edit costs and probabilities of pronunciations were learned for it."""
+    has_spikes: bool = False
+    """Whether it marks a sound with a short spike, which `recognition/extents.py` widens."""
+    doubts_foreign_speech: bool = False
+    """Whether its confidences are known to fall when the speech is not English."""
+    takes_second_pass: bool = False
+    """Whether the built-in second pass can align its words with this model's scores."""
+
+
+@dataclass(frozen=True)
 class Acoustics:
     """An acoustic model as it is stored."""
 
-    kind: str
+    traits: Traits
     tokens: Tokens
     frame_seconds: float
     arrays: Arrays = field(default_factory=dict)
     config: Mapping[str, Any] = field(default_factory=dict)
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    """Those that suit it better than the defaults, with a large vocabulary."""
-    small_vocabulary: Mapping[str, float] = field(default_factory=dict)
-    """What they become with a small one."""
-    with_lm: Mapping[str, float] = field(default_factory=dict)
-    """What they become with a language model, if it spells words without one."""
-    languages: Sequence[str] = ()
-    """If it hears several, and tells them apart."""
     notes: tuple[str, ...] = ()
     """What the user should be told of the conversion."""
 
@@ -63,6 +92,10 @@ def kind_module(kind: str) -> ModuleType:
     if kind not in KINDS:
         raise ModelError(f"this release knows no acoustic model of kind {kind!r}: upgrade streamdp")
     return importlib.import_module(f"{__package__}.{kind}")
+
+
+def traits_of(manifest: Mapping[str, Any]) -> Traits:
+    return kind_module(manifest["acoustic"]["kind"]).TRAITS
 
 
 def kind_of(source: str | Path | None, tokens: Path | None) -> str:

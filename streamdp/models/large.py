@@ -5,7 +5,6 @@ from pathlib import Path
 import msgspec
 
 from streamdp.models import LARGE_MODEL
-from streamdp.models.kinds import kind_module
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent
 from streamdp.models.store import Published, check_room, made_once
@@ -41,7 +40,7 @@ def large_model(progress: Progress = silent) -> Model:
 
     model = made_once(path, "the large model", lambda: Model(path), convert, progress)
     # The weights outlast a release, so the settings are this one's and not those stored with them.
-    parakeet = kind_module(model.kind)
-    model.settings, model.small_vocabulary = checked(parakeet.SETTINGS), parakeet.SMALL_VOCABULARY
+    model.settings = checked(model.traits.settings)
+    model.small_vocabulary = model.traits.small_vocabulary
     model.folder.manifest["settings"] = msgspec.to_builtins(model.settings)
     return model

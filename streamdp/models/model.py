@@ -24,8 +24,9 @@ from streamdp.language.tokens import Tokens
 from streamdp.models import LARGE_LANGUAGES, revision
 from streamdp.models.costs import phone_search, takes_phones
 from streamdp.models.folder import MANIFEST, ModelFolder
-from streamdp.models.kinds import kind_module
+from streamdp.models.kinds import Traits, kind_module
 from streamdp.models.parts import RESCORING_GROUP, read_lm_arrays, read_network
+from streamdp.models.progress import Progress, silent
 from streamdp.models.weights import checked, for_vocabulary
 from streamdp.revision.interface import SecondPass
 from streamdp.search.chart import open_search
@@ -35,7 +36,8 @@ _ENGLISH = ("the", "and", "you", "which"), ("one", "two", "three", "eight")
 
 
 class Model:
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, progress: Progress = silent) -> None:
+        """`progress` is told if another model that this one needs must first be prepared."""
         self.folder = folder = ModelFolder(path)
         manifest = folder.manifest
         try:
@@ -44,11 +46,13 @@ class Model:
         except (ModelError, KeyError, AttributeError) as error:
             raise ModelError(f"{folder.path / MANIFEST} is damaged: {error}") from None
         self.kind: str = manifest["acoustic"]["kind"]
+        module = kind_module(self.kind)
+        self.traits: Traits = module.TRAITS
         self.small_vocabulary: Mapping[str, float] = manifest["acoustic"]["small_vocabulary"]
         self.frame_seconds: float = manifest["acoustic"]["frame_seconds"]
         self.language: str | None = manifest.get("language")
         """Its BCP 47 tag, if it was built with one."""
-        self.by_character: bool = manifest.get("by_character", self.kind == "transducer")
+        self.by_character: bool = manifest.get("by_character", self.traits.writes_by_character)
         """Whether each character of a script without spaces is one of its words."""
         self.tokens = Tokens(**manifest["tokens"], language=self.language)
         self.lm = read_lm_arrays(folder.arrays("lm"))
@@ -58,7 +62,7 @@ class Model:
         )
         rescoring = folder.arrays(RESCORING_GROUP)
         self.rescoring_lm = read_lm_arrays(rescoring) if rescoring else None
-        backend = kind_module(self.kind).attach(folder, self.tokens)
+        backend = module.attach(folder, self.tokens, progress)
         self._first_pass = backend.first_pass
         self.reviser: SecondPass | None = backend.second_pass or revision.attach(
             folder, self.pronouncer, self.lm
@@ -69,7 +73,7 @@ class Model:
         self.acoustic = backend.acoustic
         self.searches = dict(backend.searches)
         # Where scores are decoded, the tree is spelt in the tokens themselves.
-        if "scores" in self.searches and takes_phones(self.tokens):
+        if self.traits.has_ctc_scores and takes_phones(self.tokens):
             self.searches["phones"] = phone_search(folder, self.tokens)
         self.searches = {kind: partial(open_search, new) for kind, new in self.searches.items()}
 
@@ -136,7 +140,7 @@ class Model:
             "language": self.language,
             "languages": self.languages,
             "inputs": list(self.searches),
-            "acoustic": self.kind,
+            "acoustic": self.traits.kind,
             "revise": self.reviser is not None,
             "speakers": self.tells_speakers,
             "rate": self.acoustic.rate if self.acoustic else None,

@@ -16,7 +16,7 @@ from streamdp.language.tokens import Tokens
 from streamdp.models import LARGE_LANGUAGES, LARGE_MODEL
 from streamdp.models.default import default_model
 from streamdp.models.folder import ModelFolder
-from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.kinds import Acoustics, Backend, Traits
 from streamdp.models.large import PUBLISHED, large_model
 from streamdp.models.progress import Progress, silent
 from streamdp.revision.transducer.listener import TransducerPass
@@ -40,7 +40,7 @@ SMALL_VOCABULARY = {
     "word_beam": 14.0,
     "max_active": 48,
 }
-_TRAITS = SETTINGS, SMALL_VOCABULARY, LM_SETTINGS, LARGE_LANGUAGES
+TRAITS = Traits("parakeet", SETTINGS, SMALL_VOCABULARY, LM_SETTINGS, languages=LARGE_LANGUAGES)
 _IDENTIFIER = "identifier."
 
 
@@ -54,21 +54,21 @@ def convert(source: str | Path, tokens: Tokens | None, progress: Progress = sile
     arrays = checkpoint.convert(lambda share: progress("Converting the network", share))
     arrays |= {_IDENTIFIER + k: v for k, v in identifier_arrays(LARGE_LANGUAGES).items()}
     own = Tokens(names, len(names) - 1, None, "pieces").as_text()
-    return Acoustics("parakeet", own, FRAME_SECONDS, arrays, {}, *_TRAITS)
+    return Acoustics(TRAITS, own, FRAME_SECONDS, arrays)
 
 
 def on_large(progress: Progress) -> Acoustics:
     config = {"base": LARGE_MODEL, "revision": PUBLISHED.revision}
-    tokens = large_model(progress).tokens
-    return Acoustics("parakeet", tokens, FRAME_SECONDS, {}, config, *_TRAITS)
+    return Acoustics(TRAITS, large_model(progress).tokens, FRAME_SECONDS, {}, config)
 
 
-def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+def attach(folder: ModelFolder, tokens: Tokens, progress: Progress) -> Backend:
     config = folder.manifest["acoustic"]["config"]
     if config.get("revision", PUBLISHED.revision) != PUBLISHED.revision:
         raise ModelError(f"{folder.path} was built on a newer large model: upgrade streamdp")
-    arrays = (large_model().folder if "base" in config else folder).arrays("acoustic")
-    network, first = Network(arrays), default_model()
+    first = default_model(progress)
+    arrays = (large_model(progress).folder if "base" in config else folder).arrays("acoustic")
+    network = Network(arrays)
     identifier = Identifier({name.removeprefix(_IDENTIFIER): a for name, a in arrays.items()})
     second = TransducerPass(network.encoder, network.transducer, tokens, identifier)
     assert isinstance(first.acoustic, VoicedModel)

@@ -45,11 +45,11 @@ def gather_dictionary(
             raise ModelError(f"a model of phones needs a --dict for --language {language}")
     elif tokens.kind == "phones" and (english or own is None):
         entries |= _read(DICTIONARY.path(), tokens, warn)
-    if acoustics.kind == "conformer" and learned:
+    if acoustics.traits.has_learned_habits and learned:
         entries |= _read(LEARNED, tokens, warn)
     if own is not None:
         entries |= _read(own, tokens, warn, language)
-    if acoustics.kind == "conformer":
+    if acoustics.traits.says_variants:
         label = cache(lambda phone: find_phone(phone, tokens.names))
         for line in (DATA / "variants.dict").read_text(encoding="utf-8").splitlines():
             word, *phones = line.split(" ")
@@ -72,7 +72,7 @@ def pronounce_vocabulary(
     if tokens.kind != "phones":
         entries = entries | {w: tokens.pronunciations(w) for w in missing}
     else:
-        everything = acoustics.kind == "conformer" and len(spoken) <= VARIANTS_BY_G2P
+        everything = acoustics.traits.says_variants and len(spoken) <= VARIANTS_BY_G2P
         progress("Pronouncing words", None)
         for word, ways in guesses(spoken if everything else missing, tokens, language).items():
             _add(entries, word, ways)

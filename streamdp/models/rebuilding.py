@@ -9,10 +9,9 @@ from typing import Any
 import msgspec
 
 from streamdp.errors import ModelError
-from streamdp.models import scores, texts
 from streamdp.models.folder import DICTIONARIES, current_path, unchecked_manifest
-from streamdp.models.kinds import Acoustics, kind_module
-from streamdp.models.weights import checked, for_vocabulary
+from streamdp.models.kinds import Acoustics, traits_of
+from streamdp.models.weights import SPELT_SETTINGS, checked, for_vocabulary
 
 _WAY_OUT = "Choose another folder, or add --force to discard"
 
@@ -38,7 +37,7 @@ def tuning_of(path: Path, acoustics: Acoustics, given: Mapping[str, Any]) -> dic
         raise ModelError(f"in {path}, {error}. Mend that, or add --force to start anew") from None
     changes = ({k: v for k, v in settings.items() if v != built[k]} for built in builds)
     tuning = {name: value for name, value in min(changes, key=len).items() if name not in given}
-    if tuning and (kind, tokens) != (acoustics.kind, list(acoustics.tokens.names)):
+    if tuning and (kind, tokens) != (acoustics.traits.kind, list(acoustics.tokens.names)):
         raise ModelError(
             f"{path} was tuned for another acoustic model ({as_flags(tuning)}). {_WAY_OUT} that"
         )
@@ -81,8 +80,7 @@ def _possible_builds(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
     these are the defaults, and what was set by a flag counts as tuning."""
     if "built_settings" in manifest:
         return [msgspec.to_builtins(checked(manifest["built_settings"]))]
-    acoustic = manifest["acoustic"]
-    usual = getattr(kind_module(acoustic["kind"]), "SETTINGS", {})
-    other = texts.CONFORMER_SETTINGS if acoustic["kind"] == "conformer" else scores.SPELT_SETTINGS
-    size = acoustic["small_vocabulary"], manifest["ngrams"][0]
+    traits = traits_of(manifest)
+    usual, other = {**traits.settings}, {**(traits.with_text or SPELT_SETTINGS)}
+    size = manifest["acoustic"]["small_vocabulary"], manifest["ngrams"][0]
     return [msgspec.to_builtins(for_vocabulary(checked(s), *size)) for s in (usual, usual | other)]

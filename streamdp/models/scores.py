@@ -2,22 +2,27 @@
 
 from functools import partial
 
+from streamdp.acoustic.frames import AcousticModel
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import ModelFolder
-from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.kinds import Acoustics, Backend, Traits
+from streamdp.models.progress import Progress, silent
 from streamdp.search.ctc import CtcSearch
 
 FRAME_SECONDS = 0.02
 """Unless the build or the client says otherwise."""
 
-SPELT_SETTINGS = {"boundary_penalty": 20.0, "word_bonus": 1.0}
-"""For letters and word pieces, where a missing boundary is nearly always another word."""
+TRAITS = Traits("scores", penalties=("blank_penalty", "boundary_penalty"), has_ctc_scores=True)
 
 
-def convert(source: None, tokens: Tokens) -> Acoustics:
-    settings = {} if tokens.kind == "phones" else SPELT_SETTINGS
-    return Acoustics("scores", tokens, FRAME_SECONDS, settings=settings)
+def convert(source: None, tokens: Tokens, progress: Progress = silent) -> Acoustics:
+    return Acoustics(TRAITS, tokens, FRAME_SECONDS)
 
 
-def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
-    return Backend(None, {"scores": partial(CtcSearch, tokens)})
+def attach(folder: ModelFolder, tokens: Tokens, progress: Progress) -> Backend:
+    return ctc_backend(None, tokens)
+
+
+def ctc_backend(acoustic: AcousticModel | None, tokens: Tokens) -> Backend:
+    inputs = ("audio", "scores") if acoustic else ("scores",)
+    return Backend(acoustic, dict.fromkeys(inputs, partial(CtcSearch, tokens)))

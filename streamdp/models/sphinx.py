@@ -16,8 +16,9 @@ from streamdp.acoustic.sphinx.scorer import Sphinx
 from streamdp.errors import ModelError
 from streamdp.language.tokens import Tokens
 from streamdp.models.folder import Arrays, ModelFolder
-from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.kinds import Acoustics, Backend, Traits
 from streamdp.models.packaged import SPHINX_ENGLISH
+from streamdp.models.progress import Progress, silent
 from streamdp.search.hmm.fans import Fans, Inventory, build_fans
 from streamdp.search.hmm.search import hmm_search
 
@@ -37,22 +38,18 @@ SETTINGS = {
 weights and beams are about ten times a CTC model's."""
 SMALL_VOCABULARY = {"beam": 140.0, "word_beam": 90.0}
 """Few words leave room for wider beams."""
+TRAITS = Traits(
+    "sphinx", SETTINGS, SMALL_VOCABULARY, penalties=("silence_penalty",), needs_finite_grammars=True
+)
 
 
-def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
+def convert(source: str | Path, tokens: Tokens | None, progress: Progress = silent) -> Acoustics:
     if tokens is not None:
         raise ModelError("a Sphinx model lists its own phones: leave out --tokens")
     files = read_folder(SPHINX_ENGLISH.path() if str(source) == "sphinx" else Path(source))
-    params = files.params
-    return Acoustics(
-        "sphinx",
-        Tokens(files.definition.phones, files.silence, None, "phones"),
-        params.hop / params.samprate,
-        _arrays(files),
-        msgspec.to_builtins(params),
-        SETTINGS,
-        SMALL_VOCABULARY,
-    )
+    params, phones = files.params, Tokens(files.definition.phones, files.silence, None, "phones")
+    frame_seconds = params.hop / params.samprate
+    return Acoustics(TRAITS, phones, frame_seconds, _arrays(files), msgspec.to_builtins(params))
 
 
 def _arrays(files: SphinxFiles) -> dict[str, np.ndarray]:
@@ -87,7 +84,7 @@ def load(arrays: Arrays, config: Mapping[str, Any]) -> Sphinx:
     )
 
 
-def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+def attach(folder: ModelFolder, tokens: Tokens, progress: Progress) -> Backend:
     arrays = folder.arrays("acoustic")
     fans = Fans(*(arrays[name] for name in Fans._fields))
     acoustic = load(arrays, folder.manifest["acoustic"]["config"])

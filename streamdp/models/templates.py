@@ -15,8 +15,9 @@ from streamdp.kernels.compiling import Floats
 from streamdp.language.tokens import Tokens
 from streamdp.models.costs import phone_search
 from streamdp.models.folder import Arrays, ModelFolder
-from streamdp.models.kinds import Backend
+from streamdp.models.kinds import Backend, Traits
 from streamdp.models.phone_templates import PhoneTemplates
+from streamdp.models.progress import Progress
 from streamdp.search.templates.bank import Cluster, References, Template
 from streamdp.search.templates.search import TemplateSearch
 from streamdp.search.templates.two_level import Speedups
@@ -38,6 +39,7 @@ SETTINGS = {
 """For labels. Chosen on words cut from LibriSpeech training speech."""
 PHONE_SETTINGS = {"word_bonus": 0.0}
 """Where they differ from the default model's."""
+TRAITS = Traits("templates", SETTINGS, needs_finite_grammars=True)
 
 
 class Take(NamedTuple):
@@ -54,7 +56,7 @@ class Group(NamedTuple):
     takes: Sequence[Take]
 
 
-def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+def attach(folder: ModelFolder, tokens: Tokens, progress: Progress) -> Backend:
     features, speedups = read_features(folder), read_speedups(folder)
     references = references_of(read_groups(folder), tokens.names)
     if tokens.kind == "words":

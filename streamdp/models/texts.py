@@ -21,9 +21,6 @@ from streamdp.system.textfile import read_text
 ORDER = 3
 LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
 """Of a weight that is estimated. Speech strays from a text more than the text does from itself."""
-CONFORMER_SETTINGS = {"lm_weight": 0.9, "word_bonus": 0.0, "blank_penalty": 1.0}
-"""A language model that knows the field earns more trust. A few sets of weights did about as well
-on training speech, and this one did best on the test set of telephone calls."""
 DOMAIN_RATIO, DOMAIN_COUNT = 8, 2
 """A word marks a text's field if it is this much likelier there, and occurs this often."""
 SHORT_TEXT_WORDS = 5000

@@ -16,8 +16,9 @@ from streamdp.errors import ModelError
 from streamdp.language.tokens import Tokens, read_tokens
 from streamdp.models.exports import find_encoder, find_part, find_tokens
 from streamdp.models.folder import Arrays, ModelFolder
-from streamdp.models.kinds import Acoustics, Backend
+from streamdp.models.kinds import Acoustics, Backend, Traits
 from streamdp.models.networks import blaming, network_arrays, open_network
+from streamdp.models.progress import Progress, silent
 from streamdp.search.transducer.search import TransducerSearch
 
 SETTINGS = {
@@ -39,11 +40,19 @@ SMALL_VOCABULARY = {
     "word_beam": 12.0,
     "max_active": 48,
 }
+TRAITS = Traits(
+    "transducer",
+    SETTINGS,
+    SMALL_VOCABULARY,
+    LM_SETTINGS,
+    penalties=("blank_penalty",),
+    writes_by_character=True,
+)
 
 _Opener = Callable[[str], AbstractContextManager[Session]]
 
 
-def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
+def convert(source: str | Path, tokens: Tokens | None, progress: Progress = silent) -> Acoustics:
     chosen, passed_over = find_encoder(Path(source))
     arrays: dict[str, np.ndarray] = {}
     files: dict[str, Path] = {}
@@ -66,13 +75,10 @@ def convert(source: str | Path, tokens: Tokens | None) -> Acoustics:
         f"{len(passed_over) + 1} encoders, give its file as --acoustic"
     )
     notes = (note,) if passed_over else ()
-    tuned = SETTINGS, SMALL_VOCABULARY, LM_SETTINGS
-    return Acoustics(
-        "transducer", tokens.as_text(), encoder.frame_seconds, arrays, config, *tuned, notes=notes
-    )
+    return Acoustics(TRAITS, tokens.as_text(), encoder.frame_seconds, arrays, config, notes)
 
 
-def attach(folder: ModelFolder, tokens: Tokens) -> Backend:
+def attach(folder: ModelFolder, tokens: Tokens, progress: Progress) -> Backend:
     acoustic = open_model(folder.arrays("acoustic"), tokens, folder.manifest.get("language"))
     return Backend(acoustic, {"audio": partial(TransducerSearch, acoustic.transducer, tokens)})
 

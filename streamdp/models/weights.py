@@ -10,6 +10,8 @@ from streamdp.errors import ModelError
 from streamdp.search.settings import Settings
 
 SMALL_WORDS, LARGE_WORDS = 150, 5000
+SPELT_SETTINGS = {"boundary_penalty": 20.0, "word_bonus": 1.0}
+"""For CTC over letters and word pieces, where a missing boundary is nearly always another word."""
 
 
 def for_vocabulary(large: Settings, small: Mapping[str, float], words: int) -> Settings:

@@ -49,7 +49,7 @@ def _jobs(model: Model, everything: bool, revise: bool) -> list[str]:
 
     The word graph is early since the second pass ends by using it, and would compile it too.
     """
-    is_ctc = "scores" in model.first_pass.searches
+    is_ctc = model.first_pass.traits.has_ctc_scores
     wanted = {
         "ctc_search": is_ctc,
         "first_pass": not is_ctc,

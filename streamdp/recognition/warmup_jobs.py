@@ -82,7 +82,7 @@ def first_pass(model: Model) -> None:
         rescore(simple([Word("word", 0.0, 1.0)]), model.rescoring_lm)
     model = model.first_pass
     _search_nothing(model, next(iter(model.searches)))
-    if "scores" in model.searches:
+    if model.traits.has_ctc_scores:
         width = len(model.tokens.names)
         stream = Stream(model, StreamOptions(input=ScoresInput(), nbest=2))
         stream.feed(np.log(0.99 * np.eye(1, width, model.tokens.blank) + 0.01 / width))

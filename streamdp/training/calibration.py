@@ -50,9 +50,9 @@ def calibrate(model: Model, corpus: Sequence[Utterance], progress: Progress) -> 
     rate, found = model.acoustic.rate, []
     for number, utterance in enumerate(tracked(corpus, "Decoding", progress)):
         samples, latency = read_audio(utterance.path, rate), _LATENCIES[number % len(_LATENCIES)]
-        if isinstance(model.reviser, TransducerPass):
+        if model.first_pass is not model:
             samples = degrade_hard(samples, rate, number)
-            found.append(_revised_examples(model, model.reviser, samples, latency, utterance.text))
+            found.append(_revised_examples(model, samples, latency, utterance.text))
         else:
             graphs = _search_graphs(model, degrade(samples, rate, number), rate, latency)
             found.append(_examples(graphs, utterance.text, model.settings.posterior_scale))
@@ -99,7 +99,7 @@ def _examples(graphs: Sequence[Lattice], reference: str, scale: float) -> tuple[
 
 
 def _revised_examples(
-    model: Model, second_pass: TransducerPass, samples: Floats, latency: Latency, reference: str
+    model: Model, samples: Floats, latency: Latency, reference: str
 ) -> tuple[Doubles, Flags]:
     """The same for a model whose own search is its second pass. A last column says whether the
     first pass agreed. Its weight is no setting, but the others must allow for it."""
@@ -115,7 +115,7 @@ def _revised_examples(
             return Listener(self, options)
 
     watched = copy.copy(model)
-    watched.reviser = Pass(**vars(second_pass))
+    watched.reviser = Pass(**vars(model.reviser))
     stream = Stream(watched, StreamOptions(input=AudioInput(rate=RATE), latency=latency))
     stream.feed(samples, partials=False)
     stream.finish()

@@ -71,7 +71,7 @@ class Comparison:
 def onnx_part(model: Model) -> CtcModel | TransducerModel:
     if not isinstance(model.acoustic, CtcModel | TransducerModel):
         raise RequestError(
-            f"sherpa-onnx does not run a {model.kind} model: give one that `model build "
+            f"sherpa-onnx does not run a {model.traits.kind} model: give one that `model build "
             "--acoustic` made from a transducer or an ONNX file"
         )
     return model.acoustic

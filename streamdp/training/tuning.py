@@ -153,15 +153,13 @@ def _weights(model: Model, scored: Sequence[Scored], usual: Settings) -> dict[st
     steps = {"lm_weight": unit / 7, "word_bonus": unit}
     if "phones" in kinds:
         steps["edit_weight"] = usual.edit_weight / 6
-    if kinds != {"phones"} and "scores" in model.searches:
-        steps["blank_penalty"] = 0.5
-        steps |= {"boundary_penalty": 2.0} if model.tokens.boundary is not None else {}
-    if model.kind == "transducer":
-        steps["blank_penalty"] = 0.5
+    if kinds != {"phones"}:
+        usual_steps = {"blank_penalty": 0.5, "boundary_penalty": 2.0, "silence_penalty": unit / 2}
+        steps |= {name: usual_steps[name] for name in model.traits.penalties}
+    if model.tokens.boundary is None:
+        steps.pop("boundary_penalty", None)
     if is_absent(model.lm):
         del steps["lm_weight"]
-    if model.kind == "sphinx":
-        steps["silence_penalty"] = unit / 2
     return steps
 
 

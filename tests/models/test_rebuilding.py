@@ -87,13 +87,13 @@ def test_enrolled_takes_go_only_by_force(build, tmp_path, state):
         (folder / "manifest.json").write_text("{")
     before, ended = contents(folder), build()
     assert ended.status == 1 and "enrolled takes" in ended.err and contents(folder) == before
-    assert build("--force").status == 0 and Model(tmp_path / "m").kind == "scores"
+    assert build("--force").status == 0 and Model(tmp_path / "m").traits.kind == "scores"
 
 
 def test_a_damaged_model_can_be_built_again(build, tmp_path):
     build()
     (tmp_path / "m" / "manifest.json").write_text("[")
-    assert build().status == 0 and Model(tmp_path / "m").kind == "scores"
+    assert build().status == 0 and Model(tmp_path / "m").traits.kind == "scores"
 
 
 def test_guesses_are_written_in_a_form_that_gives_the_same_model(build, tmp_path):

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -141,7 +142,7 @@ class Enrolment:
     def _existing(self) -> Model | None:
         if not any(current_path(self._out).glob("*")):
             return None
-        if ModelFolder(self._out).manifest["acoustic"]["kind"] != "templates":
+        if not ModelFolder(self._out).arrays("takes"):
             raise ModelError(f"the model {self._out} was not enrolled: choose another folder")
         return Model(self._out)
 
@@ -152,7 +153,7 @@ class Enrolment:
             tokens, settings, counts = base.tokens, base.settings, base.folder.manifest["ngrams"]
             if old is None:
                 settings = msgspec.structs.replace(settings, **templates.PHONE_SETTINGS)
-            small = base.folder.manifest["acoustic"]["small_vocabulary"]
+            small = base.small_vocabulary
             language = base.lm, base.network, base.pronouncer.lexicon, counts
             arrays["edits"] = base.folder.arrays("edits") or cost_arrays(DEFAULT_COSTS, tokens)
         else:
@@ -160,14 +161,9 @@ class Enrolment:
             tokens, small = Tokens([conformer.BLANK, *labels], 0, None, "words"), {}
             settings = old.settings if old else checked(templates.SETTINGS)
             language = _any_order(labels)
-        acoustics = Acoustics(
-            "templates",
-            tokens,
-            Features.frame_seconds,
-            self.features.weights,
-            templates.config_of(speedups),
-            small_vocabulary=small,
-        )
+        traits = replace(templates.TRAITS, small_vocabulary=small)
+        stored = self.features.weights, templates.config_of(speedups)
+        acoustics = Acoustics(traits, tokens, Features.frame_seconds, *stored)
         name = old.name if old else self._out.name
         save_model(self._out, name, acoustics, settings, *language, arrays)
 
