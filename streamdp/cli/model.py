@@ -88,7 +88,6 @@ def build(
         Path | None,
         typer.Option(
             "--rescore-lm",
-            "--second-pass",
             metavar="FILE",
             help="A larger language model to rescore each final with.",
         ),
@@ -161,7 +160,7 @@ def build(
         from streamdp.models.revision import MISSING
 
         # The built-in acoustic model usually has one, so there its lack is worth a warning.
-        (warn if model.kind == "conformer" else print)(MISSING)
+        (warn if model.traits.takes_second_pass else print)(MISSING)
 
 
 @app.command()
@@ -202,14 +201,13 @@ def info(
         "ngrams": manifest["ngrams"],
         "pronunciations": len(model.network.language.tree.leaves),
         "dictionary_words": model.pronouncer.lexicon.size,
-        "second_pass": model.rescoring_lm is not None,
+        "rescore_lm": model.rescoring_lm is not None,
         "settings": manifest["settings"],
     }
     if as_json:
         print(json.dumps(facts, ensure_ascii=False))
         return
     settings = facts.pop("settings")
-    facts["rescore_lm"] = facts.pop("second_pass")  # The older name would be taken for `revise`.
     facts["tokens"] = f"{len(model.tokens.names):,} {model.tokens.kind}"
     unused = _NOT_FOR_TRANSDUCERS if model.spells_any_word else _ONLY_FOR_TRANSDUCERS
     for key, value in (facts | settings).items():

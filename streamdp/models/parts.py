@@ -12,7 +12,8 @@ from streamdp.language.tree import Tree
 from streamdp.models.folder import Arrays, ModelFolder
 
 RESCORING_GROUP = "second_pass"
-"""The stored name of the language model that rescores, which is not the revising network."""
+"""The name under which folders store the rescoring language model. It dates from before there was
+a network that hears again, and is the only place where the term does not mean that network."""
 
 
 def word_array(words: Iterable[str]) -> np.ndarray:

@@ -56,12 +56,12 @@ def test_a_model_of_letters_needs_no_dictionary(streamdp, tmp_path, letters):
         recognizer.stream(rate=16000)
 
 
-@pytest.mark.parametrize("flag", ["--rescore-lm", "--second-pass"])
-def test_rescoring_has_the_last_word_so_none_is_stable(streamdp, tmp_path, letters, flag):
+def test_rescoring_has_the_last_word_so_none_is_stable(streamdp, tmp_path, letters):
     tokens, build = letters
     first = arpa(tmp_path / "first", cat=-1, cut=-1.3, dog=-1)
     second = arpa(tmp_path / "second", cat=-3, cut=-0.5, dog=-1)
-    streamdp(*build, "--lm", first, flag, second)
+    streamdp(*build, "--lm", first, "--rescore-lm", second)
+    assert json.loads(streamdp("model", "info", tmp_path / "m", "--json").out)["rescore_lm"]
     either = np.logaddexp(*(letter_scores(tokens, f"c{v}t|dog|dog|c{v}t") for v in "au")) - np.log(
         2
     )
