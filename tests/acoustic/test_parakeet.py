@@ -125,6 +125,29 @@ def test_a_network_that_cannot_be_run_is_refused_with_the_reason(tmp_path, chang
         converted(tiny.save(tmp_path, **changes))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_json_files_may_be_as_windows_and_python_save_them(tmp_path, encoding):
+    tiny.save(tmp_path, time_limit=float("inf"))
+    for file in tmp_path.glob("*.json"):
+        file.write_text(file.read_text(), encoding=encoding)
+    assert Checkpoint(tmp_path).tokens == [*tiny.PIECES, "<blank>"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("version https://git-lfs.github.com/spec/v1", "git lfs pull"),
+        ('{"model":\n{"vocab": {"a": 0 "b": 1}}}', "line 2"),
+        ('{"model": {"vocab": {"a": 0, "b": 2, "c": 2}}}', "ids must count up from 0"),
+        pytest.param("[" * 200_000, "cannot be used", id="nested"),
+    ],
+)
+def test_a_faulty_tokenizer_is_refused_with_the_cause(tmp_path, content, message):
+    (tiny.save(tmp_path) / "tokenizer.json").write_text(content)
+    with pytest.raises(ModelError, match=rf"tokenizer\.json.*{message}"):
+        Checkpoint(tmp_path)
+
+
 def test_damaged_files_are_named(tmp_path):
     weights = tiny.tensors()
     weights["joint.head.bias"][3] = np.nan

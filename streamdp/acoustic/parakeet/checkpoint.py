@@ -3,6 +3,7 @@
 One layer is in memory as floats at a time, so converting takes little more than the result.
 """
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -14,10 +15,11 @@ from msgspec import Meta, Struct
 from streamdp.acoustic.parakeet.attention import WIDEST_HEAD, pack_positions
 from streamdp.acoustic.parakeet.network import Network, store
 from streamdp.acoustic.parakeet.subsampling import STAGES
-from streamdp.errors import ModelError
+from streamdp.errors import InputError, ModelError
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.panels import Dense, pack_dense
 from streamdp.kernels.products import PANEL
+from streamdp.system.textfile import read_text
 
 CONFIG, TOKENIZER, WEIGHTS = "config.json", "tokenizer.json", "model.safetensors"
 _MOST_DURATIONS = 8
@@ -75,6 +77,8 @@ class Checkpoint:
             )
         self._config = config = self._json(CONFIG, _Config)
         pieces = self._json(TOKENIZER, _Tokenizer).model.vocab
+        if sorted(pieces.values()) != [*range(len(pieces))]:
+            raise ModelError(f"in {folder / TOKENIZER}, the pieces' ids must count up from 0")
         self.tokens = [*sorted(pieces, key=pieces.__getitem__)[: config.blank_token_id], "<blank>"]
         encoder = config.encoder_config
         demands = {
@@ -211,10 +215,11 @@ class Checkpoint:
 
     def _json(self, name: str, shape: type[_Shape]) -> _Shape:
         try:
-            return msgspec.json.decode((self._folder / name).read_bytes(), type=shape)
-        except OSError as error:
-            raise ModelError(f"cannot read {self._folder / name}: {error.strerror}") from None
-        except msgspec.DecodeError as error:
+            # `transformers` writes with Python's own module, which allows NaN and Infinity.
+            return msgspec.convert(json.loads(read_text(self._folder / name)), shape)
+        except InputError as error:
+            raise ModelError(str(error)) from None
+        except (ValueError, RecursionError, msgspec.ValidationError) as error:
             raise ModelError(f"{self._folder / name} cannot be used: {error}") from None
 
 
@@ -227,4 +232,6 @@ def _read(file: Path, part: Callable[[Any], Any]) -> Any:
         with safe_open(file, "numpy") as tensors:
             return part(tensors)
     except (OSError, SafetensorError) as error:
-        raise ModelError(f"{file} is damaged or cut short ({error})") from None
+        raise ModelError(
+            f"{file} is damaged or cut short ({error}). In a Git clone, run `git lfs pull`"
+        ) from None
