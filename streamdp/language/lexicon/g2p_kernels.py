@@ -1,4 +1,4 @@
-"""The steps of the G2P network that lie between its matrix products."""
+"""The steps of the G2P network that lie between its matrix products. NumPy is slower at them."""
 
 import numpy as np
 
@@ -48,19 +48,3 @@ def attention_energy(
             for i in range(len(weight)):
                 total += weight[i] * _tanh(nearby[word, at, i] + keys[word, at, i] + query[word, i])
             out[word, at] = total
-
-
-@vector_kernel
-def normalise(rows: Floats, weight: Floats, bias: Floats) -> None:
-    """A layer norm of each row, in place."""
-    width = len(weight)
-    for index in range(len(rows)):
-        row, total, squares = rows[index], np.float32(0), np.float32(0)
-        for i in range(width):
-            total += row[i]
-        mean = np.float32(total / width)
-        for i in range(width):
-            squares += (row[i] - mean) * (row[i] - mean)
-        gain = np.float32(1 / np.sqrt(squares / width + 1e-5))
-        for i in range(width):
-            row[i] = (row[i] - mean) * gain * weight[i] + bias[i]

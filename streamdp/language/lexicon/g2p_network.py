@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.kernels.compiling import Floats, Longs
-from streamdp.language.lexicon.g2p_kernels import attention_energy, normalise, update_gru
+from streamdp.kernels.rows import normalise
+from streamdp.language.lexicon.g2p_kernels import attention_energy, update_gru
 from streamdp.system.hamafile import read_tensors
 
 _ALPHABET = 39
@@ -143,8 +144,8 @@ class G2pNetwork:
     def _norm(self, name: str, inputs: Floats) -> Floats:
         """A layer norm, which may overwrite `inputs`."""
         rows = np.ascontiguousarray(inputs).reshape(-1, inputs.shape[-1])
-        normalise(rows, self._weights[f"{name}.weight"], self._weights[f"{name}.bias"])
-        return rows.reshape(inputs.shape)
+        normalise(rows, 0, len(rows), self._weights[f"{name}.weight"], rows)
+        return rows.reshape(inputs.shape) + self._weights[f"{name}.bias"]
 
 
 def _grus(weights: Mapping[str, Floats], *numbers: int) -> list[_Gru]:
