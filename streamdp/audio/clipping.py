@@ -11,7 +11,7 @@ CLIPPED = Notice(
 _WINDOW_SAMPLES = 1 << 15
 """Windows lie at fixed positions, so the result does not depend on the calls."""
 _HEAVY_SHARE = 0.1
-"""Of a window's samples, in flat tops. With much less, clipping costs few words."""
+"""The share of a window's samples that must lie in flat tops. Much less costs few words."""
 _QUIET_PEAK = 0.05
 """Below this, a flat top is more likely a step of a coarse encoding."""
 _TOP, _SHOULDER = 0.97, 0.85

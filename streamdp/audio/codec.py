@@ -17,7 +17,7 @@ _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4",
 
 
 class Lossy(Pcm):
-    """Such floats overshoot, and may be anything where a packet is damaged."""
+    """Floats from a lossy codec. They overshoot, and may be anything where a packet is damaged."""
 
 
 def new_decoder(name: str, setup: bytes = b"") -> "av.AudioCodecContext":

@@ -10,7 +10,6 @@ from streamdp.audio import framing, spool
 from streamdp.audio.clock import Silence
 from streamdp.audio.codec import Lossy
 from streamdp.audio.demuxer import read_units
-from streamdp.audio.ffmpeg import FORMATS
 from streamdp.audio.flac import read_flac
 from streamdp.audio.incoming import CutShort, Decoding, Incoming, Reading, Result
 from streamdp.audio.losses import TRUNCATED, unread
@@ -163,14 +162,9 @@ class _Recordings:
         self, source: Incoming, declared: Layout | None, track: int | None, max_spooled_bytes: int
     ) -> None:
         self._source, self._declared, self._max_spooled_bytes = source, declared, max_spooled_bytes
-        self._reader, self._is_first = TrackReader(track), True
+        self.reader, self._is_first = TrackReader(track), True
         self.first: tuple[str, int] | None = None
         """The format of the first recording, and the position at which it starts."""
-
-    @property
-    def stated_seconds(self) -> float | None:
-        """The length in the header of a WAV or FLAC recording."""
-        return self._reader.stated_seconds
 
     def read(self) -> Decoding:
         """Only the first recording can be refused. After that, what is lost gets a warning."""
@@ -221,7 +215,7 @@ class _Recordings:
         return "MP3" if head and is_padded else None
 
     def _read_one(self, name: str) -> Decoding:
-        source, reader = self._source, self._reader
+        source, reader = self._source, self.reader
         if name in ("WAV", "RIFX", "FLAC", "MP3"):
             check_track(reader.wanted)
         if name in ("WAV", "RIFX"):
@@ -253,16 +247,14 @@ class _Recordings:
 
     def _in_order(self, name: str, units: Units) -> Decoding:
         try:
-            yield from read_units(name, FORMATS[name], units, self._reader)
+            yield from read_units(name, units, self.reader)
         except InputError:
             if not self._is_first:  # Its end does not depend on when the fault showed.
                 yield from (None for unit in units if unit is None)
             raise
 
     def _whole(self, name: str, units: Units) -> Decoding:
-        return spool.read_spooled(
-            name, FORMATS[name], self._source, units, self._reader, self._max_spooled_bytes
-        )
+        return spool.read_spooled(name, self._source, units, self.reader, self._max_spooled_bytes)
 
     def _unframed(self, name: str, head: bytes) -> Units:
         source, start, stated = self._source, self._source.position, stated_bytes(head)

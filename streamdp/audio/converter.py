@@ -15,7 +15,6 @@ from streamdp.audio.pcm import BLOCK_FRAMES, Samples, check_limits, integers_to_
 from streamdp.errors import InputError
 from streamdp.events import Notice
 
-_S16LE = np.dtype("<i2")
 _FLOAT_SCALE = Notice(
     "float_scale",
     "the floats go far past 1, so they are taken to be at the scale of int16 and divided by 32768",
@@ -29,9 +28,9 @@ class Converter:
         """Without `target_rate`, it is the rate that the input starts with."""
         self.target_rate = target_rate or 0
         self.rate = 0
-        """Of the input. It may change, as between the songs of a radio stream."""
+        """The input's rate. It may change, as between the songs of a radio stream."""
         self.channels = 1
-        """Of the input, before any is chosen."""
+        """How many channels the input has, before any is chosen."""
         self.notices: list[Notice] = []
         self._noticed: set[str] = set()
         self._channel = channel
@@ -65,15 +64,6 @@ class Converter:
                 for start in range(0, len(samples), BLOCK_FRAMES):
                     yield from self._convert(samples[start : start + BLOCK_FRAMES], rate)
 
-    def convert_plain(self, data: bytes, rate: int) -> Iterator[Samples]:
-        """A short way for one block of mono s16le."""
-        frames = np.frombuffer(data, _S16LE)
-        if rate != self.rate or self._resampler or self._mixer or self._floats.is_holding:
-            return self._convert(frames, rate)
-        self._frames_in += len(frames)
-        self._samples_out += len(frames)
-        return iter((self._watched(integers_to_floats(frames)),))
-
     def _convert(self, frames: np.ndarray, rate: int) -> Iterator[Samples]:
         if frames.ndim == 2 or self._channel:
             frames = self._chosen_channels(frames)
@@ -104,7 +94,8 @@ class Converter:
         self._frames_in += len(samples)
         if self._mixer:
             samples = self._mixer.mix(samples)
-        samples = self._watched(samples)
+        if self._clipping and self._clipping.add(samples):
+            self.notice(CLIPPED)
         if self._resampler:
             samples = self._resampler.resample_chunk(samples)
         if len(samples):
@@ -124,11 +115,6 @@ class Converter:
         if len(samples):
             self._samples_out += len(samples)
             yield samples
-
-    def _watched(self, samples: Samples) -> Samples:
-        if self._clipping and self._clipping.add(samples):
-            self.notice(CLIPPED)
-        return samples
 
     def _change_to(self, rate: int, channels: int) -> Iterator[Samples]:
         check_limits(rate, channels)

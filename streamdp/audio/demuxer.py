@@ -7,10 +7,11 @@ beside it.
 import threading
 from collections import deque
 from collections.abc import Generator, Iterator
+from contextlib import closing
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
-from streamdp.audio.ffmpeg import Window, open_container, packets_of
+from streamdp.audio.ffmpeg import FORMATS, Window, open_container, packets_of
 from streamdp.audio.framing import MAX_HEADER_BYTES
 from streamdp.audio.incoming import CutShort, Decoding, Result
 from streamdp.audio.losses import DAMAGED, TRUNCATED, Loss, unread
@@ -30,25 +31,17 @@ _WITHOUT_END = ("asf", "mpeg", "mpegts")
 _MAX_BARREN_BYTES = 1 << 13
 
 
-def read_units(name: str, format: str, units: Units, reader: TrackReader) -> Decoding:
-    """One recording. `name` is the container's name for users, and `format` for FFmpeg."""
-    demuxer = _Demuxer(name, format, reader)
-    try:
+def read_units(name: str, units: Units, reader: TrackReader) -> Decoding:
+    """One recording, in the container that `FORMATS` has under `name`."""
+    with closing(_Demuxer(name, reader)) as demuxer:
         is_whole = yield from _pass_on(units, demuxer)
         yield from demuxer.finish(is_whole)
-    finally:
-        demuxer.stop()
 
 
-def read_whole(
-    name: str, format: str, file: Window, is_whole: bool | None, reader: TrackReader
-) -> Decoding:
+def read_whole(name: str, file: Window, is_whole: bool | None, reader: TrackReader) -> Decoding:
     """One recording in which FFmpeg has to seek."""
-    demuxer = _Demuxer(name, format, reader, file)
-    try:
+    with closing(_Demuxer(name, reader, file)) as demuxer:
         yield from demuxer.finish(is_whole)
-    finally:
-        demuxer.stop()
 
 
 def _pass_on(units: Units, demuxer: "_Demuxer") -> Generator[Result | None, None, bool | None]:
@@ -142,15 +135,13 @@ class _Pipe:
 
 
 class _Demuxer:
-    def __init__(
-        self, name: str, format: str, reader: TrackReader, file: Window | None = None
-    ) -> None:
+    def __init__(self, name: str, reader: TrackReader, file: Window | None = None) -> None:
         if not reader.may_open():
             raise LimitError(
                 f"the audio starts anew too often: the limit is {SPARE_OPENINGS} recordings, and "
                 f"{OPENINGS_PER_SECOND} more for each second of sound"
             )
-        self._name, self._format, self._reader, self._file = name, format, reader, file
+        self._name, self._format, self._reader, self._file = name, FORMATS[name], reader, file
         self._pipe = _Pipe()
         self._queued_bytes = 0
         self._results: deque[av.Packet | Loss] = deque()
@@ -186,7 +177,7 @@ class _Demuxer:
         else:
             raise self._damaged()
 
-    def stop(self) -> None:
+    def close(self) -> None:
         self._pipe.units.clear()
         self._pipe.is_closed = self._has_ended = True
         self._pipe.turns.put(None)

@@ -144,7 +144,7 @@ class AudioFile:
             return
         name, start = recordings.first
         window = Window(file, start, size)
-        self.seconds = recordings.stated_seconds or probed_seconds(window, FORMATS[name])
+        self.seconds = recordings.reader.stated_seconds or probed_seconds(window, FORMATS[name])
         if name not in _WITHOUT_LENGTH:
             self._check_length(self.seconds)
 

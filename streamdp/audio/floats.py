@@ -7,14 +7,14 @@ from streamdp.audio.pcm import Samples
 _LOUDEST = 4.0
 """Floats may overshoot 1 a little. One that is past this is judged by those that follow it."""
 _WINDOW_FRAMES, _MANY_FRAMES = 2048, 512
-"""So many are examined, and so many of them are more than a click."""
+"""After a loud frame, a window is examined. Fewer loud ones than "many" are only a click."""
 _FAR = 16.0
 """Too much gain does not keep speech above this. At the scale of int16, even hiss is there."""
 _INT16_SCALE = 32768.0
 
 
 class FloatCheck:
-    """The result does not depend on the calls."""
+    """Brings floats into [-1, 1]. The result does not depend on how they are cut into calls."""
 
     def __init__(self) -> None:
         self.is_scaled = False

@@ -260,7 +260,7 @@ class Mp4(Framing):
     """Such a track counts each sample as a packet, but is listed in chunks."""
     _PLACED_TRACK = _pattern(rb"\0\0\0([\x18-\x28])tfhd\0[\0\1]\0.")
     _EDITED = _pattern(rb"elst[\0\1]\0{5}(?!\0[\0\1]|\0\x02(.{4}|.{8})\xff{4})")
-    """A list of edits, other than one stretch after a delay. They may go back in the file."""
+    """Matches a list of edits that does more than delay the track, and so may go back in it."""
     _LEAST_FRAGMENT_BYTES = 512
 
     def __init__(self, name: str, is_in_order: bool) -> None:

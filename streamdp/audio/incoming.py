@@ -73,7 +73,7 @@ class Incoming:
         return self.take_at_most(count)
 
     def take_at_most(self, count: int) -> bytes:
-        """Of the bytes that have arrived."""
+        """Like `take`, but it never waits, and gives what has arrived."""
         data = bytes(memoryview(self.buffer)[:count])
         del self.buffer[:count]
         return data

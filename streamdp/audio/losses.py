@@ -6,17 +6,17 @@ from typing import NamedTuple
 from streamdp.events import Notice
 
 _MAX_WARNINGS = 10
-"""Of each code."""
+"""One stream gets no more than this with the same code."""
 _APART_SECONDS = 1.0
 """Losses that follow each other more closely than this get one warning."""
 
 
 class Loss(NamedTuple):
-    """It stands among the samples, which gives it its time."""
+    """Marks lost audio. It is passed on between blocks of samples, which gives it its time."""
 
     code: str
     message: str
-    """With `{time}` in it."""
+    """The time of the loss is put where this says `{time}`."""
 
 
 DAMAGED = Loss("damaged", "the audio is damaged at {time}, and that part was left out")

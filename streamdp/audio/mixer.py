@@ -13,9 +13,9 @@ _SILENT = 1e-4
 _OPPOSITE = -0.7
 """Below this correlation, now and over all the audio so far, two channels cancel."""
 _MIRRORED = -0.98
-"""Below this, now is enough. Separate microphones often pass the other for a moment."""
+"""Below this, the present moment is proof enough. Two microphones often dip below `_OPPOSITE`."""
 _ALIKE = 0.3
-"""Above this they add. In between, as in a pause, a channel stays as it was."""
+"""Above this correlation, two channels add. In between, as in a pause, nothing is changed."""
 
 
 class Mixer:
@@ -29,7 +29,7 @@ class Mixer:
         self._heard = np.zeros((1, channels), bool)
         self._signs = np.ones((1, channels), np.float32)
         self._weights = np.full((1, channels), np.nan, np.float32)
-        """Of the last step, or NaN if it was silent."""
+        """The weight of each channel in the last step, or NaN if that was silent."""
 
     def mix(self, frames: Samples) -> Samples:
         frames = np.concatenate((self._held, frames))

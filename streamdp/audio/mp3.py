@@ -40,7 +40,7 @@ class _Decoder:
     def __init__(self) -> None:
         self.codec: Codec | None = None
         self.left = 0
-        """By the last summary. Some encoders count the summary too."""
+        """The frames still to come, by the last summary. Some encoders count the summary too."""
         self._name = ""
 
     def decode(self, frame: bytes) -> Iterator[Result]:

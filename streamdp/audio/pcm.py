@@ -12,17 +12,9 @@ Samples = NDArray[np.float32]
 BLOCK_FRAMES = 1 << 15
 """Long input is worked through in pieces of this length, so memory stays flat."""
 
-_WIDTHS = {
-    "u8": 1,
-    "mulaw": 1,
-    "alaw": 1,
-    "s16le": 2,
-    "s24le": 3,
-    "s32le": 4,
-    "f32le": 4,
-    "f64le": 8,
-}
 _DTYPES = {"u8": "u1", "s16le": "<i2", "s32le": "<i4", "f32le": "<f4", "f64le": "<f8"}
+_DTYPES |= {"s24le": "V3", "mulaw": "u1", "alaw": "u1"}
+"""How one sample of each encoding is stored."""
 _UNITS = {width: np.array(2.0 ** (1 - 8 * width), np.float32) for width in (1, 2, 4, 8)}
 
 
@@ -44,18 +36,17 @@ class Layout(NamedTuple):
 
     @property
     def frame_bytes(self) -> int:
-        return _WIDTHS[self.encoding] * self.channels
+        return np.dtype(_DTYPES[self.encoding]).itemsize * self.channels
 
     def decode(self, data: bytes) -> Pcm:
         """`data` holds whole frames."""
-        if dtype := _DTYPES.get(self.encoding):
-            samples = np.frombuffer(data, dtype)
-        elif self.encoding == "s24le":
-            padded = np.zeros((len(data) // 3, 4), np.uint8)
-            padded[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
+        samples = np.frombuffer(data, _DTYPES[self.encoding])
+        if self.encoding == "s24le":
+            padded = np.zeros((len(samples), 4), np.uint8)
+            padded[:, 1:] = samples.view(np.uint8).reshape(-1, 3)
             samples = padded.view("<i4").ravel()
-        else:
-            samples = _G711[self.encoding][np.frombuffer(data, np.uint8)]
+        elif self.encoding in _G711:
+            samples = _G711[self.encoding][samples]
         return Pcm(samples if self.channels == 1 else samples.reshape(-1, self.channels), self.rate)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamdp.audio.pcm import BLOCK_FRAMES, Layout, Pcm
+from streamdp.audio.pcm import Layout, Pcm
 from streamdp.audio.signatures import frames_at
 from streamdp.events import Notice
 
@@ -22,17 +22,11 @@ class RawStream:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self._frame_bytes = layout.frame_bytes
-        self._is_mono_s16 = (layout.encoding, layout.channels) == ("s16le", 1)
         self._held = b""
         self._half = b""
         """What was left of a sample at a flush, until the next sound shows whether it counts."""
         # Floats need no examining: other bytes soon make an impossible one.
         self._window = None if layout.encoding == "f32le" else b""
-
-    def is_plain(self, data: bytes) -> bool:
-        """Whether `data` is a block of mono s16le samples, with nothing to join or to examine."""
-        fits = 0 < len(data) <= 2 * BLOCK_FRAMES and not len(data) % 2 and not self._held
-        return fits and self._is_mono_s16 and self._window is None and not self._half
 
     def feed(self, data: bytes) -> list[Pcm | Notice]:
         data, self._held = self._held + data, b""

@@ -34,12 +34,12 @@ class AudioReader:
 
     @property
     def seconds(self) -> float:
-        """Of the input decoded so far."""
+        """The length of the input that has been decoded."""
         return self._converter.seconds
 
     @property
     def rate(self) -> int | None:
-        """Of the input, which its header may have corrected."""
+        """The input's rate. A header's wins over the one that was declared."""
         return self._converter.rate or (None if self._spec.encoding == "auto" else self._spec.rate)
 
     def take_notices(self) -> list[Notice]:
@@ -47,16 +47,11 @@ class AudioReader:
         return notices
 
     def feed(self, data: bytes | np.ndarray) -> Iterator[Samples]:
-        if type(data) is bytes:
-            # The usual message needs none of the general steps, which cost twice as much.
-            if type(self._decoder) is RawStream and self._decoder.is_plain(data):
-                return self._converter.convert_plain(data, self._decoder.layout.rate)
-        else:
-            if isinstance(data, np.ndarray) and not self._holds_bytes(data):
-                return self._feed_array(data)
-            if not isinstance(data, bytes | bytearray | memoryview | np.ndarray):
-                raise InputError(f"audio must be bytes or a NumPy array, not {type(data).__name__}")
-            data = bytes(data)
+        if isinstance(data, np.ndarray) and not self._holds_bytes(data):
+            return self._feed_array(data)
+        if not isinstance(data, bytes | bytearray | memoryview | np.ndarray):
+            raise InputError(f"audio must be bytes or a NumPy array, not {type(data).__name__}")
+        data = bytes(data)
         if self._decoder is None:
             data = self._start = self._start + data
             if len(data) < SIGNATURE_BYTES:

@@ -31,7 +31,7 @@ _SIGNATURES = {
 TAG = re.compile(_SIGNATURES["MP3"] + rb"|APETAGEX|TAG")
 """Tagging programs put these before and after a file of any format."""
 ANY_START = re.compile(b"|".join([*_SIGNATURES.values(), b"APETAGEX"]), re.DOTALL)
-"""Of a recording or a tag, where other bytes are unlikely to match by chance."""
+"""Matches the start of a recording or a tag, and is unlikely to match by chance."""
 MPEG = re.compile(rb"\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd][\x10-\xeb]")
 """A frame of MP3 or MP2."""
 ADTS = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]")
@@ -51,32 +51,12 @@ _BROADCASTS = {
     "MPEG-TS": rb"(G.{187}){8}|(....G.{187}){8}|(G.{203}){8}",
     "MPEG-PS": rb"\0\0\x01\xba.{8,17}\0\0\x01[\xbb-\xef]",
 }
-_KILOBITS = {
+_KILOBITS: dict[str, tuple[int, ...]] = {
     "low rates": (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
     "MP2": (0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
     "MP3": (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
-    "AC-3": (
-        32,
-        40,
-        48,
-        56,
-        64,
-        80,
-        96,
-        112,
-        128,
-        160,
-        192,
-        224,
-        256,
-        320,
-        384,
-        448,
-        512,
-        576,
-        640,
-    ),
 }
+_KILOBITS["AC-3"] = (*_KILOBITS["MP3"][1:], 384, 448, 512, 576, 640)
 _RATES = (44_100, 48_000, 32_000, 0)
 _RATE_DIVISORS = (4, 0, 2, 1)  # By version: 2.5, none, 2, 1.
 

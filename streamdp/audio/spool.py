@@ -14,12 +14,12 @@ from streamdp.errors import LimitError
 from streamdp.system.scratch import ScratchFile
 
 MAX_SPOOLED_BYTES = 2 << 30
-"""For a stream. A pipe is the user's own, and has no limit."""
+"""The most that a stream may keep on disk. A pipe is the user's own, and has no limit."""
 _ADVICE = "use `streamdp decode --url`, or a format that streams, such as fragmented MP4 or WebM"
 
 
 def read_spooled(
-    name: str, format: str, source: Incoming, units: Units, reader: TrackReader, max_bytes: int
+    name: str, source: Incoming, units: Units, reader: TrackReader, max_bytes: int
 ) -> Decoding:
     """A file is read where it lies, and anything else from a temporary copy."""
     losses: list[Loss] = []
@@ -39,7 +39,7 @@ def read_spooled(
                     f"it ({error.strerror}); {_ADVICE}"
                 ) from None
             window = Window(copy, 0, size)
-        yield from read_whole(name, format, window, is_whole, reader)
+        yield from read_whole(name, window, is_whole, reader)
     yield from losses
 
 

@@ -54,6 +54,7 @@ class TrackReader:
         self.wanted = wanted
         self.clock = Clock()
         self.stated_seconds: float | None = None
+        """The length in the header of a WAV or FLAC recording."""
         self._is_first, self._openings, self._seconds = True, 0, 0.0
 
     def state_length(self, seconds: float) -> None:

@@ -43,7 +43,7 @@ class Unit(NamedTuple):
 
 
 Units = Generator[Unit | Loss | None, None, bool | None]
-"""It returns whether the recording was whole, if it can tell."""
+"""Yields a recording's units, and None to wait. It returns whether that was whole, if known."""
 
 
 class Framing:
@@ -205,10 +205,9 @@ def starts_other(source: Incoming, name: str = "") -> Reading[bool]:
     head = yield from source.peek(HEAD_BYTES)
     if TAG.match(head) or container_of(head) not in (None, name):
         return True
-    return head[0] in b"\xff\x0b" and frames_at((yield from source.peek(SEARCH_BYTES))) not in (
-        None,
-        name,
-    )
+    if head[0] not in b"\xff\x0b":  # Every frame of MP3, AAC and AC-3 starts with one of these.
+        return False
+    return frames_at((yield from source.peek(SEARCH_BYTES))) not in (None, name)
 
 
 def skip_tag(source: Incoming) -> Reading[None]:

@@ -36,9 +36,9 @@ _NEXT_FILE = re.compile(rb"RIFF....WAVE", re.DOTALL)
 _NEXT_FILE_SO_FAR = re.compile(rb"R(I(F(F.{0,7})?)?)?\Z", re.DOTALL)
 _MAX_PADDING_BYTES = 4096
 _PADDING_FRAMES = 2048
-"""So much sound shows where 24 bits lie in their four bytes."""
+"""This much sound usually shows where 24 bits lie in their four bytes."""
 _DOUBT_SECONDS = 2
-"""Where it does not, so much is examined."""
+"""How much is examined if `_PADDING_FRAMES` leave that in doubt."""
 
 
 def read_wav(source: Incoming, declared: Layout | None, reader: TrackReader) -> Decoding:
@@ -69,7 +69,7 @@ def read_wav(source: Incoming, declared: Layout | None, reader: TrackReader) -> 
         else:
             size, heard = long_size or (size if size < UNKNOWN_LENGTH else 0), True
             if layout is None:
-                yield from read_units("WAV", "wav", _compressed(source, form, size), reader)
+                yield from read_units("WAV", _compressed(source, form, size), reader)
             else:
                 left = source.file.seek(0, 2) - source.position if source.file else 0
                 reader.state_length(min(size or left, left) // layout.frame_bytes / layout.rate)

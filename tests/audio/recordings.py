@@ -108,7 +108,7 @@ def encoded(kind, repeats=1):
 
 
 def muxed(container, codec, tracks, rate=RATE, options=None, *, picture_seconds=0, default=None):
-    """Each of the `tracks` lists stretches of sound, as (seconds at its start, samples)."""
+    """Each of the `tracks` lists spans of sound, as (seconds at its start, samples)."""
     layout, planes = ("stereo", 2) if codec == "vorbis" else ("mono", 1)
     with tempfile.TemporaryDirectory() as folder:
         with av.open(f"{folder}/file", "w", container, options) as output:
@@ -120,11 +120,11 @@ def muxed(container, codec, tracks, rate=RATE, options=None, *, picture_seconds=
             if default is not None:
                 sounds[default].disposition = av.stream.Disposition.default.value
             packets = _pictures(camera, picture_seconds) if camera else []
-            for sound, stretches in zip(sounds, tracks, strict=True):
-                samples = np.concatenate([samples for _, samples in stretches])
+            for sound, spans in zip(sounds, tracks, strict=True):
+                samples = np.concatenate([samples for _, samples in spans])
                 frame = av.AudioFrame.from_ndarray(np.tile(samples, (planes, 1)), "fltp", layout)
                 frame.sample_rate, frame.pts = rate, 0
-                packets += _moved(sound.encode(frame) + sound.encode(None), stretches, rate)
+                packets += _moved(sound.encode(frame) + sound.encode(None), spans, rate)
             output.mux(sorted(packets, key=lambda packet: packet.dts * packet.time_base))
         return Path(folder, "file").read_bytes()
 
@@ -138,13 +138,11 @@ def _pictures(camera, seconds):
     return packets + camera.encode(None)
 
 
-def _moved(packets, stretches, rate):
-    firsts = np.cumsum([0, *(len(samples) for _, samples in stretches[:-1])]) / rate
+def _moved(packets, spans, rate):
+    firsts = np.cumsum([0, *(len(samples) for _, samples in spans[:-1])]) / rate
     for packet in packets:
         at = max(0, np.searchsorted(firsts, float(packet.pts * packet.time_base), "right") - 1)
-        packet.pts = packet.dts = packet.pts + round(
-            (stretches[at][0] - firsts[at]) / packet.time_base
-        )
+        packet.pts = packet.dts = packet.pts + round((spans[at][0] - firsts[at]) / packet.time_base)
     return packets
 
 

@@ -68,6 +68,13 @@ def test_audio_comes_out_as_the_bytes_arrive(kind):
     assert reader.seconds > len(speech()) / RATE - 0.26
 
 
+def test_mp3_is_decoded_a_frame_at_a_time():
+    """FFmpeg's demuxer would wait for a kilobyte, which is half a second at a low bit rate."""
+    reader = AudioReader(AudioInput(encoding="auto"), 44_100)
+    heard = [len(joined(reader.feed(piece))) for piece in pieces(encoded("mp3-bare"), 20)]
+    assert max(heard) == 1152
+
+
 @pytest.mark.parametrize("ending", ["finish", "close", "drop", "fault"])
 def test_no_thread_outlives_its_stream(ending):
     reader, before = AudioReader(AudioInput(encoding="auto"), RATE), set(threading.enumerate())

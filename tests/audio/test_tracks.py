@@ -78,10 +78,10 @@ def test_an_edit_that_goes_back_in_an_mp4_is_followed(hear):
 
 
 def test_a_recorders_unsteady_stamps_add_no_silence(hear):
-    stretches = [
+    spans = [
         (at / RATE + 0.05 * (at // 4096 % 2), speech()[at:][:4096]) for at in range(0, 40_960, 4096)
     ]
-    samples, notices = hear(muxed("matroska", "flac", [stretches]))
+    samples, notices = hear(muxed("matroska", "flac", [spans]))
     assert likeness(samples) > 0.999 and not notices
 
 
