@@ -26,7 +26,7 @@ _MODULES = {
     "lattice": "lattice",
     "cache": "cache",
 }
-"""For each command. A module has a function `command`, or an `app` of several."""
+"""The module of each command. It has a function `command`, or an `app` of several."""
 
 
 def _show_version(asked: bool) -> None:

@@ -40,7 +40,7 @@ class Batch:
     failures: int = 0
     _shares: dict[Input, float] = field(default_factory=dict)
     _done: float = 0.0
-    """The bytes of all the files' shares."""
+    """How many of all the files' bytes have been decoded."""
     _finished: int = 0
     _keeps_existing: bool = False
     _warned: set[str] = field(default_factory=set)
@@ -214,7 +214,7 @@ class Batch:
             self._warn(file, notice)
 
     def _warn(self, file: Input, notice: Notice) -> None:
-        """Once, though each channel of the file may bring it."""
+        """A warning is given once, though each channel of the file may bring it."""
         if (message := naming(file.path, notice.message)) not in self._warned:
             self._warned.add(message)
             warn(message)

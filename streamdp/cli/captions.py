@@ -12,6 +12,7 @@ from rich.live import Live
 from rich.text import Text
 
 from streamdp.cli.progress import warn
+from streamdp.cli.terminal import one_line
 from streamdp.language.text.scripts import joined
 from streamdp.writing.paragraphs import by_speaker
 from streamdp.writing.subtitles import speaker_name
@@ -47,16 +48,11 @@ def captions(
 def _print(event: Event, plain: bool, names: Sequence[str]) -> None:
     if isinstance(event, Final) and event.words and event.words[0].speaker is not None:
         for speaker, text in by_speaker(event.words, plain):
-            print(_harmless(f"{speaker_name(speaker or 0, names)}: {text}"), flush=True)
+            print(one_line(f"{speaker_name(speaker or 0, names)}: {text}"), flush=True)
     elif isinstance(event, Final) and event.text:
-        print(_harmless(event.text if plain else event.written or event.text), flush=True)
+        print(one_line(event.text if plain else event.written or event.text), flush=True)
     elif isinstance(event, Notice):
         warn(event.message)
-
-
-def _harmless(line: str) -> str:
-    """Words come from users' phrase lists, and must not be able to steer the terminal."""
-    return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in line)
 
 
 class _Caption:
@@ -76,7 +72,7 @@ class _Caption:
             return Text()
         words = [w.word if self._plain or w.written is None else w.written for w in guess.words]
         join = " ".join if self._plain else joined
-        line, stable = _harmless(join(words)), len(join(words[: guess.stable]))
+        line, stable = one_line(join(words)), len(join(words[: guess.stable]))
         rest = line[stable:].lstrip()
         gap = line[stable : len(line) - len(rest)]
         return Text.assemble((line[:stable], "bold"), gap, (rest, "italic cyan"))

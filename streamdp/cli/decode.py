@@ -1,6 +1,7 @@
 """`streamdp decode`"""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +21,9 @@ from streamdp.writing.subtitles import USUAL, Layout
 if TYPE_CHECKING:
     from streamdp.cli.batch import Engine
 
-_OUTPUT, _AUDIO, _SCORES = "Output, by --format", "Audio as input", "Scores as input"
+_output = partial(typer.Option, rich_help_panel="Output, by --format")
+_audio = partial(typer.Option, rich_help_panel="Audio as input")
+_scores = partial(typer.Option, rich_help_panel="Scores as input")
 _CANDIDATES = 5
 
 
@@ -60,170 +63,124 @@ def command(
     ] = None,
     format: Annotated[
         list[str] | None,
-        typer.Option(
+        _output(
             "--format",
             metavar="FORMAT",
             help=f"{', '.join(FORMATS)} or phones. A folder takes several, as in srt,vtt.",
             show_default="written on a terminal, else text",
-            rich_help_panel=_OUTPUT,
         ),
     ] = None,
     output: Annotated[
         str | None,
-        typer.Option(
+        _output(
             "--output",
             "-o",
             metavar="PATH",
             help="A file such as talk.srt, whose suffix sets the format; "
             "or a folder, which gets a file for each input.",
-            rich_help_panel=_OUTPUT,
         ),
     ] = None,
     skip_existing: Annotated[
         bool,
-        typer.Option(
-            "--skip-existing",
-            help="Leave out the files whose results are there already.",
-            rich_help_panel=_OUTPUT,
-        ),
+        _output("--skip-existing", help="Leave out the files whose results are there already."),
     ] = False,
     line_width: Annotated[
         int | None,
-        typer.Option(
+        _output(
             min=10,
             metavar="N",
             help="In subtitles, the most columns in a line.",
             show_default=str(USUAL.width),
-            rich_help_panel=_OUTPUT,
         ),
     ] = None,
     lines: Annotated[
         int | None,
-        typer.Option(
+        _output(
             min=1,
             metavar="N",
             help="In subtitles, the most lines at once.",
             show_default=str(USUAL.lines),
-            rich_help_panel=_OUTPUT,
         ),
     ] = None,
     reading_speed: Annotated[
         int | None,
-        typer.Option(
+        _output(
             min=1,
             metavar="N",
             help="In subtitles, the characters that a viewer reads in a second.",
             show_default=f"{USUAL.speed:g}",
-            rich_help_panel=_OUTPUT,
         ),
     ] = None,
     plain: Annotated[
         bool,
-        typer.Option(
+        _output(
             "--plain",
             help="In subtitles and transcripts, words without capitals, punctuation or digits.",
-            rich_help_panel=_OUTPUT,
         ),
     ] = False,
     nbest: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="With json, list this many alternatives.", rich_help_panel=_OUTPUT
-        ),
+        int | None, _output(metavar="N", help="With json, list this many alternatives.")
     ] = None,
     alignments: Annotated[
         bool,
-        typer.Option(
+        _output(
             "--alignments",
             help="With json, and phones as input, say what became of each word's phones.",
-            rich_help_panel=_OUTPUT,
         ),
     ] = False,
     symbols: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="With fst, save the symbol table here.", rich_help_panel=_OUTPUT
-        ),
+        Path | None, _output(metavar="FILE", help="With fst, save the symbol table here.")
     ] = None,
     candidates: Annotated[
         int | None,
-        typer.Option(
+        _output(
             min=1,
             metavar="N",
             help="With phones, the most that a slot lists.",
             show_default=str(_CANDIDATES),
-            rich_help_panel=_OUTPUT,
         ),
     ] = None,
     rate: Annotated[
-        int | None,
-        typer.Option(
-            metavar="HZ", help="The sample rate of audio without a header.", rich_help_panel=_AUDIO
-        ),
+        int | None, _audio(metavar="HZ", help="The sample rate of audio without a header.")
     ] = None,
-    encoding: Annotated[
-        Encoding | None,
-        typer.Option(help="Its encoding.", show_default="s16le", rich_help_panel=_AUDIO),
-    ] = None,
+    encoding: Annotated[Encoding | None, _audio(help="Its encoding.", show_default="s16le")] = None,
     channels: Annotated[
-        int | None,
-        typer.Option(
-            min=1,
-            metavar="N",
-            help="Its number of channels.",
-            show_default="1",
-            rich_help_panel=_AUDIO,
-        ),
+        int | None, _audio(min=1, metavar="N", help="Its number of channels.", show_default="1")
     ] = None,
     channel: Annotated[
         int | None,
-        typer.Option(
+        _audio(
             min=0,
             metavar="N",
             help="Of any audio, hear only this channel.",
             show_default="a mix of all",
-            rich_help_panel=_AUDIO,
         ),
     ] = None,
     track: Annotated[
         int | None,
-        typer.Option(
+        _audio(
             min=0,
             metavar="N",
             help="Of a video, hear this sound track, from 0.",
             show_default="its default one",
-            rich_help_panel=_AUDIO,
         ),
     ] = None,
     split_channels: Annotated[
         bool,
-        typer.Option(
-            "--split-channels",
-            help="Hear each channel by itself, as for the two sides of a call.",
-            rich_help_panel=_AUDIO,
+        _audio(
+            "--split-channels", help="Hear each channel by itself, as for the two sides of a call."
         ),
     ] = False,
     scale: arguments.ScaleOption = None,
     tokens: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The token of each column.",
-            show_default="the model's",
-            rich_help_panel=_SCORES,
-        ),
+        _scores(metavar="FILE", help="The token of each column.", show_default="the model's"),
     ] = None,
-    blank: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The blank's column, from 0.", rich_help_panel=_SCORES),
-    ] = None,
+    blank: Annotated[int | None, _scores(metavar="N", help="The blank's column, from 0.")] = None,
     frame_seconds: Annotated[
         float | None,
-        typer.Option(
-            metavar="SECONDS",
-            help="The time that a row stands for.",
-            show_default="the model's",
-            rich_help_panel=_SCORES,
+        _scores(
+            metavar="SECONDS", help="The time that a row stands for.", show_default="the model's"
         ),
     ] = None,
 ) -> None:

@@ -31,7 +31,7 @@ SUFFIXES = {
 }
 FORMATS = tuple(SUFFIXES)
 GRAPHS_BECOME = tuple(format for format in FORMATS if format != "rttm")
-"""A word graph has no speakers."""
+"""The formats that a word graph can be written in. It has no speakers."""
 GRAPH_FORMATS = ("slf", "fst", "svg")
 """These need finals that carry their word graphs."""
 DOCUMENT_FORMATS = ("srt", "vtt", "fst", "svg")
@@ -49,7 +49,7 @@ class Look(NamedTuple):
     """Whether subtitles and prose have the spoken words."""
     layout: subtitles.Layout = subtitles.USUAL
     names: Sequence[str] = ()
-    """Of the speakers."""
+    """The speakers' names, in order of appearance."""
     has_title: bool = False
     """Whether prose starts with the recording's name."""
 
@@ -115,7 +115,7 @@ def write_channels(
 
 
 def render(format: str, graph: "WordGraph", symbols: TextIO | None = None) -> str:
-    """In one of `GRAPH_FORMATS`."""
+    """The graph as text in one of `GRAPH_FORMATS`."""
     if format == "fst" and symbols:
         symbols.write(graph.fst_symbols())
     return {"slf": graph.to_slf, "fst": graph.to_fst, "svg": graph.to_svg}[format]()

@@ -14,21 +14,9 @@ from streamdp.errors import RequestError
 
 SUFFIXES = formats.SUFFIXES | {"phones": ".jsonl"}
 DOCUMENT_FORMATS = (*formats.DOCUMENT_FORMATS, "phones")
-_IMPLIED = {
-    ".fst.txt": "fst",
-    ".fst": "fst",
-    ".txt": "transcript",
-    ".md": "markdown",
-    ".json": "json",
-    ".jsonl": "json",
-    ".ctm": "ctm",
-    ".rttm": "rttm",
-    ".srt": "srt",
-    ".vtt": "vtt",
-    ".slf": "slf",
-    ".svg": "svg",
-    ".phones": "phones",
-}
+_IMPLIED = {".fst.txt": "fst"} | {suffix: format for format, suffix in formats.SUFFIXES.items()}
+_IMPLIED |= {".txt": "transcript", ".fst": "fst", ".json": "json", ".phones": "phones"}
+"""The format that the end of a file's name asks for. The first that fits wins."""
 
 
 class Output(NamedTuple):

@@ -19,7 +19,7 @@ QUIET_SECONDS = 1.0
 NOTE_SECONDS = 10.0
 """Without a terminal, a step's note is logged this often at most."""
 _FULL_DISK = os.strerror(errno.ENOSPC), os.strerror(errno.EDQUOT)
-"""By their text, since our own limit on temporary files raises the same number."""
+"""A full disk is told by its message, since our limit on temporary files has the same `errno`."""
 
 
 class Report(Protocol):

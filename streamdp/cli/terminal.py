@@ -14,6 +14,11 @@ def standard_output() -> TextIO:
     return cast(TextIO, _Terminal()) if sys.stdout.isatty() else sys.stdout
 
 
+def one_line(text: str) -> str:
+    """With a space for each control character, even a tab or a newline."""
+    return re.sub("[\t\n]", " ", _CONTROL.sub(" ", text))
+
+
 class _Terminal(io.TextIOBase):
     """Writes whole lines, since a progress bar that is showing would break up any other."""
 
