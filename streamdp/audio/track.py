@@ -119,7 +119,7 @@ class TrackReader:
             yield DAMAGED
 
     def _time(self, packet: "av.Packet") -> float | None:
-        """Of the samples that the packet gives, if that is known."""
+        """When the packet's samples start, if that is known."""
         if self._tick is None or packet.pts is None:
             return None
         if self._codec_name not in _LAGGING:

@@ -41,7 +41,7 @@ class LanguageModel:
         return {word: index for index, word in enumerate(self.words)}
 
     def log_prob(self, sentence: Iterable[str]) -> float:
-        """Of a whole sentence, its end included; -inf if the model does not allow it."""
+        """The score of a whole sentence, its end included; -inf if the model does not allow it."""
         state, total = self.start, 0.0
         for word in sentence:
             log_prob, state = follow(self.automaton, state, self.word_ids.get(word, -1))

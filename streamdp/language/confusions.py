@@ -45,7 +45,7 @@ class EditTable(NamedTuple):
     log_prob: Floats
     """[row, heard]"""
     unmarked_log_prob: float
-    """Of no boundary symbol between two words, in input that has such symbols."""
+    """How likely two words are to lack a boundary symbol, in input that has such symbols."""
 
     def rows(self, left: Longs, expected: Longs, right: Longs) -> Ints:
         rows = self.row[left, expected]

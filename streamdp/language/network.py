@@ -27,7 +27,7 @@ from streamdp.language.lookahead import (
 from streamdp.language.tree import ROOT, Pronunciation, Tree, build_tree
 
 NEW_WORD_LOG_PROB = -14.0
-"""Of a boosted word that the model lacks, before its boost: that of a rare word."""
+"""A boosted word that the model lacks is this likely before its boost, as a rare word is."""
 
 OTHER_WORD = "<other>"
 """In the language model of an open vocabulary, it stands for every word that is not listed."""

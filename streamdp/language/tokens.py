@@ -34,7 +34,7 @@ _NUMBERED = re.compile(r"(.*)[ \t](\d{1,9})[ \t]*", re.ASCII)
 _WIDE_ASCII = re.compile("[\uff10-\uff19\uff21-\uff3a\uff41-\uff5a]")
 _LEAST_UNSPACED_SHARE = 0.2
 UNMARKED_LOG_PROB = -2.0
-"""Of a Latin word that starts without ▁, as it may straight after a Chinese one."""
+"""How likely a Latin word is to start without ▁, as it may straight after a Chinese one."""
 
 
 @dataclass(frozen=True)

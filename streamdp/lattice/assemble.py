@@ -10,7 +10,7 @@ from streamdp.kernels.compiling import Doubles, Flags, Records
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice, own_words
 
 MAX_MAGNITUDE = 1e15
-"""Of a score or a time: sums of many must stay finite."""
+"""The limit on a score or a time, so that sums of many stay finite."""
 GAP = -2
 """The `pronunciation` of an arc that `join` put between two segments."""
 

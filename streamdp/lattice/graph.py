@@ -34,7 +34,7 @@ class Lattice:
     """
 
     times: Doubles
-    """Of each node."""
+    """The time of each node, in seconds."""
     arcs: Records
     words: Sequence[str]
     lm_weight: float

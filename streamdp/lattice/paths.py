@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernels.compiling import Doubles, Ints, Records, allocating_kernel, inline
+from streamdp.kernels.compiling import Doubles, Ints, Records, allocating_kernel
 from streamdp.lattice.graph import Lattice
 
 
@@ -73,22 +73,17 @@ def trace_back(arcs: Records, arc_in: Ints) -> Ints:
     return path[first:]
 
 
-@inline
-def _log_add(a: float, b: float) -> float:
-    high, low = max(a, b), min(a, b)
-    return high if low == -np.inf else high + math.log1p(math.exp(low - high))
-
-
 @allocating_kernel
 def _posteriors(arcs: Records, nodes: int, scale: float) -> Doubles:
     forward, backward = np.full(nodes, -np.inf), np.full(nodes, -np.inf)
     forward[0] = backward[-1] = 0.0
     for arc in arcs:
-        forward[arc.target] = _log_add(forward[arc.target], forward[arc.source] + scale * arc.score)
+        arriving = forward[arc.source] + scale * arc.score
+        forward[arc.target] = np.logaddexp(forward[arc.target], arriving)
     result = np.empty(len(arcs))
     for index in range(len(arcs) - 1, -1, -1):
         arc = arcs[index]
         onward = scale * arc.score + backward[arc.target]
-        backward[arc.source] = _log_add(backward[arc.source], onward)
+        backward[arc.source] = np.logaddexp(backward[arc.source], onward)
         result[index] = math.exp(min(0.0, forward[arc.source] + onward - forward[-1]))
     return result

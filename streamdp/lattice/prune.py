@@ -51,13 +51,10 @@ def _ranked(arcs: Records, best: Viterbi, beam: float) -> Longs:
 
 @allocating_kernel
 def _sentence_hashes(arcs: Records, arc_in: Ints, arc_out: Ints) -> Longs:
-    """Of the words on the best path through each arc: a polynomial, so that parts combine."""
+    """A hash of the words on the best path through each arc: a polynomial, so parts combine."""
     nodes = len(arc_in)
-    head, tail, shift = (
-        np.zeros(nodes, np.int64),
-        np.zeros(nodes, np.int64),
-        np.ones(nodes, np.int64),
-    )
+    head, tail = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
+    shift = np.ones(nodes, np.int64)
     for node in range(1, nodes):
         arc = arcs[arc_in[node]]
         head[node] = _extended(head[arc.source], arc.word)

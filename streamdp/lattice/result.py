@@ -1,5 +1,6 @@
 """Turns a search's word graph into the contents of a `Final`."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -36,35 +37,22 @@ class Summary(NamedTuple):
 
 
 def summarise(
-    lattice: Lattice,
+    whole: Lattice,
     *,
     nbest: int,
     graph: bool,
     calibration: Sequence[float],
     posterior_scale: float,
-    beam: float,
-    density: float,
+    beam: float = math.inf,
+    density: float | None = None,
     confidence: Doubles | None = None,
 ) -> Summary:
-    """Prune the graph and describe it. Every alternative is a path of the graph returned.
+    """Describe the graph, pruned if there is a `density`. Every alternative is a path of that.
 
     The best words' `confidence` is estimated from the graph, unless it is given.
     """
     # Confidence comes from the whole graph: pruning can take all of a doubtful word's rivals.
-    kept = thin(lattice, density, beam) if graph or nbest > 1 else lattice
-    return describe(lattice, kept, nbest, graph, calibration, posterior_scale, confidence)
-
-
-def describe(
-    whole: Lattice,
-    kept: Lattice,
-    nbest: int,
-    graph: bool,
-    calibration: Sequence[float],
-    posterior_scale: float,
-    confidence: Doubles | None = None,
-) -> Summary:
-    """Words from `whole`; alternatives and graph from `kept`, a part with the same best path."""
+    kept = thin(whole, density, beam) if density is not None and (graph or nbest > 1) else whole
     path = best_path(whole)
     spoken = spoken_arcs(whole, path)
     if confidence is None:

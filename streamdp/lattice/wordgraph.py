@@ -27,7 +27,7 @@ from streamdp.lattice.oracle import Oracle, oracle
 from streamdp.lattice.paths import posteriors
 from streamdp.lattice.prune import thin, within_beam
 from streamdp.lattice.rescore import rescore
-from streamdp.lattice.result import Summary, describe, simple
+from streamdp.lattice.result import Summary, simple, summarise
 from streamdp.writing.marks import rewrite
 
 MAX_SENTENCES = 10_000
@@ -78,7 +78,7 @@ class WordGraph:
 
     @property
     def name(self) -> str:
-        """Of the recording."""
+        """The recording's name."""
         return self._name
 
     @property
@@ -91,12 +91,12 @@ class WordGraph:
 
     @property
     def words(self) -> list[Word]:
-        """Of the best path."""
+        """The best path's words, with their times."""
         return [word for final in self.finals for word in final.words]
 
     @property
     def text(self) -> str:
-        """Of the best path."""
+        """The best path's words as one string."""
         return self.nbest(1)[0].text
 
     def nbest(self, count: int) -> list[Alternative]:
@@ -183,7 +183,8 @@ class WordGraph:
 
     def _describe(self, lattice: Lattice, old: Final | None) -> Summary:
         count = max(1, len(old.alternatives)) if old else 1
-        return describe(lattice, lattice, count, True, (), self._scale(lattice))
+        scale = self._scale(lattice)
+        return summarise(lattice, nbest=count, graph=True, calibration=(), posterior_scale=scale)
 
     def _final(self, lattice: Lattice, old: Final | None) -> Final:
         words, alternatives, graph, _ = self._describe(lattice, old)

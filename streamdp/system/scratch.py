@@ -7,7 +7,7 @@ import threading
 from typing import Any
 
 MAX_TOTAL_BYTES = 4 << 30
-"""In each process."""
+"""The most that the temporary files of one process may take together."""
 
 
 class ScratchFile(io.BufferedRandom):

@@ -14,7 +14,7 @@ from babel import Locale
 from babel.numbers import format_decimal
 
 from streamdp.language.text.numbers import numbers_in
-from streamdp.writing.line import Form, Line
+from streamdp.writing.line import Form, Line, Number
 
 Parts = tuple[str, ...]
 
@@ -53,16 +53,11 @@ _LONGEST_WORD = 80
 _PLAIN = str.maketrans("ёëéʼ’", "еee''")
 
 
-class _Number(NamedTuple):
-    value: int
-    end: int
-
-
 class _Numerals:
     def __init__(self, code: str) -> None:
         self.habits, self.locale = LANGUAGES[code], Locale(code)
         self.values: dict[Parts, int] = {}
-        """Of the numbers below 100, the hundreds, and the names of the scales."""
+        """The value of each name of a number below 100, of a hundred, or of a scale."""
         for tag in (code, *(f"{code}-{region}" for region in self.habits.regions)):
             self._learn(tag)
         self.values |= {_split(form): n for form, n in (self.habits.more or {}).items()}
@@ -94,23 +89,23 @@ class _Numerals:
                 return None
         return total
 
-    def _group(self, parts: Parts, at: int) -> _Number | None:
+    def _group(self, parts: Parts, at: int) -> Number | None:
         if not (number := self._next(parts, at)) or number.value >= 1000:
             return None
         after = self._next(parts, number.end)
         if 0 < number.value < 20 and after and after.value == 100:
-            number = _Number(100 * number.value, after.end)
+            number = Number(100 * number.value, after.end)
         if number.value < 100:
             return number
         is_linked = parts[number.end : number.end + 1] == (self.habits.link,)
         rest = self._next(parts, number.end + is_linked)
         is_added = rest and 0 < rest.value < 100
-        return _Number(number.value + rest.value, rest.end) if rest and is_added else number
+        return Number(number.value + rest.value, rest.end) if rest and is_added else number
 
-    def _next(self, parts: Parts, at: int) -> _Number | None:
+    def _next(self, parts: Parts, at: int) -> Number | None:
         for end in range(min(at + self._longest, len(parts)), at, -1):
             if (value := self.values.get(parts[at:end])) is not None:
-                return _Number(value, end)
+                return Number(value, end)
         return None
 
     def _parts_of(self, word: str) -> Parts:
@@ -146,7 +141,7 @@ def forms(line: Line, code: str) -> Iterator[tuple[int, Form]]:
     """Each with the token at which it starts."""
     numerals, at = _numerals(code), 0
     words = [_plain(word) for word in line.tokens]
-    before: _Number | None = None
+    before: Number | None = None
     while at < len(words):
         if not (number := _longest(numerals, words, at)):
             at += 1
@@ -159,7 +154,7 @@ def forms(line: Line, code: str) -> Iterator[tuple[int, Form]]:
         before, at = number, form.end
 
 
-def _longest(numerals: _Numerals, words: Sequence[str], at: int) -> _Number | None:
+def _longest(numerals: _Numerals, words: Sequence[str], at: int) -> Number | None:
     parts: Parts = ()
     found = None
     for end in range(at, min(at + 16, len(words))):
@@ -167,11 +162,11 @@ def _longest(numerals: _Numerals, words: Sequence[str], at: int) -> _Number | No
             break
         parts += more
         if (value := numerals.whole(parts)) is not None:
-            found = _Number(value, end + 1)
+            found = Number(value, end + 1)
     return found
 
 
-def _form(numerals: _Numerals, line: Line, words: Sequence[str], at: int, first: _Number) -> Form:
+def _form(numerals: _Numerals, line: Line, words: Sequence[str], at: int, first: Number) -> Form:
     row = _row(numerals, words, at)
     if len(row) > 1:
         is_code = len(row) >= _SHORTEST_CODE and all(number.value < 10 for number in row)
@@ -205,7 +200,7 @@ def _form(numerals: _Numerals, line: Line, words: Sequence[str], at: int, first:
     return Form(end, text if is_figure else None)
 
 
-def _row(numerals: _Numerals, words: Sequence[str], at: int) -> list[_Number]:
+def _row(numerals: _Numerals, words: Sequence[str], at: int) -> list[Number]:
     """The numbers that follow each other from here."""
     row = []
     while number := _longest(numerals, words, at):

@@ -32,6 +32,13 @@ class Form(NamedTuple):
     """None if the reading is in doubt, so that they stay words."""
 
 
+class Number(NamedTuple):
+    """The value of the tokens from some place up to `end`."""
+
+    value: int
+    end: int
+
+
 class Line:
     def __init__(self, said: Sequence[Said], is_acronym: Callable[[str], bool]) -> None:
         self.said, self.is_acronym = said, is_acronym

@@ -20,7 +20,7 @@ from streamdp.language.grammar.productions import SENTENCE, Productions
 from streamdp.language.grammar.rules import Rules
 
 MAX_DEPTH = 100
-"""Of a parse. Deeper rules are merged into their parents, so that any JSON reader can take it."""
+"""Rules deeper in a parse are merged into their parents, so that any JSON reader can take it."""
 
 Reading = tuple[tuple[int, float], ...]
 """The categories that a word is in, with its weight in each."""

@@ -26,7 +26,7 @@ from streamdp.language.grammar.rules import (
 )
 
 MAX_STATES = 110_000
-"""Of the expanded network: about one for each word of each use of each rule."""
+"""The expanded network has about one state for each word of each use of each rule."""
 _MAX_PARTS = 150_000
 MAX_STEPS = 600_000
 _PARTS_FOR_A_CALL, _STEPS_FOR_A_STATE = 3, 4

@@ -6,16 +6,7 @@ from functools import cache, partial
 
 from streamdp.errors import LimitError, RequestError
 from streamdp.language.grammar.jsgf_syntax import Source, Unit, read_units, shortened
-from streamdp.language.grammar.rules import (
-    Choice,
-    Expansion,
-    Reference,
-    Repeat,
-    Rules,
-    Series,
-    Tagged,
-    walk,
-)
+from streamdp.language.grammar.rules import Expansion, Reference, Rules, mapped, walk
 
 MAX_GRAMMARS = 100
 
@@ -116,19 +107,8 @@ class _Scopes:
         return {each: self.key(unit, each) for each in (unit.public if rule == "*" else [rule])}
 
 
-def _renamed(part: Expansion, names: dict[str, str]) -> Expansion:
-    match part:
-        case Reference(rule):
-            return Reference(names[rule])
-        case Series(items):
-            return Series(tuple(_renamed(item, names) for item in items))
-        case Choice(items, weights):
-            return Choice(tuple(_renamed(item, names) for item in items), weights)
-        case Repeat(item):
-            return Repeat(_renamed(item, names))
-        case Tagged(item, tag):
-            return Tagged(_renamed(item, names), tag)
-    return part
+def _renamed(body: Expansion, names: dict[str, str]) -> Expansion:
+    return mapped(body, lambda p: Reference(names[p.rule]) if isinstance(p, Reference) else p)
 
 
 def _reached(bodies: dict[str, Expansion], public: list[str]) -> dict[str, Expansion]:

@@ -91,14 +91,19 @@ def split_words(text: str) -> list[str]:
 def with_words_split(rules: Rules, split: Callable[[str], list[str]]) -> Rules:
     """The same rules, with each word replaced by its parts."""
 
-    def changed(part: Expansion) -> Expansion:
-        if isinstance(part, Token):
-            return in_series(map(Token, split(part.word)))
-        if isinstance(part, Series | Choice):
-            return replace(part, items=tuple(map(changed, part.items)))
-        return part if isinstance(part, Reference) else replace(part, item=changed(part.item))
+    def change(leaf: Token | Reference) -> Expansion:
+        return in_series(map(Token, split(leaf.word))) if isinstance(leaf, Token) else leaf
 
-    return Rules({name: changed(body) for name, body in rules.bodies.items()}, rules.public)
+    return Rules({name: mapped(body, change) for name, body in rules.bodies.items()}, rules.public)
+
+
+def mapped(part: Expansion, change: Callable[[Token | Reference], Expansion]) -> Expansion:
+    """The same tree with each of its leaves changed."""
+    if isinstance(part, Series | Choice):
+        return replace(part, items=tuple(mapped(item, change) for item in part.items))
+    if isinstance(part, Repeat | Tagged):
+        return replace(part, item=mapped(part.item, change))
+    return change(part)
 
 
 def walk(expansion: Expansion) -> Iterator[Expansion]:

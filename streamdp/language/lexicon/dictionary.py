@@ -4,11 +4,8 @@ A line is a word, up to four numbers and the phones. The first number is the pro
 probability; the others are Kaldi's silence probabilities, which we have no use for.
 """
 
-import contextlib
-import gc
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from streamdp.errors import InputError
@@ -25,23 +22,7 @@ _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 def read_dictionary(path: str | Path) -> dict[str, list[Entry]]:
     """Each word as written, less a suffix like "(2)", with its distinct pronunciations."""
-    with _collector_paused():
-        return _parse(_without_comments(read_text(path)), path)
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Else most of the time goes on searching our half a million new tuples for cycles."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-def _parse(text: str, path: str | Path) -> dict[str, list[Entry]]:
+    text = _without_comments(read_text(path))
     if "\\1-grams:" in text:
         raise InputError(f"{path} is a language model, not a pronunciation dictionary")
     weighted = _has_probabilities(text)

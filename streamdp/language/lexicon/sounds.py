@@ -25,9 +25,9 @@ from streamdp.language.text.spoken import (
 from streamdp.language.tree import Pronunciation
 
 MAX_WORDS = 30_000
-"""Different ones in one request."""
+"""The most different words in one request."""
 MAX_LETTERS = 400_000
-"""In those. The two limits bound the work of G2P."""
+"""The most letters in those words together. The two limits bound the work of G2P."""
 _WAYS_OF_READING = (8, 4, 2, 2, 2, 2, *(1,) * 10)
 """How many mixtures of its words' pronunciations are kept for the first reading, the second..."""
 _FEWER_WAYS, _FEWER_FROM_LETTERS = (1, 1, 1, 1), 20_000

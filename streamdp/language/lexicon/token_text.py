@@ -61,7 +61,7 @@ class TokenText:
         self.space_label = self._first_symbol + ord(" ")
         cut = [list(_cut(text)) for text in _texts(names, blank)]
         self.texts = [_encoded(part) for parts in cut for part in parts]
-        """Of each part, in UTF-8. It may hold only some bytes of a character."""
+        """The text of each part, in UTF-8. It may hold only some bytes of a character."""
         rows, symbols = [], list[int]()
         for part in (part for parts in cut for part in parts):
             first = len(symbols)

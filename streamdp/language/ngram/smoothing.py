@@ -53,7 +53,7 @@ class _Trie:
             for at, part, its in zip(longer, parts, found, strict=False):
                 runs[at] = its.reshape(part.shape)
         self.numbers = [run[:, 0] for run in runs]
-        """Of each table's rows, in the level of their length."""
+        """The number of each row of each table, in the level of that row's length."""
 
     def probabilities(self, orders: Sequence[Order], numbers: Sequence[Longs]) -> list[Doubles]:
         """What a back-off model gives every n-gram here. `numbers` are those of its own."""

@@ -108,7 +108,7 @@ class _Histories:
 
 
 def _positions(keys: Longs, wanted: Longs) -> Longs:
-    """Of each wanted key, or -1. Looking them up in order is far kinder to the cache."""
+    """The index of each wanted key, or -1. Looking them up in order is far kinder to the cache."""
     positions = np.full(len(wanted), -1)
     if len(keys):
         order = wanted.argsort()

@@ -49,7 +49,7 @@ def amount_readings(number: str, currency: str, scale: str | None = None) -> lis
 
 
 def fraction_readings(word: str) -> list[Words]:
-    """Of a small fraction, such as 3/4."""
+    """The ways to say a small fraction, such as 3/4."""
     match = re.fullmatch("([1-9])/([2-9]|10|16)", word)
     if not match or (above := int(match[1])) >= (below := int(match[2])):
         return []

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from itertools import chain, groupby
 
-from streamdp.language.text.numerals import Words, cardinal, one_by_one
+from streamdp.language.text.numerals import Words, in_pairs, one_by_one
 
 _TELEPHONE = re.compile(
     r"\+?[0-9]+(?:(?:[-/()]|\)-|-\()[0-9]+)+ | \+?[0-9]+(?:\.[0-9]{2,}){2,} | \+[0-9]+", re.VERBOSE
@@ -17,7 +17,7 @@ _LEAST_DIGITS = 7
 _CODE = re.compile(r"[A-Za-z0-9]+(?:[-/._][A-Za-z0-9]+)*")
 _SEPARATORS = {"-": "dash", "/": "slash", ".": "dot", "_": "underscore"}
 _LONGEST_SPELT = 3
-"""Of a run of letters in a code that is not in capitals. A longer one is a word."""
+"""In a code, a longer run of small letters than this is read as a word."""
 
 
 def is_telephone(word: str) -> bool:
@@ -35,12 +35,12 @@ def telephone_readings(word: str) -> list[Words]:
 
     def rounded(otherwise: Callable[[str], Words]) -> Callable[[str], Words]:
         """As in "one eight hundred"."""
-        return lambda group: (_in_pairs if group.endswith("00") else otherwise)(group)
+        return lambda group: (in_pairs if group.endswith("00") else otherwise)(group)
 
     ways = [read(singly, singly), read(with_oh, with_oh)]
     ways += [read(rounded(digits), rounded(digits)) for digits in (singly, with_oh)]
-    ways += [read(rounded(digits), _in_pairs) for digits in (with_oh, singly)]
-    ways += [read(_in_pairs, _in_pairs), read(_doubled, _doubled)]
+    ways += [read(rounded(digits), in_pairs) for digits in (with_oh, singly)]
+    ways += [read(in_pairs, in_pairs), read(_doubled, _doubled)]
     if word[0] == "+":
         return [("plus", *way) for way in ways] + ways[:2]
     return ways
@@ -67,23 +67,8 @@ def code_readings(word: str) -> list[Words]:
                 words.append(piece.lower())
         return tuple(words)
 
-    manners = one_by_one, lambda digits: one_by_one(digits, "oh"), _in_pairs
+    manners = one_by_one, lambda digits: one_by_one(digits, "oh"), in_pairs
     return [read(digits, separators) for separators in (False, True) for digits in manners]
-
-
-def _in_pairs(digits: str) -> Words:
-    """6027 is "sixty twenty seven", 683 "six eighty three", and 5000 "five thousand"."""
-    if re.fullmatch("[1-9]000?", digits):
-        return cardinal(int(digits))
-    odd = len(digits) % 2
-    words = one_by_one(digits[:odd], "oh")
-    for at in range(odd, len(digits), 2):
-        pair = digits[at : at + 2]
-        if pair == "00" and at == len(digits) - 2 > 0:
-            words += ("hundred",)
-        else:
-            words += one_by_one(pair, "oh") if pair[0] == "0" else cardinal(int(pair))
-    return words
 
 
 def _doubled(digits: str) -> Words:

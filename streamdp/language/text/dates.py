@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from streamdp.language.text.numerals import Words, cardinal, one_by_one, ordinal, whole_readings
+from streamdp.language.text.numerals import Words, cardinal, in_pairs, ordinal, whole_readings
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
@@ -24,7 +24,7 @@ def month_named(word: str) -> str | None:
 
 
 def day_readings(word: str) -> list[Words]:
-    """Of a day that stands before or after the name of its month, as in "May 5" or "5th May"."""
+    """The ways to say a day beside the name of its month, as in "May 5" or "5th May"."""
     if not (match := re.fullmatch("([0-9]{1,2})(?:st|nd|rd|th)?", word)) or int(match[1]) > 31:
         return []
     day = ordinal(cardinal(int(match[1])))
@@ -32,7 +32,7 @@ def day_readings(word: str) -> list[Words]:
 
 
 def date_readings(word: str) -> list[Words]:
-    """Of a date with a year in one word of lower case, such as 12/25/2024 or 25-dec-24.
+    """The ways to say a whole date in one word of lower case, such as 12/25/2024 or 25-dec-24.
 
     Where the day and the month could be either way round, both are read.
     """
@@ -57,13 +57,13 @@ def date_readings(word: str) -> list[Words]:
 
 
 def yearless_readings(word: str) -> list[Words]:
-    """Of what may be a date such as 12/25."""
+    """The ways to say what may be a date such as 12/25."""
     match = _NO_YEAR.fullmatch(word)
     return list(_days([(match[1], match[2]), (match[2], match[1])]))[:4] if match else []
 
 
 def _days(candidates: list[tuple[str, str]]) -> Iterator[Words]:
-    """Of those pairs of month and day that exist. Each has its turn before any has another."""
+    """The readings of those pairs of month and day that exist, taking the pairs in turn."""
     ways = []
     for month, day in candidates:
         number = int(month) if month.isdigit() else _MONTH_NUMBERS.get(month, 0)
@@ -77,5 +77,5 @@ def _days(candidates: list[tuple[str, str]]) -> Iterator[Words]:
 
 def _year_readings(year: str) -> list[Words]:
     if len(year) == 2:
-        return [one_by_one(year, "oh") if year[0] == "0" else cardinal(int(year))]
+        return [in_pairs(year)]
     return whole_readings(year)[: 3 if year[0] == "2" else 1]

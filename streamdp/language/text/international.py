@@ -41,7 +41,7 @@ _DOTTED_ORDINALS = "bs cs da de et fi fo hr hu is lb lv nb nn no pl sk sl sr tr"
 _GERMAN_ENDINGS = dict.fromkeys(("der", "die", "das"), "e") | dict.fromkeys(
     ("am", "beim", "dem", "den", "des", "im", "vom", "zum", "zur"), "en"
 )
-"""Of an ordinal after each of these words."""
+"""The ending that an ordinal has after each of these words."""
 
 
 class Reader:

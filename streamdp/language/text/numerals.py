@@ -1,5 +1,7 @@
 """Numbers in English words. Each function gives the usual reading first."""
 
+import re
+
 Words = tuple[str, ...]
 
 _SMALL = (
@@ -44,7 +46,7 @@ def digit_readings(digits: str) -> list[Words]:
 
 
 def whole_readings(written: str) -> list[Words]:
-    """Of digits, which commas may group."""
+    """The ways to say digits, which commas may group."""
     digits = written.replace(",", "")
     code = digit_readings(digits)
     longest = _LONGEST_AMOUNT if "," in written else _LONGEST_UNGROUPED
@@ -55,7 +57,7 @@ def whole_readings(written: str) -> list[Words]:
     if "," not in written:
         if 100 < number < 10_000 and number % 1000:
             is_year = 1100 <= number < 2000 or 2010 <= number < 2100
-            readings.insert(0 if is_year else 2, _in_pairs(number))
+            readings.insert(0 if is_year else 2, in_pairs(digits))
         readings += code
     if 100 <= number < 200 or number == 1000:
         readings.append(("a", *cardinal(number, ("and",))[1:]))
@@ -63,7 +65,7 @@ def whole_readings(written: str) -> list[Words]:
 
 
 def decimal_readings(written: str) -> list[Words]:
-    """Of a number that may have points in it, as 3.14 and 1.2.10 have."""
+    """The ways to say a number that may have points in it, as 3.14 and 1.2.10 have."""
     whole, *fractions = written.split(".")
     if not fractions:
         return whole_readings(whole)
@@ -86,7 +88,7 @@ def decimal_readings(written: str) -> list[Words]:
 def clock_readings(hours: int, minutes: int) -> list[Words]:
     if not minutes:
         return [(*cardinal(hours), "o'clock"), cardinal(hours)]
-    return [_in_pairs(100 * hours + minutes)]
+    return [cardinal(hours) + in_pairs(f"{minutes:02}")]
 
 
 def ordinal(words: Words) -> Words:
@@ -102,9 +104,16 @@ def plural(words: Words) -> Words:
     return (*words[:-1], f"{last[:-1]}ies" if last in _TENS else last + "e" * (last == "six") + "s")
 
 
-def _in_pairs(number: int) -> Words:
-    """As years and flights are said: "nineteen oh five", "seven forty seven"."""
-    high, low = divmod(number, 100)
-    if not low:
-        return (*cardinal(high), "hundred")
-    return (*cardinal(high), *(("oh",) if low < 10 else ()), *cardinal(low))
+def in_pairs(digits: str) -> Words:
+    """6027 is "sixty twenty seven", 683 "six eighty three", and 5000 "five thousand"."""
+    if re.fullmatch("[1-9]000?", digits):
+        return cardinal(int(digits))
+    odd = len(digits) % 2
+    words = one_by_one(digits[:odd], "oh")
+    for at in range(odd, len(digits), 2):
+        pair = digits[at : at + 2]
+        if pair == "00" and at == len(digits) - 2 > 0:
+            words += ("hundred",)
+        else:
+            words += one_by_one(pair, "oh") if pair[0] == "0" else cardinal(int(pair))
+    return words

@@ -93,7 +93,7 @@ class Prose:
 
 
 def _passages(text: str) -> Iterator[str]:
-    """Stretches that no sentence reaches out of. Without punctuation, each line is one."""
+    """Runs of lines that no sentence reaches out of. Without punctuation, each line is one."""
     lines = [line.strip() for line in text.splitlines()]
     stops = len(re.findall(rf"[.!?{_OTHER_STOPS}](?!\S)", text))
     wrapped = 10 * stops >= sum(map(bool, lines))

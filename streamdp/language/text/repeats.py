@@ -8,7 +8,7 @@ from streamdp.language.text.numerals import Words, one_by_one
 DIGIT_NAMES = frozenset((*one_by_one("0123456789"), "oh"))
 _SOUND_ALIKE = {"to": "two", "too": "two", "toe": "two", "for": "four", "o": "oh"}
 _USUAL_LENGTHS = 5, 7, 10, 16
-"""Of postal codes, telephone numbers and cards."""
+"""How many digits postal codes, telephone numbers and cards have."""
 _SHORTEST_RUN, _MOST_CHANGE = 3, 2
 
 

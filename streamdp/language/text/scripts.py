@@ -28,7 +28,7 @@ _FULL_STOPS = {"KHMER": "។", "MYANMAR": "။", "TIBETAN": "།"}
 _NO_WIDTH = ("Mn", "Me", "Cf")
 OPENING_CATEGORIES = ("Ps", "Pi")
 _SOUND_MARKS = "\uff9e\uff9f"
-"""Of half-width kana. Unicode counts them as letters."""
+"""These marks voice half-width kana. Unicode counts them as letters."""
 
 
 def is_unspaced(character: str) -> bool:

@@ -13,7 +13,7 @@ from streamdp.language.text.numerals import Words
 MAX_CHARACTERS = 80
 MAX_READINGS = 12
 _MIXTURES = 6
-"""Of the readings of a word's pieces."""
+"""How many combinations of the readings of a word's pieces are kept."""
 _LONGEST_INITIALISM = 5
 
 SIGNS: dict[str, tuple[str, ...]] = {
@@ -72,7 +72,7 @@ def is_initialism(word: str) -> bool:
 
 
 def letter_by_letter(word: str) -> Words:
-    """Of an initialism. The capital "A" is the letter, as against the article."""
+    """An initialism, spelt out. The capital "A" is the letter, as against the article."""
     letters = [letter.replace("a", "A") for letter in word.replace("'", "").lower()]
     if word[:2].isupper() and word.endswith("s"):
         letters[-2:] = [letters[-2].lower() + "'s"]
@@ -150,7 +150,7 @@ def _with_whole_readings(word: str, by_pieces: list[Words]) -> list[Words]:
 
 
 def _range_readings(word: str) -> list[Words]:
-    """Of what may be a range or a score, such as 10-15, $5-$10 or 3-4%."""
+    """The ways to say what may be a range or a score, such as 10-15, $5-$10 or 3-4%."""
     if not (match := _RANGE.fullmatch(word)):
         return []
     currency, low, high = match[1], match[2], match[1] + match[3]

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from streamdp.language.text.numerals import cardinal, ordinal, plural
-from streamdp.writing.line import COMMA, Line
+from streamdp.writing.line import COMMA, Line, Number
 
 SMALL = {cardinal(n)[0]: n for n in (*range(20), *range(20, 100, 10))}
 SCALES = {"thousand": 10**3, "million": 10**6, "billion": 10**9, "trillion": 10**12}
@@ -19,11 +19,6 @@ SOUND_ALIKE = {"to": 2, "too": 2, "for": 4}
 REPEATS = {"double": 2, "triple": 3, "treble": 3}
 
 _NUMERAL = re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3}){1,4}|[1-9][0-9]{0,14}|0")
-
-
-class Number(NamedTuple):
-    value: int
-    end: int
 
 
 def is_numeric(word: str) -> bool:

@@ -39,7 +39,7 @@ _SEPARATORS = {"dash": "-", "hyphen": "-", "slash": "/", "dot": "."}
 _POSTCODE = re.compile(
     r"([A-Z]{1,2}[0-9][A-Z0-9]?)([0-9][A-Z]{2})|([A-Z][0-9][A-Z])([0-9][A-Z][0-9])"
 )
-"""Of Britain and of Canada."""
+"""Matches the postcodes of Britain and of Canada."""
 _SHORTEST_CODE = 3
 
 

@@ -4,7 +4,6 @@ from streamdp.language.text.dates import MONTHS
 from streamdp.writing.english.cardinals import (
     DECADES,
     SMALL,
-    Number,
     below_hundred,
     is_numeric,
     nth,
@@ -14,7 +13,7 @@ from streamdp.writing.english.cardinals import (
     with_suffix,
 )
 from streamdp.writing.english.words import MEASURES, PRONOUNS, WEEKDAYS, ends_phrase, is_month
-from streamdp.writing.line import COMMA, Form, Line, words_in
+from streamdp.writing.line import COMMA, Form, Line, Number, words_in
 
 _VERBS = ("may", "march")
 _BEFORE_MONTH = WEEKDAYS | words_in(

@@ -98,5 +98,5 @@ def is_acronym(word: str, is_spelt_out: Callable[[str], bool]) -> bool:
 
 
 def spelling(word: str, line: Line) -> str | None:
-    """Of a word that always has a capital."""
+    """The written form of a word that always has a capital, and None for any other."""
     return _SPELLINGS.get(word) or (word.upper() if line.is_acronym(word) else None)

@@ -11,7 +11,6 @@ from streamdp.writing.english.cardinals import (
     SCALES,
     SMALL,
     ZEROS,
-    Number,
     below_hundred,
     is_numeric,
     nth,
@@ -28,7 +27,7 @@ from streamdp.writing.english.words import (
     ends_phrase,
     is_counted,
 )
-from streamdp.writing.line import COMMA, Form, Line, words_in
+from streamdp.writing.line import COMMA, Form, Line, Number, words_in
 
 _SIGNS = {"dollar": "$", "euro": "€", "pound": "£"}
 _COINS = words_in("cent cents penny pence p")
