@@ -33,6 +33,11 @@ ModelFolderOption = Annotated[
         "--model", metavar="DIR", help="`large` or a model folder, in place of the default model."
     ),
 ]
+FirstPassModelOption = Annotated[
+    Path | None,
+    typer.Option("--model", metavar="DIR", help="A model folder, in place of the default model."),
+]
+"""For the commands that cannot work on the large model."""
 ModelOption = Annotated[
     str | None,
     typer.Option(

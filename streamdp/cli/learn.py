@@ -26,7 +26,7 @@ def command(
             help="Recordings and their file `text`; or one file of `expected -> heard` phones.",
         ),
     ],
-    model: arguments.ModelFolderOption = None,
+    model: arguments.FirstPassModelOption = None,
     output: Annotated[Path, typer.Option(metavar="DIR", help="Write the results here.")] = Path(
         "learned"
     ),
@@ -39,7 +39,6 @@ def command(
         typer.Option(
             min=1e-6,
             max=1e6,
-            callback=arguments.a_number,
             metavar="X",
             help="The higher, the sooner the counts of a rare context are trusted.",
             show_default="chosen on a held-out part",
@@ -50,7 +49,6 @@ def command(
         typer.Option(
             min=1e-30,
             max=0.1,
-            callback=arguments.a_number,
             metavar="X",
             help="The least probability of an edit.",
         ),

@@ -14,12 +14,11 @@ def command(
         list[str] | None,
         typer.Argument(metavar="TEXT", help="The text. Without it, each line of standard input."),
     ] = None,
-    model: arguments.ModelFolderOption = None,
+    model: arguments.FirstPassModelOption = None,
     beam: Annotated[
         float,
         typer.Option(
             min=0.1,
-            callback=arguments.a_number,
             metavar="NATS",
             help="Drop hypotheses that are this far behind the best.",
         ),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def command(
     folder: arguments.CorpusArgument,
-    model: arguments.ModelFolderOption = None,
+    model: arguments.FirstPassModelOption = None,
     latency: arguments.LatencyOption = "accurate",
     phrases: arguments.PhrasesOption = None,
     scale: arguments.ScaleOption = None,
@@ -26,7 +26,6 @@ def command(
         typer.Option(
             min=0,
             max=1000,
-            callback=arguments.a_number,
             metavar="X",
             help="The share of extra errors that a quicker beam may cost.",
         ),
