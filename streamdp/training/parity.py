@@ -6,7 +6,6 @@ import re
 import tempfile
 import time
 import unicodedata
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,13 +29,11 @@ from streamdp.recognizer import Transcript, decode
 from streamdp.training import peer
 from streamdp.training.peer import Search
 
-_NUDGE = np.float32(1.0001)
+_TINY_GAIN = np.float32(1.0001)
 """A gain of 0.001 dB. Whatever this changes in a network's scores is rounding."""
 
 Emitted = list[tuple[int, int]]
 """Each token's label and frame."""
-_Decision = tuple[Floats, list[int]]
-"""Our scores at one step, and the labels that would fit what sherpa-onnx did there."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +80,7 @@ def compare(model: Model, recordings: Sequence[Floats]) -> Iterator[Comparison]:
     language = acoustic.encoder.prompt.language if acoustic.encoder.prompt else None
     for samples in recordings:
         blocks = score_whole(acoustic.scorer("accurate"), samples)
-        ours.append(_greedy(model, Frames.join(blocks).scores))
+        ours.append(acoustic.greedy(Frames.join(blocks).scores))
         # sherpa-onnx waits for one frame more than it uses.
         frames = (len(blocks) - 1) * layout.shift + layout.window + 1
         silence = max((frames + 1) * HOP - len(samples), 0)
@@ -100,58 +97,25 @@ def compare(model: Model, recordings: Sequence[Floats]) -> Iterator[Comparison]:
         yield Comparison(mine, theirs, *margins, searches, narrow)
 
 
-def _greedy(model: Model, rows: Floats) -> Emitted:
-    if isinstance(model.acoustic, TransducerModel):
-        return model.acoustic.greedy(rows)
-    best = rows.argmax(axis=1)
-    starts = np.flatnonzero((np.diff(best, prepend=-1) != 0) & (best != model.tokens.blank))
-    return [(int(best[frame]), int(frame)) for frame in starts]
-
-
 def _margins(model: Model, samples: Floats, theirs: Emitted) -> tuple[float, float]:
     """`Comparison.gap` and `Comparison.rounding`."""
-    acoustic, by_frame = onnx_part(model), defaultdict(list)
+    acoustic = onnx_part(model)
+    runs = [
+        Frames.join(score_whole(acoustic.scorer("accurate"), sound)).scores
+        for sound in (samples, samples * _TINY_GAIN)
+    ]
+    if theirs and theirs[-1][1] >= len(runs[0]):
+        return math.inf, 0.0
+    by_frame: list[list[int]] = [[] for _ in runs[0]]
     for label, frame in theirs:
         by_frame[frame].append(label)
-    paths = []
-    for sound in samples, samples * _NUDGE:
-        rows = Frames.join(score_whole(acoustic.scorer("accurate"), sound)).scores
-        if theirs and theirs[-1][1] >= len(rows):
-            return math.inf, 0.0
-        if isinstance(acoustic, TransducerModel):
-            paths.append(_transducer_path(acoustic, rows, by_frame))
-        else:
-            paths.append(_ctc_path(model.tokens.blank, rows, by_frame))
+    paths = [acoustic.follow(rows, by_frame) for rows in runs]
     gap = rounding = 0.0
     for (scores, fitting), (nudged, _) in zip(*paths, strict=True):
         gap = max(gap, float(scores.max() - scores[fitting].max()))
         rivals = np.argpartition(scores, -2)[-2:]
         rounding = max(rounding, float(np.ptp(scores[rivals] - nudged[rivals])))
     return gap, rounding
-
-
-def _transducer_path(
-    model: TransducerModel, rows: Floats, labels: defaultdict[int, list[int]]
-) -> Iterator[_Decision]:
-    transducer, blanks = model.transducer, list(model.blanks)
-    prediction = transducer.start()
-    for frame, row in enumerate(rows):
-        for label in labels[frame]:
-            yield transducer.logits(row, prediction), [label]
-            prediction = transducer.predict(prediction, label)
-        if len(labels[frame]) < transducer.symbols_per_frame:
-            yield transducer.logits(row, prediction), blanks
-
-
-def _ctc_path(blank: int, rows: Floats, labels: defaultdict[int, list[int]]) -> Iterator[_Decision]:
-    """A token may go on until the first blank, which must come before it is emitted again."""
-    running = blank
-    for frame, row in enumerate(rows):
-        if labels[frame]:
-            running = labels[frame][0]
-        elif row[blank] > row[running] or running in labels[frame + 1]:
-            running = blank
-        yield row, [running]
 
 
 def _search(model: Model, samples: Floats, name: str, **fields: int) -> Search:
@@ -169,15 +133,13 @@ def _letters(text: str) -> str:
 
 def _setup(model: Model, folder: Path) -> peer.Setup:
     acoustic, arrays = onnx_part(model), model.folder.arrays("acoustic")
-    is_transducer = isinstance(acoustic, TransducerModel)
     nemo, blank = acoustic.encoder.layout.name == "nemo", model.tokens.blank
     names = ["<blk>" if n == blank else name for n, name in enumerate(model.tokens.names)]
     # sherpa-onnx knows these by name, and never emits them.
-    silent = acoustic.blanks if isinstance(acoustic, TransducerModel) else {blank}
-    numbered = [name if n in silent else f"#{n}" for n, name in enumerate(names)]
+    numbered = [name if n in acoustic.blanks else f"#{n}" for n, name in enumerate(names)]
     lists = folder / "tokens.txt", folder / "numbered.txt"
     for path, listed in zip(lists, (names, numbered), strict=True):
         path.write_text("".join(f"{name} {n}\n" for n, name in enumerate(listed)), encoding="utf-8")
-    parts = PARTS if is_transducer else ("network",)
+    parts = PARTS if "joiner" in arrays else ("network",)
     networks = {part: restore_network(arrays, part, folder) for part in parts}
     return peer.Setup(networks, *lists, nemo, acoustic.encoder.layout.bands)

@@ -1,7 +1,7 @@
 """Streaming transducers: an encoder, a predictor and a joiner, each in a file of its own."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -107,6 +107,16 @@ class TransducerModel:
                 emitted.append((token, frame))
                 prediction = transducer.predict(prediction, token)
         return emitted
+
+    def follow(self, frames: Floats, labels: list[list[int]]) -> Iterator[tuple[Floats, list[int]]]:
+        """Each step's scores, and the labels that fit there if the frames emit these `labels`."""
+        transducer, prediction = self.transducer, self.transducer.start()
+        for vector, emitted in zip(frames, labels, strict=True):
+            for label in emitted:
+                yield transducer.logits(vector, prediction), [label]
+                prediction = transducer.predict(prediction, label)
+            if len(emitted) < transducer.symbols_per_frame:
+                yield transducer.logits(vector, prediction), list(self.blanks)
 
 
 def _is_spoken(name: str) -> bool:
