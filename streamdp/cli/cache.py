@@ -8,7 +8,7 @@ from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
 from streamdp.system import cache
 
-app = typer.Typer(no_args_is_help=True, help="Manage the compiled default model and kernels.")
+app = typer.Typer(no_args_is_help=True, help="Manage the compiled built-in model and kernels.")
 
 
 @app.command()
@@ -22,7 +22,7 @@ def info() -> None:
 
 @app.command()
 def fill() -> None:
-    """Compile now all that the default model can need, as for a container image."""
+    """Compile now all that the built-in model can need, as for a container image."""
     if not cache.is_writable(cache.kernel_folder()):
         raise RequestError(
             f"cannot write to {cache.kernel_folder()}: set STREAMDP_CACHE to another folder"

@@ -130,7 +130,7 @@ def build(
         ),
     ] = None,
 ) -> None:
-    """Compile a model. Whatever is left out comes from the default model."""
+    """Compile a model. Whatever is left out comes from the built-in model."""
     weights = {"lm_weight": lm_weight, "word_bonus": word_bonus, "blank_penalty": blank_penalty}
     settings = _pairs(setting or []) | {k: v for k, v in weights.items() if v is not None}
     out = out.resolve()  # It may be the current folder, which the new one replaces.
@@ -186,7 +186,7 @@ def info(
     folder: Annotated[
         Path | None,
         typer.Argument(
-            metavar="DIR", help="A model folder, or `large`. Without it, the default model."
+            metavar="DIR", help="A model folder, or `large`. Without it, the built-in model."
         ),
     ] = None,
     as_json: arguments.JsonOption = False,

@@ -27,7 +27,7 @@ from streamdp.models import LARGE_MODEL, characters, rebuilding, revision, texts
 from streamdp.models.costs import cost_arrays
 from streamdp.models.folder import Arrays, check_replaceable, write_folder
 from streamdp.models.kinds import Acoustics, kind_module, kind_of
-from streamdp.models.parts import RESCORING_GROUP, lm_arrays, network_groups, word_array
+from streamdp.models.parts import RESCORING_GROUP, json_array, lm_arrays, network_groups
 from streamdp.models.progress import Progress, silent
 from streamdp.models.pronunciations import (
     Entries,
@@ -95,7 +95,7 @@ def build_model(out: Path, recipe: Recipe, warn: Warn, progress: Progress = sile
     progress("Compiling the language model", None)
     lm, counts, domain = _language_model(recipe, acoustics, prose, listed, warn)
     if domain:
-        extra["domain"] = {"words": word_array(domain)}
+        extra["domain"] = {"words": json_array(domain)}
     lexicon = pronounce_vocabulary(lm.words, entries, acoustics, warn, progress, language)
     progress("Building the lexical tree", None)
     network = Network.build(lm, lexicon)
@@ -208,7 +208,7 @@ def _settings(
     recipe: Recipe, acoustics: Acoustics, lm: LanguageModel, language: str | None
 ) -> Settings:
     traits, tokens = acoustics.traits, acoustics.tokens
-    if tokens.kind == "text":  # Its vocabulary is open, however few words are listed.
+    if tokens.spell_any_word:  # Its vocabulary is open, however few words are listed.
         return checked({**traits.settings, **({} if is_absent(lm) else traits.with_lm)})
     spelt = {} if tokens.kind == "phones" else SPELT_SETTINGS
     large = checked({**traits.settings, **spelt, **(traits.with_text if recipe.texts else {})})
@@ -221,7 +221,7 @@ def _language_model(
     recipe: Recipe, acoustics: Acoustics, prose: Prose, listed: set[str], warn: Warn
 ) -> tuple[LanguageModel, list[int], list[str]]:
     """With its numbers of n-grams, and the words that set the user's text apart."""
-    is_open = acoustics.tokens.kind == "text"
+    is_open = acoustics.tokens.spell_any_word
     if is_open and not (recipe.lm or recipe.texts):
         return no_language_model(), [], []
     ngrams, domain = ngrams_for(acoustics, recipe.lm, prose, recipe.text_weight, listed, warn)

@@ -72,7 +72,7 @@ def default_model(progress: Progress = silent) -> Model:
         if not done_by_child(__name__, path, progress):
             _build(path, progress)  # If that fails too, it is with the real error.
 
-    return made_once(path, "the default model", lambda: Model(path), compile_it, progress)
+    return made_once(path, "the built-in model", lambda: Model(path), compile_it, progress)
 
 
 def _build(path: Path, progress: Progress) -> None:

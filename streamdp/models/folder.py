@@ -6,12 +6,12 @@ import os
 import shutil
 import uuid
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -130,31 +130,42 @@ def write_folder(
     """
     path = path.resolve()
     check_replaceable(path)
+    try:
+        if dictionaries is None:
+            dictionaries = {f.name: f.read_bytes() for f in current_path(path).glob(DICTIONARIES)}
+        with drafted(path) as draft:
+            for name, content in dictionaries.items():
+                with _synced(draft / name) as file:
+                    file.write(content)
+            checksums = {}
+            for group, arrays in groups.items():
+                for name, array in arrays.items():
+                    with _synced(draft / f"{group}.{name}.npy") as file:
+                        # Given the file itself, NumPy would not say why a write failed.
+                        np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)
+                    checksums[f"{group}.{name}"] = _checksum(Path(file.name))
+            contents = json.loads(json.dumps({"format": FORMAT, **manifest, "arrays": checksums}))
+            write_manifest(draft, contents | {"checksum": _manifest_checksum(contents)})
+            _swap(draft, path)
+    except OSError as error:
+        raise ModelError(f"cannot write the model {path}: {error.strerror or error}") from error
+
+
+def write_manifest(folder: Path, contents: Mapping[str, Any]) -> None:
+    """An earlier one is replaced whole or not at all."""
+    with drafted(folder / MANIFEST) as draft:
+        with _synced(draft / MANIFEST) as file:
+            file.write(json.dumps(contents, indent=1, ensure_ascii=False).encode())
+        (draft / MANIFEST).replace(folder / MANIFEST)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A hidden folder beside `path` in which to prepare it. Whatever is left there is removed."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.draft")
     try:
         draft.mkdir(parents=True)
-        if dictionaries is None:
-            dictionaries = {f.name: f.read_bytes() for f in current_path(path).glob(DICTIONARIES)}
-        for name, content in dictionaries.items():
-            with open(draft / name, "wb") as file:
-                file.write(content)
-                _sync(file)
-        checksums = {}
-        for group, arrays in groups.items():
-            for name, array in arrays.items():
-                with open(draft / f"{group}.{name}.npy", "wb") as file:
-                    # Given the file itself, NumPy would not say why a write failed.
-                    np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)
-                    _sync(file)
-                checksums[f"{group}.{name}"] = _checksum(Path(file.name))
-        contents = json.loads(json.dumps({"format": FORMAT, **manifest, "arrays": checksums}))
-        contents["checksum"] = _manifest_checksum(contents)
-        with open(draft / MANIFEST, "w", encoding="utf-8") as text:
-            json.dump(contents, text, indent=1, ensure_ascii=False)
-            _sync(text)
-        _swap(draft, path)
-    except OSError as error:
-        raise ModelError(f"cannot write the model {path}: {error.strerror or error}") from error
+        yield draft
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -176,9 +187,13 @@ def current_path(path: Path) -> Path:
     return _previous(path) if not path.exists() and _previous(path).is_dir() else path
 
 
-def _sync(file: Any) -> None:
-    file.flush()
-    os.fsync(file.fileno())
+@contextmanager
+def _synced(path: Path) -> Iterator[BinaryIO]:
+    """A new file, which is on the disk once the block ends."""
+    with open(path, "wb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _known_checksum(file: Path) -> int:

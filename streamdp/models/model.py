@@ -2,7 +2,6 @@
 
 import copy
 import json
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -23,7 +22,7 @@ from streamdp.language.text.languages import (
 from streamdp.language.tokens import Tokens
 from streamdp.models import LARGE_LANGUAGES, revision
 from streamdp.models.costs import phone_search, takes_phones
-from streamdp.models.folder import MANIFEST, ModelFolder
+from streamdp.models.folder import MANIFEST, ModelFolder, write_manifest
 from streamdp.models.kinds import Traits, kind_module
 from streamdp.models.parts import RESCORING_GROUP, read_lm_arrays, read_network
 from streamdp.models.progress import Progress, silent
@@ -84,7 +83,7 @@ class Model:
 
     @property
     def spells_any_word(self) -> bool:
-        return self.tokens.kind == "text"
+        return self.tokens.spell_any_word
 
     def speaking(self, language: str | None) -> "Model":
         """The model for a stream that asks for a language. It reads phrases' numbers in that."""
@@ -120,15 +119,9 @@ class Model:
         return for_vocabulary(self.settings, self.small_vocabulary, words)
 
     def save_settings(self, settings: Settings) -> None:
-        """For whoever opens the folder next. The manifest is replaced whole or not at all."""
-        path = self.folder.path / MANIFEST
-        manifest = json.loads(path.read_bytes()) | {"settings": msgspec.to_builtins(settings)}
-        draft = path.with_name(f".{MANIFEST}.{os.getpid()}")
-        try:
-            draft.write_text(json.dumps(manifest, indent=1, ensure_ascii=False), encoding="utf-8")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        """Store them in the folder. Only a model that is opened later has them."""
+        manifest = json.loads((self.folder.path / MANIFEST).read_bytes())
+        write_manifest(self.folder.path, manifest | {"settings": msgspec.to_builtins(settings)})
 
     @property
     def tells_speakers(self) -> bool:

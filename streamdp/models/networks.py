@@ -12,7 +12,7 @@ from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 from streamdp.models.exports import LFS_POINTER
 from streamdp.models.folder import Arrays
-from streamdp.models.parts import read_word_array, word_array
+from streamdp.models.parts import json_array, read_json_array
 
 _LOCATION = re.compile(rb"\n\x08location\x12([\x80-\xff]?[\x01-\x7f])")
 """In ONNX's protocol buffer: the key `location`, and the length of the file name that follows."""
@@ -22,7 +22,7 @@ def network_arrays(path: Path, part: str) -> dict[str, np.ndarray]:
     network = _mapped(path)
     names = sorted(set(_named_files(network.data)))
     arrays = {f"{part}_weights{n}": _mapped(_within(path, name)) for n, name in enumerate(names)}
-    return {part: network} | arrays | ({f"{part}_files": word_array(names)} if names else {})
+    return {part: network} | arrays | ({f"{part}_files": json_array(names)} if names else {})
 
 
 def open_network(arrays: Arrays, part: str) -> Session:
@@ -48,7 +48,7 @@ def blaming(path: Path, role: str) -> Iterator[None]:
 
 
 def _weights(arrays: Arrays, part: str) -> dict[str, np.ndarray]:
-    names = read_word_array(arrays[f"{part}_files"]) if f"{part}_files" in arrays else []
+    names = read_json_array(arrays[f"{part}_files"]) if f"{part}_files" in arrays else []
     return {name: arrays[f"{part}_weights{n}"] for n, name in enumerate(names)}
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -16,23 +17,22 @@ RESCORING_GROUP = "second_pass"
 a network that hears again, and is the only place where the term does not mean that network."""
 
 
-def word_array(words: Iterable[str]) -> np.ndarray:
-    return np.frombuffer(json.dumps(list(words), ensure_ascii=False).encode(), np.uint8)
+def json_array(items: Iterable[Any]) -> np.ndarray:
+    return np.frombuffer(json.dumps(list(items), ensure_ascii=False).encode(), np.uint8)
 
 
-def read_word_array(array: np.ndarray) -> list[str]:
-    words: list[str] = json.loads(array.tobytes())
-    return words
+def read_json_array(array: np.ndarray) -> list[Any]:
+    return json.loads(array.tobytes())
 
 
 def lm_arrays(lm: LanguageModel) -> Arrays:
-    words = word_array(lm.words)
+    words = json_array(lm.words)
     return {**lm.automaton._asdict(), "words": words, "start": np.array([lm.start], np.int32)}
 
 
 def read_lm_arrays(arrays: Arrays) -> LanguageModel:
     automaton = Automaton(*(arrays[name] for name in Automaton._fields))
-    return LanguageModel(read_word_array(arrays["words"]), automaton, int(arrays["start"][0]))
+    return LanguageModel(read_json_array(arrays["words"]), automaton, int(arrays["start"][0]))
 
 
 def network_groups(lm: LanguageModel, network: Network) -> dict[str, Arrays]:

@@ -37,7 +37,7 @@ def gather_dictionary(
     """The user's words, then the default dictionary's if the model has English phones."""
     tokens = acoustics.tokens
     entries: Entries = {}
-    if tokens.kind == "text" and own is not None:
+    if tokens.spell_any_word and own is not None:
         raise ModelError("a transducer spells its words itself: leave out --dict")
     english = all(find_phone(phone, tokens.names) is not None for phone in SPELLINGS)
     if tokens.kind == "phones" and not is_english(language):
@@ -85,7 +85,7 @@ def pronounce_vocabulary(
     if mute:
         warn(f"left out, because they cannot be pronounced: {examples(mute)}")
     lexicon = [[] if _is_marker(w) else entries.get(folded(w, language), []) for w in words]
-    if tokens.kind == "text":
+    if tokens.spell_any_word:
         lexicon[words.index(OTHER_WORD)] = [Pronunciation((tokens.text.other_label,))]
     return lexicon
 

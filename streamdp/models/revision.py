@@ -4,7 +4,7 @@ from streamdp.language.automaton import LanguageModel
 from streamdp.language.lexicon.pronouncer import Pronouncer
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.packaged import MOONSHINE_DECODER, MOONSHINE_ENCODER, MOONSHINE_TOKENS
-from streamdp.models.parts import read_word_array
+from streamdp.models.parts import read_json_array
 from streamdp.revision.moonshine.listener import Moonshine
 from streamdp.revision.moonshine.reviser import Reviser
 
@@ -24,5 +24,5 @@ def attach(folder: ModelFolder, pronouncer: Pronouncer, lm: LanguageModel) -> Mo
     if not (weights := folder.arrays("revision")):
         return None
     domain = folder.arrays("domain")
-    words = read_word_array(domain["words"]) if domain else ()
+    words = read_json_array(domain["words"]) if domain else ()
     return Moonshine(Reviser(weights, pronouncer, lm, words))

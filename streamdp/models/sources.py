@@ -30,7 +30,7 @@ def ngrams_for(
         general = None
     else:
         general = read_lm(lm, warn) if lm else _general(acoustics, prose, listed, warn)
-    if general or acoustics.tokens.kind != "text":
+    if general or not acoustics.tokens.spell_any_word:
         texts.join_characters(
             prose, general.words if general else [*listed, *acoustics.tokens.texts]
         )
@@ -50,7 +50,7 @@ def _general(
     acoustics: Acoustics, prose: Prose, listed: Collection[str], warn: Warn
 ) -> NGrams | None:
     tokens, language = acoustics.tokens, None if prose.language == UNDETERMINED else prose.language
-    if tokens.kind == "text":  # It spells any word by itself.
+    if tokens.spell_any_word:
         return read_lm(TRIGRAM.path(), warn) if is_english(prose.language) else None
     if characters.is_wanted(tokens, language):
         english = read_lm(TRIGRAM.path(), warn) if characters.has_english(tokens) else None

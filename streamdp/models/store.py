@@ -23,41 +23,41 @@ def made_once(
     path: Path, what: str, read: Callable[[], Stored], make: Callable[[], None], progress: Progress
 ) -> Stored:
     """`read` what is at `path`. If that raises a ModelError, one process is let `make` it anew."""
+    if (stored := _if_whole(read)) is not None:
+        return stored
+    with locked(path, what, progress, ". Set STREAMDP_CACHE to a folder that can be written"):
+        if (stored := _if_whole(read)) is not None:  # Another process has made it meanwhile.
+            return stored
+        for left in path, *path.parent.glob(f".{path.name}.*.draft"):
+            shutil.rmtree(left, ignore_errors=True)
+        make()
+        return read()
+
+
+def _if_whole(read: Callable[[], Stored]) -> Stored | None:
     try:
         return read()
     except DownloadError:
         raise
     except ModelError:
-        pass  # Missing or damaged: a cache can always be filled again.
-    with _locked(path, what, progress):
-        try:
-            return read()  # Another process may have made it meanwhile.
-        except DownloadError:
-            raise
-        except ModelError:
-            for left in path, *path.parent.glob(f".{path.name}.*.draft"):
-                shutil.rmtree(left, ignore_errors=True)
-        make()
-        return read()
+        return None  # It is missing or damaged, and a cache can always be filled again.
 
 
 @contextmanager
-def _locked(path: Path, what: str, progress: Progress) -> Iterator[None]:
+def locked(path: Path, what: str, progress: Progress, advice: str = "") -> Iterator[None]:
+    """Keeps other processes from changing `path`. `advice` ends the error if it cannot be had."""
     from filelock import FileLock, Timeout
 
+    lock = FileLock(path.with_name(f".{path.name}.lock"))
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path.with_name(f".{path.name}.lock"))
         try:
             lock.acquire(timeout=0)
         except Timeout:
             progress(f"Waiting for another process to prepare {what}", None)
             lock.acquire()
     except OSError as error:
-        raise ModelError(
-            f"cannot prepare {what} in {path.parent}: {error.strerror}. "
-            "Set STREAMDP_CACHE to a folder that can be written"
-        ) from error
+        place = f"{what} in {path.parent}"
+        raise ModelError(f"cannot prepare {place}: {error.strerror}{advice}") from error
     try:
         yield
     finally:

@@ -1,6 +1,5 @@
 """Models that `streamdp enroll` makes from recorded takes, of whole labels or of phones."""
 
-import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -16,6 +15,7 @@ from streamdp.language.tokens import Tokens
 from streamdp.models.costs import phone_search
 from streamdp.models.folder import Arrays, ModelFolder
 from streamdp.models.kinds import Backend, Traits
+from streamdp.models.parts import json_array, read_json_array
 from streamdp.models.phone_templates import PhoneTemplates
 from streamdp.models.progress import Progress
 from streamdp.search.templates.bank import Cluster, References, Template
@@ -59,7 +59,7 @@ class Group(NamedTuple):
 def attach(folder: ModelFolder, tokens: Tokens, progress: Progress) -> Backend:
     features, speedups = read_features(folder), read_speedups(folder)
     references = references_of(read_groups(folder), tokens.names)
-    if tokens.kind == "words":
+    if tokens.are_whole_labels:
         return Backend(features, {"audio": partial(TemplateSearch, references, speedups)})
     search = phone_search(folder, tokens)
     return Backend(PhoneTemplates(features, references, speedups), {"audio": search})
@@ -94,17 +94,16 @@ def config_of(speedups: Speedups) -> Mapping[str, object]:
 def template_arrays(features: Features, groups: Sequence[Group]) -> dict[str, Arrays]:
     takes = [take for group in groups for take in group.takes]
     index = [(t.label, t.digest, number) for number, g in enumerate(groups) for t in g.takes]
-    text = np.frombuffer(json.dumps(index, ensure_ascii=False).encode(), np.uint8)
     return {
         "projection": features.projection._asdict(),
-        "takes": {"index": text, **_stacked([take.rows for take in takes])},
+        "takes": {"index": json_array(index), **_stacked([take.rows for take in takes])},
         "centres": _stacked([group.centre for group in groups]),
     }
 
 
 def read_groups(folder: ModelFolder) -> list[Group]:
     arrays, takes = folder.arrays("takes"), defaultdict(list)
-    index = json.loads(arrays["index"].tobytes())
+    index = read_json_array(arrays["index"])
     for (label, digest, group), rows in zip(index, _unstacked(arrays), strict=True):
         takes[group].append(Take(label, digest, rows))
     centres = _unstacked(folder.arrays("centres"))

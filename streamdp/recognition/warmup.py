@@ -6,7 +6,7 @@ Those that the cache lacks are compiled into it by child processes, one for each
 import contextlib
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from subprocess import Popen
 
@@ -29,7 +29,7 @@ def open_warm(
 
     A server wants `everything`, since there one client's first use would hold up the others.
     """
-    with _compilers() as compilers:
+    with _Compilers() as compilers:
         if folder is None and not default.is_built():
             # Building it takes one core. The others need not wait for that.
             for job in _missing([*WITHOUT_MODEL][: usable_cores() - 1], None):
@@ -40,7 +40,7 @@ def open_warm(
 
 
 def load_all_kernels(model: Model, progress: Progress) -> None:
-    with _compilers() as compilers:
+    with _Compilers() as compilers:
         _load(model, _jobs(model, everything=True, revise=True), compilers, progress)
 
 
@@ -94,7 +94,7 @@ def _run(job: str, model: Model | None) -> None:
         WITH_MODEL[job](model)
 
 
-class _Compilers:
+class _Compilers(contextlib.AbstractContextManager["_Compilers"]):
     def __init__(self) -> None:
         self.children: dict[str, Popen[bytes]] = {}
 
@@ -111,18 +111,12 @@ class _Compilers:
         while sum(child.poll() is None for child in self.children.values()) > most:
             time.sleep(_POLL_SECONDS)
 
-
-@contextlib.contextmanager
-def _compilers() -> Iterator[_Compilers]:
-    compilers = _Compilers()
-    try:
-        yield compilers
-    finally:
-        for child in compilers.children.values():
+    def __exit__(self, fault: object, *rest: object) -> None:
+        for child in self.children.values():
             with child:
                 child.kill()  # It is still running only if we were interrupted.
-    if compilers.children:
-        cache.remove_unused()
+        if self.children and not fault:
+            cache.remove_unused()
 
 
 if __name__ == "__main__":

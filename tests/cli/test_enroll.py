@@ -91,7 +91,7 @@ def test_nothing_usable_makes_no_model_and_other_folders_are_left_alone(streamdp
     assert "something other than a model" in streamdp("enroll", folder, folder).err
 
 
-@pytest.mark.parametrize("step", ["_sync", "_swap"])
+@pytest.mark.parametrize("step", ["_synced", "_swap"])
 def test_an_interrupted_enrolment_leaves_the_model(streamdp, model, tmp_path, monkeypatch, step):
     def interrupt(*_):
         raise KeyboardInterrupt

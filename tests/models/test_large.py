@@ -123,7 +123,7 @@ def test_an_interrupted_conversion_leaves_no_model(downloaded, monkeypatch, faul
         raise fault
 
     with monkeypatch.context() as patch, pytest.raises((KeyboardInterrupt, ModelError)):
-        patch.setattr(folder, "_sync", fail)
+        patch.setattr(os, "fsync", fail)
         large.large_model()
     assert not cache.downloaded()
     assert large.large_model().name == "large"

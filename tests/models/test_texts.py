@@ -4,7 +4,7 @@ import pytest
 
 from streamdp import Recognizer
 from streamdp.models.folder import ModelFolder
-from streamdp.models.parts import read_word_array
+from streamdp.models.parts import read_json_array
 from tests.speech import RATE, joined, run, text
 from tests.support import CLIPS
 
@@ -36,7 +36,7 @@ def test_the_words_that_mark_a_text_are_stored_as_it_spells_them(streamdp, tmp_p
     flags = [f"--{name}={tmp_path / name}" for name in ("lm", "text", "tokens")]
     assert streamdp("model", "build", tmp_path / "m", *flags)[0] == 0
     stored = ModelFolder(tmp_path / "m").arrays("domain")["words"]
-    assert read_word_array(stored) == ["margin", "EBITDA", "Acme", "rose"]
+    assert read_json_array(stored) == ["margin", "EBITDA", "Acme", "rose"]
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def phone_lattice(
     names[tokens.blank] = NOTHING
     if tokens.boundary is not None:
         names[tokens.boundary] = BOUNDARY
-    for frames in _stretches(pieces, tokens.blank):
+    for frames in _cut_at_quiet(pieces, tokens.blank):
         for first, end, chances in _segments(_chances(frames), tokens.blank):
             ranked = np.argsort(-chances, kind="stable")[:candidates].tolist()
             costs = np.log(chances.sum() / chances[ranked].clip(min=1e-300)).round(2).tolist()
@@ -37,7 +37,7 @@ def phone_lattice(
                 yield PhoneSegment(kept, *times)
 
 
-def _stretches(pieces: Iterable[Frames], blank: int) -> Iterator[Frames]:
+def _cut_at_quiet(pieces: Iterable[Frames], blank: int) -> Iterator[Frames]:
     """The same frames, cut only after quiet ones."""
     held = None
     for piece in pieces:

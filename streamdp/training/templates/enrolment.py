@@ -2,15 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
-from filelock import FileLock
 
 from streamdp.acoustic.templates import Features, Projection
 from streamdp.errors import InputError, LimitError, ModelError, RequestError
@@ -28,6 +26,7 @@ from streamdp.models.folder import ModelFolder, check_replaceable, current_path
 from streamdp.models.kinds import Acoustics
 from streamdp.models.model import Model
 from streamdp.models.progress import Progress, silent, tracked
+from streamdp.models.store import locked
 from streamdp.models.templates import Group, Take
 from streamdp.models.weights import checked
 from streamdp.search.templates.two_level import Speedups
@@ -61,6 +60,7 @@ class Enrolment:
 
     def __init__(self, out: Path, phones: bool = False, progress: Progress = silent) -> None:
         self._out, self._progress = out.resolve(), progress
+        self._locked = partial(locked, self._out, f"the model {self._out.name}", silent)
         check_replaceable(out)
         with self._locked():
             old = self._existing()
@@ -126,18 +126,6 @@ class Enrolment:
             return list(phone_takes(self.features, self._cutter, utterance.text, samples))
         label = checked_label(utterance.text)
         return [whole_take(self.features, label, read_recording(utterance))]
-
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        lock = FileLock(self._out.with_name(f".{self._out.name}.lock"))
-        try:
-            lock.acquire()
-        except OSError as error:
-            raise ModelError(f"cannot write the model {self._out}: {error.strerror}") from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def _existing(self) -> Model | None:
         if not any(current_path(self._out).glob("*")):

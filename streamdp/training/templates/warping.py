@@ -16,7 +16,7 @@ CLUSTER_SIZE = 10
 """A cluster is split if it has more takes, ..."""
 CLUSTER_RADIUS = 0.4
 """... or one that is further than this from its centre: another way to say the label."""
-CLUSTER_STRETCH = 1.7
+CLUSTER_LENGTH_RATIO = 1.7
 """So is one with a take so many times longer or shorter: the centre could not match its like."""
 _ROUNDS = 2
 
@@ -69,8 +69,8 @@ def clusters(takes: Sequence[Floats]) -> list[tuple[Floats, list[int]]]:
         members = [takes[number] for number in numbers]
         centre = average(members)
         distances = _distances(centre, members)
-        stretch = max(max(len(take) / len(centre), len(centre) / len(take)) for take in members)
-        alike = max(distances) <= CLUSTER_RADIUS and stretch <= CLUSTER_STRETCH
+        ratio = max(max(len(take) / len(centre), len(centre) / len(take)) for take in members)
+        alike = max(distances) <= CLUSTER_RADIUS and ratio <= CLUSTER_LENGTH_RATIO
         if len(numbers) == 1 or (len(numbers) <= CLUSTER_SIZE and alike):
             found.append((centre, numbers))
         else:
