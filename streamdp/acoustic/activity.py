@@ -20,7 +20,7 @@ _BANDS, _SMOOTHING = 4, 6
 
 class Activity:
     def __init__(self) -> None:
-        self._energies = np.zeros((0, _BANDS))  # Of up to FLOOR_FRAMES past frames, and the rest.
+        self._energies = np.zeros((0, _BANDS))  # Up to FLOOR_FRAMES past frames come first.
         self._past = 0
 
     def add(self, energies: Doubles) -> None:

@@ -22,7 +22,7 @@ Features = Literal["kaldi", "nemo", "whisper", "parakeet"]
 class Filterbank(NamedTuple):
     transform: Transform
     rows: int
-    """Of a frame that is padded for the transform."""
+    """How many rows of lanes a frame fills, once it is padded for the transform."""
     taper: Floats
     emphasis: float
     centred: bool

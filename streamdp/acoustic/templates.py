@@ -20,7 +20,7 @@ PROJECTIONS = Path(__file__).parent / "data"
 
 SPECTRUM_SHARE = 0.1
 ODD_SOUND_SHARE = 0.6
-"""That of the spectrum in a loud frame which the network hears as silence."""
+"""The spectrum's share in a loud frame which the network hears as silence."""
 ODD_FROM = 0.5
 """The likeness to silence from which the share grows."""
 LEAST_QUIET = 0.45
@@ -31,7 +31,7 @@ SOUND_PENALTY = 0.1
 _BANDS, _ORDERS = 80, np.arange(1, 17)
 _COSINES = np.cos(np.pi / _BANDS * np.outer(np.arange(_BANDS) + 0.5, _ORDERS))
 _CEPSTRUM = np.tile(_COSINES * _ORDERS**0.7, (2, 1)).astype(np.float32)
-"""Liftered, of the sum of two log spectra."""
+"""This matrix turns a frame's two log spectra into the liftered cepstrum of their sum."""
 _SLACK = 1e-6
 
 
@@ -52,7 +52,7 @@ class Projection(NamedTuple):
         return unit((hidden - self.mean) @ self.matrix)
 
     def silence_likeness(self, rows: Floats) -> Floats:
-        """Of rows that begin with what `apply` gives."""
+        """How like silence each row is. The rows begin with what `apply` gives."""
         return (rows[:, : self.silences.shape[1]] @ self.silences.T).max(axis=1)
 
 
@@ -83,7 +83,7 @@ class FeatureScorer:
         self._network = model.conformer.scorer(latency, block=int(model.projection.block[0]))
         self._projection, self._activity = model.projection, Activity()
         self._heard = 0
-        self._cepstra = np.zeros((0, len(_ORDERS)), np.float32)  # Of the uncommitted frames.
+        self._cepstra = np.zeros((0, len(_ORDERS)), np.float32)  # For uncommitted frames.
         self._last_spectra = np.zeros((1, 2 * _BANDS), np.float32)
 
     @property

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 BUILT_IN_MODEL = "en-us"
-"""Its name. The server needs that before it has imported the decoder."""
+"""The default model's name, which the server needs before it has imported the decoder."""
 LARGE_MODEL = "large"
 LARGE_LANGUAGES = (
     *("bg", "cs", "da", "de", "el", "en", "es", "et", "fi", "fr", "hr", "hu", "it"),

@@ -175,7 +175,7 @@ def _tuning(out: Path, recipe: Recipe, acoustics: Acoustics) -> dict[str, Any]:
 def _dictionaries(
     out: Path, recipe: Recipe, guessed: Entries, tokens: Tokens, warn: Warn
 ) -> tuple[dict[str, bytes], dict[str, Any] | None]:
-    """The new folder's, by name, and the record of the one that holds the guesses."""
+    """The new folder's dictionaries, by name, and the record of the one that holds the guesses."""
     kept = rebuilding.users_dictionaries(out, recipe.dictionary)
     for file in kept:
         if not (recipe.dictionary and file.samefile(recipe.dictionary)):
@@ -220,7 +220,7 @@ def _settings(
 def _language_model(
     recipe: Recipe, acoustics: Acoustics, prose: Prose, listed: set[str], warn: Warn
 ) -> tuple[LanguageModel, list[int], list[str]]:
-    """With its numbers of n-grams, and the words that set the user's text apart."""
+    """The language model, its numbers of n-grams, and the words that set the user's text apart."""
     is_open = acoustics.tokens.spell_any_word
     if is_open and not (recipe.lm or recipe.texts):
         return no_language_model(), [], []

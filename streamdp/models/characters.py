@@ -51,7 +51,7 @@ def has_english(tokens: Tokens) -> bool:
 
 
 def vocabulary(tokens: Tokens, language: str | None) -> list[str]:
-    """Its characters and pieces, with Latin letters and numbers for what stands between them."""
+    """The tokens' characters and pieces, and Latin letters and numbers to stand between them."""
     found = [text for text in tokens.texts if has_unspaced(text) and not _has_punctuation(text)]
     characters = set("".join(found))
     blocks = set(_BLOCKS.get(primary(language or ENGLISH), ())) | {
@@ -82,7 +82,7 @@ def are_single(words: Collection[str]) -> bool:
 
 
 def settings(tokens: Tokens, language: str | None, flat: bool) -> dict[str, float]:
-    """Those that such a model needs. It is `flat` if it has neither a text nor an n-gram model."""
+    """The settings for a script without spaces. A `flat` model has neither a text nor n-grams."""
     return _SETTINGS | (_FLAT_SETTINGS if flat else {}) if is_wanted(tokens, language) else {}
 
 
@@ -99,7 +99,7 @@ def _marked(characters: Sequence[str]) -> list[str]:
 
 
 def _spelt(tokens: Tokens, words: Iterable[str]) -> list[str]:
-    """Those that the tokens write exactly: が is not か."""
+    """The words that the tokens write exactly: が is not か."""
     return [word for word in words if tokens.can_write(word)]
 
 

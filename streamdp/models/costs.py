@@ -32,7 +32,7 @@ from streamdp.system.textfile import read_text
 FORMAT = 1
 DEFAULT_COSTS = DATA / "costs.json"
 UNIT_PROBABILITY = 0.001
-"""Of every edit, in a model that has learned none."""
+"""The probability of every edit, in a model that has learned none."""
 
 _Count = Annotated[int, Meta(ge=0, le=10**15)]
 

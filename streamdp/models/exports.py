@@ -11,7 +11,7 @@ LFS_POINTER = b"version https://git-lfs"
 _PART = re.compile("|".join(PARTS))
 _PRECISION = re.compile(r"[._-](int8|fp16)\b")
 _PRECISIONS = ("int8", "", "fp16")
-"""From the fastest on a CPU to the slowest. The empty one is float32."""
+"""The precisions, from the fastest on a CPU to the slowest. The empty one is float32."""
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,7 @@ def check_replaceable(path: Path) -> None:
 
 
 def unchecked_manifest(path: Path) -> dict[str, Any]:
-    """Of a model that is to be replaced, and may be damaged. It is empty if there is none."""
+    """The manifest of a model that is to be replaced and may be damaged, or else an empty one."""
     try:
         return dict(json.loads((current_path(path) / MANIFEST).read_bytes()))
     except (OSError, ValueError, TypeError, RecursionError):
@@ -225,6 +225,6 @@ def _checksum(file: Path) -> int:
 
 
 def _manifest_checksum(manifest: Mapping[str, Any]) -> int:
-    """Of all but what a user may edit."""
+    """It covers everything but the name and the settings, which a user may edit."""
     fixed = {key: value for key, value in manifest.items() if key not in ("name", "settings")}
     return zlib.crc32(json.dumps(fixed, sort_keys=True).encode())

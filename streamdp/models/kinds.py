@@ -82,7 +82,7 @@ class Backend:
 
     acoustic: AcousticModel | None
     searches: Mapping[str, SearchFactory]
-    """For each kind of input that it takes."""
+    """The search for each kind of input that it takes."""
     first_pass: "Model | None" = None
     second_pass: SecondPass | None = None
     """These two are given if the model's own network is a second pass behind another's first."""

@@ -67,7 +67,7 @@ class Model:
             folder, self.pronouncer, self.lm
         )
         self.languages: list[str] = manifest.get("languages") or [*filter(None, [self.language])]
-        """All that it hears. It is empty if that is not known."""
+        """All the languages that it hears. It is empty if they are not known."""
         self._in_language: dict[str, Model] = {}
         self.acoustic = backend.acoustic
         self.searches = dict(backend.searches)
@@ -108,14 +108,14 @@ class Model:
 
     @cached_property
     def is_english(self) -> bool:
-        """By its language, or else its words. Numbers and "I" are written by English rules."""
+        """Whether English rules write its numbers and "I". Without a language, its words tell."""
         if self.languages:
             return is_english(self.language)
         words = self.lm.word_ids
         return any(all(word in words for word in some) for some in _ENGLISH)
 
     def settings_for(self, words: int) -> Settings:
-        """For a stream whose grammar has this many words."""
+        """The settings for a stream whose grammar has this many words."""
         return for_vocabulary(self.settings, self.small_vocabulary, words)
 
     def save_settings(self, settings: Settings) -> None:

@@ -23,10 +23,10 @@ from streamdp.search.templates.one_pass import OnePass
 from streamdp.search.templates.two_level import Speedups, TwoLevel
 
 LOOP = Settings(lm_weight=1.0, beam=8.0, word_beam=2.0, max_active=300)
-"""For the loop in which any phone may follow any other."""
+"""The settings of the loop in which any phone may follow any other."""
 CANDIDATES = 6
 SHARPNESS = 3.0
-"""From the scores of a segment's matches to its candidates' log-probabilities."""
+"""The factor that turns the scores of a segment's matches into log-probabilities."""
 PAUSE_FRAMES = 10
 HELD_FRAMES, CONFIRMING_FRAMES = 100, 20
 """With so many frames and no pause, the phones before the last few frames are committed."""
@@ -102,7 +102,8 @@ class PhoneScorer:
         return phones, used
 
     def _guess(self, frames: Frames, tail: Frames) -> Frames:
-        """Without gaps: a pause among them would end a segment on phones that may yet change."""
+        """The provisional phones. They leave no gaps, since a pause among them would end a segment
+        on phones that may yet change."""
         words = self._one_pass.partial(tail).words
         ends = [end for _, _, end in words]
         spans = list(zip([start for _, start, _ in words[:1]] + ends, ends, strict=False))

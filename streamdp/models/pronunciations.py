@@ -91,7 +91,7 @@ def pronounce_vocabulary(
 
 
 def dictionary_text(entries: Mapping[str, Sequence[Pronunciation]], tokens: Tokens) -> str:
-    """In the form of Kaldi's lexiconp.txt."""
+    """The entries as text, in the form of Kaldi's lexiconp.txt."""
     return "".join(
         " ".join([word, f"{math.exp(log_prob):#.2g}", *map(tokens.names.__getitem__, labels)])
         + "\n"

@@ -45,7 +45,7 @@ def tuning_of(path: Path, acoustics: Acoustics, given: Mapping[str, Any]) -> dic
 
 
 def as_flags(settings: Mapping[str, Any]) -> str:
-    """For `model build`."""
+    """The flags of `model build` that would give these settings."""
 
     def shown(value: Any) -> str:
         if isinstance(value, list | tuple):
@@ -56,7 +56,7 @@ def as_flags(settings: Mapping[str, Any]) -> str:
 
 
 def users_dictionaries(path: Path, source: Path | None) -> list[Path]:
-    """Those in the folder, except for guesses that are unchanged and are not the `source`."""
+    """The folder's dictionaries, except for guesses that are unchanged and are not the `source`."""
     guesses = unchecked_manifest(path).get("guessed")
     return [
         file

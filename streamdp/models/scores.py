@@ -10,7 +10,7 @@ from streamdp.models.progress import Progress, silent
 from streamdp.search.ctc import CtcSearch
 
 FRAME_SECONDS = 0.02
-"""Unless the build or the client says otherwise."""
+"""The time that a row of scores stands for, unless the build or the client says otherwise."""
 
 TRAITS = Traits("scores", penalties=("blank_penalty", "boundary_penalty"), has_ctc_scores=True)
 

@@ -22,7 +22,7 @@ def ngrams_for(
     listed: Collection[str],
     warn: Warn,
 ) -> tuple[NGrams, list[str]]:
-    """With the words that set the text apart from the general model, if there are both.
+    """The n-grams, and the words that set the text apart from the general model, if both exist.
 
     `listed` holds the words of the dictionary.
     """

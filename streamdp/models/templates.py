@@ -23,7 +23,7 @@ from streamdp.search.templates.search import TemplateSearch
 from streamdp.search.templates.two_level import Speedups
 
 VERSION = 1
-"""Of the features and of the arrays below. Takes of different versions cannot be compared."""
+"""The version of the features and the arrays. Takes of different versions cannot be compared."""
 
 SETTINGS = {
     "lm_weight": 0.5,
@@ -36,16 +36,16 @@ SETTINGS = {
     "calibration": (0.82, 1.35),
     "segment_seconds": 20.0,
 }
-"""For labels. Chosen on words cut from LibriSpeech training speech."""
+"""The settings of a model of labels, chosen on words cut from LibriSpeech training speech."""
 PHONE_SETTINGS = {"word_bonus": 0.0}
-"""Where they differ from the default model's."""
+"""A model of phone templates has the default model's settings, but for these."""
 TRAITS = Traits("templates", SETTINGS, needs_finite_grammars=True)
 
 
 class Take(NamedTuple):
     label: str
     digest: str
-    """Of its samples, so that it is not enrolled twice."""
+    """A hash of its samples, so that it is not enrolled twice."""
     rows: Floats
 
 

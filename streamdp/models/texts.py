@@ -20,11 +20,11 @@ from streamdp.system.textfile import read_text
 
 ORDER = 3
 LEAST_WEIGHT, MOST_WEIGHT = 0.2, 0.8
-"""Of a weight that is estimated. Speech strays from a text more than the text does from itself."""
+"""The bounds of an estimated weight. Speech strays from a text more than its own parts do."""
 DOMAIN_RATIO, DOMAIN_COUNT = 8, 2
 """A word marks a text's field if it is this much likelier there, and occurs this often."""
 SHORT_TEXT_WORDS = 5000
-"""In a shorter text, such as a list of commands, once is enough."""
+"""In a shorter text, such as a list of commands, a word need occur only once to mark the field."""
 _VARIANTS = 4000
 _HELD_OUT = 5
 """One part in this many of the text is held out to estimate its weight."""
@@ -109,7 +109,7 @@ def add_variants(entries: Entries, prose: Prose, tokens: Tokens) -> None:
 
 
 def _spelt_like(words: Sequence[str], prose: Prose) -> list[list[str]]:
-    """Its sentences in the letter case of a model with these words."""
+    """The prose's sentences, in the letter case of a model with these words."""
     lower = [folded(word, prose.language) for word in words]
     spellings = dict(zip(lower, words, strict=True)) | {w: w for w in set(lower) & set(words)}
     if 2 * sum(map(str.isupper, words)) > len(words):

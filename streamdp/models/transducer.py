@@ -101,7 +101,7 @@ def _assemble(opened: _Opener, language: str | None = None) -> tuple[Encoder, On
 
 
 def _own_tokens(source: Path, encoder: Path, transducer: OnnxTransducer) -> tuple[Path, Tokens]:
-    """Of several lists, the one of the right size."""
+    """The export's list of tokens. If there are several, it is the one of the right size."""
     lists = {file: read_tokens(file) for file in find_tokens(source, encoder)}
     fitting = [file for file, names in lists.items() if len(names) == transducer.token_count]
     if any(lists[file] != lists[fitting[0]] for file in fitting):

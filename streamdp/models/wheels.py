@@ -19,7 +19,7 @@ from streamdp.system import cache
 from streamdp.system.host import python_command
 
 _ROOM_RATIO = 3
-"""The wheel, pip's copy of it, and its data."""
+"""The disk must hold the wheel, pip's copy of it, and its data."""
 
 
 class Wheel(NamedTuple):

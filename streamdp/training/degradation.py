@@ -18,7 +18,7 @@ def degrade(samples: Floats, rate: int, seed: int) -> Floats:
 
 
 def recorded(sound: np.ndarray, rate: int, kind: int, random: np.random.Generator) -> Floats:
-    """With one kind of harm and some noise, at the same speed."""
+    """The sound with one kind of harm and some noise, at the same speed."""
     size = 1 << (len(sound) + rate).bit_length()
     spectrum, hertz = np.fft.rfft(sound, size), np.fft.rfftfreq(size, 1 / rate)
     if kind == ROOM:

@@ -50,7 +50,7 @@ def _versions(samples: Floats, start: float, end: float) -> Iterator[Floats]:
 
 
 def _token_count(network: Network, frames: Floats) -> int:
-    """By greedy search."""
+    """How many tokens a greedy search finds in the frames."""
     transducer, count, frame = network.transducer, 0, 0
     prediction = transducer.start()
     while frame < len(frames) and count < len(frames):

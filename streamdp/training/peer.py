@@ -26,7 +26,7 @@ class Setup:
     """`encoder`, `decoder` and `joiner`, or a CTC model's `network`."""
     tokens: Path
     numbered_tokens: Path
-    """With `#` and its label for a name, since sherpa-onnx hides or rewrites some real names."""
+    """The tokens named `#` and their label, since sherpa-onnx hides or rewrites some real names."""
     nemo: bool
     bands: int
 
@@ -39,10 +39,10 @@ class Setup:
 
 class Job(NamedTuple):
     samples: np.ndarray
-    """With enough silence after them for the chunks."""
+    """The recording, padded with enough silence to fill its chunks."""
     chunks: int
     language: str | None
-    """For a multilingual encoder."""
+    """What a multilingual encoder is told that it hears."""
 
 
 class Search(NamedTuple):

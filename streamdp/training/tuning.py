@@ -29,9 +29,9 @@ from streamdp.training.scoring import Errors, summed, word_errors
 from streamdp.vocabulary.choice import Vocabulary, vocabulary_for
 
 MAX_BYTES = 2 << 30
-"""Of acoustic scores, which are computed once and kept."""
+"""The limit on the recordings' acoustic scores, which are computed once and kept."""
 MAX_STEPS = 8
-"""For one weight in one round."""
+"""The most steps that one weight takes in one round."""
 ROUNDS = 2
 BEAM_FACTORS = (0.5, 0.65, 0.8, 1.0, 1.25, 1.5)
 ACTIVE_FACTORS = (0.25, 1, 4)
@@ -48,7 +48,7 @@ class Trial(NamedTuple):
     settings: Settings
     errors: Errors
     real_time_factor: float
-    """Of the search and the word graph, without the acoustic model."""
+    """It counts the search and the word graph, but not the acoustic model."""
     states_per_frame: float
 
 
@@ -148,7 +148,7 @@ def run_trial(model: Model, vocabulary: Vocabulary, scored: Iterable[Scored]) ->
 
 
 def _weights(model: Model, scored: Sequence[Scored], usual: Settings) -> dict[str, float]:
-    """Those that matter for this model and input, each with a step in proportion to its scores."""
+    """The weights that matter for this model and input, each with a step that suits its scale."""
     kinds, unit = {each.options.kind for each in scored}, usual.lm_weight
     steps = {"lm_weight": unit / 7, "word_bonus": unit}
     if "phones" in kinds:

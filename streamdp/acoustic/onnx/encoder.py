@@ -52,7 +52,7 @@ class Encoder:
         self.frame_seconds = layout.shift * HOP / frames / RATE
 
     def stream(self) -> "EncoderStream":
-        """With empty caches."""
+        """The state of a new stream, whose caches are empty."""
         with suppress(IndexError):
             return self._spare.pop()
         heard, outputs = map(_copies, (self._heard, self._outputs))
@@ -63,7 +63,7 @@ class Encoder:
         return EncoderStream(features, rows, list(zip(runs, caches, strict=True)), heard + outputs)
 
     def take_back(self, stream: "EncoderStream") -> None:
-        """Once it has ended. Binding a new one's arrays takes as long as a chunk of audio."""
+        """Keep an ended stream for reuse: binding new arrays takes as long as a chunk of audio."""
         if self._keeps_shapes:
             for cache in stream.turns[0][1]:
                 cache.fill(0)

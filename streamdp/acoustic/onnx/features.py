@@ -47,7 +47,7 @@ class FeatureWindows:
 
 
 def whisper_levels(energies: Floats) -> Floats:
-    """For one window, whose loudest band sets the floor."""
+    """Whisper's features for one window, whose loudest band sets the floor."""
     levels = np.log10(np.maximum(energies, 1e-10))
     return (np.maximum(levels, levels.max() - 8) + 4) / 4
 

@@ -45,7 +45,7 @@ class Prompt:
     """The last input of a multilingual NeMo encoder."""
 
     language: str
-    """As the encoder names it. With `auto` it finds the language itself."""
+    """The language, as the encoder names it. With `auto`, the encoder finds it by itself."""
     index: int
 
 
@@ -79,7 +79,7 @@ def read_layout(network: Session) -> Layout:
 
 
 def read_prompt(encoder: Session, language: str | None) -> Prompt | None:
-    """For this BCP 47 tag, or else for its language in any region, or else `auto`."""
+    """The prompt for this BCP 47 tag, or else for its language in any region, or else `auto`."""
     if "prompt_index" not in encoder.input_names:
         return None
     metadata = {"auto_prompt_id": _USUAL_AUTO_PROMPT, "prompt_dictionary": "{}", **encoder.metadata}

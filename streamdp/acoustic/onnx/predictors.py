@@ -38,7 +38,7 @@ class StatelessPredictor:
         return self._after((*before.state[1:], token))
 
     def vector(self, tokens: tuple[int, ...]) -> Floats:
-        """For a caller that keeps its results itself."""
+        """The prediction after these tokens, uncached, for a caller that keeps its own."""
         return _from_context(self._session, tokens).vector
 
 

@@ -22,9 +22,9 @@ from streamdp.acoustic.joiner import (
 from streamdp.kernels.compiling import Flags, Floats, Longs, frozen, kernel
 
 _SPEECH_ODDS = 0.25
-"""Of the spoken tokens together against the best token. The blank's probability is then 0.8."""
+"""A frame is speech if its spoken tokens together have these odds against its best token."""
 _NEGLIGIBLE = 10.0
-"""Nats below the best token."""
+"""Tokens that are this many nats below the best are not counted."""
 
 
 class SpeechFinder:
@@ -92,7 +92,7 @@ def _decode(
     context: Longs,
     logits: Floats,
 ) -> int:
-    """From frame `first` until a context is missing. It returns the number of frames done."""
+    """Decode from frame `first` until the joiner lacks a context, and return the frame reached."""
     for at in range(first, len(frames)):
         if not join(joiner, frames[at], context, logits):
             return at

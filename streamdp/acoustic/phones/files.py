@@ -23,7 +23,7 @@ _JSON = re.compile(r'\s*(\{|\[\s*[{\]]|\[\s*$|\[\s*"[^"]*"\s*[,\]])')
 
 
 def holds_phones(start: bytes, path: str | Path) -> bool:
-    """From a file's first bytes. Text needs English phones or a telling name to count."""
+    """Judged by a file's first bytes. Text counts only with English phones or a telling name."""
     suffixes = [suffix.lower() for suffix in Path(path).suffixes]
     if suffixes and suffixes[-1] in _COMPRESSED:
         return not set(SUFFIXES).isdisjoint(suffixes)

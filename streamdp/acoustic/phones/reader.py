@@ -27,7 +27,7 @@ _EXAMPLE = '{"candidates": [["AH", 0.2], ["IH", 1.9]], "start": 0.5, "end": 0.6}
 
 
 class _OnLine(PhoneSegment, frozen=True, dict=True):
-    """From a file of text. Its `line` is no field, so that it is never sent or saved."""
+    """A segment from a file of text. Its `line` is no field, so that it is never sent or saved."""
 
 
 def on_line(segment: PhoneSegment, line: int) -> PhoneSegment:
@@ -155,7 +155,7 @@ class PhoneReader:
 
 
 def as_segment(given: Any) -> PhoneSegment:
-    """From a segment, its fields, or a phone's name."""
+    """A checked segment, from a segment, its fields, or a phone's name."""
     if isinstance(given, str):
         return PhoneSegment([(given, 0.0)])
     try:

@@ -19,7 +19,7 @@ from streamdp.options import Scale, ScoresInput
 
 _BLOCK_FRAMES = 128
 _LEAST_SUM, _MOST_SUM = 0.5, 1.8
-"""Of a frame's probabilities. There is room for scores that were pruned, or rounded to nats."""
+"""What a frame's probabilities may sum to. It allows for pruning, and for rounding to nats."""
 _LEAST_EVIDENCE, _MOST_EVIDENCE = 8, 32
 """A stream's first frames show why it is wrong, so an error waits for a few of them."""
 _BLANK_FRAMES = 100

@@ -82,13 +82,13 @@ class _ArrayFile(Cursor):
 
 
 def read_array(path: Path) -> Doubles:
-    """Of three dimensions."""
+    """The file's array, which has three dimensions."""
     file = _ArrayFile(path)
     return file.values(*file.sizes(3))
 
 
 def read_counts(path: Path) -> Doubles:
-    """Of three dimensions, as shares of their sums along the last."""
+    """The file's counts in three dimensions, as shares of their sums along the last."""
     counts = read_array(path)
     if counts.min() < 0:
         raise ModelError(f"{path} is damaged: it holds negative counts")

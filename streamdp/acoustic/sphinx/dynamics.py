@@ -56,7 +56,7 @@ def _differences(params: Params) -> list[Doubles]:
 
 
 def _rows(part: str, width: int) -> list[int]:
-    """Those that a list like `0-11,24` names."""
+    """The dimensions that a list like `0-11,24` names."""
     rows: list[int] = []
     for span in part.split(","):
         match = re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", span)

@@ -20,7 +20,7 @@ SILENCE = "SIL"
 # The floors are those of pocketsphinx.
 _VARIANCE_FLOOR, _TRANSITION_FLOOR, _WEIGHT_FLOOR = 1e-4, 1e-4, 1e-7
 _LARGEST = 1e6
-"""Of a mean or a transform's entry. Real ones are below 1,000; far larger ones would overflow."""
+"""A larger mean or entry of a transform could overflow. Real ones are below 1,000."""
 
 
 class SphinxFiles(NamedTuple):
@@ -38,7 +38,7 @@ class SphinxFiles(NamedTuple):
     weights: Doubles
     """[senones, streams, Gaussians]"""
     codebooks: Longs
-    """Of each senone."""
+    """The codebook that each senone uses."""
 
 
 def read_folder(folder: Path) -> SphinxFiles:

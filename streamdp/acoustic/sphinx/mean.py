@@ -14,11 +14,11 @@ import numpy as np
 from streamdp.kernels.compiling import Doubles, Longs
 
 MEMORY_FRAMES = 1000
-"""Of sound. Older frames fade, so that a new speaker or room is followed within seconds."""
+"""Frames of sound fade over this many, so that a new speaker or room is followed in seconds."""
 FIRST_ROUNDS = 8
-"""Of fitting, at the start. Later, one round for each block keeps up."""
+"""The rounds of fitting at a stream's start. Later, one round for each block keeps up."""
 SHARPNESS = 0.5
-"""Of the posteriors. Softer ones keep the fit from settling on its first guess."""
+"""Scales the log-posteriors. Softer ones keep the fit from settling on its first guess."""
 
 
 class Sketch(NamedTuple):
@@ -31,7 +31,7 @@ class Sketch(NamedTuple):
 def sketch_of(
     means: Sequence[Doubles], variances: Sequence[Doubles], weights: Doubles, codebooks: Longs
 ) -> Sketch:
-    """With the moments of the mixtures. `weights` and `codebooks` are those of the states."""
+    """Each state's Gaussian has its mixture's moments. `weights` and `codebooks` are by state."""
     shares = weights / weights.sum(axis=2, keepdims=True)
     centres, spreads = [], []
     for stream, (mean, variance) in enumerate(zip(means, variances, strict=True)):

@@ -38,7 +38,7 @@ def unlearned_model() -> Model:
 
 
 def write_costs(corpus: Sequence[Utterance]) -> None:
-    """In place of the packaged costs.json and learned.dict."""
+    """Replace the packaged costs.json and learned.dict."""
     model, examples = unlearned_model(), []
     ways = pronouncing(model, corpus)
     fields = {"input": {"kind": "audio", "encoding": "f32le", "rate": RATE}, "latency": "accurate"}

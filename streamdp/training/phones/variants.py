@@ -22,7 +22,7 @@ ALWAYS_LISTED = 4000
 
 
 def write_variants() -> None:
-    """In place of the packaged variants.dict."""
+    """Replace the packaged variants.dict."""
     ngrams, dictionary = read_sphinx_lm(TRIGRAM.path()), read_dictionary(DICTIONARY.path())
     unigrams, names = ngrams.orders[0], [*SPELLINGS, *FOREIGN]
     order = np.argsort(-unigrams.log_prob, kind="stable")[:LIKELIEST_WORDS]

@@ -14,9 +14,9 @@ from streamdp.search.templates.matching import match, no_matches
 MARGIN = 0.05
 """A take is in doubt if another label is no further from it than its own, plus this distance."""
 USUAL_DISTANCE = 0.2
-"""Between two takes of a label. It stands in where there is only one."""
+"""The usual distance between two takes of a label. It stands in where there is only one."""
 LEAST_SHARE = 0.25
-"""Of the takes of two labels, that must be in doubt for the pair to be reported."""
+"""Two labels are reported if at least this share of their takes is in doubt."""
 
 
 class Pair(NamedTuple):
@@ -49,7 +49,7 @@ def confusable(groups: Sequence[Group]) -> list[Pair]:
 
 
 def _distances(bank: Bank, lengths: Lengths, rows: Floats) -> Doubles:
-    """From all of `rows` to each label."""
+    """The distance from all of `rows` to each label."""
     matches = no_matches(lengths, 1)
     match(bank, rows, 0, 1, matches)
     lines = lengths.first_line[:-1] + len(rows) - lengths.shortest

@@ -37,7 +37,7 @@ from streamdp.training.templates.warping import clusters
 from streamdp.vocabulary.grammars import word_log_prob
 
 MAX_TAKES, MAX_LABELS = 2000, 500
-"""In a model of labels. They bound the time and memory that a segment takes."""
+"""The limits of a model of labels, which bound the time and memory that a segment takes."""
 TAKES_PER_PHONE = 100
 """Sentences give far more of the common phones than is useful, so later ones are passed over."""
 UNKNOWN_ALONE_LOG_PROB = -5.0

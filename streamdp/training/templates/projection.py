@@ -129,7 +129,7 @@ def _hidden(conformer: Conformer, samples: Floats, tap: int) -> Floats:
 
 
 def _typical(rows: Floats) -> Floats:
-    """By spherical k-means."""
+    """A few typical rows, found by spherical k-means."""
     centres = rows[:SILENCES]
     for _ in range(20):
         nearest = (rows @ centres.T).argmax(axis=1)
@@ -138,7 +138,7 @@ def _typical(rows: Floats) -> Floats:
 
 
 def write_projection(corpus: Sequence[Utterance], phones: bool) -> None:
-    """In place of the packaged one, which new template models get."""
+    """Replace the packaged projection, which new template models get."""
     model, random = default_model(), np.random.default_rng(0)
     network = Conformer(model.folder.arrays("acoustic"))
     if phones:

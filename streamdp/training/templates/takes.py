@@ -22,14 +22,14 @@ MAX_LABEL_CHARACTERS = 200
 MAX_TAKE_SECONDS = 5.0
 MAX_FILE_SECONDS = 120.0
 CLIPPED_SECONDS = 0.005
-"""Of samples at the very top. A peak or two that touch it do no harm."""
+"""A take is clipped if it stays at its peak for this long in all. A touch or two do no harm."""
 EDGE, LOUD = 0.45, 0.001
 """A take spans the sounds that are less like silence than this, or have this share of the loudest
 one's energy, ..."""
 _LEAST_FRAMES = 4
 """... and last this many frames, as a click does not."""
 WAIT_SECONDS, PAUSE_SECONDS = 10.0, 0.7
-"""At the microphone: for a take to begin, and after it."""
+"""How long the microphone waits for a take to begin, and the pause that ends one."""
 
 
 def checked_label(text: str) -> str:
@@ -46,7 +46,7 @@ def checked_label(text: str) -> str:
 
 
 def read_recording(utterance: Utterance) -> Floats:
-    """At the features' rate. Clipping is judged before that, since resampling rounds it off."""
+    """Its samples at the features' rate. Clipping is judged first, since resampling hides it."""
     with AudioFile(utterance.path) as file:
         blocks, count = [np.zeros(0, np.float32)], 0
         for block in file:
