@@ -1,26 +1,22 @@
 """How an ONNX file, and the weights that it keeps in other files, are stored in a model folder."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from streamdp.acoustic.onnx.session import Session
+from streamdp.acoustic.onnx.session import Session, weight_files
 from streamdp.errors import ModelError
 from streamdp.models.exports import LFS_POINTER
 from streamdp.models.folder import Arrays
 from streamdp.models.parts import json_array, read_json_array
 
-_LOCATION = re.compile(rb"\n\x08location\x12([\x80-\xff]?[\x01-\x7f])")
-"""In ONNX's protocol buffer: the key `location`, and the length of the file name that follows."""
-
 
 def network_arrays(path: Path, part: str) -> dict[str, np.ndarray]:
     network = _mapped(path)
-    names = sorted(set(_named_files(network.data)))
+    names = weight_files(network.tobytes())
     arrays = {f"{part}_weights{n}": _mapped(_within(path, name)) for n, name in enumerate(names)}
     return {part: network} | arrays | ({f"{part}_files": json_array(names)} if names else {})
 
@@ -50,13 +46,6 @@ def blaming(path: Path, role: str) -> Iterator[None]:
 def _weights(arrays: Arrays, part: str) -> dict[str, np.ndarray]:
     names = read_json_array(arrays[f"{part}_files"]) if f"{part}_files" in arrays else []
     return {name: arrays[f"{part}_weights{n}"] for n, name in enumerate(names)}
-
-
-def _named_files(network: memoryview) -> Iterator[str]:
-    """One that this misses is not read at all, so the network then fails to open."""
-    for found in _LOCATION.finditer(network):
-        length = sum((byte & 127) << 7 * place for place, byte in enumerate(found[1]))
-        yield bytes(network[found.end() : found.end() + length]).decode(errors="replace")
 
 
 def _within(network: Path, name: str) -> Path:

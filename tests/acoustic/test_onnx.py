@@ -15,6 +15,7 @@ from streamdp.acoustic.onnx.scorer import TAIL_SECONDS
 from streamdp.acoustic.onnx.session import Session
 from streamdp.errors import ModelError
 from streamdp.models.build import Recipe, build_model
+from streamdp.models.networks import network_arrays, open_network
 from tests.acoustic.onnx_networks import LAYOUTS, clips, write_network, write_tokens
 from tests.support import package
 
@@ -210,6 +211,15 @@ def test_missing_or_mismatched_tokens_are_named(tmp_path):
     network = random_network(tmp_path, "zipformer2")
     assert "needs --tokens" in refusal(tmp_path, network, None)
     assert "scores 8 tokens, but --tokens lists 7" in refusal(tmp_path, network, PIECES[1:])
+
+
+def test_a_network_in_the_format_of_onnx_runtime_is_stored_too(tmp_path):
+    runtime, network = package("onnxruntime"), random_network(tmp_path, "nemo")
+    options = runtime.SessionOptions()
+    options.optimized_model_filepath = str(tmp_path / "model.ort")
+    names = [value.name for value in runtime.InferenceSession(network, options).get_inputs()]
+    stored = network_arrays(tmp_path / "model.ort", "network")
+    assert open_network(stored, "network").input_names == names
 
 
 def test_a_file_that_is_not_a_whole_network_is_named(tmp_path, monkeypatch):

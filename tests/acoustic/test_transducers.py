@@ -10,6 +10,7 @@ import pytest
 
 from streamdp.acoustic.frames import Frames, Prediction, score_whole
 from streamdp.acoustic.onnx.encoder import EncoderStream
+from streamdp.acoustic.onnx.session import weight_files
 from streamdp.errors import ModelError
 from streamdp.models import transducer
 from streamdp.models.build import Recipe, build_model
@@ -364,6 +365,22 @@ def test_weights_outside_the_folder_are_never_read(export, monkeypatch, name):
     (export / "up").symlink_to(export.parent)
     monkeypatch.chdir(export)
     assert "outside its folder" in refusal(export)
+
+
+def test_weight_files_are_found_in_every_graph_and_not_in_text_that_looks_like_one():
+    onnx = package("onnx")
+
+    def kept_in(name):
+        return onnx.TensorProto(external_data=[{"key": "location", "value": name}])
+
+    branch = onnx.GraphProto(initializer=[kept_in("branch")])
+    constant = onnx.helper.make_node("Constant", [], ["x"], value=kept_in("c" * 20_000))
+    network = onnx.ModelProto(
+        graph={"node": [onnx.helper.make_node("If", ["a"], ["b"], then_branch=branch)]},
+        functions=[{"node": [constant]}],
+        metadata_props=[{"key": "location", "value": "Berlin"}],
+    )
+    assert weight_files(network.SerializeToString()) == ["branch", "c" * 20_000]
 
 
 def test_onnx_runtime_opens_no_file_that_a_stored_network_names(export, monkeypatch):

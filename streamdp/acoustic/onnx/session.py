@@ -2,8 +2,7 @@
 
 import importlib
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,8 +11,6 @@ import numpy as np
 from streamdp.errors import ModelError
 
 _TYPES: dict[str, type[np.generic]] = {"tensor(int32)": np.int32, "tensor(int64)": np.int64}
-_FILE_KEY = re.compile(rb"location(?<=[\x00\x08]location)")
-"""The key of a file of weights, after the last byte of its length, however that is encoded."""
 
 
 class Session:
@@ -63,14 +60,40 @@ def _running(run: Callable[..., Any], *arguments: Any) -> Any:
         raise ModelError(f"the ONNX network does not run: {error}") from None
 
 
-def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:
+def weight_files(network: bytes) -> list[str]:
+    """The names of the files in which a network keeps weights, in any of its graphs."""
+    if network[4:8] == b"ORTM":  # ONNX Runtime's own format holds all its weights.
+        return []
+    onnx, protobuf = _package("onnx"), _package("google.protobuf.message")
+
+    def named_in(message: Any) -> Iterator[str]:
+        if isinstance(message, onnx.TensorProto):
+            yield from (entry.value for entry in message.external_data if entry.key == "location")
+            return
+        for field, value in message.ListFields():
+            if field.message_type:
+                for part in [value] if isinstance(value, protobuf.Message) else value:
+                    yield from named_in(part)
+
     try:
-        runtime = importlib.import_module("onnxruntime")
+        names = set(named_in(onnx.ModelProto.FromString(network)))
+    except protobuf.DecodeError as error:
+        raise ModelError(f"ONNX cannot read it: {error}") from None
+    return sorted(map(os.fsdecode, names))  # A name that is not UTF-8 comes as bytes.
+
+
+def _package(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
     except ImportError:
         raise ModelError(
-            "ONNX models need the package onnxruntime: install streamdp with its `onnx` extra, "
+            f"ONNX models need the package {name}: install streamdp with its `onnx` extra, "
             'as in `pip install ".[onnx]"`'
         ) from None
+
+
+def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:
+    runtime = _package("onnxruntime")
     options = runtime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # One process to a core.
     options.log_severity_level = 4  # Its errors reach us as exceptions too.
@@ -80,7 +103,7 @@ def _open(network: bytes, weights: Mapping[str, np.ndarray]) -> Any:
     )
     if not hasattr(options, "add_external_initializers_from_files_in_memory"):
         # These versions would also follow a path out of that folder.
-        if _FILE_KEY.search(network):
+        if weight_files(network):
             raise ModelError(
                 "its weights are in other files, which needs onnxruntime 1.24 or later"
             )
