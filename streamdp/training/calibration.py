@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import LCSseq
 
 from streamdp.audio.files import read_audio
 from streamdp.errors import InputError, ModelError
@@ -126,24 +127,14 @@ def _revised_examples(
 
 
 def correct(reference: str, heard: Sequence[str]) -> Flags:
-    """Which words match in the alignment with the fewest errors, and of those the most matches.
+    """Which words match the reference's, in the alignment that has the most matches.
 
     An enrolled label may hold several words, and is right if all of them match.
     """
-    expected = scored_words(reference)
     words = [(owner, word) for owner, label in enumerate(heard) for word in scored_words(label)]
-    # Each cell is (errors, minus the matches, the matches as a set of bits).
-    row = [(count, 0, 0) for count in range(len(expected) + 1)]
-    for at, (_, word) in enumerate(words):
-        above, row = row, [(at + 1, 0, 0)]
-        for column, wanted in enumerate(expected):
-            steps = [(e + 1, m, bits) for e, m, bits in (*above[column : column + 2], row[column])]
-            if word == wanted:
-                errors, matches, bits = above[column]
-                steps.append((errors, matches - 1, bits | 1 << at))
-            row.append(min(steps))
+    edits = LCSseq.editops([word for _, word in words], scored_words(reference))
     right = np.ones(len(heard), np.bool_)
-    right[[owner for at, (owner, _) in enumerate(words) if not row[-1][2] >> at & 1]] = False
+    right[[words[edit.src_pos][0] for edit in edits if edit.tag == "delete"]] = False
     return right
 
 

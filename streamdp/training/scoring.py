@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from rapidfuzz.distance import Levenshtein
+
 from streamdp.errors import RequestError
 from streamdp.language.text.comparing import scored_words
 from streamdp.language.text.scripts import has_unspaced
@@ -10,7 +12,7 @@ from streamdp.language.text.scripts import has_unspaced
 
 class Errors(NamedTuple):
     words: int = 0
-    """In the reference."""
+    """How many the reference has."""
     substitutions: int = 0
     deletions: int = 0
     insertions: int = 0
@@ -25,17 +27,12 @@ class Errors(NamedTuple):
 
 
 def word_errors(reference: str, heard: str) -> Errors:
-    """By minimum edit distance."""
+    """The fewest edits that turn one into the other, and of such edits the fewest deletions."""
     expected, got = scored_words(reference), scored_words(heard)
-    # Each cell is (errors, deletions); the other two counts follow from them and the lengths.
-    row = [(count, 0) for count in range(len(got) + 1)]
-    for done, word in enumerate(expected, 1):
-        above, row = row, [(done, done)]
-        for at, other in enumerate(got):
-            changed = above[at][0] + (word != other), above[at][1]
-            dropped = above[at + 1][0] + 1, above[at + 1][1] + 1
-            row.append(min(changed, dropped, (row[at][0] + 1, row[at][1])))
-    errors, deletions = row[-1]
+    # A deletion costs one more than other edits, so the remainder of the total counts them.
+    cost = len(expected) + 1
+    total = Levenshtein.distance(expected, got, weights=(cost, cost + 1, cost))
+    errors, deletions = divmod(total, cost)
     insertions = deletions + len(got) - len(expected)
     return Errors(len(expected), errors - deletions - insertions, deletions, insertions)
 
