@@ -60,7 +60,6 @@ def build(
         typer.Option(
             min=0.001,
             max=1,
-            callback=arguments.a_number,
             metavar="SECONDS",
             help="With --tokens alone, the time that a row of scores stands for.",
             show_default="0.02",

@@ -11,7 +11,7 @@ import numpy as np
 from streamdp.language.lexicon.dictionary import read_dictionary
 from streamdp.language.lexicon.g2p import guess_all
 from streamdp.language.lexicon.phoneset import SPELLINGS, find_phone
-from streamdp.language.ngram.sphinx import read_sphinx_lm
+from streamdp.language.ngram.files import read_lm
 from streamdp.models.conformer import FOREIGN
 from streamdp.models.packaged import DATA, DICTIONARY, TRIGRAM
 
@@ -23,7 +23,7 @@ ALWAYS_LISTED = 4000
 
 def write_variants() -> None:
     """Replace the packaged variants.dict."""
-    ngrams, dictionary = read_sphinx_lm(TRIGRAM.path()), read_dictionary(DICTIONARY.path())
+    ngrams, dictionary = read_lm(TRIGRAM.path(), print), read_dictionary(DICTIONARY.path())
     unigrams, names = ngrams.orders[0], [*SPELLINGS, *FOREIGN]
     order = np.argsort(-unigrams.log_prob, kind="stable")[:LIKELIEST_WORDS]
     likeliest = [ngrams.words[word] for word in unigrams.words[order, 0]]
