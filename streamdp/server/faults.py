@@ -50,5 +50,9 @@ def shutting_down() -> Fault:
     return Fault("shutting_down", "the server is shutting down; connect again and resume")
 
 
+def internal(stream_id: str) -> Fault:
+    return Fault("internal", f"the server failed; its log names stream {stream_id}")
+
+
 def overloaded(cause: str) -> Fault:
     return Fault("overloaded", f"{cause}; try again shortly, or another server")

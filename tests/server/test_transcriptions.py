@@ -10,11 +10,10 @@ import numpy as np
 import openai
 import pytest
 import soundfile
-from websockets.datastructures import Headers
 
 from streamdp.events import Final, Word
 from streamdp.server.faults import Fault
-from streamdp.server.network.form import Form
+from streamdp.server.network.body import Form
 from streamdp.server.protocols.jobs import Done, Failure
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.transcription import Transcription
@@ -270,7 +269,7 @@ def test_a_form_that_cannot_be_read_is_refused_with_the_cause(daemon, kind, body
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_field_may_be_a_text_file_in_any_usual_encoding(encoding):
-    reader = Form(Headers({"Content-Type": FORM_TYPE}), MIB)
+    reader = Form({"Content-Type": FORM_TYPE}, MIB)
     reader.feed(form(b"", prompt="Siobhán\r\nZoë".encode(encoding)))
     reader.finish().close()
     assert reader.fields == {"prompt": ["Siobhán\nZoë"]}
@@ -278,7 +277,7 @@ def test_a_field_may_be_a_text_file_in_any_usual_encoding(encoding):
 
 def test_uploads_share_one_limit_on_the_disk(monkeypatch):
     monkeypatch.setattr(scratch, "MAX_TOTAL_BYTES", 0)
-    first, second, third = (Form(Headers({"Content-Type": FORM_TYPE}), MIB) for _ in range(3))
+    first, second, third = (Form({"Content-Type": FORM_TYPE}, MIB) for _ in range(3))
     first.feed(form(bytes(MIB)))
     with pytest.raises(Fault, match="all temporary files together") as refused:
         second.feed(form(bytes(100)))

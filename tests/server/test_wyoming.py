@@ -19,13 +19,33 @@ from wyoming.ping import Ping, Pong
 from streamdp.events import Final, Partial, Word
 from streamdp.server.protocols.jobs import Done, Ready
 from streamdp.server.protocols.offer import Offer
-from streamdp.server.protocols.packets import PacketReader
+from streamdp.server.protocols.packets import read_packet
 from streamdp.server.protocols.wyoming import Wyoming
 from streamdp.server.settings import MAX_TEXT_BYTES, Settings
 from tests.daemon import wait_for
-from tests.server.line import Line, plain, says, speech
+from tests.server.line import Line, pieces, plain, says, speech
 from tests.server.peers import WyomingLine, converse, transcript, utterance
 from tests.support import CLIPS
+
+
+def packets_in(data, size=None):
+    """The data arrives in pieces of this size."""
+
+    async def arrive(reader):
+        for piece in pieces(data, size or len(data) or 1):
+            reader.feed_data(piece)
+            await asyncio.sleep(0)
+        reader.feed_eof()
+
+    async def read():
+        reader, packets = asyncio.StreamReader(MAX_TEXT_BYTES), []
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(arrive(reader))
+            while packet := await read_packet(reader):
+                packets.append(packet)
+        return packets
+
+    return asyncio.run(read())
 
 
 def described(daemon):
@@ -107,7 +127,7 @@ def test_the_output_grows_with_the_length_of_the_audio_and_not_with_its_square()
                 reports.append(Final(0, 0, 0, "", words, [], "length", 0))
                 words = []
         events = Wyoming(Offer(Settings(), list)).write([*reports, Done()])
-        *_, chunk, whole, _ = packets = PacketReader().read(b"".join(events))
+        *_, chunk, whole, _ = packets = packets_in(b"".join(events))
         assert chunk.data["text"] == whole.data["text"] == " ".join(["word"] * 3 * seconds)
         return len(packets), sum(map(len, events))
 
@@ -183,15 +203,15 @@ EVENTS = st.builds(Event, TEXT, st.dictionaries(TEXT, TEXT), st.binary())
 @settings(max_examples=50)
 @given(st.lists(EVENTS, max_size=4), st.integers(1, 50))
 def test_events_are_read_as_the_package_wrote_them_however_they_are_cut(events, size):
-    wire, reader = io.BytesIO(), PacketReader()
+    wire = io.BytesIO()
     for event in events:
         write_event(event, wire)
     data = wire.getvalue()
-    packets = [p for at in range(0, len(data), size) for p in reader.read(data[at : at + size])]
+    packets = packets_in(data, size)
     assert [Event(p.type, p.data, p.payload) for p in packets] == events
-    assert sum(map(len, packets)) == len(data)
+    assert sum(packet.size for packet in packets) == len(data)
 
 
 def test_data_may_be_in_the_line_too_and_lines_may_end_as_on_windows():
-    (packet,) = PacketReader().read(b'\r\n{"type":"a","data":{"b":1},"data_length":7}\r\n{"c":2}')
+    (packet,) = packets_in(b'\r\n{"type":"a","data":{"b":1},"data_length":7}\r\n{"c":2}')
     assert packet.data == {"b": 1, "c": 2}

@@ -21,7 +21,7 @@ from streamdp.server.decoding.meter import Meter
 from streamdp.server.decoding.pace import Pace
 from streamdp.server.decoding.recognition import Recognition, is_slow
 from streamdp.server.decoding.resources import Resources
-from streamdp.server.faults import Fault, overloaded, shutting_down
+from streamdp.server.faults import Fault, internal, overloaded, shutting_down
 from streamdp.server.monitoring.logs import log
 from streamdp.server.protocols.jobs import (
     Change,
@@ -306,7 +306,7 @@ class Session:
             self._fail(error)
         except Exception:
             log("stream failed", logging.ERROR, trace=True, stream=self._id)
-            self._fail(Fault("internal", f"the server failed; its log names stream {self._id}"))
+            self._fail(internal(self._id))
         return None
 
     def _is_at_rest(self) -> bool:
@@ -314,7 +314,7 @@ class Session:
         return not (self._is_stepping or self.inbox or in_speech)
 
     def _fail(self, error: StreamdpError, *, is_at_pause: bool = False) -> None:
-        failure, words = Failure(error.code, str(error)), list[Report]()
+        failure, words = Failure.of(error), list[Report]()
         try:
             if (recognition := self._recognition) and not isinstance(self._outcome, Failure):
                 is_interrupted = error.code in _INTERRUPTIONS

@@ -28,8 +28,9 @@ def start_logging(settings: Settings, worker: int | None = None) -> None:
     )
     handler = _Handler()
     handler.setFormatter(_Formatter(as_text, {} if worker is None else {"worker": worker}))
-    # The root stays at warnings: below them, `websockets` logs headers, and so tokens.
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    # aiohttp's complaints about a client quote its headers, and so its token.
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
     logging.captureWarnings(True)
     _logger.setLevel(settings.log_level.upper())
 

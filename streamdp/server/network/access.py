@@ -7,15 +7,16 @@ import socket
 import ssl
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import parse_qs, urlsplit
-
-from websockets.http11 import Request
 
 from streamdp.errors import RequestError
 from streamdp.server.faults import Fault
 from streamdp.server.monitoring import metrics
 from streamdp.server.settings import Settings
+
+if TYPE_CHECKING:  # The supervisor checks certificates here, and has no use for aiohttp.
+    from aiohttp.web import BaseRequest
 
 _TOKEN_PROTOCOL = "bearer."
 _OPENAI_TOKEN_PROTOCOL = "openai-insecure-api-key."
@@ -41,7 +42,7 @@ class Access:
         self._port = settings.port
         self._trusts_locals = is_loopback(settings.host) and not settings.tokens
 
-    def bearer(self, request: Request) -> Bearer:
+    def bearer(self, request: "BaseRequest") -> Bearer:
         """Raises the `Fault` that refuses a request without a right token."""
         if not self._tokens:
             return Bearer()
@@ -51,15 +52,14 @@ class Access:
         problem = "the token is wrong" if offered else "this server needs a token"
         raise Fault("unauthorized", f"{problem}; send `Authorization: Bearer TOKEN`")
 
-    def origin_fault(self, request: Request) -> Fault | None:
+    def origin_fault(self, request: "BaseRequest") -> Fault | None:
         """Browsers let any page open a websocket or post a form, and only name its origin."""
-        if self._any_origin or all(
-            self._allows(site_of(origin), request) for origin in request.headers.get_all("Origin")
-        ):
+        origins = request.headers.getall("Origin", ())
+        if self._any_origin or all(self._allows(site_of(origin), request) for origin in origins):
             return None
         return Fault("forbidden", "pages of that origin may not connect; see --allow-origin")
 
-    def _allows(self, site: tuple[str, str, int | None] | None, request: Request) -> bool:
+    def _allows(self, site: tuple[str, str, int | None] | None, request: "BaseRequest") -> bool:
         if site is None:
             return False
         if site in self._origins:
@@ -68,7 +68,7 @@ class Access:
         # Another site can point its own name at 127.0.0.1, and its page then seems to be ours.
         if self._trusts_locals and (scheme, port) == ("http", self._port) and not _is_local(name):
             return False
-        hosts = request.headers.get_all("Host") + request.headers.get_all("X-Forwarded-Host")
+        hosts = [request.headers.get("Host", ""), *request.headers.getall("X-Forwarded-Host", ())]
         return any(site_of(f"{scheme}://{host.split(',')[0].strip()}") == site for host in hosts)
 
 
@@ -89,15 +89,16 @@ def is_loopback(host: str) -> bool:
         return host == "localhost" or host.endswith(".localhost")
 
 
-def offered_protocols(request: Request) -> list[str]:
-    headers = request.headers.get_all("Sec-WebSocket-Protocol")
+def offered_protocols(request: "BaseRequest") -> list[str]:
+    headers = request.headers.getall("Sec-WebSocket-Protocol", ())
     return [name.strip() for header in headers for name in header.split(",")]
 
 
-def choose_protocol(offered: list[str]) -> str | None:
+def choose_protocol(request: "BaseRequest") -> str | None:
     """Clients hang up unless one of theirs is echoed: ours offer `streamdp`, and Asterisk `ws`."""
     secret = (_TOKEN_PROTOCOL, _OPENAI_TOKEN_PROTOCOL)
-    names = [name for name in offered if not name.startswith(secret)]
+    offered = offered_protocols(request)
+    names = [name for name in offered if name.isascii() and not name.startswith(secret)]
     return "streamdp" if "streamdp" in names else next(iter(names), None)
 
 
@@ -124,8 +125,8 @@ def _is_local(name: str) -> bool:
     return is_loopback(name) or name == socket.gethostname().lower()
 
 
-def _offered_tokens(request: Request) -> Iterator[bytes]:
-    for header in request.headers.get_all("Authorization"):
+def _offered_tokens(request: "BaseRequest") -> Iterator[bytes]:
+    for header in request.headers.getall("Authorization", ()):
         scheme, _, token = header.partition(" ")
         if scheme.lower() in _SCHEMES:
             yield token.strip().encode("latin-1", "replace")
@@ -140,7 +141,7 @@ def _offered_tokens(request: Request) -> Iterator[bytes]:
         elif name.startswith(_OPENAI_TOKEN_PROTOCOL):
             yield name.removeprefix(_OPENAI_TOKEN_PROTOCOL).encode("latin-1", "replace")
     # Tokens are often Base64, whose plus signs people do not think to escape.
-    query = request.path.partition("?")[2].replace("+", "%2B")
+    query = request.raw_path.partition("?")[2].replace("+", "%2B")
     for token in parse_qs(query).get("token", []):
         yield token.encode()
 

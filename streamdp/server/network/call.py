@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from streamdp.errors import StreamdpError
 from streamdp.server.decoding.resources import Resources
 from streamdp.server.decoding.session import Session
-from streamdp.server.faults import CLOSE_CODES, Fault
+from streamdp.server.faults import Fault
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
 from streamdp.server.monitoring.table import Series
@@ -20,6 +20,9 @@ _LONG_FILE_SECONDS = 30.0
 _PINGS_PER_TIMEOUT = 3
 _TIMEOUTS_BEFORE_AUDIO = 10
 """For clients that cannot show life. A telephone call connects long before its first prompt."""
+
+PING = b""
+"""In a connection's outbox, this asks for a pong, if the framing has them."""
 
 OnEnd = Callable[["Call"], None]
 
@@ -34,7 +37,7 @@ class Call:
         shared: Resources,
         on_end: OnEnd,
     ) -> None:
-        self._connection, self._protocol, self._shared = connection, protocol, shared
+        self.connection, self._protocol, self._shared = connection, protocol, shared
         self._on_end: OnEnd | None = on_end
         self._loop = asyncio.get_running_loop()
         self._id = secrets.token_hex(8)
@@ -75,18 +78,18 @@ class Call:
 
     def cut(self, error: StreamdpError) -> None:
         """End without the decoder, which has not loaded or does not answer."""
-        failure = Failure(error.code, str(error))
+        failure = Failure.of(error)
         self._deliver(self._protocol.write([failure]), failure)
 
-    def watch(self, now: float, unread_seconds: float) -> None:
+    def watch(self, now: float) -> None:
         """Enforce the time limits. Call this regularly."""
         self._count_input()
         timeout = self._shared.settings.idle_timeout
-        if self._connection.is_reset:
-            self._connection.abort()
-        elif unread_seconds > timeout:
+        if self.connection.is_reset:
+            self.connection.abort()
+        elif self.connection.unread_seconds(now) > timeout:
             self._end(Failure("timeout", f"the client read nothing for {timeout:g} seconds"))
-            self._connection.abort()
+            self.connection.abort()
         else:
             self._watch_input(now, timeout)
 
@@ -99,7 +102,7 @@ class Call:
             return
         else:
             timeout *= _TIMEOUTS_BEFORE_AUDIO
-        if now - self._last_active > timeout:
+        if now - max(self._last_active, self.connection.heard) > timeout:
             problem = f"nothing came for {timeout:g} seconds; {self._idle_advice}"
             self.on_fault(Fault("timeout", problem))
 
@@ -109,45 +112,34 @@ class Call:
         quiet_since = self._last_ping if is_unread else max(self._last_ping, self._last_active)
         if now - quiet_since > timeout / _PINGS_PER_TIMEOUT:
             self._last_ping = now
-            self._connection.ping()
+            self.connection.send([PING])
 
     # For the connection.
 
     @property
-    def owes_answer(self) -> bool:
-        return self._session.is_ending
+    def is_full(self) -> bool:
+        return self._session.inbox.is_full
 
     def on_message(self, message: bytes | str) -> None:
-        self._last_active = now = time.monotonic()
-        session = self._session
-        if session.is_ending:
-            return
         try:
-            self._queue(self._protocol.read(message), len(message), now)
+            self.take(self._protocol.read(message), len(message))
         except StreamdpError as error:
             self.on_fault(error)
-        if session.inbox.is_full:
-            self._connection.hold("queued")
 
-    def _queue(self, jobs: Sequence[Job], size: int, arrival: float) -> None:
-        settings = self._shared.settings
+    def take(self, jobs: Sequence[Job], size: int) -> None:
+        """The jobs of a message of `size` bytes. Those that come after the end are ignored."""
+        self._last_active, settings = time.monotonic(), self._shared.settings
         if settings.phrases or settings.grammar:
             jobs = [with_defaults(job, settings) for job in jobs]
-        self._session.submit(jobs, size, arrival)
-
-    def on_part(self) -> None:
-        self._last_active = time.monotonic()
+        if not self._session.is_ending:
+            self._session.submit(jobs, size, self._last_active)
 
     def on_pong(self) -> None:
         if self._protocol.sign_of_life == "pong":
             self._last_active = time.monotonic()
 
     def on_fault(self, error: StreamdpError) -> None:
-        if not self._session.is_ending:
-            self._session.submit([error.with_traceback(None)], 0, time.monotonic())
-
-    def on_half_close(self) -> None:
-        self._connection.probe(self._shared.settings.idle_timeout)
+        self.take([error.with_traceback(None)], 0)
 
     def on_writable(self) -> None:
         self._shared.scheduler.wake(self._session)
@@ -159,26 +151,27 @@ class Call:
 
     @property
     def is_congested(self) -> bool:
-        return self._connection.is_congested
+        return self.connection.is_congested
 
     @property
     def is_stalled(self) -> bool:
-        return self._connection.is_stalled
+        return self.connection.is_stalled
 
     def post(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
         self._loop.call_soon_threadsafe(self._deliver, texts, outcome)
 
     def want_input(self) -> None:
-        self._loop.call_soon_threadsafe(self._connection.release, "queued")
+        self._loop.call_soon_threadsafe(self.connection.has_room.set)
 
     def _deliver(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
-        if outcome:  # First, so that a client who calls again at once finds its place free.
-            self._end(outcome)
-        self._connection.send(texts)
-        if isinstance(outcome, Failure):
-            self._connection.close(CLOSE_CODES[outcome.code], outcome.message)
-        elif outcome:
-            self._connection.close(1000)
+        if self._on_end:
+            self.connection.send(texts)
+            if outcome:  # Before it is written, so a client who calls again finds its place free.
+                self._end(outcome)
+                self._conclude(outcome)
+
+    def _conclude(self, outcome: Done | Failure) -> None:
+        self.connection.outbox.put_nowait(outcome)
 
     def _end(self, outcome: Done | Failure | None) -> None:
         on_end, self._on_end = self._on_end, None
@@ -202,7 +195,7 @@ class Call:
             seconds=round(time.monotonic() - self._began, 3),
             input_seconds=round(input_seconds, 3),
             finals=finals,
-            token=self._connection.bearer.name,
+            token=self.connection.bearer.name,
         )
 
     def _count_input(self) -> None:
@@ -210,7 +203,7 @@ class Call:
         self._count_for_token(metrics.TOKEN_SECONDS, self._counted_seconds - counted)
 
     def _count_for_token(self, series: Series, amount: float) -> None:
-        if slot := self._connection.bearer.slot:
+        if slot := self.connection.bearer.slot:
             self._shared.row.add(series, amount, slot)
 
     def _totals(self) -> tuple[float, int]:

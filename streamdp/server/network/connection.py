@@ -1,104 +1,117 @@
-"""One socket, with flow control in both directions. A subclass says how messages are framed.
+"""One socket, with the limits that neither aiohttp nor asyncio's streams have.
 
-It is driven by asyncio's callbacks, so no message costs a task, a future or a timer.
+A connection stands between asyncio and the protocol that parses the client's bytes. To asyncio it
+is the protocol, and to the parser it is the transport. So it sees every byte and every close.
 """
 
-import abc
 import asyncio
 import contextlib
 import math
 import socket
 import time
-from collections.abc import Callable
-from typing import Any, Protocol, cast
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import TYPE_CHECKING, Any, cast
 
 from streamdp.errors import StreamdpError
 from streamdp.server.network.access import Bearer
+from streamdp.server.protocols.jobs import Done, Failure
 from streamdp.server.settings import MAX_UNSENT_BYTES
+
+if TYPE_CHECKING:
+    from streamdp.server.network.call import Call
+    from streamdp.server.network.registry import Registry
 
 READ_BYTES = 32 * 1024
 _READ_BUFFER = memoryview(bytearray(READ_BYTES))
-"""Shared, since each read is parsed before the next. Small, so that no client holds the loop."""
-_FLOOD_FRAMES = 100
-_REST_SECONDS_PER_FRAME = 4e-5
-"""A read with a flood of tiny frames is followed by a rest, several times as long as it took."""
+"""Shared, since each read is copied before the next. Small, so that no client holds the loop."""
+_MESSAGES_PER_REST, _REST_SECONDS = 100, 0.004
+"""Resting after so many messages leaves most of the event loop to others during a flood."""
 _PROBES = 3
 _MAX_PROBE_SECONDS = 32_767
 """Linux takes no more."""
 
 
-class Receiver(Protocol):
-    """What a connection reports to, once it has been let in."""
-
-    @property
-    def owes_answer(self) -> bool:
-        """Whether a whole request has come, and has yet to be answered."""
-
-    def on_message(self, message: Any) -> None: ...
-
-    def on_part(self) -> None:
-        """More of a long message has come."""
-
-    def on_pong(self) -> None: ...
-
-    def on_fault(self, error: StreamdpError) -> None:
-        """A message could not be read. The receiver should say why, and close."""
-
-    def on_half_close(self) -> None:
-        """The client will send no more, but may be waiting for the answer that it is owed."""
-
-    def on_writable(self) -> None: ...
-
-    def on_gone(self) -> None:
-        """Nothing more can be sent."""
-
-
-class Connection(asyncio.BufferedProtocol, abc.ABC):
-    def __init__(
-        self, on_open: Callable[["Connection"], None], on_lost: Callable[["Connection"], None]
-    ) -> None:
-        self._on_open, self._on_lost = on_open, on_lost
-        self._receiver: Receiver | None = None
-        self._holds: set[str] = set()
-        self._written = self._delivered = 0
-        self._progress = time.monotonic()
-        self.is_congested = False
-        """The client is not taking what we send as fast as we send it."""
-        self.is_closing = self.is_half_closed = False
-        self.bearer = Bearer()
+class Connection(asyncio.BufferedProtocol, asyncio.Transport):
+    def __init__(self, parser: asyncio.Protocol, registry: "Registry") -> None:
+        self._parser, self._registry = parser, registry
+        self._written = self._delivered = self._messages = 0
+        self._sent_early = b""
+        self._is_closed = False
+        self._progress = self._heard_before = time.monotonic()
+        self.heard = self._progress
+        """When bytes last came that were not a ping or a pong."""
         self.waiting_since = self._progress
         """When a handshake, opening or closing, began to wait for the client."""
+        self.calls: list[Call] = []
+        """Those that are open. There is more than one only for Deepgram's `multichannel`."""
+        self.outbox: asyncio.Queue[bytes | Done | Failure | None] = asyncio.Queue()
+        """The messages to send, and last the outcome, which is None if the client has left."""
+        self.has_room = asyncio.Event()
+        """Set this when `wait_for_room` may have no more reason to wait."""
+        self.input_ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.is_congested = False
+        """The client is not taking what we send as fast as we send it."""
+        self.is_stalled = False
+        """So much is unsent that we neither read nor decode for this client."""
+        self.is_saying_goodbye = False
+        self.bearer = Bearer()
 
-    # What the owner of a connection can do.
+    # For the calls, and the coroutines that serve them.
 
     @property
     def peer(self) -> str:
-        address = self._transport.get_extra_info("peername")
+        address = self.get_extra_info("peername")
         return address[0] if address else "unknown"
-
-    @property
-    def is_stalled(self) -> bool:
-        return "unsent" in self._holds
 
     @property
     def is_reset(self) -> bool:
         """Whether a client that stopped sending has gone altogether. No read can show that."""
-        client = self._transport.get_extra_info("socket")
-        is_open = self.is_half_closed and not self._transport.is_closing()
+        client = self.get_extra_info("socket")
+        is_open = self.input_ended.done() and not self.is_closing()
         return is_open and bool(client.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
 
-    @abc.abstractmethod
-    def send(self, texts: list[bytes]) -> None: ...
+    def send(self, texts: list[bytes]) -> None:
+        for text in texts:
+            self.outbox.put_nowait(text)
 
-    def ping(self) -> None:
-        """Ask for a pong, if the framing has them."""
+    async def relay(
+        self, reading: Coroutine[Any, Any, None], write: Callable[[bytes], Awaitable[None]]
+    ) -> Done | Failure | None:
+        """Run `reading`, and `write` the messages in the outbox, until the outcome comes."""
+        async with asyncio.TaskGroup() as tasks:
+            reader = tasks.create_task(reading)
+            while isinstance(item := await self.outbox.get(), bytes):
+                with contextlib.suppress(ConnectionError):  # The outbox will soon say so too.
+                    await write(item)
+            reader.cancel()
+        return item
 
-    def close(self, code: int, reason: str = "") -> None:
-        """Begin to say goodbye. Reading goes on: unread input would reset the socket."""
-        self._receiver = None
-        self.is_closing, self.waiting_since = True, time.monotonic()
-        self._say_goodbye(code, reason)
-        self.release("queued")
+    async def wait_for_room(self) -> None:
+        """Call this after each message. While it waits, TCP slows the client down."""
+        self._messages += 1
+        if self._messages % _MESSAGES_PER_REST == 0:
+            await asyncio.sleep(_REST_SECONDS)
+        while self.is_stalled or any(call.is_full for call in self.calls):
+            self.has_room.clear()
+            await self.has_room.wait()
+
+    def fail(self, error: StreamdpError) -> None:
+        """End the calls with this error, after the words so far."""
+        for call in self.calls:
+            call.on_fault(error)
+
+    def drop_calls(self) -> None:
+        for call in list(self.calls):
+            call.on_gone()
+
+    def ignore_last_read(self) -> None:
+        """The bytes that came last were a ping or a pong, which keep no stream open."""
+        self.heard = self._heard_before
+
+    def write_early(self, beginning: bytes) -> None:
+        """Send what the next write is sure to begin with. That write then leaves it out."""
+        self.write(beginning)
+        self._sent_early = beginning
 
     def probe(self, seconds: float) -> None:
         """Have TCP itself end the connection if the client's machine is silent for this long."""
@@ -113,105 +126,96 @@ class Connection(asyncio.BufferedProtocol, abc.ABC):
         }.items():
             self._set_option(socket.IPPROTO_TCP, name, value)
 
-    def abort(self) -> None:
-        self._transport.abort()
-
-    def hold(self, reason: str) -> None:
-        """Stop reading until every reason is released."""
-        if not (self._holds or self._transport.is_closing()):
-            self._transport.pause_reading()
-        self._holds.add(reason)
-
-    def release(self, reason: str) -> None:
-        if reason in self._holds:
-            self._holds.remove(reason)
-            if not self._holds and not self._transport.is_closing():
-                self._transport.resume_reading()
-
-    def rest(self, seconds: float) -> None:
-        """Stop reading for a while, and leave the event loop to other clients."""
-        self.hold("rest")
-        asyncio.get_running_loop().call_later(seconds, self.release, "rest")
-
     def unread_seconds(self, now: float) -> float:
         """For how long output has waited with the client taking none. Call this regularly."""
         unsent = self._transport.get_write_buffer_size()
         if not unsent or self._written - unsent > self._delivered:
             self._delivered, self._progress = self._written - unsent, now
-        if unsent and self.is_closing:  # A slow reader cannot answer a close that it has not seen.
+        if unsent and self.is_saying_goodbye:  # A slow reader cannot answer an unseen close.
             self.waiting_since = now
         return now - self._progress
 
-    # What asyncio calls.
+    def _set_option(self, level: int, name: str, value: int) -> None:
+        if hasattr(socket, name):
+            with contextlib.suppress(OSError):  # The client may be gone already.
+                self.get_extra_info("socket").setsockopt(level, getattr(socket, name), value)
+
+    # As asyncio's protocol. The parser is not told to pause its writing, so it never waits.
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._set_option(socket.IPPROTO_TCP, "TCP_NODELAY", 1)
-        self._on_open(self)
+        self._registry.opened(self)
+        self._parser.connection_made(self)
 
     def get_buffer(self, sizehint: int) -> memoryview:
         return _READ_BUFFER
 
     def buffer_updated(self, nbytes: int) -> None:
-        frames = self._read(bytes(_READ_BUFFER[:nbytes]))
-        if frames > _FLOOD_FRAMES:
-            self.rest(frames * _REST_SECONDS_PER_FRAME)
+        if not self._is_closed:
+            self._heard_before, self.heard = self.heard, time.monotonic()
+            self._parser.data_received(bytes(_READ_BUFFER[:nbytes]))
 
     def eof_received(self) -> bool:
-        """Whether to stay open. Under TLS, asyncio cannot."""
-        if self._receiver and self._receiver.owes_answer and self._transport.can_write_eof():
-            self.is_half_closed = True
-            self._receiver.on_half_close()
-            return True
-        return False
+        """Whether to stay open for an answer that may be owed. Under TLS, asyncio cannot."""
+        if self._is_closed or not (self._transport.can_write_eof() and self._parser.eof_received()):
+            return False
+        if not self.input_ended.done():  # After a pause in reading, the end is read again.
+            self.input_ended.set_result(None)
+        return True
 
     def pause_writing(self) -> None:
         self.is_congested = True
 
     def resume_writing(self) -> None:
-        self.is_congested = False
-        self.release("unsent")
-        if self._receiver:
-            self._receiver.on_writable()
+        self.is_congested = self.is_stalled = False
+        self.has_room.set()
+        for call in self.calls:
+            call.on_writable()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._leave_receiver()
-        self._on_lost(self)
+        self.close()
+        self.input_ended.cancel()
+        self._parser.connection_lost(exc)
+        self._registry.lost(self)
 
-    # For the framing.
+    # As the parser's transport.
 
-    @abc.abstractmethod
-    def _read(self, data: bytes) -> int:
-        """Pass on what has come, and return the number of frames in it."""
+    def get_extra_info(self, name: str, default: Any = None) -> Any:
+        return self._transport.get_extra_info(name, default)
 
-    @abc.abstractmethod
-    def _say_goodbye(self, code: int, reason: str) -> None: ...
+    def is_closing(self) -> bool:
+        return self._is_closed or self._transport.is_closing()
 
-    def _write(self, data: bytes) -> None:
-        if data and not self._transport.is_closing():
+    def pause_reading(self) -> None:
+        if not self.is_closing():
+            self._transport.pause_reading()
+
+    def resume_reading(self) -> None:
+        if not self.is_closing():
+            self._transport.resume_reading()
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        data, self._sent_early = data[len(self._sent_early) :], b""
+        if not self.is_closing():
             self._written += len(data)
             self._transport.write(data)
             if self.is_congested and self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
-                self.hold("unsent")
+                self.is_stalled = True
 
-    def _hang_up(self, *, is_client_sending: bool = False) -> None:
-        self._leave_receiver()
-        self.waiting_since = time.monotonic()
-        if self.is_half_closed:
-            self._transport.close()
-        elif self._transport.can_write_eof():
-            with contextlib.suppress(OSError):
-                self._transport.write_eof()
-        elif not is_client_sending:  # TLS cannot half close, and a reset would lose our answer.
-            self._transport.close()
+    def close(self) -> None:
+        """Stop sending, but read on: unread input would reset the socket, and lose our answer."""
+        self.drop_calls()
+        self.outbox.put_nowait(None)
+        if not self.is_closing():
+            self.resume_reading()
+            self.waiting_since = time.monotonic()
+            if self.input_ended.done() or not self._transport.can_write_eof():
+                self._transport.close()
+            else:
+                with contextlib.suppress(OSError):
+                    self._transport.write_eof()
+        self._is_closed = True
 
-    def _set_option(self, level: int, name: str, value: int) -> None:
-        if hasattr(socket, name):
-            with contextlib.suppress(OSError):  # The client may be gone already.
-                client = self._transport.get_extra_info("socket")
-                client.setsockopt(level, getattr(socket, name), value)
-
-    def _leave_receiver(self) -> None:
-        receiver, self._receiver = self._receiver, None
-        if receiver:
-            receiver.on_gone()
+    def abort(self) -> None:
+        self._transport.abort()

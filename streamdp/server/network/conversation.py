@@ -2,9 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 
-from streamdp.errors import StreamdpError
 from streamdp.server.decoding.resources import Resources
 from streamdp.server.decoding.session import Session
 from streamdp.server.network.call import Call, OnEnd
@@ -23,54 +22,48 @@ class Conversation(Call):
         self._waiting: deque[tuple[Job, int]] = deque()
         """Jobs for the next stream, with their sizes."""
         self._earlier = (0.0, 0)
-        self._is_draining = False
+        self._is_draining = self._is_last_stream = False
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self._waiting) or super().is_full
 
     def drain(self) -> None:
         self._is_draining = True
         super().drain()
 
     def take(self, jobs: Sequence[Job], size: int) -> None:
-        """The jobs of a message of `size` bytes."""
+        self._last_active = time.monotonic()
         for job in jobs:
             if isinstance(job, Reply):
-                self._connection.send([job.text])
+                self.connection.send([job.text])
             else:
                 self._waiting.append((job, len(job) if isinstance(job, bytes) else size))
         self._submit_waiting()
 
-    def on_message(self, message: Sized) -> None:
-        self._last_active = time.monotonic()
-        try:
-            self.take(self._protocol.read(message), len(message))
-        except StreamdpError as error:
-            self.on_fault(error)
-
-    def on_fault(self, error: StreamdpError) -> None:
-        self.take([error.with_traceback(None)], 0)
+    def finish_turn(self) -> bool:
+        """The client will send no more. Returns whether a transcript is still to come."""
+        self._is_last_stream = True
+        self.connection.probe(self._shared.settings.idle_timeout)
+        return self._session.is_ending
 
     def on_gone(self) -> None:
         self._end(None if self._protocol.is_in_turn or self._session.is_ending else Done())
 
     def _submit_waiting(self) -> None:
-        session, now = self._session, time.monotonic()
-        while self._waiting and not session.is_ending:
+        while self._waiting and not self._session.is_ending:
             job, size = self._waiting.popleft()
-            self._queue([job], size, now)
-        if self._waiting or session.inbox.is_full:
-            self._connection.hold("queued")
+            super().take([job], size)
 
     def _deliver(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
-        if not (isinstance(outcome, Done) and self._on_end):
+        if self._is_last_stream or not (isinstance(outcome, Done) and self._on_end):
             super()._deliver(texts, outcome)
             return
-        self._connection.send(texts)
-        if self._connection.is_half_closed:
-            super()._deliver([], outcome)
-            return
+        self.connection.send(texts)
         self._earlier = self._totals()
         self._session = Session(self._id, self._protocol, self, self._shared)
-        self._connection.release("queued")
         self._submit_waiting()
+        self.connection.has_room.set()
         if self._is_draining:
             self._session.drain()
 

@@ -1,113 +1,69 @@
-"""One HTTP request and its response, without I/O. `h11` does the work."""
+"""aiohttp's parser of one connection's request, with our limit and our own words for its errors."""
 
-from collections.abc import Iterator
+import asyncio
+import logging
 
-import h11
-from websockets.datastructures import Headers
-from websockets.exceptions import InvalidHeader
-from websockets.http11 import Request, Response
+from aiohttp import web
 
 from streamdp.errors import LimitError, RequestError, StreamdpError
+from streamdp.server.faults import Fault
+from streamdp.server.monitoring.logs import log
+from streamdp.server.network.visit import Visit
+from streamdp.server.settings import HANDSHAKE_SECONDS
 
 _MAX_HEAD_BYTES = 64 * 1024
-_HEAD_TOO_LARGE = 431
-
-END_OF_BODY = b""
+_MAX_HEADERS = 1000
 
 
-class Exchange:
-    def __init__(self) -> None:
-        self._http = _new_parser()
+class Http(web.RequestHandler):
+    def __init__(self, server: web.Server, *, has_tls: bool) -> None:
+        super().__init__(
+            server,
+            loop=asyncio.get_running_loop(),
+            tcp_keepalive=False,
+            auto_decompress=False,
+            max_line_size=_MAX_HEAD_BYTES,
+            max_field_size=_MAX_HEAD_BYTES,
+            max_headers=_MAX_HEADERS,
+            # TLS cannot close one side only, so a refused upload is read to its end first.
+            lingering_time=HANDSHAKE_SECONDS if has_tls else 0,
+        )
         self._head: bytearray | None = bytearray()
-        """All that has come, until it makes a request."""
-        self._wants_body = True
-        self._sent_early = b""
-        self.is_answered = self.is_over = False
-        """The response has begun; it has ended."""
+        """All that has come, until the blank line after the headers."""
 
-    @property
-    def is_client_sending(self) -> bool:
-        return self._http.their_state is h11.SEND_BODY
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data if self._head is None else self._checked(self._head, data))
 
-    @property
-    def leftover(self) -> bytes:
-        """What came after the request."""
-        return self._http.trailing_data[0]
+    def _checked(self, head: bytearray, data: bytes) -> bytes:
+        seen = len(head)
+        head += data
+        if (end := head.find(b"\r\n\r\n", max(seen - 3, 0))) < 0:
+            # aiohttp limits only each header. A zero byte makes it give up on all of them.
+            return b"\0" if len(head) > _MAX_HEAD_BYTES else data
+        self._head, at = None, end + 2 - seen
+        if at < 0 or b"\nhost:" in head[:end].lower():
+            return data
+        # Health checks and small devices leave out the Host header, which aiohttp insists on.
+        return data[:at] + b"Host:\r\n" + data[at:]
 
-    def read(self, data: bytes) -> Iterator[Request | bytes | StreamdpError]:
-        """The request, the pieces of its body and `END_OF_BODY`; or why they cannot be read."""
-        if self._http.their_state not in (h11.IDLE, h11.SEND_BODY):
-            return
-        if self._head is not None:
-            self._head += data
-        self._http.receive_data(data)
-        try:
-            while True:
-                event = self._next_event()
-                if isinstance(event, h11.Request):
-                    self._head, self._wants_body = None, event.method != b"HEAD"
-                    yield _request(event)
-                elif isinstance(event, h11.Data):
-                    yield bytes(event.data)
-                else:
-                    yield from [END_OF_BODY] if isinstance(event, h11.EndOfMessage) else []
-                    return
-        except (h11.RemoteProtocolError, InvalidHeader) as error:
-            # Not in the error's own words, which may quote a token.
-            if getattr(error, "error_status_hint", None) == _HEAD_TOO_LARGE:
-                yield LimitError(f"the headers are over the limit of {_MAX_HEAD_BYTES // 1024} KiB")
-            else:
-                yield RequestError("the request is not valid HTTP/1.1")
+    def eof_received(self) -> bool:  # type: ignore[override]
+        """A client that has sent its request may close its side, and still wait for the answer."""
+        return self._head is None
 
-    def go_ahead(self) -> bytes:
-        """For a client that waits to be told that its body is welcome, as curl does."""
-        if not self._http.they_are_waiting_for_100_continue:
-            return b""
-        return self._http.send(
-            h11.InformationalResponse(status_code=100, reason="Continue", headers=[])
-        )
-
-    def begin_early(self) -> bytes:
-        """What every response begins with. `begin` then leaves that out."""
-        if self._sent_early:
-            return b""
-        self._sent_early = b"HTTP/1.1 "
-        return self._sent_early
-
-    def begin(self, response: Response) -> bytes:
-        self.is_answered = True
-        headers = [(k.encode(), v.encode("latin-1")) for k, v in response.headers.raw_items()]
-        head = h11.Response(
-            status_code=response.status_code, reason=response.reason_phrase, headers=headers
-        )
-        return self._http.send(head).removeprefix(self._sent_early) + self.more(
-            bytes(response.body)
-        )
-
-    def more(self, body: bytes) -> bytes:
-        return self._http.send(h11.Data(body)) if body and self._wants_body else b""
-
-    def end(self) -> bytes:
-        self.is_over = True
-        return self._http.send(h11.EndOfMessage())
-
-    def _next_event(self) -> object:
-        try:
-            return self._http.next_event()
-        except h11.RemoteProtocolError:
-            if self._head is None or b"\nhost:" in self._head.lower():
-                raise
-        # Health checks and small devices leave out the Host header, which `h11` insists on.
-        self._http = _new_parser()
-        self._http.receive_data(bytes(self._head).replace(b"\n", b"\nHost:\r\n", 1))
-        return self._http.next_event()
-
-
-def _new_parser() -> h11.Connection:
-    return h11.Connection(h11.SERVER, max_incomplete_event_size=_MAX_HEAD_BYTES)
-
-
-def _request(event: h11.Request) -> Request:
-    headers = Headers((name.decode(), value.decode("latin-1")) for name, value in event.headers)
-    version = f"HTTP/{event.http_version.decode()}"
-    return Request(event.target.decode(), headers, event.method.decode(), version)
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = 500,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        """aiohttp's own answer would quote the bad line, which may hold a token."""
+        error: StreamdpError = RequestError("the request is not valid HTTP/1.1")
+        if status >= 500:
+            log("request failed", logging.ERROR, trace=True)
+            error = Fault("internal", "the server failed; its log says why")
+        elif len(self._head or b"") > _MAX_HEAD_BYTES:
+            error = LimitError(f"the headers are over the limit of {_MAX_HEAD_BYTES // 1024} KiB")
+        if request.writer.output_size:
+            raise ConnectionError("a response has begun, so only closing can show the error")
+        return Visit(request).refusal(error)

@@ -8,8 +8,9 @@ from streamdp.server.decoding.resources import Resources
 from streamdp.server.faults import Fault, overloaded, shutting_down
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
-from streamdp.server.network.call import Call, OnEnd
+from streamdp.server.network.call import Call
 from streamdp.server.network.connection import Connection
+from streamdp.server.protocols.jobs import WireProtocol
 from streamdp.server.settings import HANDSHAKE_SECONDS
 
 _MAX_SPARE_CONNECTIONS = 1000
@@ -24,7 +25,7 @@ class Registry:
         self._limit = shared.settings.max_streams
         self._spare: dict[Connection, None] = {}
         """Connections that are still opening, or already closing, oldest first."""
-        self.calls: dict[Call, Connection] = {}
+        self.calls: list[Call] = []
         self.is_loaded = self.is_draining = False
 
     def opened(self, connection: Connection) -> None:
@@ -34,7 +35,7 @@ class Registry:
             oldest.abort()
         self._spare[connection] = None
 
-    def admit(self, connection: Connection, begin: Callable[[Resources, OnEnd], Kind]) -> Kind:
+    def admit(self, kind: type[Kind], connection: Connection, protocol: WireProtocol) -> Kind:
         """Begin a call, or raise the `Fault` that refuses it."""
         if self.is_draining:
             raise shutting_down()
@@ -45,8 +46,9 @@ class Registry:
         if self._table.total(metrics.PLACES, "stream") > self._limit:
             self._shared.row.add(metrics.PLACES, -1, "stream")
             raise overloaded(f"this server is at its limit of {self._limit} streams")
-        call = begin(self._shared, self._ended)
-        self.calls[call] = connection
+        call = kind(connection, protocol, self._shared, self._ended)
+        self.calls.append(call)
+        connection.calls.append(call)
         self._spare.pop(connection, None)
         self.publish()
         return call
@@ -60,7 +62,13 @@ class Registry:
         log("stream refused", code=fault.code, peer=connection.peer, origin=origin, token=name)
 
     def _ended(self, call: Call) -> None:
-        self._spare[self.calls.pop(call)] = None
+        connection = call.connection
+        self.calls.remove(call)
+        connection.calls.remove(call)
+        connection.has_room.set()
+        if not connection.calls:
+            self._spare[connection] = None
+            connection.is_saying_goodbye, connection.waiting_since = True, time.monotonic()
         self.publish()
 
     def lost(self, connection: Connection) -> None:
@@ -70,12 +78,12 @@ class Registry:
 
     @property
     def is_saying_goodbye(self) -> bool:
-        return any(connection.is_closing for connection in self._spare)
+        return any(connection.is_saying_goodbye for connection in self._spare)
 
     def enforce_time_limits(self) -> None:
         now = time.monotonic()
-        for call, connection in list(self.calls.items()):
-            call.watch(now, connection.unread_seconds(now))
+        for call in list(self.calls):
+            call.watch(now)
         for connection in list(self._spare):
             is_deaf = connection.unread_seconds(now) > self._shared.settings.idle_timeout
             if is_deaf or now - connection.waiting_since > HANDSHAKE_SECONDS:

@@ -4,93 +4,41 @@ The form's other fields may come after the file, and an MP4 file's index may com
 """
 
 import asyncio
-import contextlib
 import json
 import logging
-import threading
 import time
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Generator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 
-from websockets.http11 import Response
+from aiohttp import web
 
-from streamdp.errors import StreamdpError
+from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Notice
-from streamdp.server.decoding.resources import Resources
-from streamdp.server.faults import Fault
+from streamdp.server.faults import Fault, internal
 from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
-from streamdp.server.network import pages
-from streamdp.server.network.call import Call, OnEnd
-from streamdp.server.network.http import END_OF_BODY
-from streamdp.server.network.web import WebConnection
-from streamdp.server.protocols.jobs import Command, Done, End, Failure, Start, WireProtocol
+from streamdp.server.network.body import Body
+from streamdp.server.network.call import Call
+from streamdp.server.network.connection import READ_BYTES
+from streamdp.server.network.visit import Visit
+from streamdp.server.protocols.files import FileProtocol
+from streamdp.server.protocols.jobs import Done, End, Failure, Job
 from streamdp.system.scratch import ScratchFile
 
-if TYPE_CHECKING:
-    from streamdp.audio.files import AudioFile
-
 WARNINGS_HEADER = "Streamdp-Warnings"
-MAX_SECONDS = 24 * 3600
-"""A small file can hold years of silence."""
 _STALL_SECONDS, _STALL_BYTES = 10.0, 1024
 """An upload has stalled if so little comes in so long."""
 _WORK_SECONDS, _REST_SECONDS = 0.002, 0.008
 """However fast a client is, receiving its file takes a small share of the event loop."""
-_BLOCK_BYTES = 256 * 1024
 _EVENT_STREAM_COMMENT = b":\n\n"
 _MAX_HEADER_WARNINGS, _MAX_HEADER_MESSAGE = 5, 200
 """Proxies refuse a response whose headers pass a few kilobytes."""
 
 
-class Store(Protocol):
-    """Takes a request's body as it arrives."""
-
-    fields: dict[str, list[str]]
-
-    def feed(self, data: bytes) -> None: ...
-
-    def finish(self) -> ScratchFile:
-        """The file, which the caller must close."""
-
-    def discard(self) -> None: ...
-
-
-class FileProtocol(WireProtocol, Protocol):
-    notices: list[Notice]
-
-    @property
-    def is_streamed(self) -> bool:
-        """Whether `write` gives server-sent events. If not, the answer is `document`."""
-
-    def configure(self, fields: Mapping[str, list[str]]) -> None: ...
-
-    def start(self, rate: int) -> Start: ...
-
-    def file_ended(self, seconds: float, notices: list[Notice]) -> None: ...
-
-    def document(self) -> tuple[bytes | str, str]:
-        """The body and its type."""
-
-
 class Upload(Call):
-    _connection: WebConnection
     _protocol: FileProtocol
-
-    def __init__(
-        self,
-        connection: WebConnection,
-        protocol: FileProtocol,
-        form: Store,
-        shared: Resources,
-        on_end: OnEnd,
-    ) -> None:
-        super().__init__(connection, protocol, shared, on_end)
-        self._form: Store | None = form
-        """Until it is whole."""
-        self._recent_bytes, self._work_seconds = 0, 0.0
-        self._has_room = threading.Event()
-        self._error: StreamdpError | None = None
+    _error: StreamdpError | None = None
+    _is_stored = _has_sent_events = False
 
     # For the worker.
 
@@ -111,159 +59,117 @@ class Upload(Call):
 
     def _watch_input(self, now: float, timeout: float) -> None:
         seconds = min(timeout, _STALL_SECONDS)
-        if self._form and now - self._last_active > seconds:
+        if not self._is_stored and now - self._last_active > seconds:
             problem = f"under {_STALL_BYTES:,} bytes came in {seconds:g} seconds"
             self.cut(Fault("timeout", f"the upload has stalled: {problem}"))
 
     # The way in.
 
-    @property
-    def owes_answer(self) -> bool:
-        return self._form is None
-
-    def on_half_close(self) -> None:
-        """A client that has left answers any bytes with a reset, and one that waits does not."""
-        super().on_half_close()
-        if self._connection.is_answered:
-            self._connection.send([_EVENT_STREAM_COMMENT])
-        else:
-            self._connection.begin_status_line()
-
-    def on_message(self, message: Any) -> None:
-        if self._form is None:
-            return
+    async def _receive(self, request: web.BaseRequest, body: Body) -> None:
+        if request.headers.get("Expect", "").lower() == "100-continue" and request.version.minor:
+            self.connection.write(b"HTTP/1.1 100 Continue\r\n\r\n")  # curl waits for this.
+        self.connection.input_ended.add_done_callback(lambda _: self._on_half_close(request))
         try:
-            if message == END_OF_BODY:
-                self._begin(self._form)
-            else:
-                self._receive(self._form, message)
+            await self._store(request, body)
+            file, self._is_stored = body.finish(), True
+            await self._submit(self._jobs(file, body.fields))
         except StreamdpError as error:
             self.cut(error)
-
-    def on_fault(self, error: StreamdpError) -> None:
-        self.cut(error)
-
-    def want_input(self) -> None:
-        self._has_room.set()
-
-    def _receive(self, form: Store, data: bytes) -> None:
-        began = time.thread_time()
-        form.feed(data)
-        self._work_seconds += time.thread_time() - began
-        if self._work_seconds > _WORK_SECONDS:
-            self._connection.rest(_REST_SECONDS * self._work_seconds / _WORK_SECONDS)
-            self._work_seconds = 0.0
-        self._recent_bytes += len(data)
-        if self._recent_bytes >= _STALL_BYTES:
-            self._recent_bytes, self._last_active = 0, time.monotonic()
-
-    def _begin(self, form: Store) -> None:
-        file = form.finish()
-        self._protocol.configure(form.fields)
-        self._form = None
-        threading.Thread(target=self._read_file, args=[file], name="upload", daemon=True).start()
-
-    def _read_file(self, file: ScratchFile) -> None:
-        """On a thread of its own, which stays at most an inbox ahead of the decoder."""
-        try:
-            with file:
-                self._submit_audio(file)
-        except StreamdpError as error:
-            self._on_loop(self.cut, error)
+        except web.RequestPayloadError:
+            self.cut(RequestError("the request is not valid HTTP/1.1"))
         except Exception:
-            self._on_loop(self.cut, self._internal_fault())
-        self._on_loop(self._shared.row.add, metrics.CPU_SECONDS, time.thread_time(), "input")
+            self._fail_internally()
+        finally:
+            if not self._is_stored:
+                body.discard()
 
-    def _submit_audio(self, file: ScratchFile) -> None:
-        from streamdp.audio.files import AudioFile  # Not at launch: it loads NumPy.
+    async def _store(self, request: web.BaseRequest, body: Body) -> None:
+        recent_bytes, work_seconds = 0, 0.0
+        async for data in request.content.iter_chunked(READ_BYTES):
+            began = time.thread_time()
+            body.feed(data)
+            work_seconds += time.thread_time() - began
+            if (recent_bytes := recent_bytes + len(data)) >= _STALL_BYTES:
+                recent_bytes, self._last_active = 0, time.monotonic()
+            if work_seconds > _WORK_SECONDS:
+                await asyncio.sleep(_REST_SECONDS * work_seconds / _WORK_SECONDS)
+                work_seconds = 0.0
 
-        with AudioFile(file, max_seconds=MAX_SECONDS) as audio:
-            self._on_loop(self._submit, self._protocol.start(audio.rate))
-            if (seconds := self._submit_samples(audio)) is not None:
-                self._on_loop(self._finish, seconds, audio.notices)
+    def _on_half_close(self, request: web.BaseRequest) -> None:
+        """A client that has left answers any bytes with a reset, and one that waits does not."""
+        if not self._on_end:
+            return
+        self.connection.probe(self._shared.settings.idle_timeout)
+        if not request.content.is_eof():
+            self.connection.close()
+        elif self._has_sent_events:
+            self.connection.send([_EVENT_STREAM_COMMENT])
+        else:
+            self.connection.write_early(b"HTTP/1.")
 
-    def _submit_samples(self, audio: "AudioFile") -> float | None:
-        """Their seconds, or None if the call has ended meanwhile."""
-        block, samples = bytearray(), 0
-        for piece in audio:
-            samples += len(piece)
-            block += piece.astype("<f4", copy=False).tobytes()
-            if len(block) >= _BLOCK_BYTES:
-                if not self._submit_and_wait(bytes(block)):
-                    return None
-                block.clear()
-        self._on_loop(self._submit_block, bytes(block))
-        return samples / audio.rate
+    async def _submit(self, jobs: Generator[Job | Notice]) -> None:
+        """The file is read on a thread of its own, at most an inbox ahead of the decoder."""
+        thread = ThreadPoolExecutor(1, "upload")
+        try:
+            while (job := await self._loop.run_in_executor(thread, next, jobs, None)) is not None:
+                if isinstance(job, Notice):
+                    self._protocol.notices.append(job)
+                    self._shared.row.add(metrics.WARNINGS, 1)
+                    log("stream warned", stream=self._id, code=job.code)
+                else:
+                    self.take([job], len(job) if isinstance(job, bytes) else 0)
+                    await self.connection.wait_for_room()
+            self.take([End()], 0)
+        finally:
+            thread.submit(jobs.close)
+            thread.shutdown(wait=False)
 
-    def _submit_and_wait(self, data: bytes) -> bool:
-        """Whether more is wanted."""
-        self._has_room.clear()
-        if self._on_end:
-            self._on_loop(self._submit_block, data)
-            self._has_room.wait()
-        return self._on_end is not None
+    def _jobs(self, file: ScratchFile, fields: Mapping[str, list[str]]) -> Generator[Job | Notice]:
+        try:
+            yield from self._protocol.jobs(file, fields)
+        finally:
+            file.close()
+            spent = metrics.CPU_SECONDS, time.thread_time(), "input"
+            self._loop.call_soon_threadsafe(self._shared.row.add, *spent)
 
-    def _on_loop(self, action: Callable[..., object], *arguments: object) -> None:
-        with contextlib.suppress(RuntimeError):  # The worker has stopped.
-            self._loop.call_soon_threadsafe(action, *arguments)
-
-    def _submit(self, command: Command) -> None:
-        self._queue([command], 0, time.monotonic())
-
-    def _submit_block(self, data: bytes) -> None:
-        self._session.submit(self._protocol.read(data), len(data), time.monotonic())
-        if not self._session.inbox.is_full:
-            self._has_room.set()
-
-    def _finish(self, seconds: float, notices: list[Notice]) -> None:
-        for notice in notices:
-            self._shared.row.add(metrics.WARNINGS, 1)
-            log("stream warned", stream=self._id, code=notice.code)
-        self._protocol.file_ended(seconds, notices)
-        self._submit(End())
+    def _fail_internally(self) -> Fault:
+        """Call this while handling the exception, which goes into the log."""
+        if self._on_end:  # Or else it only says that the client has left.
+            log("upload failed", logging.ERROR, trace=True, stream=self._id)
+        self.cut(fault := internal(self._id))
+        return fault
 
     # The way back.
 
-    def _deliver(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
-        if not self._on_end:
-            return
-        if isinstance(outcome, Failure) and not self._connection.is_answered:
-            error = self._error or Fault(outcome.code, outcome.message)
-            self._answer(self._connection.refusal(error), outcome)
-        elif self._protocol.is_streamed:
-            if not self._connection.is_answered:
-                self._connection.begin_response(pages.response(200, None, "text/event-stream"))
-            super()._deliver(texts, outcome)
-        else:  # Hours of subtitles take too long for the event loop, or for the decoding thread.
-            self._loop.run_in_executor(None, self._document).add_done_callback(self._send_document)
+    async def answer(self, visit: Visit, body: Body) -> web.StreamResponse:
+        """Receive and decode the file. An error that comes before any event is raised."""
+        events = visit.event_stream()
 
-    def _document(self) -> Response:
-        response = pages.response(200, *self._protocol.document())
+        async def write(text: bytes) -> None:
+            await events.prepare(visit.request)
+            await events.write(text)
+
+        outcome = await self.connection.relay(self._receive(visit.request, body), write)
+        if self._has_sent_events or outcome is None:
+            return events
+        if isinstance(outcome, Failure):
+            raise self._error or outcome.fault()
+        try:  # Hours of subtitles take too long for the event loop, or for the decoding thread.
+            document = await asyncio.to_thread(self._protocol.document)
+        except Exception:
+            raise self._fail_internally() from None
         if notices := self._protocol.notices[:_MAX_HEADER_WARNINGS]:
             brief = [{"code": n.code, "message": n.message[:_MAX_HEADER_MESSAGE]} for n in notices]
-            response.headers[WARNINGS_HEADER] = json.dumps(brief)
-        return response
+            visit.headers[WARNINGS_HEADER] = json.dumps(brief)
+        self._end(outcome)
+        return visit.response(200, *document)
 
-    def _send_document(self, made: asyncio.Future[Response]) -> None:
-        try:
-            response = made.result()
-        except Exception:
-            self.cut(self._internal_fault())
-        else:
-            if self._on_end:
-                self._answer(response, Done())
-
-    def _internal_fault(self) -> Fault:
-        log("upload failed", logging.ERROR, trace=True, stream=self._id)
-        return Fault("internal", f"the server failed; its log names stream {self._id}")
-
-    def _answer(self, response: Response, outcome: Done | Failure) -> None:
-        self._connection.begin_response(response)
-        super()._deliver([], outcome)
-
-    def _end(self, outcome: Done | Failure | None) -> None:
-        super()._end(outcome)
-        self._has_room.set()
-        form, self._form = self._form, None
-        if form:
-            form.discard()
+    def _deliver(self, texts: list[bytes], outcome: Done | Failure | None) -> None:
+        if self._on_end and texts and not isinstance(outcome, Failure):
+            self._has_sent_events = True
+        if self._has_sent_events:
+            super()._deliver(texts, outcome)
+        elif isinstance(outcome, Failure):  # A status can still tell of it, in place of an event.
+            super()._deliver([], outcome)
+        else:  # The call stays open until its document has been made.
+            self.connection.outbox.put_nowait(outcome)

@@ -1,6 +1,6 @@
 """A connection to the Wyoming port. It becomes a call only when it has audio to recognise."""
 
-import functools
+import asyncio
 import time
 
 from streamdp.errors import StreamdpError
@@ -10,57 +10,45 @@ from streamdp.server.network.connection import Connection
 from streamdp.server.network.conversation import Conversation
 from streamdp.server.network.registry import Registry
 from streamdp.server.protocols.jobs import Failure, Reply
-from streamdp.server.protocols.offer import Offer
-from streamdp.server.protocols.packets import Packet, PacketReader
+from streamdp.server.protocols.packets import read_packet
 from streamdp.server.protocols.wyoming import Wyoming
 
 
-class WyomingConnection(Connection):
-    def __init__(self, registry: Registry, offer: Offer) -> None:
-        super().__init__(registry.opened, registry.lost)
-        self._registry = registry
-        self._reader = PacketReader()
-        self._protocol = Wyoming(offer)
+async def serve_wyoming(
+    connection: Connection, reader: asyncio.StreamReader, protocol: Wyoming, registry: Registry
+) -> None:
+    async def write(text: bytes) -> None:
+        connection.write(text)
 
-    def send(self, texts: list[bytes]) -> None:
-        if not self.is_closing:
-            self._write(b"".join(texts))
+    try:
+        await connection.relay(_read(connection, reader, protocol, registry), write)
+    finally:
+        connection.close()
 
-    def _say_goodbye(self, code: int, reason: str) -> None:
-        self._hang_up()
 
-    def _read(self, data: bytes) -> int:
-        packets = [] if self.is_closing else self._reader.read(data)
-        if self._receiver and not packets:
-            self._receiver.on_part()
-        for packet in packets:
-            if self.is_closing:
-                break
-            if self._receiver is None:
-                self._before_the_call(packet)
-            elif isinstance(packet, Packet):
-                self._receiver.on_message(packet)
-            else:
-                self._receiver.on_fault(packet)
-        return len(packets)
-
-    def _before_the_call(self, packet: Packet | StreamdpError) -> None:
-        """So a client that only asks what we are takes no place, and is answered when all are."""
-        self.waiting_since = time.monotonic()
-        try:
-            if isinstance(packet, StreamdpError):
-                raise packet
-            jobs = self._protocol.read(packet)
-            if not self._protocol.is_asked:
-                self.send([job.text for job in jobs if isinstance(job, Reply)])
-                return
-            begin = functools.partial(Conversation, self, self._protocol)
-            self._receiver = call = self._registry.admit(self, begin)
-            call.take(jobs, len(packet))
-        except StreamdpError as error:
-            if isinstance(error, Fault):
-                self._registry.refused(self, error)
-            else:  # Home Assistant shows its users no more than that it failed.
-                log("request refused", code=error.code, detail=str(error), peer=self.peer)
-            self.send(self._protocol.write([Failure(error.code, str(error))]))
-            self.close(0)
+async def _read(
+    connection: Connection, reader: asyncio.StreamReader, protocol: Wyoming, registry: Registry
+) -> None:
+    call = None
+    try:
+        while packet := await read_packet(reader):
+            jobs = protocol.read(packet)
+            if protocol.is_asked:
+                call = call or registry.admit(Conversation, connection, protocol)
+                call.take(jobs, packet.size)
+            else:  # A client that only asks what we are takes no place, and is never refused.
+                connection.waiting_since = time.monotonic()
+                connection.send([job.text for job in jobs if isinstance(job, Reply)])
+            await connection.wait_for_room()
+        if call and call.finish_turn():
+            return
+    except StreamdpError as error:
+        if call:
+            call.on_fault(error)
+            return
+        if isinstance(error, Fault):
+            registry.refused(connection, error)
+        else:  # Home Assistant shows its users no more than that it failed.
+            log("request refused", code=error.code, detail=str(error), peer=connection.peer)
+        connection.send(protocol.write([Failure.of(error)]))
+    connection.outbox.put_nowait(None)

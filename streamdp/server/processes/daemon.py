@@ -11,7 +11,7 @@ import socket
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -23,14 +23,16 @@ from streamdp.server.network.access import is_loopback, tls_context
 from streamdp.server.processes.polling import new_loop
 from streamdp.server.processes.reloading import reload_on_hangup
 from streamdp.server.processes.supervisor import Supervisor
-from streamdp.server.processes.worker import Reporting, Worker
 from streamdp.server.settings import Settings
+
+if TYPE_CHECKING:
+    from streamdp.server.processes.worker import Reporting, Worker
 
 _BACKLOG = 2048
 _WANTED_DESCRIPTORS = 65_536
 
 
-def serve(settings: Settings, reporting: Reporting, worker_module: str) -> None:
+def serve(settings: Settings, reporting: "Reporting", worker_module: str) -> None:
     """Run until a signal says to stop, and the open streams have ended.
 
     With several workers, each is started by running `worker_module`, which calls `child.work`.
@@ -67,11 +69,13 @@ def _warn_of_open_ports(
 
 
 async def _serve(
-    settings: Settings, listeners: list[socket.socket], reporting: Reporting, worker_module: str
+    settings: Settings, listeners: list[socket.socket], reporting: "Reporting", worker_module: str
 ) -> None:
     server: Worker | Supervisor
     if settings.workers == 1:
-        server = Worker(settings, MetricsTable(metrics.LAYOUT, 1))
+        from streamdp.server.processes import worker  # A supervisor needs no aiohttp.
+
+        server = worker.Worker(settings, MetricsTable(metrics.LAYOUT, 1))
         loading = asyncio.create_task(server.load(reporting))
     else:
         server = Supervisor(settings, worker_module)
@@ -126,7 +130,7 @@ async def _accept(listener: socket.socket, adopt: Callable[[socket.socket], None
             await asyncio.sleep(0)  # With a backlog, accepting would never yield.
 
 
-def _stop_on_request(settings: Settings, server: Worker | Supervisor) -> Callable[[], None]:
+def _stop_on_request(settings: Settings, server: "Worker | Supervisor") -> Callable[[], None]:
     """The first signal drains the streams, and a second ends them at once. Returns the handler."""
     loop, is_stopping = asyncio.get_running_loop(), False
 

@@ -6,6 +6,7 @@ import gc
 import logging
 import os
 import socket
+import ssl
 import sys
 import threading
 import time
@@ -14,6 +15,8 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
+
+from aiohttp import web
 
 from streamdp.errors import StreamdpError
 from streamdp.events import Notice
@@ -27,12 +30,13 @@ from streamdp.server.monitoring.logs import log
 from streamdp.server.monitoring.table import MetricsTable
 from streamdp.server.network.access import tls_context
 from streamdp.server.network.connection import Connection
+from streamdp.server.network.http import Http
 from streamdp.server.network.registry import Registry
 from streamdp.server.network.routes import Routes
-from streamdp.server.network.web import WebConnection
-from streamdp.server.network.wyoming import WyomingConnection
+from streamdp.server.network.wyoming import serve_wyoming
 from streamdp.server.protocols.offer import Offer
-from streamdp.server.settings import HANDSHAKE_SECONDS, Settings
+from streamdp.server.protocols.wyoming import Wyoming
+from streamdp.server.settings import HANDSHAKE_SECONDS, MAX_TEXT_BYTES, Settings
 
 Reporting = Callable[[], AbstractContextManager[Any]]
 """Gives the `progress` callback for loading models."""
@@ -53,6 +57,7 @@ class Worker:
         self._registry = Registry(self._shared, self._changed.set)
         self._offer = Offer(settings, lambda: self._shared.catalogue.descriptions)
         self._routes = Routes(self._shared, self._registry, self._offer)
+        self._web = web.Server(self._routes.answer)
         self._tls = tls_context(settings)
         self._openings: set[asyncio.Task[None]] = set()
         self._is_hurried = False
@@ -139,13 +144,18 @@ class Worker:
                     await self._changed.wait()
 
     async def _open(self, client: socket.socket) -> None:
-        registry = self._registry
-        connection: Connection
         if _local_port(client) == self._shared.settings.wyoming_port:
-            connection, tls = WyomingConnection(registry, self._offer), None
+            reader = asyncio.StreamReader(MAX_TEXT_BYTES)
+            connection = Connection(asyncio.StreamReaderProtocol(reader), self._registry)
+            if await self._connect(client, connection, None):
+                await serve_wyoming(connection, reader, Wyoming(self._offer), self._registry)
         else:
-            connection = WebConnection(registry.opened, self._routes.answer, registry.lost)
-            tls = self._tls
+            connection = Connection(Http(self._web, has_tls=bool(self._tls)), self._registry)
+            await self._connect(client, connection, self._tls)
+
+    async def _connect(
+        self, client: socket.socket, connection: Connection, tls: ssl.SSLContext | None
+    ) -> bool:
         timeout = HANDSHAKE_SECONDS if tls else None
         try:
             await asyncio.get_running_loop().connect_accepted_socket(
@@ -159,6 +169,8 @@ class Worker:
             client.close()
             self._registry.lost(connection)
             log("TLS handshake failed", logging.DEBUG, detail=str(error))
+            return False
+        return True
 
     async def _watch(self) -> None:
         shared = self._shared

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from streamdp.errors import StreamdpError
 from streamdp.events import Event
 from streamdp.options import PhoneSegment
+from streamdp.server.faults import Fault
 from streamdp.server.settings import Settings
 
 
@@ -87,6 +88,13 @@ class Done(Struct, tag="done"):
 class Failure(Struct, tag="error"):
     code: str
     message: str
+
+    @classmethod
+    def of(cls, error: StreamdpError) -> "Failure":
+        return cls(error.code, str(error))
+
+    def fault(self) -> Fault:
+        return Fault(self.code, self.message)
 
 
 Report = Event | Ready | Done | Failure | Mark

@@ -15,6 +15,7 @@ from streamdp.server.protocols.jobs import (
     Change,
     Clock,
     End,
+    Failure,
     Flush,
     Job,
     Mark,
@@ -186,5 +187,6 @@ class Live:
         return {"type": "ConfigureSuccess"} | listed
 
 
-def error_message(code: str, description: str) -> bytes:
-    return msgspec.json.encode({"type": "Error", "variant": code, "description": description})
+def error_message(failure: Failure) -> bytes:
+    error = {"type": "Error", "variant": failure.code, "description": failure.message}
+    return msgspec.json.encode(error)

@@ -1,7 +1,9 @@
 """A posted file. Its channels are heard one after another, as one stream."""
 
+import itertools
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from typing import BinaryIO
 
 import msgspec
 
@@ -9,7 +11,8 @@ from streamdp.events import Final, Notice
 from streamdp.server.protocols.deepgram import results
 from streamdp.server.protocols.deepgram.query import Query
 from streamdp.server.protocols.deepgram.results import Entry
-from streamdp.server.protocols.jobs import Job, Mark, Ready, Report, SignOfLife, Start
+from streamdp.server.protocols.files import FileProtocol, open_audio
+from streamdp.server.protocols.jobs import Flush, Job, Mark, Ready, Report
 from streamdp.server.protocols.offer import Heard, Offer
 from streamdp.speakers.turns import relabelled
 from streamdp.writing.marks import ends_sentence
@@ -17,37 +20,36 @@ from streamdp.writing.marks import ends_sentence
 _PARAGRAPH_PAUSE_SECONDS = 1.5
 
 
-class NextChannel(Mark):
+class _NextChannel(Mark):
     start: float
     """On the stream's clock."""
 
 
-class Prerecorded:
+class Prerecorded(FileProtocol):
     name = "deepgram"
-    resumable = False
-    sign_of_life: SignOfLife = "message"
-    is_streamed = False
 
     def __init__(self, query: Query, offer: Offer, request_id: str) -> None:
-        self.query, self._request_id, self._options = query, request_id, query.options(offer)
+        super().__init__()
+        self._query, self._request_id, self._options = query, request_id, query.options(offer)
+        self._options["relabel"] = "speakers" in self._options
         self._channels: list[tuple[float, list[Final]]] = [(0.0, [])]
-        self._model, self._seconds = "", 0.0
-        self.notices: list[Notice] = []
+        self._model = ""
 
-    def configure(self, fields: Mapping[str, list[str]]) -> None:
+    def jobs(self, file: BinaryIO, fields: Mapping[str, list[str]]) -> Iterator[Job | Notice]:
         """The body has no fields: all is in the address."""
-
-    def start(self, rate: int) -> Start:
-        source = {"kind": "audio", "encoding": "f32le", "rate": rate}
-        fields = {"input": source, "latency": "accurate", "partials": False}
-        return Start(fields | self._options | {"relabel": "speakers" in self._options})
-
-    def read(self, message: bytes) -> Sequence[Job]:
-        return [message]
-
-    def file_ended(self, seconds: float, notices: list[Notice]) -> None:
-        self._seconds = seconds
-        self.notices += notices
+        query = self._query
+        rate = query.sample_rate if query.raw_encoding else None
+        raw = {"rate": rate, "encoding": query.raw_encoding, "channels": query.channels}
+        for channel in itertools.count():
+            with open_audio(file, channel if query.multichannel else None, **raw) as audio:
+                if channel:
+                    yield from (Flush(), _NextChannel(channel * self._seconds))
+                else:
+                    yield self.start(audio.rate)
+                yield from self._blocks(audio)
+                if not query.multichannel or channel + 1 >= audio.channels:
+                    yield from audio.notices
+                    return
 
     def write(self, reports: list[Report]) -> list[bytes]:
         for report in reports:
@@ -59,12 +61,12 @@ class Prerecorded:
                 self._channels[-1][1].append(report)
                 if turns := report.turns:
                     self._channels = [(at, relabelled(each, turns)) for at, each in self._channels]
-            elif isinstance(report, NextChannel):
+            elif isinstance(report, _NextChannel):
                 self._channels.append((report.start, []))
         return []
 
     def document(self) -> tuple[bytes | str, str]:
-        query, channels, utterances = self.query, [], []
+        query, channels, utterances = self._query, [], []
         for number, (start, finals) in enumerate(self._channels):
             words = results.entries([word for f in finals for word in f.words], query, start)
             languages = Heard(finals).codes if query.detects_language else []

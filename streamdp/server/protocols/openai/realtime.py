@@ -8,7 +8,7 @@ import msgspec
 
 from streamdp.errors import RequestError, StreamdpError
 from streamdp.events import Checkpoint, Final, Notice, Partial
-from streamdp.server.faults import Fault, ParameterError
+from streamdp.server.faults import ParameterError
 from streamdp.server.protocols.jobs import (
     Change,
     End,
@@ -82,10 +82,10 @@ class Realtime:
     def error(self, error: StreamdpError, cause: Any = None) -> bytes:
         return _encode(_error_event(error, cause))
 
-    def farewell(self, fault: Fault) -> list[bytes]:
+    def farewell(self, failure: Failure) -> list[bytes]:
         """The last events before a close. LiveKit gives up after any `error`, but connects again
         after a close alone, so a shutdown has none."""
-        return [] if fault.code == "shutting_down" else [self.error(fault)]
+        return [] if failure.code == "shutting_down" else [self.error(failure.fault())]
 
     def read(self, message: bytes | str) -> Sequence[Job]:
         event: dict[str, Any] = {}
@@ -170,7 +170,7 @@ class Realtime:
         for report in reports:
             texts += map(_encode, self._events(report))
             if isinstance(report, Failure):
-                texts += self.farewell(Fault(report.code, report.message))
+                texts += self.farewell(report)
         return texts
 
     def _events(self, report: Report) -> Iterator[Event]:

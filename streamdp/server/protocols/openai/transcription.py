@@ -1,18 +1,18 @@
 """`POST /v1/audio/transcriptions`: a form's fields to a stream's options, and finals to a body."""
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from string import ascii_uppercase
-from typing import Any
+from typing import Any, BinaryIO
 
 import msgspec
 
 from streamdp.events import Final, Notice, Word
 from streamdp.language.text.languages import ENGLISH
 from streamdp.language.text.scripts import has_unspaced
-from streamdp.server.faults import Fault
-from streamdp.server.protocols.jobs import Done, Failure, Job, Report, SignOfLife, Start
+from streamdp.server.protocols.files import FileProtocol, open_audio
+from streamdp.server.protocols.jobs import Done, Failure, Job, Report
 from streamdp.server.protocols.offer import Heard, Offer
 from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.errors import error_object
@@ -23,39 +23,27 @@ from streamdp.speakers.turns import relabelled
 _TEXT = "text/plain; charset=utf-8"
 
 
-class Transcription:
+class Transcription(FileProtocol):
     name = "openai"
-    resumable = False
-    sign_of_life: SignOfLife = "message"
 
     def __init__(self, offer: Offer) -> None:
+        super().__init__()
         self._offer = offer
         self._request = TranscriptionRequest()
         self._finals: list[Final] = []
         self._streamed_turns = 0
-        self._seconds = 0.0
-        self.notices: list[Notice] = []
-
-    @property
-    def is_streamed(self) -> bool:
-        """Whether `write` gives server-sent events. If not, the answer is `document`."""
-        return self._request.stream
 
     def configure(self, fields: Mapping[str, list[str]]) -> None:
         self._request, self.notices = parse_request(fields, self._offer)
+        self._options = self._request.options
 
-    def start(self, rate: int) -> Start:
-        """With the options that `decode` uses for a file."""
-        source = {"kind": "audio", "encoding": "f32le", "rate": rate}
-        fields = {"input": source, "latency": "accurate", "partials": False, "lattice": False}
-        return Start(fields | self._request.options)
-
-    def read(self, message: bytes) -> Sequence[Job]:
-        return [message]
-
-    def file_ended(self, seconds: float, notices: list[Notice]) -> None:
-        self._seconds = round(seconds, 3)
-        self.notices += notices
+    def jobs(self, file: BinaryIO, fields: Mapping[str, list[str]]) -> Iterator[Job | Notice]:
+        self.configure(fields)
+        with open_audio(file) as audio:
+            yield self.start(audio.rate)
+            yield from self._blocks(audio)
+            self._seconds = round(self._seconds, 3)
+            yield from audio.notices
 
     def write(self, reports: list[Report]) -> list[bytes]:
         events: list[dict[str, Any]] = []
@@ -65,19 +53,18 @@ class Transcription:
             elif isinstance(report, Final) and report.words:
                 events += self._news(report.words)
                 self._finals.append(report)
-            elif isinstance(report, Done) and self.is_streamed:
+            elif isinstance(report, Done) and self._request.stream:
                 events.append({"type": "transcript.text.done"} | self._result())
             elif isinstance(report, Failure):
-                error = error_object(Fault(report.code, report.message))
+                error = error_object(report.fault())
                 events.append({"type": "error", "error": error})
             if isinstance(report, Final) and report.turns:
                 self._finals = relabelled(self._finals, report.turns)
-        if not self.is_streamed:
+        if not self._request.stream:
             return []
         return [b"data: %b\n\n" % msgspec.json.encode(event) for event in events]
 
     def document(self) -> tuple[bytes | str, str]:
-        """The body and its type."""
         from streamdp.writing import subtitles
 
         form = self._request.response_format

@@ -1,12 +1,12 @@
-"""Reads a multipart form as it arrives: its fields into memory, and its one file to the disk."""
+"""Stores a request's body as it arrives: its file on the disk, and any fields in memory."""
 
+import abc
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
-from websockets.datastructures import Headers
 
 from streamdp.errors import InputError, LimitError, RequestError
 from streamdp.options import MAX_PHRASES
@@ -17,21 +17,86 @@ from streamdp.system.textfile import to_utf8
 
 _FILE = "file"
 _MAX_PARTS = MAX_PHRASES + 100
-_EXAMPLE = "as `curl -F file=@talk.wav` does"
+_FORM_EXAMPLE = "as `curl -F file=@talk.wav` does"
+_BODY_EXAMPLE = "as `curl --data-binary @talk.wav` does"
 
 
-class Form:
-    def __init__(self, headers: Headers, max_file_bytes: int) -> None:
-        kind, options = parse_options_header(", ".join(headers.get_all("Content-Type")))
-        if kind != b"multipart/form-data" or not options.get(b"boundary"):
-            raise RequestError(f"send multipart/form-data with its boundary, {_EXAMPLE}")
+class Body(abc.ABC):
+    _spare_bytes = 0
+    """How much larger than its file the body may be."""
+
+    def __init__(self, headers: Mapping[str, str], max_file_bytes: int) -> None:
         self._max_file_bytes = max_file_bytes
-        self._check_size(int(headers.get("Content-Length", "0")), spare=MAX_TEXT_BYTES)
+        self._check_size(int(headers.get("Content-Length", "0")) - self._spare_bytes)
         self.fields: dict[str, list[str]] = {}
         self._file: ScratchFile | None = None
+        self._all_bytes = 0
+
+    def feed(self, data: bytes) -> None:
+        self._all_bytes += len(data)
+        self._check_size(self._all_bytes - self._spare_bytes)
+        try:
+            self._store(data)
+            if self._file:
+                self._file.flush()
+        except OSError as error:
+            raise overloaded(f"the server cannot store the file ({error.strerror})") from None
+
+    @abc.abstractmethod
+    def finish(self) -> ScratchFile:
+        """The file, which the caller must close."""
+
+    def discard(self) -> None:
+        if self._file:
+            with contextlib.suppress(OSError):  # The disk may be full.
+                self._file.close()
+
+    @abc.abstractmethod
+    def _store(self, data: bytes) -> None: ...
+
+    def _check_size(self, size: int) -> None:
+        if size > self._max_file_bytes:
+            limit = f"{self._max_file_bytes // MIB:,} MiB (--max-upload)"
+            raise LimitError(f"the file is over the limit of {limit}; compress it or split it")
+
+
+class WholeBody(Body):
+    """Deepgram's way: the body is the file."""
+
+    def __init__(self, headers: Mapping[str, str], max_file_bytes: int) -> None:
+        kind = headers.get("Content-Type", "").lower()
+        if kind.startswith("application/json"):
+            problem = "this server fetches no `url`; send the audio itself"
+            raise RequestError(f"{problem}, {_BODY_EXAMPLE}")
+        if kind.startswith("multipart/"):
+            problem = "send the audio as the whole body and not in a form"
+            raise RequestError(f"{problem}, {_BODY_EXAMPLE}")
+        super().__init__(headers, max_file_bytes)
+
+    def finish(self) -> ScratchFile:
+        if self._file is None:
+            raise RequestError(f"the request has no body; send the audio, {_BODY_EXAMPLE}")
+        return self._file
+
+    def _store(self, data: bytes) -> None:
+        self._file = self._file or ScratchFile(self._max_file_bytes)
+        self._file.write(data)
+
+
+class Form(Body):
+    """OpenAI's way: a multipart form."""
+
+    _spare_bytes = MAX_TEXT_BYTES
+
+    def __init__(self, headers: Mapping[str, str], max_file_bytes: int) -> None:
+        content_type = headers.get("Content-Type", "").encode(errors="surrogateescape")
+        kind, options = parse_options_header(content_type)
+        if kind != b"multipart/form-data" or not options.get(b"boundary"):
+            raise RequestError(f"send multipart/form-data with its boundary, {_FORM_EXAMPLE}")
+        super().__init__(headers, max_file_bytes)
         self._name, self._header, self._value = "", bytearray(), bytearray()
         self._disposition = b""
-        self._parts = self._all_bytes = self._file_bytes = self._text_bytes = 0
+        self._parts = self._file_bytes = self._text_bytes = 0
         self._is_whole = False
         try:
             self._parser = MultipartParser(
@@ -49,32 +114,19 @@ class Form:
         except FormParserError:
             raise RequestError("the form's boundary is too long") from None
 
-    def feed(self, data: bytes) -> None:
-        self._all_bytes += len(data)
-        self._check_size(self._all_bytes, spare=MAX_TEXT_BYTES)
+    def _store(self, data: bytes) -> None:
         try:
             self._parser.write(data)
         except FormParserError as error:
             raise RequestError(f"the form is malformed: {error!s:.200}") from None
-        except OSError as error:
-            raise overloaded(f"the server cannot store the file ({error.strerror})") from None
 
     def finish(self) -> ScratchFile:
-        """The file, which the caller must close."""
         if not self._is_whole:
             raise RequestError("the form ends before its last boundary")
         if self._file is None:
-            message = f"the audio must be in a part named `file`; send it {_EXAMPLE}"
+            message = f"the audio must be in a part named `file`; send it {_FORM_EXAMPLE}"
             raise ParameterError(_FILE, message, "missing_required_parameter")
         return self._file
-
-    def discard(self) -> None:
-        if self._file:
-            with contextlib.suppress(OSError):  # The disk may be full.
-                self._file.close()
-
-    def _check_size(self, size: int, spare: int = 0) -> None:
-        check_file_size(size - spare, self._max_file_bytes)
 
     def _end_header(self) -> None:
         self._count_text(len(self._value))
@@ -129,12 +181,6 @@ class Form:
 
     def _end(self) -> None:
         self._is_whole = True
-
-
-def check_file_size(size: int, most: int) -> None:
-    if size > most:
-        limit = f"{most // MIB:,} MiB (--max-upload)"
-        raise LimitError(f"the file is over the limit of {limit}; compress it or split it")
 
 
 def _into(take: Callable[[bytes], None]) -> Callable[[bytes, int, int], None]:
