@@ -19,7 +19,7 @@ import numpy as np
 
 from streamdp import Recognizer
 from tests.benchmarks import peers
-from tests.benchmarks.harness import RATE, clips_of, header, in_turn, percent_wrong, row, save
+from tests.benchmarks.harness import RATE, clips_of, header, in_turn, percent_wrong, row
 from tests.speech import run, text
 
 FILES = {"latency": "accurate", "partials": False, "lattice": False}
@@ -59,7 +59,6 @@ def main():
     for system in systems:
         errors = (f"{each[system][0]:.1f} %" if system in each else "" for each in by_set)
         row(system, *errors, f"{by_set[0][system][1]:.4f}")
-    save("live", by_set[0])
     for system in [name for name in [*OURS][:2] if name in systems]:
         joined = (
             percent_wrong([" ".join(said)], [systems[system](np.concatenate(samples))])

@@ -12,18 +12,6 @@ CPU = "CPU seconds per second of speech"
 ERRORS = "Word errors, %"
 
 
-def live(axes, systems):
-    for name, (errors, cpu) in systems.items():
-        if "`low`" not in name:
-            axes.plot(cpu, errors, "o", color="C0" if name.startswith("streamdp") else "C1")
-            label = name.removeprefix("streamdp, ").replace("`", "")
-            shift = 0, -13 if "files" in label else 7
-            axes.annotate(label, (cpu, errors), shift, textcoords="offset points", ha="center")
-    _cost_axes(axes, "streamdp (blue) and its peers, on read speech")
-    axes.margins(0.15)
-    axes.set_ylim(bottom=0)
-
-
 def decoders(axes, tasks):
     points, seconds = tasks["phones"]["points"], tasks["phones"]["seconds"]
     for name in dict.fromkeys(point["decoder"] for point in points):
@@ -31,16 +19,6 @@ def decoders(axes, tasks):
         front = [p for at, p in enumerate(own) if all(p[1] < other[1] for other in own[:at])]
         axes.plot(*zip(*front, strict=True), "o-", label=name)
     _cost_axes(axes, "The search alone, on the same scores")
-    axes.legend()
-
-
-def pruning(axes, curves):
-    for name, points in curves.items():
-        errors, _, cpu = zip(*points, strict=True)
-        axes.plot(cpu, errors, "o-", label=name, markersize=4)
-    _cost_axes(axes, "Pruning and look-ahead, from a narrow beam to a wide one")
-    best = min(point[0] for points in curves.values() for point in points)
-    axes.set_ylim(best - 0.5, best + 8)
     axes.legend()
 
 
@@ -65,7 +43,7 @@ def _cost_axes(axes, title):
 
 def draw_all():
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "0", "font.size": 9})
-    for draw in live, decoders, pruning, capacity:
+    for draw in decoders, capacity:
         saved = RESULTS / f"{draw.__name__}.json"
         if saved.exists():
             figure = Figure(figsize=(6.4, 3.6), layout="constrained")

@@ -11,10 +11,11 @@ from streamdp.lattice.paths import best_path
 from streamdp.models.default import default_model
 from streamdp.search.interface import StreamStats
 from streamdp.training.scoring import summed, word_errors
-from tests.benchmarks.harness import clips_of, header, row, save
+from tests.benchmarks.harness import clips_of, header, row
 
 OFF = {"word_beam": 1e9, "max_active": 10**6}
-BEAMS = (4, 6, 8, 10, 12)
+NARROW_BEAM = 6
+"""Look-ahead is what keeps the errors low at so narrow a beam."""
 
 
 def scored(model, clips):
@@ -57,14 +58,11 @@ def main():
         "and word-end pruning": OFF | {"word_beam": settings.word_beam},
         "and histogram pruning (the default)": {},
     }
-    header(f"At beam {settings.beam:g}", "Errors", "Hypotheses per frame", "CPU s per s")
-    curves = {}
-    for name, changes in kinds.items():
-        beams = sorted({*BEAMS, settings.beam})
-        curves[name] = [measure(model, clips, frames, beam=beam, **changes) for beam in beams]
-        errors, active, cpu = curves[name][beams.index(settings.beam)]
-        row(name, f"{errors:.1f} %", f"{active:.0f}", f"{cpu:.5f}")
-    save("pruning", curves)
+    for beam in NARROW_BEAM, settings.beam:
+        header(f"At beam {beam:g}", "Errors", "Hypotheses per frame", "CPU s per s")
+        for name, changes in kinds.items():
+            errors, active, cpu = measure(model, clips, frames, beam=beam, **changes)
+            row(name, f"{errors:.1f} %", f"{active:.0f}", f"{cpu:.5f}")
 
 
 if __name__ == "__main__":
