@@ -7,6 +7,7 @@ import pytest
 
 from streamdp.server.decoding.pace import Pace
 from streamdp.server.decoding.scheduler import Scheduler
+from tests.server.line import Line, pieces, speech
 
 
 def play(pace, start, seconds, *, speed, message=0.1, wait=0.0):
@@ -57,6 +58,58 @@ def test_a_resumed_stream_goes_before_old_files_and_is_soon_live_again():
     assert Pace(0).rank(1e6) < resumed.rank(now) < file.rank(0)
     play(resumed, now, 5, speed=1)
     assert resumed.is_live
+
+
+def flushed(puppet, line, cpu_seconds=0.0):
+    """Whether any slice of a flush was done on the thread of low priority."""
+    before = puppet.heavy_slices
+    puppet.slow_next_slice(cpu_seconds)
+    line.send({"type": "flush"}).until("final")
+    return puppet.heavy_slices > before
+
+
+def test_one_long_slice_does_not_cost_a_stream_its_thread(impatient):
+    line = Line(impatient).start()
+    line.until("ready")
+    flushed(impatient, line, 0.1)
+    assert not flushed(impatient, line)
+
+
+def test_a_stream_has_the_thread_of_low_priority_only_while_its_slices_are_long(impatient):
+    line = Line(impatient).start()
+    line.until("ready")
+    for _ in range(3):
+        flushed(impatient, line, 0.1)
+    assert flushed(impatient, line)
+    for _ in range(4):
+        impatient.skip(2)
+        flushed(impatient, line)
+    assert not flushed(impatient, line)
+
+
+@pytest.mark.parametrize("ending", ["end", "flush"])
+def test_a_live_stream_stays_live_through_the_work_that_its_final_needs(impatient, ending):
+    def live_finals():
+        return impatient.metric("final_latency_seconds_count", pace="live")
+
+    line, before = Line(impatient).start(), live_finals()
+    line.until("ready")
+    for second in pieces(speech("forward")[:64_000], 32_000):
+        impatient.skip(1)
+        line.send(second)
+    impatient.skip(0)
+    impatient.slow_next_slice(0.7)
+    line.send({"type": ending}).until("final")
+    assert live_finals() == before + 1
+
+
+def test_time_that_a_stream_has_saved_pays_for_only_a_few_seconds_of_work():
+    pace = Pace(0)
+    play(pace, 0, 600, speed=1)
+    pace.spent(2.9)
+    assert pace.is_live
+    pace.spent(0.2)
+    assert not pace.is_live
 
 
 class Task:

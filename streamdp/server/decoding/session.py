@@ -41,8 +41,6 @@ _THINNED_PARTIAL_SECONDS = 1.0
 """However busy we are, captions still move this often."""
 _REVISION_SLACK_SECONDS = 0.25
 """The second pass gives way to other streams' input that arrives up to this much later."""
-_LONG_SLICE_SECONDS = 0.06
-"""Of CPU time. A stream that once takes this long goes to the thread for heavy ones."""
 _INTERRUPTIONS = ("shutting_down", "overloaded")
 """The errors after which a client may carry on elsewhere."""
 
@@ -79,7 +77,6 @@ class Session:
         self._is_draining = self._is_dropped = self._is_over = False
         self._interruption: Fault | None = None
         self._outcome: Done | Failure | None = None  # It follows the steps that are left.
-        self.is_heavy = False
         self.weight = 1.0
         """What it is expected to cost, in streams of the first model."""
         self.is_ending = False
@@ -125,6 +122,11 @@ class Session:
         pending = self._is_stepping or bool(self.inbox) or self._heavy_work_due is not None
         return self._is_poked or (pending and not self._outlet.is_stalled)
 
+    @property
+    def is_heavy(self) -> bool:
+        recognition = self._recognition
+        return self.pace.has_long_slices or bool(recognition and recognition.is_demanding)
+
     def rank(self) -> tuple[int, float]:
         if self._is_heavy_work_next and not self._is_poked:
             due = self._heavy_work_due or math.inf
@@ -164,9 +166,7 @@ class Session:
             if was_live:
                 extra = admission.revision_charge(seconds, revising, recognition.cost) - revising
         admission.spent(spent + extra, elapsed + extra, is_live=was_live)
-        self.is_heavy = self.is_heavy or spent > _LONG_SLICE_SECONDS
-        # Work that gives way to all input makes no burst, however much of it comes at once.
-        self.pace.spent(0.0 if could_wait else spent)
+        self.pace.spent(spent, could_wait=could_wait)
         self.meter.sliced(spent)
         return long_job
 
@@ -243,7 +243,6 @@ class Session:
     def _do(self, command: Start | Change | Mark) -> None:
         if isinstance(command, Start):
             self._recognition = Recognition(self._id, command, self._shared.catalogue, self.meter)
-            self.is_heavy = self._recognition.is_demanding
             self._weigh(self._recognition.cost)
             self._report(self._recognition.opening)
         else:
