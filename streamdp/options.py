@@ -212,7 +212,8 @@ def _explain(problem: str, kind: type[Struct]) -> str:
     owners = _NESTED.get(re.split(r"\W", path)[0], (kind,))
     fields = {f.name: f.type for owner in owners for f in msgspec.structs.fields(owner)}
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
-        problem = _unknown_field(unknown[1], fields)
+        inner = INPUT_FIELDS if owners == (StreamOptions,) else ()
+        problem = _unknown_field(unknown[1], fields, inner)
     elif path == "input.kind" or "field `kind`" in problem:
         problem += "; `kind` is audio, scores or phones"
     elif path == "endpoint":
@@ -231,11 +232,13 @@ def _choices(annotation: Any) -> list[str]:
     return [choice for each in get_args(annotation) for choice in _choices(each)]
 
 
-def _unknown_field(name: str, fields: Iterable[str]) -> str:
+def _unknown_field(name: str, fields: Iterable[str], of_input: Iterable[str] = ()) -> str:
     others = [field for field in fields if field != name]
-    misspelt = difflib.get_close_matches(name, others, n=1, cutoff=0.8)
-    contained = [part for part in name.split("_") if part in others]
-    similar = difflib.get_close_matches(name, others, n=1, cutoff=0.5)
+    candidates = [*others, *of_input]
+    misspelt = difflib.get_close_matches(name, candidates, n=1, cutoff=0.8)
+    contained = [part for part in name.split("_") if part in candidates]
+    similar = difflib.get_close_matches(name, candidates, n=1, cutoff=0.5)
     if nearest := misspelt or contained or similar:
-        return f"unknown field `{name}`; did you mean `{nearest[0]}`?"
+        place = "" if nearest[0] in others else " inside `input`"
+        return f"unknown field `{name}`; did you mean `{nearest[0]}`{place}?"
     return f"unknown field `{name}`; the fields are {', '.join(others)}"

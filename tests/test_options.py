@@ -16,6 +16,8 @@ AUDIO = {"kind": "audio", "rate": 16000}
     [
         ({}, "missing required field `input`"),
         ({"input": AUDIO, "partails": True}, "did you mean `partials`?"),
+        ({"input": AUDIO, "sample_rate": 8000}, "did you mean `rate` inside `input`?"),
+        ({"input": AUDIO, "channels": 2}, "did you mean `channels` inside `input`?"),
         ({"input": AUDIO | {"chanels": 2}}, "did you mean `channels`?"),
         ({"input": AUDIO, "phrases": [{"text": "a", "bost": 1}]}, "did you mean `boost`?"),
         ({"input": {"kind": "video"}}, "`kind` is audio, scores or phones"),

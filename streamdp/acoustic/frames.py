@@ -81,7 +81,7 @@ class Scorer(Protocol):
         """Commit all that is left. The scorer is not used again."""
 
 
-class PromptScorer(ABC):
+class EagerScorer(ABC):
     """A scorer that can give a block between two of its usual ones."""
 
     @abstractmethod
@@ -90,7 +90,7 @@ class PromptScorer(ABC):
 
     @abstractmethod
     def await_voice(self) -> None:
-        """Until the next block, give one as soon as a voice is heard."""
+        """If a voice begins before the next usual block, give a block at once."""
 
 
 class AcousticModel(Protocol):

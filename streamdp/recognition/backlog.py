@@ -12,9 +12,10 @@ from typing import NamedTuple
 from streamdp.recognition.grouping import Waiting
 
 MOST_JOBS = 3
-"""With more, the stream takes no input until one is done. The bound keeps memory flat."""
+"""A stream with more jobs takes no input until one is done. The bound keeps memory flat."""
 GLANCE_SLACK, MID_SPEECH_SLACK = 0.8, 2.0
-"""The seconds for which such work gives way to work that a final waits for."""
+"""A job that ends a segment is due at once. A glance, or a job in the middle of a segment, is due
+after these many seconds."""
 
 
 class Job(NamedTuple):
@@ -28,13 +29,14 @@ class Backlog:
     def __init__(self) -> None:
         self._jobs: deque[Job] = deque()
         self.is_awaited = False
+        """Whether the stream can take no input until a job is done."""
 
     def __len__(self) -> int:
         return len(self._jobs)
 
     @property
     def due(self) -> float:
-        """On the monotonic clock."""
+        """When the most urgent job is due, on the monotonic clock."""
         return min(job.due for job in self._jobs)
 
     @property
@@ -45,7 +47,8 @@ class Backlog:
         """Any glance that is still waiting or under way is overtaken, and dropped."""
         self._jobs = deque(job for job in self._jobs if job.taken is not None)
         slack = GLANCE_SLACK if taken is None else MID_SPEECH_SLACK
-        slack *= not any(each.part.reason for each in taken or ())
+        if any(each.part.reason for each in taken or ()):
+            slack = 0.0
         self._jobs.append(Job(steps, taken, time.monotonic() + slack))
 
     def step(self) -> bool:
@@ -56,8 +59,8 @@ class Backlog:
             return False
         return True
 
-    def worked_off(self, left: int = 0) -> Iterator[None]:
-        """The steps until so many jobs are left. A glance is of no use by then."""
+    def drain(self, left: int = 0) -> Iterator[None]:
+        """Work in steps until so many jobs are left. A glance would be stale by then, and goes."""
         if len(self._jobs) > left:
             self._jobs = deque(job for job in self._jobs if job.taken is not None)
         while len(self._jobs) > left:

@@ -8,24 +8,27 @@ from typing import Literal, NamedTuple
 from streamdp.acoustic.frames import Frames
 from streamdp.language.text.repeats import DIGIT_NAMES
 from streamdp.recognition.extents import LEAD_SECONDS
+from streamdp.revision.interface import Plan
 
 IDLE_SECONDS = 5.0
 """A segment without speech is dropped after this long."""
 MIN_FRAME_RATE = 10
-"""A limit of so many seconds also allows this many frames a second: an untimed phone is one
-frame and counts as a whole second."""
+"""A length limit is reached only when there are also this many frames for each of its seconds.
+Otherwise untimed phones, which count as a second each, would be cut every few words."""
 SHORT_PAUSE_SECONDS = 0.35
-"""Between the labels of two words. The second pass invents text if its audio ends inside a word."""
+"""The least gap between two words that a stretch is cut in, unless the cut is overdue. The second
+pass invents text if its audio ends inside a word."""
 NUMBER_PAUSE_SECONDS = 1.5
 """A pause that seems to lie inside a number may be this long, whatever the `endpoint`."""
 _OVERDUE_SHARE = 0.6
+"""An overdue cut may leave a stretch of this share of the shortest, to find a wider gap."""
 _DIGITS_SECONDS = 7.0
 """A stretch may be this much longer, to keep a run of digits whole."""
 _SLACK = 1e-6
 
 
-class SegmentProgress(NamedTuple):
-    """What a segment holds already."""
+class Progress(NamedTuple):
+    """How far the segment under way has got."""
 
     start: float
     frames: int
@@ -36,8 +39,8 @@ class SegmentProgress(NamedTuple):
 class Break(NamedTuple):
     frames: int
     """How many of the new frames still belong to the segment."""
-    cause: Literal["pause", "length", "idle", "question"]
-    """A `question` is no break yet: the pause after `last_speech` has to be judged first."""
+    cause: Literal["pause", "length", "idle", "unjudged"]
+    """`unjudged` is no break yet: `turns.py` must first judge the pause after `last_speech`."""
     last_speech: float = -math.inf
 
 
@@ -46,32 +49,21 @@ class Timed(NamedTuple):
     start: float
     end: float
     written: str | None = None
-    """As in `Guess`."""
+    """What the model wrote for it, if it has capitals or punctuation of its own."""
 
 
-class Lengths(NamedTuple):
-    """Of the stretches that the second pass wants, in seconds."""
-
-    shortest: float
-    longest: float
-    keeps_digits: bool = False
-    """For a network that writes a number in one burst, and makes up the rest of half a one."""
-
-
-def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[int, float] | None:
+def short_pause(words: Sequence[Timed], now: float, plan: Plan) -> tuple[int, float] | None:
     """Where to cut unbroken speech for the second pass: after how many words, and at what time.
 
     That is the first real pause once the stretch is long enough, or else its widest gap.
     """
-    if len(words) < 2 or now - words[0].start < lengths.shortest:
+    if len(words) < 2 or now - words[0].start < plan.shortest:
         return None
-    earliest, is_overdue = (
-        words[0].start + lengths.shortest,
-        now - words[0].start >= lengths.longest,
-    )
+    earliest = words[0].start + plan.shortest
+    is_overdue = now - words[0].start >= plan.longest
     if is_overdue:
-        earliest = min(words[0].start + lengths.shortest * _OVERDUE_SHARE, words[-2].end)
-    keeps_digits = lengths.keeps_digits and now - words[0].start < lengths.longest + _DIGITS_SECONDS
+        earliest = min(words[0].start + plan.shortest * _OVERDUE_SHARE, words[-2].end)
+    keeps_digits = plan.keeps_digits and now - words[0].start < plan.longest + _DIGITS_SECONDS
     gaps = [
         (after.start - before.end, count)
         for count, (before, after) in enumerate(pairwise(words), 1)
@@ -87,7 +79,7 @@ def short_pause(words: Sequence[Timed], now: float, lengths: Lengths) -> tuple[i
 
 
 def time_between(before: Timed, after: Timed) -> float:
-    """The likeliest time to be in neither word."""
+    """The likeliest time to be in neither word: a frame past the middle of their gap."""
     gap = max(0.0, after.start - LEAD_SECONDS - before.end)
     return before.end + min(gap, gap / 2 + 0.02)
 
@@ -95,7 +87,7 @@ def time_between(before: Timed, after: Timed) -> float:
 def next_break(
     frames: Frames,
     committed: int,
-    segment: SegmentProgress,
+    segment: Progress,
     endpoint: float | None,
     longest: float,
     ends_inside_number: Callable[[Frames], bool] = lambda tail: False,
@@ -103,12 +95,11 @@ def next_break(
 ) -> Break | None:
     """The first break in `frames`, of which the first `committed` are final.
 
-    `judged` may lengthen a pause that has reached `endpoint`. It is told when that began.
+    Once a pause has reached `endpoint`, `judged` is given the time when it began. It returns how
+    long the pause must last, or None if that has yet to be decided.
     """
-    heard, rows = (
-        segment.last_speech,
-        zip(frames.times.tolist(), frames.speech.tolist(), strict=True),
-    )
+    heard = segment.last_speech
+    rows = zip(frames.times.tolist(), frames.speech.tolist(), strict=True)
     fewest = int(longest * MIN_FRAME_RATE) - segment.frames
     pause = usual = math.inf if endpoint is None else endpoint
     for at, ((start, end), is_speech) in enumerate(rows):
@@ -116,7 +107,7 @@ def next_break(
         quiet = (start if is_speech else end) - heard + _SLACK if heard > -math.inf else -1.0
         if judged and quiet >= pause:
             if (wanted := judged(heard)) is None:
-                return Break(at + 1, "question", heard)
+                return Break(at + 1, "unjudged", heard)
             pause = wanted
         elif pause <= quiet < NUMBER_PAUSE_SECONDS and ends_inside_number(frames[: at + 1]):
             pause = NUMBER_PAUSE_SECONDS

@@ -10,16 +10,18 @@ import numpy as np
 
 from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.result import Spoken
+from streamdp.lattice.timing import in_order
 
 LEAD_SECONDS = LAG_SECONDS = 0.09
 """Beside a pause, a word begins this long before its labels, and ends this long after them."""
 SHORTEST_SECONDS = 0.05
 _GAPS, _LEADS = (0.0, 0.06, 0.11, 0.15, 0.22), (0.05, 0.08, 0.11, 0.13, 0.13)
-"""Words with such a gap between their labels touch, so long before the second one's first label."""
+"""Two words touch if the gap between their labels is within this table. It then gives how long
+before the second word's first label they meet."""
 
 
 def label_times(words: Sequence[Spoken]) -> Doubles:
-    """[words, 2]"""
+    """Each word's start and end, as a row."""
     return np.array([(word.start, word.end) for word in words], np.float64).reshape(-1, 2)
 
 
@@ -30,18 +32,4 @@ def extents(labels: Doubles, begin: float, end: float) -> Doubles:
     touching = np.flatnonzero(gaps <= _GAPS[-1])
     boundaries = labels[touching + 1, 0] - np.interp(gaps[touching], _GAPS, _LEADS)
     spans[touching, 1] = spans[touching + 1, 0] = boundaries
-    # With each word's least length taken out, the times need only be in order.
-    least = SHORTEST_SECONDS * (np.arange(1, spans.size + 1) // 2)
-    latest = max(begin, end) - SHORTEST_SECONDS * len(spans)
-    times = np.minimum(np.maximum.accumulate(np.maximum(spans.ravel() - least, begin)), latest)
-    return np.maximum(times + least, begin).reshape(-1, 2)
-
-
-def moved(
-    nodes: Sequence[float], labels: Doubles, spans: Doubles, first: float, last: float
-) -> Doubles:
-    """A graph's node times, stretched as its best words' were. They run from `first` to `last`."""
-    old, new = (np.concatenate(([first], each.ravel(), [last])) for each in (labels, spans))
-    times = np.interp(nodes, np.maximum.accumulate(old), new)
-    times[0], times[-1] = first, last
-    return times
+    return in_order(spans, begin, end, SHORTEST_SECONDS)

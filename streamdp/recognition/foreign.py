@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from streamdp.events import Notice, Word
 
 REVISED_CONFIDENCE, FIRST_PASS_CONFIDENCE = 0.58, 0.48
-"""Over many words, even hard English has more than this on average."""
+"""Even hard English has a higher mean confidence, with a second pass and without one."""
 MANY_WORDS = 20_000
-"""A model with fewer is unsure of English too, wherever it lacks the words."""
+"""A model with fewer words is unsure of English too, wherever it lacks the right one."""
 _SPREAD = 0.25
-"""Of one word's confidence. The fewer the words, the further below that their mean must be."""
+"""The deviation of one word's confidence. A mean of few words must be further below the limit."""
 _FEWEST_WORDS, _MOST_WORDS = 6, 60
 
 

@@ -9,14 +9,14 @@ import math
 from streamdp.kernels.steps import Steps
 from streamdp.recognition.grouping import levelled
 from streamdp.recognition.history import SampleHistory
-from streamdp.recognition.segment import Segment
+from streamdp.recognition.stretch import OpenStretch
 from streamdp.revision.interface import Listener, WrittenWord
 
 _LONGEST_SECONDS = 8.0
 _EDGE_SECONDS = 0.15
 """A word that begins so near the end of a glance has not been heard whole."""
 _JOINT_SECONDS = 1.0
-"""Where a glance begins in the middle of speech, the earlier words stand for this long."""
+"""If a glance begins in the middle of speech, this much of it keeps the last glance's words."""
 
 
 class Glances:
@@ -25,20 +25,20 @@ class Glances:
         self._words: list[WrittenWord] = []
         self._last = -math.inf
 
-    def is_due(self, segment: Segment, now: float) -> bool:
-        if self._listener.is_english or segment.vocabulary.for_finals.grammar:
+    def is_due(self, current: OpenStretch, now: float) -> bool:
+        if self._listener.is_english or current.vocabulary.for_finals.grammar:
             return False
-        is_new = segment.last_speech > self._last - _JOINT_SECONDS
-        return is_new and now - max(self._last, segment.first_speech) >= self._listener.plan.glance
+        is_new = current.last_speech > self._last - _JOINT_SECONDS
+        return is_new and now - max(self._last, current.first_speech) >= self._listener.plan.glance
 
-    def take(self, segment: Segment, now: float) -> Steps[None]:
-        """What it hears is fixed at once, though its steps may come later."""
-        start = max(segment.start, segment.first_speech - self._listener.plan.before)
+    def take(self, current: OpenStretch, now: float) -> Steps[None]:
+        """Begin a glance. Its audio is fixed now, though its steps may run later."""
+        start = max(current.start, current.first_speech - self._listener.plan.before)
         joint = (
             start if now - start <= _LONGEST_SECONDS else now - _LONGEST_SECONDS + _JOINT_SECONDS
         )
         start, self._last = max(start, now - _LONGEST_SECONDS), now
-        frames, vocabulary = segment.kept, segment.vocabulary.for_finals
+        frames, vocabulary = current.kept, current.vocabulary.for_finals
         samples = levelled(self._history.between(start, now), start, frames)
         return self._keep(self._listener.glance(samples, start, frames, vocabulary), joint, now)
 

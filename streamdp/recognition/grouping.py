@@ -19,7 +19,7 @@ from streamdp.lattice.paths import best_path
 from streamdp.recognition.endpoint import Timed, time_between
 from streamdp.recognition.extents import extents
 from streamdp.recognition.history import SampleHistory
-from streamdp.recognition.segment import Stretch
+from streamdp.recognition.stretch import Stretch
 from streamdp.revision.interface import RATE, Group, Part, Plan, Speech, Wording
 from streamdp.writing.scribe import SENTENCE_GAP_SECONDS
 
@@ -28,7 +28,7 @@ PATIENCE_SECONDS = 2.0
 _LONGEST_SECONDS = 32.0
 """The second pass hears no more of one stretch."""
 _LEAST_LOOKAHEAD = 0.6
-"""The share of the plan's look-ahead that is waited for. The first pass usually has all of it."""
+"""A group waits for this share of its look-ahead, though the first pass usually has all of it."""
 _CONTEXT_SLACK = 1.5
 """A context may be this many seconds longer, to begin at a wider gap."""
 
@@ -37,10 +37,12 @@ _NO_SAMPLES = np.zeros(0, np.float32)
 
 
 class Waiting(NamedTuple):
+    """A stretch that the second pass has yet to hear, with the `part` of it that it will get."""
+
     stretch: Stretch
     part: Part
     words: list[Timed]
-    """The first pass's."""
+    """The first pass's best words, which partials show meanwhile."""
     is_open: bool = False
     """Whether it was cut off in the middle of speech, and the plan wants to hear past the cut."""
 
@@ -52,13 +54,16 @@ class Grouper:
         self.horizon = 0.0
         """The time up to which the first pass has scored the input."""
         self._before: Waiting | None = None
-        """The last part with words that was given out."""
-        self._is_awaited = self._was_open = False
+        """The last stretch with words that went into a group. The next may hear its end again."""
+        self._holds_finals = False
+        """Whether the last group let finals wait for this one, which settles their punctuation."""
+        self._was_open = False
+        """Whether the last stretch was cut in speech, so that the next is heard from its start."""
         self._vocabulary: Wording
 
     @staticmethod
     def of_nothing(stretch: Stretch) -> Group:
-        """For a stretch without speech."""
+        """The group for a stretch without speech."""
         part = Part(stretch.start, stretch.end, None, False, stretch.lattice, None)
         return Group([part], stretch.vocabulary.for_finals, _NO_SAMPLES, None, _NO_SAMPLES, True)
 
@@ -67,12 +72,13 @@ class Grouper:
         spoken = spoken_arcs(lattice, best_path(lattice))
         starts, ends = spoken["start"].tolist(), spoken["end"].tolist()
         sounds = [*frames.times[frames.speech].ravel().tolist(), *starts, *ends]
-        sounds += [stretch.start] * (self._was_open and stretch.end > stretch.start)
+        if self._was_open and stretch.end > stretch.start:
+            sounds.append(stretch.start)
         names, speech, self._was_open = lattice.spell(spoken), None, False
         if sounds:
             start = max(stretch.start, min(sounds) - plan.before)
             end = min(stretch.end, max(sounds) + plan.after, start + _LONGEST_SECONDS)
-            # A gain after the speech is the next voice's, which must not be raised into this one.
+            # Later gains belong to the next voice, and could make this one's end far too loud.
             own = frames[: int(frames.times[:, 0].searchsorted(max(sounds)))]
             samples = levelled(self._history.between(start, end), start, own)
             spans = extents(np.column_stack((starts, ends)), stretch.start, stretch.end)
@@ -87,7 +93,7 @@ class Grouper:
     def is_due(self, quiet_seconds: float) -> bool:
         """Whether `take` has a group, when no speech has been heard for `quiet_seconds`."""
         if not self.waiting:
-            return self._is_awaited and quiet_seconds >= PATIENCE_SECONDS
+            return self._holds_finals and quiet_seconds >= PATIENCE_SECONDS
         last = self.waiting[self._together() - 1]
         is_early = self.horizon < last.part.end + _LEAST_LOOKAHEAD * self._plan.lookahead
         if last.is_open and is_early and quiet_seconds < PATIENCE_SECONDS:
@@ -99,14 +105,14 @@ class Grouper:
         """A group may have no parts. It then only says that no final should wait any longer."""
         count, is_urgent = self._together(), self._is_urgent(quiet_seconds)
         taken, self.waiting = self.waiting[:count], self.waiting[count:]
-        self._is_awaited = bool(self.waiting) or not is_urgent
+        self._holds_finals = bool(self.waiting) or not is_urgent
         self._vocabulary = taken[0].stretch.vocabulary.for_finals if taken else self._vocabulary
         spoken = [each for each in taken if each.part.speech]
         context = self._context(spoken) if spoken else (_NO_SAMPLES, None)
         ahead = self._ahead(taken[-1]) if taken and taken[-1].is_open else _NO_SAMPLES
         self._forget()
         parts = [each.part for each in taken]
-        return taken, Group(parts, self._vocabulary, *context, ahead, not self._is_awaited)
+        return taken, Group(parts, self._vocabulary, *context, ahead, not self._holds_finals)
 
     def _forget(self) -> None:
         """The history must keep what follows a cut, until that has been heard too."""
@@ -114,6 +120,11 @@ class Grouper:
             self._history.forget(ends[0] if self._plan.lookahead else ends[-1])
 
     def _context(self, spoken: Sequence[Waiting]) -> tuple[Floats, float | None]:
+        """The earlier samples that a group hears again, if any, and when they begin.
+
+        A plan with a look-ahead wants them only after a cut in the middle of speech. Any other
+        wants them wherever the sentence may be going on.
+        """
         before, speech = self._before, spoken[0].part.speech
         self._before = spoken[-1] if spoken[-1].words or spoken[-1].is_open else None
         if spoken[0].stretch.vocabulary.for_finals.grammar:
@@ -137,6 +148,7 @@ class Grouper:
         return levelled(samples, start, last.stretch.frames)
 
     def _is_urgent(self, quiet_seconds: float) -> bool:
+        """Whether the waiting stretches must be heard now, however few they are."""
         if quiet_seconds >= PATIENCE_SECONDS or not self._plan.group:
             return True
         stretch, part, _, _ = self.waiting[-1]
@@ -154,7 +166,7 @@ class Grouper:
         return len(self.waiting)
 
     def _context_start(self, words: Sequence[Timed], speech: Speech) -> float | None:
-        """In the widest gap that is far enough back."""
+        """Where the context begins: in the widest gap between words that is far enough back."""
         latest = words[-1].end - self._plan.context
         if words[0].start >= latest - _CONTEXT_SLACK:
             return max(speech.start, words[0].start - self._plan.before)
@@ -167,7 +179,7 @@ class Grouper:
 
 
 def levelled(samples: Floats, start: float, frames: Frames) -> Floats:
-    """As the first pass heard them, so that a loud sound does not drown quiet words beside it."""
+    """The samples with the first pass's gains, so that a loud sound does not drown quiet words."""
     if frames.gains is None or (frames.gains == 1).all():
         return samples
     seconds = start + np.arange(len(samples)) / RATE

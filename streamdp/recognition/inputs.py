@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from streamdp.acoustic.frames import AcousticModel, Block, Frames, PromptScorer, Scorer
+from streamdp.acoustic.frames import NO_FRAMES, AcousticModel, Block, EagerScorer, Frames, Scorer
 from streamdp.acoustic.phones.reader import PhoneReader
 from streamdp.acoustic.scores.reader import ScoreReader
 from streamdp.audio.reader import AudioReader
@@ -17,19 +17,19 @@ from streamdp.kernels.compiling import Floats
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
 from streamdp.recognition.history import SampleHistory
-from streamdp.recognition.segment import NO_FRAMES
 from streamdp.search.interface import StreamStats
 
 _CONTEXT_SECONDS = 60
-"""Only this much of a lead-in is scored, so a file that resumes soon reaches its place."""
+"""A client that resumes a file sends it again from the start, as `lead_in`. Only the last so many
+seconds of that are scored, so that it quickly gets to the new part."""
 
 
 class Source(Protocol):
-    """Its frames' times count from the start of the stream."""
+    """Turns a stream's input into blocks of frames, timed from the start of the stream."""
 
     @property
     def seconds(self) -> float:
-        """Of input taken so far."""
+        """How much input has been taken so far."""
 
     @property
     def wanted_seconds(self) -> float:
@@ -38,7 +38,7 @@ class Source(Protocol):
     def feed(self, data: Any) -> Iterator[Block]: ...
 
     def flush(self) -> Iterator[Block]:
-        """Commit all the input so far. More may follow."""
+        """Score all the input so far for good, leaving no frame provisional. More may follow."""
 
     def finish(self) -> Iterator[Block]: ...
 
@@ -99,12 +99,12 @@ class AudioSource:
 
     def look_at(self, seconds: float) -> None:
         """Ask for a block as soon as there is input up to this time."""
-        if isinstance(self._scorer, PromptScorer):
+        if isinstance(self._scorer, EagerScorer):
             self._scorer.look_at(seconds - self._origin)
 
     def await_voice(self) -> None:
         """Ask for a block as soon as a voice begins."""
-        if isinstance(self._scorer, PromptScorer):
+        if isinstance(self._scorer, EagerScorer):
             self._scorer.await_voice()
 
     def feed(self, data: Any) -> Iterator[Block]:
@@ -131,7 +131,7 @@ class AudioSource:
         yield from self._score(pieces)
         scorer, self._scorer = self._scorer, None
         if scorer is not None:
-            yield from self._placed(scorer.finish())
+            yield from self._on_stream_clock(scorer.finish())
         self._origin, self._fed = self.seconds, 0
 
     def _score(self, pieces: Iterator[Floats]) -> Iterator[Block]:
@@ -145,9 +145,9 @@ class AudioSource:
                 for history in self._histories:
                     history.add(round(self._origin * self._model.rate) + self._fed, samples)
                 self._fed += len(samples)
-                yield from self._placed(self._scorer.feed(samples))
+                yield from self._on_stream_clock(self._scorer.feed(samples))
 
-    def _placed(self, blocks: Iterator[Block]) -> Iterator[Block]:
+    def _on_stream_clock(self, blocks: Iterator[Block]) -> Iterator[Block]:
         began = time.thread_time()
         for block in blocks:
             self._stats.cpu["acoustic"] += time.thread_time() - began
@@ -196,7 +196,7 @@ class PhoneSource:
     def __init__(self, model: Model) -> None:
         self._reader = PhoneReader(model.tokens)
         self._spans: deque[list[float]] = deque()
-        """Of the phone segments that are not settled."""
+        """The times of the phones that no final or checkpoint covers yet."""
 
     @property
     def seconds(self) -> float:

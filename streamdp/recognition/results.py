@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from streamdp.acoustic.frames import NO_FRAMES
 from streamdp.events import Checkpoint, Event, Final, Partial, Reason, Word
 from streamdp.kernels.compiling import Doubles
 from streamdp.language.text.casing import written_shares
@@ -12,13 +13,14 @@ from streamdp.language.text.languages import UNDETERMINED
 from streamdp.language.text.scripts import joined
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import Summary, summarise
+from streamdp.lattice.timing import warped
 from streamdp.options import StreamOptions
 from streamdp.recognition.backlog import Backlog
-from streamdp.recognition.endpoint import Lengths, Timed
-from streamdp.recognition.extents import extents, label_times, moved
+from streamdp.recognition.endpoint import Timed
+from streamdp.recognition.extents import extents, label_times
 from streamdp.recognition.foreign import ForeignSpeech
 from streamdp.recognition.inputs import Source
-from streamdp.recognition.segment import NO_FRAMES, Segment, Stretch, nothing
+from streamdp.recognition.stretch import OpenStretch, Stretch, nothing
 from streamdp.revision.interface import Listener
 from streamdp.search.interface import StreamStats
 from streamdp.vocabulary.choice import Vocabulary
@@ -34,21 +36,22 @@ ENDING_LOG_PROB = -1.9
 
 
 class Results:
-    """Those of the first pass alone. Each is given out as soon as it is known."""
+    """Makes a stream's events from the first pass alone, where each stretch is a whole segment.
 
-    lengths: Lengths | None = None
-    """If it wants stretches that end at short pauses too: how long."""
+    `RevisedResults` puts a second pass in between, and fills in the methods that do nothing here.
+    """
+
     listener: Listener | None = None
     """The second pass, if there is one."""
     language: str | None = None
-    """The stream's, as far as it is known. It decides on capitals and stops."""
+    """The stream's language, as far as it is known. It decides on capitals and stops."""
     foreign: ForeignSpeech | None = None
-    """If the model's confidence tells when speech is not English."""
+    """Warns of speech that is not English, for a model whose confidence shows that."""
 
     def __init__(
         self, options: StreamOptions, source: Source, stats: StreamStats, has_spikes: bool = False
     ) -> None:
-        """With `has_spikes`, the words' times are those of the conformer's labels."""
+        """With `has_spikes`, words are timed by CTC spikes, and `extents.py` widens them."""
         self._has_spikes = has_spikes
         self._options, self._source, self._stats = options, source, stats
         self.events: list[Event] = []
@@ -56,10 +59,11 @@ class Results:
         """Heavy work is left in the backlog only if it may wait, which is for a server to say."""
         self._number = 0
         self._start = options.lead_in
-        """Of the segment under way."""
+        """When the segment under way began."""
         self._shown = ("", "", 0)
-        self._showing: object = None
-        """What the last partial was written from."""
+        """The last partial's text, written text and stable count. An equal one is not sent."""
+        self._shown_from: object = None
+        """The words that the last partial was written from. Equal ones are not written again."""
         self._scribe = Scribe()
 
     @property
@@ -104,22 +108,25 @@ class Results:
         self._conclude(stretch, reason, summary, texts)
 
     def work(self, quiet_seconds: float) -> Iterator[None]:
-        """Do what `add` has left, in short steps. No speech has been heard for `quiet_seconds`."""
+        """Do what `add` has left, in short steps.
+
+        No speech has been heard for `quiet_seconds`, which is infinite at a flush or the end.
+        """
         return iter(())
 
     def is_due(self, quiet_seconds: float) -> bool:
         """Whether `work` has something to do."""
         return False
 
-    def wants_glance(self, segment: Segment) -> bool:
+    def wants_glance(self, current: OpenStretch) -> bool:
         return False
 
-    def glance(self, segment: Segment) -> Iterator[None]:
+    def glance(self, current: OpenStretch) -> Iterator[None]:
         """Find words for the next partial, in short steps, where the first pass's will not do."""
         return iter(())
 
     def show(self, words: list[Timed], shared: int, vocabulary: Vocabulary, heard: float) -> None:
-        """The search's words so far, of which all its hypotheses have the first `shared`."""
+        """Send a partial of the search's words. All its hypotheses have the first `shared`."""
         names = [word.word for word in words]
         stable = vocabulary.promised(names[:shared])
         spelt = vocabulary.respell(names)
@@ -127,14 +134,15 @@ class Results:
         texts = written_shares(spelt, texts, self.language) if texts else spelt
         self._show(words, spelt, texts, stable, heard, vocabulary)
 
-    def hand_over(self, segment: Segment) -> None:
+    def hand_over(self, current: OpenStretch) -> None:
         """End with only the stable words."""
-        words, shared = segment.guess(NO_FRAMES, self._source.seconds)
-        stable = segment.vocabulary.promised([word.word for word in words[:shared]])
-        cut = segment.cut(None) if stable else None
-        self.add(cut[0] if cut else nothing(segment.vocabulary, segment.start), "shutdown")
+        words, shared = current.guess(NO_FRAMES, self._source.seconds)
+        stable = current.vocabulary.promised([word.word for word in words[:shared]])
+        cut = current.cut(None) if stable else None
+        self.add(cut[0] if cut else nothing(current.vocabulary, current.start), "shutdown")
 
-    def outside(self, seconds: float) -> float:
+    def reported(self, seconds: float) -> float:
+        """A time as events give it: with the stream's `offset`, in whole milliseconds."""
         return round((seconds + self._options.offset) * 1000) / 1000  # Exactly as NumPy rounds.
 
     def _summarise(
@@ -174,8 +182,8 @@ class Results:
             self._emit(stretch, reason, summary, texts)
         elif reason != "error":
             if self.shows_words:
-                self._shown, self._showing = ("", "", 0), None
-                self.events.append(Partial(self._number, "", [], 0, self.outside(stretch.end)))
+                self._shown, self._shown_from = ("", "", 0), None
+                self.events.append(Partial(self._number, "", [], 0, self.reported(stretch.end)))
             if stretch.end - ONSET_SECONDS > stretch.start:
                 self.events.append(Checkpoint(self._settled(stretch.end - ONSET_SECONDS)))
 
@@ -191,18 +199,19 @@ class Results:
         words = [
             Word(word.word, start, end, word.confidence, word.alignment, share)
             for word, (start, end), share in zip(
-                heard, self._all_outside(spans), shares, strict=True
+                heard, self._all_reported(spans), shares, strict=True
             )
         ]
         if graph:
-            nodes = moved(graph.nodes, labels, spans, stretch.start, stretch.end)
-            graph = replace(graph, nodes=self._all_outside(nodes))
+            nodes = warped(graph.nodes, labels, spans, stretch.start, stretch.end)
+            nodes[0], nodes[-1] = stretch.start, stretch.end
+            graph = replace(graph, nodes=self._all_reported(nodes))
         tags, parse = stretch.vocabulary.explain(names)
         written = joined(shares)
         final = Final(
             segment=self._number,
-            start=self.outside(stretch.start),
-            end=self.outside(stretch.end),
+            start=self.reported(stretch.start),
+            end=self.reported(stretch.end),
             text=" ".join(names),
             words=words,
             alternatives=alternatives,
@@ -216,12 +225,12 @@ class Results:
         )
         if self.foreign and not stretch.vocabulary.grammar:
             self.events += self.foreign.notices(words)
-        self.events.append(self._labelled(final))
+        self.events.append(self._with_speakers(final))
         self._stats.graph_arcs += len(graph.arcs) if graph else 0
-        self._number, self._shown, self._showing = self._number + 1, ("", "", 0), None
+        self._number, self._shown, self._shown_from = self._number + 1, ("", "", 0), None
 
-    def _labelled(self, final: Final) -> Final:
-        """With its speakers, if they were asked for."""
+    def _with_speakers(self, final: Final) -> Final:
+        """Only a second pass can tell speakers apart."""
         return final
 
     def _show(
@@ -233,19 +242,19 @@ class Results:
         heard: float,
         vocabulary: Vocabulary,
     ) -> None:
-        """`texts` are the model's own, which the writer then has its say on."""
-        if (spelt, texts, stable) == self._showing:
+        """Send a partial if it has changed. `texts` are what the model wrote for the words."""
+        if (spelt, texts, stable) == self._shown_from:
             return
-        self._showing = spelt, texts, stable
+        self._shown_from = spelt, texts, stable
         shares = self._scribe.partial(_said(words, spelt, texts), self._style(vocabulary))
         text, written = " ".join(spelt), joined(shares)
         if (text, written, stable) != self._shown:
             self._shown = text, written, stable
-            spans = self._all_outside(self._spans(label_times(words), self._start, heard))
+            spans = self._all_reported(self._spans(label_times(words), self._start, heard))
             rows = zip(spelt, spans, shares, strict=True)
             timed = [Word(name, start, end, written=share) for name, (start, end), share in rows]
             self.events.append(
-                Partial(self._number, text, timed, stable, self.outside(heard), written)
+                Partial(self._number, text, timed, stable, self.reported(heard), written)
             )
 
     def _style(self, vocabulary: Vocabulary) -> Style:
@@ -257,7 +266,7 @@ class Results:
     def _spans(self, labels: Doubles, begin: float, end: float) -> Doubles:
         return extents(labels, begin, end) if self._has_spikes else labels
 
-    def _all_outside(self, seconds: Doubles) -> list[Any]:
+    def _all_reported(self, seconds: Doubles) -> list[Any]:
         times: list[Any] = (seconds + self._options.offset).round(3).tolist()
         return times
 

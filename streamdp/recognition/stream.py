@@ -30,6 +30,8 @@ _DONE = object()
 
 
 class _Ending(NamedTuple):
+    """In the queue of input, it asks for the segment to end there."""
+
     reason: Reason
 
 
@@ -59,9 +61,9 @@ class Stream:
         self._queue: deque[Data | _Ending] = deque()
         self._blocks: Iterator[Block] = iter(())
         self._ending: _Ending | None = None
-        """It ends the segment once the blocks have run out."""
+        """A flush, end or error that takes effect once the input before it has been searched."""
         self._steps: Iterator[None] | None = None
-        """The second pass's work, which comes before any more input."""
+        """The second pass's work in progress (see `kernels/steps.py`). No input overtakes it."""
         self._open = True
 
     @property
@@ -79,14 +81,14 @@ class Stream:
         self._check_open()
         self._queue.append(data)
         self._work_off(partials)
-        return self._take_events()
+        return self._results.take_events()
 
     def flush(self) -> list[Event]:
         """End the segment now. There is always a final, and the stream goes on."""
         self._check_open()
         self._queue.append(_Ending("flush"))
         self._work_off(False)
-        return self._take_events()
+        return self._results.take_events()
 
     def finish(self) -> list[Event]:
         """End the last segment, and the stream."""
@@ -94,7 +96,7 @@ class Stream:
         self._queue.append(_Ending("end"))
         self._work_off(False)
         self.close()
-        return self._take_events()
+        return self._results.take_events()
 
     def update(self, **fields: Any) -> list[Event]:
         """Replace `phrases` or `grammar` from the next segment on; None removes one.
@@ -113,7 +115,7 @@ class Stream:
         if changes.keys() & {"phrases", "grammar"}:
             self._segmenter.update(vocabulary)
             self._results.events += vocabulary.notices
-        return self._take_events()
+        return self._results.take_events()
 
     def abort(self) -> list[Event]:
         """End the stream after an error, with a final for all the words heard."""
@@ -121,7 +123,7 @@ class Stream:
             self._begin_abort()
             self._work_off(False)
             self.close()
-        return self._take_events()
+        return self._results.take_events()
 
     def close(self) -> None:
         """Free what the stream holds, without a result."""
@@ -141,17 +143,18 @@ class Stream:
         """Do a few milliseconds of work, if there is any."""
         if self._steps:
             steps, self._steps = self._steps, None
-            self._start(steps)
+            self._resume(steps)
         elif (block := self._next_block()) is not None:
-            self._start(self._segmenter.advance(block, partials and not self._ending))
+            self._resume(self._segmenter.advance(block, partials and not self._ending))
         elif ending := self._ending:
             self._ending = None
-            self._start(self._segmenter.end_segment(ending.reason))
+            self._resume(self._segmenter.end_segment(ending.reason))
         else:
             return False
         return True
 
-    def _start(self, steps: Iterator[None]) -> None:
+    def _resume(self, steps: Iterator[None]) -> None:
+        """Run one of the steps, and keep the rest for later."""
         self._steps = steps if next(steps, _DONE) is not _DONE else None
 
     def _next_block(self) -> Block | None:
@@ -179,9 +182,6 @@ class Stream:
         while self._advance(partials):
             pass
 
-    def _take_events(self) -> list[Event]:
-        return self._results.take_events()
-
     def _check_open(self) -> None:
         if not self._open:
             raise RequestError("this stream has finished: open another with `Recognizer.stream`")
@@ -201,13 +201,13 @@ def _check_speakers(model: Model, options: StreamOptions) -> None:
 
 def _as_asked(model: Model, options: StreamOptions) -> Model:
     """The model as this stream uses it: perhaps its first pass alone, or in one language."""
-    heard = model.speaking(options.language)
+    chosen = model.speaking(options.language)
     if options.revise is not False or model.first_pass is model:
-        return heard
-    if not is_english(heard.language):
+        return chosen
+    if not is_english(chosen.language):
         raise RequestError(
             f"without its second pass the model {model.name!r} hears only English: "
-            f"leave `revise` on for {english_name(heard.language or '')}"
+            f"leave `revise` on for {english_name(chosen.language or '')}"
         )
     return model.first_pass
 
@@ -221,20 +221,24 @@ def _results_for(
         listener = model.reviser.listener(msgspec.structs.replace(options, language=model.language))
         results = RevisedResults(options, source, stats, listener)
     else:
-        has_spikes = model.kind == "conformer" and options.kind != "phones"
+        has_spikes = model.traits.has_spikes and options.kind != "phones"
         results = Results(options, source, stats, has_spikes)
         if options.revise:
             lack = "this model has none" if model.reviser is None else "it needs audio as input"
             message = f"`revise` asks for the second pass, but {lack}: the first pass runs alone"
             results.events.append(Notice("not_revised", message))
     results.language = model.language
-    if model.kind == "conformer" and options.kind == "audio" and len(model.lm.words) > MANY_WORDS:
+    has_many_words = len(model.lm.words) > MANY_WORDS
+    if model.traits.doubts_foreign_speech and options.kind == "audio" and has_many_words:
         results.foreign = ForeignSpeech(isinstance(results, RevisedResults))
     return results
 
 
 def use_two_cores(stream: Stream) -> None:
-    """For a file: the finals are the same, but may come out of a later call."""
+    """Move the second pass to another thread, unless the stream wants partials or activity.
+
+    The finals are the same, but may come out of a later call.
+    """
     if not stream._options.partials and not stream._options.activity:
         stream._results.use_second_thread()
 
@@ -242,7 +246,8 @@ def use_two_cores(stream: Stream) -> None:
 class SteppedStream(Stream):
     """With what a server needs to share its time between streams, and to account for it.
 
-    None of that is public.
+    It is not part of the documented interface. *Heavy work* is the large model's second pass,
+    which waits in a backlog while partials go on.
     """
 
     @property
@@ -251,7 +256,7 @@ class SteppedStream(Stream):
 
     @property
     def wanted_seconds(self) -> float:
-        """Once `step` has given None: it will decode nothing before this much more input."""
+        """After `step` has given None, nothing can be decoded before this much more input."""
         return self._source.wanted_seconds
 
     def push(self, data: Data) -> None:
@@ -283,14 +288,14 @@ class SteppedStream(Stream):
 
     @property
     def awaits_heavy_work(self) -> bool:
-        """Whether the next `step` is of that work, since the stream cannot go on without it."""
+        """Whether the next `step` is heavy work, since the stream cannot go on without it."""
         return self._results.backlog.is_awaited
 
     def step_heavy(self, partials: bool = True) -> list[Event]:
-        """Do a few milliseconds of it. It must not come between the steps of `is_revising`."""
+        """Do a few milliseconds of heavy work. It must not be called while `is_revising`."""
         if self._results.backlog.step() and partials and self._options.partials:
             self._segmenter.show_partial()
-        return self._take_events()
+        return self._results.take_events()
 
     def step(self, partials: bool = True, may_wait: bool = False) -> list[Event] | None:
         """Decode one chunk of the queued input. None if there is nothing to do or to report.
@@ -299,12 +304,12 @@ class SteppedStream(Stream):
         """
         self._results.may_wait = may_wait
         if self._advance(partials) or self._results.events:
-            return self._take_events()
+            return self._results.take_events()
         return None
 
     def hand_over(self) -> list[Event]:
-        """End with only the stable words. Their `settled` says where another stream goes on."""
+        """End with a final of the stable words, whose `settled` is where another stream goes on."""
         if self._open:
             self._segmenter.settle_stable_words()
             self.close()
-        return self._take_events()
+        return self._results.take_events()

@@ -11,10 +11,11 @@ import numpy as np
 
 from streamdp.acoustic.frames import Frames
 from streamdp.kernels.steps import Steps
+from streamdp.language.grammar.compiled import CompiledGrammar
 from streamdp.options import Eagerness
 from streamdp.recognition.grouping import levelled
 from streamdp.recognition.history import SampleHistory
-from streamdp.recognition.segment import Segment
+from streamdp.recognition.stretch import OpenStretch
 from streamdp.revision.interface import Ending, Listener
 from streamdp.vocabulary.choice import Vocabulary
 from streamdp.writing.fillers import ENGLISH_HESITATIONS
@@ -22,7 +23,7 @@ from streamdp.writing.settling import is_unfinished
 
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.3, 2.0
 UNSURE_SECONDS = 0.8
-"""Where nothing speaks for or against an end, as after a sentence that a grammar lets go on."""
+"""The pause where nothing speaks for or against an end, as when a grammar allows both."""
 HEARD_SECONDS = 4.0
 """Of the speech before a pause, the second pass hears this much."""
 LEANINGS: dict[Eagerness, float] = {"low": -1.0, "medium": 0.0, "high": 1.0}
@@ -62,19 +63,19 @@ class TurnJudge:
 
     def judge(
         self,
-        segment: Segment,
+        current: OpenStretch,
         tail: Frames,
         turn_start: float,
         last_speech: float,
         eagerness: Eagerness,
     ) -> Steps[None]:
-        """`tail` has the frames that the segment lacks, up to the moment of judgement."""
-        vocabulary, now = segment.vocabulary, float(tail.times[-1, 1])
-        words = [word.word for word in segment.guess(tail, now)[0]]
+        """`tail` has the frames that `current` lacks, up to the moment of judgement."""
+        vocabulary, now = current.vocabulary, float(tail.times[-1, 1])
+        words = [word.word for word in current.guess(tail, now)[0]]
         if vocabulary.grammar:
-            seconds = _under_grammar(words, vocabulary)
+            seconds = _under_grammar(words, vocabulary.grammar)
         else:
-            ending = yield from self._second_opinion(segment.kept + tail, turn_start, now)
+            ending = yield from self._second_opinion(current.kept + tail, turn_start, now)
             seconds = _in_free_speech(words, ending, vocabulary, LEANINGS[eagerness])
         self._judged[last_speech] = seconds
 
@@ -92,7 +93,7 @@ class TurnJudge:
 
 
 def log_odds(evidence: Sequence[float], weights: Sequence[float]) -> float:
-    """That the turn is over."""
+    """The log-odds that the turn is over."""
     return float(np.dot(weights, (1.0, *evidence)))
 
 
@@ -114,8 +115,8 @@ def _in_free_speech(
     return SHORTEST_SECONDS if odds >= 0 else float(np.interp(odds, *_DOUBT))
 
 
-def _under_grammar(words: Sequence[str], vocabulary: Vocabulary) -> float:
-    may_end, may_go_on = vocabulary.continuations(words)
+def _under_grammar(words: Sequence[str], grammar: CompiledGrammar) -> float:
+    may_end, may_go_on = grammar.continuations(words)
     if not words or may_end == may_go_on:
         return UNSURE_SECONDS
     return SHORTEST_SECONDS if may_end else LONGEST_SECONDS

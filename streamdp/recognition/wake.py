@@ -15,7 +15,7 @@ from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.language.tokens import Tokens
 from streamdp.models.model import Model
-from streamdp.revision.moonshine.alignment import frame_fits
+from streamdp.search.forced import frame_fits
 from streamdp.vocabulary.entries import pronounce, words_of
 
 NATS_A_LABEL, FREE_LABELS = 3.5, 5.0
@@ -64,7 +64,7 @@ class WakePhrase(NamedTuple):
 
 
 def wake_phrases(model: Model, texts: str | Sequence[str], kind: str) -> list[WakePhrase]:
-    if kind == "phones" or "scores" not in model.searches:
+    if kind == "phones" or not model.traits.has_ctc_scores:
         raise RequestError(
             "`wake` needs audio or scores, and a CTC model such as the built-in one or `large`"
         )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamdp.acoustic.frames import Frames, regular_times, score_whole
+from streamdp.acoustic.frames import NO_FRAMES, Frames, regular_times, score_whole
 from streamdp.events import Word
 from streamdp.kernels.compiling import Floats
 from streamdp.language.automaton import LanguageModel, pack
@@ -19,7 +19,6 @@ from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple, summarise
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, ScoresInput, StreamOptions
-from streamdp.recognition.segment import NO_FRAMES
 from streamdp.recognition.stream import Stream
 from streamdp.search.alignment import Channel, align
 from streamdp.search.ctc import CtcSearch

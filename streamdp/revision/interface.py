@@ -1,4 +1,8 @@
-"""What every second pass offers: audio, context and a vocabulary in, and a word graph out."""
+"""What every second pass offers: audio, context and a vocabulary in, and a word graph out.
+
+Each stretch of the first pass arrives as a `Part`, in a `Group` that is heard as one. A stream's
+`Listener` makes a `Draft` of each part, and later one `Verdict` of a segment's drafts.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -10,21 +14,22 @@ from streamdp.events import Reason
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
 from streamdp.language.automaton import LanguageModel
+from streamdp.language.grammar.compiled import CompiledGrammar
+from streamdp.language.hints import Hints
 from streamdp.language.network import Network
 from streamdp.lattice.graph import Lattice
 from streamdp.options import StreamOptions
-from streamdp.revision.hints import Hints
 from streamdp.search.settings import Settings
 
 RATE = 16000
 
 
 class Plan(NamedTuple):
-    """How a second pass wants speech cut and grouped. All are in seconds."""
+    """How a second pass wants speech cut and grouped. The numbers are seconds."""
 
     shortest: float
     longest: float
-    """Unbroken speech is cut at its first short pause after `shortest`, and here at the latest."""
+    """Unbroken speech is cut at its first short pause after `shortest`, or else at `longest`."""
     group: float
     """Stretches wait until they hold this much speech, and are then heard together."""
     largest_group: float
@@ -32,11 +37,13 @@ class Plan(NamedTuple):
     after: float
     """Of the silence around a stretch's speech, this much is heard."""
     context: float = 0.0
-    """At least this much of the earlier speech is heard again."""
+    """About this much of the earlier speech is heard again, where a sentence goes on."""
     lookahead: float = 0.0
     """After a cut in the middle of speech, this much more is heard."""
     glance: float = 0.0
     """How often speech that has not ended is heard for partials, if it is not English."""
+    keeps_digits: bool = False
+    """Whether no cut may fall between two digits. Parakeet invents the rest of half a number."""
     is_heavy: bool = False
     """Whether a group takes so long that a server should go on with partials meanwhile."""
     is_chained: bool = False
@@ -52,26 +59,27 @@ class Speech(NamedTuple):
     frames: Frames
     lattice: Lattice
     words: Sequence[str]
-    """Its best path's."""
+    """The words of the graph's best path."""
     spans: Doubles = np.zeros((0, 2))
-    """When each of those sounds."""
+    """The start and end of each of `words`."""
 
 
 class Part(NamedTuple):
-    """One stretch of a group."""
+    """One stretch of a group, as far as the second pass needs to know it."""
 
     start: float
     end: float
     reason: Reason | None
-    """If it ends a segment."""
+    """Why the segment ends here, or None if it goes on."""
     whole: bool
     """False if a cut began or ended it."""
     lattice: Lattice
+    """The first pass's graph."""
     speech: Speech | None
 
 
 class Wording(Protocol):
-    """What a stream may say. It is the second pass's view of a `Vocabulary`."""
+    """What a stream may say: the second pass's view of a `Vocabulary`, which is a layer above."""
 
     @property
     def network(self) -> Network: ...
@@ -86,8 +94,7 @@ class Wording(Protocol):
     def hints(self) -> Hints: ...
 
     @property
-    def grammar(self) -> Any:
-        """None unless a grammar restricts the stream."""
+    def grammar(self) -> CompiledGrammar | None: ...
 
     def review(self, lattice: Lattice, whole: bool) -> Lattice: ...
 
@@ -102,7 +109,7 @@ class Group(NamedTuple):
     context_start: float | None
     ahead: Floats
     """The samples that follow, if the last part was cut off in the middle of speech."""
-    is_last: bool
+    is_urgent: bool
     """Whether the next group may be long in coming, so that no final should wait for it."""
 
 
@@ -118,7 +125,7 @@ class WrittenWord(Protocol):
 
     @property
     def written(self) -> str:
-        """Its share of the written text."""
+        """Its *share* of the written text, which is empty for the later words of "$25"."""
 
 
 class Draft(Protocol):
@@ -136,10 +143,11 @@ class Verdict(NamedTuple):
     """What a final is made from."""
 
     lattice: Lattice
-    """It has been reviewed by the vocabulary."""
+    """The segment's graph, already reviewed by the vocabulary."""
     words: Sequence[WrittenWord] | None = None
+    """The best path's words with their written text. Without them, plain rules write it."""
     confidence: Doubles | None = None
-    """These two are of the best path. Without them, the graph and plain rules stand in."""
+    """Each best word's confidence. Without it, that is read from the graph."""
     language: str | None = None
     unheard: Sequence[tuple[float, float]] = ()
     """When there was a voice for which no words could be found."""
@@ -151,10 +159,10 @@ class Ending(NamedTuple):
     """What a second pass makes of the speech before a pause."""
 
     words: Sequence[str]
-    """In lower case, without punctuation. There is at least one."""
+    """At least one word, in lower case and without punctuation."""
     evidence: Sequence[float]
     weights: Sequence[float]
-    """A constant, and one for each number of the evidence. The sum is the log-odds of an end."""
+    """A logistic regression from `evidence` to the end of a turn, with its bias first."""
     is_english: bool
 
 
@@ -165,8 +173,8 @@ class Listener(Protocol):
     def plan(self) -> Plan: ...
 
     @property
-    def has_true_times(self) -> bool:
-        """False if its words are timed by the first pass's labels."""
+    def has_spikes(self) -> bool:
+        """Whether its words are timed by the first pass's CTC spikes, and so need widening."""
 
     @property
     def is_english(self) -> bool | None:
@@ -182,7 +190,7 @@ class Listener(Protocol):
         """A draft for each part. `encoded` is None if the group has no speech."""
 
     def conclude(self, drafts: Sequence[Any], vocabulary: Wording, reason: Reason) -> Verdict:
-        """For the drafts of one segment."""
+        """Join the drafts of one segment for its final."""
 
     def glance(
         self, samples: Floats, start: float, frames: Frames, vocabulary: Wording
@@ -193,11 +201,11 @@ class Listener(Protocol):
         """
 
     def ending(self, samples: Floats) -> Steps[Ending | None]:
-        """For speech that ends in a pause, if it has words. Only the samples decide the result."""
+        """Judge speech that ends in a pause, from its samples alone. None if it has no words."""
 
 
 class SecondPass(Protocol):
-    """What the streams of a model share."""
+    """A network that hears speech again. All the streams of a model share it."""
 
     @property
     def tells_speakers(self) -> bool: ...

@@ -1,10 +1,12 @@
-"""Revised words' shares of the written text: in the user's spelling."""
+"""Each spoken word has a *share* of the written text. These are the second passes' common rules."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from streamdp.revision.interface import WrittenWord
 from streamdp.writing.marks import split
+
+SPOKEN_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
 
 
 def as_spelt(words: Sequence[WrittenWord], spelt: Sequence[str]) -> list[str]:

@@ -101,12 +101,9 @@ class BeamSearch(ABC):
 
     @contextmanager
     def _undone(self) -> Iterator[None]:
-        """Frames stepped inside this leave no trace, since the trace only ever grows at its end."""
-        hyps, tally, extent = (
-            self._active.copy(),
-            self.column.tally.copy(),
-            self.trace.extent.copy(),
-        )
+        """Frames stepped inside this are undone. The trace only grows, so its counts are enough."""
+        hyps = self._active.copy()
+        tally, extent = self.column.tally.copy(), self.trace.extent.copy()
         yield
         self.column.active[: len(hyps)] = hyps
         self.column.tally[:], self.trace.extent[:] = tally, extent
@@ -132,6 +129,7 @@ class BeamSearch(ABC):
 
     def finish(self) -> Lattice:
         words = self.network.words
+        # A vocabulary that has `[unk]` lists it last. It then stands for a word that is cut off.
         broken_off = len(words) - 1 if words[-1] == UNKNOWN else NO_WORD
         rules = self.network.language, self.limits, self._may_end(), broken_off
         while (end := end_sentence(self.column, self.trace, *rules)) < 0:
@@ -151,7 +149,7 @@ class BeamSearch(ABC):
         return True
 
     def cut_after(self, words: int) -> Lattice:
-        """As `cut`, after so many of the words that the best path has left."""
+        """As `cut`, after so many of the words that the best path has finished."""
         end = int(best_words(self.trace, int(self.column.active[0]["origin"]))["target"][words - 1])
         graph = self._graph(end)
         self._begin_in(int(self.trace.boundaries["state"][end]))

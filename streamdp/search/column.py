@@ -2,6 +2,9 @@
 
 A hypothesis is keyed by (language state, tree node, phase). The phase is whatever else a search
 must tell apart at a node: a CTC blank, an HMM state, the context of an edit.
+
+The user's phrases have a small tree of their own, the *boost's*, whose nodes are numbered after
+those of the model's tree.
 """
 
 from typing import NamedTuple
@@ -16,9 +19,9 @@ HYPOTHESIS = np.dtype(
         ("state", "i8"),
         ("node", "i4"),
         ("phase", "i4"),
-        ("score", "f8"),  # Of the path so far. Higher is better.
+        ("score", "f8"),  # The score of the path so far. Higher is better.
         ("lookahead", "f4"),  # Weighted look-ahead. It counts for pruning only.
-        ("acoustic", "f4"),  # Unweighted, since `origin`.
+        ("acoustic", "f4"),  # The unweighted acoustic score since `origin`.
         ("origin", "i4"),  # The word boundary that this word began at: the back-pointer.
         ("start", "i4"),  # The word's first frame, and the one after the last that it sounded in.
         ("end", "i4"),
@@ -30,12 +33,14 @@ TALLY = np.dtype(
         ("frame", "i8"),
         ("active", "i8"),
         ("proposed", "i8"),
-        ("best", "f8"),  # Among the proposed, with look-ahead.
+        ("best", "f8"),  # The best proposal's score, with its look-ahead.
         ("anchor", "f8"),  # The best outside the boost's tree. The beam is measured from it.
         ("first_boosted", "i8"),  # The root of that tree, whose nodes come after all others.
         ("overflow", "i8"),  # Set when something did not fit. The frame must then be redone.
     ]
 )
+HASH_FACTOR = 0x1E37_79B9_7F4A_7C15
+"""An odd number with well-mixed bits, by which the searches hash their keys and histories."""
 _BINS = 64
 
 
@@ -47,7 +52,7 @@ class Column(NamedTuple):
     """The hypotheses of the frame in progress."""
     slots: Ints
     tally: Records
-    """One record."""
+    """The counts and best scores, as an array of one record so that kernels can change them."""
     bins: Ints
 
 
@@ -65,7 +70,7 @@ def new_column(capacity: int, old: Column | None = None) -> Column:
 @inline
 def first_slot(slots: Ints, wide: int, second: int, third: int) -> int:
     """Where a hash table begins to look for a key of three numbers, the first of up to 64 bits."""
-    mixed = ((wide ^ wide >> 29) * 0x1E37_79B9_7F4A_7C15 + second) * 0x3F58_476D_1CE4_E5B9 + third
+    mixed = ((wide ^ wide >> 29) * HASH_FACTOR + second) * 0x3F58_476D_1CE4_E5B9 + third
     return (mixed * 0x14D0_49BB_1331_11EB >> 36) & len(slots) - 1
 
 
@@ -137,7 +142,7 @@ class Path(NamedTuple):
     state: int
     score: float
     lookahead: float
-    """The last that it had, which no later one in the same word exceeds."""
+    """Its latest look-ahead, which no later one in the same word exceeds."""
     origin: int
     acoustic: float
     start: int

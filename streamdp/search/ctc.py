@@ -44,16 +44,20 @@ BLANK, LABEL = 0, 1
 SEPARATED, JOINED = 0, 1
 """A boundary's `node`: whether the word-boundary token follows it. If not, its `phase` is the
 label that the next word may not start with."""
+_TOP, _OTHERS = True, False
+"""Which labels a step tries: the frame's likeliest, or all the rest."""
 
 
 class Topology(NamedTuple):
+    """The labels that have a special role, and their penalties."""
+
     blank: int
     separator: int
     """The word-boundary token, or NO_LABEL."""
     spelling: Ints
     """A mask of the tokens that words are spelt with."""
     has_garbage: bool
-    """Whether some word has the label after the last token, which takes any sound."""
+    """Whether the vocabulary has `[unk]`. Its label, one past the tokens', matches any sound."""
     blank_penalty: float
     boundary_penalty: float
     garbage_penalty: float
@@ -105,17 +109,17 @@ def _advance(
     run: Run,
 ) -> int:
     for index in range(len(scores)):
-        _expect_row(scores, index + 8)
+        _prefetch_row(scores, index + 8)
         frame = _read_frame(scores[index], speech[index], topology)
         if _surely_blank(column, limits, frame):
             _wait(column, frame.blank, frame.scores[topology.blank])
         else:
             open_frame(column, trace)
             _stay_in_place(column, language, limits, topology, frame)
-            _expand_within_words(column, language, limits, frame, True)
+            _expand_within_words(column, language, limits, frame, _TOP)
             _leave_words(column, trace, language, limits, topology, frame)
             _enter_words(column, trace, language, limits, topology, frame)
-            _expand_within_words(column, language, limits, frame, False)
+            _expand_within_words(column, language, limits, frame, _OTHERS)
             close_frame(column, limits)
         if must_stop(column, trace, run, index):
             return index + 1
@@ -123,7 +127,7 @@ def _advance(
 
 
 @inline
-def _expect_row(scores: Floats, row: int) -> None:
+def _prefetch_row(scores: Floats, row: int) -> None:
     """A frame takes less time to search than to fetch from memory."""
     for label in range(0, scores.shape[1], 16):
         prefetch(scores, row * scores.shape[1] + label)
@@ -226,7 +230,7 @@ def _descend(
     The label that is `held` cannot begin again without a blank.
     """
     end = column.tally[0].frame + 1
-    for tree in range(2 if node == ROOT else 1):
+    for tree in range(2 if node == ROOT else 1):  # A word may also begin in the boost's tree.
         parent = node_at(language, roots(language)[tree] if node == ROOT else node)
         low, high = as_int(parent.first_child), as_int(parent.child_end)
         if top:
@@ -291,7 +295,7 @@ def _enter_words(
         penalty = topology.boundary_penalty if boundary.node == JOINED else 0.0
         path = Path(boundary.state, boundary.score - penalty, lookahead, origin, 0.0, now)
         if boundary.node == JOINED:
-            for top in (True, False):
+            for top in (_TOP, _OTHERS):
                 most = frame.best if top else frame.runner_up
                 if path.score + lookahead + most > threshold(column, limits):
                     _descend(column, language, limits, frame, path, ROOT, boundary.phase, top)

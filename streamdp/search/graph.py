@@ -14,7 +14,7 @@ def word_graph(
 ) -> Lattice:
     """The paths to the boundary `end` within `beam` of the best.
 
-    An arc must have been added after all those into its source.
+    Boundaries become its nodes. The trace's arcs must be in topological order.
     """
     times, keys = _near_best(trace, end, beam)
     arcs = _distinct_arcs(trace, keys, np.lexsort(keys[:3]))

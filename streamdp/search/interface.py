@@ -1,4 +1,7 @@
-"""What every search algorithm offers. Times here count frames from the start of the segment."""
+"""What every search algorithm offers. Times here count frames from the search's last `begin`.
+
+To a search, a segment is one such run. With a second pass, that is only a stretch of a final.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -30,7 +33,8 @@ class StreamStats:
     states: int = 0
     """Hypotheses that survived pruning, summed over the committed frames."""
     count_trees: bool = False
-    """Set it to have `arcs` and `trees` counted too, which takes `counting_seconds`."""
+    """Set it to count the active `arcs` of the lexical tree and the active copies of it, `trees`,
+    as Ney and Ortmanns do. That takes `counting_seconds`."""
     arcs: int = 0
     trees: int = 0
     counting_seconds: float = 0.0

@@ -3,6 +3,9 @@
 A boundary is a frame, a language state and whatever else the next word depends on. Every word that
 reaches a boundary is kept as an arc, not only the best. Each has the one start that its hypothesis
 carried, which is the word-pair approximation of Ney and Ortmanns (equation 16).
+
+Two numbers of a boundary say how the next word may begin, and each search gives them a meaning of
+its own. They are stored as `node` and `phase`, so that boundaries recombine as hypotheses do.
 """
 
 from typing import NamedTuple
@@ -12,16 +15,16 @@ import numpy as np
 from streamdp.kernels.compiling import Ints, Records, as_int, inline, kernel, typed_once
 from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import ARC, NO_WORD
-from streamdp.search.column import Column, clear_proposals, probe
+from streamdp.search.column import HASH_FACTOR, Column, clear_proposals, probe
 
 BOUNDARY = np.dtype(
     [
         ("state", "i8"),
-        ("node", "i4"),  # With `phase`: how the next word may begin, in the search's own terms.
+        ("node", "i4"),
         ("phase", "i4"),
         ("score", "f8"),
         ("history", "i8"),  # A hash of the words on the best path here.
-        ("depth", "i4"),  # Their number.
+        ("depth", "i4"),  # The number of those words.
         ("best_arc", "i4"),
         ("frame", "i4"),
         ("slot", "i4"),
@@ -33,8 +36,8 @@ EXTENT = np.dtype(
         ("arcs", "i8"),
         ("first_boundary", "i8"),  # The first of each that the frame in progress made.
         ("first_arc", "i8"),
-        ("best", "f8"),  # Of this frame's word ends.
-        ("by_phase", "i8"),  # If set, an arc's `word` is the phase of the hypothesis that made it.
+        ("best", "f8"),  # The best score among this frame's word ends.
+        ("by_phase", "i8"),  # For a transducer: an arc's `word` is its hypothesis's phase.
     ]
 )
 START = 0
@@ -47,14 +50,14 @@ class Trace(NamedTuple):
     arcs: Records
     slots: Ints
     extent: Records
-    """One record."""
+    """How much of the arrays is in use, as an array of one record."""
 
 
 class Run(NamedTuple):
     """The frames that a kernel advances in one call."""
 
     active: Ints
-    """It receives the number of survivors of each."""
+    """It receives the number of hypotheses that survive each frame."""
     max_arcs: int
 
 
@@ -137,7 +140,7 @@ def add_arc(
         reached.score, reached.best_arc = score, extent.arcs
         reached.history, reached.depth = source.history, source.depth
         if word != NO_WORD:
-            mixed = (source.history + word + 1) * 0x1E37_79B9_7F4A_7C15
+            mixed = (source.history + word + 1) * HASH_FACTOR
             reached.history, reached.depth = mixed ^ mixed >> 31, source.depth + 1
     extent.arcs += 1
     extent.best = max(extent.best, score)

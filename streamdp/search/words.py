@@ -17,7 +17,7 @@ from streamdp.language.tree import ROOT
 from streamdp.lattice.graph import NO_WORD
 from streamdp.search.column import Column
 from streamdp.search.settings import Limits
-from streamdp.search.trace import START, Trace, add_arc, boundary_at, open_boundaries
+from streamdp.search.trace import Trace, add_arc, boundary_at, open_boundaries
 
 COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD = range(3)
 """Ever laxer ways to end a segment. Each is tried only if the one before finds no path."""
@@ -36,6 +36,7 @@ def lookahead_at(language: Language, limits: Limits, state: int, node: int) -> f
 
 @kernel
 def lookahead_between_words(language: Language, limits: Limits, state: int) -> float:
+    """The best of ending the sentence, which forfeits a half-said phrase's boost, and going on."""
     log_prob, forfeit = at_end(language, state)
     best = limits.lm_weight * (log_prob + forfeit)
     for root in roots(language):
@@ -131,7 +132,7 @@ def _end_path(
         final = 0.0
     score += limits.lm_weight * (final + forfeit)
     if score > -np.inf:
-        target = boundary_at(trace, column, column.tally[0].frame, NO_STATE, START, 0)
+        target = boundary_at(trace, column, column.tally[0].frame, NO_STATE, ROOT, 0)
         if target >= 0:
             add_arc(trace, hyp, target, word, leaf, log_prob + final, score)
 

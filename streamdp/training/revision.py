@@ -16,13 +16,13 @@ from streamdp.audio.files import read_audio
 from streamdp.events import Final
 from streamdp.kernels.compiling import Doubles, Flags, Floats
 from streamdp.kernels.steps import Steps
+from streamdp.language.hints import Hints
 from streamdp.lattice.assemble import join
 from streamdp.lattice.confidence import logistic
 from streamdp.models.default import default_model
 from streamdp.models.model import Model
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.recognition.stream import Stream
-from streamdp.revision.hints import Hints
 from streamdp.revision.interface import RATE, Speech
 from streamdp.revision.moonshine import graph
 from streamdp.revision.moonshine.listener import Moonshine

@@ -3,28 +3,28 @@
 import hashlib
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import msgspec
+from cachetools import LRUCache
 
 from streamdp.errors import RequestError
 from streamdp.events import Notice, Parse
-from streamdp.language.automaton import NO_STATE, LanguageModel, follow
+from streamdp.language.automaton import LanguageModel
+from streamdp.language.grammar.compiled import CompiledGrammar
 from streamdp.language.grammar.earley import Parser
 from streamdp.language.grammar.finite import NotFinite, compile_rules
 from streamdp.language.grammar.rules import UNKNOWN
+from streamdp.language.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.language.lexicon.pronouncer import UNLISTED_WORD
 from streamdp.language.network import Network, is_absent
 from streamdp.language.text.languages import is_english
 from streamdp.lattice.graph import Lattice
 from streamdp.models.model import Model
 from streamdp.options import MAX_PHRASES, PhonesInput, Phrase, StreamOptions
-from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
-from streamdp.revision.moonshine.choosing import Grammar
 from streamdp.search.settings import Settings
 from streamdp.vocabulary.entries import checked_phrases
 from streamdp.vocabulary.grammars import restrict_to_automaton, restrict_to_chart, rules_for
@@ -37,7 +37,8 @@ from streamdp.writing.dictation import USUAL_COMMANDS
 
 CACHED_LISTS = 64
 CACHED_SIZE = 2_000_000
-"""Both for each model. A size counts arcs, tree nodes and characters, of some tens of bytes."""
+"""Each model keeps compiled vocabularies up to both limits. A size counts arcs, tree nodes and
+characters, each of which takes some tens of bytes."""
 _HISTORY = 4
 _TIMING_BEAM = 8.0, 60
 """The beam and `max_active` of a first pass whose words serve mostly to time the second's."""
@@ -53,21 +54,21 @@ class Vocabulary:
     notices: list[Notice] = field(default_factory=list)
     respelling: Respelling = field(default_factory=lambda: Respelling({}))
     rejection: Rejection | None = None
-    parser: Parser | None = None
     lm: LanguageModel | None = None
-    """The model's own, unless a grammar takes its place."""
+    """The model's language model, or None under a grammar."""
     usage: Usage | None = None
     """None unless the model's words are English."""
     namesakes: Namesakes = field(default_factory=Namesakes)
     hints: Hints = field(default_factory=Hints)
-    grammar: Grammar | None = None
-    """These two are for the second pass."""
+    """The phrases, as a second pass takes them."""
+    grammar: CompiledGrammar | None = None
     revising: "Vocabulary | None" = None
     """If the second pass has a search and words of its own, its vocabulary. This one then serves
     only the first pass's partials."""
 
     @property
     def for_finals(self) -> "Vocabulary":
+        """The vocabulary that decides a final's words. For most models it is this one."""
         return self.revising or self
 
     @property
@@ -84,22 +85,8 @@ class Vocabulary:
         return self.namesakes.settled(words[: self.respelling.settled(words)])
 
     def ending_log_prob(self, words: Sequence[str]) -> float:
-        """That the sentence ends with these words. A grammar's always does."""
+        """How likely a sentence is to end with these words. Under a grammar it is certain."""
         return self.lm.estimate(words[-_HISTORY:])[1] if self.lm else 0.0
-
-    def continuations(self, words: Sequence[str]) -> tuple[bool, bool]:
-        """Under a grammar: whether these words are a sentence, and whether they begin a longer."""
-        assert self.grammar
-        if self.parser:
-            return self.parser.continuations(words)
-        lm, state = self.grammar.lm.automaton, self.grammar.lm.start
-        for word in words:
-            state = follow(lm, state, self.grammar.lm.word_ids.get(word, -1))[1]
-            if state == NO_STATE:
-                return False, False
-        next_words = lm.arc_word[lm.first_arc[state] : lm.first_arc[state + 1]]
-        may_go_on = any(self.grammar.lm.words[word] != UNKNOWN for word in next_words[:2])
-        return bool(lm.final_log_prob[state] > -math.inf), may_go_on
 
     def promised(self, shared: list[str]) -> int:
         """How many of the words that all hypotheses share will never change, even in spelling."""
@@ -113,7 +100,8 @@ class Vocabulary:
 
     def explain(self, words: Sequence[str]) -> tuple[list[str] | None, Parse | None]:
         """A final's tags and parse."""
-        explained = self.parser.explain(" ".join(words).split()) if self.parser and words else None
+        parser = self.grammar and self.grammar.parser
+        explained = parser.explain(" ".join(words).split()) if parser and words else None
         return explained or (None, None)
 
 
@@ -130,26 +118,15 @@ class _ModelCache:
             usage=Usage(first.pronouncer, first.lm) if model.is_english else None,
         )
         self._index: dict[str, int] | None = None
-        self._kept: OrderedDict[bytes, tuple[Vocabulary, int]] = OrderedDict()
-        self._lock = threading.Lock()
+        self.compiled: LRUCache[bytes, tuple[Vocabulary, int]] = LRUCache(
+            CACHED_SIZE, getsizeof=lambda entry: max(entry[1], CACHED_SIZE // CACHED_LISTS)
+        )
+        """Vocabularies with their sizes, by a hash of what was asked for."""
+        self.lock = threading.Lock()
 
     def index(self, model: Model) -> dict[str, int]:
         self._index = self._index or index_words(model)
         return self._index
-
-    def get(self, key: bytes) -> Vocabulary | None:
-        with self._lock:
-            if key not in self._kept:
-                return None
-            self._kept.move_to_end(key)
-            return self._kept[key][0]
-
-    def put(self, key: bytes, vocabulary: Vocabulary, size: int) -> None:
-        with self._lock:
-            kept = self._kept
-            kept[key] = vocabulary, size
-            while len(kept) > CACHED_LISTS or sum(size for _, size in kept.values()) > CACHED_SIZE:
-                kept.popitem(last=False)
 
 
 _caches: WeakKeyDictionary[Model, _ModelCache] = WeakKeyDictionary()
@@ -192,9 +169,12 @@ def _own_vocabulary(model: Model, options: StreamOptions) -> Vocabulary:
     asked = options.phrases, options.grammar, options.rejection > 0, options.kind
     request = msgspec.json.encode(asked)
     cache, key = _cache_of(model), hashlib.sha256(request).digest()
-    if (vocabulary := cache.get(key)) is None:
+    with cache.lock:
+        vocabulary, _ = cache.compiled.get(key, (None, 0))
+    if vocabulary is None:
         vocabulary = _compile(model, options)
-        cache.put(key, vocabulary, len(request) + _size(vocabulary.network, model))
+        with cache.lock, suppress(ValueError):  # One that is larger than the cache is not kept.
+            cache.compiled[key] = vocabulary, len(request) + _size(vocabulary.network, model)
     if options.grammar is None:
         return replace(vocabulary, settings=_free_settings(model, options))
     return replace(vocabulary, settings=with_rejection(vocabulary.settings, options.rejection))
@@ -242,8 +222,7 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
     try:
         restricted = restrict_to_automaton(model, compile_rules(rules), phrases, rejecting)
     except NotFinite:
-        # The other searches need the whole automaton.
-        if "scores" not in model.searches and not model.spells_any_word:
+        if model.traits.needs_finite_grammars:
             raise
         parser = parser or Parser(rules)
         restricted = restrict_to_chart(model, parser, phrases, rejecting)
@@ -255,9 +234,8 @@ def _compile(model: Model, options: StreamOptions) -> Vocabulary:
         settings,
         notices=notices,
         rejection=rejection,
-        parser=parser,
         usage=cache.plain.usage,
-        grammar=Grammar(lm, ways, WAY_OUT_LOG_PROB if rejecting else None),
+        grammar=CompiledGrammar(lm, parser, ways, WAY_OUT_LOG_PROB if rejecting else None),
     )
 
 

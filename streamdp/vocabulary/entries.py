@@ -88,7 +88,7 @@ def pronounce(
     none."""
     pairs = [(p.text, alike) for p in phrases for alike in spellings_alike(p)]
     helpers = [word for _, alike in pairs for word in words_of(model, alike)]
-    variants = variants and model.kind == "conformer" and len(words) <= VARIANTS_UP_TO
+    variants = variants and model.traits.says_variants and len(words) <= VARIANTS_UP_TO
     sounds = Sounds(model.pronouncer, chain(words, helpers), variants)
     added: dict[str, Ways] = {}
     mute = []

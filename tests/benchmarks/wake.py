@@ -14,7 +14,7 @@ from streamdp import Recognizer, RequestError, Wake
 from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.audio.files import read_audio
 from streamdp.recognition.wake import wake_phrases
-from streamdp.revision.moonshine.alignment import frame_fits
+from streamdp.search.forced import frame_fits
 from streamdp.training.corpus import read_corpus
 from tests.benchmarks.harness import RATE, RESULTS, header, row
 from tests.support import SHARED

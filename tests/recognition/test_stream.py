@@ -208,7 +208,7 @@ def test_memory_does_not_grow_with_the_stream(recognizer):
 
 def test_a_very_wide_beam_does_not_let_every_word_end(recognizer):
     stream = recognizer.stream(rate=RATE, beam=200)
-    used = stream._segmenter._segment.search.settings
+    used = stream._segmenter._current.search.settings
     assert used.beam == 200 and used.word_beam < 20
     assert text(run(stream, clip("forward"))) == CLIPS["forward"]
 

@@ -7,7 +7,9 @@ from streamdp import Notice, Recognizer
 from streamdp.lattice.wordgraph import WordGraph
 from streamdp.models import large
 from streamdp.models.build import Recipe, build_model
-from streamdp.recognition.endpoint import Lengths, Timed, short_pause
+from streamdp.recognition.endpoint import Timed, short_pause
+from streamdp.revision.moonshine import listener as moonshine
+from streamdp.revision.transducer import listener as transducer
 from tests.speech import RATE, clip, finals, run, silence
 from tests.support import CLIPS, DATA, _missing, second_pass, shared
 
@@ -50,8 +52,8 @@ def test_recorded_values_are_written_whole(either, options):
 @pytest.mark.parametrize(("count", "expected"), [(16, None), (30, 29)])
 def test_a_run_of_digits_is_cut_only_when_it_is_very_long(count, expected):
     words = [Timed("five", n / 2, n / 2 + 0.4375) for n in range(count)]
-    assert short_pause(words, count / 2, Lengths(5.0, 7.3))
-    found = short_pause(words, count / 2, Lengths(5.0, 7.3, keeps_digits=True))
+    assert short_pause(words, count / 2, moonshine.LIVE)
+    found = short_pause(words, count / 2, transducer.LIVE)
     assert (found and found[0]) == expected
 
 

@@ -178,12 +178,14 @@ def test_compiled_lists_are_cached_within_a_bound(monkeypatch):
         return vocabulary.vocabulary_for(model, options).network
 
     monkeypatch.setattr(vocabulary, "CACHED_LISTS", 2)
+    monkeypatch.setattr(vocabulary, "_caches", {})
     first, second = compiled("one"), compiled("two")
     assert first.language.lm is model.network.language.lm
     assert compiled("one") is first
     compiled("three")
     assert compiled("one") is first and compiled("two") is not second
     monkeypatch.setattr(vocabulary, "CACHED_SIZE", 100)
+    monkeypatch.setattr(vocabulary, "_caches", {})
     assert compiled(*["long"] * 50) is not compiled(*["long"] * 50)
 
 

@@ -1,4 +1,8 @@
-"""The conformer as a scorer of streams: chunks, look-ahead and padding."""
+"""The conformer's presets, and a scorer that runs it without the voice detector.
+
+That scorer only gives templates their features. All other audio reaches the network through
+`speech.py`.
+"""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,6 +17,7 @@ from streamdp.acoustic.conformer.network import BLOCKS, new_memory, run
 from streamdp.acoustic.conformer.packing import pack
 from streamdp.acoustic.conformer.silence import SilenceWatch
 from streamdp.acoustic.frames import Block, Frames, regular_times
+from streamdp.acoustic.voice.gate import FIRST_PHONE
 from streamdp.errors import ModelError
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.lanes import LANES
@@ -26,7 +31,6 @@ class Preset(NamedTuple):
 
 
 PRESETS = {"low": Preset(8, 16), "balanced": Preset(16, 32), "accurate": Preset(192, 48)}
-"""Every block has the whole look-ahead: halving just the first's adds 0.2 points of word errors."""
 
 CONTEXT = 480
 """The latest frames, which attention sees. 288 make half a point more errors; 768 gain little."""
@@ -34,8 +38,6 @@ PADDING = 16
 """Frames of silence added at each end of a stream: the model misses words that have none."""
 
 NO_TAP = -1
-_FIRST_PHONE = 2
-"""The columns before it are the blank and the word boundary."""
 
 
 class Conformer:
@@ -50,7 +52,7 @@ class Conformer:
         self.label_count = len(arrays["labels"])
 
     def scorer(self, latency: str, *, block: int | None = None) -> "ConformerScorer":
-        """A scorer for a new stream. With `block` (0 to 3), its scores are that block's output."""
+        """A scorer for a new stream. With `block`, it gives that conformer block's output."""
         if block is not None and block not in range(BLOCKS):
             raise ModelError(f"the conformer has blocks 0 to {BLOCKS - 1}, and no block {block}")
         return ConformerScorer(self, PRESETS[latency], NO_TAP if block is None else block)
@@ -124,7 +126,7 @@ class ConformerScorer:
         place = self._new // LANES, first // LANES, self._end
         run(self._model.network, self._memory, features, *place, probabilities, self._tap, tapped)
         scores = np.log(probabilities) if self._tap == NO_TAP else tapped
-        speech = probabilities.argmax(axis=1) >= _FIRST_PHONE
+        speech = probabilities.argmax(axis=1) >= FIRST_PHONE
         if not np.count_nonzero(speech):
             self._pause = scores[probabilities[:, 0].argmax()].copy()
         whole = self._end - self._end % LANES

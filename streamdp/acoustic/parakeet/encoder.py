@@ -1,6 +1,6 @@
-"""The conformer encoder, for one piece of speech at a time.
+"""The conformer encoder, for one window of speech at a time.
 
-A piece may follow an earlier one. It then sees that one's keys, values and convolution inputs,
+A window may follow an earlier one. It then sees that one's keys, values and convolution inputs,
 which costs almost nothing, where hearing its audio again would double the work.
 """
 
@@ -62,7 +62,7 @@ class LayerMemory(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What a piece leaves for the next."""
+    """What a window leaves for the next."""
 
     statistics: Statistics
     layers: Sequence[LayerMemory]
@@ -75,7 +75,7 @@ class Encoding(NamedTuple):
     middle: Floats
     """The input of the last NUDGED_LAYERS, ..."""
     past: Sequence[LayerMemory | None]
-    """... and what those layers saw of earlier pieces."""
+    """... and what those layers saw of earlier windows."""
     voices: Floats
     """The output of VOICE_LAYER."""
 
@@ -107,7 +107,7 @@ class Encoder(NamedTuple):
         return dense(matrix, encoding.voices - mean, is_fine=True)
 
     def encode(self, samples: Floats, past: Memory | None = None, kept: int = 0) -> Steps[Encoding]:
-        """The result's memory ends after `kept` frames, where the next piece will begin."""
+        """The result's memory ends after `kept` frames, where the next window will begin."""
         features, statistics = log_mel(samples, self.subsampler.bands, past and past.statistics)
         x = yield from subsample(self.subsampler, features)
         has_room = past and len(x) + REMEMBERED_FRAMES <= REACH

@@ -2,6 +2,7 @@
 
 The detector takes some notes and hums for a voice, and the network hears phones in some tones and
 music. They are seldom sure of the same mistake, so the evidence for speech is a product of both.
+A frame with enough of it is *sure*. Around a sure frame, a phone or a lasting voice is speech.
 """
 
 import numpy as np
@@ -16,19 +17,20 @@ SILENCED = 1e-12
 
 AROUND = 10
 """Frames on each side of a phone in which a voice counts for it."""
-TO_BEGIN, TO_GO_ON = 3.0, 1.0
-"""The evidence that makes a frame sure, and that which does within PHRASE frames of a sure one.
-Half of all lone words reach 10, and about one piece of music in a hundred reaches 3."""
+TO_BEGIN = 3.0
+"""The evidence that makes a frame sure. Half of all lone words reach 10, and about one piece of
+music in a hundred reaches 3."""
+TO_GO_ON, GOING_ON = 1.0, 50
+"""Less evidence is enough for so many frames after a sure one."""
 VOICE_ALONE = 17.0
 """Where the detector is trusted, this much of its evidence makes a frame sure. The most is 21."""
-PHRASE = 50
 BEFORE, AFTER = 24, 20
 """Frames around a sure one in which the network is believed."""
 PHONE = 0.4
 """The probability of all phones together that makes such a frame speech."""
 HANGOVER = 10
 """Frames for which the detector stays on after a word."""
-NEVER = -PHRASE - 1
+NEVER = -GOING_ON - 1
 """`last_sure` at the start of a stream."""
 
 
@@ -44,12 +46,13 @@ def gate(
     """Fill in `speech`, which comes as false, and give false phones' probability to the blank.
 
     `voices` ends with the same frames, and begins at least AROUND earlier. `last_sure` is the
-    latest sure row, a negative one. The result is that for the block after the `committed` rows.
+    latest sure frame before this block, as a negative row number. The result is the next block's
+    `last_sure`, given that it begins after the `committed` rows.
     """
     earlier, kept = len(voices.verdicts) - len(probabilities), last_sure
     speech[: max(0, last_sure + AFTER + 1)] = True
     for row in range(len(probabilities)):
-        needed = TO_GO_ON if row - last_sure <= PHRASE else TO_BEGIN
+        needed = TO_GO_ON if row - last_sure <= GOING_ON else TO_BEGIN
         total, best = _phones(probabilities[row])
         voice = _voice_evidence(voices, earlier + row)
         if (total + best) / 2 * voice >= needed or (trusts_voice and voice >= VOICE_ALONE):

@@ -1,8 +1,9 @@
 """The voice detector and the gain, in front of a network that scores phones.
 
-The network hears only spurts with a voice, at an even level. Each spurt is a new stream to it.
-So the music or noise before it costs no time, and is not in attention's memory, where it would
-spoil the next ten seconds. A second pass takes its speech and its gains from these frames too.
+A *spurt* is a run of voice, which ends after two seconds without any. The network hears only
+spurts, brought to an even level by a *gain*, and each is a new stream to it. So the music or noise
+before one costs no time, and is not in attention's memory, where it would spoil the next ten
+seconds. A second pass takes its speech and its gains from these frames too.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from streamdp.acoustic.frames import Block, Frames, PromptScorer, regular_times
+from streamdp.acoustic.frames import Block, EagerScorer, Frames, regular_times
 from streamdp.acoustic.voice.detector import Weights
 from streamdp.acoustic.voice.gate import BLANK, BOUNDARY, NEVER, SILENCED, gate
 from streamdp.acoustic.voice.tracker import Tracker, Voices
@@ -23,7 +24,7 @@ BOUNDARY_IN_PAUSE = 0.01
 _LOOK_FRAMES = 4
 """A block that is asked for early goes this far past its time, since its last frames are unsure."""
 _QUIET_FRAMES, _NO_VOICE = 16, 0.5
-"""It is left out if its last frames may have a voice, in which the network could find a word."""
+"""An early block is left out if its last frames may have a voice, and so perhaps a word."""
 _ONSET_FRAMES = 2
 """How often the detector is asked while a voice is awaited."""
 
@@ -41,7 +42,7 @@ class Hearing(Protocol):
 
 
 class PhoneNetwork(NamedTuple):
-    """Its labels are as `gate` wants them, and it commits frames LANES at a time."""
+    """Its labels are the blank, the word boundary and phones. It commits 16 frames at a time."""
 
     label_count: int
     rate: int
@@ -53,7 +54,7 @@ class PhoneNetwork(NamedTuple):
     presets: Mapping[str, tuple[int, int]]
     """For each latency, the new frames in a block and the frames of look-ahead."""
     hearing: Callable[[str, int], Hearing]
-    """From the latency and a spurt's first frame."""
+    """Begins to hear a spurt, given the latency and its first frame."""
 
 
 class VoicedModel:
@@ -76,7 +77,7 @@ class VoicedModel:
         return VoiceScorer(self, latency)
 
 
-class VoiceScorer(PromptScorer):
+class VoiceScorer(EagerScorer):
     """Frames are numbered from the stream's first sample, so those of its padding are negative."""
 
     def __init__(self, model: VoicedModel, latency: str) -> None:
@@ -92,7 +93,10 @@ class VoiceScorer(PromptScorer):
         self._hearing: Hearing | None = None
         self._last_sure = NEVER
         self._awaits_voice = False
-        self._provisional = model.pause[:0]  # The last block's, for a spurt that ended in it.
+        self._provisional = model.pause[:0]
+        """The last block's provisional rows. They stand if their spurt has ended since."""
+        self._may_hurry = self._step <= LANES
+        """Whether blocks may come early. At the latency `accurate`, nobody waits for them."""
 
     @property
     def wanted(self) -> int:
@@ -105,12 +109,12 @@ class VoiceScorer(PromptScorer):
 
     def look_at(self, seconds: float) -> None:
         step, end = self._step, round(seconds / self._model.frame_seconds) + _LOOK_FRAMES
-        # Only once between two usual blocks, and not at `accurate`, where nobody waits.
-        if step <= LANES and self._end % step == 0 and self._end < end < self._next_end - 1:
+        # There is only one such block between two usual ones.
+        if self._may_hurry and self._end % step == 0 and self._end < end < self._next_end - 1:
             self._next_end = end
 
     def await_voice(self) -> None:
-        self._awaits_voice = self._step <= LANES
+        self._awaits_voice = self._may_hurry
         if self._awaits_voice:
             self._next_end = min(self._next_end, self._end + _ONSET_FRAMES)
 
@@ -120,8 +124,9 @@ class VoiceScorer(PromptScorer):
             self._end, step = self._next_end, self._step
             self._next_end += step - self._end % step
             voices, whole = self._track(), self._end - self._end % LANES
-            recent = voices.probabilities[-_QUIET_FRAMES:]
-            if self._end % step == 0 or (recent.max() < _NO_VOICE) != self._awaits_voice:
+            has_voice = voices.probabilities[-_QUIET_FRAMES:].max() >= _NO_VOICE
+            # An early block is worth scoring only if what it was asked for, voice or pause, came.
+            if self._end % step == 0 or has_voice == self._awaits_voice:
                 self._awaits_voice = False
                 yield self._score(voices, max(0, whole - self._lookahead - self._open))
             elif self._awaits_voice:

@@ -28,13 +28,15 @@ FAR = 20.0
 CLEARLY_VOICED, ABOVE_FLOOR = 0.7, 6.0
 """The probability and decibels that tell a voice from the detector's hangover in noise."""
 
-WORD, PHRASE = 10, 16
-"""Chunks that are enough to tell a level by, and that are more than a talker's trailing word."""
+WORD = 10
+"""So many chunks are enough to tell a voice's level by."""
+SEVERAL_WORDS = 16
+"""So many faint chunks are more than a talker's trailing word."""
 TAIL = 5
 """Faint chunks that are taken for the edge of the talker's word."""
 GAP, PAUSE, REST = 3, 6, 62
-"""Chunks without a voice that part two turns, two utterances and two spurts. A spurt is what
-the network hears as one stream."""
+"""After GAP chunks without a voice, the next may be another talker's. A PAUSE ends all doubt about
+a faint voice, and a REST ends the spurt, which the network hears as one stream."""
 LEAD_IN = 16
 """Chunks before a voice that belong to it: the detector can be late, and misses a soft start."""
 SETTLING = 48
@@ -62,8 +64,9 @@ _TALK = np.dtype(
         ("talker", _VOICE),
         ("faint", _VOICE),
         ("gain", "f8"),
-        *((name, "i8") for name in ("now", "last_voice", "last_gap", "spurt")),
-        *((name, "i8") for name in ("last_talk", "last_faint", "doubt_start")),
+        ("spurt", "i8"),  # The latest spurt's number. The fields below are numbers of chunks.
+        *((name, "i8") for name in ("now", "last_voice", "last_gap", "last_talk", "last_faint")),
+        ("doubt_start", "i8"),  # When a faint sound was last accepted as the talker's last word.
     ],
     align=True,
 )
@@ -163,23 +166,24 @@ def _hear_talker(talk: Records, chunks: Records, level: float) -> None:
 
 @inline
 def _hear_faint(talk: Records, chunks: Records, spurts: Longs, level: float) -> None:
+    """A faint voice first gets a gain of its own, and once its doubt has run out, the turn."""
     faint, since = talk.faint, talk.now - talk.last_talk
     if since <= TAIL:
         return
     if not faint.chunks or level > faint.level - FAINT:
         talk.last_faint = talk.now
     elif talk.doubt_start > max(talk.last_faint, talk.last_talk):
-        return  # The end of that last word.
+        return  # This is only the dying end of the talker's last word.
     if not faint.chunks:
         faint.start, faint.level = max(talk.last_talk + TAIL + 1, talk.now - WORD), level
     faint.level, faint.chunks = max(faint.level, level), faint.chunks + 1
     apart, far = talk.last_gap > talk.last_talk, faint.level < talk.talker.level - FAR
-    if faint.chunks >= (TAIL if apart else PHRASE):
+    if faint.chunks >= (TAIL if apart else SEVERAL_WORDS):
         gain = _gain_for(faint.level, talk.gain) if far or apart else talk.gain
         _set_gain(talk, chunks, faint.start, gain)
     # The network hears a new talker better if it does not remember the last.
-    is_new = spurts[talk.spurt % len(spurts), 0] < talk.last_talk
-    if apart and far and is_new and faint.chunks == TAIL:
+    is_shared = spurts[talk.spurt % len(spurts), 0] < talk.last_talk
+    if apart and far and is_shared and faint.chunks == TAIL:
         _begin_spurt(talk, spurts, faint.start)
     in_doubt = talk.now - max(talk.last_talk, talk.doubt_start - TAIL) <= DOUBT
     _set_verdict(talk, chunks, faint.start, DOUBTFUL if in_doubt else HEARD)

@@ -23,6 +23,7 @@ class Voices(NamedTuple):
     gains: Floats
     """Factors for the samples."""
     verdicts: Floats
+    """HEARD, or DOUBTFUL for a faint voice that may be in the background."""
     clear: Floats
     """1 where a voice stands out from the noise."""
 

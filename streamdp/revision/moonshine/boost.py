@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamdp.revision.hints import Hint
+from streamdp.language.hints import Hint
 from streamdp.revision.moonshine.pieces import Pieces
 from streamdp.writing.marks import capitalised
 

@@ -5,9 +5,8 @@ grammar allows, and all of a very small grammar's. Both networks score each one.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -15,21 +14,21 @@ import numpy as np
 
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.steps import Steps
-from streamdp.language.automaton import LanguageModel
+from streamdp.language.grammar.compiled import CompiledGrammar
 from streamdp.language.grammar.rules import UNKNOWN
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.language.text.numerals import Words, cardinal
-from streamdp.language.text.spoken import bare, likeliest
+from streamdp.language.text.spoken import likeliest
 from streamdp.lattice.assemble import assemble
 from streamdp.lattice.graph import ARC, NO_WORD, Lattice
 from streamdp.lattice.nbest import nbest
 from streamdp.revision.interface import Speech
-from streamdp.revision.moonshine.alignment import SILENT, WordNetwork, frame_fits
 from streamdp.revision.moonshine.boost import Boost
 from streamdp.revision.moonshine.inference import Decoder
 from streamdp.revision.moonshine.pieces import END
 from streamdp.revision.moonshine.reviser import Reviser
 from streamdp.revision.moonshine.search import Sentence, beam_search, score_sentences, slots_needed
+from streamdp.search.forced import SILENT, Choices, frame_fits
 from streamdp.writing.marks import capitalised
 from streamdp.writing.writer import write_words
 
@@ -42,48 +41,14 @@ NEUTRAL_LOSS = 7.0
 _FIRST_PASS_SENTENCES = 6
 _NO_WORDS_SCORE = -8.0
 _READINGS = 4
-_SMALL_GRAMMAR = 24
 _MOST_PIECES = 400
-"""In all the spellings that are scored."""
+"""No more word pieces than this are scored, in all the candidates' spellings together."""
 _DIGITS = {cardinal(number)[0]: str(number) for number in range(10)}
-
-
-@dataclass(frozen=True, eq=False)
-class Grammar:
-    lm: LanguageModel
-    """It allows nothing if the grammar needs a parser."""
-    ways: Mapping[str, Ways]
-    way_out_log_prob: float | None
-    """None if nothing is rejected."""
-
-    @property
-    def needs_parser(self) -> bool:
-        return not len(self.lm.automaton.arc_word)
-
-    @cached_property
-    def spellings(self) -> dict[str, str]:
-        return {bare(word): word for word in self.lm.words if word != UNKNOWN}
-
-    @cached_property
-    def all_if_few(self) -> list[Words]:
-        found = list(islice(self._beginnings(), 4 * _SMALL_GRAMMAR + 1))
-        sentences = [words for words, is_whole in found if is_whole and words]
-        is_small = len(found) <= 4 * _SMALL_GRAMMAR and len(sentences) <= _SMALL_GRAMMAR
-        return sentences if is_small else []
-
-    def _beginnings(self) -> Iterator[tuple[Words, bool]]:
-        automaton, pending = self.lm.automaton, [(self.lm.start, tuple[str, ...]())]
-        while pending:
-            state, words = pending.pop()
-            yield words, automaton.final_log_prob[state] > -math.inf
-            for arc in range(*automaton.first_arc[state : state + 2]):
-                if (word := self.lm.words[automaton.arc_word[arc]]) != UNKNOWN:
-                    pending.append((int(automaton.arc_next[arc]), (*words, word)))
 
 
 @dataclass(frozen=True)
 class Weights:
-    """The first pass's."""
+    """The first pass's settings, by which each candidate is scored again."""
 
     lm_weight: float
     word_bonus: float
@@ -96,11 +61,11 @@ class _Choice(NamedTuple):
     """Each word's first frame, and the one after its last."""
     score: float
     log_prob: float
-    """The grammar's."""
+    """The probability that the grammar gives the sentence."""
 
 
 def choose(
-    reviser: Reviser, encoded: Floats, speech: Speech, grammar: Grammar, weights: Weights
+    reviser: Reviser, encoded: Floats, speech: Speech, grammar: CompiledGrammar, weights: Weights
 ) -> Steps[Lattice]:
     """A graph of whole sentences side by side, in place of the first pass's."""
     heard = [tuple(each.text.split()) for each in nbest(speech.lattice, _FIRST_PASS_SENTENCES)]
@@ -125,7 +90,9 @@ def choose(
     return _side_by_side(choices + _ways_out(heard[0], grammar, weights, fits), speech)
 
 
-def _in_words(reviser: Reviser, free: Sequence[Sentence], grammar: Grammar) -> dict[Words, float]:
+def _in_words(
+    reviser: Reviser, free: Sequence[Sentence], grammar: CompiledGrammar
+) -> dict[Words, float]:
     """The second pass's own sentences as they may be spoken, in the grammar's spelling."""
     spoken = []
     for pieces, log_probs, score in free:
@@ -145,7 +112,11 @@ def _summed(scored: Iterable[tuple[Words, float]]) -> dict[Words, float]:
 
 
 def _by_first_pass(
-    heard: Sequence[Words], found: Iterable[Words], grammar: Grammar, weights: Weights, fits: Floats
+    heard: Sequence[Words],
+    found: Iterable[Words],
+    grammar: CompiledGrammar,
+    weights: Weights,
+    fits: Floats,
 ) -> list[_Choice]:
     """The candidates that the grammar allows and the audio is long enough for, best first."""
     choices = []
@@ -158,7 +129,9 @@ def _by_first_pass(
     return sorted(choices, key=lambda choice: -choice.score)
 
 
-def _ways_out(heard: Words, grammar: Grammar, weights: Weights, fits: Floats) -> list[_Choice]:
+def _ways_out(
+    heard: Words, grammar: CompiledGrammar, weights: Weights, fits: Floats
+) -> list[_Choice]:
     """`[unk]` where it is allowed, and no words if the first pass heard none."""
     choices = [] if heard else [_Choice((), [], float(fits[:, -1].sum()) + _NO_WORDS_SCORE, 0.0)]
     log_prob = grammar.way_out_log_prob
@@ -176,11 +149,11 @@ def _aligned(
     words: Words, ways: Mapping[str, Ways], fits: Floats
 ) -> tuple[float, list[tuple[int, int]]]:
     """The first pass's score, and each word's frames. There are none if the audio is too short."""
-    network = WordNetwork()
-    nodes = [0, *(network.node(rank + 1) for rank in range(len(words)))]
+    path = Choices()
+    nodes = [0, *(path.node(rank + 1) for rank in range(len(words)))]
     for at, word in enumerate(words):
-        network.add(nodes[at], nodes[at + 1], ways.get(word) or SILENT, 0.0, word)
-    score, steps = network.best_path(fits, nodes[-1])
+        path.add(nodes[at], nodes[at + 1], ways.get(word) or SILENT, 0.0, word)
+    score, steps = path.best_path(fits, nodes[-1])
     return score, [(min(step.start, len(fits) - 1), max(step.end, 1)) for step in steps]
 
 

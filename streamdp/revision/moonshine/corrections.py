@@ -7,9 +7,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from streamdp.language.automaton import LanguageModel
+from streamdp.language.hints import TEXT_BONUS, Hint, Hints
 from streamdp.language.text.numerals import Words
 from streamdp.language.text.repeats import DIGIT_NAMES, recounts
-from streamdp.revision.hints import TEXT_BONUS, Hint, Hints
 from streamdp.revision.moonshine.boost import MOST_BONUS
 from streamdp.revision.moonshine.reading import Unit
 from streamdp.revision.moonshine.reconcile import Candidate

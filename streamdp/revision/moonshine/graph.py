@@ -38,8 +38,8 @@ def features(words: Sequence[Revised], first_pass: Lattice) -> Doubles:
     numbers = {word.lower(): number for number, word in enumerate(first_pass.words)}
     spoken = np.zeros(len(words), ARC)
     spoken["word"] = [numbers.get(word.word.lower(), NO_WORD - 1) for word in words]
-    rows = np.array([word[1:3] + word[4:] for word in words]).reshape(-1, 5).T
-    spoken["start"], spoken["end"], log_prob, agreement, misfit = rows
+    rows = np.array([(w.start, w.end, w.log_prob, w.agreement, w.misfit) for w in words])
+    spoken["start"], spoken["end"], log_prob, agreement, misfit = rows.reshape(-1, 5).T
     second = log_odds(agreement, _DOUBT)
     pooled = pooled_posteriors(first_pass.arcs, posteriors(first_pass, 1.0), spoken)
     first = log_odds(pooled, _DOUBT)
@@ -60,7 +60,10 @@ def merge(
     lm: LanguageModel,
     density: float,
 ) -> Lattice:
-    """It spans the same time as `first_pass`."""
+    """A graph of the revised words, their rivals and `first_pass`, whose time it spans.
+
+    Each arc begins as a row of (word, start, the next word's start, end, weight).
+    """
     begin, end = first_pass.times[[0, -1]]
     # Words that the alignment gave no time still need nodes of their own.
     starts = np.array([word.start for word in words] or [begin]) + 1e-6 * np.arange(len(words) or 1)
@@ -72,9 +75,9 @@ def merge(
             words, starts, [*starts[1:], np.inf], confidence, strict=False
         )
     ] or [(NO_WORD, begin, np.inf, end, 1.0)]
-    second = [(numbers[r.word], r.start, r.until, min(r.until, end), r.weight) for r in rivals]
+    others = [(numbers[r.word], r.start, r.until, min(r.until, end), r.weight) for r in rivals]
     spellings = list(names)
-    rows = np.vstack((np.array(own + second), _first_pass_rows(first_pass, numbers, spellings)))
+    rows = np.vstack((np.array(own + others), _first_pass_rows(first_pass, numbers, spellings)))
     times = rows[:, 1:3].copy()
     times[len(own) :] = _snapped(times[len(own) :], starts, end)
     times[times[:, 0] <= starts[0], 0] = -np.inf
@@ -91,7 +94,7 @@ def merge(
 
 
 def _first_pass_rows(lattice: Lattice, numbers: dict[str, int], spellings: list[str]) -> Doubles:
-    """Its arcs as (word, start, the next word's start, end, weight). New words get numbers."""
+    """The arcs as rows for `merge`. New words are added to `numbers` and `spellings`."""
     lattice = own_words(thin(lattice, _FIRST_PASS_DENSITY))
     arcs, shares = lattice.arcs, posteriors(lattice, 1.0)
     for word in lattice.words:
@@ -138,7 +141,10 @@ def _scored(lattice: Lattice) -> Lattice:
 
 
 def _with_language(lattice: Lattice, lm: LanguageModel) -> Lattice:
-    """Count part of each score as `lm`'s, so that rescoring adds what another model knows more."""
+    """Split each score into a part from `lm` and an acoustic rest, without changing it.
+
+    A user who rescores the graph then swaps `lm` for their own model, as in any other graph.
+    """
     arcs = lattice.arcs.copy()
     arcs["acoustic"] = arcs["score"]
     lattice = rescore(replace(lattice, arcs=arcs), lm)

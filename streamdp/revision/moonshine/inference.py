@@ -1,4 +1,4 @@
-"""Runs the network on one stretch of audio: the encoder once, and then the decoder on demand."""
+"""Runs the network on one group of speech: the encoder once, and then the decoder on demand."""
 
 from collections.abc import Iterable, Mapping, Sequence
 

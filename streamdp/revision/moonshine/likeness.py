@@ -1,23 +1,25 @@
-"""How alike two stretches of words sound, by their pronunciations."""
+"""How alike two runs of words sound, by their pronunciations."""
 
 from collections.abc import Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
+from rapidfuzz.distance import Levenshtein
+
 from streamdp.language.lexicon.sounds import Ways
 from streamdp.language.text.spoken import likeliest
 
 _MOST_WAYS = 3, 48
-"""Of each stretch. The second may be a phrase, whose digits have many readings."""
+"""The pronunciations tried of each run. The second may be a phrase, whose digits have many."""
 _MOST_LABELS = 60
-"""Longer stretches count as wholly different."""
+"""Longer runs count as wholly different."""
 
 
 class Difference(NamedTuple):
     edits: int
     """The labels to change, add or drop."""
     labels: int
-    """Of the longer stretch."""
+    """The length of the longer pronunciation."""
 
 
 def difference(one: Sequence[str], other: Sequence[str], ways: Mapping[str, Ways]) -> Difference:
@@ -33,11 +35,5 @@ def _sounds(words: Sequence[str], ways: Mapping[str, Ways], most: int) -> list[t
 
 
 def _edits(one: Sequence[int], other: Sequence[int]) -> int:
-    if (longest := max(len(one), len(other))) > _MOST_LABELS:
-        return longest
-    row = list(range(len(other) + 1))
-    for done, label in enumerate(one, 1):
-        above, row = row, [done]
-        for at, rival in enumerate(other):
-            row.append(min(above[at] + (label != rival), above[at + 1] + 1, row[at] + 1))
-    return row[-1]
+    longest = max(len(one), len(other))
+    return longest if longest > _MOST_LABELS else Levenshtein.distance(one, other)

@@ -15,6 +15,7 @@ from streamdp.acoustic.frames import Frames
 from streamdp.events import Reason
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
+from streamdp.language.grammar.compiled import CompiledGrammar
 from streamdp.lattice.assemble import join
 from streamdp.lattice.graph import Lattice
 from streamdp.lattice.result import simple
@@ -30,8 +31,8 @@ from streamdp.revision.moonshine.reviser import Reviser, Revision
 
 LIVE = Plan(5.0, 7.3, group=0.0, largest_group=20.0, before=1.0, after=0.8, context=3.5)
 """Longer stretches make fewer errors and take less time, but their words are stable later."""
-PATIENT = LIVE._replace(shortest=10.0, longest=16.0, group=9.0, context=2.0)
-PATIENT_STOP_BIAS = 1.0
+ACCURATE = LIVE._replace(shortest=10.0, longest=16.0, group=9.0, context=2.0)
+ACCURATE_STOP_BIAS = 1.0
 """Log odds for a full stop where no words have followed. A longer wait makes one likelier."""
 
 _ENDINGS = "flush", "end", "error"
@@ -44,7 +45,7 @@ class _Draft:
     start: float
     end: float
     lattice: Lattice
-    """The first pass's. Under a grammar, the sentences that both passes have scored."""
+    """The first pass's graph. Under a grammar, the sentences that both passes have scored."""
     words: list[Revised] = field(default_factory=list)
     rivals: list[Rival] = field(default_factory=list)
     ending: tuple[str, Doubles] | None = None
@@ -75,16 +76,16 @@ class Moonshine:
 
 
 class MoonshineListener:
-    has_true_times, is_english = False, True
+    has_spikes = is_english = True
 
     def __init__(self, reviser: Reviser, options: StreamOptions) -> None:
         self._reviser, self._options = reviser, options
-        is_patient = options.latency == "accurate"
-        self.plan, self._stop_bias = (PATIENT, PATIENT_STOP_BIAS) if is_patient else (LIVE, 0.0)
+        is_accurate = options.latency == "accurate"
+        self.plan, self._stop_bias = (ACCURATE, ACCURATE_STOP_BIAS) if is_accurate else (LIVE, 0.0)
         self._last_words: list[Revised] = []
         """The words revised last, which the next group hears again as context."""
         self._last_draft: _Draft | None = None
-        """The draft that holds the last of them."""
+        """The draft that holds the last word revised."""
 
     def encode(self, group: Group) -> Steps[Floats]:
         speech = [part.speech.samples for part in group.parts if part.speech]
@@ -93,8 +94,8 @@ class MoonshineListener:
 
     def revise(self, group: Group, encoded: Floats | None) -> Steps[list[Draft]]:
         drafts = [_Draft(part.start, part.end, part.lattice) for part in group.parts]
-        if group.vocabulary.grammar:
-            drafts[0].lattice = yield from self._choose(group, encoded)
+        if grammar := group.vocabulary.grammar:
+            drafts[0].lattice = yield from self._choose(group, encoded, grammar)
         elif encoded is not None:
             yield from self._revise(group, encoded, drafts)
         return [*drafts]
@@ -127,14 +128,16 @@ class MoonshineListener:
     def ending(self, samples: Floats) -> Steps[Ending | None]:
         return ending(self._reviser, samples)
 
-    def _choose(self, group: Group, encoded: Floats | None) -> Steps[Lattice]:
+    def _choose(
+        self, group: Group, encoded: Floats | None, grammar: CompiledGrammar
+    ) -> Steps[Lattice]:
         part, vocabulary, settings = group.parts[0], group.vocabulary, group.vocabulary.settings
         lattice = vocabulary.review(part.lattice, part.whole)
         if not (part.whole and part.speech and encoded is not None):
             return lattice
         weights = Weights(settings.lm_weight, settings.word_bonus, settings.garbage_penalty)
         heard = part.speech._replace(lattice=lattice)
-        return (yield from choose(self._reviser, encoded, heard, vocabulary.grammar, weights))
+        return (yield from choose(self._reviser, encoded, heard, grammar, weights))
 
     def _revise(self, group: Group, encoded: Floats, drafts: Sequence[_Draft]) -> Steps[None]:
         start = math.inf if group.context_start is None else group.context_start
@@ -169,6 +172,6 @@ def _share_out(revision: Revision, drafts: Sequence[_Draft]) -> _Draft:
     for rival in revision.rivals:
         drafts[bisect(ends, rival.start)].rivals.append(rival)
     mark = formatting.last_mark(draft.words)
-    draft.punctuate("")
+    draft.punctuate("")  # The mark is held back until the next group confirms it.
     draft.ending = mark, revision.stop_features
     return draft

@@ -10,15 +10,15 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from streamdp.kernels.steps import Steps
+from streamdp.language.hints import Hints
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.paths import best_path
 from streamdp.lattice.prune import between
-from streamdp.revision.hints import Hints
 from streamdp.revision.interface import RATE, Speech
 from streamdp.revision.moonshine.inference import encode
 from streamdp.revision.moonshine.reconcile import Revised
 from streamdp.revision.moonshine.reviser import Reviser, Revision
-from streamdp.revision.unheard import omissions
+from streamdp.revision.omissions import omissions
 from streamdp.writing.dictation import inside_sentence
 from streamdp.writing.marks import ends_sentence
 

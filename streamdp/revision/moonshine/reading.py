@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from streamdp.language.lexicon.pronouncer import Pronouncer
@@ -9,11 +10,11 @@ from streamdp.language.lexicon.sounds import Sounds, Ways, distinct
 from streamdp.language.text import amounts
 from streamdp.language.text.numerals import Words
 from streamdp.language.text.spoken import bare, readings
+from streamdp.revision.shares import SPOKEN_TITLES
 from streamdp.writing.marks import split
 
 _MOST_WAYS = 4
 _REMEMBERED_WORDS = 50_000
-_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
 _LETTERS = re.compile(r"[^\W\d_]+(?:[-'’][^\W\d_]+)*'?")
 _GLUED = re.compile(r"(?<=[^\W\d_]{2}[.,?!])(?=[A-Z][a-z])|(?<=[^\W\d_][,?!—])(?=[^\W\d_])")
 _RANGE = re.compile(r"(?<=[0-9%])-(?=[0-9$])")
@@ -26,7 +27,7 @@ class Unit(NamedTuple):
     readings: tuple[Words, ...]
     """The ways to say it in spoken words, the usual one first."""
     log_prob: float
-    """The second pass's, of its least likely piece."""
+    """The network's log-probability of its least likely piece."""
 
 
 class Reader:
@@ -34,7 +35,7 @@ class Reader:
 
     def __init__(self, pronouncer: Pronouncer) -> None:
         self._pronouncer = pronouncer
-        self._readings: dict[str, tuple[Words, ...]] = {}
+        self._read = lru_cache(_REMEMBERED_WORDS)(self._readings)
         self._ways: dict[str, Ways] = {}
 
     def units(
@@ -86,21 +87,14 @@ class Reader:
             found[word] = self._ways[word] = distinct(own + ways)[:_MOST_WAYS]
         return {word: ways or [] for word, ways in found.items()}
 
-    def _read(self, core: str) -> tuple[Words, ...]:
-        if (known := self._readings.get(core)) is None:
-            if len(self._readings) > _REMEMBERED_WORDS:
-                self._readings.clear()
-            known = self._readings[core] = tuple(self._new_readings(core))
-        return known
-
-    def _new_readings(self, core: str) -> Iterable[Words]:
-        if title := _TITLES.get(core.lower().removesuffix(".")):
-            return [(title,)]
+    def _readings(self, core: str) -> tuple[Words, ...]:
+        if title := SPOKEN_TITLES.get(core.lower().removesuffix(".")):
+            return ((title,),)
         if _LETTERS.fullmatch(core):
-            return [tuple(map(bare, core.split("-")))]
+            return (tuple(map(bare, core.split("-"))),)
         spellings = dict.fromkeys((core, _RANGE.sub(" to ", core), core.lstrip("-")))
         found = (way for each in spellings for way in readings(each, self._is_word))
-        return dict.fromkeys(tuple(word.lower() for word in way) for way in found)
+        return tuple(dict.fromkeys(tuple(word.lower() for word in way) for way in found))
 
     def _is_word(self, word: str) -> bool:
         return bool(self._pronouncer.known(word))

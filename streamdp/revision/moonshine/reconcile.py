@@ -14,17 +14,18 @@ from typing import NamedTuple
 
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.language.lexicon.sounds import Ways
-from streamdp.revision.moonshine.alignment import SILENT, WordNetwork
 from streamdp.revision.moonshine.boost import MOST_BONUS
 from streamdp.revision.moonshine.likeness import difference
 from streamdp.revision.moonshine.reading import Unit
+from streamdp.search.forced import SILENT, Choices
 from streamdp.writing.marks import capitalised, ends_sentence, split, with_mark
 
 SECOND_PASS_WEIGHT = 6.0
 """Nats of the first pass's scores that one of the second's is worth."""
 DETOUR_PRICE = 25.0
+"""For any detour through the first pass's words."""
 REPLACED_WORD_PRICE = 22.0
-"""The first pass's words cost these, once and for each word that they replace."""
+"""For each word of the backbone that the first pass replaces."""
 ADDED_WORD_PRICE = 3.0
 WORD_PRICE = 1.5
 """For every word, since a short one can be fitted in almost anywhere."""
@@ -33,11 +34,11 @@ SKIP_PRICE = 40.0
 MOST_UNLIKE = 0.6
 """A phrase may replace words that differ from it in at most this share of their labels."""
 UNLIKE_PRICE = 30.0
-"""If it differs more, both passes must favour it: by this much, or less for a longer phrase."""
+"""A less similar phrase needs both passes to favour it by this much, or less if it is long."""
 CHANGED_LABEL_PRICE = 4.0
-"""For each of those, times the second pass's belief in the words."""
+"""For each label that a phrase changes, times the second pass's belief in the words it replaces."""
 SHARED_LABEL_BONUS = 3.0
-"""For each label that they have in common, beyond those that any short word has by chance."""
+"""For each label that a phrase keeps, beyond those that any short word shares by chance."""
 _CHANCE_LABELS = 2
 _RARER_READING_PRICE = 1.5
 _UNPRONOUNCED_PRICE = 5.0
@@ -90,23 +91,24 @@ def reconcile(
     favoured: Sequence[Candidate] = (),
 ) -> tuple[list[Revised], list[Rival]]:
     """`bonuses` are for the words of phrases that the first pass heard. The `candidates` were found
-    without the phrases' help, and the `favoured` with it. Those give only their phrases."""
-    backbone, network = candidates[0].units, WordNetwork()
-    nodes = [0, *(network.node(rank + 1) for rank in range(len(backbone)))]
+    without the phrases' help, and the `favoured` with it. A favoured sentence offers a detour only
+    where it has a word of a phrase."""
+    backbone, choices = candidates[0].units, Choices()
+    nodes = [0, *(choices.node(rank + 1) for rank in range(len(backbone)))]
     for at, unit in enumerate(backbone):
-        _add_units(network, nodes[at], nodes[at + 1], [unit], 0.0, ways)
-        network.add(nodes[at], nodes[at + 1], SILENT, -SKIP_PRICE, None)
+        _add_units(choices, nodes[at], nodes[at + 1], [unit], 0.0, ways)
+        choices.add(nodes[at], nodes[at + 1], SILENT, -SKIP_PRICE, None)
     if not backbone:
-        nodes.append(network.node(1))
-        network.add(0, nodes[1], SILENT, 0.0, None)
+        nodes.append(choices.node(1))
+        choices.add(0, nodes[1], SILENT, 0.0, None)
     detours: dict[tuple[int, int, object], tuple[float, Sequence[Unit]]] = {}
     for first, end, others, price in _detours(candidates, favoured, first_pass, bonuses, ways):
         key = first, end, tuple(unit.readings[0] for unit in others)
         if price < detours.get(key, (math.inf,))[0]:
             detours[key] = price, others
     for (first, end, _), (price, others) in detours.items():
-        _add_units(network, nodes[first], nodes[max(end, 1)], others, -price, ways)
-    steps = [step for step in network.best_path(fits, nodes[-1])[1] if step.tag]
+        _add_units(choices, nodes[first], nodes[max(end, 1)], others, -price, ways)
+    steps = [step for step in choices.best_path(fits, nodes[-1])[1] if step.tag]
     chosen = [step.tag.unit for step in steps if step.tag.position == 0]
     spans = [(times[min(step.start, len(times) - 1), 0], times[step.end - 1, 1]) for step in steps]
     starts = [start for step, (start, _) in zip(steps, spans, strict=True) if not step.tag.position]
@@ -139,23 +141,20 @@ def _detours(
         for first, end, others in _differences(backbone, units, _blocks(backbone, units)):
             if any(word in bonuses for word in _only_in(others, backbone[first:end])):
                 price = _phrase_price(backbone[first:end], others, bonuses, ways, UNLIKE_PRICE)
-                yield (
-                    first,
-                    end,
-                    others,
-                    price + SECOND_PASS_WEIGHT * max(best - score, -MOST_BONUS),
-                )
+                price += SECOND_PASS_WEIGHT * max(best - score, -MOST_BONUS)
+                yield first, end, others, price
     for first, end, others in _differences(backbone, first_pass, _blocks(backbone, first_pass)):
         price = _first_pass_price(backbone[first:end], others, bonuses, ways)
         others = _dressed(others, backbone, first, end)
         if first and [unit.readings[0] for unit in backbone[first:end]] == [("too",)]:
-            before, first = backbone[first - 1], first - 1  # Its comma goes with it.
+            # The comma before "too" goes with it.
+            before, first = backbone[first - 1], first - 1
             others.insert(0, before._replace(written=before.written.removesuffix(",")))
         yield first, end, others, price
 
 
 def _add_units(
-    network: WordNetwork,
+    choices: Choices,
     source: int,
     target: int,
     units: Sequence[Unit],
@@ -164,22 +163,22 @@ def _add_units(
 ) -> None:
     """A chain of units, with every reading of each. They share the weight, or a long chain would be
     pruned before it could earn it back."""
-    low, step = network.rank(source), 1 / max(len(units), 1)
-    ends = [source, *(network.node(low + at * step) for at in range(1, len(units))), target]
+    low, step = choices.rank(source), 1 / max(len(units), 1)
+    ends = [source, *(choices.node(low + at * step) for at in range(1, len(units))), target]
     for at, unit in enumerate(units):
         for number, reading in enumerate(unit.readings):
             inner = (low + (at + k / len(reading)) * step for k in range(1, len(reading)))
-            nodes = [ends[at], *map(network.node, inner), ends[at + 1]]
+            nodes = [ends[at], *map(choices.node, inner), ends[at + 1]]
             price = _RARER_READING_PRICE * (number > 0) - weight * step
             for position, word in enumerate(reading):
                 price += WORD_PRICE if ways[word] else _UNPRONOUNCED_PRICE
                 place = _Place(unit, reading, position)
-                network.add(
+                choices.add(
                     nodes[position], nodes[position + 1], ways[word] or SILENT, -price, place
                 )
                 price = 0
     if not units:
-        network.add(source, target, SILENT, weight, None)
+        choices.add(source, target, SILENT, weight, None)
 
 
 def _blocks(base: Sequence[Unit], other: Sequence[Unit]) -> Iterator[_Block]:
@@ -223,7 +222,8 @@ def _first_pass_price(
     bonuses: Mapping[str, float],
     ways: Mapping[str, Ways],
 ) -> float:
-    """The first pass is its own judge here, so its phrases must also sound like the words lost."""
+    """The path is picked by the first pass's scores, which always favour its own words. So those
+    pay a handicap, and its phrases must also sound like the words that they replace."""
     words, lost = _only_in(others, replaced), len(_only_in(replaced, others))
     gains = [bonuses[word] for word in words if word in bonuses]
     plain = len(words) - len(gains)
@@ -244,7 +244,7 @@ def _phrase_price(
     """For putting a phrase in the place of other words."""
     lost, words = _only_in(replaced, others), _only_in(others, replaced)
     if any(one == other and one in bonuses for one, other in pairwise(words)):
-        return math.inf
+        return math.inf  # A bonus must not make a word come twice.
     edits, labels = difference(lost, words, ways)
     if not lost:
         return DETOUR_PRICE

@@ -12,14 +12,13 @@ from streamdp.events import Word
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps, completed
 from streamdp.language.automaton import LanguageModel
+from streamdp.language.hints import TEXT_BONUS, Hint, Hints
 from streamdp.language.lexicon.pronouncer import UNLISTED_WORD, Pronouncer
 from streamdp.lattice.graph import NO_WORD
 from streamdp.lattice.paths import posteriors
 from streamdp.lattice.result import simple
-from streamdp.revision.hints import TEXT_BONUS, Hint, Hints
 from streamdp.revision.interface import RATE, Speech
 from streamdp.revision.moonshine import corrections, graph, stops
-from streamdp.revision.moonshine.alignment import frame_fits
 from streamdp.revision.moonshine.boost import Boost
 from streamdp.revision.moonshine.formatting import in_usual_spelling
 from streamdp.revision.moonshine.inference import Decoder, encode, load_network
@@ -28,19 +27,20 @@ from streamdp.revision.moonshine.reading import Reader, Unit
 from streamdp.revision.moonshine.reconcile import Candidate, Revised, Rival, reconcile
 from streamdp.revision.moonshine.search import Sentence, beam_search, slots_needed
 from streamdp.revision.shares import written_as_one
+from streamdp.search.forced import frame_fits
 from streamdp.writing.marks import marked
 from streamdp.writing.writer import write_words
 
 FEWEST_SHARE = 0.8
-"""Of the pieces that the first pass's words take, the fewest that a sentence should have."""
+"""A sentence is penalised if it has less than this share of the first pass's word pieces."""
 LM_WEIGHT, TEXT_LM_WEIGHT = 0.1, 0.25
-"""Of the model's n-gram in ranking the sentences: a general one, and one that knows the field."""
+"""The n-gram's weight in ranking sentences. It is higher in a model built from the user's text."""
 LONE_LM_WEIGHT = 0.5
-"""More for a word by itself: the network does not know which words people say alone."""
+"""Added for a word by itself, since the network does not know which words people say alone."""
 LONE_FRAGMENT_PENALTY, _FRAGMENTS = 2.0, ("a", "an", "and", "the", "or", "of", "it", "to", "for")
 """In the n-gram's text these often stand alone, but people seldom say them so."""
 PHRASE_DETOUR_WEIGHT = 0.5
-"""From a phrase's bonus in the second pass's search to that in the first pass's scores."""
+"""A phrase's bonus in the beam search is worth this much in the alignment."""
 _USUAL_WORD_LOG_PROB = -5.0
 """The n-gram counts from this, so that it does not simply favour fewer words."""
 _USUAL_LONE_LOG_PROB = -10.0
@@ -77,15 +77,21 @@ class Reviser:
         # The network knows a word of one piece well enough.
         rare = (word for word in text_words if f" {word}" not in self.pieces.numbers)
         self._text = Hints(Hint((word,), (word.lower(),), TEXT_BONUS) for word in rare)
+        """Words that are typical of the text that the model was built with, if any."""
 
     def revise(
         self, encoded: Floats, speech: Sequence[Speech], context: Sequence[Revised], hints: Hints
     ) -> Steps[Revision]:
         """`encoded` is the audio of the earlier words `context`, and then of all the `speech`."""
+        # A phrase or a word of the model's text gets a bonus only if the first pass's graph has it.
         heard = [word for each in speech for word in each.words]
         beliefs = _beliefs(speech) if hints or self._text else {}
         phrases, typical = hints.heard(beliefs), self._text.heard(beliefs)
-        gains = {w: PHRASE_DETOUR_WEIGHT * p.bonus / len(p.words) for p in phrases for w in p.words}
+        bonuses = {
+            w: PHRASE_DETOUR_WEIGHT * p.bonus / len(p.words) for p in phrases for w in p.words
+        }
+
+        # The beam search goes on from the context's words. Its length is capped abonusest loops.
         given = self.pieces.of_words(" ".join(marked([w.written for w in context], "")).split())
         expected = len(self.pieces.of_words(heard))
         seconds = sum(len(each.samples) for each in speech) / RATE
@@ -97,26 +103,32 @@ class Reviser:
         )
         sentences = yield from search(Boost(self.pieces, typical | phrases))
         candidates, favoured = self._candidates(sentences, hints, set(heard), bool(given)), []
-        if any(gains.keys() & unit.readings[0] for each in candidates for unit in each.units):
+        if any(bonuses.keys() & unit.readings[0] for each in candidates for unit in each.units):
             # A phrase can lead the whole search astray, so the backbone is found without any.
             decoder.clear()
             sentences = yield from search(Boost(self.pieces, typical))
             favoured = candidates
             candidates = self._candidates(sentences, hints, set(heard), bool(given))
+
+        # Rivals that the search missed. A word that has a phrase's bonus keeps that one.
         best = candidates[0]
         candidates += corrections.recounted(best, context[-1].word if context else "")
         corrected = list(corrections.by_phrases(best, hints, self.lm)) if hints else []
         if self._text:
             corrected += corrections.by_text(best, self._text, self.lm)
-            gains = corrections.text_bonuses(best, heard, self._text, self.lm) | gains
+            bonuses = corrections.text_bonuses(best, heard, self._text, self.lm) | bonuses
         favoured += [each.sentence for each in corrected]
-        gains = {each.word: 0.0 for each in corrected} | gains
+        bonuses = {each.word: 0.0 for each in corrected} | bonuses
+
+        # The first pass's scores choose among all these words, and give them their times.
         first_pass = _as_units(heard, self._spellings)
         frames = Frames.join([each.frames for each in speech])
         every = [first_pass, *(each.units for each in (*candidates, *favoured))]
         ways = self.reader.ways_of(every, hints.ways)
         fits = frame_fits(frames.scores, self.tokens)
-        words, rivals = reconcile(candidates, first_pass, gains, ways, fits, frames.times, favoured)
+        words, rivals = reconcile(
+            candidates, first_pass, bonuses, ways, fits, frames.times, favoured
+        )
         ending = self.lm.estimate([word.word for word in words])[1]
         stop = stops.features(decoder, (*given, *sentences[0].pieces), self.pieces, ending)
         own = [word for unit in best.units for word in unit.readings[0]]
@@ -143,9 +155,9 @@ class Reviser:
             text = _PUNCTUATION.sub("", self.pieces.text(sentence.pieces)).lower()
             alike.setdefault(text, []).append(sentence)
         found: dict[tuple[str, ...], Candidate] = {}
-        for group in alike.values():
-            texts = [self.pieces.texts[piece] for piece in group[0].pieces]
-            opening, units = self.reader.units(texts, group[0].log_probs, hints.names)
+        for variants in alike.values():
+            texts = [self.pieces.texts[piece] for piece in variants[0].pieces]
+            opening, units = self.reader.units(texts, variants[0].log_probs, hints.names)
             units = [in_usual_spelling(unit, heard) for unit in units]
             words = tuple(word for unit in units for word in unit.readings[0])
             log_prob, ending = self.lm.estimate(words)
@@ -153,7 +165,7 @@ class Reviser:
             if is_lone and words:
                 language += LONE_LM_WEIGHT * (log_prob + ending - _USUAL_LONE_LOG_PROB)
                 language -= LONE_FRAGMENT_PENALTY * (words[0] in _FRAGMENTS)
-            scores = [sentence.score + language for sentence in group]
+            scores = [sentence.score + language for sentence in variants]
             if same := found.get(words):
                 opening, units, scores = same.opening, list(same.units), [same.score, *scores]
             found[words] = Candidate(opening, units, float(np.logaddexp.reduce(scores)))

@@ -1,8 +1,9 @@
 """The beam search over word pieces, and the scoring of given sentences.
 
-Most rivals of a sentence differ from it in one place, and then go on alike. So a hypothesis that
-ends as a better one does is not followed further, but is kept as another way to reach that one. A
-narrow beam then holds real choices, and the result still lists many sentences.
+Most rivals of a sentence differ from it in one place, and then go on alike. So a hypothesis with
+the same last piece and as many words as a better one is not followed further, but is kept as
+another way to reach that one. A narrow beam then holds real choices, and still yields many
+sentences.
 """
 
 import math
@@ -21,15 +22,14 @@ from streamdp.revision.moonshine.pieces import END, START, Pieces
 WIDTH = 8
 """The most hypotheses that are kept."""
 CLOSE = 2.5
-"""The kernels take ROWS hypotheses for the price of one. More must be this close to the best."""
+"""The kernels take ROWS hypotheses for the price of one. So the first hypothesis beyond those is
+kept only if it is this close to the best, and later ones then cost nothing more."""
 BEAM = 6.0
 """Nats below the best hypothesis, past which none is kept."""
 PIECE_BONUS = 0.15
 """Every piece lowers a sentence's probability, so the network alone prefers too short a one."""
 EARLY_END_PENALTY = 1.0
 """Nats for each piece that a sentence falls short of the fewest that are expected."""
-SHARED_PIECES = 1
-"""Hypotheses of as many words recombine if they end in this many of the same pieces."""
 END_MARGIN = 1.0
 """The search stops once every hypothesis is this far behind a sentence that has ended."""
 MOST_SENTENCES = 12
@@ -39,29 +39,29 @@ _MOST_REPEATS = 3
 class Sentence(NamedTuple):
     pieces: tuple[int, ...]
     log_probs: tuple[float, ...]
-    """The network's, of each piece."""
+    """The network's log-probability of each piece."""
     score: float
 
 
 class _Hypothesis(NamedTuple):
     sentence: Sentence
     parent: int
-    """The decoder's number for the piece before the last."""
+    """The decoder's slot that holds the piece before the last."""
     words: int
     match: Match
 
 
 def slots_needed(context: int, most: int) -> int:
-    """With room to ask once more what follows the best sentence."""
+    """The decoder's slots for one search, and for asking what follows its best result."""
     return 2 + context + (WIDTH + 1) * most
 
 
 def beam_search(
     decoder: Decoder, spelling: Pieces, context: Sequence[int], fewest: int, most: int, boost: Boost
 ) -> Steps[list[Sentence]]:
-    """The best ways to go on from the pieces `context`, best first. None has over `most` pieces.
+    """The best ways to go on from the pieces `context`, best first, of up to `most` pieces each.
 
-    None lengthens the last word of the context, which has been given out already.
+    No sentence may lengthen the last word of the context, which has been given out already.
     """
     first = decoder.slot_of([START, *context])
     alive = [_Hypothesis(Sentence((), (), 0.0), NO_PARENT, 0, boost.start)]
@@ -101,7 +101,8 @@ def beam_search(
 
 
 def _may_follow(pieces: tuple[int, ...], piece: int, spelling: Pieces, has_context: bool) -> bool:
-    """A word that is stuck on one letter would use up the room of all the words after it."""
+    """A piece may not go on with the context's last word, nor come a fourth time in a row: a word
+    that is stuck on one letter would use up the room of all the words after it."""
     if not spelling.is_inside_word[piece]:
         return True
     is_stuck = (
@@ -138,7 +139,7 @@ class _Joins:
     def absorb(self, new: _Hypothesis) -> bool:
         """Whether a better hypothesis has ended alike, in this step or an earlier one."""
         sentence = new.sentence
-        key = new.words, new.match, sentence.pieces[-SHARED_PIECES:]
+        key = new.words, new.match, sentence.pieces[-1]
         best = self._best.get(key)
         if (
             best

@@ -1,7 +1,7 @@
-"""One stream's way through a transducer that hears a piece of speech at a time.
+"""One stream's way through a transducer that hears one window of speech at a time.
 
-Each group of stretches is one *piece*. Speech that goes on past a piece's end is heard a little
-further, and the search of the next piece goes on from the last word that was kept.
+Each group of stretches is encoded as one *window*. Speech that goes on past a window's end is heard
+a little further, and the search of the next window goes on from the last word that was kept.
 """
 
 import math
@@ -23,17 +23,23 @@ from streamdp.language.tokens import Tokens
 from streamdp.lattice.result import simple
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.revision.interface import RATE, Draft, Ending, Group, Part, Plan, Verdict, Wording
+from streamdp.revision.omissions import omissions
 from streamdp.revision.transducer.ending import WEIGHTS, last_words
-from streamdp.revision.transducer.omissions import Mender, phone_times
+from streamdp.revision.transducer.mending import Mender, phone_times
 from streamdp.revision.transducer.passage import Heard, Passage, Steered, search_frames
-from streamdp.revision.transducer.piece import Encoder, Piece, Span, encode_piece, without_silence
 from streamdp.revision.transducer.seam import Seam
 from streamdp.revision.transducer.spoken import as_spoken
 from streamdp.revision.transducer.timing import retimed
-from streamdp.revision.unheard import omissions
+from streamdp.revision.transducer.window import (
+    Encoder,
+    Span,
+    Window,
+    encode_window,
+    without_silence,
+)
 from streamdp.writing.marks import ends_sentence
 
-PATIENT = Plan(
+ACCURATE = Plan(
     shortest=12.0,
     longest=18.0,
     group=12.0,
@@ -43,13 +49,14 @@ PATIENT = Plan(
     context=2.0,
     lookahead=1.3,
     glance=2.4,
+    keeps_digits=True,
     is_heavy=True,
 )
-"""Long pieces stand alone, so that two cores can share a file."""
-LIVE = PATIENT._replace(shortest=5.0, longest=7.3, group=0.0, context=1.0, is_chained=True)
-"""Short pieces remember those before them, and so need to hear little again."""
+"""Long windows stand alone, so that two cores can share a file."""
+LIVE = ACCURATE._replace(shortest=5.0, longest=7.3, group=0.0, context=1.0, is_chained=True)
+"""Short windows remember those before them, and so need to hear little again."""
 QUICK_GLANCE_SECONDS = 1.2
-"""At the latency `low`."""
+"""At the latency `low`, glances come this often."""
 _LONE_WORD_SECONDS = 1.0
 PHRASE_WIDTH = 1.5
 """A factor on the beam with phrases, since a rare word's first token is often far behind."""
@@ -92,21 +99,23 @@ class _Draft(NamedTuple):
 
 
 class TransducerListener:
-    has_true_times = True
+    has_spikes = False
 
     def __init__(self, shared: TransducerPass, options: StreamOptions) -> None:
         self._shared, self._options = shared, options
-        self.plan = PATIENT if options.latency == "accurate" else LIVE
+        self.plan = ACCURATE if options.latency == "accurate" else LIVE
         if options.latency == "low":
             self.plan = self.plan._replace(glance=QUICK_GLANCE_SECONDS)
         self._penalties = penalties(
             tuple(shared.tokens.names), shared.tokens.blank, options.language
         )
         self._language = self._glanced = Tracker(shared.identifier, options.language)
-        """What the finals have been in, and the same after any glance since."""
+        """The language by the drafts' words alone, and by those and the latest glance's."""
         self._memory: Any = None
+        """The encoder's keys and values for the speech before the next window."""
         self._prediction: Prediction | None = None
-        """After the last word, unless it ended a sentence: past that, it sticks on blank."""
+        """The predictor's state after the last word. It is dropped at the end of a sentence, past
+        which the predictor tends to write nothing more."""
         self._last_end = -math.inf
         self._seam = Seam([], [])
 
@@ -114,7 +123,7 @@ class TransducerListener:
     def is_english(self) -> bool | None:
         return is_english(self._glanced.language) if self._glanced.is_sure else None
 
-    def encode(self, group: Group) -> Steps[Piece]:
+    def encode(self, group: Group) -> Steps[Window]:
         speech = [part.speech for part in group.parts if part.speech]
         spans = [span for each in speech for span in without_silence(each)]
         if group.context_start is not None:
@@ -122,30 +131,31 @@ class TransducerListener:
         kept = sum(len(span.samples) for span in spans)
         if len(group.ahead):
             spans.append(Span(group.parts[-1].end, group.ahead))
+            # The memory stops before the audio that the next window hears again.
             kept -= round(self.plan.context * RATE)
         phones = phone_times(each.frames for each in speech)
         if not self.plan.is_chained or group.vocabulary.grammar:
-            return (yield from encode_piece(self._shared.encoder, spans, phones))
-        piece = yield from encode_piece(self._shared.encoder, spans, phones, self._memory, kept)
-        self._memory = piece.encoding.memory
-        return piece
+            return (yield from encode_window(self._shared.encoder, spans, phones))
+        window = yield from encode_window(self._shared.encoder, spans, phones, self._memory, kept)
+        self._memory = window.encoding.memory
+        return window
 
-    def revise(self, group: Group, piece: Piece | None) -> Steps[list[Draft]]:
-        if piece is None:
+    def revise(self, group: Group, window: Window | None) -> Steps[list[Draft]]:
+        if window is None:
             passage = Passage(simple([]), [])
         elif group.vocabulary.grammar:
-            passage, self._prediction = (yield from self._restricted(group, piece)), None
+            passage, self._prediction = (yield from self._restricted(group, window)), None
         else:
-            passage = yield from self._free(group, piece)
+            passage = yield from self._free(group, window)
         drafts: list[_Draft] = []
-        start = -math.inf
+        start, phones = -math.inf, window.phones if window else np.zeros(0)
         for part in group.parts:
             end = math.inf if part is group.parts[-1] else part.end
-            drafts.append(self._draft(passage.between(start, end), part, group.vocabulary))
+            drafts.append(self._draft(passage.between(start, end), part, phones, group.vocabulary))
             start = end
             yield
-        if piece and self._options.speakers:
-            times, vectors = piece.times.mean(axis=1), self._shared.encoder.voices(piece.encoding)
+        if window and self._options.speakers:
+            times, vectors = window.times.mean(axis=1), self._shared.encoder.voices(window.encoding)
             for at, part in enumerate(group.parts):
                 first = min(int(times.searchsorted(part.start)), len(times) - 1)
                 rows = slice(first, max(int(times.searchsorted(part.end)), first + 1))
@@ -167,19 +177,19 @@ class TransducerListener:
         self, samples: Floats, start: float, frames: Frames, vocabulary: Wording
     ) -> Steps[list[Heard]]:
         encoder = self._shared.encoder
-        piece = yield from encode_piece(
+        window = yield from encode_window(
             encoder, [Span(start, samples)], phone_times([frames]), self._memory
         )
         passage = yield from self._search(
-            piece.frames(self._last_end), vocabulary, self._prediction
+            window.frames(self._last_end), vocabulary, self._prediction
         )
         if not passage.words and encoder.can_nudge:
-            nudged = yield from encoder.nudged(piece.encoding)
+            nudged = yield from encoder.nudged(window.encoding)
             passage = yield from self._search(
-                piece.frames(self._last_end, vectors=nudged), vocabulary
+                window.frames(self._last_end, vectors=nudged), vocabulary
             )
         self._glanced = self._language.after([word.word for word in passage.words])
-        return self._written(passage, self._glanced.language, (), vocabulary).words
+        return self._spoken(passage, self._glanced.language, (), vocabulary).words
 
     def ending(self, samples: Floats) -> Steps[Ending | None]:
         shared, encoder = self._shared, self._shared.encoder
@@ -209,30 +219,31 @@ class TransducerListener:
         settings = settings.with_beam(options.beam, options.max_active)
         return search_frames(transducer, shared.tokens, frames, vocabulary, settings, whole)
 
-    def _restricted(self, group: Group, piece: Piece) -> Steps[Passage]:
+    def _restricted(self, group: Group, window: Window) -> Steps[Passage]:
         """Under a grammar a sentence cannot be mended in parts, and no word can be made up. So
         the nudge comes first, which also gets more lone words right."""
         encoder, vectors = self._shared.encoder, None
         if encoder.can_nudge:
-            encoding, samples = piece.encoding, np.concatenate([s.samples for s in piece.spans])
+            encoding, samples = window.encoding, np.concatenate([s.samples for s in window.spans])
             if len(samples) < _LONE_WORD_SECONDS * RATE:
                 encoding = yield from encoder.steadied(encoding, samples)
             vectors = yield from encoder.nudged(encoding)
-        frames, whole = piece.frames(vectors=vectors), group.parts[0].whole
+        frames, whole = window.frames(vectors=vectors), group.parts[0].whole
         passage = yield from self._search(frames, group.vocabulary, whole=whole)
-        if passage.words or not len(piece.phones):
+        if passage.words or not len(window.phones):
             return passage
-        frames.speech[:] = True  # One long blank has passed over a short word at no cost.
+        # A long blank may have jumped over a short word, so now every blank is penalised.
+        frames.speech[:] = True
         return (yield from self._search(frames, group.vocabulary, whole=whole))
 
-    def _free(self, group: Group, piece: Piece) -> Steps[Passage]:
+    def _free(self, group: Group, window: Window) -> Steps[Passage]:
         """The words of the group's own time, without those of its context and its look-ahead."""
         start, end = -math.inf, group.parts[-1].end if len(group.ahead) else math.inf
         if group.context_start is not None:
             start = max(self._last_end, group.parts[0].start - _REOPENED_SECONDS)
         search = partial(self._search, vocabulary=group.vocabulary)
-        passage = yield from search(piece.frames(start), after=self._prediction)
-        mender = Mender(self._shared.encoder, piece, search)
+        passage = yield from search(window.frames(start), after=self._prediction)
+        mender = Mender(self._shared.encoder, window, search)
         passage = yield from mender.mend(passage, start, end)
         if group.context_start is not None:
             passage = self._seam.without_repeats(passage)
@@ -244,19 +255,19 @@ class TransducerListener:
             self._last_end = last.end
         return passage
 
-    def _draft(self, passage: Passage, part: Part, vocabulary: Wording) -> _Draft:
+    def _draft(self, passage: Passage, part: Part, phones: Doubles, vocabulary: Wording) -> _Draft:
         self._language = self._glanced = self._language.after([word.word for word in passage.words])
         language, heard = self._language.language, part.speech.words if part.speech else ()
-        passage = self._written(passage.within(part.start, part.end), language, heard, vocabulary)
+        passage = self._spoken(passage.within(part.start, part.end), language, heard, vocabulary)
         if not part.speech:
             return _Draft(passage, language, ())
-        gaps = omissions(passage.words, phone_times([part.speech.frames]), part.start, part.end)
+        gaps = omissions(passage.words, phones, part.start, part.end)
         unheard = [
             (gap.phones[0], gap.phones[-1]) for gap in gaps if len(gap.phones) >= _NOTED_PHONES
         ]
         return _Draft(retimed(passage, part.speech), language, unheard)
 
-    def _written(
+    def _spoken(
         self, passage: Passage, language: str | None, heard: Sequence[str], vocabulary: Wording
     ) -> Passage:
         """With its spoken words and their shares, and without the search that found them."""

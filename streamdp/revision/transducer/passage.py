@@ -13,8 +13,8 @@ from streamdp.kernels.steps import Steps
 from streamdp.language.text.casing import written_shares
 from streamdp.language.tokens import Tokens
 from streamdp.lattice.assemble import join
-from streamdp.lattice.confidence import features, logistic
-from streamdp.lattice.graph import NO_WORD, Lattice
+from streamdp.lattice.confidence import features, logistic, spoken_arcs
+from streamdp.lattice.graph import Lattice
 from streamdp.lattice.paths import best_path, posteriors
 from streamdp.lattice.prune import between, thin
 from streamdp.lattice.rescore import rescore
@@ -29,7 +29,7 @@ SHIFT_SECONDS = -0.03
 _FRAMES_AT_ONCE = 8
 """The search's steps take a few milliseconds."""
 _KEPT_DENSITY = 2.0
-"""Times the density of a final's graph. The rest is dropped once confidence has been read off."""
+"""Once confidence has been read off, a graph is thinned to this many times a final's density."""
 _TIE = 1e-6
 
 
@@ -50,6 +50,8 @@ class Heard(NamedTuple):
 
 
 class Passage(NamedTuple):
+    """A word graph in seconds, with the words of its best path."""
+
     lattice: Lattice
     words: list[Heard]
 
@@ -123,17 +125,17 @@ def search_frames(
     evidence = features(lattice, posteriors(lattice, settings.posterior_scale), path)
     weights = settings.calibration or (0.0, 1.0)
     confidence = logistic(evidence[:, : len(weights)] @ weights).tolist()
-    spoken = lattice.arcs[path[lattice.arcs["word"][path] != NO_WORD]]
+    spoken = spoken_arcs(lattice, path)
     names, numbers = lattice.spell(spoken), spoken["pronunciation"].tolist()
-    shares, later = names, list[Callable[[], Prediction] | None]([None] * len(names))
+    shares, predictions = names, list[Callable[[], Prediction] | None]([None] * len(names))
     if found.written is not None and not vocabulary.grammar:
         shares = written_shares(names, [found.written[n] for n in numbers], tokens.language)
     if isinstance(search, TransducerSearch) and vocabulary.rescoring_lm is None:
-        later = [partial(search.prediction_after, number) for number in numbers]
-    columns = spoken["start"].tolist(), spoken["end"].tolist(), shares, confidence, evidence, later
+        predictions = [partial(search.prediction_after, number) for number in numbers]
+    columns = spoken["start"].tolist(), spoken["end"].tolist(), shares, confidence, evidence
     lattice.arcs["score"][path] += _TIE  # No later step may prefer another path.
     kept = thin(lattice, _KEPT_DENSITY * settings.graph_density)
-    return Passage(kept, list(map(Heard, names, *columns)))
+    return Passage(kept, list(map(Heard, names, *columns, predictions)))
 
 
 def _in_seconds(lattice: Lattice, times: Doubles) -> Lattice:

@@ -1,4 +1,4 @@
-"""Where speech was cut, two pieces may time the same words differently, and both claim them."""
+"""Where speech was cut, two windows may time the same words differently, and both claim them."""
 
 import math
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 from streamdp.revision.transducer.passage import Passage
 
 _MOST_WORDS, _MOST_SECONDS = 3, 0.8
-"""Of what the later piece may say again."""
+"""At most this much at the start of a window is taken for a repeat."""
 
 
 class Seam(NamedTuple):
-    """The words around a cut, as the piece before it heard them."""
+    """The words around a cut, as the window before it heard them."""
 
     kept: list[str]
     ahead: list[str]
@@ -21,8 +21,11 @@ class Seam(NamedTuple):
         return Seam(names[:count][-_MOST_WORDS:], names[count:][:2])
 
     def without_repeats(self, passage: Passage) -> Passage:
-        """The next piece's words, less those that lead up to what was heard ahead, or that repeat
-        the last ones kept. A repetition that both pieces heard stays."""
+        """The next window's words, without those that belong before the cut.
+
+        If the last window kept "we went" and heard "to town" ahead, then "went to town" and "wend
+        to town" both lose their first word. A repetition that both windows heard stays.
+        """
         words, names = passage.words, [word.word for word in passage.words]
         if self.ahead and names[: len(self.ahead)] == self.ahead:
             return passage

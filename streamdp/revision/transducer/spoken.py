@@ -17,9 +17,9 @@ from streamdp.lattice.assemble import split_phrases
 from streamdp.lattice.confidence import spoken_arcs
 from streamdp.lattice.graph import NO_WORD, own_words
 from streamdp.lattice.paths import best_path
+from streamdp.revision.shares import SPOKEN_TITLES
 from streamdp.revision.transducer.passage import Passage
 
-_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
 _SIGN = re.compile(r"[\d%$€£]")
 _AMOUNT = re.compile(rf"([{''.join(amounts.CURRENCIES)}])([\d.,]+)")
 
@@ -73,7 +73,7 @@ def _recounted(phrases: list[str], heard: Sequence[str]) -> list[str]:
         for number, (word, same) in enumerate(groupby(row, lambda pair: pair[0])):
             owners = [at for _, at in same]
             count = counts[number] if counts else len(owners)
-            # The last of a run may have a mark after it, so the first are the ones to change.
+            # Repeats are added or dropped at the front, since the last may carry punctuation.
             for at in ([owners[0]] * count + owners)[-count:]:
                 kept[at].append(word)
     return list(map(" ".join, kept))
@@ -81,9 +81,9 @@ def _recounted(phrases: list[str], heard: Sequence[str]) -> list[str]:
 
 @lru_cache(4096)
 def _readings(word: str, language: str | None) -> tuple[Words, ...]:
-    """None if it is said as it stands."""
+    """The ways to say a written word. There are none if it is said as it stands."""
     if not _SIGN.search(word):
-        parts = tuple(_TITLES.get(part, part) for part in word.split("-") if part)
+        parts = tuple(SPOKEN_TITLES.get(part, part) for part in word.split("-") if part)
         return (parts,) if is_english(language) and parts != (word,) and parts else ()
     if language is None or is_english(language):
         ways = readings(word, lambda letters: True)

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from difflib import SequenceMatcher
+from functools import partial
 
 import numpy as np
 
-from streamdp.kernels.compiling import Doubles
 from streamdp.lattice.confidence import log_odds, logistic
 from streamdp.lattice.graph import NO_WORD
 from streamdp.lattice.paths import best_path
+from streamdp.lattice.timing import in_order, warped
 from streamdp.revision.interface import Speech
 from streamdp.revision.transducer.passage import Passage
 
@@ -35,17 +36,8 @@ def retimed(passage: Passage, speech: Speech) -> Passage:
     for at in np.flatnonzero(follows | (new[1:, 0] < new[:-1, 1])).tolist():
         new[at, 1] = new[at + 1, 0] = new[at + 1, 0] if is_known[at + 1] else new[at, 1]
     first, last = lattice.times[[0, -1]]
-    least = _SHORTEST_SECONDS * (np.arange(1, new.size + 1) // 2)
-    edges = np.minimum(
-        np.maximum.accumulate(np.maximum(new.ravel() - least, first)), last - least[-1]
-    )
-    new = np.maximum(edges + least, first).reshape(-1, 2)
-
-    before, after = (np.concatenate(([first], each.ravel(), [last])) for each in (old, new))
-
-    def moved(seconds: Doubles) -> Doubles:
-        return np.interp(seconds, np.maximum.accumulate(before), after)
-
+    new = in_order(new, first, last, _SHORTEST_SECONDS)
+    moved = partial(warped, old=old, new=new, begin=first, end=last)
     times, arcs, path = moved(lattice.times), lattice.arcs.copy(), best_path(lattice)
     times[0], times[-1] = first, last
     arcs["start"], arcs["end"] = moved(arcs["start"]), moved(arcs["end"])

@@ -85,7 +85,7 @@ class Names:
             prefix = parents.item(prefix)
         text = self._bytes[prefix]
         for step in reversed(way):
-            if prefix != NO_PREFIX:  # A root writes nothing.
+            if prefix != NO_PREFIX:  # Otherwise this step is a root, which writes nothing.
                 text += self._text.texts[parts.item(step)]
             self._bytes[step], prefix = text, step
         return text

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamdp.acoustic.joiner import TOKEN_BITS
 from streamdp.kernels.compiling import Ints, Records, inline, kernel, typed_once
-from streamdp.search.column import Column, first_slot
+from streamdp.search.column import HASH_FACTOR, Column, first_slot
 
 PREFIX = np.dtype(
     [
@@ -101,7 +101,7 @@ def after_token(
     before, recent = old.context, old.recent << TOKEN_BITS | token
     context = recent & history_mask
     if history_mask == 0:
-        context = (before + token + 2) * 0x1E37_79B9_7F4A_7C15
+        context = (before + token + 2) * HASH_FACTOR
         context ^= context >> 31
     index = _find(prefixes, column, context, parent, part)
     new = prefixes.entries[index]

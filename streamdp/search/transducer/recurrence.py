@@ -5,9 +5,9 @@ the start of its word, and the tokens since. With c(p) for the context that p le
 
     Q(t, h, n, p k) = Q(t-1, h, n, p k) + x_t[c(p k), blank]  or  Q(t-1, h, n', p) + x_t[c(p), k]
 
-where the symbols of the token k lead from n' to n. Both terms spell the same tokens, so they are
-added up, or else the better one is taken. A word ends when a token begins the next one. Word ends
-with the same language state and context have the same future, and recombine there.
+Here p k is p followed by the token k, whose letters lead from n' to n. Both terms spell the same
+tokens, so they are added up, or else the better one is taken. A word ends when a token begins the
+next one. Word ends with the same language state and context have the same future, and recombine.
 
 Hypotheses with different prefixes stay apart even where their contexts are equal, and share a row
 of the joiner's scores. So no word is lost from the graph by a merge in the middle of the next.
@@ -30,7 +30,16 @@ from streamdp.kernels.compiling import Floats, Ints, Records, as_int, inline, ke
 from streamdp.language.lexicon.token_text import JOINS, LETTER, SPACE, UNSPACED, Parts
 from streamdp.language.network import Language, Network, child_with, node_at, roots
 from streamdp.language.tree import ROOT
-from streamdp.search.column import Column, Path, close_frame, offer, path_of, probe, threshold
+from streamdp.search.column import (
+    HASH_FACTOR,
+    Column,
+    Path,
+    close_frame,
+    offer,
+    path_of,
+    probe,
+    threshold,
+)
 from streamdp.search.settings import Limits
 from streamdp.search.trace import Trace, open_frame
 from streamdp.search.transducer.prefixes import (
@@ -47,21 +56,28 @@ OVERFLOW = -1
 FRAME_COST = 0.15
 """Nats that the best path usually pays for a frame, where durations are predicted."""
 BETWEEN_TOKENS = (LETTER, UNSPACED)
-"""A boundary's `node` there: the least that a token must begin with to start the next word.
-Inside a token it is higher, and holds the next part and the number of words that the token has
-ended. So a boundary is always entered after all the words that lead to it have ended."""
+"""The values of a boundary's `node` where a word has ended with its token.
+
+Tokens rank by how clearly they begin a word (JOINS < LETTER < UNSPACED < SPACE), and this is the
+least rank that the next must have. If a word ends inside a token, `node` is higher: it packs the
+token's next part, and how many words the token has ended. That count keeps the boundaries after
+one word and after two apart, so that none gains a better word after it has been entered. A
+boundary's `phase` is a hash of the predictor's context.
+"""
 _MAIN, _BOOSTED, _OTHER, _GARBAGE = range(4)
-"""The ways from the root."""
+"""The ways from the root: the model's words, phrases, any word as it is spelt, and `[unk]`."""
 
 
 @typed_once
 class Topology(NamedTuple):
+    """What the kernel needs besides what all searches share: constants, and room to work in."""
+
     parts: Parts
     blank: int
     unknown: int
     """A token that counts as a blank, or the blank itself."""
     rounds: int
-    """The most in one frame."""
+    """The most rounds, and so tokens, in one frame."""
     history_mask: int
     """The recent tokens that the predictor sees, ..."""
     merge_mask: int
@@ -78,6 +94,8 @@ class Topology(NamedTuple):
 
 
 class Round(NamedTuple):
+    """All that the steps of one round work on."""
+
     column: Column
     trace: Trace
     language: Language
@@ -132,11 +150,11 @@ def advance(
             return step, OVERFLOW
         has_logits, step, count = False, step + 1, request_rows(column, prefixes, rows)
         if count:
-            column.tally[0].frame -= 1
+            column.tally[0].frame -= 1  # The frame has another round, though it was closed.
         else:
             for index in range(column.tally[0].active):
                 hyp = column.active[index]
-                hyp.phase -= 1
+                hyp.phase -= 1  # It has one frame less to wait.
                 hyp.lookahead -= FRAME_COST * (hyp.phase & WAIT > 0)
             active[frame], step = column.tally[0].active, (frame + 1) * rounds
             count = request_rows(column, prefixes, rows)
@@ -175,12 +193,8 @@ def _take_blanks(work: Round) -> None:
 @inline
 def _leave_words(work: Round) -> None:
     """End words only where a token that begins another could carry the path on."""
-    column, limits, rows, parts = (
-        work.column,
-        work.limits,
-        work.topology.rows,
-        work.topology.parts,
-    )
+    column, limits = work.column, work.limits
+    rows, parts = work.topology.rows, work.topology.parts
     for index in range(column.tally[0].active):
         hyp = column.active[index]
         if hyp.node == ROOT or hyp.phase & WAIT:
@@ -244,7 +258,8 @@ def _take_tokens(work: Round, path: Path, node: int, prefix: int, least: int, en
             break
         first = parts.first_part[choice.token]
         if parts.parts[first].begins >= least:
-            for way in range((_GARBAGE + (rank == 0)) if node == ROOT else 1):
+            last_way = _GARBAGE if rank == 0 else _OTHER
+            for way in range(last_way + 1 if node == ROOT else 1):
                 if node != ROOT or work.topology.ways >> way & 1:
                     heard = np.float64(choice.log_prob)
                     _write(work, path, node, prefix, choice.token, first, heard, end, way, 0)
@@ -398,6 +413,6 @@ def _end_inside_token(
 def _end_words(work: Round, hyp: Records, floor: float, node: int) -> None:
     prefix, mask = work.prefixes.entries[hyp.phase >> WAIT_BITS], work.topology.merge_mask
     context = prefix.recent & mask if mask else prefix.context
-    phase = as_int(context * 0x1E37_79B9_7F4A_7C15 >> 32)
+    phase = as_int(context * HASH_FACTOR >> 32)
     now = work.column.tally[0].frame
     end_words(work.column, work.trace, work.language, work.limits, hyp, floor, now, node, phase)

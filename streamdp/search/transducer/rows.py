@@ -30,8 +30,8 @@ from streamdp.search.transducer.prefixes import Prefixes
 
 WAIT_BITS = 3
 WAIT = (1 << WAIT_BITS) - 1
-"""The lowest bits of a hypothesis's phase count the frames that it has accounted for, from the
-present one on. It asks for scores only when that is 0. The other bits are its prefix."""
+"""The lowest bits of a hypothesis's phase count the frames that it still has to skip, the present
+one included. It asks for scores only when that is 0. The other bits are its prefix's number."""
 _NEGLIGIBLE = 80.0
 """Nats below a row's best token. A float32 could not hold a much smaller probability."""
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from streamdp.acoustic.frames import regular_times
+from streamdp.language.hints import PHRASE_BONUS, Hint, Hints
 from streamdp.language.tree import Pronunciation
-from streamdp.revision.hints import PHRASE_BONUS, Hint, Hints
-from streamdp.revision.moonshine.alignment import WordNetwork, frame_fits
 from streamdp.revision.moonshine.corrections import by_phrases, recounted
 from streamdp.revision.moonshine.formatting import in_usual_spelling
 from streamdp.revision.moonshine.reconcile import Candidate, reconcile
 from streamdp.revision.shares import as_spelt
+from streamdp.search.forced import Choices, frame_fits
 
 
 def fit_by_brute_force(labels, fits):
@@ -35,7 +35,7 @@ def test_the_best_path_is_the_best_of_all(seed):
     firsts = [random.integers(0, 2, size).tolist() for size in (1, 2)]
     seconds = [random.integers(2, 4, size).tolist() for size in (2, 3)]
     weights = -random.random(2)
-    network = WordNetwork()
+    network = Choices()
     middle, end = network.node(1), network.node(2)
     for number in 0, 1:
         network.add(0, middle, [Pronunciation(tuple(firsts[number]))], weights[number], number)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from streamdp.acoustic.frames import NO_FRAMES
 from streamdp.acoustic.templates import unit
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import Network
 from streamdp.language.tree import Pronunciation
 from streamdp.lattice.paths import best_path
-from streamdp.recognition.segment import NO_FRAMES
 from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.templates import moves as template_moves

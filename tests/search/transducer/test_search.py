@@ -3,12 +3,11 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from streamdp.acoustic.frames import Prediction
+from streamdp.acoustic.frames import NO_FRAMES, Prediction
 from streamdp.language.automaton import LanguageModel, pack
 from streamdp.language.network import OTHER_WORD
 from streamdp.language.ngram.tables import NGrams, Order, compile_ngrams, with_unigrams
 from streamdp.lattice.paths import best_path
-from streamdp.recognition.segment import NO_FRAMES
 from streamdp.search.interface import StreamStats
 from streamdp.search.settings import Settings
 from streamdp.search.transducer import predictions

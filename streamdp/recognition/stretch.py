@@ -1,4 +1,4 @@
-"""One run of the search, from a pause or a cut to the next, and its results in seconds."""
+"""A *stretch* is one run of the first pass's search, from a pause or a cut to the next."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -14,18 +14,18 @@ from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple
-from streamdp.recognition.endpoint import MIN_FRAME_RATE, SegmentProgress, Timed
+from streamdp.recognition.endpoint import MIN_FRAME_RATE, Progress, Timed
 from streamdp.search.beam import BeamSearch
 from streamdp.search.interface import Aligner, Search, StreamStats
 from streamdp.vocabulary.choice import Vocabulary
 
 KEPT_SECONDS = 6.0
-"""Of recent frames, to be searched again after a cut or a change of vocabulary."""
+"""The latest frames are kept this long, to be searched again after a cut or new vocabulary."""
 RESCORING_DENSITY = 60.0
 
 
 class Stretch(NamedTuple):
-    """What the search made of some input."""
+    """A stretch that has ended, with its word graph in seconds."""
 
     lattice: Lattice
     vocabulary: Vocabulary
@@ -34,15 +34,16 @@ class Stretch(NamedTuple):
     whole: bool
     """False if a cut began or ended it."""
     frames: Frames = NO_FRAMES
-    """If the segment kept them all."""
+    """Its frames, if a second pass or alignments need them."""
     align: Callable[[Ints], list[list[Edit]]] | None = None
-    """From some arcs' `pronunciation` to their alignments, until the search begins again."""
+    """Aligns the arcs that have these numbers, until the search begins again. An arc's number is
+    in its field `pronunciation`, which survives pruning."""
     written: Sequence[str] | None = None
-    """What the model wrote, by an arc's `pronunciation`, if it has capitals or punctuation."""
+    """What the model wrote, by an arc's number, if it has capitals or punctuation."""
 
 
-class Segment:
-    """Holds a search that has just begun. Its times count from the start of the input."""
+class OpenStretch:
+    """The stretch that is being searched. Its times count from the start of the input."""
 
     def __init__(
         self,
@@ -51,13 +52,12 @@ class Segment:
         start: float,
         keeps_all: bool,
         continued: bool = False,
-        last_speech: float = -np.inf,
     ) -> None:
         self.search, self.vocabulary, self.start = search, vocabulary, start
         self._keeps_all = keeps_all
         self._continued = continued
         """Whether it began at a cut, in the middle of a sentence."""
-        self.first_speech, self.last_speech = np.inf, last_speech
+        self.first_speech, self.last_speech = np.inf, -np.inf
         self._times: Doubles = np.zeros((0, 2))
         self._kept: list[Frames] = []
         self._first_kept = 0
@@ -71,15 +71,15 @@ class Segment:
         return self.last_speech > -np.inf
 
     @property
-    def progress(self) -> SegmentProgress:
-        return SegmentProgress(self.start, len(self._times), self.last_speech)
+    def progress(self) -> Progress:
+        return Progress(self.start, len(self._times), self.last_speech)
 
     @property
     def kept(self) -> Frames:
         return Frames.join(self._kept) if self._kept else NO_FRAMES
 
     def commit(self, frames: Frames, stats: StreamStats) -> list[int]:
-        """As `Search.step`."""
+        """Search these frames for good, and return the number of hypotheses alive after each."""
         active = self.search.step(frames, stats)
         frames = frames[: len(active)]
         self._times = np.concatenate((self._times, frames.times))
@@ -112,12 +112,15 @@ class Segment:
         return self._stretch(self.search.finish(), end, whole=not self._continued)
 
     def cut(self, within: float | None) -> tuple[Stretch, Frames] | None:
-        """As `Search.cut`, `within` seconds of the end. It gives back the kept frames after it."""
+        """End the stretch at a word boundary after its stable words, `within` seconds of its end.
+
+        The frames after the cut are returned too, and must be searched again.
+        """
         lattice = self.search.cut(0 if within is None else self._frame_before_end(within))
         return None if lattice is None else self._divided(lattice, None)
 
     def cut_after(self, words: int, end: float) -> tuple[Stretch, Frames]:
-        """The same after some words of the best path, whether they are stable or not."""
+        """As `cut`, but after so many words of the best path, whether they are stable or not."""
         assert isinstance(self.search, BeamSearch)
         return self._divided(self.search.cut_after(words), end)
 
@@ -159,7 +162,7 @@ class Segment:
         return dataclasses.replace(lattice, times=nodes, arcs=arcs)
 
     def _seconds(self, times: Doubles, first: Doubles, after: Doubles, end: float) -> Doubles:
-        """Starts and ends of spans of frames, clipped because padding lies outside the segment."""
+        """Starts and ends of spans of frames, clipped because padding lies outside the stretch."""
         starts = times[np.minimum(first, len(times) - 1).astype(np.intp), 0]
         ends = np.where(after > first, times[after.astype(np.intp) - 1, 1], starts)
         return np.array((starts, ends)).clip(self.start, max(end, self.start))

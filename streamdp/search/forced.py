@@ -1,6 +1,6 @@
-"""Finds the path through a small graph of words that best fits the first pass's CTC scores.
+"""Forced alignment: the path through a small graph of words that best fits some CTC scores.
 
-That gives the second pass's words their times, chooses how "2022" was said, and shows up words
+That gives a second pass's words their times, chooses how "2022" was said, and shows up words
 that nothing in the audio supports. Scores count from each frame's best label, so a perfect fit
 scores 0.
 """
@@ -22,7 +22,7 @@ _NONE = -1e30
 _EDGE = np.dtype(
     [("source", "i4"), ("target", "i4"), ("first", "i4"), ("end", "i4"), ("weight", "f4")]
 )
-_TOKEN = np.dtype([("score", "f4"), ("start", "i4")])
+_STATE = np.dtype([("score", "f4"), ("start", "i4")])
 _ARRIVAL = np.dtype([("score", "f4"), ("edge", "i4"), ("start", "i4"), ("end", "i4")])
 
 
@@ -37,8 +37,9 @@ class Step(NamedTuple):
     """Nats lost for each label."""
 
 
-class WordNetwork:
-    """Node 0 is the start. Every edge leads to a node with a higher `rank`."""
+class Choices:
+    """The words to choose among, as a graph. It starts at node 0, and every edge leads to a node
+    with a higher `rank`."""
 
     def __init__(self) -> None:
         self._ranks: list[float] = [0.0]
@@ -96,7 +97,7 @@ def _viterbi(edges: Records, labels: Ints, fits: Floats, nodes: int) -> Records:
     """[frames + 1, nodes]: the best way to be at each node before each frame."""
     table = np.empty((len(fits) + 1, nodes), _ARRIVAL)
     # Two states for each label: the label itself, and the wait for the next one.
-    states: Records = np.empty(2 * len(labels), _TOKEN)
+    states: Records = np.empty(2 * len(labels), _STATE)
     alive = np.zeros(len(edges), np.bool_)
     for state in states:
         state.score = _NONE
@@ -117,8 +118,9 @@ def _viterbi(edges: Records, labels: Ints, fits: Floats, nodes: int) -> Records:
                 last = states[2 * edge.end - 2]
                 if last.score > after[edge.target].score:
                     _arrive(after[edge.target], last.score, number, last.start, frame + 1)
-                for state in range(2 * edge.first, 2 * edge.end * (top <= floor)):
-                    states[state].score = _NONE
+                if top <= floor:
+                    for state in range(2 * edge.first, 2 * edge.end):
+                        states[state].score = _NONE
         _take_silent_edges(edges, after, frame + 1)
         floor = max(best - _BEAM, _NONE / 2)
     return table

@@ -9,7 +9,7 @@ from streamdp.kernels.compiling import Doubles
 from streamdp.revision.interface import WrittenWord
 
 LEAST_PHONES = 7
-"""Fewer between two words are a hesitation, a breath or the edge of either word."""
+"""Fewer phones between two words are a hesitation, a breath or the edge of either word."""
 LEAD_SECONDS, TRAIL_SECONDS = 0.08, 0.2
 """A word accounts for the phones from this long before its start until this long after its end."""
 
@@ -17,15 +17,15 @@ LEAD_SECONDS, TRAIL_SECONDS = 0.08, 0.2
 class Omission(NamedTuple):
     start: float
     end: float
-    """These two are the edges of the words around it, or of all that was heard."""
+    """It lasts from the word before to the word after, or to the edge of all that was heard."""
     phones: Doubles
-    """Their times."""
+    """When each phone in it begins."""
 
 
 def omissions(
     words: Sequence[WrittenWord], phones: Doubles, start: float, end: float
 ) -> list[Omission]:
-    """Between two times. Where there is no word at all, a single phone is enough."""
+    """The omissions between two times. Where there is no word at all, a single phone is enough."""
     found = []
     befores, afters = [-np.inf, *(w.end for w in words)], [*(w.start for w in words), np.inf]
     for before, after in zip(befores, afters, strict=True):

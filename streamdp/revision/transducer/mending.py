@@ -12,13 +12,15 @@ from streamdp.acoustic.frames import Frames
 from streamdp.acoustic.voice.gate import FIRST_PHONE
 from streamdp.kernels.compiling import Doubles, Floats
 from streamdp.kernels.steps import Steps
+from streamdp.revision.omissions import LEAD_SECONDS, Omission, omissions
 from streamdp.revision.transducer.passage import Passage
-from streamdp.revision.transducer.piece import Encoder, Piece, encode_piece
-from streamdp.revision.unheard import LEAD_SECONDS, Omission, omissions
+from streamdp.revision.transducer.window import Encoder, Window, encode_window
 
-LEAST_CONFIDENCE, SHORT_CONFIDENCE, SHORT_PHONES = 0.5, 0.85, 16
-"""The words of a second try must have the first on average. A short omission beside other words is
-more often a stumble or a noise, in which the network invents words, so there it is the second."""
+LEAST_CONFIDENCE = 0.5
+"""The words that fill an omission need this mean confidence."""
+SHORT_CONFIDENCE, SHORT_PHONES = 0.85, 16
+"""They need more in an omission of fewer phones beside other words. That is more often a stumble or
+a noise, in which the network invents words."""
 TRIMMED_BEFORE, TRIMMED_AFTER = 0.15, 0.2
 """Speech that is heard again by itself has this many seconds around its phones."""
 _DEAF_FRAMES, _FRAMES_A_PHONE = 40, 5
@@ -45,20 +47,20 @@ def phone_times(heard: Iterable[Frames]) -> Doubles:
 
 
 class Mender:
-    """Tries a piece's omissions again in ever dearer ways, each with a new predictor."""
+    """Tries a window's omissions again in ever dearer ways, each with a new predictor."""
 
     def __init__(
-        self, encoder: Encoder, piece: Piece, search: Callable[[Frames], Steps[Passage]]
+        self, encoder: Encoder, window: Window, search: Callable[[Frames], Steps[Passage]]
     ) -> None:
-        self._encoder, self._piece, self._search = encoder, piece, search
+        self._encoder, self._window, self._search = encoder, window, search
         self._nudged: Floats | None = None
-        self._trimmed: dict[tuple[float, float], Piece] = {}
+        self._trimmed: dict[tuple[float, float], Window] = {}
 
     def mend(self, passage: Passage, start: float, end: float) -> Steps[Passage]:
         """`passage` with words for all the phones between two times, as far as that can be."""
         ways = [self._as_it_is, self._with_nudge, self._alone, self._alone_with_nudge]
         for way in ways if self._encoder.can_nudge else ways[::2]:
-            for gap in omissions(passage.words, self._piece.phones, start, end):
+            for gap in omissions(passage.words, self._window.phones, start, end):
                 found = yield from self._search((yield from way(gap)))
                 passage = _filled(passage, gap, found)
         return passage
@@ -66,13 +68,13 @@ class Mender:
     def _as_it_is(self, gap: Omission) -> Steps[Frames]:
         """The predictor may have stuck on blank."""
         yield
-        return self._piece.frames(gap.start, gap.end + _NEXT_WORD_SECONDS)
+        return self._window.frames(gap.start, gap.end + _NEXT_WORD_SECONDS)
 
     def _with_nudge(self, gap: Omission) -> Steps[Frames]:
         """The encoder may have collapsed."""
         if self._nudged is None:
-            self._nudged = yield from self._encoder.nudged(self._piece.encoding)
-        return self._piece.frames(gap.start, gap.end + _NEXT_WORD_SECONDS, self._nudged)
+            self._nudged = yield from self._encoder.nudged(self._window.encoding)
+        return self._window.frames(gap.start, gap.end + _NEXT_WORD_SECONDS, self._nudged)
 
     def _alone(self, gap: Omission) -> Steps[Frames]:
         """The encoder may have taken a new voice or channel for the background of the last."""
@@ -82,12 +84,14 @@ class Mender:
         own = yield from self._by_itself(gap)
         return own.frames(vectors=(yield from self._encoder.nudged(own.encoding)))
 
-    def _by_itself(self, gap: Omission) -> Steps[Piece]:
+    def _by_itself(self, gap: Omission) -> Steps[Window]:
         first, last = gap.phones[[0, -1]].tolist()
         times = max(first - TRIMMED_BEFORE, gap.start), min(last, gap.end) + TRIMMED_AFTER
         if times not in self._trimmed:
-            spans = self._piece.audio(*times) or self._piece.spans
-            self._trimmed[times] = yield from encode_piece(self._encoder, spans, self._piece.phones)
+            spans = self._window.audio(*times) or self._window.spans
+            self._trimmed[times] = yield from encode_window(
+                self._encoder, spans, self._window.phones
+            )
         return self._trimmed[times]
 
 
