@@ -44,8 +44,7 @@ class Model:
             self.settings = checked(manifest["settings"])
         except (ModelError, KeyError, AttributeError) as error:
             raise ModelError(f"{folder.path / MANIFEST} is damaged: {error}") from None
-        self.kind: str = manifest["acoustic"]["kind"]
-        module = kind_module(self.kind)
+        module = kind_module(manifest["acoustic"]["kind"])
         self.traits: Traits = module.TRAITS
         self.small_vocabulary: Mapping[str, float] = manifest["acoustic"]["small_vocabulary"]
         self.frame_seconds: float = manifest["acoustic"]["frame_seconds"]
