@@ -1,7 +1,10 @@
-"""Attention for a few rows of queries at a time, in bytes.
+"""Attention in bytes, for a few rows of queries at a time. Both second passes use it.
 
 Each query, key and value has its own unit, such that its largest number just fits a byte. So has
 each query's list of shares, in which a share counts in the unit of its value.
+
+A head has `size` numbers, a multiple of four. It is read as whole vectors, of which the last may
+overlap the one before. The steps are `inline`, so a caller's constant size unrolls their loops.
 """
 
 from typing import NamedTuple
@@ -10,14 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdp.kernels.activations import LOG2_E
-from streamdp.kernels.compiling import Floats, inline, kernel, typed_once
+from streamdp.kernels.compiling import Floats, inline, typed_once
 from streamdp.kernels.lanes import (
+    LANE_NUMBERS,
     LANES,
     ROUNDER,
-    Lanes,
     aligned_empty,
     aligned_zeros,
     exp2,
+    get_bytes,
     get_from,
     greatest_of,
     maximum,
@@ -30,129 +34,147 @@ from streamdp.kernels.lanes import (
     total_of,
 )
 from streamdp.kernels.products import COARSE, ROWS, SHARES, multiply_rows, put_levels
+from streamdp.kernels.rows import Bytes
 
-HEAD = 36
-"""The numbers of one head."""
+WIDEST_HEAD = 128
 MOST_SLOTS = 2016
 HIDDEN_SLOT = -1e30
-"""In a mask, for a slot that is not to be seen. The others have 0."""
+"""In a mask, for a slot that is not to be seen."""
+KEY_ZERO = 128.0
+"""The byte that stands for 0 in a key. A value's bytes are signed."""
 
-_LEVEL, _KEY_ZERO = 127.0, 128.0
+_LEVEL = 127.0
 _SHARE_BITS = 7.99
 """The greatest share is 2 to this power."""
 _SMALLEST = 1e-7
 _VECTORS = 3
-SLOT_GROUP = _VECTORS * LANES
-"""Slots are multiplied this many at a time, and a head's numbers are padded to as many."""
+GROUP = _VECTORS * LANES
+"""The columns of one product: so many keys, or so many numbers of each value."""
 _ODDS_CHANNELS, _TILE_CHANNELS = ROWS * MOST_SLOTS // LANES, ROWS * _VECTORS
-_SCALE = LOG2_E / HEAD**0.5
-_LAST = HEAD - LANES
-"""A head is read as three vectors, of which the last begins here and overlaps the second."""
-_ONLY_IN_LAST = (np.arange(_LAST, HEAD) >= 2 * LANES).astype(np.float32)
+QUERY_CHANNELS = ROWS * WIDEST_HEAD // LANES
+"""The room for ROWS rounded queries, each WIDEST_HEAD words after the last."""
 
 
 @typed_once
 class Memory(NamedTuple):
-    """Keys and values, in slots."""
+    """Keys and values, each in a numbered *slot*, laid out for `multiply_rows`."""
 
     keys: NDArray[np.int32]
-    """[layers, heads, slots / SLOT_GROUP, HEAD / 4, SLOT_GROUP], in words of four bytes."""
+    """[layers, heads, slots / GROUP, size / 4, GROUP], in words of four bytes."""
     values: NDArray[np.int8]
-    """[layers, heads, slots / 4, SLOT_GROUP, 4]"""
+    """[layers, heads, size / GROUP, slots / 4, GROUP, 4]"""
     units: Floats
     """[layers, heads, 3, slots]: a key's unit, and the inverse and the log2 of a value's."""
 
 
-def new_memory(layers: int, heads: int, slots: int) -> Memory:
-    groups = -(-slots // SLOT_GROUP)
-    slots = groups * SLOT_GROUP
-    assert slots <= MOST_SLOTS
+def new_memory(layers: int, heads: int, size: int, slots: int) -> Memory:
+    groups = -(-slots // GROUP)
+    slots = groups * GROUP
+    assert slots <= MOST_SLOTS and LANES <= size <= WIDEST_HEAD
     # The bytes of a slot that is not filled may be anything, since its share is 0.
     return Memory(
-        aligned_empty((layers, heads, groups, HEAD // 4, SLOT_GROUP), np.int32),
-        aligned_empty((layers, heads, slots // 4, SLOT_GROUP, 4), np.int8),
+        aligned_empty((layers, heads, groups, size // 4, GROUP), np.int32),
+        aligned_empty((layers, heads, -(-size // GROUP), slots // 4, GROUP, 4), np.int8),
         aligned_zeros((layers, heads, 3, slots)),
     )
 
 
 @inline
-def _in_levels(x: Floats, first: int) -> tuple[np.float32, Lanes, Lanes, Lanes]:
-    """A head's unit, and its three vectors in that unit."""
-    a, b, c = get_from(x, first), get_from(x, first + LANES), get_from(x, first + _LAST)
-    high, low = maximum(maximum(a, b), c), minimum(minimum(a, b), c)
-    unit = greatest_of(maximum(maximum(high, 0 - low), _SMALLEST) * (1 / _LEVEL))
-    gain = np.float32(1) / unit
-    return unit, a * gain, b * gain, c * gain
-
-
-@kernel
-def remember(memory: Memory, layer: int, slot: int, x: Floats, key: int, value: int) -> None:
-    """File a key and a value, which start at these places in the flat data of `x`."""
-    rounded = scratch(1)[0]
-    levels, words = rounded.view(np.uint8), rounded.view(np.int32)
-    keys, values, units = memory.keys[layer], memory.values[layer], memory.units[layer]
-    place = np.uint64(slot)  # An index that cannot be negative takes fewer instructions.
-    group, column = place // np.uint64(SLOT_GROUP), place % np.uint64(SLOT_GROUP)
-    for head in range(len(keys)):
-        units[head, 0, place], a, b, c = _in_levels(x, key + head * HEAD)
-        put_bytes(levels, 0, a + _KEY_ZERO)
-        put_bytes(levels, LANES, b + _KEY_ZERO)
-        put_bytes(levels, _LAST, c + _KEY_ZERO)
-        for index in range(HEAD // 4):
-            keys[head, group, index, column] = words[index]
-        unit, a, b, c = _in_levels(x, value + head * HEAD)
-        units[head, 1, place], units[head, 2, place] = np.float32(1) / unit, np.log2(unit)
-        row = values[head, slot >> 2]
-        put_in_words(row, 0, slot & 3, a)
-        put_in_words(row, 4 * LANES, slot & 3, b)
-        put_in_words(row, 8 * LANES, slot & 3, c)
-
-
-@kernel
-def attend(
-    memory: Memory, layer: int, slots: int, mask: Floats, x: Floats, first: int, count: int
-) -> None:
-    """Replace `count` rows of queries in `x` by what they find in the first `slots` slots.
-
-    `mask` has a row for each query, or one for all, and must hide the slots from `slots` up to
-    the next multiple of SLOT_GROUP.
-    """
-    width = memory.keys.shape[1] * HEAD
-    queries, found, terms = scratch(_TILE_CHANNELS), scratch(_TILE_CHANNELS), scratch(2)
-    odds, shares = scratch(_ODDS_CHANNELS), scratch(_ODDS_CHANNELS)
-    padded = (slots + SLOT_GROUP - 1) // SLOT_GROUP * SLOT_GROUP
-    for head in range(memory.keys.shape[1]):
-        keys, values = memory.keys[layer, head], memory.values[layer, head]
-        units = memory.units[layer, head]
-        for top in range(0, count, ROWS):
-            rows, start = min(ROWS, count - top), (first + top) * width + head * HEAD
-            for row in range(rows):
-                into = queries[row * _VECTORS :]
-                terms[0, row], terms[1, row] = _round_query(x, start + row * width, into)
-            for slot in range(0, padded, SLOT_GROUP):
-                asked, products = (queries, 0, SLOT_GROUP), (odds, slot, padded)
-                multiply_rows(COARSE, _VECTORS, asked, keys, slot * HEAD // 4, HEAD // 4, products)
-            for row in range(rows):
-                place, seen = row * padded // LANES, mask[min(top + row, len(mask) - 1)]
-                query = terms[0, row], terms[1, row]
-                terms[0, row] = _share_out(odds[place:], slots, query, units, seen, shares[place:])
-            weights, sums = (shares, 0, padded), (found, 0, SLOT_GROUP)
-            multiply_rows(SHARES, _VECTORS, weights, values, 0, (slots + 3) // 4, sums)
-            for row in range(rows):
-                for vector in range(_VECTORS):
-                    result = get_from(found, row * SLOT_GROUP + vector * LANES) * terms[0, row]
-                    put_at(x, start + row * width + min(vector * LANES, _LAST), result)
+def _unit_of(x: Floats, first: int, size: int) -> np.float32:
+    reach = spread(_SMALLEST)
+    for at in range(0, size, LANES):
+        some = get_from(x, first + min(at, size - LANES))
+        reach = maximum(reach, maximum(some, 0 - some))
+    return greatest_of(reach * (1 / _LEVEL))
 
 
 @inline
-def _round_query(x: Floats, first: int, levels: Floats) -> tuple[np.float32, np.float32]:
-    """Its unit, and what the keys' zero adds to each product."""
-    unit, a, b, c = _in_levels(x, first)
-    a, b, c = (a + ROUNDER) - ROUNDER, (b + ROUNDER) - ROUNDER, (c + ROUNDER) - ROUNDER
-    put_levels(COARSE, levels, 0, a)
-    put_levels(COARSE, levels, LANES, b)
-    put_levels(COARSE, levels, _LAST, c)
-    return unit, total_of((a + b + c * get_from(_ONLY_IN_LAST, 0)) * _KEY_ZERO)
+def round_head(x: Floats, first: int, size: int, zero: float, levels: Bytes) -> np.float32:
+    """Round the key or value at `first` in the flat data of `x` to bytes, and return their unit."""
+    unit = _unit_of(x, first, size)
+    gain = np.float32(1) / unit
+    for at in range(0, size, LANES):
+        start = min(at, size - LANES)
+        put_bytes(levels, start, get_from(x, first + start) * gain + zero)
+    return unit
+
+
+@inline
+def round_query(x: Floats, first: int, size: int, levels: Floats) -> tuple[np.float32, np.float32]:
+    """Round a query for `multiply_rows`. It returns what a unit of a product is worth in bits of
+    odds, and what KEY_ZERO adds to each product."""
+    unit, total = _unit_of(x, first, size), spread(0)
+    gain = np.float32(1) / unit
+    for at in range(0, size, LANES):
+        start = min(at, size - LANES)
+        level = (get_from(x, first + start) * gain + ROUNDER) - ROUNDER
+        put_levels(COARSE, levels, start, level)
+        is_new = minimum(maximum(get_from(LANE_NUMBERS, 0) + (start - at + 1), 0), 1)
+        total += level * is_new
+    return unit * np.float32(LOG2_E / np.sqrt(size)), total_of(total * KEY_ZERO)
+
+
+@inline
+def remember(
+    memory: Memory,
+    place: tuple[int, int, int],
+    size: int,
+    key: tuple[Bytes, np.float32],
+    value: tuple[Bytes, np.float32],
+) -> None:
+    """File a key and a value from `round_head`, with their units, at (layer, head, slot)."""
+    layer, head, slot = place[0], place[1], np.uint64(place[2])  # Unsigned indices are quicker.
+    keys = memory.keys[layer, head, slot // np.uint64(GROUP)]
+    values, units = memory.values[layer, head], memory.units[layer, head]
+    words, column = key[0].view(np.int32), slot % np.uint64(GROUP)
+    for index in range(size // 4):
+        keys[np.uint64(index), column] = words[np.uint64(index)]
+    row, pitch = (place[2] >> 2) * GROUP, (values.shape[1] - 1) * GROUP
+    for group in range(len(values)):
+        for at in range(group * GROUP, min((group + 1) * GROUP, size), LANES):
+            some = get_bytes(value[0], min(at, size - LANES))
+            put_in_words(values, 4 * (row + group * pitch + at), place[2] & 3, some)
+    units[0, slot], units[1, slot] = key[1], np.float32(1) / value[1]
+    units[2, slot] = np.log2(value[1])
+
+
+@inline
+def attend(
+    memory: Memory,
+    place: tuple[int, int, int],
+    size: int,
+    masks: tuple[Floats, int, int],
+    queries: tuple[Floats, int, int],
+    count: int,
+) -> None:
+    """Replace up to ROWS queries by what they find in one head's first slots.
+
+    `place` is (layer, head, the number of slots). `masks` and `queries` are each (an array, the
+    first row's start in its flat data, the distance from row to row). A mask is added to its
+    query's odds, in bits, and must hide the rest of the last vector of slots.
+    """
+    (layer, head, slots), (x, first, stride) = place, queries
+    keys, values = memory.keys[layer, head], memory.values[layer, head]
+    rounded, found, terms = scratch(QUERY_CHANNELS), scratch(_TILE_CHANNELS), scratch(2)
+    odds, shares = scratch(_ODDS_CHANNELS), scratch(_ODDS_CHANNELS)
+    padded = (slots + GROUP - 1) // GROUP * GROUP
+    for row in range(count):
+        into = rounded[row * WIDEST_HEAD // LANES :]
+        terms[0, row], terms[1, row] = round_query(x, first + row * stride, size, into)
+    for slot in range(0, padded, GROUP):
+        asked, products = (rounded, 0, WIDEST_HEAD), (odds, slot, padded)
+        multiply_rows(COARSE, _VECTORS, asked, keys, slot * size // 4, size // 4, products)
+    for row in range(count):
+        at, mask = row * padded // LANES, (masks[0], masks[1] + row * masks[2])
+        query, units = (terms[0, row], terms[1, row]), memory.units[layer, head]
+        terms[0, row] = _share_out(odds[at:], slots, query, units, mask, shares[at:])
+    for column in range(0, size, GROUP):
+        weights, sums = (shares, 0, padded), (found, 0, GROUP)
+        multiply_rows(SHARES, _VECTORS, weights, values[column // GROUP], 0, (slots + 3) // 4, sums)
+        for row in range(count):
+            for at in range(column, min(column + GROUP, size), LANES):
+                result = get_from(found, row * GROUP + at - column) * terms[0, row]
+                put_at(x, first + row * stride + min(at, size - LANES), result)
 
 
 @inline
@@ -161,15 +183,15 @@ def _share_out(
     slots: int,
     query: tuple[float, float],
     units: Floats,
-    mask: Floats,
+    mask: tuple[Floats, int],
     shares: Floats,
 ) -> float:
     """A softmax of one query's products. It returns what a unit of the weighted sum is worth."""
     key_units, inverse_units, log_units = units[0], units[1], units[2]
-    gain, zero, top = spread(query[0]) * _SCALE, spread(query[1]), spread(HIDDEN_SLOT)
+    gain, zero, top = spread(query[0]), spread(query[1]), spread(HIDDEN_SLOT)
     for at in range(0, slots, LANES):
         power = (get_from(odds, at) - zero) * (get_from(key_units, at) * gain)
-        power += get_from(mask, at) + get_from(log_units, at)
+        power += get_from(mask[0], mask[1] + at) + get_from(log_units, at)
         put_at(odds, at, power)
         top = maximum(top, power)
     top, total = spread(greatest_of(top)) - _SHARE_BITS, spread(0)

@@ -22,6 +22,7 @@ from streamdp.kernels.compiling import inline
 from streamdp.kernels.instructions import call, element, intrinsic, splat
 
 LANES = 16
+LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 ROUNDER = 1.5 * 2**23
 """Adding this to a float32 rounds it to an integer, which is left in the lowest bits."""
 

@@ -33,7 +33,7 @@ PLAIN, RELU, SILU, ADDED = range(4)
 """What becomes of a layer's results. ADDED adds them to what the output holds."""
 
 _VECTORS = PANEL // LANES
-TILE_CHANNELS = HEIGHT * _VECTORS
+_TILE_CHANNELS = HEIGHT * _VECTORS
 
 
 class Dense(NamedTuple):
@@ -90,14 +90,14 @@ def _apply(
     for row in range(count):
         found = round_row(x, row * inputs, inputs, not is_fine, rounded[row:])
         rounded[row, words - 3], rounded[row, words - 2], rounded[row, words - 1] = found
-    tile, steps = scratch(TILE_CHANNELS), inputs // 4
+    tile, steps = scratch(_TILE_CHANNELS), inputs // 4
     passes = max((count + HEIGHT - 1) // HEIGHT, 1)
     pace = (4 * LANES + passes - 1) // passes
     for panel in range(len(levels)):
         first, ahead = panel * steps * PANEL, 4 * (panel + 1) * steps * PANEL
         for top in range(0, count, HEIGHT):
             height = min(HEIGHT, count - top)
-            multiply(is_fine, height, rounded, top, levels, first, steps, tile, ahead, pace)
+            _multiply(is_fine, height, rounded, top, levels, first, steps, tile, ahead, pace)
             ahead += steps * _VECTORS * pace
             for row in range(height):
                 told, place = (top + row + 1) * words - 3, (top + row) * out.shape[1]
@@ -106,7 +106,7 @@ def _apply(
 
 
 @inline
-def multiply(
+def _multiply(
     is_fine: bool,
     height: int,
     rounded: Floats,

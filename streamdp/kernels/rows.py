@@ -40,7 +40,7 @@ _FINE_LEVEL, _COARSE_LEVEL = 4095.0, 127.0
 _ROW_WORDS = MOST_INPUTS // 2 + LANES
 """A little over a power of two, or the rows would compete for the same places in the cache."""
 _LEVEL_CHANNELS, _TILE_CHANNELS = BLOCK * _ROW_WORDS // LANES, ROWS * _VECTORS
-_NORM_EPSILON = 1e-5
+NORM_EPSILON = 1e-5
 
 Bytes = NDArray[np.uint8]
 
@@ -164,7 +164,7 @@ def normalise(x: Floats, first: int, count: int, gain: Floats, out: Floats) -> N
         mean = spread(total_of(total) / size)
         for at in range(start, start + size, LANES):
             squares += (get_from(x, at) - mean) * (get_from(x, at) - mean)
-        factor = spread(1 / np.sqrt(total_of(squares) / size + _NORM_EPSILON))
+        factor = spread(1 / np.sqrt(total_of(squares) / size + NORM_EPSILON))
         for at in range(0, size, LANES):
             value = (get_from(x, start + at) - mean) * factor * get_from(gain, at)
             put_at(out, row * size + at, value)

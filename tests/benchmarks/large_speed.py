@@ -22,6 +22,7 @@ from tests.benchmarks import latency, peers
 from tests.benchmarks.harness import RATE, clips_of, header, in_turn, row
 from tests.benchmarks.large import heard, text_of
 from tests.daemon import Daemon
+from tests.speech import finals, run
 from tests.support import DATA
 
 _PEAK_STEPS, _PEAK_ROUNDS = 96, 20_000
@@ -42,6 +43,18 @@ def files(recognizer, options):
         for name in chosen:
             theirs, own = found[name][1], found["streamdp"][1]
             row(name, f"{theirs:.4f}", f"{own:.4f}", f"{theirs / own:.2f}")
+
+
+def live(recognizer, options):
+    """A live stream gets 100 ms at a time, and gives partials."""
+    systems = {
+        "Files": lambda samples: text_of(heard(recognizer, samples)),
+        "Live": lambda x: text_of(finals(run(recognizer.stream(rate=RATE), x, RATE // 10))),
+    }
+    header("One core", "CPU s per s")
+    in_turn(systems, some_clips(options.every)[:1])
+    for name, (_, cpu) in in_turn(systems, some_clips(options.every)).items():
+        row(name, f"{cpu:.4f}")
 
 
 @kernel
@@ -112,14 +125,14 @@ def memory(recognizer, options):
 
 
 def main():
-    parts = {part.__name__: part for part in (files, products, launch, ending, memory)}
+    parts = {part.__name__: part for part in (files, live, products, launch, ending, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--every", type=int, default=4, help="take one clip in so many")
     parser.add_argument("--minutes", type=int, default=60, help="of audio, for `memory`")
     options, recognizer, cores = parser.parse_args(), Recognizer("large"), os.sched_getaffinity(0)
     for name in options.only:
-        os.sched_setaffinity(0, {min(cores)} if name in ("files", "products") else cores)
+        os.sched_setaffinity(0, {min(cores)} if name in ("files", "live", "products") else cores)
         parts[name](recognizer, options)
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, attend, new_memory, remember
+from streamdp.kernels.attention import HIDDEN_SLOT, new_memory
 from streamdp.kernels.compiling import frozen
 from streamdp.kernels.products import COARSE, FINE
 from streamdp.kernels.rows import Matrices, Quantised, linear, normalise, pack_matrices
+from streamdp.revision.moonshine.network import HEAD, HEADS, _attend, _remember
 
 
 def layer(random, inputs, outputs):
@@ -70,13 +71,13 @@ def test_a_norm_matches_its_definition():
 
 def attended(slots, count):
     """What the kernel finds, and what floats do, under a random mask."""
-    random, heads = np.random.default_rng(slots), 2
+    random, heads = np.random.default_rng(slots), HEADS
     rows = random.standard_normal((slots + 1, 2 * heads * HEAD), np.float32)
     rows *= np.exp(random.normal(size=(slots + 1, 1)) / 2, dtype=np.float32)
-    memory = new_memory(1, heads, slots)
+    memory = new_memory(1, heads, HEAD, slots)
     memory.keys[:], memory.values[:] = -1, -1
     for slot in range(slots):
-        remember(memory, 0, slot, rows, slot * rows.shape[1], (2 * slot + 1) * heads * HEAD)
+        _remember(memory, 0, slot, rows, slot * rows.shape[1], (2 * slot + 1) * heads * HEAD)
     mask = np.full((count, memory.units.shape[-1]), HIDDEN_SLOT, np.float32)
     mask[:, :slots] = np.where(random.random((count, slots)) < 0.7, 0, HIDDEN_SLOT)
     mask[:, 0] = 0
@@ -86,7 +87,7 @@ def attended(slots, count):
     powers = np.einsum("qhd,shd->hqs", x[:count].reshape(count, heads, HEAD), keys) / HEAD**0.5
     odds = np.exp(powers.astype(float) + mask[:, :slots])
     expected = np.einsum("hqs,shd->qhd", odds / odds.sum(-1, keepdims=True), values)
-    attend(memory, 0, slots, mask, x, 0, count)
+    _attend(memory, 0, slots, mask, x, count)
     return x[:count], expected.reshape(count, -1)
 
 

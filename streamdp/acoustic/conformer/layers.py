@@ -17,6 +17,7 @@ from streamdp.acoustic.conformer.linear import (
 from streamdp.kernels.activations import gate
 from streamdp.kernels.compiling import Floats, inline, kernel
 from streamdp.kernels.lanes import (
+    LANE_NUMBERS,
     LANES,
     Lanes,
     exp2,
@@ -40,7 +41,6 @@ MOST_KEYS = 768
 """The room that attention has on the stack."""
 
 _DOUBLE, _TRIPLE, _HALF = 2 * WIDTH, 3 * WIDTH, WIDTH // 2
-_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
 @inline
@@ -136,7 +136,7 @@ def gate_inputs(linears: Linears, layer: int, x: Floats, count: int, out: Floats
     """The convolution's inputs, with zeros past the first `count` frames."""
     halves = scratch(_DOUBLE)
     normed_linear(linears, layer, x, halves)
-    present = minimum(maximum(count - get_from(_LANE_NUMBERS, 0), 0), 1)
+    present = minimum(maximum(count - get_from(LANE_NUMBERS, 0), 0), 1)
     for channel in range(WIDTH):
         put(out, channel, present * gate(get(halves, channel), get(halves, WIDTH + channel)))
 

@@ -23,9 +23,9 @@ from streamdp.kernels.lanes import (
     sqrt,
 )
 from streamdp.kernels.products import TILE, multiply_tile
+from streamdp.kernels.rows import NORM_EPSILON
 
 LENGTH = 32000.0
-_NORM_EPSILON = 1e-5
 _MOST_PAIRS = 288
 
 Shorts = NDArray[np.int16]
@@ -76,7 +76,7 @@ def standardise(x: Floats, out: Floats) -> None:
     for channel in range(len(x)):
         centred = get(x, channel) - mean
         squares += centred * centred
-    gain = 1 / sqrt(squares / len(x) + _NORM_EPSILON)
+    gain = 1 / sqrt(squares / len(x) + NORM_EPSILON)
     for channel in range(len(x)):
         put(out, channel, (get(x, channel) - mean) * gain)
 

@@ -2,49 +2,39 @@
 
     odds[i, j] = (query[i] + u) . key[j] + (query[i] + v) . position[i - j]
 
-Keys, values and positions are bytes, with a unit for each head of each. So they serve as the
-weights of `multiply`, and a stream's memory of earlier frames is small.
+The first term is plain attention (`kernels/attention.py`), and the second is given to it as a
+mask. Keys and values are kept as bytes, so a stream's memory of earlier frames is small.
 """
 
+import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from streamdp.kernels.activations import LOG2_E
-from streamdp.kernels.compiling import Floats, inline, kernel
-from streamdp.kernels.lanes import (
-    LANES,
-    ROUNDER,
-    exp2,
-    get,
-    get_bytes,
-    get_from,
-    greatest_of,
-    maximum,
-    put,
-    put_at,
-    put_bytes,
-    put_in_words,
-    reused,
-    scratch,
-    spread,
-    total_of,
+from streamdp.kernels.attention import (
+    HIDDEN_SLOT,
+    KEY_ZERO,
+    QUERY_CHANNELS,
+    WIDEST_HEAD,
+    Memory,
+    attend,
+    new_memory,
+    remember,
+    round_head,
+    round_query,
 )
-from streamdp.kernels.panels import HEIGHT, LEVEL, TILE_CHANNELS, ZERO, multiply, pack_dense
-from streamdp.kernels.products import COARSE, FINE, PANEL, put_levels
+from streamdp.kernels.compiling import Floats, inline, kernel
+from streamdp.kernels.lanes import LANES, get_from, put_at, reused, scratch, spread
+from streamdp.kernels.panels import pack_dense
+from streamdp.kernels.products import COARSE, PANEL, ROWS, multiply_panel
 from streamdp.kernels.rows import Bytes
 
 REACH = 7 * PANEL
 """The most frames that see one another, remembered ones included: 36 seconds."""
-WIDEST_HEAD = 2 * PANEL
 
-_VECTORS = PANEL // LANES
-_PACKED_CHANNELS = REACH * WIDEST_HEAD // (4 * LANES)
-_SLOT_CHANNELS, _HEAD_CHANNELS = REACH // LANES, WIDEST_HEAD // LANES
-_ODDS_WIDTH = REACH + 2 * PANEL
-_ODDS_CHANNELS = HEIGHT * _ODDS_WIDTH // LANES
-_SHARE_LEVEL = 8191.0
-_HIDDEN, _SMALLEST = -1e30, 1e-12
+_MASK_WIDTH = REACH + 2 * PANEL
+_MASK_CHANNELS = ROWS * _MASK_WIDTH // LANES
 
 
 class Positions(NamedTuple):
@@ -91,16 +81,22 @@ def attention(
     Both results hold only until the next call on this thread.
     """
     count, width, known = len(projected), projected.shape[1] // 3, len(past.levels) if past else 0
-    assert known + count <= REACH
+    heads, slots = len(positions.units), known + count
+    assert slots <= REACH
     seen = Remembered(
-        reused("seen", known + count, 2, width // 4).view(np.uint8),
-        np.empty((known + count, 2, len(positions.units)), np.float32),
+        reused("seen", slots, 2, width // 4).view(np.uint8), np.empty((slots, 2, heads), np.float32)
     )
     if past:
         seen.levels[:known], seen.units[:known] = past
-    out, rounded = reused("found", count, width), reused("rounded", 2 * HEIGHT, REACH // 2 + LANES)
-    _attend(*positions, projected, *seen, rounded, out)
+    out = reused("found", count, width)
+    _attend(*positions, projected, *seen, _room(width // heads, threading.get_ident()), out)
     return out, seen
+
+
+@lru_cache(64)
+def _room(size: int, thread: int) -> Memory:
+    """Each thread keeps room for one head, since making it anew would cost a tenth of the time."""
+    return new_memory(1, 1, size, REACH)
 
 
 @kernel
@@ -111,146 +107,66 @@ def _attend(
     projected: Floats,
     levels: Bytes,
     units: Floats,
-    rounded: Floats,
+    memory: Memory,
     out: Floats,
 ) -> None:
+    """Fill the last rows of `levels` and `units`, and all of `out`. `memory` is room for a head."""
     (count, width), slots, heads = out.shape, len(levels), units.shape[2]
-    size, known = width // heads, slots - count
-    keys, values = scratch(_PACKED_CHANNELS), scratch(_PACKED_CHANNELS)
-    key_units, value_units = scratch(_SLOT_CHANNELS), scratch(_SLOT_CHANNELS)
-    by_content, by_position = scratch(_ODDS_CHANNELS), scratch(_ODDS_CHANNELS)
-    mask, tile, terms = scratch(_SLOT_CHANNELS), scratch(TILE_CHANNELS), scratch(HEIGHT)
-    for slot in range(REACH):
-        mask.flat[slot] = 0.0 if slot < slots else _HIDDEN
-        key_units.flat[slot] = value_units.flat[slot] = 0.0
+    size = PANEL if width == heads * PANEL else WIDEST_HEAD  # So the compiler knows both choices.
+    known, masks = slots - count, scratch(_MASK_CHANNELS)
     for row in range(count):
-        _remember(projected[row], size, levels[known + row], units[known + row])
+        x, own, unit = projected[row], levels[known + row], units[known + row]
+        for head in range(heads):
+            first = head * size
+            unit[0, head] = round_head(x, width + first, size, KEY_ZERO, own[0, first:])
+            unit[1, head] = round_head(x, 2 * width + first, size, 0.0, own[1, first:])
     for head in range(heads):
-        _pack(levels, head * size, size, keys, values)
+        first = head * size
         for slot in range(slots):
-            key_units.flat[slot], value_units.flat[slot] = (
-                units[slot, 0, head],
-                units[slot, 1, head],
+            key = levels[slot, 0, first:], units[slot, 0, head]
+            remember(
+                memory, (0, 0, slot), size, key, (levels[slot, 1, first:], units[slot, 1, head])
             )
-        for top in range(0, count, HEIGHT):
-            height = min(HEIGHT, count - top)
-            # `nearest` is the place of the first key's position, as the first query sees it.
+        for top in range(0, count, ROWS):
+            rows, queries = out[top : top + ROWS], (out, top * width + first, width)
+            # This is the place of the first key's position, as the first query sees it.
             nearest = REACH - known - top
-            first = (nearest - height + 1) // PANEL * PANEL
-            for row in range(height):
-                for part in range(2):
-                    bias, into = biases[part, head * size :], rounded[part * HEIGHT + row]
-                    found = _round_query(projected[top + row, head * size :], bias, size, into)
-                    terms[row, 2 * part], terms[row, 2 * part + 1] = found
-            _odds(rounded, 0, height, terms, keys, key_units, 0, slots, size, by_content)
-            table, table_units = positions[head], position_units[head]
-            end = nearest + (slots + LANES - 1) // LANES * LANES
-            _odds(rounded, 1, height, terms, table, table_units, first, end, size, by_position)
-            for row in range(height):
-                odds, at = by_content[row * _ODDS_WIDTH // LANES :], row * _ODDS_WIDTH
-                at += nearest - row - first
-                found = _share_out(odds, by_position, at, mask, value_units, slots, rounded[row])
-                terms[row, 0], terms[row, 1] = found
-            for column in range(0, size, PANEL):
-                steps, word = (slots + 3) // 4, column * REACH // 4
-                multiply(True, height, rounded, 0, values, word, steps, tile, 0, 0)
-                for row in range(height):
-                    for vector in range(_VECTORS):
-                        total = get(tile, row * _VECTORS + vector) - terms[row, 1]
-                        at = (top + row) * width + head * size + column + vector * LANES
-                        put_at(out, at, total * terms[row, 0])
+            _add_bias(projected[top:], biases[1], first, size, rows)
+            start = _by_position(
+                rows, first, positions[head], position_units[head], nearest, slots, masks
+            )
+            _add_bias(projected[top:], biases[0], first, size, rows)
+            # Each later query sees the same keys one place further back.
+            attend(memory, (0, 0, slots), size, (masks, start, _MASK_WIDTH - 1), queries, len(rows))
 
 
 @inline
-def _remember(projected: Floats, size: int, levels: Bytes, units: Floats) -> None:
-    """Round one frame's key and value, which follow its query."""
-    width = levels.shape[1]
-    for head in range(units.size):
-        first, reach = width + head * size, spread(_SMALLEST)
+def _add_bias(queries: Floats, bias: Floats, first: int, size: int, out: Floats) -> None:
+    for row in range(len(out)):
         for at in range(first, first + size, LANES):
-            reach = maximum(reach, maximum(get_from(projected, at), 0 - get_from(projected, at)))
-        unit = units.flat[head] = greatest_of(reach) / np.float32(LEVEL)
-        gain = spread(1 / unit)
-        for at in range(first, first + size, LANES):
-            put_bytes(levels, at - width, get_from(projected, at) * gain + ZERO)
+            put_at(out[row], at, get_from(queries[row], at) + get_from(bias, at))
 
 
 @inline
-def _pack(levels: Bytes, first: int, size: int, keys: Floats, values: Floats) -> None:
-    """Lay one head out as two matrices: with a key in each column, and a value in each row."""
-    words = keys.view(np.int32)
-    for slot in range(len(levels)):
-        key, at = levels[slot, 0, first:].view(np.int32), slot // PANEL * PANEL * size // 4
-        for step in range(size // 4):
-            words.flat[np.uint64(at + step * PANEL + slot % PANEL)] = key[np.uint64(step)]
-        for column in range(0, size, LANES):
-            word = column // PANEL * PANEL * REACH // 4 + slot // 4 * PANEL + column % PANEL
-            put_in_words(values, word, slot & 3, get_bytes(levels[slot, 1], first + column))
+def _by_position(
+    queries: Floats, first: int, table: Bytes, units: Floats, nearest: int, slots: int, out: Floats
+) -> int:
+    """The odds of each query's head from `first` on, for every position at which one sees a key.
 
-
-@inline
-def _round_query(query: Floats, bias: Floats, size: int, levels: Floats) -> tuple[float, float]:
-    """What a product with it is worth in bits, and what the matrix's ZERO adds to that product."""
-    biased, reach, total = scratch(_HEAD_CHANNELS), spread(_SMALLEST), spread(0)
-    for at in range(size // LANES):
-        put(biased, at, get(query, at) + get(bias, at))
-        reach = maximum(reach, maximum(get(biased, at), 0 - get(biased, at)))
-    unit = greatest_of(reach) / LEVEL
-    gain = spread(1 / unit)
-    for at in range(size // LANES):
-        level = (get(biased, at) * gain + ROUNDER) - ROUNDER
-        total += level
-        put_levels(COARSE, levels, at * LANES, level)
-    return unit * LOG2_E / np.sqrt(size), float(total_of(total)) * ZERO
-
-
-@inline
-def _odds(
-    rounded: Floats,
-    part: int,
-    height: int,
-    terms: Floats,
-    matrix: Bytes,
-    units: Floats,
-    first: int,
-    end: int,
-    size: int,
-    out: Floats,
-) -> None:
-    """The queries with bias number `part`, by the columns of a matrix from `first` to `end`."""
-    tile, steps = scratch(TILE_CHANNELS), size // 4
-    for column in range(first, end, PANEL):
-        multiply(False, height, rounded, part * HEIGHT, matrix, column * steps, steps, tile, 0, 0)
-        for row in range(height):
-            gain, excess = spread(terms[row, 2 * part]), spread(terms[row, 2 * part + 1])
-            for vector in range(_VECTORS):
-                at = column + vector * LANES
-                bits = (get(tile, row * _VECTORS + vector) - excess) * (get_from(units, at) * gain)
-                put_at(out, row * _ODDS_WIDTH + at - first, bits)
-
-
-@inline
-def _share_out(
-    odds: Floats, more: Floats, first: int, mask: Floats, units: Floats, slots: int, levels: Floats
-) -> tuple[float, float]:
-    """A softmax of one query's `odds` plus those in `more` from `first` on.
-
-    A share counts in the unit of its value. The result is as for `_round_query`.
+    They come in rows of _MASK_WIDTH. The result is where the first query's first key is in its row.
     """
-    count, top = (slots + LANES - 1) // LANES, spread(_HIDDEN)
-    for at in range(count):
-        bits = get(odds, at) + get_from(more, first + at * LANES) + get(mask, at)
-        put(odds, at, bits)
-        top = maximum(top, bits)
-    top, total, most = spread(greatest_of(top)), spread(0), spread(0)
-    for at in range(count):
-        share = exp2(maximum(get(odds, at) - top, -60))
-        put(odds, at, share * get(units, at))
-        total, most = total + share, maximum(most, get(odds, at))
-    unit = greatest_of(most) / _SHARE_LEVEL
-    gain, level_sum = spread(1 / unit), spread(0)
-    for at in range(count):
-        level = (get(odds, at) * gain + ROUNDER) - ROUNDER
-        level_sum += level
-        put_levels(FINE, levels, at * LANES, level)
-    return unit / total_of(total), float(total_of(level_sum)) * ZERO
+    rounded, terms, steps = scratch(QUERY_CHANNELS), scratch(2), table.shape[1]
+    for row in range(len(queries)):
+        into = rounded[row * WIDEST_HEAD // LANES :]
+        terms[0, row], terms[1, row] = round_query(queries[row], first, 4 * steps, into)
+    low, end = (nearest - ROWS + 1) // PANEL * PANEL, nearest + slots
+    for place in range(low, end, PANEL):
+        asked, products = (rounded, 0, WIDEST_HEAD), (out, place - low, _MASK_WIDTH)
+        multiply_panel(COARSE, ROWS, asked, table, place * steps, steps, products, 0, 0)
+    for row in range(len(queries)):
+        gain, zero, shift = spread(terms[0, row]), spread(terms[1, row]), row * _MASK_WIDTH - low
+        for place in range(low, end, LANES):
+            product = get_from(out, shift + place) - zero
+            put_at(out, shift + place, product * (get_from(units, place) * gain))
+        put_at(out, shift + end - row, spread(HIDDEN_SLOT))
+    return nearest - low

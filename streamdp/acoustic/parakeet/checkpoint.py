@@ -12,10 +12,11 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from streamdp.acoustic.parakeet.attention import WIDEST_HEAD, pack_positions
+from streamdp.acoustic.parakeet.attention import pack_positions
 from streamdp.acoustic.parakeet.network import Network, store
 from streamdp.acoustic.parakeet.subsampling import STAGES
 from streamdp.errors import InputError, ModelError
+from streamdp.kernels.attention import WIDEST_HEAD
 from streamdp.kernels.compiling import Floats
 from streamdp.kernels.panels import Dense, pack_dense
 from streamdp.kernels.products import PANEL

@@ -13,6 +13,7 @@ from streamdp.revision.interface import RATE
 from streamdp.revision.moonshine import network as layers
 from streamdp.revision.moonshine.network import (
     CONVOLUTIONS,
+    HEAD,
     HEADS,
     LAYERS,
     NO_PARENT,
@@ -54,7 +55,7 @@ def encode(network: Network, samples: Floats) -> Steps[Floats]:
         else:
             layers.convolve(network, layer, inputs, x)
         yield
-    queries, memory = aligned_empty(x.shape), new_memory(1, HEADS, len(x))
+    queries, memory = aligned_empty(x.shape), new_memory(1, HEADS, HEAD, len(x))
     for layer in range(LAYERS):
         layers.encoder_layer(network, layer, x, queries, memory, _mask(memory, len(x)))
         yield
@@ -72,7 +73,7 @@ class Decoder:
 
     def __init__(self, network: Network, encoded: Floats, slots: int) -> None:
         heard, written = (
-            new_memory(LAYERS, HEADS, n) for n in (len(encoded), min(slots, MOST_SLOTS))
+            new_memory(LAYERS, HEADS, HEAD, n) for n in (len(encoded), min(slots, MOST_SLOTS))
         )
         for layer in range(LAYERS):
             layers.memorise(network, encoded, layer, heard, 0)

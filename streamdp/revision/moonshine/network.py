@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.kernels.activations import gate, gelu, tanh
-from streamdp.kernels.attention import HEAD, HIDDEN_SLOT, Memory, attend, remember
+from streamdp.kernels.attention import HIDDEN_SLOT, KEY_ZERO, Memory, attend, remember, round_head
 from streamdp.kernels.compiling import Floats, Ints, inline, kernel, typed_once
 from streamdp.kernels.lanes import (
     LANES,
@@ -23,10 +23,12 @@ from streamdp.kernels.lanes import (
     swap_pairs,
     total_of,
 )
-from streamdp.kernels.rows import BLOCK, Bytes, Matrices, linear, normalise
+from streamdp.kernels.products import ROWS
+from streamdp.kernels.rows import BLOCK, NORM_EPSILON, Bytes, Matrices, linear, normalise
 
 WIDTH = 288
-HEADS = WIDTH // HEAD
+HEADS = 8
+HEAD = WIDTH // HEADS
 HIDDEN = 1152
 LAYERS = 6
 TURNED = 32
@@ -46,7 +48,6 @@ DECODER_GAINS = ENCODER_GAINS + 2 * LAYERS
 
 NO_PARENT = -1
 
-_NORM_EPSILON = 1e-5
 _BLOCK_CHANNELS = BLOCK * WIDTH // LANES
 _WIDE_CHANNELS = BLOCK * 2 * HIDDEN // LANES
 
@@ -77,7 +78,7 @@ def filter_sound(network: Network, samples: Floats, sound: Floats) -> None:
             some, some_squares = some + value, some_squares + value * value
         total, squares = total + total_of(some), squares + total_of(some_squares)
     mean = total / sound.size
-    factor = 1 / np.sqrt(max(squares / sound.size - mean * mean, 0.0) + _NORM_EPSILON)
+    factor = 1 / np.sqrt(max(squares / sound.size - mean * mean, 0.0) + NORM_EPSILON)
     gain, offset = network.gains[SOUND_GAIN], network.gains[SOUND_OFFSET]
     for first in range(0, sound.size, WIDTH):
         for at in range(0, WIDTH, LANES):
@@ -108,7 +109,7 @@ def encoder_layer(
         _normed_linear(matrices, base + ATTENTION_IN, x, first, count, gains[0], wide)
         for row in range(count):
             _file_row(network, wide, row, first + row, memory, 0, first + row, queries[first + row])
-    attend(memory, 0, len(x), mask, queries, 0, len(x))
+    _attend(memory, 0, len(x), mask, queries, len(x))
     for first in range(0, len(x), BLOCK):
         count = min(BLOCK, len(x) - first)
         _add_linear(matrices, base + ATTENTION_OUT, queries[first:], WIDTH, count, x[first:])
@@ -127,7 +128,7 @@ def memorise(network: Network, x: Floats, layer: int, memory: Memory, slot: int)
         _normed_linear(network.matrices, matrix, x, first, count, network.gains[ENCODED], wide)
         for row in range(count):
             key = 2 * row * WIDTH
-            remember(memory, layer, slot + first + row, wide, key, key + WIDTH)
+            _remember(memory, layer, slot + first + row, wide, key, key + WIDTH)
 
 
 @typed_once
@@ -164,10 +165,10 @@ def decoder_step(network: Network, tree: Tree, slot: int, count: int) -> None:
         for row in range(count):
             query = queries[row * WIDTH // LANES]
             _file_row(network, wide, row, int(positions[row]), written, layer, slot + row, query)
-        attend(written, layer, slot + count, sees, queries, 0, count)
+        _attend(written, layer, slot + count, sees, queries, count)
         _add_linear(matrices, base + ATTENTION_OUT, queries, WIDTH, count, x)
         _normed_linear(matrices, base + CROSS_QUERIES, x, 0, count, gains[1], queries)
-        attend(heard, layer, tree.frames, tree.hears, queries, 0, count)
+        _attend(heard, layer, tree.frames, tree.hears, queries, count)
         _add_linear(matrices, base + CROSS_OUT, queries, WIDTH, count, x)
         _normed_linear(matrices, base + WIDEN, x, 0, count, gains[2], wide)
         for row in range(count):
@@ -195,6 +196,27 @@ def _embed(network: Network, piece: int, out: Floats) -> None:
     for at in range(0, WIDTH, LANES):
         level = get_bytes(network.embeddings, piece * WIDTH + at)
         put_at(out, at, (level - get_from(zero, at)) * get_from(scale, at))
+
+
+@kernel
+def _remember(memory: Memory, layer: int, slot: int, x: Floats, key: int, value: int) -> None:
+    """File a key and a value, which start at these places in the flat data of `x`."""
+    rounded = scratch(2)
+    keys, values = rounded[0].view(np.uint8), rounded[1].view(np.uint8)
+    for head in range(HEADS):
+        key_unit = round_head(x, key + head * HEAD, HEAD, KEY_ZERO, keys)
+        value_unit = round_head(x, value + head * HEAD, HEAD, 0.0, values)
+        remember(memory, (layer, head, slot), HEAD, (keys, key_unit), (values, value_unit))
+
+
+@kernel
+def _attend(memory: Memory, layer: int, slots: int, mask: Floats, x: Floats, count: int) -> None:
+    """Attention for `count` rows of `x`, in place. `mask` has a row for each, or one for all."""
+    stride = mask.shape[1] if len(mask) > 1 else 0
+    for head in range(HEADS):
+        for top in range(0, count, ROWS):
+            masks, queries = (mask, top * stride, stride), (x, top * WIDTH + head * HEAD, WIDTH)
+            attend(memory, (layer, head, slots), HEAD, masks, queries, min(ROWS, count - top))
 
 
 @kernel
@@ -234,6 +256,6 @@ def _file_row(
             x = get_from(wide, head + at)
             turned = x * get_from(turns, at) + swap_pairs(x) * get_from(turns, TURNED + at)
             put_at(wide, head + at, turned)
-    remember(memory, layer, slot, wide, start + WIDTH, start + 2 * WIDTH)
+    _remember(memory, layer, slot, wide, start + WIDTH, start + 2 * WIDTH)
     for lane in range(0, WIDTH, LANES):
         put_at(query, lane, get_from(wide, start + lane))
