@@ -24,10 +24,7 @@ Speed          {real_time_factor:.4f} CPU seconds per second  \
 def command(
     folder: arguments.CorpusArgument,
     model: arguments.ModelFolderOption = None,
-    language: Annotated[
-        str | None,
-        typer.Option(metavar="CODE", help="The language, such as de.", show_default="detected"),
-    ] = None,
+    language: arguments.LanguageOption = None,
     latency: arguments.LatencyOption = "accurate",
     revise: arguments.ReviseOption = None,
     phrases: arguments.PhrasesOption = None,
