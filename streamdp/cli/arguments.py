@@ -30,12 +30,12 @@ CorpusArgument = Annotated[
 ModelFolderOption = Annotated[
     Path | None,
     typer.Option(
-        "--model", metavar="DIR", help="`large` or a model folder, in place of the default model."
+        "--model", metavar="DIR", help="`large` or a model folder, in place of the built-in model."
     ),
 ]
 FirstPassModelOption = Annotated[
     Path | None,
-    typer.Option("--model", metavar="DIR", help="A model folder, in place of the default model."),
+    typer.Option("--model", metavar="DIR", help="A model folder, in place of the built-in model."),
 ]
 """For the commands that cannot work on the large model."""
 ModelOption = Annotated[

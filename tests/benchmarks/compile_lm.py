@@ -24,12 +24,12 @@ WRITE = "import sys; from tests.benchmarks.compile_lm import write; write(*sys.a
 def write(path, total):
     import numpy as np
 
-    from streamdp.language.ngram.sphinx import read_sphinx_lm
+    from streamdp.language.ngram.files import read_lm
     from streamdp.language.ngram.tables import NGrams, Order
     from streamdp.models.packaged import TRIGRAM
     from tests.language.ngram.arpa_files import write_arpa
 
-    english, random, total = read_sphinx_lm(TRIGRAM.path()), np.random.default_rng(0), int(total)
+    english, random, total = read_lm(TRIGRAM.path(), print), np.random.default_rng(0), int(total)
     chances = np.exp(english.orders[0].log_prob.astype(np.float64))
     text = random.choice(len(chances), total // 2, p=chances / chances.sum()).astype(np.int32)
     firsts, keys = [], text

@@ -22,7 +22,7 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
 from streamdp import Recognizer
-from streamdp.language.ngram.sphinx import read_sphinx_lm
+from streamdp.language.ngram.files import read_lm
 from streamdp.lattice.paths import best_path
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.default import default_model
@@ -252,7 +252,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         arpa = (args.work or Path(scratch)) / "en-us.arpa"
         if not arpa.exists():
-            write_arpa(read_sphinx_lm(TRIGRAM.path()), arpa)
+            write_arpa(read_lm(TRIGRAM.path(), print), arpa)
         for task in letters, phones:
             if args.only in (None, task.__name__):
                 points, seconds = task(Path(scratch), arpa)

@@ -18,7 +18,7 @@ import pocketsphinx
 from streamdp import Recognizer, WordGraph
 from streamdp.audio.files import read_audio
 from streamdp.events import Word
-from streamdp.language.ngram.sphinx import read_sphinx_lm
+from streamdp.language.ngram.files import read_lm
 from streamdp.language.text.comparing import scored_words
 from streamdp.models.build import Recipe, build_model
 from streamdp.models.packaged import TRIGRAM
@@ -90,7 +90,7 @@ def table(heading, rows):
 
 def bigram_models(work):
     """The default trigram cut down to its bigrams: alone, and with the trigram as second pass."""
-    trigram = read_sphinx_lm(TRIGRAM.path())
+    trigram = read_lm(TRIGRAM.path(), print)
     write_arpa(dataclasses.replace(trigram, orders=trigram.orders[:2]), work / "bigram.arpa")
     for name, rescoring_lm in ("one", None), ("two", TRIGRAM.path()):
         recipe = Recipe(lm=work / "bigram.arpa", rescoring_lm=rescoring_lm)

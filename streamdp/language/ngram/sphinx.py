@@ -12,7 +12,6 @@ import numpy as np
 from streamdp.errors import InputError
 from streamdp.kernels.compiling import Floats, Longs
 from streamdp.language.ngram.tables import NGrams, Order, standard_spellings
-from streamdp.system.textfile import read_bytes
 
 SIGNATURE = b"Trie Language Model"
 _TO_NATS = np.float32(math.log(1.0001))
@@ -21,13 +20,8 @@ _INDEX_BITS = 16
 _UNIGRAM = np.dtype([("log_prob", "<f4"), ("backoff", "<f4"), ("next", "<u4")])
 
 
-def read_sphinx_lm(path: str | Path) -> NGrams:
-    return parse_sphinx_lm(read_bytes(path), path)
-
-
 def parse_sphinx_lm(data: bytes, path: str | Path) -> NGrams:
-    if not data.startswith(SIGNATURE):
-        raise InputError(f"{path} is not a Sphinx binary language model")
+    """`data` starts with `SIGNATURE`."""
     file = _Cursor(data, path)
     counts = file.take("<u4", int(file.take("u1", 1)[0])).tolist()
     file.check(bool(counts) and counts[0] > 0, "it has no words")

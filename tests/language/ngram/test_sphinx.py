@@ -5,7 +5,7 @@ import pytest
 
 from streamdp.errors import InputError
 from streamdp.language.ngram.files import read_lm
-from streamdp.language.ngram.sphinx import parse_sphinx_lm, read_sphinx_lm
+from streamdp.language.ngram.sphinx import parse_sphinx_lm
 from tests.language.ngram.arpa_files import arpa_text, entries_of, random_entries
 from tests.support import package, shared
 
@@ -31,7 +31,7 @@ def test_a_converted_file_of_any_order_holds_what_went_in(order, tmp_path):
 
 
 def test_a_toolkits_binary_equals_its_text():
-    binary = read_sphinx_lm(shared("formats/pocketsphinx/turtle.lm.bin"))
+    binary = read_lm(shared("formats/pocketsphinx/turtle.lm.bin"), print)
     text = read_lm(shared("formats/pocketsphinx/turtle.lm"), pytest.fail)
     lowered = {tuple(map(str.lower, row)): weights for row, weights in entries_of(text).items()}
     assert_same(entries_of(binary), lowered)
@@ -40,7 +40,7 @@ def test_a_toolkits_binary_equals_its_text():
 def test_the_english_trigram_agrees_with_pocketsphinx():
     path = package("pocketsphinx").get_model_path("en-us/en-us.lm.bin")
     ngrams, oracle, random = (
-        read_sphinx_lm(path),
+        read_lm(path, print),
         package("pocketsphinx").NGramModel.readfile(path),
         Random(0),
     )
