@@ -138,7 +138,7 @@ class StreamOptions(_Strict, frozen=True, kw_only=True):
 
     @property
     def kind(self) -> str:
-        """Of the input: `audio`, `scores` or `phones`."""
+        """The kind of input: `audio`, `scores` or `phones`."""
         return str(self.input.__struct_config__.tag)
 
 

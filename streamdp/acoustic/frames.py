@@ -138,13 +138,13 @@ class Transducer(Protocol):
 
     @property
     def compiled(self) -> "CompiledJoiner | None":
-        """The same scores from a kernel, if the joiner is of the kind that it computes."""
+        """A kernel that gives the scores of `join`, if this is a joiner that it can compute."""
 
     def start(self) -> Prediction:
-        """Before any token."""
+        """The prediction before any token."""
 
     def predict_each(self, before: Sequence[Prediction], tokens: Sequence[int]) -> list[Prediction]:
-        """After one more token each. No result depends on the others."""
+        """Each prediction after one more token. No result depends on the others."""
 
     def join(
         self, frames: NDArray[np.float32], vectors: NDArray[np.float32]

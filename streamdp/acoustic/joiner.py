@@ -28,13 +28,13 @@ from streamdp.kernels.lanes import (
 
 TOKEN_BITS, MOST_TOKENS = 16, 4
 START_CONTEXT = -1 << TOKEN_BITS
-"""Before any token: a blank, after padding."""
+"""The context before any token, which is padding and then a blank."""
 MOST_WEIGHTS = 600_000
 """With more, the time goes into reading them, and ONNX Runtime does that as well as we do."""
 _TOGETHER = 4
 """Rows that share one pass over the weights."""
 _KEPT_VALUES = 1 << 22
-"""Of predictions, for each thread: 16 MB."""
+"""Each thread keeps this many numbers of predictions, which is 16 MB."""
 _FREE = -1
 _NEVER = -1e30
 _PADDING = (1 << TOKEN_BITS) - 1
@@ -126,7 +126,7 @@ class CompiledJoiner(threading.local):
             self._known.add(context)
 
     def logits(self, frame: Floats, tokens: Sequence[int]) -> Floats:
-        """For one frame after the predictor's last `tokens`."""
+        """One frame's logits, after the predictor has seen these last `tokens`."""
         context = 0
         for token in tokens:
             context = context << TOKEN_BITS | token & _PADDING
@@ -153,7 +153,7 @@ class CompiledJoiner(threading.local):
 
 @inline
 def _slot(joiner: Joiner, context: int) -> int:
-    """Of the context, or else a free one."""
+    """The context's slot in the hash table, or else a free one."""
     mask = len(joiner.places) - 1
     slot = context * 0x1E37_79B9_7F4A_7C15 >> 32 & mask
     while joiner.places[slot] != _FREE and joiner.contexts[slot] != context:

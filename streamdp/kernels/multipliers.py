@@ -78,7 +78,7 @@ class Multiplier:
 
     @property
     def columns(self) -> int:
-        """Those of a strip."""
+        """How many columns a strip has."""
         return self._lanes
 
     def most_strips(self, rows: int) -> int:

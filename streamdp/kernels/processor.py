@@ -20,7 +20,7 @@ _MACOS_NAMES = {"dotprod": b"hw.optional.arm.FEAT_DotProd", "i8mm": b"hw.optiona
 class Processor(NamedTuple):
     is_arm: bool
     features: tuple[str, ...]
-    """In LLVM's words, such as "+avx2"."""
+    """Its extensions as LLVM names them, such as "+avx2"."""
 
 
 def arm_features(system: str, libc: Any) -> tuple[str, ...]:

@@ -223,7 +223,7 @@ def multiply_panel(
 def _call_loop(
     context: Any, builder: Any, kinds: Any, values: Any, height: int, width: int, fetched: Any
 ) -> None:
-    """For both, which have the same first seven arguments."""
+    """Emit the call for `multiply_rows` or `multiply_panel`, which share seven arguments."""
     arguments = []
     for argument in 2, 6:
         own, parts = kinds[argument], cgutils.unpack_tuple(builder, values[argument])

@@ -42,7 +42,7 @@ def stored_only() -> Iterator[None]:
 
 @contextlib.contextmanager
 def write_errors_raised() -> Iterator[None]:
-    """For a command whose whole purpose is to fill the cache."""
+    """Raise if a kernel cannot be stored, for a command whose purpose is to fill the cache."""
     token = _must_store.set(True)
     try:
         yield

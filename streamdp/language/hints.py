@@ -12,7 +12,7 @@ from streamdp.language.text.spoken import bare
 PHRASE_BONUS = 11.0
 """Nats in the second pass's search, for a phrase that the first pass is sure of."""
 TEXT_BONUS = 4.0
-"""The same for a word that is typical of a model's text."""
+"""Nats in the second pass's search, for a word that is typical of a model's text."""
 DOUBT_WEIGHT = 0.7
 """The bonus falls by this many nats for each that the first pass doubts the phrase by."""
 _LONGEST_LOOKALIKE = 3
@@ -34,7 +34,7 @@ class Hints:
         """From a word as the second pass may write it, to the first pass's spelling."""
         self._by_first_word: dict[str, list[Hint]] = {}
         self._by_end: dict[str, dict[str, Hint]] = {}
-        """Those of one word, by how they begin and by how they end."""
+        """The hints of one word, by their first letter and by their last two."""
         for hint in hints:
             if len(hint.words) == 1 and hint.bonus >= TEXT_BONUS:
                 for end in _ends(spelling := bare(hint.words[0])):
@@ -56,7 +56,7 @@ class Hints:
         return hints[nearest[0]] if nearest else None
 
     def heard(self, beliefs: Mapping[str, float]) -> dict[Hint, int]:
-        """Those whose words are all in the first pass's graph, and how often each may be there.
+        """The hints whose words are all in the first pass's graph, and how often each may be there.
 
         Their bonuses are lowered to match its belief.
         """

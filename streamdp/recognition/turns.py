@@ -25,7 +25,7 @@ SHORTEST_SECONDS, LONGEST_SECONDS = 0.3, 2.0
 UNSURE_SECONDS = 0.8
 """The pause where nothing speaks for or against an end, as when a grammar allows both."""
 HEARD_SECONDS = 4.0
-"""Of the speech before a pause, the second pass hears this much."""
+"""The second pass hears this much of the speech before a pause."""
 LEANINGS: dict[Eagerness, float] = {"low": -1.0, "medium": 0.0, "high": 1.0}
 """Added to the log-odds that the turn is over."""
 _DOUBT = (-2.0, 0.0), (LONGEST_SECONDS, 1.2)

@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     largest_group: float
     before: float
     after: float
-    """Of the silence around a stretch's speech, this much is heard."""
+    """This much silence is heard before a stretch's speech, and after it."""
     context: float = 0.0
     """About this much of the earlier speech is heard again, where a sentence goes on."""
     lookahead: float = 0.0

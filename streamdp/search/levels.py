@@ -41,7 +41,7 @@ SETTLED, MARK_DUE, _PROMISED = 0, 1, 2
 phone was added on the promise that `label` comes next. Negative ones hold an unsettled edit."""
 
 LEAST_COST = 0.01
-"""Of a word that is dropped whole, however it is favoured. So no cycle of them can gain."""
+"""A word that is dropped whole costs at least this, so that no cycle of such words can gain."""
 MAX_LEVELS = 100
 """Only a grammar with endless states, searched with no beam, gets this far."""
 FRAMES_PER_PHONE = 1.5
@@ -56,7 +56,7 @@ class Band(NamedTuple):
     width: int
     """How many more sounds than phones a word may have at any point, or fewer."""
     depths: Ints
-    """Of each node; empty for no band."""
+    """Each node's depth in the tree. It is empty if there is no band."""
 
 
 NO_BAND = Band(0, frozen(np.zeros(0, np.int32)))
@@ -66,9 +66,9 @@ class Rules(NamedTuple):
     band: Band
     weigh_variants: bool
     unmarked: float
-    """The score for a missing word-boundary symbol, ..."""
+    """The score for a missing word-boundary symbol."""
     first_mark: int
-    """... from this frame on."""
+    """The frame from which word-boundary symbols are expected."""
 
 
 class Front(NamedTuple):

@@ -24,15 +24,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     blank_penalty: _Weight = 0.5
     """On unfamiliar speech a CTC model says blank too often, and words go missing."""
     boundary_penalty: _Weight = 4.0
-    """For starting a word without the word-boundary token before it."""
+    """The price of starting a word without the word-boundary token before it."""
     garbage_penalty: _Weight = 1.5
-    """For each sound that `[unk]` takes, below the best that any label scores there."""
+    """Each sound that `[unk]` takes scores this much below the best label there."""
     edit_weight: Annotated[float, Meta(gt=0, le=1000)] = 0.8
-    """With phones as input, on the log-probabilities of changed, added and dropped phones."""
+    """With phones as input, the weight of changed, added and dropped phones' log-probabilities."""
     silence_penalty: _Weight = 5.0
-    """For each pause that the HMM search puts between words, ..."""
+    """The price of each pause that the HMM search puts between words."""
     filler_penalty: _Weight = 20.0
-    """... and for each noise."""
+    """The price of each noise that the HMM search puts between words."""
     conditioning: Literal["word", "time"] = "word"
     """What a copy of the tree stands for in the HMM search: a history, or a start time."""
     dominance_margin: Annotated[float, Meta(ge=0)] = 0.0
@@ -44,7 +44,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     last ones agree. Otherwise old rivals would fill the beam. 0 turns that off."""
     beam: _Positive = 11.0
     word_beam: _Positive = 8.0
-    """Around the best word that ends in the same frame."""
+    """How far a word's end may fall behind the best that ends in the same frame."""
     max_active: Annotated[int, Meta(ge=1, le=2**31)] = 400
     lookahead: Literal["none", "unigram", "full"] = "full"
     graph_beam: _Positive = 10.0
@@ -56,7 +56,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """The length at which a segment is cut."""
 
     def with_beam(self, beam: float | None, max_active: int | None) -> "Settings":
-        """With what a stream asks for, if it does."""
+        """These settings with the `beam` and `max_active` that a stream asks for, if it does."""
         beam = beam or self.beam
         word_beam = self.word_beam * min(beam / self.beam, MAX_WORD_BEAM_FACTOR)
         return replace(

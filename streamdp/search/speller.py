@@ -36,11 +36,11 @@ SPLIT_COST = 3.0
 """Nats for each space that was left out."""
 
 UNKNOWN_COST, LETTER_COST = 14.0, 1.3
-"""Nats for a word that the model lacks and that was meant, and for each of its letters. ..."""
+"""Nats for a word that the model lacks and that was meant, and for each of its letters."""
 LONG_WORD, EXTRA_LETTER_COST = 10, 1.5
-"""... Few words are longer than this, so further letters cost more. ..."""
+"""Few words are longer than this, so each further letter of an unknown one costs more."""
 LISTED_COST = 16.0
-"""... But a word of the pronouncing dictionary is only rare."""
+"""A word that only the pronouncing dictionary has is merely rare, and costs this in all."""
 LETTERS_PER_EDIT = 2.5
 """A correction may change no more than one letter in this many."""
 

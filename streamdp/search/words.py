@@ -22,7 +22,7 @@ from streamdp.search.trace import Trace, add_arc, boundary_at, open_boundaries
 COMPLETE, UNFINISHED_SENTENCE, UNFINISHED_WORD = range(3)
 """Ever laxer ways to end a segment. Each is tried only if the one before finds no path."""
 ALL_MAY_END = np.zeros(0, np.bool_)
-"""In place of a flag for each hypothesis."""
+"""As `may_end`, this stands for a true flag for every hypothesis."""
 
 
 @inline

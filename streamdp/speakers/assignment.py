@@ -6,7 +6,7 @@ from streamdp.kernels.compiling import Doubles
 from streamdp.speakers.voices import Voices
 
 CHANGE_COSTS = (0.2, 0.045, 0.03)
-"""Of a change of speaker: within a phrase, after a sentence or a pause, and after both."""
+"""What a change of speaker costs within a phrase, after a sentence or a pause, and after both."""
 
 
 def fits(words: Voices, speakers: Voices, owners: np.ndarray) -> Doubles:

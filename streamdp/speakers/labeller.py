@@ -62,7 +62,7 @@ def _units(words: Sequence[Word]) -> tuple[list[int], Doubles, list[bool]]:
 
 
 def _means(vectors: Floats, times: Doubles, spans: Doubles) -> Floats:
-    """Of the frames within each span, or else of the next one."""
+    """The mean vector of the frames within each span, or else the next frame's vector."""
     firsts = times.searchsorted(spans[:, 0]).clip(max=len(times) - 1)
     ends = np.maximum(times.searchsorted(spans[:, 1]), firsts + 1)
     return np.array([vectors[a:b].mean(axis=0) for a, b in zip(firsts, ends, strict=True)])

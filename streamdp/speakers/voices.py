@@ -19,7 +19,7 @@ PHRASE_SECONDS = 1.2
 
 
 class Voices(NamedTuple):
-    """Of some words in order, or of groups of words."""
+    """The voices of some words in order, or of groups of words."""
 
     vectors: Floats
     seconds: Doubles
@@ -42,7 +42,7 @@ class Voices(NamedTuple):
         return Voices(vectors[:-1], seconds, np.ones(len(seconds)))
 
     def products(self, others: "Voices") -> Doubles:
-        """Of each vector with each other one. BLAS would leave threads spinning after the call."""
+        """All the dot products. BLAS is not used, since it would leave threads spinning."""
         return np.einsum("ik,jk->ij", self.vectors, others.vectors).astype(float)
 
     def phrases(self) -> np.ndarray:

@@ -143,7 +143,7 @@ def prepare(model: Model) -> None:
 
 
 def plain_vocabulary(model: Model) -> Vocabulary:
-    """Without phrases or a grammar."""
+    """The model's vocabulary without phrases or a grammar."""
     return _cache_of(model).plain
 
 

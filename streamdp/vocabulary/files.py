@@ -89,7 +89,7 @@ def _json(text: str, kind: Any, path: str | Path) -> Any:
 
 
 def _lines(text: str, path: str | Path) -> dict[int, str]:
-    """By their numbers, without comments and blank lines."""
+    """The lines by their numbers, without comments and blank lines."""
     lines = {}
     for number, match in enumerate(re.finditer(r"(.*)\n?", text), 1):
         if not is_blank(match[1]):

@@ -29,7 +29,7 @@ _NO_WORD = re.compile(r"(\{.+\}|<.+>|[$@][^\W\d]\w+)[.,?!]?|/[\d.e-]+/|\D*:[\d.]
 """What other tools write for a slot, a threshold or a weight."""
 _MOST_RIVALS = 400
 UNKNOWN_LOG_PROB = -13.0
-"""Of an `[unk]` that the grammar itself holds."""
+"""The log-probability of an `[unk]` that the grammar itself holds."""
 
 
 class Restricted(NamedTuple):
@@ -41,7 +41,7 @@ class Restricted(NamedTuple):
 
 
 def rules_for(model: Model, grammar: Grammar) -> Rules:
-    """In the model's kind of words."""
+    """The grammar's rules, split into characters where the model's words are."""
     rules = read_rules(grammar)
     return with_words_split(rules, word_units) if model.by_character else rules
 

@@ -31,7 +31,7 @@ class Filterbank(NamedTuple):
     """[bands + 1]: where each band's part of the next two arrays starts."""
     weights: Floats
     places: Ints
-    """Of each weight's frequency, in the flat data of a power spectrum."""
+    """Where each weight's frequency lies in the flat data of a power spectrum."""
 
     @classmethod
     def of(cls, arrays: Mapping[str, np.ndarray]) -> "Filterbank":

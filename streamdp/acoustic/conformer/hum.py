@@ -19,7 +19,7 @@ _DIRECTION = (
 )  # fmt: skip
 """The head's mean output on synthesised speech that collapsed, less that on training speech."""
 _USUAL_LEVEL = -0.14
-"""Of training speech along it, give or take 0.3. A collapse is 2 to 6 higher."""
+"""Training speech lies here along that direction, give or take 0.3. A hum is 2 to 6 higher."""
 
 
 def without_hum(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -73,9 +73,9 @@ class Encoding(NamedTuple):
     """A vector for the joiner every FRAME_SECONDS."""
     memory: Memory | None
     middle: Floats
-    """The input of the last NUDGED_LAYERS, ..."""
+    """The input of the last NUDGED_LAYERS, from which they can be run again."""
     past: Sequence[LayerMemory | None]
-    """... and what those layers saw of earlier windows."""
+    """What the last NUDGED_LAYERS saw of earlier windows."""
     voices: Floats
     """The output of VOICE_LAYER."""
 
@@ -133,7 +133,7 @@ class Encoder(NamedTuple):
         return encoding._replace(middle=(encoding.middle + same) * np.float32(0.5))
 
     def nudged(self, encoding: Encoding) -> Steps[Floats]:
-        """The same frames, with the last layers run again after the nudge."""
+        """An encoding's frames, with the last layers run again after the nudge."""
         assert self.nudge is not None
         x = encoding.middle + self.nudge
         for layer, before in zip(self.layers[-NUDGED_LAYERS:], encoding.past, strict=True):

@@ -31,7 +31,7 @@ _FRAMES_AT_ONCE = 12
 
 
 class Statistics(NamedTuple):
-    """Of each band, over some frames."""
+    """What each band is normalised by, gathered over some frames."""
 
     frames: float
     mean: Floats
@@ -48,7 +48,7 @@ class Subsampler(NamedTuple):
     filters: Floats
     """[STAGES, 10, channels]: three by three weights for each channel, and its bias."""
     mixers: Sequence[Dense]
-    """Between the channels, after each stage but the first."""
+    """The layers that mix the channels, after each stage but the first."""
     projection: Dense
 
     @property
@@ -125,7 +125,7 @@ def _convolve(filters: Floats, x: Floats, top: int, out: Floats) -> None:
 
 @inline
 def _weights(filters: Floats, first: int, channel: int, is_there: bool) -> tuple[Lanes, ...]:
-    """Those for one row of the input, or zeros."""
+    """The filter's weights for one row of the input, or zeros if that row is padding."""
     channels, factor = filters.shape[1], spread(is_there)
     at = first * channels + channel
     left, middle = get_from(filters, at) * factor, get_from(filters, at + channels) * factor

@@ -11,16 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.acoustic.fourier import Transform, kept_rows, places, power_spectrum
+from streamdp.kernels.activations import gate, tanh
 from streamdp.kernels.compiling import Floats, Records, inline, kernel, typed_once
 from streamdp.kernels.lanes import (
     LANES,
-    Lanes,
-    exp2,
     get,
     get_from,
     get_spread,
     maximum,
-    minimum,
     put,
     scratch,
     spread,
@@ -57,7 +55,6 @@ _HANN = np.hanning(_WINDOW + 1)[:-1].astype(np.float32)
 _LOWEST_BIN, _HIGHEST_BIN = 3, 60
 """A level is measured from 190 to 3,750 Hz, which leaves out hum and suits telephones too."""
 _TO_MEAN_SQUARE = 2 / (_SPECTRA * _WINDOW * float(_HANN @ _HANN))
-_LOG2_E = math.log2(math.e)
 _HISTORY = np.dtype(
     [("peak", "f8"), ("floor", "f8"), ("probability", "f8"), ("voiceless", "i8"), ("skips", "i8")]
 )
@@ -225,16 +222,6 @@ def _convolve_spectra(layer: Floats, x: Floats, out: Floats) -> None:
 
 
 @inline
-def _sigmoid(x: Lanes) -> Lanes:
-    return 1 / (1 + exp2(minimum(maximum(x * -_LOG2_E, -30), 30)))
-
-
-@inline
-def _tanh(x: Lanes) -> Lanes:
-    return 2 * _sigmoid(2 * x) - 1
-
-
-@inline
 def _remember(layer: Floats, joined: Floats, hidden: Floats, cell: Floats) -> None:
     """A step of the LSTM, whose input is the first half of `joined`."""
     gates = scratch(32)
@@ -242,6 +229,6 @@ def _remember(layer: Floats, joined: Floats, hidden: Floats, cell: Floats) -> No
         put(joined, _STATE_ROWS + row, get(hidden, row))
     _dense(layer, 0, 2 * _HIDDEN, joined, 0, gates)
     for row in range(_STATE_ROWS):
-        added = _sigmoid(get(gates, row)) * _tanh(get(gates, 2 * _STATE_ROWS + row))
-        put(cell, row, _sigmoid(get(gates, _STATE_ROWS + row)) * get(cell, row) + added)
-        put(hidden, row, _sigmoid(get(gates, 3 * _STATE_ROWS + row)) * _tanh(get(cell, row)))
+        added = gate(tanh(get(gates, 2 * _STATE_ROWS + row)), get(gates, row))
+        put(cell, row, gate(get(cell, row), get(gates, _STATE_ROWS + row)) + added)
+        put(hidden, row, gate(tanh(get(cell, row)), get(gates, 3 * _STATE_ROWS + row)))

@@ -15,7 +15,7 @@ from streamdp.writing.marks import capitalised
 MOST_BONUS = 7.0
 """More would let a phrase take the place of words that sound nothing like it."""
 _FIRST_SHARE = 0.6
-"""Of a bonus, for the first of several pieces: a rare word's beginning is its least likely part."""
+"""A phrase's first piece gets this share of its bonus, since that is its least likely part."""
 
 
 @dataclass(slots=True, eq=False)

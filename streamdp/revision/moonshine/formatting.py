@@ -35,7 +35,7 @@ def with_last_mark(words: Sequence[Revised], mark: str) -> list[Revised]:
 
 
 def after_mark(words: Sequence[Revised], mark: str) -> list[Revised]:
-    """With a capital first, if `mark` has ended a sentence."""
+    """The words with a capital first, if `mark` has ended a sentence."""
     first = words[0]._replace(written=capitalised(words[0].written)) if has_stop(mark) else words[0]
     return [first, *words[1:]]
 

@@ -23,7 +23,7 @@ class Difference(NamedTuple):
 
 
 def difference(one: Sequence[str], other: Sequence[str], ways: Mapping[str, Ways]) -> Difference:
-    """Between the nearest of their likely pronunciations."""
+    """How far apart the nearest of their likely pronunciations are."""
     first, second = map(_sounds, (one, other), (ways, ways), _MOST_WAYS)
     pairs = [(a, b) for a in first for b in second]
     return min(Difference(_edits(a, b), max(len(a), len(b))) for a, b in pairs)

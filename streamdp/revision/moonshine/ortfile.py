@@ -19,9 +19,9 @@ _TYPES = {1: "<f4", 2: "u1"}
 
 class OrtFile(NamedTuple):
     tensors: dict[str, np.ndarray]
-    """Those of floats or bytes."""
+    """Its tensors of floats or bytes, by name."""
     inputs: dict[str, list[str]]
-    """Of each node, in the graph or in its branches."""
+    """The names of each node's inputs, in the graph or in its branches."""
 
 
 def read_ort(path: Path) -> OrtFile:

@@ -23,9 +23,9 @@ from streamdp.writing.marks import capitalised, ends_sentence, split, with_mark
 SECOND_PASS_WEIGHT = 6.0
 """Nats of the first pass's scores that one of the second's is worth."""
 DETOUR_PRICE = 25.0
-"""For any detour through the first pass's words."""
+"""Any detour through the first pass's words costs this much."""
 REPLACED_WORD_PRICE = 22.0
-"""For each word of the backbone that the first pass replaces."""
+"""The first pass pays this for each word of the backbone that it replaces."""
 ADDED_WORD_PRICE = 3.0
 WORD_PRICE = 1.5
 """For every word, since a short one can be fitted in almost anywhere."""
@@ -241,7 +241,7 @@ def _phrase_price(
     ways: Mapping[str, Ways],
     if_unlike: float,
 ) -> float:
-    """For putting a phrase in the place of other words."""
+    """The price of putting a phrase in the place of other words."""
     lost, words = _only_in(replaced, others), _only_in(others, replaced)
     if any(one == other and one in bonuses for one, other in pairwise(words)):
         return math.inf  # A bonus must not make a word come twice.

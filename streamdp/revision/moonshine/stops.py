@@ -14,7 +14,7 @@ from streamdp.revision.moonshine.pieces import START, Pieces
 from streamdp.writing.marks import has_stop
 
 WEIGHTS = (-0.097, 0.377, 0.905)
-"""Of each of `features`, fitted by `python -m streamdp.training.revision`."""
+"""The weight of each of `features`, fitted by `python -m streamdp.training.revision`."""
 _STOPS = ".?!"
 
 

@@ -25,7 +25,7 @@ _FIRST_UNUSED = 32000
 _UNSEEN_LIKENESS = 0.5
 """A cosine. Above it are foreign words and program code."""
 _BYTE_PIECES = 256
-"""After the markers. They spell what no other piece does."""
+"""So many pieces follow the markers, and spell as bytes what no other piece does."""
 _KINDS = {"conv1": FINE, "conv3": FINE, "screen": TWO_BIT}
 """Rounding the inputs of all other layers to bytes changes the network's output little."""
 _NEVER = -1e4

@@ -38,7 +38,7 @@ def copy_of(copies: Copies, state: int, origin: int) -> int:
 
 @inline
 def first_phone(copies: Copies, language: Language, node: int) -> int:
-    """Of the words at `node`, if rivals depend on it. Fillers, at the root, count as silence."""
+    """The first phone of the words at `node`, if rivals depend on it. Fillers count as silence."""
     if node == ROOT or not copies.by_time:
         return copies.silence
     main, boost = roots(language)

@@ -29,7 +29,7 @@ class Way(NamedTuple):
 
     parent: int
     position: int
-    """Of those children in their words: FIRST or INSIDE."""
+    """Where the parent's children stand in their words: FIRST or INSIDE."""
     left: int
     rights: int
 

@@ -28,7 +28,7 @@ STATE = np.dtype(
     ]
 )
 STEP = np.dtype([("target", "i4"), ("senone", "i4"), ("rights", "i4"), ("log_prob", "f4")])
-"""With the senone and the right contexts of its target."""
+"""A move between two HMM states, with the senone and the right contexts of its target."""
 
 
 class Fans(NamedTuple):
@@ -59,7 +59,7 @@ class Inventory(NamedTuple):
 
 
 def build_fans(inventory: Inventory, garbage_senone: int) -> Fans:
-    """With one more phone, garbage, whose states all have `garbage_senone`."""
+    """The inventory's fans, and one for garbage, whose states all have `garbage_senone`."""
     phones = len(inventory.senones) - len(inventory.triphones)
     context = np.arange(phones + 1, dtype=np.int32)
     context[[*inventory.fillers, phones]] = inventory.fillers[0]
@@ -153,7 +153,7 @@ class _Builder:
         return np.array(states, STATE), np.array(steps, STEP), allowed
 
     def _log_probs(self, branch: _Branch) -> list[float]:
-        """Of staying, of going one state on, two and so forth, and of leaving."""
+        """The log-probabilities of staying, of going on one state or more, and of leaving."""
         if branch.depth < 0:
             return [-np.inf, 0.0, -np.inf]
         return self._transitions[branch.matrix][branch.depth][branch.depth :]

@@ -16,7 +16,7 @@ class Topology(NamedTuple):
     fans: Fans
     copies: Copies
     scales: Floats
-    """From each column's cost to its score."""
+    """The factor that turns each column's cost into its score."""
     silence_penalty: float
     filler_penalty: float
     dominance_margin: float
@@ -24,7 +24,7 @@ class Topology(NamedTuple):
 
 class Frame(NamedTuple):
     scores: Floats
-    """Of each senone. None is above 0."""
+    """Each senone's score, which is never above 0."""
     onsets: Floats
     """For each phone, how much worse than the best it would fit the next few frames."""
     beam: float

@@ -21,12 +21,12 @@ from streamdp.search.settings import Settings
 from streamdp.search.trace import START, Run, shared_words, sweep
 
 ONSET_WEIGHT = 2.0
-"""Of the phone look-ahead against the beam. At 1 the search takes 40 % longer and is no better."""
+"""The phone look-ahead's weight in pruning. At 1 the search takes 40 % longer and is no better."""
 SWEEP_ARCS = 8000
 """A word ends at every frame of its last state, in each of its right contexts, and nearly all of
-these lead nowhere. So the trace is swept when it has grown by this many arcs, ..."""
+these lead nowhere. So the trace is swept when it has grown by this many arcs."""
 SWEEP_FRAMES = 16
-"""... which is checked after this many frames at the latest."""
+"""The trace's size is checked after this many frames at the latest."""
 
 
 class WordConditionedSearch(BeamSearch):

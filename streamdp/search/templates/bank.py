@@ -41,9 +41,9 @@ class Bank(NamedTuple):
 
     rows: Floats
     step: Floats
-    """For coming to a row from the one before it: -inf if that is another template's."""
+    """The score for coming to a row from the one before, or -inf if that is another template's."""
     skip: Floats
-    """For coming from the one before that."""
+    """The score for coming to a row from two rows before it."""
     first_row: Ints
     """[templates + 1]"""
     labels: Ints
@@ -78,7 +78,7 @@ class References:
     everything: Bank
     centres: Bank
     members: list[Bank | None]
-    """For each template of `centres`."""
+    """The takes that each template of `centres` stands for."""
     lengths: Lengths
 
     @property

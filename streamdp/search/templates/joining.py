@@ -35,9 +35,9 @@ class Levels(NamedTuple):
     """[state, frames]: the best score with any number of templates."""
 
     ended: Doubles
-    """Right at the end of one."""
+    """The best score of a path whose last template ends right here."""
     ready: Doubles
-    """After silence too."""
+    """The best score of a path whose last template may be followed by silence."""
 
 
 def join(

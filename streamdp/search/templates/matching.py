@@ -16,7 +16,7 @@ from streamdp.kernels.compiling import Floats, inline, vector_kernel
 from streamdp.search.templates.bank import NATS, WARP, Bank, Lengths
 
 _BEGINS_AT_ONCE = 256
-"""It bounds the similarities that are held."""
+"""So many starting frames are matched together, which bounds the similarities in memory."""
 
 
 class Matches(NamedTuple):

@@ -58,7 +58,7 @@ class Unfolder:
         return waiting
 
     def moves(self, states: Iterable[int]) -> Moves:
-        """Those among these states. A word of several labels adds states after them."""
+        """The moves among these states. A word of several labels adds states after them."""
         numbers = {state: number for number, state in enumerate(states)}
         count, rows = len(numbers), []
         for state, number in numbers.items():

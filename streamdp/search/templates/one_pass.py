@@ -26,7 +26,7 @@ class Shapes(NamedTuple):
     """A hypothesis's phase is a row of the bank. Two more rows stand for garbage and silence."""
 
     last_row: Ints
-    """Of each row's template."""
+    """For each row, the last row of its template."""
     heads: Ints
     """The templates' first rows, by label."""
     first_head: Ints
@@ -37,7 +37,7 @@ class Front(NamedTuple):
     limits: Limits
     shapes: Shapes
     similarity: Floats
-    """Of this frame to each row."""
+    """How similar this frame is to each row."""
 
 
 class OnePass(BeamSearch):

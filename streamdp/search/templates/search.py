@@ -17,11 +17,11 @@ from streamdp.search.templates.two_level import Speedups, TwoLevel
 TOLERANCE = 0.43
 """The cosine distance of every sound from `[unk]`, at a `garbage_penalty` of 1."""
 TOLERANCE_SLOPE = 0.17
-"""It grows by this much as the penalty grows e-fold."""
+"""TOLERANCE grows by this much as the penalty grows e-fold."""
 
 
 def garbage_score(settings: Settings) -> float:
-    """For each frame of `[unk]`."""
+    """What `[unk]` scores in each frame."""
     return -NATS * (TOLERANCE + TOLERANCE_SLOPE * math.log(max(settings.garbage_penalty, 0.1)))
 
 
@@ -38,7 +38,7 @@ class TemplateSearch(OnePass):
         self._references, self._speedups = references, speedups
         self._unfolder = Unfolder(network, settings.limits())
         self._states: list[int] = []
-        """Those that `_moves` is about, the segment's first one first."""
+        """The language states that `_moves` covers, beginning with the segment's first."""
         bank = references.centres if speedups.clusters else references.everything
         super().__init__(bank, references.labels, garbage_score(settings), network, settings)
 

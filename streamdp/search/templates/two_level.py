@@ -20,9 +20,9 @@ from streamdp.search.templates.moves import Moves
 SILENCE_KEPT = 6
 """Frames of a pause that stay on each side of a sound, for its faint edges."""
 CLUSTER_BEAM = 6.0
-"""A cluster's members are tried where its centre lies on a path so near to the best, ..."""
+"""A cluster's members are tried where its centre lies on a path so near to the best."""
 CLUSTER_REACH = 2
-"""... from begins up to this many frames away."""
+"""A member may begin up to this many frames away from where its centre does."""
 _GARBAGE_IN_SILENCE = -0.05
 """Garbage spans pauses, but a little worse than silence does, so that it begins on a sound."""
 
@@ -42,7 +42,7 @@ PLAIN = Speedups(False, False, False, False)
 
 
 def background_scores(frames: Frames, garbage: float) -> tuple[Doubles, Doubles]:
-    """Of each frame, as silence and as garbage, which scores `garbage` where there is sound."""
+    """Each frame's score as silence, and as garbage, which is `garbage` where there is sound."""
     silence = NATS * (frames.scores[:, -1].astype(np.float64) - 1)
     if garbage == -np.inf:
         return silence, np.full(len(silence), garbage)
@@ -74,7 +74,7 @@ class TwoLevel:
         )
 
     def graph(self, beam: float, words: Sequence[str], lm_weight: float) -> Lattice:
-        """Of whole sentences. A segment may always say nothing."""
+        """The graph of whole sentences. A segment may always say nothing."""
         language, finals = self._moves.final_language.copy(), self._moves.final_score.copy()
         if finals[0] == -np.inf:
             language[0] = finals[0] = 0.0
@@ -87,7 +87,7 @@ class TwoLevel:
         return self._lattice(arcs, words, lm_weight)
 
     def graph_to(self, node: int, beam: float, words: Sequence[str], lm_weight: float) -> Lattice:
-        """Of the paths to the target of one of `best_so_far`."""
+        """The graph of the paths to a node, which is the target of an arc of `best_so_far`."""
         frame, state = divmod(node, len(self._moves.final_score))
         finals = np.where(np.arange(len(self._moves.final_score)) == state, 0.0, -np.inf)
         return self._lattice(self._near_best(frame, finals, beam), words, lm_weight)
