@@ -23,9 +23,7 @@ _HEADER = _ROW.format(
 
 
 def _seconds(least: float, help: str) -> Any:
-    return typer.Option(
-        metavar="SECONDS", min=least, max=1e6, callback=arguments.a_number, help=help
-    )
+    return typer.Option(metavar="SECONDS", min=least, max=1e6, help=help)
 
 
 def command(

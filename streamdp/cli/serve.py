@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from streamdp.cli.arguments import a_number, stream_fields
+from streamdp.cli.arguments import stream_fields
 from streamdp.cli.progress import reporting
 from streamdp.errors import RequestError
 from streamdp.options import MAX_RATE, MIN_RATE, Update, parse
@@ -45,7 +45,7 @@ def _option(usage: str, panel: str, help: str, **details: Any) -> Any:
 
 _serving = functools.partial(_option, panel="Serving")
 _protocols = functools.partial(_option, panel="Other protocols")
-_limit = functools.partial(_option, panel="Limits", max=_MAX_LIMIT, callback=a_number)
+_limit = functools.partial(_option, panel="Limits", max=_MAX_LIMIT)
 _security = functools.partial(_option, panel="Security")
 _logs = functools.partial(_option, panel="Logs")
 
@@ -137,7 +137,6 @@ def command(
             help="The pause that ends a Vosk client's segment.",
             min=MIN_ENDPOINT,
             max=MAX_ENDPOINT,
-            callback=a_number,
         ),
     ] = _DEFAULT.vosk_endpoint,
     max_streams: Annotated[

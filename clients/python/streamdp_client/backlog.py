@@ -16,7 +16,7 @@ class Entry(NamedTuple):
     end: float
     body: Any = None
     number: int = 0
-    """Of an update, among all of the caller's."""
+    """Which of the caller's updates this is, from 0."""
 
     @property
     def size(self) -> int:
@@ -37,7 +37,7 @@ class Backlog:
         """Where a replay would start."""
         self.updates: dict[str, Any] = {}
         """The effect of the updates before `start`."""
-        self._updates_gone = 0  # Of those sent on this connection.
+        self._updates_gone = 0  # How many that were sent on this connection are no longer kept.
         self.lead_in = bytearray()
         """The data just before `start`: at most `lead_in_bytes`."""
         self.lead_in_bytes = 0

@@ -87,7 +87,7 @@ class Partial(Struct, frozen=True, tag="partial"):
     stable: int
     time: float
     written: str = ""
-    """The text with capitals, punctuation and digits. An older daemon leaves it empty."""
+    """The text with capitals, punctuation and digits."""
 
 
 class Final(Struct, frozen=True, tag="final", omit_defaults=True):
@@ -105,7 +105,7 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     tags: list[str] | None = None
     parse: Parse | None = None
     written: str | None = None
-    """The text with capitals, punctuation and digits. An older daemon sends none."""
+    """The text with capitals, punctuation and digits. Every final from a daemon has it."""
     language: str | None = None
     """The one that was asked for, or else the one detected, or else the model's own."""
     turns: list[Turn] | None = None
@@ -179,6 +179,6 @@ class Transcript(Struct, frozen=True):
 
     @property
     def written(self) -> str:
-        """The text with capitals, punctuation and digits, if the daemon writes them."""
-        lines = "\n".join(final.written or final.text for final in self.finals if final.text)
+        """The text with capitals, punctuation and digits."""
+        lines = "\n".join(final.written for final in self.finals if final.written)
         return re.sub(_NEEDS_NO_SPACE, "", lines).replace("\n", " ")

@@ -172,7 +172,7 @@ class Session:
             self._frame = frame = payload.audio_frame(self._input)
             if frame:
                 self._backlog.lead_in_bytes = round(ready.get("lead_in", 0) / frame[1]) * frame[0]
-        elif self._input["kind"] == "scores" and "frame_bytes" in ready:
+        elif self._input["kind"] == "scores":
             self._frame = ready["frame_bytes"], ready["frame_seconds"]
 
     def _track(self, event: Event) -> Event | None:
@@ -229,8 +229,6 @@ class Session:
             return "a compressed stream, or one with a header, cannot resume; raw samples can"
         if self._backlog.start > self._settled_position:
             return "the unsettled input did not fit in `buffer_bytes`, so the stream cannot resume"
-        if self.settled and not self._settled_position and self._input["kind"] == "scores":
-            return "the daemon did not say how long a frame is, so the stream cannot resume"
         return None
 
 

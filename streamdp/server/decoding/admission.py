@@ -11,28 +11,29 @@ from typing import NamedTuple
 
 _FULL_LOAD = 0.96
 """The share of a core that live streams may need. Their chunks come at a steady beat, so queues
-stay short almost up to 1, and thinning out partials is still in reserve for a hard stretch."""
+stay short almost up to 1, and thinning out partials is still in reserve for a busy moment."""
 _BUSY_LOAD = 0.6
 """From here on, a stream costs about what it will on a full worker."""
 _IDLE_SURCHARGE = 0.5
 """A nearly idle worker spends about this much more on a stream than a full one, since it wakes for
 every message, with cold caches. The surcharge falls off as the load rises."""
 _MAX_COST_RATIO = 3.0
-"""To the trial's, so that a few odd streams cannot get the next burst refused."""
+"""A measured cost counts as at most this many times the trial's, so that a few odd streams cannot
+get the next burst refused."""
 _USUAL_NETWORK_RATIO = 0.1
-"""Stands in until it has been measured."""
+"""The event loop's time over the decoder's, until that has been measured."""
 _LAG_SECONDS = 0.2
 """The usual wait for the decoder at which a worker counts as behind, whatever the cause."""
 _ALWAYS_ROOM = 4
-"""So few streams say more about themselves than about the worker."""
+"""So many light streams are always let in: their lag says more of them than of the worker."""
 _LOAD_MEMORY_SECONDS = 3.0
 _LAG_MEMORY_SECONDS = 1.0
 _COST_MEMORY_SECONDS = 200.0
-"""Of input, from all live streams together."""
+"""A stream's cost is averaged over this much input, from all live streams together."""
 _REVISION_HEADROOM = 1.6
 """The second pass comes in bursts, so its finals are late well before a core is full."""
 HEAVY_HEADROOM = 1.2
-"""Less for the large model, whose work waits in a queue of its own and holds up no partial."""
+"""The large model needs less headroom: its work has a queue of its own, and holds up no partial."""
 _QUEUE_SECONDS = 0.6
 """The usual delay of that work at which a worker counts as behind."""
 _REVISION_MEMORY_SECONDS = 2000.0
@@ -56,9 +57,9 @@ class Admission:
         self.live_streams, self._weight = 0, 0.0
         self._trial_cost = 0.0
         self._busy_cost = 0.0
-        """Of a stream, when the worker was last busy."""
+        """What a stream cost when the worker was last busy."""
         self._least_cost = self._most_cost = 0.0
-        """Of recent streams: without the surcharge for being idle, and with it."""
+        """What recent streams have cost: without the surcharge for being idle, and with it."""
         self._network_ratio = _USUAL_NETWORK_RATIO
         """The event loop's time for each second of the decoder's, when it refuses nobody."""
         self._revision_costs: dict[str, float] = {}

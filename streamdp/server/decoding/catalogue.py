@@ -25,7 +25,7 @@ _COST_OF_SERVING = 2.2
 _COST_OF_REVISING = 2.2
 """What admission charges a stream with the second pass, over what it costs without."""
 _REVISION_SHARE = 0.33
-"""Of that charge. It stands in until the second pass has been measured."""
+"""The second pass's share of what such a stream is charged, until it has been measured."""
 _HEAVY_TRIAL_SECONDS = 5.0
 """A usual piece. It gives no words and is tried again, which costs about what a search would."""
 _COST_OF_GLANCING = 1.8

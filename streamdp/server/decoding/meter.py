@@ -23,7 +23,7 @@ class Meter:
         self._unattributed = 0.0
         self._input = "audio"
         self.seconds = 0.0
-        """Of input, up to the last report."""
+        """The seconds of input that had been decoded at the last report."""
         self.finals = 0
 
     def started(self, options: StreamOptions) -> None:

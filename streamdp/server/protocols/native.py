@@ -10,6 +10,7 @@ import msgspec
 from streamdp.errors import RequestError
 from streamdp.options import PhoneSegment, Update, parse
 from streamdp.server.protocols.jobs import Change, End, Flush, Job, Report, SignOfLife, Start
+from streamdp.server.protocols.messages import json_object
 
 _TYPES = ("start", "phones", "flush", "update", "end")
 _EXAMPLE = '{"type": "start", "input": {"kind": "audio", "encoding": "s16le", "rate": 16000}}'
@@ -68,18 +69,6 @@ class Native:
         if isinstance(source := fields.get("input"), dict):
             self._takes_phones = source.get("kind") == "phones"
         return Start(fields)
-
-
-def json_object(message: str) -> dict[str, Any]:
-    try:
-        fields = msgspec.json.decode(message)
-    except msgspec.DecodeError as error:
-        raise RequestError(f"a text message must be JSON, and data binary ({error})") from None
-    except RecursionError:
-        raise RequestError("the message is nested too deeply") from None
-    if not isinstance(fields, dict):
-        raise RequestError("a text message must be a JSON object")
-    return fields
 
 
 def _type_of(fields: dict[str, Any]) -> str:

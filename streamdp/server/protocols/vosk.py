@@ -25,7 +25,7 @@ from streamdp.server.protocols.jobs import (
     SignOfLife,
     Start,
 )
-from streamdp.server.protocols.native import json_object
+from streamdp.server.protocols.messages import changed, json_object
 
 _UNKNOWN = "[unk]"
 _ESCAPE = re.compile(r"\\.")
@@ -80,13 +80,7 @@ class Vosk:
         if "model" in fields:
             raise RequestError("a client cannot load a `model`; give it to `streamdp serve`")
         before = self._config
-        try:
-            # Not strict, since Vosk takes 0 for false and "16000" for a rate.
-            self._config = config = msgspec.convert(
-                msgspec.structs.asdict(before) | fields, _Config, strict=False
-            )
-        except msgspec.ValidationError as error:
-            raise RequestError(f"in `config`: {error}".replace("$.", "")) from None
+        self._config = config = changed(before, fields, "config")
         if not self._started:
             return []
         for name in ("sample_rate", "max_alternatives"):

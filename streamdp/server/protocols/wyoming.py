@@ -4,9 +4,8 @@ import io
 import wave
 from collections import deque
 from collections.abc import Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-import msgspec
 from msgspec import Meta, Struct
 
 from streamdp.errors import RequestError
@@ -25,6 +24,7 @@ from streamdp.server.protocols.jobs import (
     Start,
     literal_phrases,
 )
+from streamdp.server.protocols.messages import Fields, changed
 from streamdp.server.protocols.offer import DEFAULT, Heard, Offer
 from streamdp.server.protocols.packets import Packet, encode
 from streamdp.server.protocols.written import shares
@@ -32,8 +32,6 @@ from streamdp.server.protocols.written import shares
 _CHUNK_CHARACTERS_PER_SECOND = 250
 """Each chunk repeats all the text. So one that is longer than this puts off the next in proportion,
 and the output grows with the audio's length and not with its square."""
-
-Fields = TypeVar("Fields", bound=Struct)
 
 
 class _Transcribe(Struct):
@@ -187,15 +185,11 @@ class Wyoming:
 
 def _parse(packet: Packet, defaults: Fields) -> Fields:
     given = {name: value for name, value in packet.data.items() if value is not None}
-    try:
-        fields = msgspec.structs.asdict(defaults) | given
-        return msgspec.convert(fields, type(defaults), strict=False)
-    except msgspec.ValidationError as error:
-        raise RequestError(f"in `{packet.type}`: {error}".replace("$.", "")) from None
+    return changed(defaults, given, packet.type)
 
 
 def _wav_header(form: _Format) -> bytes:
-    """Of a stream of unknown length. It is how a stream takes samples of other widths."""
+    """A header for audio of unknown length. It is how a stream takes samples of other widths."""
     with io.BytesIO() as file:
         with wave.open(file, "wb") as header:
             header.setparams((form.channels, form.width, form.rate, 0, "NONE", ""))

@@ -24,7 +24,7 @@ from streamdp.server.protocols.jobs import (
     SignOfLife,
     Start,
 )
-from streamdp.server.protocols.native import json_object
+from streamdp.server.protocols.messages import changed, json_object
 from streamdp.server.protocols.offer import Offer
 
 _FEATURES = {"numerals", "punctuate", "smart_format"}
@@ -55,9 +55,9 @@ class Live:
         # The rest belongs to the decoding thread.
         self._model, self._settled = "", 0.0
         self._speech_start: float | None = None
-        """Of speech that the client has been told of, and whose end it awaits."""
+        """When speech began, if the client has been told of it and awaits its end."""
         self._last_word_end: float | None = None
-        """Until its `UtteranceEnd` has been sent."""
+        """When the last word ended, until an `UtteranceEnd` has been sent for it."""
         self._refusal: str | None = None
 
     def read(self, message: bytes | str) -> Sequence[Job]:
@@ -66,7 +66,7 @@ class Live:
         return [*start, *jobs]
 
     def _jobs(self, message: bytes | str) -> list[Job]:
-        if not message:  # Older clients end a stream like this.
+        if not message:  # Deepgram also takes an empty message for `CloseStream`.
             return [End()]
         if isinstance(message, bytes):
             return [message] if self._query.utterance_end_ms is None else [message, Clock()]
@@ -85,10 +85,7 @@ class Live:
         )
 
     def _configure(self, fields: dict[str, Any]) -> list[Job]:
-        try:
-            asked = msgspec.convert(fields, _Configure)
-        except msgspec.ValidationError as error:
-            raise RequestError(f"in `Configure`: {error}".replace("$.", "")) from None
+        asked = changed(_Configure(), fields, "Configure")
         if asked.keyterms is None or not _FEATURES.issuperset(asked.features or ()):
             return [asked]
         return [

@@ -22,7 +22,7 @@ _PARAGRAPH_PAUSE_SECONDS = 1.5
 
 class _NextChannel(Mark):
     start: float
-    """On the stream's clock."""
+    """The time at which the next channel begins, on the stream's clock."""
 
 
 class Prerecorded(FileProtocol):

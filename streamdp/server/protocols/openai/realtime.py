@@ -21,7 +21,7 @@ from streamdp.server.protocols.jobs import (
     SignOfLife,
     Start,
 )
-from streamdp.server.protocols.native import json_object
+from streamdp.server.protocols.messages import json_object
 from streamdp.server.protocols.offer import Offer
 from streamdp.server.protocols.openai.configuration import Configuration
 from streamdp.server.protocols.openai.errors import error_object, unsupported

@@ -22,7 +22,7 @@ _WITHOUT_EFFECT = ("temperature", "chunking_strategy")
 
 class TranscriptionRequest(Struct, frozen=True):
     options: dict[str, Any] = {}
-    """Of the stream."""
+    """The stream options that the fields ask for."""
     response_format: str = "json"
     stream: bool = False
     word_times: bool = False
