@@ -136,7 +136,7 @@ def test_the_output_grows_with_the_length_of_the_audio_and_not_with_its_square()
 
 
 def test_pings_are_answered_and_unknown_events_dropped(daemon):
-    others = SelectProgram("streamdp"), Event("voice-started", {}, b"x")
+    others = SelectProgram("streamdp"), Event("voice-started", {}, b"x"), b"\r\n"
     for before in [], [Transcribe(name="again")]:
         (pong,) = converse(daemon, *before, *others, Ping("é"), until="pong")
         assert Pong.from_event(pong).text == "é"
@@ -213,5 +213,5 @@ def test_events_are_read_as_the_package_wrote_them_however_they_are_cut(events, 
 
 
 def test_data_may_be_in_the_line_too_and_lines_may_end_as_on_windows():
-    (packet,) = packets_in(b'\r\n{"type":"a","data":{"b":1},"data_length":7}\r\n{"c":2}')
+    _, packet = packets_in(b'\r\n{"type":"a","data":{"b":1},"data_length":7}\r\n{"c":2}')
     assert packet.data == {"b": 1, "c": 2}

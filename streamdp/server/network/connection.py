@@ -9,7 +9,7 @@ import contextlib
 import math
 import socket
 import time
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from typing import TYPE_CHECKING, Any, cast
 
 from streamdp.errors import StreamdpError
@@ -24,8 +24,11 @@ if TYPE_CHECKING:
 READ_BYTES = 32 * 1024
 _READ_BUFFER = memoryview(bytearray(READ_BYTES))
 """Shared, since each read is copied before the next. Small, so that no client holds the loop."""
-_MESSAGES_PER_REST, _REST_SECONDS = 100, 0.004
-"""Resting after so many messages leaves most of the event loop to others during a flood."""
+_WORK_SECONDS, _REST_SECONDS = 0.002, 0.008
+"""After so much work on one client's bytes, reading rests. So however fast a client is, it takes
+a small share of the event loop."""
+_MESSAGES_PER_REST = 200
+"""These count as that much work, since timing each would cost about as much as reading it."""
 _PROBES = 3
 _MAX_PROBE_SECONDS = 32_767
 """Linux takes no more."""
@@ -36,7 +39,8 @@ class Connection(asyncio.BufferedProtocol, asyncio.Transport):
         self._parser, self._registry = parser, registry
         self._written = self._delivered = self._messages = 0
         self._sent_early = b""
-        self._is_closed = False
+        self._work_seconds = 0.0
+        self._is_closed = self._is_resting = self._is_parser_full = False
         self._progress = self._heard_before = time.monotonic()
         self.heard = self._progress
         """When bytes last came that were not a ping or a pong."""
@@ -100,6 +104,29 @@ class Connection(asyncio.BufferedProtocol, asyncio.Transport):
         for call in self.calls:
             call.on_fault(error)
 
+    @contextlib.contextmanager
+    def working(self) -> Iterator[None]:
+        """Time some work on the client's bytes, and follow it with a rest from reading."""
+        began = time.thread_time()
+        yield
+        self._work_seconds += time.thread_time() - began
+        if self._work_seconds > _WORK_SECONDS and not self._is_resting:
+            rest, self._work_seconds = _REST_SECONDS * self._work_seconds / _WORK_SECONDS, 0.0
+            asyncio.get_running_loop().call_later(rest, self._set_resting, False)
+            self._set_resting(True)
+
+    def _set_resting(self, is_resting: bool) -> None:
+        self._is_resting = is_resting
+        self._control_reading()
+
+    def _control_reading(self) -> None:
+        if self.is_closing():
+            return
+        if self._is_resting or self._is_parser_full:
+            self._transport.pause_reading()
+        else:
+            self._transport.resume_reading()
+
     def drop_calls(self) -> None:
         for call in list(self.calls):
             call.on_gone()
@@ -152,9 +179,15 @@ class Connection(asyncio.BufferedProtocol, asyncio.Transport):
         return _READ_BUFFER
 
     def buffer_updated(self, nbytes: int) -> None:
-        if not self._is_closed:
-            self._heard_before, self.heard = self.heard, time.monotonic()
-            self._parser.data_received(bytes(_READ_BUFFER[:nbytes]))
+        if self._is_closed:
+            return
+        self._heard_before, self.heard = self.heard, time.monotonic()
+        data = bytes(_READ_BUFFER[:nbytes])
+        if nbytes < READ_BYTES:  # A client that does not fill a read is no flood.
+            self._parser.data_received(data)
+        else:
+            with self.working():
+                self._parser.data_received(data)
 
     def eof_received(self) -> bool:
         """Whether to stay open for an answer that may be owed. Under TLS, asyncio cannot."""
@@ -188,12 +221,12 @@ class Connection(asyncio.BufferedProtocol, asyncio.Transport):
         return self._is_closed or self._transport.is_closing()
 
     def pause_reading(self) -> None:
-        if not self.is_closing():
-            self._transport.pause_reading()
+        self._is_parser_full = True
+        self._control_reading()
 
     def resume_reading(self) -> None:
-        if not self.is_closing():
-            self._transport.resume_reading()
+        self._is_parser_full = False
+        self._control_reading()
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         data, self._sent_early = data[len(self._sent_early) :], b""
@@ -208,7 +241,7 @@ class Connection(asyncio.BufferedProtocol, asyncio.Transport):
         self.drop_calls()
         self.outbox.put_nowait(None)
         if not self.is_closing():
-            self.resume_reading()
+            self._transport.resume_reading()
             self.waiting_since = time.monotonic()
             if self.input_ended.done() or not self._transport.can_write_eof():
                 self._transport.close()

@@ -19,7 +19,6 @@ from streamdp.server.monitoring import metrics
 from streamdp.server.monitoring.logs import log
 from streamdp.server.network.body import Body
 from streamdp.server.network.call import Call
-from streamdp.server.network.connection import READ_BYTES
 from streamdp.server.network.visit import Visit
 from streamdp.server.protocols.files import FileProtocol
 from streamdp.server.protocols.jobs import Done, End, Failure, Job
@@ -28,8 +27,6 @@ from streamdp.system.scratch import ScratchFile
 WARNINGS_HEADER = "Streamdp-Warnings"
 _STALL_SECONDS, _STALL_BYTES = 10.0, 1024
 """An upload has stalled if so little comes in so long."""
-_WORK_SECONDS, _REST_SECONDS = 0.002, 0.008
-"""However fast a client is, receiving its file takes a small share of the event loop."""
 _EVENT_STREAM_COMMENT = b":\n\n"
 _MAX_HEADER_WARNINGS, _MAX_HEADER_MESSAGE = 5, 200
 """Proxies refuse a response whose headers pass a few kilobytes."""
@@ -84,16 +81,12 @@ class Upload(Call):
                 body.discard()
 
     async def _store(self, request: web.BaseRequest, body: Body) -> None:
-        recent_bytes, work_seconds = 0, 0.0
-        async for data in request.content.iter_chunked(READ_BYTES):
-            began = time.thread_time()
-            body.feed(data)
-            work_seconds += time.thread_time() - began
+        recent_bytes = 0
+        async for data in request.content.iter_any():
+            with self.connection.working():
+                body.feed(data)
             if (recent_bytes := recent_bytes + len(data)) >= _STALL_BYTES:
                 recent_bytes, self._last_active = 0, time.monotonic()
-            if work_seconds > _WORK_SECONDS:
-                await asyncio.sleep(_REST_SECONDS * work_seconds / _WORK_SECONDS)
-                work_seconds = 0.0
 
     def _on_half_close(self, request: web.BaseRequest) -> None:
         """A client that has left answers any bytes with a reset, and one that waits does not."""

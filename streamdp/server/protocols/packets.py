@@ -31,8 +31,8 @@ class _Header(Struct):
 async def read_packet(reader: asyncio.StreamReader) -> Packet | None:
     """None at the end of the input. The reader's `limit` must be `MAX_TEXT_BYTES`."""
     try:
-        while not (line := await reader.readuntil()).strip():
-            pass
+        if not (line := await reader.readuntil()).strip():
+            return Packet("", {}, b"", len(line))  # Like any unknown event, it is dropped.
         header: _Header = _decode(line, _Header)
         data_length, payload_length = header.data_length or 0, header.payload_length or 0
         if len(line) + data_length > MAX_TEXT_BYTES:
