@@ -1,6 +1,5 @@
 """The arguments and options that several commands share."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,13 +13,6 @@ from streamdp.options import MAX_SPEAKERS, Latency, Scale
 if TYPE_CHECKING:
     from streamdp.models.model import Model
     from streamdp.recognizer import Recognizer
-
-
-def a_number(value: float | None) -> float | None:
-    """The callback of an option with a range, since older versions of Typer let NaN through."""
-    if value is not None and math.isnan(value):
-        raise typer.BadParameter("it must be a number")
-    return value
 
 
 CorpusArgument = Annotated[
