@@ -3,7 +3,8 @@
     odds[i, j] = (query[i] + u) . key[j] + (query[i] + v) . position[i - j]
 
 The first term is plain attention (`kernels/attention.py`), and the second is given to it as a
-mask. Keys and values are kept as bytes, so a stream's memory of earlier frames is small.
+mask. Keys and values are kept as bytes, so a stream's memory of earlier frames is small. The shares
+are fine: with coarse ones, the encoder's error against floats is a fifth larger.
 """
 
 import threading
@@ -14,9 +15,9 @@ import numpy as np
 
 from streamdp.kernels.attention import (
     HIDDEN_SLOT,
-    KEY_ZERO,
     QUERY_CHANNELS,
     WIDEST_HEAD,
+    ZERO,
     Memory,
     attend,
     new_memory,
@@ -96,7 +97,7 @@ def attention(
 @lru_cache(64)
 def _room(size: int, thread: int) -> Memory:
     """Each thread keeps room for one head, since making it anew would cost a tenth of the time."""
-    return new_memory(1, 1, size, REACH)
+    return new_memory(1, 1, size, REACH, is_fine=True)
 
 
 @kernel
@@ -118,15 +119,14 @@ def _attend(
         x, own, unit = projected[row], levels[known + row], units[known + row]
         for head in range(heads):
             first = head * size
-            unit[0, head] = round_head(x, width + first, size, KEY_ZERO, own[0, first:])
-            unit[1, head] = round_head(x, 2 * width + first, size, 0.0, own[1, first:])
+            unit[0, head] = round_head(x, width + first, size, ZERO, own[0, first:])
+            unit[1, head] = round_head(x, 2 * width + first, size, ZERO, own[1, first:])
     for head in range(heads):
         first = head * size
         for slot in range(slots):
             key = levels[slot, 0, first:], units[slot, 0, head]
-            remember(
-                memory, (0, 0, slot), size, key, (levels[slot, 1, first:], units[slot, 1, head])
-            )
+            value = levels[slot, 1, first:], units[slot, 1, head]
+            remember(memory, (0, 0, slot), size, key, value, True)
         for top in range(0, count, ROWS):
             rows, queries = out[top : top + ROWS], (out, top * width + first, width)
             # This is the place of the first key's position, as the first query sees it.
@@ -137,7 +137,8 @@ def _attend(
             )
             _add_bias(projected[top:], biases[0], first, size, rows)
             # Each later query sees the same keys one place further back.
-            attend(memory, (0, 0, slots), size, (masks, start, _MASK_WIDTH - 1), queries, len(rows))
+            shifted = masks, start, _MASK_WIDTH - 1
+            attend(memory, (0, 0, slots), size, shifted, queries, len(rows), True)
 
 
 @inline

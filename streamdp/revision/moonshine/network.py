@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdp.kernels.activations import gate, gelu, tanh
-from streamdp.kernels.attention import HIDDEN_SLOT, KEY_ZERO, Memory, attend, remember, round_head
+from streamdp.kernels.attention import HIDDEN_SLOT, ZERO, Memory, attend, remember, round_head
 from streamdp.kernels.compiling import Floats, Ints, inline, kernel, typed_once
 from streamdp.kernels.lanes import (
     LANES,
@@ -204,9 +204,9 @@ def _remember(memory: Memory, layer: int, slot: int, x: Floats, key: int, value:
     rounded = scratch(2)
     keys, values = rounded[0].view(np.uint8), rounded[1].view(np.uint8)
     for head in range(HEADS):
-        key_unit = round_head(x, key + head * HEAD, HEAD, KEY_ZERO, keys)
+        key_unit = round_head(x, key + head * HEAD, HEAD, ZERO, keys)
         value_unit = round_head(x, value + head * HEAD, HEAD, 0.0, values)
-        remember(memory, (layer, head, slot), HEAD, (keys, key_unit), (values, value_unit))
+        remember(memory, (layer, head, slot), HEAD, (keys, key_unit), (values, value_unit), False)
 
 
 @kernel
@@ -216,7 +216,8 @@ def _attend(memory: Memory, layer: int, slots: int, mask: Floats, x: Floats, cou
     for head in range(HEADS):
         for top in range(0, count, ROWS):
             masks, queries = (mask, top * stride, stride), (x, top * WIDTH + head * HEAD, WIDTH)
-            attend(memory, (layer, head, slots), HEAD, masks, queries, min(ROWS, count - top))
+            rows = min(ROWS, count - top)
+            attend(memory, (layer, head, slots), HEAD, masks, queries, rows, False)
 
 
 @kernel
