@@ -1,8 +1,9 @@
 """Which words' written form may still change, because a number or an address may go on."""
 
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import groupby, takewhile
 
+from streamdp.language.text.repeats import SHORTEST_RUN
 from streamdp.writing.english.addresses import JOINERS
 from streamdp.writing.english.cardinals import DIGITS, MULTIPLIERS, SOUND_ALIKE
 from streamdp.writing.english.forms import may_open
@@ -37,4 +38,7 @@ def is_unfinished(words: Sequence[str]) -> bool:
     if last in ("hundred", "thousand") or (last in ("and", "point") and before in MULTIPLIERS):
         return True
     digits = list(takewhile(lambda word: word in _HEARD_AS_DIGITS, reversed(words)))
-    return len(digits) in _OPEN_GROUPS and not DIGITS.keys().isdisjoint(digits)
+    # A first pass often misses one of a digit that is said many times in a row.
+    has_repeats = any(len(list(run)) >= SHORTEST_RUN for _, run in groupby(digits))
+    is_open = len(digits) in _OPEN_GROUPS or (has_repeats and len(digits) + 1 in _OPEN_GROUPS)
+    return is_open and not DIGITS.keys().isdisjoint(digits)

@@ -49,6 +49,11 @@ def test_only_some_numbers_look_unfinished():
     )
 
 
+def test_a_telephone_number_is_unfinished_even_if_one_repeat_of_a_digit_was_missed():
+    assert is_unfinished(["four", "one", "five", "five", "five"])
+    assert not is_unfinished(["four", "one", "two", "five", "five"])
+
+
 def test_the_first_pass_counts_a_repeated_digit_where_that_gives_a_usual_length():
     own = ["one", "eight", "two", "two", "two"]
     assert counts_as_heard(own, ["is", "one", "eight", "to", "two", "to", "two", "two"]) == [

@@ -9,7 +9,7 @@ DIGIT_NAMES = frozenset((*one_by_one("0123456789"), "oh"))
 _SOUND_ALIKE = {"to": "two", "too": "two", "toe": "two", "for": "four", "o": "oh"}
 _USUAL_LENGTHS = 5, 7, 10, 16
 """How many digits postal codes, telephone numbers and cards have."""
-_SHORTEST_RUN, _MOST_CHANGE = 3, 2
+SHORTEST_RUN, _MOST_CHANGE = 3, 2
 
 
 def recounts(digits: Sequence[str]) -> Iterator[Words]:
@@ -23,7 +23,7 @@ def recounts(digits: Sequence[str]) -> Iterator[Words]:
     for name, run in groupby(digits):
         count = len(list(run))
         for change in (length - len(digits) for length in _USUAL_LENGTHS):
-            if abs(change) <= _MOST_CHANGE and min(count, count + change) >= _SHORTEST_RUN:
+            if abs(change) <= _MOST_CHANGE and min(count, count + change) >= SHORTEST_RUN:
                 yield (*digits[:at], *[name] * (count + change), *digits[at + count :])
         at += count
 
@@ -39,7 +39,7 @@ def counts_as_heard(digits: Sequence[str], heard: Sequence[str]) -> list[int] | 
         other = _runs(row := tuple(group))
         if [name for name, _ in own] == [name for name, _ in other]:
             pairs = [(a, b) for (_, a), (_, b) in zip(own, other, strict=True) if a != b]
-            is_longer = len(pairs) == 1 and pairs[0][1] > pairs[0][0] >= _SHORTEST_RUN
+            is_longer = len(pairs) == 1 and pairs[0][1] > pairs[0][0] >= SHORTEST_RUN
             if (is_longer and len(row) in _USUAL_LENGTHS) or row in recounts(digits):
                 return [count for _, count in other]
     return None
