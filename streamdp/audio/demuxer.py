@@ -68,7 +68,7 @@ class _Pipe:
     def __init__(self) -> None:
         self.units: deque[Unit | Loss] = deque()
         self.losses: deque[tuple[int, Loss]] = deque()
-        """Those that FFmpeg has read past, by their position."""
+        """The losses that FFmpeg has read past, by their position."""
         self.is_closed = self.is_empty = self.was_read_to_end = False
         self.position = self.packets_end = 0
         """The bytes that FFmpeg has read, and about how far its packets reach in them."""

@@ -53,7 +53,7 @@ class _Info:
 
 
 class FlacCodec(Codec):
-    """For FLAC in another container."""
+    """The codec of FLAC that lies in another container."""
 
     def __init__(self, info: bytes) -> None:
         super().__init__(new_decoder("flac", info))

@@ -67,7 +67,7 @@ def container_of(start: bytes) -> str | None:
 
 
 def likely_container(start: bytes) -> str | None:
-    """The same for audio that is known not to be raw."""
+    """The container that these first bytes suggest, for audio that is known not to be raw."""
     return container_of(start) or _matching(_HINTS, start)
 
 
@@ -110,13 +110,13 @@ def mpeg_frame_bytes(header: bytes | bytearray) -> int:
 
 
 def adts_frame_bytes(header: bytes | bytearray) -> int:
-    """The same for AAC."""
+    """The length of the AAC frame that this header begins, or 0."""
     size = int.from_bytes(header[3:6]) >> 5 & 0x1FFF
     return size if ADTS.match(header) and size > 7 else 0
 
 
 def ac3_frame_bytes(header: bytes | bytearray) -> int:
-    """The same for AC-3, and for its enhanced form, which states the size itself."""
+    """The length of the AC-3 frame that this header begins, or 0. E-AC-3 states it outright."""
     if len(header) < 6 or not AC3.match(header):
         return 0
     if header[5] >> 3 > 10:

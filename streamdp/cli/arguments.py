@@ -29,7 +29,7 @@ FirstPassModelOption = Annotated[
     Path | None,
     typer.Option("--model", metavar="DIR", help="A model folder, in place of the built-in model."),
 ]
-"""For the commands that cannot work on the large model."""
+"""The `--model` of the commands that cannot work on the large model."""
 ModelOption = Annotated[
     str | None,
     typer.Option(
@@ -197,7 +197,7 @@ def check_saving(save: bool, model: Path | None) -> None:
 
 
 def load_model(folder: str | Path | None) -> "Model":
-    """Without warming the kernels up, as `load_recognizer` does."""
+    """Open a model, but leave its kernels cold. `load_recognizer` also warms them up."""
     with reporting() as progress:
         progress("Loading", None)
         from streamdp.models.default import open_model

@@ -42,4 +42,4 @@ EXAMPLES: dict[str, tuple[str, ...]] = {
     "cache fill": ("cache fill",),
     "cache clear": ("cache clear",),
 }
-"""By the words that name the command."""
+"""Each command's examples, by the words that name the command."""

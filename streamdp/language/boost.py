@@ -35,9 +35,9 @@ class _Node:
     shorter: "_Node | None" = None
     """The longest end of these words that also begins a phrase."""
     earned: float = 0.0
-    """For good, by the last word."""
+    """The boost that the last word has earned for good."""
     kept: float = 0.0
-    """For good, by all the words."""
+    """The boost that all the words have earned for good."""
     lent: float = 0.0
 
 

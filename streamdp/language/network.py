@@ -53,7 +53,7 @@ class Language(NamedTuple):
     base: int
     """The state that knows no history, or NO_STATE in a grammar."""
     base_best: Floats
-    """Its look-ahead at each node."""
+    """The look-ahead of the state `base` at each node."""
     cache: NDArray[np.int64]
     vocabulary: int
     new_word_log_prob: float

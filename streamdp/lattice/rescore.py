@@ -31,7 +31,7 @@ class _Reading(NamedTuple):
     first: Ints
     tokens: Ints
     unknown_log_prob: float
-    """For a token, or a sentence end, that the automaton lacks."""
+    """The score of a token, or a sentence end, that the automaton lacks."""
 
 
 def rescore(lattice: Lattice, lm: LanguageModel, lm_weight: float | None = None) -> Lattice:

@@ -85,7 +85,7 @@ class Backend:
     """The search for each kind of input that it takes."""
     first_pass: "Model | None" = None
     second_pass: SecondPass | None = None
-    """These two are given if the model's own network is a second pass behind another's first."""
+    """The model's own network, if that is a second pass behind another model's `first_pass`."""
 
 
 def kind_module(kind: str) -> ModuleType:

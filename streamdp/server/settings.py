@@ -42,10 +42,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     models: tuple[tuple[str | None, str | None], ...] = ((None, None),)
     """Names and folders. Without a name a model keeps its own; no folder means the default."""
     revise: bool = True
-    """For the streams that do not say."""
+    """Whether the streams that do not say get the second pass."""
     phrases: Phrases | None = None
     grammar: Grammar | None = None
-    """These two are for the streams that have none of their own."""
+    """`phrases` and `grammar` apply to the streams that have none of their own."""
     max_streams: int = STREAMS_PER_WORKER
     max_beam: float = 200.0
     max_active: int = 10_000
@@ -61,7 +61,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     vosk_rate: int = 8000
     vosk_endpoint: float = 0.6
     language: str | None = None
-    """Of the built-in model, and of those that were built without one: None means English. For a
+    """The language of a model that was built without one, where None means English. For a
     model of several languages, that of the streams that name none: None has it detected."""
     max_upload_bytes: int = 1024 * MIB
     wyoming_host: str = "127.0.0.1"

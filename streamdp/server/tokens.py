@@ -14,7 +14,7 @@ _NAME = re.compile(r"[\w.@-]{1,64}:")
 
 
 def given_tokens(entries: Sequence[str]) -> tuple[Token, ...]:
-    """Those of `--token`. Its variable comes split at every space, also between name and token."""
+    """The tokens of `--token`. Its variable comes split at every space, even after a name."""
     tokens = []
     for entry in (rest := iter(entries)):
         words = [entry, next(rest, "")] if _NAME.fullmatch(entry) else entry.split(" ")

@@ -53,9 +53,9 @@ class Tally:
     seconds: float
     heard: list[tuple[Clip, str]] = field(default_factory=list)
     final_seconds: list[float] = field(default_factory=list)
-    """From sending `end` to the last final."""
+    """Each wait from sending `end` to the last final."""
     partial_seconds: list[float] = field(default_factory=list)
-    """From sending the audio that a partial covers to the partial."""
+    """Each wait from sending the audio that a partial covers to the partial."""
     late_seconds: list[float] = field(default_factory=list)
     """How late our own messages were, which is the load generator's fault."""
     refusals: int = 0
@@ -81,7 +81,7 @@ class _Message(msgspec.Struct):
 
 
 def percentile(values: Sequence[float], percent: float) -> float:
-    """By nearest rank; infinite if there are no values."""
+    """The percentile by nearest rank, which is infinite if there are no values."""
     return sorted(values)[math.ceil(len(values) * percent / 100) - 1] if values else math.inf
 
 

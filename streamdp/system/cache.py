@@ -48,7 +48,7 @@ def models() -> list[Path]:
 
 
 def downloaded() -> list[Path]:
-    """These are never removed unasked, since the machine may be unable to fetch them again."""
+    """The downloads. None is removed unasked, since the machine may be unable to fetch it again."""
     return _entries(model_folder(), _DOWNLOADED)
 
 

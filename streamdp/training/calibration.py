@@ -102,7 +102,7 @@ def _examples(graphs: Sequence[Lattice], reference: str, scale: float) -> tuple[
 def _revised_examples(
     model: Model, samples: Floats, latency: Latency, reference: str
 ) -> tuple[Doubles, Flags]:
-    """The same for a model whose own search is its second pass. A last column says whether the
+    """Examples for a model whose own search is its second pass. A last column says whether the
     first pass agreed. Its weight is no setting, but the others must allow for it."""
     words: list[Heard] = []
 

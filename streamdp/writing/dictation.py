@@ -96,5 +96,5 @@ def _command_size(words: Sequence[str], shares: Sequence[str], at: int, code: st
 
 
 def inside_sentence(share: str) -> str:
-    """Without a capital that only began a sentence."""
+    """The share without a capital that only began a sentence."""
     return share.lower() if split(share)[1].lower() in _COMMON_OPENERS else share

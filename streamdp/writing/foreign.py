@@ -23,7 +23,7 @@ class _Habits(NamedTuple):
     """What Unicode's rules do not say of a language."""
 
     regions: Sequence[str] = ()
-    """Those that have words of their own."""
+    """The regions that have number words of their own."""
     link: str = ""
     """The "and" that may follow a hundred or a thousand."""
     ordinal: str = "$^"

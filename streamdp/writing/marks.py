@@ -66,7 +66,7 @@ def ends_sentence(share: str) -> bool:
 
 
 def with_mark(share: str, mark: str) -> str:
-    """With `mark` in place of the punctuation after the word."""
+    """The share with `mark` in place of the punctuation after its word."""
     before, core, _ = split(share)
     if _is_marker(share):
         return share
@@ -74,7 +74,7 @@ def with_mark(share: str, mark: str) -> str:
 
 
 def marked(shares: Sequence[str], mark: str) -> list[str]:
-    """With `mark` as the punctuation after the last word."""
+    """The shares with `mark` as the punctuation after the last word."""
     shares = list(shares)
     for at in reversed(range(len(shares))):
         if shares[at]:

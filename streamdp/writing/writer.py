@@ -136,7 +136,7 @@ def _is_trusted(line: Line, at: int, texts: Sequence[str]) -> bool:
 
 
 def _in_words(said: Sequence[Said]) -> list[str]:
-    """With the spoken words in place of the model's digits."""
+    """The shares, with the spoken words in place of the model's digits."""
     shares = [word.text for word in said]
     starts = [at for at, share in enumerate(shares) if share]
     for first, end in zip(starts, [*starts[1:], len(said)], strict=False):
@@ -149,7 +149,7 @@ def _in_words(said: Sequence[Said]) -> list[str]:
 
 
 def _spelt(line: Line, at: int, share: str) -> str:
-    """With the capitals that the word always has."""
+    """The share with the capitals that its word always has."""
     word = line.said[at].word
     stem = word.removesuffix("'s")
     if share and (spelling := english.spelling(stem, line)):

@@ -83,7 +83,7 @@ class Parser:
             self.start.sentence = None, SENTENCE
 
     def categories(self, chart: Chart) -> list[int]:
-        """Those that may come next."""
+        """The categories that may come next."""
         if chart.predicted is None:
             wanted = [
                 (-max(self._forward(item) for item in items), symbol)

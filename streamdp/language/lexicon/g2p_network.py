@@ -80,7 +80,7 @@ class G2pNetwork:
         self._residual_phones = weights["decoder_embedding.weight"] @ weights["MatMul_302"]
 
     def phones(self, words: Sequence[str]) -> list[tuple[str, ...]]:
-        """For words in lower case that all have the same length."""
+        """Each word's phones. The words must be in lower case, and all of the same length."""
         length = len(words[0])
         # On some short words the network repeats itself until it is stopped.
         written = np.full((2 * length + 3, len(words)), _END)

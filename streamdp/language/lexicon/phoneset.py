@@ -25,7 +25,7 @@ BOUNDARIES = frozenset((BOUNDARY, "<wb>", "<space>", "#", "_", "▁", " "))
 SILENCES = frozenset(
     ("-", "", "<eps>", "<blank>", "<blk>", "sil", "<sil>", "sp", "spn", "+spn+", "nsn", "+nsn+")
 ) | {"pau", "epi", "h#", "bcl", "dcl", "gcl", "kcl", "pcl", "tcl", "ˈ", "ˌ"}
-"""In lower case. They all stand for no phone."""
+"""The names, in lower case, that stand for no phone."""
 
 _IPA = sorted((n for n in [*_ARPABET, *_NEAREST] if not n.isascii() or len(n) == 1), key=len)
 _IPA_PHONE = re.compile("|".join(name for name in _IPA[::-1] if not name.isupper()))

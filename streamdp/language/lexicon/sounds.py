@@ -31,7 +31,7 @@ MAX_LETTERS = 400_000
 _WAYS_OF_READING = (8, 4, 2, 2, 2, 2, *(1,) * 10)
 """How many mixtures of its words' pronunciations are kept for the first reading, the second..."""
 _FEWER_WAYS, _FEWER_FROM_LETTERS = (1, 1, 1, 1), 20_000
-"""For a long list, whose tree would otherwise be too large."""
+"""A long list gets fewer pronunciations, or its tree would be too large."""
 
 Ways = list[Pronunciation]
 Item = TypeVar("Item")

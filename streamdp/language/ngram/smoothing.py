@@ -28,9 +28,9 @@ class _Level(NamedTuple):
 
     words: Ints
     history: Longs
-    """Without the last word."""
+    """Each n-gram without its last word, as a row of the order below."""
     shorter: Longs
-    """Without the first word."""
+    """Each n-gram without its first word, as a row of the order below."""
 
 
 class _Trie:

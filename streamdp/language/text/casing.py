@@ -39,7 +39,7 @@ def written_shares(
 
 
 def _divided(marks: str) -> tuple[str, str]:
-    """Of the marks before a word, those that end the word before it, and its own."""
+    """Divide the marks before a word into those that end the last word, and its own."""
     for at, sign in enumerate(marks):
         if sign in "¿¡" or unicodedata.category(sign) in OPENING_CATEGORIES:
             return marks[:at].rstrip(), marks[at:]

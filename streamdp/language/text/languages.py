@@ -41,7 +41,7 @@ def language_tag(given: str, option: str = "--language") -> str:
 
 
 def primary(tag: str) -> str:
-    """Without its script and region."""
+    """A tag's language, without its script and region."""
     return tag.partition("-")[0]
 
 

@@ -72,7 +72,7 @@ class Numbers:
         """The word between a number and its decimals."""
 
     def cardinals(self, number: int, most: int = _MOST_FORMS) -> list[str]:
-        """In each gender and case."""
+        """The number in words, in each gender and case."""
         return self._spelt(number, self._cardinals, most)
 
     def ordinals(self, number: int) -> list[str]:

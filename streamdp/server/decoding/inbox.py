@@ -30,7 +30,7 @@ class Inbox:
 
     @property
     def size(self) -> int:
-        """In bytes, with the jobs that are taken but not done."""
+        """The bytes that wait, counting the jobs that are taken but not done."""
         return self._bytes_put - self._bytes_done
 
     @property

@@ -28,7 +28,7 @@ _WORK_SECONDS, _REST_SECONDS = 0.002, 0.008
 """After so much work on one client's bytes, reading rests. So however fast a client is, it takes
 a small share of the event loop."""
 _MESSAGES_PER_REST = 200
-"""These count as that much work, since timing each would cost about as much as reading it."""
+"""So many messages earn a rest too, since timing each would cost as much as reading it."""
 _PROBES = 3
 _MAX_PROBE_SECONDS = 32_767
 """Linux takes no more."""
@@ -47,7 +47,7 @@ class Connection(asyncio.BufferedProtocol, asyncio.Transport):
         self.waiting_since = self._progress
         """When a handshake, opening or closing, began to wait for the client."""
         self.calls: list[Call] = []
-        """Those that are open. There is more than one only for Deepgram's `multichannel`."""
+        """The open calls. There is more than one only for Deepgram's `multichannel`."""
         self.outbox: asyncio.Queue[bytes | Done | Failure | None] = asyncio.Queue()
         """The messages to send, and last the outcome, which is None if the client has left."""
         self.has_room = asyncio.Event()

@@ -36,7 +36,7 @@ class Visit:
         self.origin = request.headers.get("Origin", "")[:200] or None
         self.wants_websocket = "websocket" in request.headers.get("Upgrade", "").lower()
         self.headers = dict(_HEADERS)
-        """Those of the response, whatever it turns out to be."""
+        """The headers of the response, whatever it turns out to be."""
 
     def response(
         self, status: int, body: bytes | str, content_type: str = "text/plain; charset=utf-8"

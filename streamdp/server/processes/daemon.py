@@ -186,7 +186,7 @@ def _write_ready_file(settings: Settings, text: str) -> None:
 
 
 def _addresses(settings: Settings) -> dict[str, Any]:
-    """Those that a client on this machine can use."""
+    """The addresses that a client on this machine can use."""
     rest = f"{'s' if settings.tls_cert else ''}://{_reachable(settings.host)}:{settings.port}"
     addresses = {"address": f"ws{rest}", "page": f"http{rest}/"}
     if settings.wyoming_port:

@@ -24,7 +24,7 @@ class FileProtocol(WireProtocol):
     def __init__(self) -> None:
         self.notices: list[Notice] = []
         self._options: dict[str, Any] = {}
-        """Those that the request asks for."""
+        """The stream options that the request asks for."""
         self._seconds = 0.0
         """The length of the audio, once it has been read."""
 
@@ -37,7 +37,7 @@ class FileProtocol(WireProtocol):
         """The body and its type."""
 
     def start(self, rate: int) -> Start:
-        """With the options that `decode` uses for a file."""
+        """The job that starts the stream, with the options that `decode` uses for a file."""
         source = {"kind": "audio", "encoding": "f32le", "rate": rate}
         usual = {"input": source, "latency": "accurate", "partials": False, "lattice": False}
         return Start(usual | self._options)

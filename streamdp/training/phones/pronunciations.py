@@ -22,13 +22,13 @@ Place = tuple[int, int, int]
 
 class Thresholds(NamedTuple):
     rule_words: int = 4
-    """A rule needs this many different words, ..."""
+    """A rule must apply to this many different words."""
     rule_probability: float = 0.15
-    """... and this probability."""
+    """A rule needs at least this probability."""
     variant_count: int = 3
-    """A word must have been heard in a new way this often, ..."""
+    """A word must have been heard in a new way this often."""
     variant_share: float = 0.03
-    """... and any new variant must be this likely, beside the word's likeliest."""
+    """A new variant must be this likely, beside the word's likeliest."""
     smoothing: float = 3.0
     """What the rules expect counts as much as hearing the word this often."""
     least_share: float = 0.02

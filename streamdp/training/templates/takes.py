@@ -25,9 +25,9 @@ CLIPPED_SECONDS = 0.005
 """A take is clipped if it stays at its peak for this long in all. A touch or two do no harm."""
 EDGE, LOUD = 0.45, 0.001
 """A take spans the sounds that are less like silence than this, or have this share of the loudest
-one's energy, ..."""
+one's energy."""
 _LEAST_FRAMES = 4
-"""... and last this many frames, as a click does not."""
+"""A take's sounds must last this many frames, as a click does not."""
 WAIT_SECONDS, PAUSE_SECONDS = 10.0, 0.7
 """How long the microphone waits for a take to begin, and the pause that ends one."""
 

@@ -13,9 +13,9 @@ from streamdp.acoustic.templates import unit
 from streamdp.kernels.compiling import Floats, Longs, allocating_kernel
 
 CLUSTER_SIZE = 10
-"""A cluster is split if it has more takes, ..."""
+"""A cluster is split if it has more takes."""
 CLUSTER_RADIUS = 0.4
-"""... or one that is further than this from its centre: another way to say the label."""
+"""A cluster is split if a take is further from its centre: that is another way to say the label."""
 CLUSTER_LENGTH_RATIO = 1.7
 """So is one with a take so many times longer or shorter: the centre could not match its like."""
 _ROUNDS = 2

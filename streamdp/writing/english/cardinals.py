@@ -10,7 +10,7 @@ SMALL = {cardinal(n)[0]: n for n in (*range(20), *range(20, 100, 10))}
 SCALES = {"thousand": 10**3, "million": 10**6, "billion": 10**9, "trillion": 10**12}
 MULTIPLIERS = {"hundred": 100} | SCALES
 ORDINALS = {ordinal((word,))[0]: word for word in (*SMALL, *MULTIPLIERS) if word != "zero"}
-"""With the cardinal of each."""
+"""From each ordinal to its cardinal."""
 DECADES = {plural((word,))[0]: n for word, n in SMALL.items() if n >= 20} | {"hundreds": 0}
 ZEROS = ("zero", "oh", "o", "nought", "naught")
 DIGITS = {word: str(n) for word, n in SMALL.items() if n < 10} | dict.fromkeys(ZEROS, "0")

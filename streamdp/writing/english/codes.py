@@ -288,7 +288,7 @@ def _is_counting(row: Signs) -> bool:
 
 
 def _dialled(digits: str) -> str | None:
-    """In North America's manner, if it has that length."""
+    """A telephone number written in North America's manner, if it has that length."""
     match = re.fullmatch(
         "(?:(1)?([1-9][0-9]{2}))?([1-9][0-9]{2}|(?<=...)[0-9]{3})([0-9]{4})", digits
     )

@@ -57,7 +57,7 @@ _LINKS = ("to", "or", "and")
 
 class _Amount(NamedTuple):
     figure: str
-    """Without commas, and without its scale."""
+    """The number in digits, without commas and without its scale."""
     scale: str
     """A word from "million" up, if it stays a word."""
     end: int

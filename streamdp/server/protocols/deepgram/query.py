@@ -33,7 +33,7 @@ _LACKING = (
 _INTENSIFIED = re.compile(r"(.*):(-?\d{1,6}(?:\.\d+)?)", re.DOTALL)
 _BOOSTS = -10.0, 4.0
 _PAUSE_WITHOUT_ENDPOINTING = 1.0
-"""It ends no turn, but lets the words before it out."""
+"""Without endpointing, such a pause ends no turn, but lets the words before it out."""
 
 
 class Query(Struct, frozen=True):
@@ -96,7 +96,7 @@ class Query(Struct, frozen=True):
         return [phrase for phrase in phrases if phrase["text"].strip()] or None
 
     def options(self, offer: Offer) -> dict[str, Any]:
-        """Those that live streams and files share."""
+        """The stream options that live streams and files share."""
         names = [model["name"] for model in offer.models]
         is_its = self.model not in names and _ITS_MODELS.match(self.model or "")
         languages = ["auto" if self.detects_language else self.language]

@@ -17,7 +17,7 @@ _ENCODINGS = {"audio/pcm": "s16le", "audio/pcmu": "mulaw", "audio/pcma": "alaw"}
 _BETA_FORMATS = {"audio/pcm": "pcm16", "audio/pcmu": "g711_ulaw", "audio/pcma": "g711_alaw"}
 _LATENCIES = {"minimal": "low", "low": "low", "high": "accurate", "xhigh": "accurate"}
 _PAUSE_WITHOUT_DETECTION = 1.0
-"""It ends no turn, but lets the words before it out as a delta. Clients usually commit sooner."""
+"""Such a pause ends no turn, but sends the words so far as a delta. Most clients commit sooner."""
 _COMMITTING_MODELS = ("gpt-live-transcribe", "gpt-realtime-whisper")
 """OpenAI finds no turns with these, so their clients commit without turning that off."""
 
@@ -70,7 +70,7 @@ class Configuration(Struct, frozen=True):
         return (vad if isinstance(vad, _ServerVad) else _ServerVad()).prefix_padding_ms / 1000
 
     def fixed_options(self, offer: Offer) -> dict[str, Any]:
-        """Those that a stream cannot change."""
+        """The options that a running stream cannot change."""
         detection = self.turn_detection
         turns: dict[str, Any] = {"endpoint": _PAUSE_WITHOUT_DETECTION}
         if isinstance(detection, _ServerVad):
@@ -89,7 +89,7 @@ class Configuration(Struct, frozen=True):
         return phrases(self.transcription.prompt, self.transcription.keywords)
 
     def without_long_keywords(self) -> tuple["Configuration", ParameterError | None]:
-        """Those would cost the others their place. The error says that they are left out."""
+        """Drop keywords that are too long, so that the others count. The error names them."""
         keywords = self.transcription.keywords or []
         kept = [word for word in keywords if len(word.strip()) <= MAX_PHRASE_CHARACTERS]
         if len(kept) == len(keywords):

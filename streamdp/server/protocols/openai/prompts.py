@@ -17,7 +17,7 @@ from streamdp.writing.line import words_in
 MAX_PROMPT_CHARACTERS = 50_000
 _MAX_TERM_WORDS = 4
 _MAX_TERM_CHARACTERS = 12
-"""In a script without spaces."""
+"""The longest term in a script without spaces, where words cannot be counted."""
 _LONG_WORD_LETTERS = 8
 _MAX_WORD_CHARACTERS = 60
 _SENTENCE_END = re.compile(

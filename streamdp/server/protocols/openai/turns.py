@@ -26,7 +26,7 @@ class _Turn:
         self.id, self.start = new_id("item"), start
         self.is_announced = False
         self.words: list[Word] = []
-        """Of its finals."""
+        """The words of the turn's finals."""
         self.heard = Heard()
         self._unsent: list[str] = []
         self._sent: list[str] = []
@@ -78,7 +78,7 @@ class Turns:
         return self._turn is not None
 
     def warn(self, notice: Notice) -> None:
-        """It goes out with the next transcript."""
+        """Keep a warning, to go out with the next transcript."""
         self._notices.append(notice)
 
     def hear(self, result: Partial | Final | Checkpoint) -> Iterator[Event]:
