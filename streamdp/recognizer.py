@@ -10,7 +10,7 @@ import numpy as np
 from streamdp.acoustic.frames import Frames, score_whole
 from streamdp.audio.files import read_audio
 from streamdp.errors import RequestError, StreamdpError
-from streamdp.events import Event, Final, Notice, Word
+from streamdp.events import Event, Final, Notice, Word, relabelled
 from streamdp.kernels.compiling import Floats
 from streamdp.language.text.scripts import joined
 from streamdp.models.progress import Progress, silent
@@ -18,7 +18,6 @@ from streamdp.options import Latency, StreamOptions, nested, parse
 from streamdp.recognition.recording import Recording, open_recording
 from streamdp.recognition.stream import Stream, use_two_cores
 from streamdp.recognition.warmup import open_warm
-from streamdp.speakers.turns import relabelled
 from streamdp.system.host import usable_cores
 from streamdp.vocabulary.files import with_files_read
 

@@ -18,11 +18,10 @@ from streamdp.cli.outputs import SUFFIXES, Output, check_not_inputs, check_symbo
 from streamdp.cli.progress import Report, complain, console, described, warn
 from streamdp.cli.saving import ResultFile
 from streamdp.errors import RequestError, StreamdpError
-from streamdp.events import Event, Final, Notice
+from streamdp.events import Event, Final, Notice, relabelled
 from streamdp.options import PhoneSegment
 from streamdp.recognition.recording import Recording, open_channels, open_recording
 from streamdp.speakers.bleed import Meter, without_bleed
-from streamdp.speakers.turns import relabelled
 from streamdp.writing.paragraphs import clock
 
 Engine = Callable[[Recording], Iterable[Event | PhoneSegment]]

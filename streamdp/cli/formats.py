@@ -171,9 +171,8 @@ def _label(channel: int | None, speaker: int | None = None, names: Sequence[str]
 
 def _lines(final: Final, channel: int | None, look: Look, plain: bool) -> str:
     """One for each speaker's part of the segment."""
-    parts: list[tuple[int | None, str]] = [
-        (None, final.text if plain else final.written or final.text)
-    ]
+    whole = final.text if plain or final.written is None else final.written
+    parts: list[tuple[int | None, str]] = [(None, whole)]
     if final.words and final.words[0].speaker is not None:
         parts = paragraphs.by_speaker(final.words, plain)
     return "".join(

@@ -1,4 +1,4 @@
-"""Decoding on a daemon, with the events and errors of decoding here."""
+"""Decoding on a daemon, with the errors of decoding here."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -28,8 +28,7 @@ def decode_remotely(
         fields["encoding"] = "s16le" if first.dtype == np.int16 else "f32le"
     source = () if first is None else chain([first], rest)
     with client_errors(), closing(Client(url, token=token).listen(source, **fields)) as events:
-        for event in events:
-            yield msgspec.convert(msgspec.to_builtins(event), Event)
+        yield from events
 
 
 @contextmanager

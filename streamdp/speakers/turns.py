@@ -1,7 +1,6 @@
-"""The speakers of words as turns, and turns as the speakers of words."""
+"""The speakers of words as turns, and across a recording's channels."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 
 from msgspec.structs import replace
@@ -18,19 +17,6 @@ def turns_of(words: Iterable[Word], pause: float = math.inf) -> list[Turn]:
         elif word.speaker is not None:
             turns.append(Turn(word.start, word.end, word.speaker))
     return turns
-
-
-def relabelled(finals: list[Final], turns: Sequence[Turn] | None = None) -> list[Final]:
-    """With the speakers of `turns`, which are by default those that the last final has, if any."""
-    if not (turns := turns or (finals[-1].turns if finals else None)):
-        return finals
-    starts = [turn.start for turn in turns]
-
-    def labelled(word: Word) -> Word:
-        count = bisect_right(starts, (word.start + word.end) / 2)
-        return replace(word, speaker=turns[count - 1].speaker) if count else word
-
-    return [replace(final, words=[*map(labelled, final.words)], turns=None) for final in finals]
 
 
 def by_channel(channels: Sequence[Sequence[Final]]) -> list[list[Final]]:

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from streamdp import Final, Recognizer
 from streamdp.audio.files import read_audio
-from streamdp.speakers.turns import relabelled
+from streamdp.events import relabelled
 from streamdp.training.conversations import conversation, read_voices
 from streamdp.training.corpus import read_corpus
 from streamdp.training.degradation import CLEAN, NOISE, ROOM, TELEPHONE

@@ -66,6 +66,10 @@ def test_only_the_written_format_has_the_written_form():
     assert all("2022" not in written(format, [SALES]) for format in ("text", "kaldi", "ctm"))
 
 
+def test_a_segment_of_nothing_but_a_removed_filler_writes_no_line():
+    assert written("written", [replace(final(["um"]), written="")]) == ""
+
+
 def test_json_is_the_final_with_an_id():
     messages = [json.loads(line) for line in written("json", TALK, "bad\udce9").splitlines()]
     assert [(m["id"], m["type"], m["text"]) for m in messages] == [

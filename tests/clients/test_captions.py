@@ -22,12 +22,12 @@ def final(written):
 
 @pytest.mark.parametrize(
     ("plain", "written", "shown"),
-    [(False, WRITTEN, WRITTEN), (True, WRITTEN, SPOKEN), (False, None, SPOKEN)],
+    [(False, WRITTEN, f"{WRITTEN}\n"), (True, WRITTEN, f"{SPOKEN}\n"), (False, "", "")],
 )
 def test_a_pipe_gets_the_written_form_where_there_is_one(capsys, plain, written, shown):
     with captions(MICROPHONE, plain=plain) as show:
         show(final(written))
-    assert capsys.readouterr().out == f"{shown}\n"
+    assert capsys.readouterr().out == shown
 
 
 def test_each_turn_gets_a_line_with_its_speaker(capsys):
@@ -57,5 +57,6 @@ def test_a_script_without_spaces_is_shown_without(capsys, monkeypatch):
     assert Transcript(finals, []).written == "你好。OK 我们走"
 
 
-def test_a_transcript_from_an_older_daemon_is_written_as_it_was_spoken():
-    assert Transcript([final(WRITTEN), final(None)], []).written == f"{WRITTEN} {SPOKEN}"
+def test_a_transcript_keeps_what_was_dictated_and_not_what_was_left_out():
+    finals = [final(written) for written in ("Dear Ana", ",\n", "Hi\nthere.", "", "Bye", "\nBo")]
+    assert Transcript(finals, []).written == "Dear Ana,\nHi\nthere. Bye\nBo"

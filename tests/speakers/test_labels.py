@@ -5,10 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from streamdp.events import Final, Word
+from streamdp.events import Final, Word, relabelled
 from streamdp.options import AudioInput, StreamOptions
 from streamdp.speakers.labeller import Labeller
-from streamdp.speakers.turns import relabelled
 
 WIDTH, WORD_SECONDS = 128, 0.3
 

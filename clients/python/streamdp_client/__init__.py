@@ -4,8 +4,9 @@ It loads neither Numba nor the decoder. Its modules import each other relatively
 by itself the package has another name: see standalone/streamdp_client.py.
 """
 
-from .asynchronous import AsyncClient
-from .blocking import Client, Stream
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from .errors import ClientError
 from .events import (
     Activity,
@@ -25,8 +26,12 @@ from .events import (
     Wake,
     Word,
 )
-from .microphone import Microphone
-from .stream import AsyncStream
+
+if TYPE_CHECKING:
+    from .asynchronous import AsyncClient
+    from .blocking import Client, Stream
+    from .microphone import Microphone
+    from .stream import AsyncStream
 
 __all__ = [
     "Activity",
@@ -52,3 +57,11 @@ __all__ = [
     "Wake",
     "Word",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The networking is imported on first use, since the decoder takes only the events."""
+    for home in ("microphone", "blocking", "asynchronous", "stream") if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f".{home}", __name__), name):
+            return globals().setdefault(name, getattr(module, name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

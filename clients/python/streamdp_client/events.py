@@ -1,17 +1,21 @@
-"""What the daemon sends. Times are in seconds.
+"""What the daemon sends, and what the library returns. Times are in seconds.
 
 A newer daemon may add fields, reasons and message types. None of them is an error here.
 """
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 _UNSPACED = "[\u0e00-\u109f\u1780-\u17ff\u3005-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
-_NEEDS_NO_SPACE = f"(?<=[。，、？！」])\n|(?<={_UNSPACED})\n(?={_UNSPACED})"
-"""Between two finals in Chinese, Japanese, Thai and the like."""
+_NEEDS_NO_SPACE = (
+    rf"(?<=[\n。，、？！」])\0|\0(?=\n|[,.?!:;](?!\w))|(?<={_UNSPACED})\0(?={_UNSPACED})"
+)
+"""Finals, here parted by a zero byte, need no space beside a dictated line break, before a dictated
+mark, or in Chinese, Japanese, Thai and the like."""
 
 
 class Edit(Struct, frozen=True):
@@ -64,7 +68,7 @@ class Arc(Struct, frozen=True):
 
 
 class Graph(Struct, frozen=True):
-    """A word graph. `nodes` holds their times, in topological order."""
+    """A word graph as plain data. `nodes` holds their times, in topological order."""
 
     nodes: list[float]
     arcs: list[Arc]
@@ -101,25 +105,27 @@ class Final(Struct, frozen=True, tag="final", omit_defaults=True):
     alternatives: list[Alternative]
     reason: str
     settled: float
+    """No input before this time is needed again."""
     lattice: Graph | None = None
     tags: list[str] | None = None
     parse: Parse | None = None
     written: str | None = None
-    """The text with capitals, punctuation and digits. Every final from a daemon has it."""
+    """The text with capitals, punctuation and digits. Every final from a stream has it."""
     language: str | None = None
-    """The one that was asked for, or else the one detected, or else the model's own."""
+    """The language that was asked for, or else the one detected, or else the model's own."""
     turns: list[Turn] | None = None
     """With the option `relabel`, the last final says who spoke when, judged by the whole stream."""
 
 
 class Checkpoint(Struct, frozen=True, tag="checkpoint"):
-    """Nothing more was said before `settled`."""
+    """Sent during long silence, so that a client can drop the input before `settled`."""
 
     settled: float
 
 
 class Notice(Struct, frozen=True, tag="warning", omit_defaults=True):
-    """The daemon's warning, or the client's own: `reconnecting`, `resumed` or `overflow`."""
+    """Something looks wrong, but the stream goes on. A client adds the codes `reconnecting`,
+    `resumed` and `overflow` to the decoder's."""
 
     code: str
     message: str
@@ -150,9 +156,9 @@ class Wake(Struct, frozen=True, tag="wake"):
 Event = Partial | Final | Checkpoint | Notice | Activity | SpeechStarted | Wake
 
 
-def relabelled(finals: list[Final]) -> list[Final]:
-    """With the speakers of the last one's `turns`, if it has any."""
-    if not (finals and (turns := finals[-1].turns)):
+def relabelled(finals: list[Final], turns: Sequence[Turn] | None = None) -> list[Final]:
+    """The finals with the speakers of `turns`, which are by default the last final's, if any."""
+    if not (turns := turns or (finals[-1].turns if finals else None)):
         return finals
     starts = [turn.start for turn in turns]
 
@@ -180,5 +186,5 @@ class Transcript(Struct, frozen=True):
     @property
     def written(self) -> str:
         """The text with capitals, punctuation and digits."""
-        lines = "\n".join(final.written for final in self.finals if final.written)
-        return re.sub(_NEEDS_NO_SPACE, "", lines).replace("\n", " ")
+        text = "\0".join(final.written for final in self.finals if final.written)
+        return re.sub(_NEEDS_NO_SPACE, "", text).replace("\0", " ")

@@ -7,14 +7,13 @@ from typing import BinaryIO
 
 import msgspec
 
-from streamdp.events import Final, Notice
+from streamdp.events import Final, Notice, relabelled
 from streamdp.server.protocols.deepgram import results
 from streamdp.server.protocols.deepgram.query import Query
 from streamdp.server.protocols.deepgram.results import Entry
 from streamdp.server.protocols.files import FileProtocol, open_audio
 from streamdp.server.protocols.jobs import Flush, Job, Mark, Ready, Report
 from streamdp.server.protocols.offer import Heard, Offer
-from streamdp.speakers.turns import relabelled
 from streamdp.writing.marks import ends_sentence
 
 _PARAGRAPH_PAUSE_SECONDS = 1.5

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from streamdp.events import Final, Notice, Word
+from streamdp.events import Final, Notice, Word, relabelled
 from streamdp.language.text.languages import ENGLISH
 from streamdp.language.text.scripts import has_unspaced
 from streamdp.server.protocols.files import FileProtocol, open_audio
@@ -18,7 +18,6 @@ from streamdp.server.protocols.openai import logprobs, results
 from streamdp.server.protocols.openai.errors import error_object
 from streamdp.server.protocols.openai.request import TranscriptionRequest, parse_request
 from streamdp.server.protocols.written import following, shares, written
-from streamdp.speakers.turns import relabelled
 
 _TEXT = "text/plain; charset=utf-8"
 
