@@ -95,13 +95,13 @@ SpeakersOption = Annotated[
 SpeakerCountOption = Annotated[
     int | None,
     typer.Option(
-        min=1, max=MAX_SPEAKERS, metavar="N", help="The same, for a known number of people."
+        min=1, max=MAX_SPEAKERS, metavar="N", help="As --speakers, for a known number of people."
     ),
 ]
 SpeakerNamesOption = Annotated[
     str | None,
     typer.Option(
-        metavar="NAMES", help="The same, with names such as Ana,Bo in order of appearance."
+        metavar="NAMES", help="As --speakers, with names such as Ana,Bo in order of appearance."
     ),
 ]
 PhrasesOption = Annotated[

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from streamdp.options import Update
 from tests.daemon import wait_for
 from tests.server.line import AUDIO, Line, heard, of_type, pieces, silence, speech, transcribe
 from tests.support import CLIPS, DATA
@@ -64,6 +65,15 @@ def test_an_update_holds_from_the_next_segment_and_is_sent_as_utf8(daemon):
     raw = list(line.socket)
     assert heard(map(json.loads, raw)) == sentence
     assert sentence in raw[-2]
+
+
+def test_every_field_of_an_update_is_taken_by_itself(daemon):
+    fields = {"phrases": ["go"], "grammar": None, "endpoint": "auto", "eagerness": "low"}
+    assert list(fields) == list(Update.__struct_fields__)
+    updates = [{"type": "update", name: value} for name, value in fields.items()]
+    messages = Line(daemon).start().finish(*updates, speech("forward"))
+    assert not of_type("warning", messages)
+    assert (heard(messages), messages[-1]) == (CLIPS["forward"], {"type": "done"})
 
 
 def test_a_refused_update_leaves_the_stream_running_as_it_was(daemon):

@@ -79,7 +79,7 @@ class AsyncStream:
         self._command("flush")
 
     async def update(self, **fields: Any) -> None:
-        """Replace `phrases` or `grammar` from the next segment on. `None` clears one."""
+        """Change `phrases`, `grammar`, `endpoint` or `eagerness`, as the protocol's `update`."""
         self._command("update", fields)
 
     async def end(self) -> None:

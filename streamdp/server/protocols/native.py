@@ -52,7 +52,8 @@ class Native:
         if not self._started:
             raise RequestError(f"`{kind}` came before `start`; first send {_EXAMPLE}")
         if kind == "update":
-            parse(dict.fromkeys(fields), Update)  # Only the names: the values may take a while.
+            # Only an unknown name is an error here, since checking the values may take a while.
+            parse(dict.fromkeys(fields.keys() - set(Update.__struct_fields__)), Update)
             return Change(fields, next(self._updates))
         if kind == "phones":
             if not self._takes_phones:
