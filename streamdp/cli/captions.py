@@ -49,8 +49,8 @@ def _print(event: Event, plain: bool, names: Sequence[str]) -> None:
     if isinstance(event, Final) and event.words and event.words[0].speaker is not None:
         for speaker, text in by_speaker(event.words, plain):
             print(one_line(f"{speaker_name(speaker or 0, names)}: {text}"), flush=True)
-    elif isinstance(event, Final) and (text := event.text if plain else event.written):
-        print(one_line(text), flush=True)
+    elif isinstance(event, Final) and (line := event.text if plain else event.written):
+        print(one_line(line), flush=True)
     elif isinstance(event, Notice):
         warn(event.message)
 

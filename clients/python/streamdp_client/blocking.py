@@ -128,7 +128,7 @@ class Stream:
         self._loop.run(self._stream.flush())
 
     def update(self, **fields: Any) -> None:
-        """Replace `phrases` or `grammar` from the next segment on. `None` clears one."""
+        """Change `phrases`, `grammar`, `endpoint` or `eagerness`, as the protocol's `update`."""
         self._loop.run(self._stream.update(**fields))
 
     def end(self) -> None:
