@@ -27,7 +27,7 @@ _DIGITS_SECONDS = 7.0
 _SLACK = 1e-6
 
 
-class Progress(NamedTuple):
+class SegmentProgress(NamedTuple):
     """How far the segment under way has got."""
 
     start: float
@@ -87,7 +87,7 @@ def time_between(before: Timed, after: Timed) -> float:
 def next_break(
     frames: Frames,
     committed: int,
-    segment: Progress,
+    segment: SegmentProgress,
     endpoint: float | None,
     longest: float,
     ends_inside_number: Callable[[Frames], bool] = lambda tail: False,

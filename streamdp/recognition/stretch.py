@@ -14,7 +14,7 @@ from streamdp.lattice.graph import Lattice
 from streamdp.lattice.prune import thin
 from streamdp.lattice.rescore import rescore
 from streamdp.lattice.result import simple
-from streamdp.recognition.endpoint import MIN_FRAME_RATE, Progress, Timed
+from streamdp.recognition.endpoint import MIN_FRAME_RATE, SegmentProgress, Timed
 from streamdp.search.beam import BeamSearch
 from streamdp.search.interface import Aligner, Search, StreamStats
 from streamdp.vocabulary.choice import Vocabulary
@@ -71,8 +71,8 @@ class OpenStretch:
         return self.last_speech > -np.inf
 
     @property
-    def progress(self) -> Progress:
-        return Progress(self.start, len(self._times), self.last_speech)
+    def progress(self) -> SegmentProgress:
+        return SegmentProgress(self.start, len(self._times), self.last_speech)
 
     @property
     def kept(self) -> Frames:
